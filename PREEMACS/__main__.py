@@ -1,0 +1,3 @@
+from PREEMACS.cli.main import main
+
+raise SystemExit(main())

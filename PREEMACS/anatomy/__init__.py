@@ -1,0 +1,1 @@
+"""Template registration and the tissue model."""

@@ -1,0 +1,65 @@
+"""Nonlinear registration of a skull-stripped brain to a template, by ANTs SyN."""
+
+import shutil
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import ants
+import numpy as np
+
+from PREEMACS.io.files import atomic
+from PREEMACS.io.itk import RAS_TO_LPS, to_ants
+from PREEMACS.io.volume import Volume
+
+WARP_VOXEL_MM = 0.8  # priors are smoother than this, and 0.5 mm costs four times as much
+
+
+def register(brain: Volume, template: Volume, to_template: Path, from_template: Path) -> None:
+    """Align two upright brains, and write the ITK composite transforms that resample each way."""
+    fixed, moving = (to_ants(_prepared(volume)) for volume in (template, brain))
+    with TemporaryDirectory() as folder:
+        affine = ants.registration(
+            fixed,
+            moving,
+            "Affine",
+            outprefix=f"{folder}/affine",
+            aff_iterations=(200, 100, 20),
+            aff_shrink_factors=(6, 3, 2),
+            aff_smoothing_sigmas=(3, 1, 1),
+        )
+        warp = ants.registration(
+            fixed,
+            moving,
+            "SyNOnly",
+            initial_transform=affine["fwdtransforms"][0],
+            outprefix=f"{folder}/warp",
+            grad_step=0.3,
+            reg_iterations=(40, 30, 12),
+            write_composite_transform=True,
+        )
+        for name, path in (("fwdtransforms", to_template), ("invtransforms", from_template)):
+            with atomic(path) as partial:
+                shutil.copyfile(warp[name], partial)
+
+
+def source_points(transform: Path, grid: Volume) -> Volume:
+    """For each voxel of `grid`, the RAS mm that `transform` reads from. Shape (x, y, z, 3)."""
+    # ANTs is slow per voxel, and the warp holds no detail finer than its own grid.
+    coarse = grid.rescaled(max(1.0, grid.spacing_mm.min(), np.ptp(grid.corners_mm(), axis=0).max() / 100))
+    reference = to_ants(coarse)
+    with TemporaryDirectory() as folder:
+        # ANTs reads brackets and commas in a path as syntax, so it gets a plain name.
+        plain = shutil.copyfile(transform, f"{folder}/transform.h5")
+        field = ants.apply_transforms(reference, reference, [plain], compose=f"{folder}/field")
+        shift = coarse.like(ants.image_read(field).numpy() @ RAS_TO_LPS[:3, :3])
+    points = grid.points_mm()
+    return grid.like((points + shift.sample(points)).astype("f4"))
+
+
+def _prepared(brain: Volume) -> Volume:
+    """Cropped, coarser, and with bright vessels clipped so that they do not squeeze the histogram."""
+    inside = brain.data > 0
+    clipped = brain.like(np.clip(brain.data / np.percentile(brain.data[inside], 99.5), 0, 1))
+    tight = clipped.cropped(inside, margin_mm=2)
+    grid = Volume.box(tight.corners_mm(), WARP_VOXEL_MM, margin_mm=1)
+    return clipped.resampled(grid)

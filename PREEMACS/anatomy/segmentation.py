@@ -1,0 +1,64 @@
+"""One animal's anatomy: what each voxel is, and where it lies in the template."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from PREEMACS.anatomy.structures import Structure, label_numbers
+from PREEMACS.anatomy.template import Template
+from PREEMACS.anatomy.tissue_model import fit_tissue_model
+from PREEMACS.io.volume import Volume
+
+BRAIN_MARGIN_MM = 2.5  # room for the profiles that surfaces sample across the pial boundary
+
+
+@dataclass(frozen=True)
+class Brain:
+    """Preprocessed images with skull, and their brain mask, on one grid."""
+
+    t1: Volume
+    t2: Volume | None
+    mask: np.ndarray
+
+    def stripped(self) -> Volume:
+        return self.t1.like(self.t1.data * self.mask)
+
+    def cropped(self) -> "Brain":
+        def crop(volume: Volume) -> Volume:
+            return volume.cropped(self.mask, BRAIN_MARGIN_MM)
+
+        return Brain(crop(self.t1), self.t2 and crop(self.t2), crop(self.t1.like(self.mask)).data)
+
+
+@dataclass(frozen=True)
+class Anatomy:
+    """Everything is on the grid of `brain`."""
+
+    brain: Brain
+    in_template: Volume  # (x, y, z, 3) template mm
+    posteriors: Volume  # (x, y, z, structure)
+    template: Template
+
+    @cached_property
+    def structures(self) -> np.ndarray:
+        """The most probable Structure, which is CSF outside the mask."""
+        return self.posteriors.data.argmax(-1).astype("u1")
+
+    def probability(self, structures: Iterable[Structure]) -> np.ndarray:
+        return self.posteriors.data[..., list(structures)].sum(-1)
+
+    def prior(self, structures: Iterable[Structure]) -> np.ndarray:
+        """What the atlas expects here, before any look at this animal's intensities."""
+        priors = self.template.priors
+        return priors.like(priors.data[..., list(structures)].sum(-1)).sample(self.in_template.data)
+
+    def aseg(self) -> Volume:
+        numbers = label_numbers(self.structures, self.in_template.data[..., 0] > 0)
+        return self.brain.t1.like(numbers * self.brain.mask)
+
+
+def segment(brain: Brain, in_template: Volume, template: Template) -> Anatomy:
+    priors = template.priors.sample(in_template.data[brain.mask])
+    return Anatomy(brain, in_template, fit_tissue_model(brain.t1, brain.mask, priors), template)

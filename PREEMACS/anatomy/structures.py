@@ -1,0 +1,68 @@
+"""The classes of the tissue model, and their FreeSurfer label numbers."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from PREEMACS.io.files import read_table
+from PREEMACS.io.resources import data_folder
+
+
+class Structure(IntEnum):
+    """The value is the channel in stored priors and posteriors, so the order is a file format."""
+
+    CSF = 0  # with whatever else the mask holds that is not brain: dura, vessels
+    VENTRICLE = 1
+    CORTEX = 2
+    WHITE = 3
+    THALAMUS = 4
+    CAUDATE = 5
+    PUTAMEN = 6
+    PALLIDUM = 7
+    ACCUMBENS = 8
+    HIPPOCAMPUS = 9
+    AMYGDALA = 10
+    CLAUSTRUM = 11
+    VENTRAL_DIENCEPHALON = 12
+    BRAINSTEM = 13
+    CEREBELLAR_CORTEX = 14
+    CEREBELLAR_WHITE = 15
+
+
+FLUID = (Structure.CSF, Structure.VENTRICLE)
+LIMBIC = (Structure.HIPPOCAMPUS, Structure.AMYGDALA)
+HINDBRAIN = (Structure.BRAINSTEM, Structure.CEREBELLAR_CORTEX, Structure.CEREBELLAR_WHITE)
+UNDER_WHITE_SURFACE = (
+    Structure.VENTRICLE,
+    Structure.THALAMUS,
+    Structure.CAUDATE,
+    Structure.PUTAMEN,
+    Structure.PALLIDUM,
+    Structure.ACCUMBENS,
+    Structure.CLAUSTRUM,
+    Structure.VENTRAL_DIENCEPHALON,
+)
+
+
+class Label(NamedTuple):
+    name: str
+    left: int
+    right: int
+
+    @property
+    def numbers(self) -> tuple[int, int]:
+        return self.left, self.right
+
+
+def freesurfer_labels() -> dict[Structure, Label]:
+    rows = read_table(data_folder("freesurfer_patches") / "labels.tsv")
+    return {
+        Structure[row["structure"]]: Label(row["name"], int(row["left"]), int(row["right"])) for row in rows
+    }
+
+
+def label_numbers(structures: np.ndarray, is_right: np.ndarray) -> np.ndarray:
+    labels = freesurfer_labels()
+    numbers = np.array([labels[structure].numbers for structure in Structure], "u1")
+    return numbers[structures, is_right.astype(int)]

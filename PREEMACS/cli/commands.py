@@ -1,0 +1,66 @@
+"""What each command does and prints. The slow imports wait until their command is called."""
+
+from pathlib import Path
+from typing import Any
+
+from PREEMACS.errors import QualityGateError
+from PREEMACS.threads import available_cores
+from PREEMACS.workflow import api
+
+
+def run(**options: Any) -> None:
+    print(f"Report: {api.run(**options).report}")
+
+
+def preprocess(ignore_gate: bool, **options: Any) -> None:
+    """Takes --ignore-gate so that one set of options serves every module."""
+    print(f"Report: {api.preprocess(**options).report}")
+
+
+def qc(ignore_gate: bool, **options: Any) -> None:
+    found = api.assess_quality(**options)
+    for result in found:
+        print(f"{result.report.stem}: expected surface error is {result.verdict}.", *result.reasons)
+        print(f"Report: {result.report}")
+    stopped = [result.report.stem for result in found if result.verdict == "large"]
+    if stopped and not ignore_gate:
+        raise QualityGateError(
+            f"The quality gate stops {', '.join(stopped)}: rescan, or go on with --ignore-gate."
+        )
+
+
+def surface(**options: Any) -> None:
+    for result in api.reconstruct(**options):
+        print(f"Report: {result.report}")
+
+
+def mask(scan: Path, out: Path, nprocs: int | None) -> None:
+    from PREEMACS.workflow.skull_strip import strip_skull
+
+    print(f"Mask: {out} ({strip_skull(scan, out):.1f} ml)")
+
+
+def demo(**options: Any) -> None:
+    from PREEMACS.workflow.demo import run_demo
+
+    error_mm, report = run_demo(**options)
+    print(f"Thickness error against the known truth: {error_mm:.3f} mm")
+    print(f"Report: {report}")
+
+
+def train_mask(nprocs: int | None, **options: Any) -> None:
+    from PREEMACS.training import mask
+
+    mask.train_mask(nprocs=nprocs or available_cores(), **options)
+
+
+def train_template(nprocs: int | None, **options: Any) -> None:
+    from PREEMACS.training import template
+
+    template.train_template(nprocs=nprocs or available_cores(), **options)
+
+
+def train_gate(brains: list[str], nprocs: int | None, **options: Any) -> None:
+    from PREEMACS.training import gate
+
+    gate.train_gate(names=brains, nprocs=nprocs or available_cores(), **options)

@@ -1,0 +1,1 @@
+"""Reading scans, output names and file formats."""

@@ -1,0 +1,86 @@
+"""A subject folder in FreeSurfer's formats, in true millimetres."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import nibabel as nb
+import numpy as np
+from nibabel import freesurfer
+from nibabel.affines import apply_affine
+from nibabel.orientations import axcodes2ornt, io_orientation, ornt_transform
+
+from PREEMACS.io.files import write_text
+from PREEMACS.io.gifti import LABEL_COLOURS
+from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.mesh import Mesh
+
+
+class SubjectFolder:
+    """Writes files that share the grid of `reference`, which FreeSurfer's surface coordinates hang on."""
+
+    def __init__(self, folder: Path, reference: Volume) -> None:
+        self.folder = folder
+        self.header = _as_mgh(reference).header
+        self.to_surface_ras = self.header.get_vox2ras_tkr() @ np.linalg.inv(self.header.get_vox2ras())
+        for name in ("mri", "surf", "label", "stats"):
+            (folder / name).mkdir(parents=True, exist_ok=True)
+
+    def write_volume(self, name: str, volume: Volume) -> None:
+        _as_mgh(volume).to_filename(self.folder / "mri" / f"{name}.mgz")
+
+    def write_surface(self, side: str, name: str, mesh: Mesh, *, is_sphere: bool = False) -> None:
+        geometry = {
+            "head": np.array([2, 0, 20]),
+            "valid": "1  # volume info valid",
+            "filename": "../mri/orig.mgz",
+            "volume": self.header["dims"][:3],
+            "voxelsize": self.header["delta"],
+            **dict(zip(("xras", "yras", "zras"), self.header["Mdc"], strict=True)),
+            "cras": self.header["Pxyz_c"],
+        }
+        points = mesh.points if is_sphere else apply_affine(self.to_surface_ras, mesh.points)
+        freesurfer.write_geometry(
+            self._path("surf", side, name), points, mesh.faces, "created by PREEMACS", geometry
+        )
+
+    def write_values(self, side: str, name: str, values: np.ndarray) -> None:
+        face_count = 2 * len(values) - 4  # of any closed mesh with no handles
+        freesurfer.write_morph_data(self._path("surf", side, name), values, face_count)
+
+    def write_label(self, side: str, name: str, white: Mesh, members: np.ndarray) -> None:
+        vertices = np.flatnonzero(members)
+        rows = np.column_stack([vertices, apply_affine(self.to_surface_ras, white.points[vertices])])
+        header = f"#!ascii label, from subject {self.folder.name} vox2ras=TkReg\n{len(rows)}"
+        np.savetxt(
+            self._path("label", side, f"{name}.label"),
+            rows,
+            "%d %.3f %.3f %.3f 0",
+            header=header,
+            comments="",
+        )
+
+    def write_annotation(self, side: str, name: str, labels: np.ndarray, names: Sequence[str]) -> None:
+        colours = np.pad(LABEL_COLOURS[: len(names)], [(0, 0), (0, 1)])
+        freesurfer.write_annot(self._path("label", side, f"{name}.annot"), labels, colours, list(names))
+
+    def write_stats(self, name: str, rows: Sequence[Mapping[str, Any]]) -> None:
+        lines = [
+            f"# subjectname {self.folder.name}",
+            f"# NTableCols {len(rows[0])}",
+            f"# ColHeaders {' '.join(rows[0])}",
+        ]
+        lines += [
+            " ".join(f"{v:.3f}" if isinstance(v, float) else str(v) for v in row.values()) for row in rows
+        ]
+        write_text(self.folder / "stats" / f"{name}.stats", "\n".join(lines) + "\n")
+
+    def _path(self, subfolder: str, side: str, name: str) -> Path:
+        return self.folder / subfolder / f"{side.lower()}h.{name}"
+
+
+def _as_mgh(volume: Volume) -> nb.MGHImage:
+    """Stored as LIA, the order for which surface coordinates point right, forwards and up."""
+    image = nb.Nifti1Image(volume.data, volume.affine)
+    image = image.as_reoriented(ornt_transform(io_orientation(volume.affine), axcodes2ornt("LIA")))
+    return nb.MGHImage(np.asanyarray(image.dataobj), image.affine)

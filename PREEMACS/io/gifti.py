@@ -1,0 +1,70 @@
+"""GIFTI surfaces, vertex values and labels, tagged so that Workbench knows what they are."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import nibabel as nb
+import numpy as np
+from nibabel import gifti
+
+from PREEMACS.io.files import atomic
+from PREEMACS.mesh.mesh import Mesh
+
+STRUCTURES = {"L": "CortexLeft", "R": "CortexRight"}
+SURFACE_TAGS = {
+    "white": {"GeometricType": "Anatomical", "AnatomicalStructureSecondary": "GrayWhite"},
+    "pial": {"GeometricType": "Anatomical", "AnatomicalStructureSecondary": "Pial"},
+    "midthickness": {"GeometricType": "Anatomical", "AnatomicalStructureSecondary": "MidThickness"},
+    "inflated": {"GeometricType": "Inflated"},
+    "sphere": {"GeometricType": "Spherical"},
+    "registered": {"GeometricType": "Spherical"},
+}
+LABEL_COLOURS = np.array([(25, 25, 25), (0, 114, 178), (0, 158, 115), (230, 159, 0), (204, 121, 167)])
+
+
+def write_mesh(path: Path, mesh: Mesh, side: str, kind: str) -> None:
+    tags = _tags(side) | SURFACE_TAGS[kind]
+    scanner = gifti.GiftiCoordSystem("scanner", "scanner")
+    points = gifti.GiftiDataArray(mesh.points.astype("f4"), "pointset", meta=tags, coordsys=scanner)
+    _write(path, side, [points, gifti.GiftiDataArray(mesh.faces.astype("i4"), "triangle")])
+
+
+def write_values(path: Path, maps: dict[str, np.ndarray], side: str | None) -> None:
+    arrays = [
+        gifti.GiftiDataArray(values.astype("f4"), "shape", meta={"Name": name})
+        for name, values in maps.items()
+    ]
+    _write(path, side, arrays)
+
+
+def write_labels(path: Path, labels: np.ndarray, names: Sequence[str], side: str | None) -> None:
+    table = gifti.GiftiLabelTable()
+    for key, name in enumerate(names):
+        table.labels.append(gifti.GiftiLabel(key, *(LABEL_COLOURS[key] / 255).tolist(), float(key > 0)))
+        table.labels[-1].label = name
+    _write(path, side, [gifti.GiftiDataArray(labels.astype("i4"), "label")], table)
+
+
+def read_mesh(path: Path) -> Mesh:
+    return Mesh(*nb.load(path).agg_data(("pointset", "triangle")))
+
+
+def read_values(path: Path) -> np.ndarray:
+    """Shape (n,) for one map, and (n, maps) for several."""
+    return np.stack([array.data for array in nb.load(path).darrays], 1).squeeze()
+
+
+def _tags(side: str | None) -> dict[str, str]:
+    return {"AnatomicalStructurePrimary": STRUCTURES[side]} if side else {}
+
+
+def _write(
+    path: Path,
+    side: str | None,
+    arrays: list[gifti.GiftiDataArray],
+    table: gifti.GiftiLabelTable | None = None,
+) -> None:
+    with atomic(path) as partial:
+        gifti.GiftiImage(darrays=arrays, meta=gifti.GiftiMetaData(_tags(side)), labeltable=table).to_filename(
+            partial
+        )

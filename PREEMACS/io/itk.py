@@ -1,0 +1,43 @@
+"""Crossing between our RAS volumes and the LPS world of ITK and ANTs."""
+
+import os
+from pathlib import Path
+
+import ants
+import numpy as np
+from nibabel.affines import from_matvec
+
+from PREEMACS.io.files import write_text
+from PREEMACS.io.volume import Volume
+
+RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
+
+os.environ.setdefault("ANTS_RANDOM_SEED", "1")  # registrations sample voxels at random
+
+
+def to_ants(volume: Volume) -> ants.ANTsImage:
+    affine = RAS_TO_LPS @ volume.affine
+    return ants.from_numpy(
+        volume.data.astype("f4"),
+        origin=affine[:3, 3].tolist(),
+        spacing=volume.spacing_mm.tolist(),
+        direction=affine[:3, :3] / volume.spacing_mm,
+    )
+
+
+def write_affine(path: Path, matrix: np.ndarray) -> None:
+    """Write an ITK text transform. As in ITK, `matrix` maps the target's RAS mm to the source's."""
+    lps = RAS_TO_LPS @ matrix @ RAS_TO_LPS
+    numbers = " ".join(f"{value:.12g}" for value in [*lps[:3, :3].ravel(), *lps[:3, 3]])
+    write_text(
+        path,
+        "#Insight Transform File V1.0\n#Transform 0\nTransform: AffineTransform_double_3_3\n"
+        f"Parameters: {numbers}\nFixedParameters: 0 0 0\n",
+    )
+
+
+def read_affine(path: Path) -> np.ndarray:
+    """The RAS matrix of an ITK affine transform, from the target's mm to the source's."""
+    transform = ants.read_transform(str(path), precision="double")
+    linear, centre = transform.parameters[:9].reshape(3, 3), transform.fixed_parameters
+    return RAS_TO_LPS @ from_matvec(linear, transform.parameters[9:] + centre - linear @ centre) @ RAS_TO_LPS

@@ -1,0 +1,138 @@
+"""Every output name, in one place. They follow BIDS derivatives as sMRIPrep writes them."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from PREEMACS.errors import InputError
+from PREEMACS.io.files import read_json, write_json
+from PREEMACS.version import __version__
+
+FORMAT_VERSION = 1
+SIDES = ("L", "R")
+
+NAMES = {
+    "t1": "desc-preproc_T1w.nii.gz",
+    "t2": "desc-preproc_T2w.nii.gz",
+    "sidecar": "desc-preproc_T1w.json",
+    "mask": "desc-brain_mask.nii.gz",
+    "original_mask": "space-orig_desc-brain_mask.nii.gz",
+    "from_original": "from-orig_to-T1w_mode-image_xfm.txt",
+    "to_original": "from-T1w_to-orig_mode-image_xfm.txt",
+    "to_template": "from-T1w_to-PREEMACS_mode-image_xfm.h5",
+    "from_template": "from-PREEMACS_to-T1w_mode-image_xfm.h5",
+    "posteriors": "desc-structures_probseg.nii.gz",
+    "aseg": "desc-aseg_dseg.nii.gz",
+    "quality": "quality.json",
+    "ribbon": "desc-ribbon_mask.nii.gz",
+    "lobe_table": "seg-lobes_morph.tsv",
+}
+HEMISPHERE_NAMES = {
+    **{name: f"{name}.surf.gii" for name in ("white", "pial", "midthickness", "inflated", "sphere")},
+    **{name: f"{name}.shape.gii" for name in ("thickness", "curv", "sulc", "area")},
+    "registered": "desc-reg_sphere.surf.gii",
+    "cortex": "desc-cortex_mask.label.gii",
+    "lobes": "seg-lobes_dseg.label.gii",
+    "thickness_41k": "space-PREEMACS_den-41k_thickness.shape.gii",
+    "thickness_164k": "space-PREEMACS_den-164k_thickness.shape.gii",
+}
+
+
+@dataclass(frozen=True)
+class Animal:
+    """One subject, or one session of it, in an output folder."""
+
+    out: Path
+    subject: str
+    session: str | None = None
+
+    @classmethod
+    def named(cls, out: Path, subject: str, session: str | None = None) -> "Animal":
+        return cls(out.resolve(), bids_label(subject, "sub"), session and bids_label(session, "ses"))
+
+    @property
+    def entities(self) -> list[str]:
+        return [f"sub-{self.subject}", *([f"ses-{self.session}"] if self.session else [])]
+
+    @property
+    def name(self) -> str:
+        return "_".join(self.entities)
+
+    @property
+    def anat(self) -> Path:
+        return self.out.joinpath(*self.entities, "anat")
+
+    @property
+    def log(self) -> Path:
+        return self.anat.with_name("log")
+
+    @property
+    def report(self) -> Path:
+        return self.out / f"{self.name}.html"
+
+    @property
+    def freesurfer(self) -> Path:
+        return self.out / "sourcedata" / "freesurfer" / self.name
+
+    def path(self, key: str, side: str | None = None) -> Path:
+        ending = f"hemi-{side}_{HEMISPHERE_NAMES[key]}" if side else NAMES[key]
+        return self.anat / f"{self.name}_{ending}"
+
+    def paths(self, *keys: str) -> list[Path]:
+        """The files of these keys, with both hemispheres where there are two."""
+        return [self.path(key, side) for key in keys for side in ((None,) if key in NAMES else SIDES)]
+
+
+def bids_label(text: str, entity: str) -> str:
+    label = text.removeprefix(f"{entity}-")
+    if not re.fullmatch(r"[A-Za-z0-9]+", label):
+        raise InputError(f"{text!r} cannot be a BIDS {entity}- label: use letters and digits only.")
+    return label
+
+
+def find_animals(out: Path, subjects: list[str], session: str | None) -> list[Animal]:
+    """The preprocessed animals in `out`: all of them, or every session of the given subjects."""
+    check_format(out)
+    folders = sorted([*out.glob("sub-*/anat"), *out.glob("sub-*/ses-*/anat")])
+    found = [
+        Animal(out.resolve(), *(part[4:] for part in path.relative_to(out).parts[:-1])) for path in folders
+    ]
+    found = [animal for animal in found if animal.path("sidecar").exists()]
+    if session:
+        found = [animal for animal in found if animal.session == bids_label(session, "ses")]
+    wanted = [bids_label(subject, "sub") for subject in subjects]
+    missing = [f"sub-{label}" for label in wanted if label not in {animal.subject for animal in found}]
+    if missing or not found:
+        what = " or ".join(missing or ["animal"]) + (f" with session {session}" if session else "")
+        raise InputError(
+            f"{out} holds no preprocessed {what}: run `preemacs preprocess` with that --out first."
+        )
+    return [animal for animal in found if not wanted or animal.subject in wanted]
+
+
+def check_format(out: Path) -> None:
+    """Refuse a folder that belongs to another dataset, or to a newer release."""
+    path = out / "dataset_description.json"
+    if not path.exists():
+        return
+    try:
+        version = read_json(path)["OutputFormatVersion"]
+    except (ValueError, KeyError):
+        raise InputError(
+            f"{path} describes a dataset that PREEMACS did not write: choose another folder."
+        ) from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{out} has output format {version}, and this release knows {FORMAT_VERSION}: upgrade it."
+        )
+
+
+def describe_dataset(out: Path) -> None:
+    description = {
+        "Name": "PREEMACS outputs",
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": "PREEMACS", "Version": __version__}],
+        "OutputFormatVersion": FORMAT_VERSION,
+    }
+    write_json(out / "dataset_description.json", description)

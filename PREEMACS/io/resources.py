@@ -1,0 +1,12 @@
+"""Where the shipped data lives."""
+
+from pathlib import Path
+from typing import Literal
+
+PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def data_folder(name: Literal["templates", "qc", "freesurfer_patches"]) -> Path:
+    """A data folder: beside the package in a checkout, inside it once installed from a wheel."""
+    in_checkout = (PACKAGE.parent / "pyproject.toml").exists() and not (PACKAGE / "data").exists()
+    return (PACKAGE.parent if in_checkout else PACKAGE / "data") / name

@@ -1,0 +1,127 @@
+"""Reading and checking users' scans. Every refusal names the file, the cause and the remedy."""
+
+import logging
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+
+import nibabel as nb
+import numpy as np
+
+from PREEMACS.errors import InputError
+from PREEMACS.io.files import atomic
+from PREEMACS.io.volume import Volume
+
+EXTENSIONS = (".nii", ".nii.gz", ".mgz", ".mgh", ".hdr")
+MAX_VOXELS = 400_000_000
+MAX_STACKED_RUNS = 12
+MIN_VOXELS_PER_AXIS = 8
+MM_PER_UNIT = {"meter": 1000.0, "micron": 0.001}
+READ_FAILURES = (OSError, EOFError, ValueError, TypeError, zlib.error, nb.filebasedimages.ImageFileError,
+                 nb.spatialimages.HeaderDataError, nb.freesurfer.mghformat.MGHError)  # fmt: skip
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Scan:
+    """One 3-D run: finite, non-negative, and in millimetres."""
+
+    path: Path
+    volume: Volume
+    source: nb.spatialimages.SpatialImage
+
+    def save_mask(self, mask: np.ndarray, path: Path) -> None:
+        """Write a mask with this scan's own grid and header."""
+        image = nb.Nifti1Image(mask.astype("u1"), self.source.affine)
+        if isinstance(self.source, nb.Nifti1Pair):
+            header = self.source.header
+            image.set_sform(header.get_sform(), int(header["sform_code"]))
+            image.set_qform(header.get_qform(), int(header["qform_code"]))
+            image.header.set_xyzt_units(_unit(self.source))
+        with atomic(path) as partial:
+            nb.save(image, partial)
+
+
+def scan_files(paths: Sequence[Path]) -> list[Path]:
+    """The given files, with each folder replaced by the scans in it, in order of name."""
+    files = []
+    for path in paths:
+        if path.is_dir():
+            found = sorted(
+                p for p in path.iterdir() if p.name.lower().endswith(EXTENSIONS) and p.name[0] != "."
+            )
+            if not found:
+                raise InputError(f"{path} holds no NIfTI or MGH scan: convert DICOM with dcm2niix first.")
+            files += found
+        else:
+            files.append(path)
+    for file in files:
+        if file.is_symlink() and not file.exists():
+            raise InputError(
+                f"{file} is a link to content that is not here: fetch it, as with `datalad get`."
+            )
+        if not file.exists():
+            raise InputError(f"{file} does not exist: check the path.")
+    return files
+
+
+def read_scans(paths: Sequence[Path]) -> list[Scan]:
+    """Every run in the given files and folders. Repeats stacked in 4-D are separate runs."""
+    return [scan for path in scan_files(paths) for scan in _read(path)]
+
+
+def _read(path: Path) -> list[Scan]:
+    try:
+        image = nb.load(path)
+        if not isinstance(image, nb.spatialimages.SpatialImage):
+            raise InputError(f"{path} is not a volume: pass the 3-D anatomical scan.")
+        _check_shape(path, image.shape)
+        affine = _affine_mm(path, image)
+        data = np.asanyarray(image.dataobj)
+        data = (np.abs(data) if data.dtype.kind == "c" else data).astype("f4")
+    except READ_FAILURES as error:
+        cause = " ".join(str(error).split()).rstrip(".")
+        raise InputError(f"{path} cannot be read as a scan ({cause}): copy or convert it again.") from error
+    data = np.nan_to_num(data, copy=False, posinf=0, neginf=0).clip(0).reshape(*data.shape[:3], -1)
+    runs = [np.ascontiguousarray(data[..., index]) for index in range(data.shape[3])]
+    if any(run.min() == run.max() for run in runs):
+        raise InputError(f"{path} is blank, with one value in every voxel: pass the anatomical scan.")
+    return [Scan(path, Volume(run, affine), image) for run in runs]
+
+
+def _check_shape(path: Path, shape: tuple[int, ...]) -> None:
+    sizes = [int(size) for size in shape]
+    described = " x ".join(map(str, sizes))
+    if len(sizes) < 3 or min(sizes[:3]) < MIN_VOXELS_PER_AXIS:
+        raise InputError(f"{path} has {described} voxels, too few for a brain: pass the 3-D anatomical scan.")
+    if prod(sizes[3:]) > MAX_STACKED_RUNS:
+        raise InputError(
+            f"{path} holds {prod(sizes[3:])} volumes, so it looks like a functional series: "
+            "pass the 3-D anatomical scan."
+        )
+    if prod(sizes) > MAX_VOXELS:
+        raise InputError(
+            f"{path} claims {described} voxels, more than can be processed: crop it to the head."
+        )
+
+
+def _unit(image: nb.spatialimages.SpatialImage) -> str:
+    code = int(image.header["xyzt_units"]) % 8 if isinstance(image, nb.Nifti1Pair) else 0
+    return nb.nifti1.unit_codes.label.get(code, "unknown")
+
+
+def _affine_mm(path: Path, image: nb.spatialimages.SpatialImage) -> np.ndarray:
+    """The sform if it is set, else the qform, else the voxel size alone, as in nibabel."""
+    if isinstance(image, nb.Nifti1Pair):
+        sform, qform = image.get_sform(coded=True)[0], image.get_qform(coded=True)[0]
+        if sform is None and qform is None:
+            log.warning("%s has no orientation in its header, so left and right may be swapped.", path)
+        elif sform is not None and qform is not None and not np.allclose(sform, qform, atol=0.01):
+            log.warning("%s has a qform and an sform that disagree. The sform is used.", path)
+    affine = np.diag([MM_PER_UNIT.get(_unit(image), 1.0)] * 3 + [1]) @ image.affine
+    if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine) < 4:
+        raise InputError(f"{path} has no usable voxel size in its header: convert it again.")
+    return affine

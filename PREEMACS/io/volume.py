@@ -1,0 +1,146 @@
+"""The one image type: an array and its place in RAS millimetres."""
+
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Self
+
+import nibabel as nb
+import numpy as np
+from nibabel.affines import apply_affine, from_matvec, voxel_sizes
+from scipy import ndimage
+
+from PREEMACS.io.files import atomic
+from PREEMACS.mesh.sampling import trilinear
+
+FWHM_PER_SIGMA = 2.3548
+
+
+@dataclass(frozen=True)
+class Volume:
+    """`data` is (x, y, z) or (x, y, z, channel). `affine` maps voxel indices to RAS mm."""
+
+    data: np.ndarray
+    affine: np.ndarray
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        """Read a file that the product wrote. Users' files go through `scans.read_scans`."""
+        image = nb.load(path)
+        data = np.asanyarray(image.dataobj)
+        return cls(np.ascontiguousarray(data, "f4" if data.dtype.kind == "f" else None), image.affine)
+
+    @classmethod
+    def box(cls, points_mm: np.ndarray, voxel_mm: float, margin_mm: float = 0) -> Self:
+        """An empty axis-aligned grid centred on the bounding box of the points."""
+        low, high = points_mm.min(0), points_mm.max(0)
+        shape = np.ceil((high - low + 2 * margin_mm) / voxel_mm).astype(int) + 1
+        origin = (low + high - (shape - 1) * voxel_mm) / 2
+        return cls(np.zeros(shape, "f4"), from_matvec(np.eye(3) * voxel_mm, origin))
+
+    def save(self, path: Path) -> None:
+        image = nb.Nifti1Image(self.data.astype("u1") if self.data.dtype == bool else self.data, self.affine)
+        image.set_qform(self.affine, "scanner")
+        image.set_sform(self.affine, "scanner")
+        image.header.set_xyzt_units("mm")
+        with atomic(path) as partial:
+            image.to_filename(partial)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.data.shape[:3]
+
+    @property
+    def spacing_mm(self) -> np.ndarray:
+        return voxel_sizes(self.affine)
+
+    @property
+    def voxel_mm3(self) -> float:
+        return float(abs(np.linalg.det(self.affine)))
+
+    def like(self, data: np.ndarray) -> "Volume":
+        return Volume(data, self.affine)
+
+    def moved(self, matrix: np.ndarray) -> "Volume":
+        """The same voxels with their coordinates mapped by `matrix`. Nothing is interpolated."""
+        return Volume(self.data, matrix @ self.affine)
+
+    def points_mm(self, where: np.ndarray | None = None) -> np.ndarray:
+        """Centres of the voxels in `where` as (n, 3), or of all voxels as (x, y, z, 3)."""
+        voxels = np.moveaxis(np.indices(self.shape, "f4"), 0, -1) if where is None else np.argwhere(where)
+        return apply_affine(self.affine, voxels)
+
+    def corners_mm(self) -> np.ndarray:
+        return apply_affine(self.affine, list(product(*[(0, size - 1) for size in self.shape])))
+
+    def sample(self, points_mm: np.ndarray) -> np.ndarray:
+        """Trilinear values at points (..., 3). Beyond the grid, its edge repeats."""
+        data = np.ascontiguousarray(self.data, "f4").reshape(*self.shape, -1)
+        points = np.ascontiguousarray(points_mm, "f8").reshape(-1, 3)
+        values = trilinear(data, points, np.linalg.inv(self.affine))
+        return values.reshape(*points_mm.shape[:-1], *self.data.shape[3:])
+
+    def resampled(self, grid: "Volume", order: int = 1) -> "Volume":
+        """This image on another grid: zero outside its field of view, and never aliased."""
+        to_source = np.linalg.inv(self.affine) @ grid.affine
+        shrink = np.linalg.norm(to_source[:3, :3], axis=1)
+        data = self.data.astype("f4")
+        if order > 0 and shrink.max() > 1.2:
+            data = ndimage.gaussian_filter(data, np.sqrt(np.maximum(shrink**2 - 1, 0)) / FWHM_PER_SIGMA)
+        values = ndimage.affine_transform(data, to_source, 0, grid.shape, order=order, mode="nearest")
+        seen = np.ones(self.shape, "u1")
+        seen = ndimage.affine_transform(seen, to_source, 0, grid.shape, order=0, mode="grid-constant")
+        return grid.like(values * seen)
+
+    def rescaled(self, voxel_mm: float) -> "Volume":
+        """An empty grid with the same axes and extent, and cubic voxels of another size."""
+        step = voxel_mm / self.spacing_mm
+        shape = np.ceil(np.array(self.shape) / step - 1e-3).astype(int)
+        start = (np.array(self.shape) - 1 - (shape - 1) * step) / 2
+        return Volume(np.zeros(shape, "f4"), self.affine @ from_matvec(np.diag(step), start))
+
+    def cropped(self, where: np.ndarray, margin_mm: float) -> "Volume":
+        margins = np.ceil(margin_mm / self.spacing_mm).astype(int)
+        box = ndimage.find_objects(where.astype("u1"))[0]
+        box = [slice(max(s.start - m, 0), s.stop + m) for s, m in zip(box, margins, strict=True)]
+        shift = from_matvec(np.eye(3), [s.start for s in box])
+        return Volume(np.ascontiguousarray(self.data[tuple(box)]), self.affine @ shift)
+
+    def padded(self, voxels: int = 1) -> "Volume":
+        """With a border of zeros, so that sampling beyond the grid gives zero."""
+        widths = [(voxels, voxels)] * 3 + [(0, 0)] * (self.data.ndim - 3)
+        return Volume(np.pad(self.data, widths), self.affine @ from_matvec(np.eye(3), [-voxels] * 3))
+
+    def smoothed(self, sigma_mm: float) -> "Volume":
+        sigma = sigma_mm / self.spacing_mm
+        return self.like(ndimage.gaussian_filter(self.data.astype("f4"), sigma, axes=(0, 1, 2), truncate=3))
+
+    def local_mean(self, weights: np.ndarray, sigma_mm: float) -> np.ndarray:
+        """Weighted Gaussian average around each voxel. Far from any weight, the overall average."""
+        floor = 1e-3 * weights.mean()
+        overall = np.average(self.data, weights=weights)
+        total = self.like(self.data * weights)._broadly_smoothed(sigma_mm) + floor * overall
+        return (total / (self.like(weights)._broadly_smoothed(sigma_mm) + floor)).astype("f4")
+
+    def _broadly_smoothed(self, sigma_mm: float) -> np.ndarray:
+        """Three box filters: nearly a Gaussian, at a cost that does not grow with its width."""
+        data = self.data.astype("f4")
+        for _ in range(3):
+            data = ndimage.uniform_filter(data, 2 * np.round(sigma_mm / self.spacing_mm).astype(int) + 1)
+        return np.maximum(data, 0) if self.data.min() >= 0 else data
+
+    def signed_distance_mm(self) -> np.ndarray:
+        """Distance to the outline of this mask, negative inside."""
+        inside = self.data > 0
+        half_voxel = self.spacing_mm.min() / 2
+        depth = ndimage.distance_transform_edt(inside, self.spacing_mm)
+        height = ndimage.distance_transform_edt(~inside, self.spacing_mm)
+        return np.where(inside, half_voxel - depth, height - half_voxel).astype("f4")
+
+
+def largest_component(mask: np.ndarray) -> np.ndarray:
+    """The biggest face-connected part of a mask, with its cavities filled."""
+    parts, count = ndimage.label(mask)
+    if count == 0:
+        return mask
+    return ndimage.binary_fill_holes(parts == 1 + np.bincount(parts.ravel())[1:].argmax())

@@ -1,0 +1,1 @@
+"""Geometry kernels that know nothing about brains."""

@@ -1,0 +1,29 @@
+"""Keras on TensorFlow, imported quietly. Import Keras from here."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+os.environ["KERAS_BACKEND"] = "tensorflow"
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+
+
+@contextmanager
+def _native_stderr_muted() -> Iterator[None]:
+    """TensorFlow's C++ prints notices while it loads, before any log level applies."""
+    original = os.dup(2)
+    try:
+        with Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+            yield
+    finally:
+        os.dup2(original, 2)
+        os.close(original)
+
+
+with _native_stderr_muted():
+    import keras
+    import tensorflow as tf
+
+__all__ = ["keras", "tf"]

@@ -1,0 +1,29 @@
+"""What the two mask networks expect to see. Training and inference both read it from here."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+MASK_MARGIN_MM = 0.5  # beyond the pial surface, so that the mask never cuts cortex
+
+
+@dataclass(frozen=True)
+class Scale:
+    name: str
+    voxel_mm: float
+    upright: bool
+
+    def weights(self, folder: Path) -> Path:
+        return folder / f"mask_{self.name}.npz"
+
+
+COARSE = Scale("coarse", voxel_mm=2.0, upright=False)
+FINE = Scale("fine", voxel_mm=1.0, upright=True)
+
+
+def normalized(image: np.ndarray, brain: np.ndarray | None = None) -> np.ndarray:
+    """Scale bright tissue to about 1: within `brain` once it is known, else over the whole head."""
+    values = image[brain] if brain is not None else image[image > image.mean()]
+    level = np.percentile(values, 90) if values.size else 0
+    return np.clip(image / level, 0, 2.5).astype("f4") if level > 0 else np.zeros(image.shape, "f4")

@@ -1,0 +1,38 @@
+"""Rigid alignment between scans of one animal."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import ants
+import numpy as np
+
+from PREEMACS.io.itk import read_affine, to_ants, write_affine
+from PREEMACS.io.volume import Volume
+
+
+def align_rigidly(moving: Volume, fixed: Volume, mask: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """Refine `start`, the 4x4 matrix from `fixed` mm to `moving` mm, by mutual information in `mask`."""
+    # Centred on the brain, a turn no longer drags a shift with it, whatever the scanner's origin.
+    centring = np.eye(4)
+    centring[:3, 3] = -fixed.points_mm(mask).mean(0)
+    region = fixed.like(mask).cropped(mask, 2).moved(centring)
+    with TemporaryDirectory() as folder:
+        write_affine(Path(folder, "start.txt"), start @ np.linalg.inv(centring))
+        result = ants.registration(
+            to_ants(_clipped(fixed).cropped(mask, 2).moved(centring)),
+            to_ants(_clipped(moving)),
+            "Rigid",
+            initial_transform=f"{folder}/start.txt",
+            mask=to_ants(region),
+            outprefix=f"{folder}/rigid",
+            aff_iterations=(100, 50, 15),
+            aff_shrink_factors=(4, 2, 1),
+            aff_smoothing_sigmas=(2, 1, 0.5),
+            aff_random_sampling_rate=0.15,
+        )
+        return read_affine(Path(result["fwdtransforms"][0])) @ centring
+
+
+def _clipped(image: Volume) -> Volume:
+    """A few very bright voxels would squeeze the rest into one bin of the histogram."""
+    return image.like(np.minimum(image.data, np.percentile(image.data[image.data > 0], 99.5)))

@@ -1,0 +1,96 @@
+"""The brain's pose, found from the image because headers so often get it wrong."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from nibabel.affines import apply_affine, from_matvec
+from scipy.optimize import minimize
+from scipy.spatial.transform import Rotation
+
+from PREEMACS.anatomy.template import Template
+from PREEMACS.io.volume import Volume
+
+QUARTER_TURNS = Rotation.create_group("O").as_matrix().round()
+SEARCH_VOXEL_MM = 1.0
+SAMPLE_STRIDE = 2
+REFINED_CANDIDATES = 5
+# One unit of each parameter moves the cortex by about a millimetre.
+RADIANS_PER_UNIT = LOG_STRETCH_PER_UNIT = 0.04
+
+
+@dataclass(frozen=True)
+class Pose:
+    from_template: np.ndarray  # 4x4, template mm to the scan's mm
+    likeness: float  # correlation with the template's inner detail: negative for a T2w
+
+    @property
+    def rotation(self) -> np.ndarray:
+        linear = self.from_template[:3, :3]
+        return linear / np.linalg.norm(linear, axis=0)
+
+    @property
+    def rigid(self) -> np.ndarray:
+        return from_matvec(self.rotation, self.from_template[:3, 3])
+
+    @property
+    def uprighting(self) -> np.ndarray:
+        """The 4x4 quarter turns about the origin that bring the scan closest to upright."""
+        best = np.trace(QUARTER_TURNS @ self.rotation, axis1=1, axis2=2).argmax()
+        return from_matvec(QUARTER_TURNS[best] + 0.0)
+
+
+def find_pose(scan: Volume, mask: Volume, template: Template, near: Pose | None = None) -> Pose:
+    """Fit the template to the masked brain, from the 24 axis rotations or from a known pose.
+
+    The rotations are tried about the header's axes, and about the brain's own for a tilted head.
+    """
+    fixed, moving = _features(template.t1, template.mask), _features(scan, mask)
+    every = (slice(None, None, SAMPLE_STRIDE),) * 3
+    points, expected = fixed.points_mm()[every].reshape(-1, 3), fixed.data[every].reshape(-1, 2)
+    close = expected[:, 0] > 0.03
+    points, expected = points[close], expected[close]
+    inner = expected[:, 0] > 0.93
+    (fixed_centre, fixed_axes, fixed_mm3), (centre, axes, mm3) = _moments(template.mask), _moments(mask)
+
+    def matrix(turn: np.ndarray, change: np.ndarray) -> np.ndarray:
+        stretch = np.cbrt(mm3 / fixed_mm3) * np.exp(LOG_STRETCH_PER_UNIT * change[6:])
+        linear = turn @ Rotation.from_rotvec(RADIANS_PER_UNIT * change[:3]).as_matrix() * stretch
+        return from_matvec(linear, centre + change[3:6] - linear @ fixed_centre)
+
+    def agreement(transform: np.ndarray) -> tuple[float, float]:
+        found = moving.sample(apply_affine(transform, points))
+        return _correlation(found[:, 0], expected[:, 0]), _correlation(found[inner, 1], expected[inner, 1])
+
+    def cost(change: np.ndarray, turn: np.ndarray) -> float:
+        outline, detail = agreement(matrix(turn, change))
+        return -outline - abs(detail) + 0.003 * float(change[6:] @ change[6:])
+
+    turns = [near.rotation] if near else [*QUARTER_TURNS, *(axes @ QUARTER_TURNS @ fixed_axes.T)]
+    turns = sorted(turns, key=lambda turn: cost(np.zeros(9), turn))[:REFINED_CANDIDATES]
+    options = {"eps": 0.05, "maxiter": 25, "ftol": 1e-4}
+    fits = [(minimize(cost, np.zeros(9), (turn,), "L-BFGS-B", options=options), turn) for turn in turns]
+    fit, turn = min(fits, key=lambda pair: pair[0].fun)
+    return Pose(matrix(turn, fit.x), agreement(matrix(turn, fit.x))[1])
+
+
+def _features(image: Volume, mask: Volume) -> Volume:
+    """Two channels: a soft outline, and the detail inside it with the bias field divided out."""
+    grid = Volume.box(mask.cropped(mask.data, 0).corners_mm(), SEARCH_VOXEL_MM, margin_mm=5)
+    inside, small = mask.resampled(grid).data > 0.5, image.resampled(grid)
+    small = small.like(np.minimum(small.data, np.percentile(small.data[inside], 99)))
+    detail = (small.data / (small.local_mean(inside, 4.0) + 1e-20) - 1) * inside
+    return grid.like(
+        np.stack([grid.like(inside).smoothed(1.5).data, grid.like(detail).smoothed(1.0).data], -1)
+    )
+
+
+def _moments(mask: Volume) -> tuple[np.ndarray, np.ndarray, float]:
+    """Centre, right-handed principal axes and volume."""
+    points = mask.points_mm(mask.data)
+    axes = np.linalg.eigh(np.cov(points.T))[1]
+    return points.mean(0), axes * np.linalg.det(axes), len(points) * mask.voxel_mm3
+
+
+def _correlation(first: np.ndarray, second: np.ndarray) -> float:
+    first, second = first - first.mean(dtype="f8"), second - second.mean(dtype="f8")
+    return float(first @ second / (np.sqrt((first @ first) * (second @ second)) + 1e-12))

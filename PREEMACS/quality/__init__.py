@@ -1,0 +1,1 @@
+"""Module 2: image quality metrics and the gate."""

@@ -1,0 +1,114 @@
+"""MRIQC's anatomical image quality metrics (Esteban et al. 2017), on macaque priors."""
+
+import numpy as np
+from scipy import ndimage, stats
+
+from PREEMACS.anatomy.segmentation import Anatomy
+from PREEMACS.anatomy.structures import FLUID, Structure
+from PREEMACS.io.volume import Volume, largest_component
+
+Metrics = dict[str, float | None]  # None where a metric cannot be computed
+
+WHITE = (Structure.WHITE, Structure.CEREBELLAR_WHITE, Structure.BRAINSTEM)
+TISSUES = {"csf": FLUID, "gm": tuple(s for s in Structure if s not in FLUID + WHITE), "wm": WHITE}
+STATISTICS = ("k", "mad", "mean", "median", "n", "p05", "p95", "stdv")
+WHITE_MEDIAN = 1000.0  # MRIQC's scale, which makes the summaries comparable between scanners
+PURE = 0.85
+MIN_VOXELS = 100
+RAYLEIGH_FACTOR = np.sqrt(2 - np.pi / 2)  # the spread of air over the spread of the noise
+
+
+def measure_quality(anatomy: Anatomy, head: Volume, bias: dict[str, float]) -> Metrics:
+    """`head` is the whole preprocessed T1w, and `bias` is from `bias_metrics`."""
+    mask = anatomy.brain.mask
+    maps = {name: anatomy.probability(members) for name, members in TISSUES.items()}
+    scale = WHITE_MEDIAN / np.median(anatomy.brain.t1.data[maps["wm"] > min(PURE, maps["wm"].max() / 2)])
+    brain, head = anatomy.brain.t1.like(anatomy.brain.t1.data * scale), head.like(head.data * scale)
+    samples = {name: brain.data[values > PURE] for name, values in maps.items()} | {
+        "bg": head.data[air_mask(head)]
+    }
+    summaries = {name: summary(values) for name, values in samples.items()}
+    air, grey, white = summaries["bg"], summaries["gm"], summaries["wm"]
+    contrast = abs(white["median"] - grey["median"])
+    widths = smoothness_voxels(brain.data, mask)
+    metrics = {
+        "cjv": (white["mad"] + grey["mad"]) / contrast,
+        "cnr": contrast / np.sqrt(np.nan_to_num(air["stdv"]) ** 2 + grey["stdv"] ** 2 + white["stdv"] ** 2),
+        "efc": entropy_focus(head.data[head.data > 0]),
+        "wm2max": white["median"] / np.percentile(head.data, 99.95),
+        "fwhm_avg": widths.mean(),
+        **{f"fwhm_{axis}": width for axis, width in zip("xyz", widths, strict=True)},
+        **bias,
+        "mask_template_dice": _dice(mask, anatomy.template.mask.sample(anatomy.in_template.data) > 0.5),
+    }
+    for name, values in maps.items():
+        own, prior = summaries[name], anatomy.prior(TISSUES[name])
+        metrics[f"icvs_{name}"] = values.sum() / mask.sum()
+        metrics[f"rpve_{name}"] = residual_partial_volume(values)
+        metrics[f"tpm_overlap_{name}"] = np.minimum(values, prior).sum() / np.maximum(values, prior).sum()
+        metrics[f"snr_{name}"] = own["median"] / (own["stdv"] * np.sqrt(own["n"] / (own["n"] - 1)))
+        metrics[f"snrd_{name}"] = RAYLEIGH_FACTOR * own["median"] / (air["mad"] or air["stdv"])
+    for kind in ("snr", "snrd"):
+        metrics[f"{kind}_total"] = np.mean([metrics[f"{kind}_{name}"] for name in TISSUES])
+    metrics |= {
+        f"summary_{name}_{key}": value for name, own in summaries.items() for key, value in own.items()
+    }
+    return {name: float(value) if np.isfinite(value) else None for name, value in sorted(metrics.items())}
+
+
+def bias_metrics(field: np.ndarray) -> dict[str, float]:
+    """Of the N4 field in the brain, scaled to a mean of 1."""
+    low, median, high = np.percentile(field / field.mean(), [5, 50, 95])
+    return {"inu_med": float(median), "inu_range": float(high - low)}
+
+
+def summary(values: np.ndarray) -> dict[str, float]:
+    if len(values) < MIN_VOXELS or values.min() == values.max():
+        return dict.fromkeys(STATISTICS, np.nan)
+    values = values.astype("f8")
+    p05, median, p95 = np.percentile(values, [5, 50, 95])
+    mad = stats.median_abs_deviation(values, scale="normal")
+    found = (stats.kurtosis(values), mad, values.mean(), median, len(values), p05, p95, values.std())
+    return dict(zip(STATISTICS, found, strict=True))
+
+
+def air_mask(head: Volume) -> np.ndarray:
+    """Measured air beside and above the head. Empty in a stripped scan, and in MP2RAGE's bright noise."""
+    solid = ndimage.binary_dilation(head.smoothed(0.7).data > 0.25 * WHITE_MEDIAN, iterations=2)
+    for axis in range(3):  # dark bone and cavities have tissue on both sides of them
+        before = np.maximum.accumulate(solid, axis)
+        solid = solid | before & np.flip(np.maximum.accumulate(np.flip(solid, axis), axis), axis)
+    air = ~largest_component(solid) & (head.data > 0)
+    air[..., : head.shape[2] // 2] = False  # as in MRIQC, where the face and neck cast ghosts
+    is_stripped = np.mean(head.data[~solid] > 0) < 0.1 if air.any() else True
+    return air & (not is_stripped)
+
+
+def entropy_focus(values: np.ndarray) -> float:
+    """1 if all voxels are equally bright, and 0 if one holds all the energy (Atkinson et al. 1997)."""
+    shares = values / np.linalg.norm(values.astype("f8"))
+    root = np.sqrt(len(values))
+    return float(np.sum(shares * np.log(shares + 1e-16)) / (root * np.log(1 / root)))
+
+
+def residual_partial_volume(probability: np.ndarray) -> float:
+    """How decided the voxels that hold some of the tissue are, between their 2nd and 98th percentile."""
+    present = probability[probability > 0]
+    if not present.size:
+        return np.nan
+    low, high = np.percentile(present, [2, 98])
+    return float(np.maximum(present, 1 - present)[(present >= low) & (present <= high)].sum() / present.size)
+
+
+def smoothness_voxels(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """Per axis, the FWHM of the blur that gives white noise this image's first differences (Forman 1995)."""
+    widths = []
+    for axis in range(3):
+        values, inside = np.moveaxis(image, axis, 0), np.moveaxis(mask, axis, 0)
+        correlation = 1 - np.diff(values, axis=0)[inside[1:] & inside[:-1]].var() / (2 * image[mask].var())
+        widths.append(np.sqrt(-2 * np.log(2) / np.log(correlation)) if correlation > 0 else 0.0)
+    return np.array(widths)
+
+
+def _dice(first: np.ndarray, second: np.ndarray) -> float:
+    return float(2 * (first & second).sum() / (first.sum() + second.sum()))

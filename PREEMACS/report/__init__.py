@@ -1,0 +1,1 @@
+"""Figures and the HTML page of an animal."""

@@ -1,0 +1,51 @@
+"""One self-contained HTML page per animal, showing whatever has been made so far."""
+
+from base64 import b64encode
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader
+from matplotlib.figure import Figure
+
+from PREEMACS.io.files import read_json, read_table
+from PREEMACS.io.gifti import read_mesh, read_values
+from PREEMACS.io.layout import SIDES, Animal
+from PREEMACS.io.volume import Volume
+from PREEMACS.report import figures
+from PREEMACS.version import __version__
+
+
+def render_report(animal: Animal) -> str:
+    t1, mask = Volume.load(animal.path("t1")), Volume.load(animal.path("mask")).data > 0
+    sidecar = read_json(animal.path("sidecar"))
+    content: dict[str, Any] = {
+        "name": animal.name,
+        "version": __version__,
+        "sidecar": sidecar,
+        "was_turned": not np.allclose(sidecar["InputToOutput"], np.eye(4)),
+        "brain_ml": mask.sum() * t1.voxel_mm3 / 1000,
+        "mask_figure": _embedded(figures.slices(t1, mask)),
+    }
+    if animal.path("quality").exists():
+        content["quality"] = read_json(animal.path("quality"))
+    if animal.path("lobe_table").exists():
+        colours = {"white": figures.WHITE_COLOUR, "pial": figures.PIAL_COLOUR}
+        outlines = [
+            (read_mesh(path), colour) for name, colour in colours.items() for path in animal.paths(name)
+        ]
+        maps = {
+            side: (read_mesh(animal.path("inflated", side)), read_values(animal.path("thickness", side)))
+            for side in SIDES
+        }
+        content["outline_figure"] = _embedded(figures.slices(t1, mask, outlines))
+        content["thickness_figure"] = _embedded(figures.thickness_views(maps))
+        content["lobes"] = read_table(animal.path("lobe_table"))
+    pages = Environment(loader=PackageLoader("PREEMACS.report", "."), autoescape=True, trim_blocks=True)
+    return pages.get_template("page.html").render(content)
+
+
+def _embedded(figure: Figure) -> str:
+    stream = BytesIO()
+    figure.savefig(stream, format="png", dpi=110)
+    return "data:image/png;base64," + b64encode(stream.getvalue()).decode()

@@ -1,0 +1,1 @@
+"""Module 3: cortical surfaces and their measures."""

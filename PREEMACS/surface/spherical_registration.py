@@ -1,0 +1,105 @@
+"""Matching an animal's folds to the template's on the sphere (Fischl et al. 1999)."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+from PREEMACS.anatomy.template import DENSITIES, Template
+from PREEMACS.io.gifti import read_mesh, read_values
+from PREEMACS.io.volume import Volume
+from PREEMACS.mesh import sphere as spherical
+from PREEMACS.mesh.mesh import Mesh, dot
+
+DEPTH, CURVATURE = 0, 1
+# Feature, rounds of smoothing, steps: broad sulci first, then their finer shape.
+SCHEDULE = ((DEPTH, 60, 15), (DEPTH, 6, 20), (CURVATURE, 6, 15))
+STEP_REACH_EDGES = 7.0
+ELASTICITY = 4.0
+AREA_WEIGHT = 4.0
+LOOKUP_VOXEL = 2.0  # about the spacing of the 41k sphere
+
+
+@dataclass(frozen=True)
+class FoldingAtlas:
+    """A left hemisphere on the 41k icosphere. A right one is mirrored to meet it."""
+
+    white_mm: np.ndarray  # (n, 3) in the template
+    mean: np.ndarray  # (n, feature)
+    variance: np.ndarray
+
+    @classmethod
+    def of(cls, template: Template) -> "FoldingAtlas":
+        folding = read_values(template.folding_path)
+        return cls(
+            read_mesh(template.surface_path("L", "41k", "white")).points, folding[:, 0::2], folding[:, 1::2]
+        )
+
+
+def template_sphere(side: str, density: str) -> Mesh:
+    sphere = spherical.icosphere(DENSITIES[density])
+    return sphere if side == "L" else sphere.mirrored()
+
+
+def folding_features(white: Mesh, depth_mm: np.ndarray) -> np.ndarray:
+    """Sulcal depth and curvature, (n, 2), each standardized so that brain size does not matter."""
+    curvature = -white.mean_curvature()
+    features = np.stack(
+        [depth_mm, white.smooth(np.clip(curvature, *np.percentile(curvature, [2, 98])), 8)], 1
+    )
+    return (features - features.mean(0)) / features.std(0)
+
+
+def register_sphere(
+    sphere: Mesh, features: np.ndarray, in_template_mm: np.ndarray, atlas: FoldingAtlas, side: str
+) -> Mesh:
+    """Turn the sphere to where the volume registration puts its vertices, then warp it."""
+    if side == "R":
+        return register_sphere(
+            sphere.mirrored(), features, in_template_mm * [-1, 1, 1], atlas, "L"
+        ).mirrored()
+    target = template_sphere("L", "41k")
+    matches = KDTree(atlas.white_mm).query(in_template_mm[::10])[1]
+    start = sphere.at(
+        Rotation.align_vectors(target.points[matches], sphere.points[::10])[0].apply(sphere.points)
+    )
+    diffuse, springs = spherical.diffuser(start, STEP_REACH_EDGES), spherical.laplacian(start)
+    sphere, areas = start, spherical.signed_areas(start)
+    for feature, rounds, steps in SCHEDULE:
+        own = sphere.smooth(features[:, feature], rounds)
+        lookup = _lookup(
+            target.smooth(np.stack([atlas.mean[:, feature], atlas.variance[:, feature]], 1), rounds)
+        )
+        for _ in range(steps):
+            force = _matching_force(sphere, own, lookup) + AREA_WEIGHT * spherical.area_force(sphere, areas)
+            force -= ELASTICITY * (springs @ (sphere.points - start.points))
+            sphere = spherical.slide(sphere, diffuse(spherical.tangential(sphere, force)))
+    return sphere
+
+
+def _matching_force(sphere: Mesh, own: np.ndarray, lookup: Volume) -> np.ndarray:
+    """Downhill on the squared difference over the variance, scaled as a Gauss-Newton step."""
+    probes = LOOKUP_VOXEL / 2 * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
+    mean, variance = np.moveaxis(lookup.sample(sphere.points[:, None] + probes), -1, 0)
+    slope = spherical.tangential(sphere, (mean[:, 1:4] - mean[:, 4:]) / LOOKUP_VOXEL)
+    weight = 1 / (variance[:, 0] + variance[:, 0].mean())
+    return slope * (weight * (own - mean[:, 0]) / np.mean(weight * dot(slope, slope)))[:, None]
+
+
+def _lookup(values: np.ndarray) -> Volume:
+    """Values of the 41k sphere on a shell of voxels, where any direction is quick to sample."""
+    grid, shell, interpolation = _shell()
+    data = np.zeros((*grid.shape, values.shape[1]), "f4")
+    data[shell] = interpolation @ values
+    return grid.like(data)
+
+
+@cache
+def _shell() -> tuple[Volume, np.ndarray, sparse.csr_array]:
+    sphere = template_sphere("L", "41k")
+    grid = Volume.box(sphere.points, LOOKUP_VOXEL, margin_mm=3 * LOOKUP_VOXEL)
+    shell = np.abs(np.linalg.norm(grid.points_mm(), axis=-1) - spherical.RADIUS) < 2.3 * LOOKUP_VOXEL
+    return grid, shell, spherical.resampling(sphere, grid.points_mm(shell))

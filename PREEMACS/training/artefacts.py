@@ -1,0 +1,39 @@
+"""What scanners and animals do to an image. Used to train the mask and to measure the gate."""
+
+import numpy as np
+from scipy import fft, ndimage
+
+
+def smooth_noise(shape: tuple[int, ...], knots: int, rng: np.random.Generator) -> np.ndarray:
+    """A smooth random field of unit variance with about `knots` features along each axis."""
+    field = rng.standard_normal((knots,) * 3).astype("f4")
+    for size in shape:
+        distance = np.linspace(0, knots - 1, size)[:, None] - np.arange(knots)
+        basis = np.exp(-(distance**2) / 0.8).astype("f4")
+        field = np.tensordot(field, basis / np.linalg.norm(basis, axis=1, keepdims=True), (0, 1))
+    return field
+
+
+def with_bias(image: np.ndarray, log_sd: float, rng: np.random.Generator) -> np.ndarray:
+    return image * np.exp(log_sd * smooth_noise(image.shape, rng.integers(2, 5), rng))
+
+
+def with_rician_noise(image: np.ndarray, sd: float, rng: np.random.Generator) -> np.ndarray:
+    real, imaginary = sd * rng.standard_normal((2, *image.shape), dtype="f4")
+    return np.hypot(image + real, imaginary)
+
+
+def with_thick_slices(image: np.ndarray, axis: int, thickness_voxels: float) -> np.ndarray:
+    return ndimage.gaussian_filter1d(image, 0.4 * thickness_voxels, axis)
+
+
+def with_motion(image: np.ndarray, shift_voxels: float, rng: np.random.Generator) -> np.ndarray:
+    """Ghosts and ringing: blocks of k-space lines are acquired with the head displaced."""
+    spectrum = fft.rfftn(image)
+    frequencies = np.meshgrid(*map(fft.fftfreq, image.shape[:2]), fft.rfftfreq(image.shape[2]), indexing="ij")
+    axis = rng.integers(2)
+    blocks = np.round(frequencies[axis] * 40).astype(int)
+    shifts = rng.normal(0, shift_voxels, (41, 3))
+    shifts[0] = 0  # the centre of k-space fixes where the head appears
+    phase = sum(frequency * shifts[blocks, index] for index, frequency in enumerate(frequencies))
+    return np.abs(fft.irfftn(spectrum * np.exp(-2j * np.pi * phase), image.shape)).astype("f4")

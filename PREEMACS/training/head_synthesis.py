@@ -1,0 +1,181 @@
+"""Endless heads for the mask networks: real brains, in real and invented surroundings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+
+from PREEMACS.io.volume import Volume
+from PREEMACS.networks.scales import MASK_MARGIN_MM, Scale, normalized
+from PREEMACS.training.artefacts import smooth_noise, with_bias, with_rician_noise, with_thick_slices
+from PREEMACS.training.sources import TrainingBrain
+
+PATCH = (64, 64, 64)
+HEAD_MARGIN_MM = 36.0  # around the brain: enough for muscle, snout and neck
+
+
+@dataclass(frozen=True)
+class Brain:
+    t1: Volume
+    t2: Volume | None
+    distance_mm: Volume  # to the pial outline, negative inside
+    in_nmt: Volume
+    bounds_mm: np.ndarray  # (2, 3)
+
+
+@dataclass(frozen=True)
+class Head:
+    """Surroundings in NMT space, where they fit any brain. Negative beyond the field of view."""
+
+    image: Volume
+    is_t2: bool
+    is_whole: bool
+
+
+class HeadSynthesizer:
+    def __init__(self, brains: list[TrainingBrain], scale: Scale) -> None:
+        self.scale = scale
+        self.brains = [self._brain(brain) for brain in brains]
+        self.heads = [head for brain in brains for head in self._heads(brain)]
+        # The few adults with sharp, individual anatomy are drawn as often as the many young atlases.
+        self.chances = np.array([1.0 if brain.optional("aseg") else 2.5 for brain in brains])
+        self.chances /= self.chances.sum()
+
+    def _prepared(self, image: Volume, mask: Volume) -> Volume:
+        level = np.percentile(image.sample(mask.points_mm(mask.data)), 90)
+        blur_mm = 0.4 * np.sqrt(max(self.scale.voxel_mm**2 - image.spacing_mm[0] ** 2, 0))
+        return image.like(np.maximum(image.data, 0) / np.float32(level)).smoothed(blur_mm)
+
+    def _brain(self, brain: TrainingBrain) -> Brain:
+        mask, t2 = brain.tight_mask(), brain.optional("T2w_brain")
+        points = mask.points_mm(mask.data)
+        around = Volume.box(points, 0.7, margin_mm=8)
+        around = around.like(mask.resampled(around).data > 0.5)
+        return Brain(
+            self._prepared(brain.t1(), mask),
+            t2 and self._prepared(t2, mask),
+            around.like(around.signed_distance_mm()).smoothed(0.5),
+            brain.in_nmt(Volume.box(points, 2.0, margin_mm=2 * HEAD_MARGIN_MM)),
+            np.array([points.min(0), points.max(0)]),
+        )
+
+    def _heads(self, brain: TrainingBrain) -> list[Head]:
+        scans = [
+            (brain.t1() if brain.has_skull else None, False, False),
+            (brain.optional("T1w_head_1mm"), False, True),
+            (brain.optional("T2w_head_1mm"), True, True),
+        ]
+        heads = []
+        for scan, is_t2, is_whole in scans:
+            if scan:
+                grid = Volume.box(brain.nmt.load("{}").corners_mm(), 0.8, HEAD_MARGIN_MM)
+                image = self._prepared(scan, brain.tight_mask()).data
+                image[[0, -1]] = image[:, [0, -1]] = image[:, :, [0, -1]] = -1
+                heads.append(
+                    Head(grid.like(scan.like(image).sample(brain.from_nmt(grid).data)), is_t2, is_whole)
+                )
+        return heads
+
+    def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """One normalized image of shape PATCH, and the share of each voxel inside the mask."""
+        brain = self.brains[rng.choice(len(self.brains), p=self.chances)]
+        points = self._posed_points(brain, rng)
+        distance = brain.distance_mm.sample(points)
+        contrast = rng.choice(["t1", "t2", "any"], p=[0.58, 0.3, 0.12])
+        tissue = _brain_intensities(brain, points, contrast, rng)
+        if rng.random() < 0.15:
+            edge_mm, outside = rng.uniform(-0.2, 2), np.float32(rng.choice([0, 0, rng.uniform(0, 0.3)]))
+        else:
+            edge_mm = rng.uniform(-0.1, 0.7)
+            outside = self._surroundings(brain.in_nmt.sample(points), distance, contrast, rng)
+        share = self._inside(distance, edge_mm)
+        image = self._scanned(share * tissue + (1 - share) * outside, rng)
+        seen = _field_of_view(points, brain.bounds_mm, rng)
+        target = self._inside(distance, MASK_MARGIN_MM) * seen
+        image = normalized(image * seen, target > 0.5 if self.scale.upright else None)
+        return image * np.float32(np.exp(rng.normal(0, 0.1 if self.scale.upright else 0.2))), target
+
+    def _inside(self, distance_mm: np.ndarray, edge_mm: float) -> np.ndarray:
+        return np.clip(0.5 + (edge_mm - distance_mm) / self.scale.voxel_mm, 0, 1)
+
+    def _posed_points(self, brain: Brain, rng: np.random.Generator) -> np.ndarray:
+        """Where each voxel of the patch falls in the brain's own space."""
+        if self.scale.upright:
+            turn, size_sd, shift_mm = Rotation.from_rotvec(rng.normal(0, 0.1, 3)), 0.05, (10, 20, 8)
+        else:
+            turn, size_sd, shift_mm = Rotation.random(random_state=rng), 0.1, (30, 40, 30)
+        stretch = np.exp(rng.normal(0, size_sd) + rng.normal(0, 0.05, 3)) * [rng.choice([-1, 1]), 1, 1]
+        matrix = (turn.as_matrix() * stretch * self.scale.voxel_mm).astype("f4")
+        voxels = np.moveaxis(np.indices(PATCH, "f4"), 0, -1) - np.float32(PATCH[0] / 2)
+        warp = np.stack([smooth_noise(PATCH, round(5 * self.scale.voxel_mm), rng) for _ in range(3)], -1)
+        centre = brain.bounds_mm.mean(0) + rng.uniform(-1, 1, 3) * shift_mm
+        return voxels @ matrix.T + rng.uniform(0, 1.3) * warp + centre.astype("f4")
+
+    def _surroundings(
+        self, in_nmt: np.ndarray, distance_mm: np.ndarray, contrast: str, rng: np.random.Generator
+    ) -> np.ndarray:
+        suited = [head for head in self.heads if contrast != "t1" or not head.is_t2]
+        head = suited[rng.integers(len(suited))]
+        image = head.image.sample(in_nmt)
+        if not head.is_whole and rng.random() < 0.6:
+            whole = [other for other in self.heads if other.is_whole and not other.is_t2]
+            beyond = whole[0].image.sample(in_nmt) if whole and rng.random() < 0.6 else _blobs(rng)
+            image = np.where(image < 0, beyond, image)
+        image = np.maximum(image, 0)
+        if contrast == "t2" and not head.is_t2:  # muscle darkens, while fat and fluid may stay bright
+            image = _remapped(image, [0, 0.1, 0.2, 0.3, 0.5, 0.9], 0.35, rng)
+            image += self._inside(distance_mm, rng.uniform(0, 1.2)) * rng.uniform(0, 1.2)
+        elif rng.random() < 0.6:
+            image = _remapped(image, [0, 0.25, 0.5, 0.75, 1, 1.5], 0.5 if contrast == "any" else 0.25, rng)
+        beyond_skull = 1 - self._inside(distance_mm, rng.uniform(2, 6))
+        if rng.random() < 0.35:  # other anatomy, implants and the holes that they leave in the signal
+            patches = np.clip(3 * smooth_noise(PATCH, 5, rng) + rng.uniform(-3, 3), 0, 1) * beyond_skull
+            image += patches * (_blobs(rng) - image)
+        if rng.random() < 0.3:  # marrow, fat and vessels close to the brain
+            specks = np.clip(smooth_noise(PATCH, 24, rng) - 1, 0, 1) * (1 - self._inside(distance_mm, 1.5))
+            image += specks * rng.uniform(0, 1.5) * (distance_mm < 7)
+        if rng.random() < 0.1:  # MP2RAGE turns air and bone into noise
+            image += (image < 0.2) * beyond_skull * rng.normal(0.5, 0.2 / self.scale.voxel_mm, PATCH)
+        return np.maximum(image, 0) * np.exp(rng.normal(0, 0.25))
+
+    def _scanned(self, image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        voxel_mm = self.scale.voxel_mm
+        image = with_bias(image.astype("f4"), rng.uniform(0, 0.3 if self.scale.upright else 0.5), rng)
+        if rng.random() < 0.3:
+            image = ndimage.gaussian_filter(image, rng.uniform(0.3, 0.8) / voxel_mm)
+        if rng.random() < 0.15:
+            image = with_thick_slices(image, int(rng.integers(3)), rng.uniform(1, 3) / voxel_mm)
+        if rng.random() < 0.7:
+            image = with_rician_noise(image, rng.exponential(0.03) / voxel_mm, rng)
+        return image
+
+
+def _brain_intensities(
+    brain: Brain, points: np.ndarray, contrast: str, rng: np.random.Generator
+) -> np.ndarray:
+    if contrast == "t2" and brain.t2:
+        return brain.t2.sample(points) ** rng.uniform(0.7, 1.6)
+    t1 = brain.t1.sample(points)
+    if contrast == "t1":
+        return t1 ** np.exp(rng.normal(0.1, 0.4))
+    if contrast == "t2":
+        return _remapped(t1, [rng.uniform(0.2, 2), rng.uniform(1, 2), 1.1, 0.8, 0.55, 0.3], 0.15, rng)
+    return _remapped(t1, rng.uniform(0.15, 1.2, 6).tolist(), 0, rng)
+
+
+def _remapped(image: np.ndarray, levels: list[float], log_sd: float, rng: np.random.Generator) -> np.ndarray:
+    """Give new intensities to what a T1w shows as air, fluid, dark and bright grey, white and fat."""
+    jittered = np.array(levels) * np.exp(rng.normal(0, log_sd, len(levels)))
+    return np.interp(image, [0, 0.25, 0.5, 0.75, 1, 1.5], jittered).astype("f4")
+
+
+def _blobs(rng: np.random.Generator) -> np.ndarray:
+    field = smooth_noise(PATCH, rng.integers(4, 12), rng) + 0.3 * smooth_noise(PATCH, 20, rng)
+    levels = rng.uniform(-0.4, 1.3, 10).clip(0)
+    return np.interp(field, np.sort(rng.normal(0, 1, 10)), levels).astype("f4")
+
+
+def _field_of_view(points: np.ndarray, bounds_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    margins = rng.uniform(-2, 15, (2, 3)) + 200 * (rng.random((2, 3)) < rng.choice([0, 0.7, 1]))
+    return ((points > bounds_mm[0] - margins[0]) & (points < bounds_mm[1] + margins[1])).all(-1)

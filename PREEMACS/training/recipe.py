@@ -1,0 +1,15 @@
+"""The record that goes with everything we build: inputs, credit, seed and command."""
+
+from pathlib import Path
+
+from PREEMACS.io.files import checksum, write_json
+from PREEMACS.training.sources import TrainingBrain
+from PREEMACS.version import __version__
+
+
+def write_recipe(path: Path, arguments: str, brains: list[TrainingBrain], seed: int) -> None:
+    inputs = [
+        {"Name": brain.name, "Credit": brain.credit, "T1wSHA256": checksum(brain.t1_path)} for brain in brains
+    ]
+    command = f"preemacs train {arguments} --seed {seed}"
+    write_json(path, {"Version": __version__, "Command": command, "Seed": seed, "Inputs": inputs})

@@ -1,0 +1,142 @@
+"""The public functions. Heavy libraries load only once the arguments have been checked."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from PREEMACS.errors import InputError, QualityGateError
+from PREEMACS.io.files import check_writable
+from PREEMACS.io.layout import Animal, check_format, find_animals
+from PREEMACS.threads import limit_threads
+from PREEMACS.workflow import results
+from PREEMACS.workflow.stage import Job
+
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Sequence[PathLike]
+
+PREPROCESS = ("preprocess",)
+QUALITY = ("register", "segment", "quality")
+SURFACE = ("cortex", "spheres", "measure", "export")
+REPORT = ("report",)
+ENGINES = ("native",)
+
+
+def run(
+    t1: Paths,
+    t2: Paths | None = None,
+    *,
+    subject: str,
+    out: PathLike,
+    session: str | None = None,
+    mask: PathLike | None = None,
+    engine: str = "native",
+    ignore_gate: bool = False,
+    nprocs: int | None = None,
+    work_dir: PathLike | None = None,
+) -> results.SurfaceResult:
+    """Run all three modules on one animal. Each of `t1` and `t2` is files, or folders of runs.
+
+    Raises InputError for unusable input, and QualityGateError when the gate expects large errors.
+    """
+    _check_engine(engine)
+    job = _new_job(t1, t2, mask, Animal.named(Path(out), subject, session), ignore_gate)
+    _execute(job, PREPROCESS + QUALITY + SURFACE, nprocs, work_dir)
+    return results.surface_result(job.animal)
+
+
+def preprocess(
+    t1: Paths,
+    t2: Paths | None = None,
+    *,
+    subject: str,
+    out: PathLike,
+    session: str | None = None,
+    mask: PathLike | None = None,
+    nprocs: int | None = None,
+    work_dir: PathLike | None = None,
+) -> results.PreprocessResult:
+    """Module 1: turn upright, correct, align, average and skull-strip one animal's scans."""
+    job = _new_job(t1, t2, mask, Animal.named(Path(out), subject, session), ignore_gate=False)
+    _execute(job, PREPROCESS, nprocs, work_dir)
+    return results.preprocess_result(job.animal)
+
+
+def assess_quality(
+    out: PathLike,
+    subject: str | Sequence[str] | None = None,
+    *,
+    session: str | None = None,
+    nprocs: int | None = None,
+    work_dir: PathLike | None = None,
+) -> list[results.QualityResult]:
+    """Module 2, on the given subjects or on all in `out`. A `large` verdict is returned, not raised."""
+    animals = _animals(out, subject, session)
+    for animal in animals:
+        _execute(Job(animal), QUALITY, nprocs, work_dir)
+    return [results.quality_result(animal) for animal in animals]
+
+
+def reconstruct(
+    out: PathLike,
+    subject: str | Sequence[str] | None = None,
+    *,
+    session: str | None = None,
+    engine: str = "native",
+    ignore_gate: bool = False,
+    nprocs: int | None = None,
+    work_dir: PathLike | None = None,
+) -> list[results.SurfaceResult]:
+    """Module 3, after Module 2 where the verdict is missing or stale.
+
+    If the gate stops some animals, the others are finished before QualityGateError is raised.
+    """
+    _check_engine(engine)
+    animals, stopped = _animals(out, subject, session), []
+    for animal in animals:
+        try:
+            _execute(Job(animal, ignore_gate=ignore_gate), QUALITY + SURFACE, nprocs, work_dir)
+        except QualityGateError as error:
+            stopped.append(str(error))
+    if stopped:
+        raise QualityGateError("\n".join(stopped))
+    return [results.surface_result(animal) for animal in animals]
+
+
+def _execute(job: Job, stages: tuple[str, ...], nprocs: int | None, work_dir: PathLike | None) -> None:
+    folder = Path(work_dir) if work_dir else None
+    for destination in (job.animal.anat, *([folder] if folder else [])):
+        check_writable(destination)
+    if nprocs is not None:
+        limit_threads(nprocs)
+    from PREEMACS.workflow.graph import run_stages
+
+    try:
+        run_stages(job, stages + REPORT, folder)
+    except QualityGateError:
+        run_stages(job, REPORT, folder)  # the page shows why
+        raise
+
+
+def _new_job(t1: Paths, t2: Paths | None, mask: PathLike | None, animal: Animal, ignore_gate: bool) -> Job:
+    from PREEMACS.io.scans import scan_files
+
+    def files(given: Paths | None) -> tuple[Path, ...]:
+        paths = [given] if isinstance(given, str | os.PathLike) else given or []
+        return tuple(path.absolute() for path in scan_files([Path(path) for path in paths]))
+
+    check_format(animal.out)
+    t1_files, masks = files(t1), files(mask)
+    if not t1_files:
+        raise InputError("No T1w scan was given: pass at least one file or folder.")
+    if len(masks) > 1:
+        raise InputError(f"{mask} holds {len(masks)} images: pass the one mask file.")
+    return Job(animal, t1_files, files(t2), masks[0] if masks else None, ignore_gate)
+
+
+def _animals(out: PathLike, subject: str | Sequence[str] | None, session: str | None) -> list[Animal]:
+    return find_animals(Path(out), [subject] if isinstance(subject, str) else list(subject or []), session)
+
+
+def _check_engine(engine: str) -> None:
+    if engine not in ENGINES:
+        raise InputError(f"There is no surface engine called {engine!r}: choose from {', '.join(ENGINES)}.")

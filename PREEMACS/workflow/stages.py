@@ -1,0 +1,75 @@
+"""The stages in order, and the files that each one reads."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PREEMACS.io.resources import data_folder
+from PREEMACS.io.scans import scan_files
+from PREEMACS.workflow import surface_steps, volume_steps
+from PREEMACS.workflow.stage import Job, Stage
+
+
+def _outputs(*keys: str, shipped: tuple[Path, ...] = ()) -> Callable[[Job], dict[str, Path]]:
+    return lambda job: {path.name: path for path in [*job.animal.paths(*keys), *shipped]}
+
+
+def _raw_scans(job: Job) -> dict[str, Path]:
+    groups = {"T1w": job.t1, "T2w": job.t2, "mask": (job.mask,) if job.mask else ()}
+    return {
+        f"{kind}-{n}": path for kind, paths in groups.items() for n, path in enumerate(scan_files(paths), 1)
+    }
+
+
+_BRAIN = ("t1", "mask")
+_ANATOMY = (*_BRAIN, "from_template", "posteriors")
+_CORTEX = ("white", "pial", "cortex")
+
+STAGES = {
+    stage.name: stage
+    for stage in (
+        Stage("preprocess", "Pose, bias, alignment and mask", volume_steps.preprocess, _raw_scans),
+        Stage(
+            "register", "Registration to the template", volume_steps.register_to_template, _outputs(*_BRAIN)
+        ),
+        Stage(
+            "segment",
+            "Tissues and structures",
+            volume_steps.label_tissues,
+            _outputs(*_BRAIN, "from_template"),
+        ),
+        Stage(
+            "quality",
+            "Quality metrics and gate",
+            volume_steps.assess,
+            _outputs(*_ANATOMY, shipped=(data_folder("qc") / "gate.json",)),
+        ),
+        Stage(
+            "cortex",
+            "White and pial surfaces",
+            surface_steps.place_surfaces,
+            _outputs(*_ANATOMY, "t2"),
+            check=volume_steps.pass_gate,
+        ),
+        Stage(
+            "spheres",
+            "Spheres and their registration",
+            surface_steps.map_spheres,
+            _outputs("white", "from_template"),
+        ),
+        Stage(
+            "measure", "Thickness, ribbon and lobes", surface_steps.measure, _outputs(*_CORTEX, "registered")
+        ),
+        Stage(
+            "export",
+            "FreeSurfer formats",
+            surface_steps.export_freesurfer,
+            _outputs(*_BRAIN, *_CORTEX, "aseg", "registered", "thickness", "lobes"),
+        ),
+        Stage(
+            "report",
+            "Report",
+            volume_steps.write_report,
+            _outputs(*_BRAIN, "sidecar", "quality", "thickness"),
+        ),
+    )
+}

@@ -1,0 +1,115 @@
+"""Module 3 as steps from files to files."""
+
+import numpy as np
+
+from PREEMACS.anatomy.registration import source_points
+from PREEMACS.anatomy.structures import Structure, freesurfer_labels
+from PREEMACS.anatomy.template import DENSITIES, LOBES, Template
+from PREEMACS.io.files import read_table, write_table
+from PREEMACS.io.freesurfer import SubjectFolder
+from PREEMACS.io.gifti import read_mesh, read_values, write_labels, write_mesh, write_values
+from PREEMACS.io.layout import SIDES, Animal
+from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.inflation import inflate
+from PREEMACS.mesh.sphere import map_to_sphere
+from PREEMACS.surface import measures
+from PREEMACS.surface.cortex import Hemisphere, reconstruct_cortex
+from PREEMACS.surface.spherical_registration import (
+    FoldingAtlas,
+    folding_features,
+    register_sphere,
+    template_sphere,
+)
+from PREEMACS.workflow.stage import Job
+from PREEMACS.workflow.volume_steps import load_anatomy
+
+FREESURFER_WHITE_LEVEL = 110
+
+
+def place_surfaces(job: Job, draft: Animal) -> None:
+    for side, half in reconstruct_cortex(load_anatomy(job.animal)).items():
+        for name in ("white", "pial", "midthickness"):
+            write_mesh(draft.path(name, side), getattr(half, name), side, name)
+        write_labels(draft.path("cortex", side), half.cortex, ("medial_wall", "cortex"), side)
+
+
+def map_spheres(job: Job, draft: Animal) -> None:
+    atlas = FoldingAtlas.of(Template())
+    in_template = source_points(
+        job.animal.path("from_template"), Volume.load(job.animal.path("mask")).rescaled(1.0)
+    )
+    for side in SIDES:
+        white = read_mesh(job.animal.path("white", side))
+        inflated, depth_mm = inflate(white)
+        sphere = map_to_sphere(inflated, white.face_areas)
+        registered = register_sphere(
+            sphere, folding_features(white, depth_mm), in_template.sample(white.points), atlas, side
+        )
+        for name, mesh in (("inflated", inflated), ("sphere", sphere), ("registered", registered)):
+            write_mesh(draft.path(name, side), mesh, side, name)
+        write_values(draft.path("sulc", side), {"sulc": depth_mm}, side)
+
+
+def measure(job: Job, draft: Animal) -> None:
+    halves, rows = load_hemispheres(job.animal), []
+    for side, half in halves.items():
+        # As in FreeSurfer, curvature and sulcal depth are positive in sulci.
+        maps = {
+            "thickness": half.thickness_mm,
+            "curv": -half.white.mean_curvature(),
+            "area": half.white.vertex_areas,
+        }
+        registered = read_mesh(job.animal.path("registered", side))
+        resampled = measures.thickness_on_template(half, registered, side)
+        maps |= {
+            f"thickness_{name}": resampled[: len(template_sphere(side, name).points)] for name in DENSITIES
+        }
+        for name, values in maps.items():
+            write_values(draft.path(name, side), {name: values}, side)
+        lobes = measures.lobe_labels(half, registered, side, Template())
+        write_labels(draft.path("lobes", side), lobes, LOBES, side)
+        rows += measures.lobe_table(half, lobes, side)
+    write_table(draft.path("lobe_table"), rows)
+    ribbon = measures.ribbon(halves, Volume.load(job.animal.path("mask")))
+    ribbon.like(np.isin(ribbon.data, freesurfer_labels()[Structure.CORTEX].numbers)).save(
+        draft.path("ribbon")
+    )
+
+
+def export_freesurfer(job: Job, draft: Animal) -> None:
+    animal, halves = job.animal, load_hemispheres(job.animal)
+    t1, mask, aseg = (Volume.load(animal.path(key)) for key in ("t1", "mask", "aseg"))
+    white_level = np.median(t1.data[np.isin(aseg.data, freesurfer_labels()[Structure.WHITE].numbers)])
+    scaled = t1.like(np.clip(t1.data * FREESURFER_WHITE_LEVEL / white_level, 0, 255).round().astype("u1"))
+    folder = SubjectFolder(draft.freesurfer, scaled)
+    volumes = {
+        "orig": scaled,
+        "T1": scaled,
+        "brainmask": t1.like(scaled.data * (mask.data > 0)),
+        "aseg": aseg,
+    }
+    for name, volume in (volumes | {"ribbon": measures.ribbon(halves, t1)}).items():
+        folder.write_volume(name, volume)
+    folder.write_stats("aseg", measures.structure_table(aseg))
+    for side, half in halves.items():
+        for name in ("white", "pial", "midthickness", "inflated"):
+            folder.write_surface(side, name, read_mesh(animal.path(name, side)))
+        for name, key in (("sphere", "sphere"), ("sphere.reg", "registered")):
+            folder.write_surface(side, name, read_mesh(animal.path(key, side)), is_sphere=True)
+        for name in ("thickness", "curv", "sulc", "area"):
+            folder.write_values(side, name, read_values(animal.path(name, side)))
+        folder.write_label(side, "cortex", half.white, half.cortex)
+        folder.write_annotation(side, "lobes", read_values(animal.path("lobes", side)), LOBES)
+        rows = [row for row in read_table(animal.path("lobe_table")) if row["hemisphere"] == side]
+        folder.write_stats(f"{side.lower()}h.lobes", rows)
+
+
+def load_hemispheres(animal: Animal) -> dict[str, Hemisphere]:
+    return {
+        side: Hemisphere(
+            read_mesh(animal.path("white", side)),
+            read_mesh(animal.path("pial", side)),
+            read_values(animal.path("cortex", side)) > 0,
+        )
+        for side in SIDES
+    }

@@ -1,0 +1,97 @@
+"""Modules 1 and 2 as steps from files to files."""
+
+import logging
+
+import numpy as np
+
+from PREEMACS.anatomy.registration import register, source_points
+from PREEMACS.anatomy.segmentation import Anatomy, Brain, segment
+from PREEMACS.anatomy.template import Template, load_probabilities, save_probabilities
+from PREEMACS.errors import QualityGateError
+from PREEMACS.io.files import read_json, write_json, write_text
+from PREEMACS.io.itk import write_affine
+from PREEMACS.io.layout import Animal
+from PREEMACS.io.resources import data_folder
+from PREEMACS.io.scans import read_scans
+from PREEMACS.io.volume import Volume
+from PREEMACS.quality.gate import Gate
+from PREEMACS.quality.metrics import bias_metrics, measure_quality
+from PREEMACS.report.page import render_report
+from PREEMACS.workflow.stage import Job
+
+log = logging.getLogger(__name__)
+
+
+def preprocess(job: Job, draft: Animal) -> None:
+    t1, t2 = read_scans(job.t1), read_scans(job.t2)
+    mask = read_scans([job.mask])[0] if job.mask else None
+    # TensorFlow loads only now, so that a bad file is refused at once.
+    from PREEMACS.preprocessing.pipeline import preprocess_scans
+
+    result = preprocess_scans(t1, t2, mask, Template())
+    brain, to_input = result.brain, np.linalg.inv(result.input_to_output)
+    brain.t1.save(draft.path("t1"))
+    if brain.t2:
+        brain.t2.save(draft.path("t2"))
+    brain.t1.like(brain.mask).save(draft.path("mask"))
+    t1[0].save_mask(result.outline.mask_on(t1[0].volume), draft.path("original_mask"))
+    write_affine(draft.path("from_original"), to_input)
+    write_affine(draft.path("to_original"), result.input_to_output)
+    sidecar = {
+        "SkullStripped": False,
+        "InputToOutput": result.input_to_output.tolist(),
+        "T1wRuns": [scan.path.name for scan in t1],
+        "T2wRuns": [scan.path.name for scan in t2],
+        "BiasField": bias_metrics(result.bias),
+        "Warnings": result.warnings,
+    }
+    write_json(draft.path("sidecar"), sidecar)
+
+
+def register_to_template(job: Job, draft: Animal) -> None:
+    register(
+        load_brain(job.animal).stripped(),
+        Template().t1,
+        draft.path("to_template"),
+        draft.path("from_template"),
+    )
+
+
+def label_tissues(job: Job, draft: Animal) -> None:
+    brain, grid = load_brain(job.animal), Volume.load(job.animal.path("mask"))
+    anatomy = segment(brain, source_points(job.animal.path("from_template"), brain.t1), Template())
+    save_probabilities(anatomy.posteriors, draft.path("posteriors"))
+    grid.like(anatomy.aseg().resampled(grid, order=0).data.astype("u1")).save(draft.path("aseg"))
+
+
+def assess(job: Job, draft: Animal) -> None:
+    bias = read_json(job.animal.path("sidecar"))["BiasField"]
+    metrics = measure_quality(load_anatomy(job.animal), Volume.load(job.animal.path("t1")), bias)
+    found = Gate.load(data_folder("qc") / "gate.json").assess(metrics)
+    record = {"Verdict": found.verdict, "Probabilities": found.probabilities, "Reasons": found.reasons}
+    write_json(draft.path("quality"), record | {"Metrics": metrics})
+
+
+def pass_gate(job: Job) -> None:
+    quality = read_json(job.animal.path("quality"))
+    finding = f"The quality gate expects {quality['Verdict']} surface errors for {job.animal.name}."
+    finding = " ".join([finding, *quality["Reasons"]])
+    if quality["Verdict"] == "large" and not job.ignore_gate:
+        raise QualityGateError(f"{finding} See {job.animal.report}, or go on with --ignore-gate.")
+    if quality["Verdict"] != "minimal":
+        log.warning(finding)
+
+
+def write_report(job: Job, draft: Animal) -> None:
+    write_text(draft.report, render_report(job.animal))
+
+
+def load_brain(animal: Animal) -> Brain:
+    t2 = Volume.load(animal.path("t2")) if animal.path("t2").exists() else None
+    return Brain(Volume.load(animal.path("t1")), t2, Volume.load(animal.path("mask")).data > 0).cropped()
+
+
+def load_anatomy(animal: Animal) -> Anatomy:
+    brain = load_brain(animal)
+    in_template = source_points(animal.path("from_template"), brain.t1)
+    return Anatomy(brain, in_template, load_probabilities(animal.path("posteriors")), Template())
