@@ -1,6 +1,6 @@
 """The command line's grammar."""
 
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import ArgumentParser, ArgumentTypeError, _SubParsersAction
 from collections.abc import Callable
 from pathlib import Path
 
@@ -18,45 +18,28 @@ def build_parser() -> ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     top = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, action, summary, groups in (
-        ("demo", commands.demo, "simulate an animal, run everything and show the error", [_demo, _running]),
-        ("run", commands.run, "raw scans to surfaces and thickness", [_scans, _engine, _gate, _running]),
-        (
-            "preprocess",
-            commands.preprocess,
-            "Module 1: correct, average and skull-strip",
-            [_scans, _gate, _running],
-        ),
-        ("qc", commands.qc, "Module 2: quality metrics and the gate", [_animals, _gate, _running]),
-        (
-            "surface",
-            commands.surface,
-            "Module 3: surfaces and thickness",
-            [_animals, _engine, _gate, _running],
-        ),
-        ("mask", commands.mask, "skull stripping alone", [_one_scan, _cores]),
-    ):
-        _define(top.add_parser(name, help=summary, description=summary, allow_abbrev=False), action, groups)
-    builders = top.add_parser("train", help="rebuild what the product ships").add_subparsers(
-        required=True, metavar="WHAT"
-    )
-    for name, action, summary, groups in (
-        ("mask", commands.train_mask, "the skull-stripping networks", [_training, _steps, _cores]),
-        (
-            "template",
-            commands.train_template,
-            "the atlas, parameterization and average surfaces",
-            [_training, _cores],
-        ),
-        ("gate", commands.train_gate, "the quality gate and its table", [_training, _cases, _cores]),
-    ):
-        _define(
-            builders.add_parser(name, help=summary, description=summary, allow_abbrev=False), action, groups
-        )
+    _add(top, "demo", commands.demo, "simulate an animal, run everything, show the error", _demo, _running)
+    _add(top, "run", commands.run, "raw scans to surfaces and thickness", _scans, _engine, _gate, _running)
+    _add(top, "preprocess", commands.preprocess, "Module 1: correction and mask", _scans, _gate, _running)
+    _add(top, "qc", commands.qc, "Module 2: quality metrics and the gate", _animals, _gate, _running)
+    _add(top, "surface", commands.surface, "Module 3: surfaces", _animals, _engine, _gate, _running)
+    _add(top, "mask", commands.mask, "skull stripping alone", _one_scan, _cores)
+    training = top.add_parser("train", help="rebuild what the product ships")
+    train = training.add_subparsers(required=True, metavar="WHAT")
+    _add(train, "mask", commands.train_mask, "the skull-stripping networks", _training, _steps, _cores)
+    _add(train, "template", commands.train_template, "the volume and surface templates", _training, _cores)
+    _add(train, "gate", commands.train_gate, "the quality gate and its table", _training, _cases, _cores)
     return parser
 
 
-def _define(parser: ArgumentParser, action: Callable[..., None], groups: list[Options]) -> None:
+def _add(
+    parent: "_SubParsersAction[ArgumentParser]",
+    name: str,
+    action: Callable[..., None],
+    summary: str,
+    *groups: Options,
+) -> None:
+    parser = parent.add_parser(name, help=summary, description=summary, allow_abbrev=False)
     parser.set_defaults(action=action)
     for add_options in groups:
         add_options(parser)
@@ -137,7 +120,7 @@ def _training(parser: ArgumentParser) -> None:
 
 def _steps(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--steps", type=_positive, default=4000, help="for both networks (default: %(default)s)"
+        "--steps", type=_positive, default=1800, help="for each of the two networks (default: %(default)s)"
     )
 
 

@@ -1,20 +1,22 @@
 """Finding faces that cross, and moving a mesh so that none do."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
-from numba import njit, prange
+from numba import get_num_threads, njit
 
 from PREEMACS.mesh.mesh import Mesh
 
 CELL_SIZE = 2.0  # of the search grid, in mean face widths
 
 Vector = tuple[float, float, float]
+Triangle = tuple[Vector, Vector, Vector]
+Grid = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 def intersecting_faces(mesh: Mesh) -> np.ndarray:
     everything = np.ones(len(mesh.faces), bool)
-    return _crossings(
-        mesh.points, mesh.faces, everything, *_search_grid(mesh.points, mesh.points, mesh.faces)
-    )
+    return _crossings(mesh.points, mesh.faces, everything, _search_grid(mesh.points, mesh.points, mesh.faces))
 
 
 def move_without_crossing(mesh: Mesh, target: np.ndarray) -> tuple[Mesh, np.ndarray]:
@@ -25,7 +27,7 @@ def move_without_crossing(mesh: Mesh, target: np.ndarray) -> tuple[Mesh, np.ndar
     changed = np.ones(len(mesh.faces), bool)
     while changed.any():
         culprits = np.zeros(len(points), bool)
-        culprits[mesh.faces[_crossings(points, mesh.faces, changed, *grid)]] = True
+        culprits[mesh.faces[_crossings(points, mesh.faces, changed, grid)]] = True
         culprits &= ~blocked
         points[culprits] = mesh.points[culprits]
         blocked |= culprits
@@ -49,118 +51,133 @@ def untangled(mesh: Mesh, rounds: int = 40) -> Mesh:
     return mesh
 
 
-@njit(cache=True, nogil=True)
-def _search_grid(before: np.ndarray, after: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, ...]:
+def _search_grid(before: np.ndarray, after: np.ndarray, faces: np.ndarray) -> Grid:
     """Bin faces by the box that they sweep, in cell units, so the grid holds for any partial move."""
-    boxes = np.empty((len(faces), 2, 3), np.float32)
-    for face in range(len(faces)):
-        a, b, c = faces[face]
-        for axis in range(3):
-            ends = (
-                before[a, axis],
-                before[b, axis],
-                before[c, axis],
-                after[a, axis],
-                after[b, axis],
-                after[c, axis],
-            )
-            boxes[face, 0, axis], boxes[face, 1, axis] = min(ends), max(ends)
-    cell = CELL_SIZE * (boxes[:, 1] - boxes[:, 0]).mean()
-    shape = np.empty(3, np.int64)
-    for axis in range(3):
-        boxes[:, :, axis] = (boxes[:, :, axis] - boxes[:, 0, axis].min()) / cell
-        shape[axis] = int(boxes[:, 1, axis].max()) + 1
-    starts = np.zeros(shape.prod() + 1, np.int64)
-    members = np.empty(0, np.int32)
-    for filling in (False, True):  # a counting sort
-        for face in range(len(faces)):
-            for i in range(int(boxes[face, 0, 0]), int(boxes[face, 1, 0]) + 1):
-                for j in range(int(boxes[face, 0, 1]), int(boxes[face, 1, 1]) + 1):
-                    for k in range(int(boxes[face, 0, 2]), int(boxes[face, 1, 2]) + 1):
-                        index = (i * shape[1] + j) * shape[2] + k
-                        starts[index] += -1 if filling else 1
-                        if filling:
-                            members[starts[index]] = face
-        if not filling:
-            starts = np.cumsum(starts)
-            members = np.empty(starts[-1], np.int32)
+    low, high = np.minimum(before, after).astype("f4"), np.maximum(before, after).astype("f4")
+    boxes = _boxes(low, high, faces, np.empty((len(faces), 6), "f4"))
+    origin = np.array([low[:, axis].min() for axis in range(3)])
+    boxes = (boxes - np.tile(origin, 2)) / (CELL_SIZE * (boxes[::16, 3:] - boxes[::16, :3]).mean())
+    shape = np.array([int(boxes[:, axis].max()) + 1 for axis in range(3, 6)])
+    # A counting sort: size each cell, then fill it from its end.
+    starts = np.zeros(shape.prod() + 1, "i8")
+    _bin(boxes, shape, starts, np.empty(0, "i4"))
+    starts = starts.cumsum()
+    members = np.empty(starts[-1], "i4")
+    _bin(boxes, shape, starts, members)
     return boxes, shape, starts, members
 
 
-@njit(cache=True, parallel=True)
-def _crossings(
+def _crossings(points: np.ndarray, faces: np.ndarray, suspects: np.ndarray, grid: Grid) -> np.ndarray:
+    """Both faces of every crossing pair that includes a suspect."""
+    crossing = np.zeros(len(faces), bool)
+
+    def search(share: np.ndarray) -> None:
+        _mark_crossings(points, faces, share, suspects, *grid, crossing)
+
+    with ThreadPoolExecutor(get_num_threads()) as pool:
+        list(pool.map(search, np.array_split(np.flatnonzero(suspects), get_num_threads())))
+    return crossing
+
+
+@njit(cache=True, nogil=True)
+def _boxes(low: np.ndarray, high: np.ndarray, faces: np.ndarray, boxes: np.ndarray) -> np.ndarray:
+    for face in range(len(faces)):
+        a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
+        for axis in range(3):
+            boxes[face, axis] = min(low[a, axis], low[b, axis], low[c, axis])
+            boxes[face, axis + 3] = max(high[a, axis], high[b, axis], high[c, axis])
+    return boxes
+
+
+@njit(cache=True, nogil=True)
+def _bin(boxes: np.ndarray, shape: np.ndarray, starts: np.ndarray, members: np.ndarray) -> None:
+    for face in range(len(boxes)):
+        for i in range(int(boxes[face, 0]), int(boxes[face, 3]) + 1):
+            for j in range(int(boxes[face, 1]), int(boxes[face, 4]) + 1):
+                for k in range(int(boxes[face, 2]), int(boxes[face, 5]) + 1):
+                    cell = (i * shape[1] + j) * shape[2] + k
+                    if len(members):
+                        starts[cell] -= 1
+                        members[starts[cell]] = face
+                    else:
+                        starts[cell] += 1
+
+
+@njit(cache=True, nogil=True)
+def _mark_crossings(
     points: np.ndarray,
     faces: np.ndarray,
+    share: np.ndarray,
     suspects: np.ndarray,
     boxes: np.ndarray,
     shape: np.ndarray,
     starts: np.ndarray,
     members: np.ndarray,
-) -> np.ndarray:
-    """Both faces of every crossing pair that includes a suspect."""
-    crossing = np.zeros(len(faces), np.bool_)
-    listed = np.flatnonzero(suspects)
-    for n in prange(len(listed)):
-        face = listed[n]
-        x0, y0, z0 = boxes[face, 0, 0], boxes[face, 0, 1], boxes[face, 0, 2]
-        x1, y1, z1 = boxes[face, 1, 0], boxes[face, 1, 1], boxes[face, 1, 2]
+    crossing: np.ndarray,
+) -> None:
+    for face in share:
+        x0, y0, z0 = boxes[face, 0], boxes[face, 1], boxes[face, 2]
+        x1, y1, z1 = boxes[face, 3], boxes[face, 4], boxes[face, 5]
+        own = _triangle(points, faces, face)
         for i in range(int(x0), int(x1) + 1):
             for j in range(int(y0), int(y1) + 1):
                 for k in range(int(z0), int(z1) + 1):
-                    index = (i * shape[1] + j) * shape[2] + k
-                    for slot in range(starts[index], starts[index + 1]):
+                    cell = (i * shape[1] + j) * shape[2] + k
+                    for slot in range(starts[cell], starts[cell + 1]):
                         other = members[slot]
-                        if other <= face and suspects[other]:
-                            continue
-                        x, y, z = (
-                            max(x0, boxes[other, 0, 0]),
-                            max(y0, boxes[other, 0, 1]),
-                            max(z0, boxes[other, 0, 2]),
-                        )
+                        x, y, z = max(x0, boxes[other, 0]), max(y0, boxes[other, 1]), max(z0, boxes[other, 2])
                         overlap = (
-                            (x <= min(x1, boxes[other, 1, 0]))
-                            & (y <= min(y1, boxes[other, 1, 1]))
-                            & (z <= min(z1, boxes[other, 1, 2]))
+                            (x <= min(x1, boxes[other, 3]))
+                            & (y <= min(y1, boxes[other, 4]))
+                            & (z <= min(z1, boxes[other, 5]))
                         )
-                        # A pair is tested once, in the cell where its overlap begins.
-                        first_cell = (x >= i) & (y >= j) & (z >= k)
-                        if overlap & first_cell and (
-                            _pierces(points, faces, face, other) or _pierces(points, faces, other, face)
+                        # A pair is tested once: by one of the two, in the cell where their overlap begins.
+                        if (
+                            overlap
+                            & (x >= i)
+                            & (y >= j)
+                            & (z >= k)
+                            & ((other > face) | (not suspects[other]))
                         ):
-                            crossing[face] = crossing[other] = True
-    return crossing
+                            theirs = _triangle(points, faces, other)
+                            if _pierces(own, theirs) or _pierces(theirs, own):
+                                crossing[face] = crossing[other] = True
 
 
-@njit(cache=True, inline="always")
-def _pierces(points: np.ndarray, faces: np.ndarray, face: int, target: int) -> bool:
-    """Whether an edge of `face` passes through `target`, not counting edges that end on its corners."""
-    a, b, c = faces[target, 0], faces[target, 1], faces[target, 2]
-    for corner in range(3):
-        start, end = faces[face, corner], faces[face, (corner + 1) % 3]
-        if (start == a) | (start == b) | (start == c) | (end == a) | (end == b) | (end == c):
-            continue
-        p, q, r = _between(points, start, a), _between(points, start, b), _between(points, start, c)
-        edge = _between(points, start, end)
-        u, v, w = _volume(edge, p, q), _volume(edge, q, r), _volume(edge, r, p)
-        if (
-            (min(u, v, w) >= 0 or max(u, v, w) <= 0)
-            and u + v + w != 0
-            and 0 <= _volume(p, q, r) / (u + v + w) <= 1
-        ):
-            return True
-    return False
-
-
-@njit(cache=True, inline="always")
-def _between(points: np.ndarray, start: int, end: int) -> Vector:
+@njit(cache=True)
+def _triangle(points: np.ndarray, faces: np.ndarray, face: int) -> Triangle:
+    a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
     return (
-        points[end, 0] - points[start, 0],
-        points[end, 1] - points[start, 1],
-        points[end, 2] - points[start, 2],
+        (points[a, 0], points[a, 1], points[a, 2]),
+        (points[b, 0], points[b, 1], points[b, 2]),
+        (points[c, 0], points[c, 1], points[c, 2]),
     )
 
 
-@njit(cache=True, inline="always")
+@njit(cache=True)
+def _pierces(triangle: Triangle, target: Triangle) -> bool:
+    a, b, c = triangle
+    return _passes(a, b, target) or _passes(b, c, target) or _passes(c, a, target)
+
+
+@njit(cache=True)
+def _passes(start: Vector, end: Vector, target: Triangle) -> bool:
+    """Whether an edge goes through a triangle. One that ends on a corner of it does not."""
+    a, b, c = target
+    if start in target or end in target:
+        return False
+    p, q, r, edge = _between(start, a), _between(start, b), _between(start, c), _between(start, end)
+    u, v, w = _volume(edge, p, q), _volume(edge, q, r), _volume(edge, r, p)
+    within = min(u, v, w) >= 0 or max(u, v, w) <= 0
+    return within and u + v + w != 0 and 0 <= _volume(p, q, r) / (u + v + w) <= 1
+
+
+@njit(cache=True)
+def _between(start: Vector, end: Vector) -> Vector:
+    return end[0] - start[0], end[1] - start[1], end[2] - start[2]
+
+
+@njit(cache=True)
 def _volume(a: Vector, b: Vector, c: Vector) -> float:
     return (
         a[0] * (b[1] * c[2] - b[2] * c[1])

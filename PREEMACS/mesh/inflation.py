@@ -7,7 +7,7 @@ from PREEMACS.mesh.mesh import Mesh, dot
 
 ROUNDS, STEPS_PER_ROUND = 30, 10
 MOMENTUM = 0.9
-REST_LENGTH_SHARE = 0.6  # 0 is plain smoothing, which shrinks the poles to points, and 1 never unfolds
+REST_LENGTH_SHARE = 0.75  # 0 is plain smoothing, which shrinks the poles to points, and 1 never unfolds
 
 
 def inflate(mesh: Mesh) -> tuple[Mesh, np.ndarray]:
@@ -15,13 +15,16 @@ def inflate(mesh: Mesh) -> tuple[Mesh, np.ndarray]:
     starts, neighbours = mesh.averaging.indptr, mesh.averaging.indices
     edges = mesh.points[neighbours] - np.repeat(mesh.points, np.diff(starts), axis=0)
     rest_mm = REST_LENGTH_SHARE * np.linalg.norm(edges, axis=1)
-    areas, centre = mesh.vertex_areas, mesh.points.mean(0)
+    areas = mesh.vertex_areas
     velocity, depth_mm = np.zeros_like(mesh.points), np.zeros(len(areas))
     for _ in range(ROUNDS):
         relaxed = mesh.at(_relaxed(mesh.points.copy(), velocity, starts, neighbours, rest_mm))
-        depth_mm += dot(relaxed.points - mesh.points, (mesh.normals + relaxed.normals) / 2)
-        mesh = mesh.at(centre + (relaxed.points - centre) * np.sqrt(areas.sum() / relaxed.face_areas.sum()))
-    return mesh, depth_mm - np.average(depth_mm, weights=areas)
+        moved_mm = dot(relaxed.points - mesh.points, (mesh.normals + relaxed.normals) / 2)
+        pressure_mm = -np.average(moved_mm, weights=areas)  # gives back the volume that tension took
+        depth_mm += moved_mm + pressure_mm
+        mesh = mesh.at(relaxed.points + pressure_mm * mesh.smooth(relaxed.normals, 4))
+    centre = mesh.points.mean(0)
+    return mesh.at(centre + (mesh.points - centre) * np.sqrt(areas.sum() / mesh.face_areas.sum())), depth_mm
 
 
 @njit(cache=True, nogil=True)

@@ -24,7 +24,7 @@ def trilinear(data: np.ndarray, points: np.ndarray, to_voxels: np.ndarray) -> np
     return values
 
 
-@njit(cache=True, inline="always")
+@njit(cache=True)
 def _cell(point: np.ndarray, row: np.ndarray, size: int) -> tuple[int, float]:
     position = row[0] * point[0] + row[1] * point[1] + row[2] * point[2] + row[3]
     position = min(position, size - 1.0) if position > 0 else 0.0  # NaN also goes to 0

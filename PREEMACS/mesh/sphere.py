@@ -5,14 +5,19 @@ from functools import cache
 
 import igl
 import numpy as np
+from numba import njit
 from scipy import sparse
+from scipy.optimize import minimize
 from scipy.sparse.linalg import splu
 
+from PREEMACS.errors import PreemacsError
 from PREEMACS.mesh.mesh import Mesh, dot, unit
 
 RADIUS = 100.0  # FreeSurfer's
-MIN_FACE_AREA = 1e-4  # well above what rounding to single precision can flip
-EQUALIZING_STEPS = 30
+MIN_FACE_AREA = 2e-3  # well above what rounding to single precision can flip
+ROOMY_SHARE = 0.15  # of the mean area, to which folded faces are opened
+MAX_FOLDED_SHARE = 0.05  # of the faces: beyond this, a fold is not local
+ROUNDING_STEPS, EQUALIZING_STEPS, EQUALIZING_RATE = 6, 40, 0.5
 SHAPE_WEIGHT = 0.25  # of well-shaped faces against true areas
 
 
@@ -47,27 +52,24 @@ def map_to_sphere(inflated: Mesh, face_areas: np.ndarray) -> Mesh:
     reach_edges = 12.0
     diffuse, springs = diffuser(inflated, reach_edges), laplacian(inflated)
     sphere = inflated
-    for _ in range(200):  # tends to the harmonic map, which has no folds
+    for _ in range(ROUNDING_STEPS):  # towards the harmonic map, where only fingers are left folded
         points = diffuse(sphere.points)
         sphere = sphere.at(RADIUS * unit(points - points.mean(0)))
-        if (flat := unfolded(sphere)) is not None:
-            break
-    else:
-        raise RuntimeError("The surface could not be mapped to a sphere without folds.")
     wanted = face_areas * 4 * np.pi * RADIUS**2 / face_areas.sum()
     for _ in range(EQUALIZING_STEPS):
-        force = area_force(flat, wanted) - SHAPE_WEIGHT * (springs @ flat.points)
-        flat = slide(flat, reach_edges**2 * diffuse(tangential(flat, force)))
+        force = area_force(sphere, wanted) - SHAPE_WEIGHT * (springs @ sphere.points)
+        move = EQUALIZING_RATE * reach_edges**2 * diffuse(tangential(sphere, force))
+        sphere = sphere.at(RADIUS * unit(sphere.points + move))
+    if (flat := unfolded(sphere, attempts=12)) is None:
+        raise PreemacsError(
+            "The white surface is too irregular to map to a sphere: check the scan and its mask."
+        )
     return flat
 
 
 def area_force(sphere: Mesh, wanted_areas: np.ndarray) -> np.ndarray:
     """The push on each vertex from faces that are smaller or larger than wanted."""
-    pressure = np.clip(np.log(wanted_areas / signed_areas(sphere)), -2, 2)
-    corners = sphere.points[sphere.faces]
-    opposite = (np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)) * pressure[:, None, None]
-    sums = [np.bincount(sphere.faces.ravel(), opposite[..., axis].ravel()) for axis in range(3)]
-    return np.cross(sphere.points / RADIUS, np.stack(sums, 1)) / 2
+    return _pushed(sphere, np.clip(np.log(wanted_areas / signed_areas(sphere).clip(MIN_FACE_AREA)), -2, 2))
 
 
 def tangential(sphere: Mesh, vectors: np.ndarray) -> np.ndarray:
@@ -82,20 +84,59 @@ def slide(sphere: Mesh, move: np.ndarray) -> Mesh:
     return sphere
 
 
-def unfolded(sphere: Mesh, rounds: int = 12) -> Mesh | None:
-    """Relax small folds away. None if some remain."""
-    for attempt in range(rounds):
+def unfolded(sphere: Mesh, attempts: int = 3) -> Mesh | None:
+    """Open folded faces, by moving an ever wider patch around them. None if some remain."""
+    for attempt in range(attempts + 1):
         folded = signed_areas(sphere) < MIN_FACE_AREA
         if not folded.any():
             return sphere
-        near = np.unique(sphere.faces[folded])
-        for _ in range(attempt // 2):
-            near = np.unique(sphere.averaging[near].indices)
-        points, averaging = sphere.points.copy(), sphere.averaging[near]
-        for _ in range(2 + 3 * attempt):
-            points[near] = RADIUS * unit(points[near] + 3 * (averaging @ points))
-        sphere = sphere.at(points)
+        if attempt == attempts or folded.mean() > MAX_FOLDED_SHARE:
+            break
+        free = np.unique(sphere.faces[folded])
+        for _ in range(1 + 2 * attempt):
+            free = np.union1d(free, sphere.averaging[free].indices)
+        sphere = _opened(sphere, free, iterations=60 * (attempt + 1))
     return None
+
+
+def _opened(sphere: Mesh, free: np.ndarray, iterations: int) -> Mesh:
+    """Move the free vertices so that no face of theirs is much smaller than the sphere's average.
+
+    Smoothing alone cannot do this: it shrinks a finger of the surface exponentially along its length.
+    """
+    is_free = np.isin(np.arange(len(sphere.points)), free)
+    vertices, faces = np.unique(sphere.faces[is_free[sphere.faces].any(1)], return_inverse=True)
+    faces, moving, points = faces.reshape(-1, 3), is_free[vertices], sphere.points[vertices]
+    usual_area = 4 * np.pi * RADIUS**2 / len(sphere.faces)
+
+    def cost(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        points[moving] = RADIUS * unit(flat.reshape(-1, 3))
+        patch = Mesh(points, faces)
+        shortfall = np.maximum(ROOMY_SHARE - signed_areas(patch) / usual_area, 0)
+        slope = -2 / usual_area * _pushed(patch, shortfall)
+        return float(shortfall @ shortfall), slope[moving].ravel()
+
+    options = {"maxiter": iterations, "ftol": 0, "gtol": 1e-6, "maxcor": 5}
+    best = minimize(cost, points[moving].ravel(), jac=True, method="L-BFGS-B", options=options).x
+    result = sphere.points.copy()
+    result[vertices[moving]] = RADIUS * unit(best.reshape(-1, 3))
+    return sphere.at(result)
+
+
+def _pushed(sphere: Mesh, pressure: np.ndarray) -> np.ndarray:
+    """The force on each vertex from the pressure in each face."""
+    return np.cross(sphere.points / RADIUS, _opposite_edges(sphere.points, sphere.faces, pressure)) / 2
+
+
+@njit(cache=True, nogil=True)
+def _opposite_edges(points: np.ndarray, faces: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    sums = np.zeros_like(points)
+    for face in range(len(faces)):
+        for corner in range(3):
+            own, start, end = faces[face, corner], faces[face, corner - 2], faces[face, corner - 1]
+            for axis in range(3):
+                sums[own, axis] += weights[face] * (points[end, axis] - points[start, axis])
+    return sums
 
 
 def resampling(sphere: Mesh, points: np.ndarray) -> sparse.csr_array:

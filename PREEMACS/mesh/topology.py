@@ -31,7 +31,8 @@ def spherical_solid(probability: np.ndarray) -> np.ndarray:
     solid = probability > 0.5
     # Among equally sure voxels, those near the outline come last, which is where repairs belong.
     order = np.round(1 + 253 * (probability + ndimage.gaussian_filter(probability, 2)) / 2).astype("u1")
-    certainty = 2 * np.abs(probability - 0.5) + 0.1
+    # Blur hides thin sheets more often than it invents bridges, so a near miss is cheap to add.
+    certainty = np.where(solid, 2 * probability - 0.7, (1 - 2 * probability) ** 2 + 0.02)
     solid = _with_cheap_changes(solid, _cut(solid, order), certainty, REPAIR_BUDGETS[0])
     for budget in REPAIR_BUDGETS:
         solid = _with_cheap_changes(solid, _plugged(solid, order), certainty, budget)
@@ -75,12 +76,12 @@ def _grow(state: np.ndarray, priority: np.ndarray, is_solid: bool) -> np.ndarray
             voxel = seed + offset
             if 0 <= voxel < flat.size and flat[voxel] == FREE and rank[voxel]:
                 flat[voxel], age = QUEUED, age + 1
-                heapq.heappush(queue, (age - (np.int64(rank[voxel]) << 40), voxel))
+                heapq.heappush(queue, (age - (int(rank[voxel]) << 40), voxel))
     while queue:
         voxel = heapq.heappop(queue)[1]
         grown = 0
         for bit in range(27):
-            grown |= np.int64(flat[voxel + offsets[bit]] == GROWN) << bit
+            grown |= int(flat[voxel + offsets[bit]] == GROWN) << bit
         if not is_simple(grown if is_solid else ~grown):
             flat[voxel] = FREE  # it is queued again when a neighbour joins
             continue
@@ -88,7 +89,7 @@ def _grow(state: np.ndarray, priority: np.ndarray, is_solid: bool) -> np.ndarray
         for offset in offsets:
             if flat[voxel + offset] == FREE and rank[voxel + offset]:
                 flat[voxel + offset], age = QUEUED, age + 1
-                heapq.heappush(queue, (age - (np.int64(rank[voxel + offset]) << 40), voxel + offset))
+                heapq.heappush(queue, (age - (int(rank[voxel + offset]) << 40), voxel + offset))
     return state == GROWN
 
 

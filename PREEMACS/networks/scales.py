@@ -12,14 +12,15 @@ MASK_MARGIN_MM = 0.5  # beyond the pial surface, so that the mask never cuts cor
 class Scale:
     name: str
     voxel_mm: float
+    window: tuple[int, int, int]  # in voxels
     upright: bool
 
     def weights(self, folder: Path) -> Path:
         return folder / f"mask_{self.name}.npz"
 
 
-COARSE = Scale("coarse", voxel_mm=2.0, upright=False)
-FINE = Scale("fine", voxel_mm=1.0, upright=True)
+COARSE = Scale("coarse", voxel_mm=2.5, window=(48, 48, 48), upright=False)
+FINE = Scale("fine", voxel_mm=1.1, window=(64, 80, 56), upright=True)
 
 
 def normalized(image: np.ndarray, brain: np.ndarray | None = None) -> np.ndarray:

@@ -55,5 +55,7 @@ def load_unet(path: Path) -> keras.Model:
 def predict(model: keras.Model, image: np.ndarray) -> np.ndarray:
     """The probability of brain at each voxel of a normalized image of any size."""
     padded = np.pad(image, [(0, -size % SIZE_MULTIPLE) for size in image.shape]).astype("f4")
-    logits = model(padded[None, ..., None], training=False).numpy()[0, ..., 0]
+    # Each scan is normalized by its own statistics, as in training. Stored averages cannot serve
+    # every contrast.
+    logits = model(padded[None, ..., None], training=True).numpy()[0, ..., 0]
     return expit(logits[tuple(slice(size) for size in image.shape)])

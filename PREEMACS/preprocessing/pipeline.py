@@ -59,7 +59,7 @@ class Run:
 
 
 def preprocess_scans(t1: list[Scan], t2: list[Scan], mask: Scan | None, template: Template) -> Preprocessed:
-    own_outline = mask and given_brain(t1[0], mask, template)
+    own_outline = given_brain(t1[0], mask, template) if mask else None
     first = _located(t1[0], "T1w", template, own_outline)
     repeats = [_located(scan, "T1w", template) for scan in t1[1:]]
     t2_runs = [_located(scan, "T2w", template) for scan in t2]
@@ -82,8 +82,9 @@ def preprocess_scans(t1: list[Scan], t2: list[Scan], mask: Scan | None, template
 
     t1_mean, t2_images = grid.like(_average([reference.data, *aligned(repeats)], inside)), aligned(t2_runs)
     t2_mean = grid.like(_average(t2_images, inside)) if t2_images else None
+    averages = [image.moved(to_input) for image in (t1_mean, t2_mean) if image]
     outline = own_outline or Outline(
-        refined_probability(t1_mean.moved(to_input), first.outline, template), first.outline.pose
+        refined_probability(averages, first.outline, template), first.outline.pose
     )
     inside = outline.mask_on(grid.moved(to_input))
     if t2_mean:

@@ -6,6 +6,7 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
+from threadpoolctl import threadpool_limits
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.volume import Volume
@@ -68,7 +69,8 @@ def find_pose(scan: Volume, mask: Volume, template: Template, near: Pose | None 
     turns = [near.rotation] if near else [*QUARTER_TURNS, *(axes @ QUARTER_TURNS @ fixed_axes.T)]
     turns = sorted(turns, key=lambda turn: cost(np.zeros(9), turn))[:REFINED_CANDIDATES]
     options = {"eps": 0.05, "maxiter": 25, "ftol": 1e-4}
-    fits = [(minimize(cost, np.zeros(9), (turn,), "L-BFGS-B", options=options), turn) for turn in turns]
+    with threadpool_limits(1, "blas"):  # threads make these tiny products three times slower
+        fits = [(minimize(cost, np.zeros(9), (turn,), "L-BFGS-B", options=options), turn) for turn in turns]
     fit, turn = min(fits, key=lambda pair: pair[0].fun)
     return Pose(matrix(turn, fit.x), agreement(matrix(turn, fit.x))[1])
 

@@ -66,7 +66,7 @@ def cortex_mask(white: Mesh, anatomy: Anatomy) -> np.ndarray:
     cortex = grid.like(anatomy.prior([Structure.CORTEX])).sample(above).mean(0)
     other = grid.like(anatomy.probability([*UNDER_WHITE_SURFACE, *LIMBIC, *HINDBRAIN])).sample(above).mean(0)
     on_midline = np.abs(anatomy.in_template.sample(white.points)[:, 0]) < 0.5
-    no_cortex = (cortex < 0.05) & (
+    no_cortex = (cortex < 0.25) & (
         grid.like(anatomy.probability([Structure.CORTEX])).sample(above).mean(0) < 0.5
     )
     wall = white.smooth(((other > 0.5) | no_cortex | on_midline).astype("f8"), 12) > 0.4

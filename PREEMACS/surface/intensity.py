@@ -20,6 +20,7 @@ class Levels:
 
     white: np.ndarray
     grey: np.ndarray
+    outer_grey: np.ndarray  # the upper layers hold less myelin, and are darker
     fluid: float
 
 
@@ -30,12 +31,15 @@ def core_weights(probability: np.ndarray) -> np.ndarray:
 
 def local_levels(anatomy: Anatomy) -> Levels:
     t1, mask = anatomy.brain.t1, anatomy.brain.mask
-    grey = t1.local_mean(core_weights(anatomy.probability([Structure.CORTEX])), GREY_SIGMA_MM)
-    white = t1.local_mean(core_weights(anatomy.probability([Structure.WHITE])), WHITE_SIGMA_MM)
+    cortex, white_matter = anatomy.probability([Structure.CORTEX]), anatomy.probability([Structure.WHITE])
+    grey = t1.local_mean(core_weights(cortex), GREY_SIGMA_MM)
+    far_from_white = np.exp(-t1.like(white_matter).smoothed(0.8).data / 0.05)
+    outer_grey = t1.local_mean(core_weights(cortex) * far_from_white, WHITE_SIGMA_MM)
+    white = t1.local_mean(core_weights(white_matter), WHITE_SIGMA_MM)
     white = np.maximum(white, grey + MIN_CONTRAST_SHARE * np.median((white - grey)[mask]))
     # Most fluid is mixed with brain, so its own level is at the dark end.
     fluid = t1.data[(anatomy.probability(FLUID) > 0.5) & (t1.data > 0)]
-    return Levels(white, grey, float(np.percentile(fluid, 15)) if fluid.size else 0.0)
+    return Levels(white, grey, outer_grey, float(np.percentile(fluid, 15)) if fluid.size else 0.0)
 
 
 def sharpened(fraction: Volume, points: np.ndarray, normals: np.ndarray, gain: float) -> np.ndarray:

@@ -60,7 +60,7 @@ def lobe_table(half: Hemisphere, labels: np.ndarray, side: str) -> list[dict[str
 
 def structure_table(aseg: Volume) -> list[dict[str, Any]]:
     """The first columns of FreeSurfer's aseg.stats."""
-    names = {}
+    names: dict[int, str] = {}
     for label in freesurfer_labels().values():
         sided = {label.left: f"Left-{label.name}", label.right: f"Right-{label.name}"}
         names |= sided if len(sided) == 2 else {label.left: label.name}

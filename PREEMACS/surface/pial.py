@@ -11,7 +11,8 @@ from PREEMACS.surface.intensity import Levels, core_weights, sharpened
 
 MIN_THICKNESS_MM = 0.6  # under half of V1
 MAX_THICKNESS_MM = 4.5  # nearly twice motor cortex
-SHARPENING = 0.7
+NORMAL_ROUNDS = 24
+SHARPENING = 0.4
 VALLEY_GAIN = 1.0
 T2_SIGMA_MM = 3.0
 STEPS_MM = np.concatenate([np.full(28, 0.14), np.geomspace(0.14, 0.05, 16)])
@@ -20,8 +21,8 @@ STEPS_MM = np.concatenate([np.full(28, 0.14), np.geomspace(0.14, 0.05, 16)])
 def beyond_cortex_fraction(anatomy: Anatomy, levels: Levels) -> Volume:
     """The share of each voxel that the pial surface must leave outside."""
     t1, mask = anatomy.brain.t1, anatomy.brain.mask
-    contrast = np.maximum(levels.grey - levels.fluid, 0.3 * levels.grey)
-    fraction = np.clip((levels.grey - t1.data) / contrast, -0.1, 1)
+    contrast = np.maximum(levels.outer_grey - levels.fluid, 0.3 * levels.outer_grey)
+    fraction = np.clip((levels.outer_grey - t1.data) / contrast, -0.1, 1)
     if anatomy.brain.t2:
         fraction = _guided_by_t2(fraction, anatomy.brain.t2, anatomy)
     other_tissue = anatomy.probability([*HINDBRAIN, *LIMBIC]) + ~mask
@@ -60,4 +61,4 @@ def place_pial_surface(white: Mesh, cortex: np.ndarray, beyond: Volume) -> Mesh:
         push -= VALLEY_GAIN * 12 * np.maximum(behind - ahead, 0) * (behind > 0.1) * (travelled > 1)
         return np.clip(push, 4 * (MIN_THICKNESS_MM - travelled), 4 * (MAX_THICKNESS_MM - travelled))
 
-    return deform(white, drive, STEPS_MM, stiffness=0.5, spacing=0.15, mobility=mobility)
+    return deform(white, drive, STEPS_MM, NORMAL_ROUNDS, mobility=mobility)

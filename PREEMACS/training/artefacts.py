@@ -15,7 +15,7 @@ def smooth_noise(shape: tuple[int, ...], knots: int, rng: np.random.Generator) -
 
 
 def with_bias(image: np.ndarray, log_sd: float, rng: np.random.Generator) -> np.ndarray:
-    return image * np.exp(log_sd * smooth_noise(image.shape, rng.integers(2, 5), rng))
+    return image * np.exp(log_sd * smooth_noise(image.shape, int(rng.integers(2, 5)), rng))
 
 
 def with_rician_noise(image: np.ndarray, sd: float, rng: np.random.Generator) -> np.ndarray:

@@ -11,9 +11,6 @@ from PREEMACS.networks.scales import MASK_MARGIN_MM, Scale, normalized
 from PREEMACS.training.artefacts import smooth_noise, with_bias, with_rician_noise, with_thick_slices
 from PREEMACS.training.sources import TrainingBrain
 
-PATCH = (64, 64, 64)
-HEAD_MARGIN_MM = 36.0  # around the brain: enough for muscle, snout and neck
-
 
 @dataclass(frozen=True)
 class Brain:
@@ -36,6 +33,7 @@ class Head:
 class HeadSynthesizer:
     def __init__(self, brains: list[TrainingBrain], scale: Scale) -> None:
         self.scale = scale
+        self.margin_mm = 14.0 if scale.upright else 40.0  # of head around the brain
         self.brains = [self._brain(brain) for brain in brains]
         self.heads = [head for brain in brains for head in self._heads(brain)]
         # The few adults with sharp, individual anatomy are drawn as often as the many young atlases.
@@ -53,10 +51,10 @@ class HeadSynthesizer:
         around = Volume.box(points, 0.7, margin_mm=8)
         around = around.like(mask.resampled(around).data > 0.5)
         return Brain(
-            self._prepared(brain.t1(), mask),
-            t2 and self._prepared(t2, mask),
+            self._prepared(brain.t1().cropped(mask.data, 6), mask),
+            t2 and self._prepared(t2.cropped(mask.data, 6), mask),
             around.like(around.signed_distance_mm()).smoothed(0.5),
-            brain.in_nmt(Volume.box(points, 2.0, margin_mm=2 * HEAD_MARGIN_MM)),
+            brain.in_nmt(Volume.box(points, 2.0, margin_mm=2 * self.margin_mm)),
             np.array([points.min(0), points.max(0)]),
         )
 
@@ -69,7 +67,9 @@ class HeadSynthesizer:
         heads = []
         for scan, is_t2, is_whole in scans:
             if scan:
-                grid = Volume.box(brain.nmt.load("{}").corners_mm(), 0.8, HEAD_MARGIN_MM)
+                grid = Volume.box(
+                    brain.nmt.load("{}").corners_mm(), 0.7 * self.scale.voxel_mm, self.margin_mm
+                )
                 image = self._prepared(scan, brain.tight_mask()).data
                 image[[0, -1]] = image[:, [0, -1]] = image[:, :, [0, -1]] = -1
                 heads.append(
@@ -78,14 +78,17 @@ class HeadSynthesizer:
         return heads
 
     def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """One normalized image of shape PATCH, and the share of each voxel inside the mask."""
+        """One normalized image of the scale's window, and the share of each voxel inside the mask."""
         brain = self.brains[rng.choice(len(self.brains), p=self.chances)]
         points = self._posed_points(brain, rng)
         distance = brain.distance_mm.sample(points)
         contrast = rng.choice(["t1", "t2", "any"], p=[0.58, 0.3, 0.12])
         tissue = _brain_intensities(brain, points, contrast, rng)
         if rng.random() < 0.15:
-            edge_mm, outside = rng.uniform(-0.2, 2), np.float32(rng.choice([0, 0, rng.uniform(0, 0.3)]))
+            edge_mm, outside = (
+                rng.uniform(-0.2, 2),
+                np.full_like(tissue, rng.choice([0, 0, rng.uniform(0, 0.3)])),
+            )
         else:
             edge_mm = rng.uniform(-0.1, 0.7)
             outside = self._surroundings(brain.in_nmt.sample(points), distance, contrast, rng)
@@ -102,13 +105,17 @@ class HeadSynthesizer:
     def _posed_points(self, brain: Brain, rng: np.random.Generator) -> np.ndarray:
         """Where each voxel of the patch falls in the brain's own space."""
         if self.scale.upright:
-            turn, size_sd, shift_mm = Rotation.from_rotvec(rng.normal(0, 0.1, 3)), 0.05, (10, 20, 8)
+            turn, size_sd, shift_mm = Rotation.from_rotvec(rng.normal(0, 0.08, 3)), 0.04, 3.0
         else:
-            turn, size_sd, shift_mm = Rotation.random(random_state=rng), 0.1, (30, 40, 30)
+            turn, size_sd, shift_mm = Rotation.random(random_state=rng), 0.1, 25.0
         stretch = np.exp(rng.normal(0, size_sd) + rng.normal(0, 0.05, 3)) * [rng.choice([-1, 1]), 1, 1]
         matrix = (turn.as_matrix() * stretch * self.scale.voxel_mm).astype("f4")
-        voxels = np.moveaxis(np.indices(PATCH, "f4"), 0, -1) - np.float32(PATCH[0] / 2)
-        warp = np.stack([smooth_noise(PATCH, round(5 * self.scale.voxel_mm), rng) for _ in range(3)], -1)
+        voxels = (
+            np.moveaxis(np.indices(self.scale.window, "f4"), 0, -1) - np.array(self.scale.window, "f4") / 2
+        )
+        warp = np.stack(
+            [smooth_noise(self.scale.window, 6 if self.scale.upright else 9, rng) for _ in range(3)], -1
+        )
         centre = brain.bounds_mm.mean(0) + rng.uniform(-1, 1, 3) * shift_mm
         return voxels @ matrix.T + rng.uniform(0, 1.3) * warp + centre.astype("f4")
 
@@ -120,7 +127,11 @@ class HeadSynthesizer:
         image = head.image.sample(in_nmt)
         if not head.is_whole and rng.random() < 0.6:
             whole = [other for other in self.heads if other.is_whole and not other.is_t2]
-            beyond = whole[0].image.sample(in_nmt) if whole and rng.random() < 0.6 else _blobs(rng)
+            beyond = (
+                whole[0].image.sample(in_nmt)
+                if whole and rng.random() < 0.6
+                else _blobs(self.scale.window, rng)
+            )
             image = np.where(image < 0, beyond, image)
         image = np.maximum(image, 0)
         if contrast == "t2" and not head.is_t2:  # muscle darkens, while fat and fluid may stay bright
@@ -130,13 +141,19 @@ class HeadSynthesizer:
             image = _remapped(image, [0, 0.25, 0.5, 0.75, 1, 1.5], 0.5 if contrast == "any" else 0.25, rng)
         beyond_skull = 1 - self._inside(distance_mm, rng.uniform(2, 6))
         if rng.random() < 0.35:  # other anatomy, implants and the holes that they leave in the signal
-            patches = np.clip(3 * smooth_noise(PATCH, 5, rng) + rng.uniform(-3, 3), 0, 1) * beyond_skull
-            image += patches * (_blobs(rng) - image)
+            patches = (
+                np.clip(3 * smooth_noise(self.scale.window, 5, rng) + rng.uniform(-3, 3), 0, 1) * beyond_skull
+            )
+            image += patches * (_blobs(self.scale.window, rng) - image)
         if rng.random() < 0.3:  # marrow, fat and vessels close to the brain
-            specks = np.clip(smooth_noise(PATCH, 24, rng) - 1, 0, 1) * (1 - self._inside(distance_mm, 1.5))
+            specks = np.clip(smooth_noise(self.scale.window, 24, rng) - 1, 0, 1) * (
+                1 - self._inside(distance_mm, 1.5)
+            )
             image += specks * rng.uniform(0, 1.5) * (distance_mm < 7)
         if rng.random() < 0.1:  # MP2RAGE turns air and bone into noise
-            image += (image < 0.2) * beyond_skull * rng.normal(0.5, 0.2 / self.scale.voxel_mm, PATCH)
+            image += (
+                (image < 0.2) * beyond_skull * rng.normal(0.5, 0.2 / self.scale.voxel_mm, self.scale.window)
+            )
         return np.maximum(image, 0) * np.exp(rng.normal(0, 0.25))
 
     def _scanned(self, image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -170,8 +187,8 @@ def _remapped(image: np.ndarray, levels: list[float], log_sd: float, rng: np.ran
     return np.interp(image, [0, 0.25, 0.5, 0.75, 1, 1.5], jittered).astype("f4")
 
 
-def _blobs(rng: np.random.Generator) -> np.ndarray:
-    field = smooth_noise(PATCH, rng.integers(4, 12), rng) + 0.3 * smooth_noise(PATCH, 20, rng)
+def _blobs(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    field = smooth_noise(shape, int(rng.integers(4, 12)), rng) + 0.3 * smooth_noise(shape, 20, rng)
     levels = rng.uniform(-0.4, 1.3, 10).clip(0)
     return np.interp(field, np.sort(rng.normal(0, 1, 10)), levels).astype("f4")
 

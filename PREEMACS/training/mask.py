@@ -15,23 +15,18 @@ from PREEMACS.training.sources import aligned_brains
 
 LEARNING_RATE = 2e-3
 CHECKPOINT_STEPS = 100
-COARSE_SHARE = 0.45  # of the steps: finding the brain is easier than outlining it
-# With one head per step, batch statistics describe that head, which inference cannot repeat.
-# So the later steps use the stored averages, and the weights adapt to them.
-BATCH_STATISTICS_SHARE = 0.4
 
 log = logging.getLogger(__name__)
 
 
 def train_mask(data: Path, out: Path, work_dir: Path, steps: int, seed: int, nprocs: int) -> None:
-    """Train the coarse network, then the fine one from it, for `steps` in all. Resumes from `work_dir`."""
+    """Train the coarse network, then the fine one from it, for `steps` each. Resumes from `work_dir`."""
     brains = aligned_brains(data, work_dir, nprocs)
     keras.utils.set_random_seed(seed)
     model = build_unet("mixed_bfloat16" if _has_bfloat16() else "float32")
-    coarse_steps = round(COARSE_SHARE * steps)
-    for scale, own_steps in ((COARSE, coarse_steps), (FINE, steps - coarse_steps)):
+    for scale in (COARSE, FINE):
         checkpoint = work_dir / f"mask_{scale.name}_steps-{steps}_seed-{seed}.npz"
-        _fit(model, HeadSynthesizer(brains, scale), checkpoint, own_steps, seed)
+        _fit(model, HeadSynthesizer(brains, scale), checkpoint, steps, seed)
         _export(model, scale, out)
     write_recipe(out / "mask_recipe.json", f"mask DATA --out OUT --steps {steps}", brains, seed)
 
@@ -60,7 +55,7 @@ def _fit(model: keras.Model, heads: HeadSynthesizer, checkpoint: Path, steps: in
     for step in range(int(optimizer.iterations), steps):
         image, target = heads.draw(np.random.default_rng([seed, heads.scale.upright, step]))
         batch = (array[None, ..., None].astype("f4") for array in (image, target))
-        losses.append(float(learn(*batch, step < BATCH_STATISTICS_SHARE * steps)))
+        losses.append(float(learn(*batch)))
         if (step + 1) % CHECKPOINT_STEPS == 0 or step + 1 == steps:
             save_arrays(checkpoint, [variable.numpy() for variable in state])
             recent = np.mean(losses[-CHECKPOINT_STEPS:])
@@ -69,9 +64,9 @@ def _fit(model: keras.Model, heads: HeadSynthesizer, checkpoint: Path, steps: in
 
 def _training_step(model: keras.Model, optimizer: keras.Optimizer) -> Callable[..., tf.Tensor]:
     @tf.function
-    def learn(image: tf.Tensor, target: tf.Tensor, batch_statistics: bool) -> tf.Tensor:
+    def learn(image: tf.Tensor, target: tf.Tensor) -> tf.Tensor:
         with tf.GradientTape() as tape:
-            logits = tf.cast(model(image, training=batch_statistics), "float32")
+            logits = tf.cast(model(image, training=True), "float32")
             chance = tf.sigmoid(logits)
             dice_loss = tf.reduce_sum((chance - target) ** 2) / (tf.reduce_sum(chance**2 + target**2) + 100)
             loss = dice_loss + tf.reduce_mean(tf.nn.sigmoid_cross_entropy_with_logits(target, logits))

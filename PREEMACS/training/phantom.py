@@ -106,7 +106,7 @@ def _render(
     outside = _covered(
         painted(FLUID), grid.like(template.mask.padded().sample(in_template) + in_pial[..., 0] > 0.5)
     )
-    return in_white * painted(WHITE) + (in_pial - in_white) * np.float32(GREY) + (1 - in_pial) * outside
+    return in_white * painted(WHITE) + (in_pial - in_white) * np.array(GREY, "f4") + (1 - in_pial) * outside
 
 
 def _covered(brain: np.ndarray, mask: Volume) -> np.ndarray:
@@ -115,7 +115,7 @@ def _covered(brain: np.ndarray, mask: Volume) -> np.ndarray:
     muscle_mm = np.linspace(14, 4, mask.shape[2], dtype="f4")
     for start_mm, level in ((0.2, BONE), (2.2, MUSCLE), (muscle_mm, FAT), (muscle_mm + 1, AIR)):
         beyond = np.clip(0.5 + (distance_mm - start_mm) / VOXEL_MM, 0, 1)[..., None]
-        brain = brain + beyond * (np.float32(level) - brain)
+        brain = brain + beyond * (np.array(level, "f4") - brain)
     return brain
 
 

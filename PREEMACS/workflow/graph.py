@@ -10,6 +10,7 @@ os.environ["NIPYPE_NO_ET"] = "1"  # or nipype asks a server for news of itself
 
 import nipype
 from nipype.interfaces.base import SimpleInterface, TraitedSpec, traits
+from threadpoolctl import threadpool_limits
 
 from PREEMACS.errors import PreemacsError
 from PREEMACS.workflow.stage import Job
@@ -38,7 +39,8 @@ class StageInterface(SimpleInterface):
         if not self._results["stopped"]:
             stages = list(STAGES.values())[list(STAGES).index(self.inputs.stage) :]
             try:
-                stages[0].bring_up_to_date(self.inputs.job, stages[1:], Path(runtime.cwd))
+                with threadpool_limits(1, "blas"):  # our products are small, and idle threads spin
+                    stages[0].bring_up_to_date(self.inputs.job, stages[1:], Path(runtime.cwd))
             except PreemacsError as error:
                 self._results["stopped"] = error
         return runtime
