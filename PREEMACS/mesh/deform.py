@@ -27,7 +27,7 @@ def deform(
         push = np.clip(drive(mesh.points, normals), -1, 1) * eagerness
         to_neighbours = mesh.averaging @ mesh.points - mesh.points
         bulge = dot(to_neighbours, mesh.normals)
-        move = normals * (step_mm * mesh.smooth(push, 1))[:, None]
+        move = normals * (step_mm * mesh.smooth(push, 3))[:, None]
         move += mesh.normals * (STIFFNESS * (bulge - mesh.smooth(bulge, 2)))[:, None]
         move += SPACING * (to_neighbours - mesh.normals * bulge[:, None])
         mesh, blocked = move_without_crossing(mesh, mesh.points + move * np.reshape(mobility, (-1, 1)))

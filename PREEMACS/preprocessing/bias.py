@@ -6,15 +6,15 @@ import numpy as np
 from PREEMACS.io.itk import to_ants
 from PREEMACS.io.volume import Volume
 
-N4_VOXEL_MM = 1.5  # the field is smooth, and finer voxels only cost time
+N4_VOXEL_MM = 2.0  # the field is smooth, and finer voxels only cost time
 N4_SPLINE_MM = 100.0
-N4_ITERATIONS = [50, 50, 50, 30]
+N4_ITERATIONS = [30, 30, 25, 15]
 PRODUCT_SIGMA_MM = 5.0
 
 
 def n4_field(scan: Volume, mask: Volume) -> Volume:
     """The N4 field, on a coarse grid around the brain. Sample it where it is needed."""
-    grid = mask.cropped(mask.data, margin_mm=3).rescaled(N4_VOXEL_MM)
+    grid = mask.cropped(mask.data, margin_mm=1).rescaled(N4_VOXEL_MM)
     small = scan.resampled(grid)
     inside = (mask.resampled(grid).data > 0.9) & (small.data > 0)
     low, high = np.percentile(small.data[inside], [2, 99.8])
