@@ -12,18 +12,17 @@ def run(**options: Any) -> None:
     print(f"Report: {api.run(**options).report}")
 
 
-def preprocess(ignore_gate: bool, **options: Any) -> None:
-    """Takes --ignore-gate so that one set of options serves every module."""
+def preprocess(**options: Any) -> None:
     print(f"Report: {api.preprocess(**options).report}")
 
 
-def qc(ignore_gate: bool, **options: Any) -> None:
+def qc(**options: Any) -> None:
     found = api.assess_quality(**options)
     for result in found:
         print(f"{result.report.stem}: expected surface error is {result.verdict}.", *result.reasons)
         print(f"Report: {result.report}")
     stopped = [result.report.stem for result in found if result.verdict == "large"]
-    if stopped and not ignore_gate:
+    if stopped and not options["ignore_gate"]:
         raise QualityGateError(
             f"The quality gate stops {', '.join(stopped)}: rescan, or go on with --ignore-gate."
         )

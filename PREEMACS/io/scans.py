@@ -1,6 +1,5 @@
 """Reading and checking users' scans. Every refusal names the file, the cause and the remedy."""
 
-import logging
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,16 +21,15 @@ MM_PER_UNIT = {"meter": 1000.0, "micron": 0.001}
 READ_FAILURES = (OSError, EOFError, ValueError, TypeError, zlib.error, nb.filebasedimages.ImageFileError,
                  nb.spatialimages.HeaderDataError, nb.freesurfer.mghformat.MGHError)  # fmt: skip
 
-log = logging.getLogger(__name__)
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scan:
     """One 3-D run: finite, non-negative, and in millimetres."""
 
     path: Path
     volume: Volume
     source: nb.spatialimages.SpatialImage
+    warnings: list[str]
 
     def save_mask(self, mask: np.ndarray, path: Path) -> None:
         """Write a mask with this scan's own grid and header."""
@@ -49,6 +47,7 @@ def scan_files(paths: Sequence[Path]) -> list[Path]:
     """The given files, with each folder replaced by the scans in it, in order of name."""
     files = []
     for path in paths:
+        _check_readable(path)
         if path.is_dir():
             found = sorted(
                 p for p in path.iterdir() if p.name.lower().endswith(EXTENSIONS) and p.name[0] != "."
@@ -59,13 +58,33 @@ def scan_files(paths: Sequence[Path]) -> list[Path]:
         else:
             files.append(path)
     for file in files:
-        if file.is_symlink() and not file.exists():
-            raise InputError(
-                f"{file} is a link to content that is not here: fetch it, as with `datalad get`."
-            )
-        if not file.exists():
-            raise InputError(f"{file} does not exist: check the path.")
+        _check_readable(file)
     return files
+
+
+def _check_readable(path: Path) -> None:
+    try:
+        if path.is_dir():
+            next(path.iterdir(), None)
+        else:
+            path.open("rb").close()
+    except FileNotFoundError:
+        if path.is_symlink():
+            raise InputError(
+                f"{path} is a link to content that is not here: fetch it, as with `datalad get`."
+            ) from None
+        raise InputError(f"{path} does not exist: check the path.") from None
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be opened ({error.strerror}): check the path and its permissions."
+        ) from None
+
+
+def stored_parts(path: Path) -> list[Path]:
+    """The files that hold one scan: two for a header and image pair."""
+    if path.suffix.lower() not in (".hdr", ".img"):
+        return [path]
+    return [path.with_suffix(s.upper() if path.suffix.isupper() else s) for s in (".hdr", ".img")]
 
 
 def read_scans(paths: Sequence[Path]) -> list[Scan]:
@@ -89,7 +108,8 @@ def _read(path: Path) -> list[Scan]:
     runs = [np.ascontiguousarray(data[..., index]) for index in range(data.shape[3])]
     if any(run.min() == run.max() for run in runs):
         raise InputError(f"{path} is blank, with one value in every voxel: pass the anatomical scan.")
-    return [Scan(path, Volume(run, affine), image) for run in runs]
+    warnings = [f"{path.name} {doubt}" for doubt in _header_doubts(image)]
+    return [Scan(path, Volume(run, affine), image, warnings) for run in runs]
 
 
 def _check_shape(path: Path, shape: tuple[int, ...]) -> None:
@@ -113,14 +133,19 @@ def _unit(image: nb.spatialimages.SpatialImage) -> str:
     return nb.nifti1.unit_codes.label.get(code, "unknown")
 
 
+def _header_doubts(image: nb.spatialimages.SpatialImage) -> list[str]:
+    is_nifti = isinstance(image, nb.Nifti1Pair)
+    forms = [image.get_sform(coded=True)[0], image.get_qform(coded=True)[0]] if is_nifti else []
+    forms = [form for form in forms if form is not None]
+    if not forms and isinstance(image, nb.AnalyzeImage):
+        return ["has no orientation in its header, so left and right may be swapped."]
+    if len(forms) == 2 and not np.allclose(*forms, atol=0.01):
+        return ["has a qform and an sform that disagree. The sform is used."]
+    return []
+
+
 def _affine_mm(path: Path, image: nb.spatialimages.SpatialImage) -> np.ndarray:
     """The sform if it is set, else the qform, else the voxel size alone, as in nibabel."""
-    if isinstance(image, nb.Nifti1Pair):
-        sform, qform = image.get_sform(coded=True)[0], image.get_qform(coded=True)[0]
-        if sform is None and qform is None:
-            log.warning("%s has no orientation in its header, so left and right may be swapped.", path)
-        elif sform is not None and qform is not None and not np.allclose(sform, qform, atol=0.01):
-            log.warning("%s has a qform and an sform that disagree. The sform is used.", path)
     affine = np.diag([MM_PER_UNIT.get(_unit(image), 1.0)] * 3 + [1]) @ image.affine
     if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine) < 4:
         raise InputError(f"{path} has no usable voxel size in its header: convert it again.")

@@ -65,11 +65,6 @@ class Mesh:
             values = 0.25 * values + 0.75 * (self.averaging @ values)
         return values
 
-    def smooth_within(self, values: np.ndarray, weights: np.ndarray, rounds: int) -> np.ndarray:
-        """Like `smooth`, from the weighted vertices only. Out of their reach, their overall mean."""
-        total, weight = self.smooth(np.stack([values * weights, weights], 1), rounds).T
-        return (total + 1e-6 * np.average(values, weights=weights)) / (weight + 1e-6)
-
     def distance_to(self, points: np.ndarray) -> np.ndarray:
         return np.sqrt(igl.point_mesh_squared_distance(points, self.points, self.faces)[0])
 

@@ -14,7 +14,7 @@ from PREEMACS.errors import PreemacsError
 from PREEMACS.mesh.mesh import Mesh, dot, unit
 
 RADIUS = 100.0  # FreeSurfer's
-MIN_FACE_AREA = 2e-3  # well above what rounding to single precision can flip
+MIN_FACE_AREA = 1e-6
 ROOMY_SHARE = 0.15  # of the mean area, to which folded faces are opened
 MAX_FOLDED_SHARE = 0.05  # of the faces: beyond this, a fold is not local
 ROUNDING_STEPS, EQUALIZING_STEPS, EQUALIZING_RATE = 6, 40, 0.5
@@ -49,9 +49,18 @@ def diffuser(mesh: Mesh, reach_edges: float) -> Callable[[np.ndarray], np.ndarra
 
 def map_to_sphere(inflated: Mesh, face_areas: np.ndarray) -> Mesh:
     """A sphere without folds, on which each face has close to its share of `face_areas`."""
+    if (sphere := unfolded(rough_sphere(inflated, face_areas), attempts=24)) is None:
+        raise PreemacsError(
+            "The white surface is too irregular to map to a sphere: check the scan and its mask."
+        )
+    return sphere
+
+
+def rough_sphere(mesh: Mesh, face_areas: np.ndarray) -> Mesh:
+    """Like `map_to_sphere`, but whatever lies behind a narrow neck is left tiny or folded."""
     reach_edges = 12.0
-    diffuse, springs = diffuser(inflated, reach_edges), laplacian(inflated)
-    sphere = inflated
+    diffuse, springs = diffuser(mesh, reach_edges), laplacian(mesh)
+    sphere = mesh.at(diffuse(diffuse(mesh.points)))
     for _ in range(ROUNDING_STEPS):  # towards the harmonic map, where only fingers are left folded
         points = diffuse(sphere.points)
         sphere = sphere.at(RADIUS * unit(points - points.mean(0)))
@@ -60,11 +69,7 @@ def map_to_sphere(inflated: Mesh, face_areas: np.ndarray) -> Mesh:
         force = area_force(sphere, wanted) - SHAPE_WEIGHT * (springs @ sphere.points)
         move = EQUALIZING_RATE * reach_edges**2 * diffuse(tangential(sphere, force))
         sphere = sphere.at(RADIUS * unit(sphere.points + move))
-    if (flat := unfolded(sphere, attempts=12)) is None:
-        raise PreemacsError(
-            "The white surface is too irregular to map to a sphere: check the scan and its mask."
-        )
-    return flat
+    return sphere
 
 
 def area_force(sphere: Mesh, wanted_areas: np.ndarray) -> np.ndarray:
@@ -85,35 +90,38 @@ def slide(sphere: Mesh, move: np.ndarray) -> Mesh:
 
 
 def unfolded(sphere: Mesh, attempts: int = 3) -> Mesh | None:
-    """Open folded faces, by moving an ever wider patch around them. None if some remain."""
+    """Open folded faces, by moving an ever wider patch and asking for ever less room.
+
+    None if some remain."""
     for attempt in range(attempts + 1):
+        sphere = sphere.at(sphere.points.astype("f4"))  # what is checked is what a file will hold
         folded = signed_areas(sphere) < MIN_FACE_AREA
         if not folded.any():
             return sphere
         if attempt == attempts or folded.mean() > MAX_FOLDED_SHARE:
             break
         free = np.unique(sphere.faces[folded])
-        for _ in range(1 + 2 * attempt):
+        for _ in range(1 + attempt):
             free = np.union1d(free, sphere.averaging[free].indices)
-        sphere = _opened(sphere, free, iterations=60 * (attempt + 1))
+        sphere = _opened(sphere, free, ROOMY_SHARE / 2 ** (attempt % 12), iterations=60 * (attempt + 1))
     return None
 
 
-def _opened(sphere: Mesh, free: np.ndarray, iterations: int) -> Mesh:
-    """Move the free vertices so that no face of theirs is much smaller than the sphere's average.
+def _opened(sphere: Mesh, free: np.ndarray, room: float, iterations: int) -> Mesh:
+    """Move the free vertices so that no face of theirs has less than `room` times the mean area.
 
     Smoothing alone cannot do this: it shrinks a finger of the surface exponentially along its length.
     """
     is_free = np.isin(np.arange(len(sphere.points)), free)
     vertices, faces = np.unique(sphere.faces[is_free[sphere.faces].any(1)], return_inverse=True)
     faces, moving, points = faces.reshape(-1, 3), is_free[vertices], sphere.points[vertices]
-    usual_area = 4 * np.pi * RADIUS**2 / len(sphere.faces)
+    least_area = room * 4 * np.pi * RADIUS**2 / len(sphere.faces)
 
     def cost(flat: np.ndarray) -> tuple[float, np.ndarray]:
         points[moving] = RADIUS * unit(flat.reshape(-1, 3))
         patch = Mesh(points, faces)
-        shortfall = np.maximum(ROOMY_SHARE - signed_areas(patch) / usual_area, 0)
-        slope = -2 / usual_area * _pushed(patch, shortfall)
+        shortfall = np.maximum(1 - signed_areas(patch) / least_area, 0)
+        slope = -2 / least_area * _pushed(patch, shortfall)
         return float(shortfall @ shortfall), slope[moving].ravel()
 
     options = {"maxiter": iterations, "ftol": 0, "gtol": 1e-6, "maxcor": 5}

@@ -1,6 +1,5 @@
 """Module 1, from raw runs to one corrected T1w, T2w and mask in the animal's own space."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,8 +20,6 @@ VOXEL_MM = 0.5
 HEAD_MARGIN_MM = 8.0  # keeps the skull, and some air for the quality metrics
 MAX_CORRECTION_MM = 4.0  # two outlines of one brain agree far better than this
 
-log = logging.getLogger(__name__)
-
 
 @dataclass(frozen=True)
 class Preprocessed:
@@ -30,7 +27,7 @@ class Preprocessed:
     outline: Outline  # in the first T1w run's mm
     input_to_output: np.ndarray  # 4x4, from the first T1w run's RAS mm
     bias: np.ndarray  # the first run's N4 field in the brain
-    warnings: list[str]
+    left_out: list[Scan]  # runs that could not be aligned
 
 
 @dataclass(frozen=True)
@@ -68,16 +65,11 @@ def preprocess_scans(t1: list[Scan], t2: list[Scan], mask: Scan | None, template
     grid = working_grid(first.scan.volume.moved(to_output), first.outline.mask.moved(to_output))
     inside = first.outline.mask_on(grid.moved(to_input))
     reference = grid.like(first.corrected(grid, to_input))
-    warnings: list[str] = []
+    left_out: list[Scan] = []
 
     def aligned(runs: list[Run]) -> list[np.ndarray]:
         images = [_aligned(run, first, reference, inside, to_input) for run in runs]
-        for run, image in zip(runs, images, strict=True):
-            if image is None:
-                warnings.append(
-                    f"{run.scan.path.name} could not be aligned to the first T1w run, and was left out."
-                )
-                log.warning(warnings[-1])
+        left_out.extend(run.scan for run, image in zip(runs, images, strict=True) if image is None)
         return [image for image in images if image is not None]
 
     t1_mean, t2_images = grid.like(_average([reference.data, *aligned(repeats)], inside)), aligned(t2_runs)
@@ -91,7 +83,7 @@ def preprocess_scans(t1: list[Scan], t2: list[Scan], mask: Scan | None, template
         field = product_field(t1_mean, t2_mean, inside)
         t1_mean, t2_mean = grid.like(t1_mean.data / field), grid.like(t2_mean.data / field)
     bias = first.field.moved(to_output).sample(grid.points_mm(inside))
-    return Preprocessed(Brain(t1_mean, t2_mean, inside), outline, to_output, bias, warnings)
+    return Preprocessed(Brain(t1_mean, t2_mean, inside), outline, to_output, bias, left_out)
 
 
 def working_grid(scan: Volume, mask: Volume) -> Volume:

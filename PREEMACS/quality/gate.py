@@ -12,6 +12,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from PREEMACS.io.files import read_json, write_json
+from PREEMACS.io.resources import data_folder
 from PREEMACS.quality.metrics import Metrics
 
 VERDICTS = ("minimal", "medium", "large")
@@ -95,6 +96,10 @@ class Gate:
         return reasons or [
             "No one metric stands out, but together they resemble scans that gave surface errors."
         ]
+
+
+def shipped_gate_path() -> Path:
+    return data_folder("qc") / "gate.json"
 
 
 def verdict_for(thickness_error_mm: float | None) -> str:

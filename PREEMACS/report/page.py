@@ -8,16 +8,16 @@ import numpy as np
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
+from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.io.files import read_json, read_table
 from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import SIDES, Animal
-from PREEMACS.io.volume import Volume
 from PREEMACS.report import figures
 from PREEMACS.version import __version__
 
 
-def render_report(animal: Animal) -> str:
-    t1, mask = Volume.load(animal.path("t1")), Volume.load(animal.path("mask")).data > 0
+def render_report(animal: Animal, head: Brain) -> str:
+    t1, mask = head.t1, head.mask
     sidecar = read_json(animal.path("sidecar"))
     content: dict[str, Any] = {
         "name": animal.name,

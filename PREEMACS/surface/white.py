@@ -5,10 +5,12 @@ from scipy import ndimage
 
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import HINDBRAIN, LIMBIC, UNDER_WHITE_SURFACE, Structure
+from PREEMACS.errors import PreemacsError
 from PREEMACS.io.volume import Volume, largest_component
 from PREEMACS.mesh.collisions import untangled
 from PREEMACS.mesh.deform import deform
 from PREEMACS.mesh.mesh import Mesh
+from PREEMACS.mesh.pruning import pruned
 from PREEMACS.mesh.topology import spherical_solid
 from PREEMACS.mesh.voxels import outline, simplified
 from PREEMACS.surface.intensity import Levels, sharpened
@@ -76,10 +78,12 @@ def initial_white_surface(fraction: Volume, side: Volume) -> Mesh:
     # A blade has much more white around it than a thread of noise or a vessel has.
     support = fraction.like(blades > 0.5).smoothed(0.8).data / (2 * MIN_SUPPORT)
     own = fraction.like(np.minimum(np.minimum(blades, support), side.data).clip(0, 1))
+    if not (own.data > 0.9).any():
+        raise PreemacsError("No white matter was found in one hemisphere: check the scan and its mask.")
     own = own.cropped(own.data > 0.5, margin_mm=1)
     fine = own.resampled(own.rescaled(TOPOLOGY_VOXEL_MM), order=3)
     solid = spherical_solid(fine.data.clip(0, 1))
-    return simplified(outline(solid, fine.affine), VERTEX_AREA_MM2)
+    return pruned(simplified(outline(solid, fine.affine), VERTEX_AREA_MM2))
 
 
 def place_white_surface(mesh: Mesh, fraction: Volume, lateral: Volume, is_right: np.ndarray) -> Mesh:

@@ -11,7 +11,7 @@ from sklearn.metrics import balanced_accuracy_score, confusion_matrix
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import write_json, write_table
 from PREEMACS.quality.gate import CALIBRATION_FOLDS, FEATURES, VERDICTS, Gate
-from PREEMACS.training.gate_cases import measure_clean, measure_degraded
+from PREEMACS.training.gate_cases import ARTEFACTS, measure_clean, measure_degraded
 from PREEMACS.training.recipe import write_recipe
 from PREEMACS.training.sources import aligned_brains, in_parallel
 
@@ -34,7 +34,11 @@ def train_gate(
     log.info("Reconstructing %d clean brains, then %d degraded scans", len(brains), cases)
     rows = in_parallel(measure_clean, [(brain, folder) for brain in brains], nprocs)
     # Severities fill their range evenly at any count, so asking for more cases keeps the earlier ones.
-    calls = [(brains[n % len(brains)], n, (n + 1) * GOLDEN_RATIO % 1, seed, folder) for n in range(cases)]
+    calls = []
+    for number in range(cases):
+        turn, brain = divmod(number, len(brains))
+        artefact = ARTEFACTS[(turn + brain) % len(ARTEFACTS)]
+        calls.append((brains[brain], artefact, number, (number + 1) * GOLDEN_RATIO % 1, seed, folder))
     rows += [row for row in in_parallel(measure_degraded, calls, nprocs) if row]
     write_table(out / "training_table.tsv", rows)
     if not _can_fit(rows):

@@ -68,10 +68,9 @@ def measure_clean(brain: TrainingBrain, folder: Path) -> dict[str, Any]:
 
 
 def measure_degraded(
-    brain: TrainingBrain, number: int, severity: float, seed: int, folder: Path
+    brain: TrainingBrain, artefact: str, number: int, severity: float, seed: int, folder: Path
 ) -> dict[str, Any] | None:
     """None if Module 1 refuses the scan, which then never meets the gate."""
-    artefact = ARTEFACTS[number % len(ARTEFACTS)]
     record = folder / brain.name / f"{artefact}_{severity:.3f}_seed-{seed}-{number}.json"
     if not record.exists():
         scan = degraded(

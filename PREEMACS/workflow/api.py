@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from PREEMACS.errors import InputError, QualityGateError
+from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.io.files import check_writable
 from PREEMACS.io.layout import Animal, check_format, find_animals
 from PREEMACS.threads import limit_threads
@@ -52,11 +52,15 @@ def preprocess(
     out: PathLike,
     session: str | None = None,
     mask: PathLike | None = None,
+    ignore_gate: bool = False,
     nprocs: int | None = None,
     work_dir: PathLike | None = None,
 ) -> results.PreprocessResult:
-    """Module 1: turn upright, correct, align, average and skull-strip one animal's scans."""
-    job = _new_job(t1, t2, mask, Animal.named(Path(out), subject, session), ignore_gate=False)
+    """Module 1: turn upright, correct, align, average and skull-strip one animal's scans.
+
+    `ignore_gate` changes nothing here. Every module takes it, so that one set of options serves all.
+    """
+    job = _new_job(t1, t2, mask, Animal.named(Path(out), subject, session), ignore_gate)
     _execute(job, PREPROCESS, nprocs, work_dir)
     return results.preprocess_result(job.animal)
 
@@ -66,13 +70,14 @@ def assess_quality(
     subject: str | Sequence[str] | None = None,
     *,
     session: str | None = None,
+    ignore_gate: bool = False,
     nprocs: int | None = None,
     work_dir: PathLike | None = None,
 ) -> list[results.QualityResult]:
     """Module 2, on the given subjects or on all in `out`. A `large` verdict is returned, not raised."""
     animals = _animals(out, subject, session)
     for animal in animals:
-        _execute(Job(animal), QUALITY, nprocs, work_dir)
+        _execute(Job(animal, ignore_gate=ignore_gate), QUALITY, nprocs, work_dir)
     return [results.quality_result(animal) for animal in animals]
 
 
@@ -112,8 +117,9 @@ def _execute(job: Job, stages: tuple[str, ...], nprocs: int | None, work_dir: Pa
 
     try:
         run_stages(job, stages + REPORT, folder)
-    except QualityGateError:
-        run_stages(job, REPORT, folder)  # the page shows why
+    except PreemacsError as error:
+        if not isinstance(error, InputError):
+            run_stages(job, REPORT, folder)  # the page shows how far the run came
         raise
 
 

@@ -41,7 +41,7 @@ class StageInterface(SimpleInterface):
             try:
                 with threadpool_limits(1, "blas"):  # our products are small, and idle threads spin
                     stages[0].bring_up_to_date(self.inputs.job, stages[1:], Path(runtime.cwd))
-            except PreemacsError as error:
+            except (PreemacsError, KeyboardInterrupt) as error:
                 self._results["stopped"] = error
         return runtime
 

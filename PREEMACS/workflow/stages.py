@@ -3,23 +3,28 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from PREEMACS.io.resources import data_folder
-from PREEMACS.io.scans import scan_files
+from PREEMACS.anatomy.template import Template
+from PREEMACS.io.scans import stored_parts
+from PREEMACS.networks.scales import COARSE, FINE
+from PREEMACS.quality.gate import shipped_gate_path
 from PREEMACS.workflow import surface_steps, volume_steps
 from PREEMACS.workflow.stage import Job, Stage
 
 
-def _outputs(*keys: str, shipped: tuple[Path, ...] = ()) -> Callable[[Job], dict[str, Path]]:
-    return lambda job: {path.name: path for path in [*job.animal.paths(*keys), *shipped]}
+def _outputs(*keys: str, shipped: Path | None = None) -> Callable[[Job], dict[str, Path]]:
+    return lambda job: {path.name: path for path in [*job.animal.paths(*keys), shipped] if path}
 
 
 def _raw_scans(job: Job) -> dict[str, Path]:
     groups = {"T1w": job.t1, "T2w": job.t2, "mask": (job.mask,) if job.mask else ()}
-    return {
-        f"{kind}-{n}": path for kind, paths in groups.items() for n, path in enumerate(scan_files(paths), 1)
+    parts = {kind: [part for path in paths for part in stored_parts(path)] for kind, paths in groups.items()}
+    scans = {f"{kind}-{n}": path for kind, paths in parts.items() for n, path in enumerate(paths, 1)}
+    return scans | {
+        path.name: path for path in (COARSE.weights(_TEMPLATE.folder), FINE.weights(_TEMPLATE.folder))
     }
 
 
+_TEMPLATE = Template()
 _BRAIN = ("t1", "mask")
 _ANATOMY = (*_BRAIN, "from_template", "posteriors")
 _CORTEX = ("white", "pial", "cortex")
@@ -29,19 +34,22 @@ STAGES = {
     for stage in (
         Stage("preprocess", "Pose, bias, alignment and mask", volume_steps.preprocess, _raw_scans),
         Stage(
-            "register", "Registration to the template", volume_steps.register_to_template, _outputs(*_BRAIN)
+            "register",
+            "Registration to the template",
+            volume_steps.register_to_template,
+            _outputs(*_BRAIN, shipped=_TEMPLATE.t1_path),
         ),
         Stage(
             "segment",
             "Tissues and structures",
             volume_steps.label_tissues,
-            _outputs(*_BRAIN, "from_template"),
+            _outputs(*_BRAIN, "from_template", shipped=_TEMPLATE.priors_path),
         ),
         Stage(
             "quality",
             "Quality metrics and gate",
             volume_steps.assess,
-            _outputs(*_ANATOMY, shipped=(data_folder("qc") / "gate.json",)),
+            _outputs(*_ANATOMY, shipped=shipped_gate_path()),
         ),
         Stage(
             "cortex",
@@ -54,10 +62,13 @@ STAGES = {
             "spheres",
             "Spheres and their registration",
             surface_steps.map_spheres,
-            _outputs("white", "from_template"),
+            _outputs("white", "from_template", shipped=_TEMPLATE.folding_path),
         ),
         Stage(
-            "measure", "Thickness, ribbon and lobes", surface_steps.measure, _outputs(*_CORTEX, "registered")
+            "measure",
+            "Thickness, ribbon and lobes",
+            surface_steps.measure,
+            _outputs(*_CORTEX, "registered", shipped=_TEMPLATE.lobes_path),
         ),
         Stage(
             "export",

@@ -21,7 +21,7 @@ from PREEMACS.surface.spherical_registration import (
     template_sphere,
 )
 from PREEMACS.workflow.stage import Job
-from PREEMACS.workflow.volume_steps import load_anatomy
+from PREEMACS.workflow.volume_steps import load_anatomy, load_head
 
 FREESURFER_WHITE_LEVEL = 110
 
@@ -36,7 +36,7 @@ def place_surfaces(job: Job, draft: Animal) -> None:
 def map_spheres(job: Job, draft: Animal) -> None:
     atlas = FoldingAtlas.of(Template())
     in_template = source_points(
-        job.animal.path("from_template"), Volume.load(job.animal.path("mask")).rescaled(1.0)
+        job.animal.path("from_template"), Volume.load(job.animal.path("t1")).rescaled(1.0)
     )
     for side in SIDES:
         white = read_mesh(job.animal.path("white", side))
@@ -70,7 +70,7 @@ def measure(job: Job, draft: Animal) -> None:
         write_labels(draft.path("lobes", side), lobes, LOBES, side)
         rows += measures.lobe_table(half, lobes, side)
     write_table(draft.path("lobe_table"), rows)
-    ribbon = measures.ribbon(halves, Volume.load(job.animal.path("mask")))
+    ribbon = measures.ribbon(halves, Volume.load(job.animal.path("t1")))
     ribbon.like(np.isin(ribbon.data, freesurfer_labels()[Structure.CORTEX].numbers)).save(
         draft.path("ribbon")
     )
@@ -78,14 +78,14 @@ def measure(job: Job, draft: Animal) -> None:
 
 def export_freesurfer(job: Job, draft: Animal) -> None:
     animal, halves = job.animal, load_hemispheres(job.animal)
-    t1, mask, aseg = (Volume.load(animal.path(key)) for key in ("t1", "mask", "aseg"))
+    t1, aseg = (Volume.load(animal.path(key)) for key in ("t1", "aseg"))
     white_level = np.median(t1.data[np.isin(aseg.data, freesurfer_labels()[Structure.WHITE].numbers)])
     scaled = t1.like(np.clip(t1.data * FREESURFER_WHITE_LEVEL / white_level, 0, 255).round().astype("u1"))
     folder = SubjectFolder(draft.freesurfer, scaled)
     volumes = {
         "orig": scaled,
         "T1": scaled,
-        "brainmask": t1.like(scaled.data * (mask.data > 0)),
+        "brainmask": t1.like(scaled.data * load_head(animal).mask),
         "aseg": aseg,
     }
     for name, volume in (volumes | {"ribbon": measures.ribbon(halves, t1)}).items():

@@ -7,14 +7,13 @@ import numpy as np
 from PREEMACS.anatomy.registration import register, source_points
 from PREEMACS.anatomy.segmentation import Anatomy, Brain, segment
 from PREEMACS.anatomy.template import Template, load_probabilities, save_probabilities
-from PREEMACS.errors import QualityGateError
+from PREEMACS.errors import InputError, QualityGateError
 from PREEMACS.io.files import read_json, write_json, write_text
 from PREEMACS.io.itk import write_affine
 from PREEMACS.io.layout import Animal
-from PREEMACS.io.resources import data_folder
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
-from PREEMACS.quality.gate import Gate
+from PREEMACS.quality.gate import Gate, shipped_gate_path
 from PREEMACS.quality.metrics import bias_metrics, measure_quality
 from PREEMACS.report.page import render_report
 from PREEMACS.workflow.stage import Job
@@ -37,13 +36,17 @@ def preprocess(job: Job, draft: Animal) -> None:
     t1[0].save_mask(result.outline.mask_on(t1[0].volume), draft.path("original_mask"))
     write_affine(draft.path("from_original"), to_input)
     write_affine(draft.path("to_original"), result.input_to_output)
+    warnings = list(dict.fromkeys(warning for scan in t1 + t2 for warning in scan.warnings))
+    warnings += [f"{scan.path.name} could not be aligned, and was left out." for scan in result.left_out]
+    for warning in warnings:
+        log.warning(warning)
     sidecar = {
         "SkullStripped": False,
         "InputToOutput": result.input_to_output.tolist(),
-        "T1wRuns": [scan.path.name for scan in t1],
-        "T2wRuns": [scan.path.name for scan in t2],
+        "T1wRuns": [scan.path.name for scan in t1 if scan not in result.left_out],
+        "T2wRuns": [scan.path.name for scan in t2 if scan not in result.left_out],
         "BiasField": bias_metrics(result.bias),
-        "Warnings": result.warnings,
+        "Warnings": warnings,
     }
     write_json(draft.path("sidecar"), sidecar)
 
@@ -58,7 +61,8 @@ def register_to_template(job: Job, draft: Animal) -> None:
 
 
 def label_tissues(job: Job, draft: Animal) -> None:
-    brain, grid = load_brain(job.animal), Volume.load(job.animal.path("mask"))
+    head = load_head(job.animal)
+    brain, grid = head.cropped(), head.t1
     anatomy = segment(brain, source_points(job.animal.path("from_template"), brain.t1), Template())
     save_probabilities(anatomy.posteriors, draft.path("posteriors"))
     grid.like(anatomy.aseg().resampled(grid, order=0).data.astype("u1")).save(draft.path("aseg"))
@@ -67,7 +71,7 @@ def label_tissues(job: Job, draft: Animal) -> None:
 def assess(job: Job, draft: Animal) -> None:
     bias = read_json(job.animal.path("sidecar"))["BiasField"]
     metrics = measure_quality(load_anatomy(job.animal), Volume.load(job.animal.path("t1")), bias)
-    found = Gate.load(data_folder("qc") / "gate.json").assess(metrics)
+    found = Gate.load(shipped_gate_path()).assess(metrics)
     record = {"Verdict": found.verdict, "Probabilities": found.probabilities, "Reasons": found.reasons}
     write_json(draft.path("quality"), record | {"Metrics": metrics})
 
@@ -83,12 +87,23 @@ def pass_gate(job: Job) -> None:
 
 
 def write_report(job: Job, draft: Animal) -> None:
-    write_text(draft.report, render_report(job.animal))
+    write_text(draft.report, render_report(job.animal, load_head(job.animal)))
+
+
+def load_head(animal: Animal) -> Brain:
+    """Module 1's results. Users edit the mask, so it is read as their input is, in any storage order."""
+    t1, mask = (scan.volume for scan in read_scans(animal.paths("t1", "mask")))
+    inside = mask.resampled(t1, order=0).data > 0
+    if inside.sum() * t1.voxel_mm3 < 0.9 * (mask.data > 0).sum() * mask.voxel_mm3:
+        raise InputError(
+            f"{animal.path('mask')} does not overlay {animal.path('t1').name}: draw it on that image."
+        )
+    has_t2 = read_json(animal.path("sidecar"))["T2wRuns"]
+    return Brain(t1, read_scans(animal.paths("t2"))[0].volume if has_t2 else None, inside)
 
 
 def load_brain(animal: Animal) -> Brain:
-    t2 = Volume.load(animal.path("t2")) if animal.path("t2").exists() else None
-    return Brain(Volume.load(animal.path("t1")), t2, Volume.load(animal.path("mask")).data > 0).cropped()
+    return load_head(animal).cropped()
 
 
 def load_anatomy(animal: Animal) -> Anatomy:
