@@ -1,5 +1,6 @@
 """The brains in a training folder, and their alignment to NMT, whose labels teach the builders."""
 
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,7 +41,9 @@ def in_parallel(task: Callable[..., Result], calls: Iterable[tuple[Any, ...]], n
         limit_threads(1)
         return task(*arguments)
 
-    return Parallel(nprocs)(delayed(single_threaded)(*arguments) for arguments in calls)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A worker stopped")  # joblib renews workers that have grown
+        return Parallel(nprocs)(delayed(single_threaded)(*arguments) for arguments in calls)
 
 
 @dataclass(frozen=True)

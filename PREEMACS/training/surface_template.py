@@ -76,11 +76,10 @@ def build_surface_templates(
         _write_average(
             template, name, untangled(template_sphere("L", "164k").at(mean[:, columns]), rounds=12)
         )
-    _write_average(template, "sphere", template_sphere("L", "164k"))
 
 
 def _write_average(template: Template, name: str, left: Mesh) -> None:
-    rounded = np.round(left.points * 1024) / 1024  # to a micron, which halves the compressed file
+    rounded = np.round(left.points * 1024) / 1024  # to a micron, which compresses better
     for density in DENSITIES:
         sphere = template_sphere("L", density)
         mesh = sphere.at(rounded[: len(sphere.points)])
