@@ -139,7 +139,7 @@ def _header_doubts(image: nb.spatialimages.SpatialImage) -> list[str]:
     forms = [form for form in forms if form is not None]
     if not forms and isinstance(image, nb.AnalyzeImage):
         return ["has no orientation in its header, so left and right may be swapped."]
-    if len(forms) == 2 and not np.allclose(*forms, atol=0.01):
+    if len(forms) == 2 and not np.allclose(forms[0], forms[1], atol=0.01):
         return ["has a qform and an sform that disagree. The sform is used."]
     return []
 

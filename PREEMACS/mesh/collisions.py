@@ -156,20 +156,27 @@ def _triangle(points: np.ndarray, faces: np.ndarray, face: int) -> Triangle:
 
 @njit(cache=True)
 def _pierces(triangle: Triangle, target: Triangle) -> bool:
+    """Whether an edge of `triangle` goes through `target`. One that ends on a corner of it does not."""
     a, b, c = triangle
-    return _passes(a, b, target) or _passes(b, c, target) or _passes(c, a, target)
+    first, second = _between(target[0], target[1]), _between(target[0], target[2])
+    # Only an edge with its ends on both sides of the target's plane needs the full test.
+    u = 0.0 if a in target else _volume(_between(target[0], a), first, second)
+    v = 0.0 if b in target else _volume(_between(target[0], b), first, second)
+    w = 0.0 if c in target else _volume(_between(target[0], c), first, second)
+    return (
+        (u * v < 0 and _passes(a, b, target))
+        or (v * w < 0 and _passes(b, c, target))
+        or (w * u < 0 and _passes(c, a, target))
+    )
 
 
 @njit(cache=True)
 def _passes(start: Vector, end: Vector, target: Triangle) -> bool:
-    """Whether an edge goes through a triangle. One that ends on a corner of it does not."""
+    """Whether the line through an edge meets a triangle."""
     a, b, c = target
-    if start in target or end in target:
-        return False
     p, q, r, edge = _between(start, a), _between(start, b), _between(start, c), _between(start, end)
     u, v, w = _volume(edge, p, q), _volume(edge, q, r), _volume(edge, r, p)
-    within = min(u, v, w) >= 0 or max(u, v, w) <= 0
-    return within and u + v + w != 0 and 0 <= _volume(p, q, r) / (u + v + w) <= 1
+    return min(u, v, w) >= 0 or max(u, v, w) <= 0
 
 
 @njit(cache=True)

@@ -27,16 +27,6 @@ FEATURES = {
     ),
     "snr_wm": ("White matter signal-to-noise", True, "average more runs, and check for motion"),
     "fwhm_avg": ("Smoothness in voxels", False, "scan with voxels of 0.5 mm, and check for motion"),
-    "tpm_overlap_gm": (
-        "Grey matter agreement with the template",
-        True,
-        "check the mask, and look for artefacts",
-    ),
-    "tpm_overlap_wm": (
-        "White matter agreement with the template",
-        True,
-        "check the mask, and look for artefacts",
-    ),
 }
 
 

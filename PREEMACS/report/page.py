@@ -30,19 +30,21 @@ def render_report(animal: Animal, head: Brain) -> str:
     if animal.path("quality").exists():
         content["quality"] = read_json(animal.path("quality"))
     if animal.path("lobe_table").exists():
-        colours = {"white": figures.WHITE_COLOUR, "pial": figures.PIAL_COLOUR}
-        outlines = [
-            (read_mesh(path), colour) for name, colour in colours.items() for path in animal.paths(name)
-        ]
         maps = {
             side: (read_mesh(animal.path("inflated", side)), read_values(animal.path("thickness", side)))
             for side in SIDES
         }
-        content["outline_figure"] = _embedded(figures.slices(t1, mask, outlines))
+        content["outline_figure"] = _embedded(outline_figure(animal, head))
         content["thickness_figure"] = _embedded(figures.thickness_views(maps))
         content["lobes"] = read_table(animal.path("lobe_table"))
     pages = Environment(loader=PackageLoader("PREEMACS.report", "."), autoescape=True, trim_blocks=True)
     return pages.get_template("page.html").render(content)
+
+
+def outline_figure(animal: Animal, head: Brain) -> Figure:
+    colours = {"white": figures.WHITE_COLOUR, "pial": figures.PIAL_COLOUR}
+    outlines = [(read_mesh(path), colour) for name, colour in colours.items() for path in animal.paths(name)]
+    return figures.slices(head.t1, head.mask, outlines)
 
 
 def _embedded(figure: Figure) -> str:

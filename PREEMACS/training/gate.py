@@ -16,6 +16,8 @@ from PREEMACS.training.recipe import write_recipe
 from PREEMACS.training.sources import aligned_brains, in_parallel
 
 PENALTY, KERNEL_GAMMA = 10.0, 0.1  # a smooth boundary, fixed beforehand: the table is too small to tune on
+BLOCK = 15
+SEVERITY_RANGES = (1.0, 0.5)  # alternate blocks of cases are milder, where the verdicts divide
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 log = logging.getLogger(__name__)
@@ -38,7 +40,8 @@ def train_gate(
     for number in range(cases):
         turn, brain = divmod(number, len(brains))
         artefact = ARTEFACTS[(turn + brain) % len(ARTEFACTS)]
-        calls.append((brains[brain], artefact, number, (number + 1) * GOLDEN_RATIO % 1, seed, folder))
+        severity = (number + 1) * GOLDEN_RATIO % 1 * SEVERITY_RANGES[number // BLOCK % len(SEVERITY_RANGES)]
+        calls.append((brains[brain], artefact, number, severity, seed, folder))
     rows += [row for row in in_parallel(measure_degraded, calls, nprocs) if row]
     write_table(out / "training_table.tsv", rows)
     if not _can_fit(rows):

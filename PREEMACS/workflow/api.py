@@ -124,19 +124,21 @@ def _execute(job: Job, stages: tuple[str, ...], nprocs: int | None, work_dir: Pa
 
 
 def _new_job(t1: Paths, t2: Paths | None, mask: PathLike | None, animal: Animal, ignore_gate: bool) -> Job:
-    from PREEMACS.io.scans import scan_files
+    from PREEMACS.io.scans import read_scans, scan_files
 
     def files(given: Paths | None) -> tuple[Path, ...]:
         paths = [given] if isinstance(given, str | os.PathLike) else given or []
         return tuple(path.absolute() for path in scan_files([Path(path) for path in paths]))
 
     check_format(animal.out)
-    t1_files, masks = files(t1), files(mask)
+    t1_files, t2_files, masks = files(t1), files(t2), files(mask)
     if not t1_files:
         raise InputError("No T1w scan was given: pass at least one file or folder.")
     if len(masks) > 1:
         raise InputError(f"{mask} holds {len(masks)} images: pass the one mask file.")
-    return Job(animal, t1_files, files(t2), masks[0] if masks else None, ignore_gate)
+    for path in t1_files + t2_files + masks:
+        read_scans([path])  # a bad file is refused before the slow imports
+    return Job(animal, t1_files, t2_files, masks[0] if masks else None, ignore_gate)
 
 
 def _animals(out: PathLike, subject: str | Sequence[str] | None, session: str | None) -> list[Animal]:

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 def preprocess(job: Job, draft: Animal) -> None:
     t1, t2 = read_scans(job.t1), read_scans(job.t2)
     mask = read_scans([job.mask])[0] if job.mask else None
-    # TensorFlow loads only now, so that a bad file is refused at once.
+    # Only this step needs TensorFlow.
     from PREEMACS.preprocessing.pipeline import preprocess_scans
 
     result = preprocess_scans(t1, t2, mask, Template())

@@ -1,0 +1,36 @@
+"""Wall time and peak memory of one preemacs command, over all of its processes, on two cores.
+
+python benchmarks/cost.py run --t1 T1w.nii.gz --t2 T2w.nii.gz --subject inb --out NEW_FOLDER
+"""
+
+import json
+import os
+import resource
+import sys
+import time
+from contextlib import suppress
+
+import psutil
+
+CORES = 2
+
+
+def measure(arguments: list[str]) -> dict[str, float]:
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:CORES])
+    started, peak_bytes = time.monotonic(), 0
+    process = psutil.Popen([sys.executable, "-m", "PREEMACS", *arguments], stdout=sys.stderr)
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            family = [process, *process.children(recursive=True)]
+            peak_bytes = max(peak_bytes, sum(member.memory_info().rss for member in family))
+        time.sleep(0.2)
+    # Polling can miss a short peak, which the kernel's own record has.
+    peak_bytes = max(peak_bytes, 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+    seconds = round(time.monotonic() - started)
+    return {"exit_code": process.returncode, "seconds": seconds, "peak_gb": round(peak_bytes / 1e9, 2)}
+
+
+if __name__ == "__main__":
+    cost = measure(sys.argv[1:])
+    print(json.dumps(cost))
+    sys.exit(int(cost["exit_code"]))

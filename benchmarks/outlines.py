@@ -1,0 +1,16 @@
+"""Save an animal's white and pial outlines as one image, as in the README.
+
+python benchmarks/outlines.py preemacs-demo demo docs/demo.jpg
+"""
+
+import sys
+from pathlib import Path
+
+from PREEMACS.io.layout import Animal
+from PREEMACS.report.page import outline_figure
+from PREEMACS.workflow.volume_steps import load_head
+
+if __name__ == "__main__":
+    out, subject, image = sys.argv[1:]
+    animal = Animal.named(Path(out), subject)
+    outline_figure(animal, load_head(animal)).savefig(image, dpi=90, pil_kwargs={"quality": 88})
