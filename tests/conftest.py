@@ -1,0 +1,68 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from PREEMACS.anatomy.template import Template
+from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.sphere import RADIUS, icosphere
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not (SHARED / "data").exists():
+        pytest.skip("needs the public scans in ../shared/data")
+    return SHARED / "data"
+
+
+@pytest.fixture(scope="session")
+def judge(data):
+    """Scores from a script that shares no code with the product."""
+    pytest.importorskip("cat_surf")
+
+    def scores(*arguments):
+        command = [sys.executable, SHARED / "judge.py", *arguments]
+        return json.loads(subprocess.run(command, capture_output=True, text=True, check=True).stdout)
+
+    return scores
+
+
+@pytest.fixture(scope="session")
+def preemacs():
+    def call(*arguments):
+        return subprocess.run(
+            [sys.executable, "-m", "PREEMACS", *map(str, arguments)], capture_output=True, text=True
+        )
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def template():
+    return Template()
+
+
+@pytest.fixture(scope="session")
+def ball():
+    def mesh(radius_mm, centre=(0, 0, 0), subdivisions=4):
+        sphere = icosphere(subdivisions)
+        return sphere.at(sphere.points * radius_mm / RADIUS + centre)
+
+    return mesh
+
+
+@pytest.fixture
+def radii():
+    """Each voxel's distance from the centre of a 0.5 mm grid."""
+    grid = Volume.box(np.array([[-14.0] * 3, [14.0] * 3]), 0.5)
+    return grid.like(np.linalg.norm(grid.points_mm(), axis=-1).astype("f4"))
+
+
+@pytest.fixture(scope="session")
+def dice():
+    return lambda first, second: 2 * (first & second).sum() / (first.sum() + second.sum())

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from nibabel.affines import from_matvec
+
+from PREEMACS import InputError
+from PREEMACS.io.scans import read_scans
+from PREEMACS.preprocessing.brain_mask import find_brain
+from PREEMACS.preprocessing.pipeline import preprocess_scans
+from PREEMACS.preprocessing.pose import QUARTER_TURNS
+from PREEMACS.training.artefacts import smooth_noise
+
+
+def as_scan(volume, path):
+    volume.save(path)
+    return read_scans([path])[0]
+
+
+@pytest.mark.parametrize(
+    "name", ["danny/T1w", "mebrains/T1w_head_1mm", "mebrains/T2w_head_1mm", "mebrains/T1w_brain"]
+)
+def test_masks_agree_with_the_published_ones(data, template, dice, name):
+    path = data / "eval" / f"{name}.nii.gz"
+    scan, reference = read_scans([path, path.with_name("mask.nii.gz")])
+    outline = find_brain(scan, template)
+    assert dice(outline.mask_on(reference.volume), reference.volume.data > 0.5) >= 0.95
+    assert (outline.pose.likeness > 0) == ("T1w" in name)
+
+
+def test_a_wrong_header_gives_the_same_mask(data, template, dice, tmp_path):
+    (scan,) = read_scans([data / "eval/inb/T1w.nii.gz"])
+    turned = as_scan(scan.volume.moved(from_matvec(QUARTER_TURNS[7])), tmp_path / "turned.nii")
+    masks = [find_brain(one, template).mask_on(one.volume) for one in (scan, turned)]
+    assert dice(*masks) >= 0.99
+
+
+@pytest.mark.parametrize("kind", ["noise", "blobs", "ball", "textured ball"])
+def test_an_image_without_a_brain_is_refused(radii, template, tmp_path, kind):
+    rng, ball = np.random.default_rng(0), radii.data < 9.5
+    images = {
+        "noise": rng.random(radii.shape),
+        "blobs": smooth_noise(radii.shape, 9, rng),
+        "ball": ball,
+        "textured ball": ball * (4 + smooth_noise(radii.shape, 25, rng)),
+    }
+    scan = as_scan(radii.like(images[kind].astype("f4")).moved(np.diag([3, 3.6, 2.6, 1])), tmp_path / "a.nii")
+    with pytest.raises(InputError, match=r"No macaque brain was found in .*a\.nii"):
+        find_brain(scan, template)
+
+
+def test_a_t2w_passed_as_t1w_is_refused_by_its_contrast(data, template):
+    with pytest.raises(InputError, match="does not have T1w contrast"):
+        preprocess_scans(read_scans([data / "eval/inb/T2w.nii.gz"]), [], None, template)
+
+
+def test_runs_are_aligned_and_averaged_within_a_given_mask(template, tmp_path):
+    t1, rng = template.t1, np.random.default_rng(0)
+    runs = [t1.like(np.abs(t1.data + rng.normal(0, 12, t1.shape)).astype("f4")) for _ in range(2)]
+    scans = [
+        as_scan(runs[0], tmp_path / "1.nii"),
+        as_scan(
+            runs[1].like(3 * runs[1].data).moved(from_matvec(QUARTER_TURNS[5], [9, 0, 2])), tmp_path / "2.nii"
+        ),
+    ]
+    result = preprocess_scans(scans, [], as_scan(template.mask, tmp_path / "mask.nii"), template)
+    assert np.array_equal(result.input_to_output, np.eye(4))
+    assert np.array_equal(result.brain.mask, template.mask.resampled(result.brain.t1, order=0).data > 0)
+    ratio = t1.like(result.brain.t1.resampled(t1, order=0).data / t1.data.clip(1))
+    noise = (ratio.data / ratio.local_mean(t1.data > 100, 2.0) - 1) * t1.data
+    assert noise[t1.data > 100].std() == pytest.approx(12 / np.sqrt(2), rel=0.1)

@@ -1,0 +1,66 @@
+import pytest
+
+from PREEMACS import InputError
+from PREEMACS.io.files import write_text
+from PREEMACS.io.layout import Animal
+from PREEMACS.workflow.stage import Job, Stage
+
+
+@pytest.fixture
+def chain(tmp_path):
+    """Two stages that copy text along, a way to run either, and what they have made."""
+    source, made = tmp_path / "source.txt", []
+    job = Job(Animal.named(tmp_path / "out", "a"))
+
+    def copying(name, start, end):
+        def make(job, draft):
+            write_text(draft.path(end), start.read_text())
+            if start.read_text() == "bad":
+                raise InputError("bad")
+            made.append(name)
+
+        return Stage(name, name, make, lambda job: {"start": start})
+
+    stages = [copying("first", source, "mask"), copying("second", job.animal.path("mask"), "aseg")]
+
+    def run(*numbers):
+        for number in numbers:
+            stages[number].bring_up_to_date(job, stages[number + 1 :], tmp_path)
+
+    source.write_text("one")
+    run(0, 1)
+    made.clear()
+    return source, job.animal, run, made
+
+
+def test_finished_work_is_reused_until_a_file_goes_missing(chain):
+    _, animal, run, made = chain
+    run(0, 1)
+    assert made == []
+    animal.path("aseg").unlink()
+    run(0, 1)
+    assert made == ["second"]
+
+
+def test_a_new_input_drops_what_was_built_on_the_old(chain):
+    source, animal, run, _ = chain
+    source.write_text("two")
+    run(0)
+    assert animal.path("mask").read_text() == "two"
+    assert not animal.path("aseg").exists()
+
+
+def test_an_edit_is_kept_and_carried_on(chain):
+    _, animal, run, made = chain
+    animal.path("mask").write_text("edited")
+    run(0, 1)
+    assert made == ["second"]
+    assert animal.path("aseg").read_text() == "edited"
+
+
+def test_a_failure_loses_nothing(chain):
+    source, animal, run, _ = chain
+    source.write_text("bad")
+    with pytest.raises(InputError):
+        run(0)
+    assert animal.path("mask").read_text() == animal.path("aseg").read_text() == "one"

@@ -1,0 +1,146 @@
+"""Whole pipelines. The real animal always runs, and the rest with `pytest -m slow`."""
+
+import re
+import shutil
+from pathlib import Path
+
+import nibabel as nb
+import numpy as np
+import pytest
+
+import PREEMACS
+from PREEMACS.io.files import read_json, read_table, write_json
+from PREEMACS.io.gifti import read_values
+from PREEMACS.io.layout import HEMISPHERE_NAMES, NAMES, Animal
+from PREEMACS.io.scans import read_scans
+from PREEMACS.io.volume import Volume
+from PREEMACS.training.artefacts import with_rician_noise
+
+
+def assert_valid(scores):
+    for name in ("white", "pial"):
+        assert scores[f"{name}_hemispheres_not_spherical"] == 0
+        assert scores[f"{name}_intersecting_faces"] <= 100
+    assert scores["sphere_folded_faces"] == scores["desc-reg_sphere_folded_faces"] == 0
+    assert scores["left_is_left"] and scores["faces_shared_and_outward"]
+    assert 1.6 <= scores["thickness_median"] <= 2.3
+    assert 0.85 <= scores["cortex_share"] <= 0.95
+    assert scores["thickness_file_vs_meshes"] <= 0.01
+    assert scores["registration_warp_degrees"] > 1
+
+
+@pytest.fixture(scope="module")
+def inb(data, preemacs, tmp_path_factory):
+    out, scans = tmp_path_factory.mktemp("l'animal [é], 1"), data / "eval/inb"
+    result = preemacs(
+        "run", "--t1", scans / "T1w.nii.gz", "--t2", scans / "T2w.nii.gz", "--subject", "inb", "--out", out
+    )
+    assert result.returncode == 0, result.stderr
+    assert re.search(r"White and pial surfaces +\d+ s", result.stderr)
+    return Animal.named(out, "inb")
+
+
+def test_the_real_animal_is_valid(inb, judge, data):
+    assert judge("mask", inb.anat, data / "eval/inb")["dice"] >= 0.95
+    assert_valid(judge("validity", inb.anat))
+
+
+def test_every_output_is_there(inb, data):
+    assert set(inb.anat.iterdir()) == set(inb.paths(*NAMES, *HEMISPHERE_NAMES))
+    assert read_json(inb.path("sidecar"))["InputToOutput"] == np.eye(4).tolist()
+    assert inb.report.read_text().count("data:image/png") == 3
+    scan, mask = nb.load(data / "eval/inb/T1w.nii.gz"), nb.load(inb.path("original_mask"))
+    assert (mask.shape, mask.affine.tolist()) == (scan.shape[:3], scan.affine.tolist())
+
+
+def test_the_measures_agree_with_each_other(inb):
+    lobes = read_table(inb.path("lobe_table"))
+    thickness = {(row["hemisphere"], row["name"]): float(row["thickness_mean_mm"]) for row in lobes}
+    assert len(thickness) == 8
+    ribbon = Volume.load(inb.path("ribbon"))
+    assert sum(float(row["volume_mm3"]) for row in lobes) == pytest.approx(
+        ribbon.data.sum() * ribbon.voxel_mm3, rel=0.02
+    )
+    for side in "LR":
+        assert thickness[side, "frontal"] > thickness[side, "occipital"] + 0.3
+        own = read_values(inb.path("thickness", side))
+        assert np.array_equal(
+            nb.freesurfer.read_morph_data(inb.freesurfer / f"surf/{side.lower()}h.thickness"), own
+        )
+        assert (
+            np.corrcoef(read_values(inb.path("sulc", side)), read_values(inb.path("curv", side)))[0, 1] > 0.3
+        )
+    left, right = (read_values(path) for path in inb.paths("thickness_164k"))
+    assert len(left) == 163842
+    assert np.corrcoef(left[left * right > 0], right[left * right > 0])[0, 1] > 0.6
+
+
+def test_later_modules_reuse_a_finished_run(inb):
+    written = inb.path("pial", "L").stat().st_mtime_ns
+    (quality,), (surface,) = PREEMACS.assess_quality(inb.out), PREEMACS.reconstruct(inb.out, "sub-inb")
+    assert quality.verdict != "large"
+    assert [name for name, value in quality.metrics.items() if value is None] == []
+    assert surface.pial["L"].stat().st_mtime_ns == written
+
+
+def test_a_large_verdict_stops_each_module(inb, preemacs, tmp_path):
+    copy = Animal.named(Path(shutil.copytree(inb.out, tmp_path / "out")), "inb")
+    write_json(
+        copy.path("quality"), read_json(copy.path("quality")) | {"Verdict": "large", "Reasons": ["<b>noisy"]}
+    )
+    assert [preemacs(command, copy.out).returncode for command in ("qc", "surface")] == [3, 3]
+    assert "&lt;b&gt;noisy" in copy.report.read_text()
+    assert preemacs("surface", copy.out, "--ignore-gate").returncode == 0
+
+
+@pytest.mark.slow
+def test_modules_run_one_by_one_without_a_t2w(data, preemacs, judge, tmp_path):
+    assert (
+        preemacs(
+            "preprocess",
+            "--t1",
+            data / "eval/inb/T1w.nii.gz",
+            "--subject",
+            "a",
+            "--session",
+            "1",
+            "--out",
+            tmp_path,
+        ).returncode
+        == 0
+    )
+    assert preemacs("surface", tmp_path).returncode == 0
+    assert_valid(judge("validity", tmp_path / "sub-a/ses-1/anat"))
+
+
+@pytest.mark.slow
+def test_the_phantom_is_accurate(data, judge, tmp_path):
+    case = data / "eval/phantom"
+    scores = judge(
+        "accuracy",
+        PREEMACS.run(case / "T1w.nii.gz", case / "T2w.nii.gz", subject="a", out=tmp_path).anat,
+        case,
+    )
+    assert scores["white_mean"] <= 0.15
+    assert scores["pial_mean"] <= 0.20
+    assert scores["thickness_mean_error"] <= 0.25
+
+
+@pytest.mark.slow
+def test_a_ruined_scan_stops_before_any_surface(data, preemacs, tmp_path):
+    scan = read_scans([data / "eval/inb/T1w.nii.gz"])[0].volume
+    noisy = with_rician_noise(scan.data, 0.3 * np.percentile(scan.data, 90), np.random.default_rng(0))
+    scan.like(noisy.astype("f4")).save(tmp_path / "noisy.nii")
+    result = preemacs("run", "--t1", tmp_path / "noisy.nii", "--subject", "a", "--out", tmp_path / "out")
+    assert result.returncode == 3, result.stderr
+    assert "Stopped by the quality gate" in (tmp_path / "out/sub-a.html").read_text()
+    assert not list(tmp_path.rglob("*.gii"))
+
+
+@pytest.mark.slow
+def test_the_demo_finds_its_known_thickness(preemacs, tmp_path):
+    result = preemacs("demo", tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert float(re.search(r"known truth: ([\d.]+) mm", result.stdout)[1]) <= 0.25
+    assert str(tmp_path / "sub-demo.html") in result.stdout
+    assert read_json(Animal.named(tmp_path, "demo").path("sidecar"))["InputToOutput"] != np.eye(4).tolist()
