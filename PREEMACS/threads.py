@@ -4,11 +4,7 @@ import os
 
 from PREEMACS.errors import InputError
 
-THREAD_VARIABLES = (
-    "ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS",
-    "TF_NUM_INTRAOP_THREADS",
-    "TF_NUM_INTEROP_THREADS",
-)
+THREAD_VARIABLES = ("TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS")
 
 
 def available_cores() -> int:
@@ -16,7 +12,7 @@ def available_cores() -> int:
 
 
 def limit_threads(count: int) -> None:
-    """Bound ANTs, TensorFlow, numba and BLAS. The first two keep the count they first ran with."""
+    """Bound numba, BLAS and TensorFlow, which keeps the count it first ran with. ANTs always has one."""
     if count < 1:
         raise InputError(f"nprocs is {count}: give 1 or more, or leave it out to use every core.")
     import numba

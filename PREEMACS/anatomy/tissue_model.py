@@ -1,5 +1,7 @@
 """Primatologist's model (Balbastre et al. 2017): Gaussian mixture, MRF, bias and noise, fitted by EM."""
 
+from enum import Flag, auto
+
 import numpy as np
 from numba import njit, prange
 from scipy.special import softmax
@@ -17,14 +19,23 @@ FOLDED = [Structure.CSF, Structure.CORTEX, Structure.WHITE]
 FACE_NEIGHBOURS = np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
 
 
-def fit_tissue_model(t1: Volume, mask: np.ndarray, priors: np.ndarray) -> Volume:
+class Term(Flag):
+    """What the model has besides its Gaussian mixture and priors."""
+
+    MRF = auto()
+    BIAS = auto()
+    DENOISING = auto()
+    ALL = MRF | BIAS | DENOISING
+
+
+def fit_tissue_model(t1: Volume, mask: np.ndarray, priors: np.ndarray, terms: Term = Term.ALL) -> Volume:
     """Posteriors (x, y, z, structure) from the priors (n, structure) of the voxels in `mask`."""
     voxels = np.argwhere(mask) + 1
     rows = np.full(np.add(mask.shape, 2), -1, "i4")  # each voxel's row in the flat arrays
     rows[tuple(voxels.T)] = np.arange(len(voxels))
     measured = np.maximum(t1.data[mask] / np.median(t1.data[mask]), 0.1).astype("f4")
     priors = _loosened(priors)
-    cliques = _clique_priors(priors, voxels, rows) ** MRF_BETA
+    cliques = _clique_priors(priors, voxels, rows) ** (MRF_BETA if Term.MRF in terms else 0)
     log_priors = np.log(priors + np.float32(1e-12))
     values, weights = np.log(measured), priors**3  # start from where the atlas is sure
     for _ in range(ITERATIONS):
@@ -34,8 +45,11 @@ def fit_tissue_model(t1: Volume, mask: np.ndarray, priors: np.ndarray) -> Volume
         support = np.log(softmax(evidence, axis=1) @ cliques.T)
         posteriors = softmax(evidence + _neighbour_sums(support, voxels, rows), axis=1)
         weights = posteriors * density / (density + np.float32(OUTLIER_DENSITY))
-        denoised = np.log(_denoised(measured, posteriors, voxels, rows))
-        values = denoised - _log_bias(t1, mask, denoised, weights, means, variances)
+        values = np.log(
+            _denoised(measured, posteriors, voxels, rows) if Term.DENOISING in terms else measured
+        )
+        if Term.BIAS in terms:
+            values -= _log_bias(t1, mask, values, weights, means, variances)
     result = np.zeros((*mask.shape, len(Structure)), "f4")
     result[mask] = posteriors
     return t1.like(result)

@@ -27,6 +27,8 @@ def build_parser() -> ArgumentParser:
     training = top.add_parser("train", help="rebuild what the product ships")
     train = training.add_subparsers(required=True, metavar="WHAT")
     _add(train, "mask", commands.train_mask, "the skull-stripping networks", _training, _steps, _cores)
+    summary = "the network that finds the white and pial boundaries"
+    _add(train, "boundaries", commands.train_boundaries, summary, _training, _boundary_steps, _cores)
     _add(train, "template", commands.train_template, "the volume and surface templates", _training, _cores)
     _add(train, "gate", commands.train_gate, "the quality gate and its table", _training, _cases, _cores)
     return parser
@@ -122,6 +124,10 @@ def _steps(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--steps", type=_positive, default=1800, help="for each of the two networks (default: %(default)s)"
     )
+
+
+def _boundary_steps(parser: ArgumentParser) -> None:
+    parser.add_argument("--steps", type=_positive, default=15000, help="default: %(default)s")
 
 
 def _cases(parser: ArgumentParser) -> None:

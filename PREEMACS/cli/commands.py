@@ -53,6 +53,12 @@ def train_mask(nprocs: int | None, **options: Any) -> None:
     mask.train_mask(nprocs=nprocs or available_cores(), **options)
 
 
+def train_boundaries(nprocs: int | None, **options: Any) -> None:
+    from PREEMACS.training import boundaries
+
+    boundaries.train_boundaries(nprocs=nprocs or available_cores(), **options)
+
+
 def train_template(nprocs: int | None, **options: Any) -> None:
     from PREEMACS.training import template
 

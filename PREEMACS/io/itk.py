@@ -13,6 +13,8 @@ from PREEMACS.io.volume import Volume
 RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 os.environ.setdefault("ANTS_RANDOM_SEED", "1")  # registrations sample voxels at random
+# Threads add up their sums in a different order each time, and so change the result.
+os.environ["ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS"] = "1"
 
 
 def to_ants(volume: Volume) -> ants.ANTsImage:

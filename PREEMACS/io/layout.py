@@ -24,6 +24,7 @@ NAMES = {
     "posteriors": "desc-structures_probseg.nii.gz",
     "aseg": "desc-aseg_dseg.nii.gz",
     "quality": "quality.json",
+    "white_mask": "desc-white_mask.nii.gz",
     "ribbon": "desc-ribbon_mask.nii.gz",
     "lobe_table": "seg-lobes_morph.tsv",
 }
@@ -36,6 +37,8 @@ HEMISPHERE_NAMES = {
     "thickness_41k": "space-PREEMACS_den-41k_thickness.shape.gii",
     "thickness_164k": "space-PREEMACS_den-164k_thickness.shape.gii",
 }
+EDITABLE = {"mask": "preprocess", "white_mask": "cortex"}  # and the stage that writes each
+EDIT_EXTENSIONS = (".nii.gz", ".nii", ".mgz")
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,10 @@ class Animal:
         return self.anat.with_name("log")
 
     @property
+    def edits(self) -> Path:
+        return self.anat.with_name("edits")
+
+    @property
     def report(self) -> Path:
         return self.out / f"{self.name}.html"
 
@@ -77,6 +84,14 @@ class Animal:
     def path(self, key: str, side: str | None = None) -> Path:
         ending = f"hemi-{side}_{HEMISPHERE_NAMES[key]}" if side else NAMES[key]
         return self.anat / f"{self.name}_{ending}"
+
+    def edit(self, key: str) -> Path | None:
+        """The user's correction of an EDITABLE output."""
+        stem = self.path(key).name.removesuffix(".nii.gz")
+        found = [path for extension in EDIT_EXTENSIONS if (path := self.edits / (stem + extension)).is_file()]
+        if len(found) > 1:
+            raise InputError(f"{found[0]} and {found[1].name} correct the same mask: move one of them away.")
+        return found[0] if found else None
 
     def paths(self, *keys: str) -> list[Path]:
         """The files of these keys, with both hemispheres where there are two."""

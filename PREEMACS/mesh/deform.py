@@ -3,34 +3,76 @@
 from collections.abc import Callable
 
 import numpy as np
+from numba import njit
 
 from PREEMACS.mesh.collisions import move_without_crossing
 from PREEMACS.mesh.mesh import Mesh, dot, unit
 
 STIFFNESS = 0.5  # flattens bumps without shrinking the surface
-SPACING = 0.5  # evens out the vertices along it
+SPACING = 0.7  # evens out the vertices along it
 
 Drive = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def deform(
-    mesh: Mesh, drive: Drive, steps_mm: np.ndarray, normal_rounds: int, mobility: np.ndarray | float = 1.0
+    mesh: Mesh,
+    drive: Drive,
+    steps_mm: np.ndarray,
+    normal_rounds: int,
+    mobility: np.ndarray | float = 1.0,
+    spacing_rounds: int = 1,
 ) -> Mesh:
-    """Move each vertex along its normal by `drive(points, normals)`, from -1 to 1, times each step.
+    """Move each vertex along its normal by `drive(points, normals)` mm, but at most one step at a time.
 
     The further a surface travels, the more `normal_rounds` of smoothing it needs, or small dents
     close into creases. `mobility`, from 0 to 1, scales all movement of each vertex.
     """
     eagerness = np.ones(len(mesh.points))
+    mobility = mobility * eagerness
+    edges = mesh.averaging.indptr, mesh.averaging.indices
     for step_mm in steps_mm:
         normals = unit(mesh.smooth(mesh.normals, normal_rounds))
-        push = np.clip(drive(mesh.points, normals), -1, 1) * eagerness
-        to_neighbours = mesh.averaging @ mesh.points - mesh.points
-        bulge = dot(to_neighbours, mesh.normals)
-        move = normals * (step_mm * mesh.smooth(push, 3))[:, None]
+        bulge = dot(mesh.averaging @ mesh.points - mesh.points, mesh.normals)
+        lag_mm = drive(mesh.points, normals)
+        lag_mm -= np.clip(lag_mm, -step_mm, step_mm)
+        points = _evened(mesh.points, mesh.normals, lag_mm, SPACING * mobility, *edges, spacing_rounds)
+        push = np.clip(drive(points, normals), -step_mm, step_mm) * eagerness
+        move = normals * mesh.smooth(push, 2)[:, None]
         move += mesh.normals * (STIFFNESS * (bulge - mesh.smooth(bulge, 2)))[:, None]
-        move += SPACING * (to_neighbours - mesh.normals * bulge[:, None])
-        mesh, blocked = move_without_crossing(mesh, mesh.points + move * np.reshape(mobility, (-1, 1)))
+        mesh, blocked = move_without_crossing(mesh, points + move * mobility[:, None])
         # Where two banks meet they stop pressing, and can then settle.
-        eagerness = np.where(blocked, 0.3 * eagerness, np.minimum(eagerness + 0.03, 1))
+        eagerness = np.where(blocked, 0.3 * eagerness, np.minimum(eagerness + 0.1, 1))
     return mesh
+
+
+@njit(cache=True, nogil=True)
+def _evened(
+    points: np.ndarray,
+    normals: np.ndarray,
+    lag_mm: np.ndarray,
+    rates: np.ndarray,
+    starts: np.ndarray,
+    neighbours: np.ndarray,
+    rounds: int,
+) -> np.ndarray:
+    """Slide each vertex towards the middle of its neighbours.
+
+    It leaves its tangent plane only to make up its lag, which draws a dent out before its sides meet.
+    """
+    pull, lag_mm = np.empty(3), lag_mm.copy()
+    for _ in range(rounds):
+        before, points = points, points.copy()
+        for vertex in range(len(points)):
+            along = 0.0
+            for axis in range(3):
+                total = 0.0
+                for slot in range(starts[vertex], starts[vertex + 1]):
+                    total += before[neighbours[slot], axis]
+                pull[axis] = total / (starts[vertex + 1] - starts[vertex]) - before[vertex, axis]
+                along += pull[axis] * normals[vertex, axis]
+            gained = min(max(along, min(lag_mm[vertex], 0)), max(lag_mm[vertex], 0))
+            lag_mm[vertex] -= rates[vertex] * gained
+            along -= gained
+            for axis in range(3):
+                points[vertex, axis] += rates[vertex] * (pull[axis] - along * normals[vertex, axis])
+    return points

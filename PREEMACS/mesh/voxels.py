@@ -1,9 +1,12 @@
 """From voxels to a mesh and back."""
 
+from itertools import product
+
 import igl
 import numpy as np
-from nibabel.affines import apply_affine
+from nibabel.affines import apply_affine, voxel_sizes
 from numba import njit
+from scipy import ndimage
 from skimage.measure import marching_cubes
 
 from PREEMACS.mesh.mesh import Mesh
@@ -33,15 +36,49 @@ def simplified(mesh: Mesh, vertex_area_mm2: float) -> Mesh:
 
 def enclosed(mesh: Mesh, shape: tuple[int, ...], affine: np.ndarray) -> np.ndarray:
     """Which voxel centres of a grid lie inside a closed mesh."""
+    return _summed_along_rays(mesh, shape, affine, np.zeros((1, 3)), partial=False) > 0
+
+
+def share_enclosed(mesh: Mesh, shape: tuple[int, ...], affine: np.ndarray) -> np.ndarray:
+    """The share of each voxel that lies inside a closed mesh, from 16 rays through it."""
+    offsets = np.array(list(product(*[np.arange(4) / 4 - 0.375] * 2, [0])))
+    return _summed_along_rays(mesh, shape, affine, offsets, partial=True).clip(0, 1)
+
+
+def signed_distances(
+    mesh: Mesh, shape: tuple[int, ...], affine: np.ndarray, reach_mm: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each voxel's distance from a fine, closed mesh within the grid: negative inside, and cut at the reach.
+
+    With them, a vertex of the nearest face, or -1 well beyond the reach.
+    """
+    unmarked, spacing_mm = np.ones(shape, bool), voxel_sizes(affine)
+    unmarked[tuple(apply_affine(np.linalg.inv(affine), mesh.points).round().astype(int).T)] = False
+    near = ndimage.distance_transform_edt(unmarked, spacing_mm) < reach_mm + spacing_mm.max() / 2
+    points = apply_affine(affine, np.argwhere(near))
+    squared, faces, _ = igl.point_mesh_squared_distance(points, mesh.points, mesh.faces)
+    distances, nearest = np.full(shape, reach_mm, "f4"), np.full(shape, -1)
+    distances[near], nearest[near] = np.sqrt(squared).clip(max=reach_mm), mesh.faces[faces, 0]
+    return np.where(enclosed(mesh, shape, affine), -distances, distances), nearest
+
+
+def _summed_along_rays(
+    mesh: Mesh, shape: tuple[int, ...], affine: np.ndarray, offsets: np.ndarray, partial: bool
+) -> np.ndarray:
     # The nudge keeps rays off the edges of meshes that were themselves made on a grid.
     voxels = apply_affine(np.linalg.inv(affine), mesh.points) + np.array([1.3e-5, 2.9e-5, 0])
-    steps = _crossing_steps(voxels, mesh.faces, np.zeros((*shape[:2], shape[2] + 1), "i1"))
-    return np.cumsum(steps[..., :-1], axis=2, dtype="i1") * int(np.sign(np.linalg.det(affine))) > 0
+    steps = np.zeros((*shape[:2], shape[2] + 2), "f4")
+    for offset in offsets:
+        _add_crossings(voxels - offset, mesh.faces, partial, steps)
+    return np.cumsum(steps[..., :-2], axis=2) * np.float32(np.sign(np.linalg.det(affine)) / len(offsets))
 
 
 @njit(cache=True, nogil=True)
-def _crossing_steps(points: np.ndarray, faces: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Add 1 where a ray along the last axis enters the mesh, and -1 where it leaves."""
+def _add_crossings(points: np.ndarray, faces: np.ndarray, partial: bool, steps: np.ndarray) -> None:
+    """Add 1 where a ray along the last axis enters the mesh, and -1 where it leaves.
+
+    A `partial` step is split between two voxels, by where in the first it happens.
+    """
     for face in faces:
         a, b, c = points[face[0]], points[face[1]], points[face[2]]
         area = (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
@@ -52,9 +89,11 @@ def _crossing_steps(points: np.ndarray, faces: np.ndarray, steps: np.ndarray) ->
                 u = ((b[0] - i) * (c[1] - j) - (b[1] - j) * (c[0] - i)) / area
                 v = ((c[0] - i) * (a[1] - j) - (c[1] - j) * (a[0] - i)) / area
                 if u >= 0 and v >= 0 and u + v <= 1:
-                    depth = int(np.ceil(u * a[2] + v * b[2] + (1 - u - v) * c[2]))
-                    steps[i, j, min(max(depth, 0), steps.shape[2] - 1)] += 1 if area < 0 else -1
-    return steps
+                    depth = u * a[2] + v * b[2] + (1 - u - v) * c[2]
+                    depth = min(max(depth + 0.5 if partial else np.ceil(depth), 0), steps.shape[2] - 2)
+                    sign, later = 1 if area < 0 else -1, depth - int(depth)
+                    steps[i, j, int(depth)] += sign * (1 - later)
+                    steps[i, j, int(depth) + 1] += sign * later
 
 
 @njit(cache=True, nogil=True)

@@ -26,4 +26,10 @@ with _native_stderr_muted():
     import keras
     import tensorflow as tf
 
-__all__ = ["keras", "tf"]
+__all__ = ["keras", "tf", "training_precision"]
+
+
+def training_precision() -> str:
+    """bfloat16 is six times faster where the processor has it, and much slower where it is emulated."""
+    processor = Path("/proc/cpuinfo")
+    return "mixed_bfloat16" if processor.exists() and "bf16" in processor.read_text() else "float32"

@@ -1,9 +1,11 @@
-"""What the two mask networks expect to see. Training and inference both read it from here."""
+"""What the networks expect to see, and where their weights are. None of it needs TensorFlow."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+
+from PREEMACS.io.resources import data_folder
 
 MASK_MARGIN_MM = 0.5  # beyond the pial surface, so that the mask never cuts cortex
 
@@ -21,6 +23,10 @@ class Scale:
 
 COARSE = Scale("coarse", voxel_mm=2.5, window=(48, 48, 48), upright=False)
 FINE = Scale("fine", voxel_mm=1.1, window=(64, 80, 56), upright=True)
+
+
+def boundary_weights() -> Path:
+    return data_folder("templates") / "boundaries.npz"
 
 
 def normalized(image: np.ndarray, brain: np.ndarray | None = None) -> np.ndarray:

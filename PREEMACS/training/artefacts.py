@@ -27,6 +27,21 @@ def with_thick_slices(image: np.ndarray, axis: int, thickness_voxels: float) -> 
     return ndimage.gaussian_filter1d(image, 0.4 * thickness_voxels, axis)
 
 
+def low_passed(
+    image: np.ndarray, blur_voxels: np.ndarray, band: np.ndarray, shift_voxels: np.ndarray
+) -> np.ndarray:
+    """Per axis: a Gaussian blur (a negative one sharpens), the share of k-space acquired, and a shift."""
+    spectrum = fft.rfftn(image)
+    for axis, size in enumerate(image.shape):
+        frequency = fft.rfftfreq(size) if axis == 2 else fft.fftfreq(size)
+        blur = 2 * np.pi**2 * blur_voxels[axis] * abs(blur_voxels[axis]) * frequency**2
+        response = np.exp(-blur - 2j * np.pi * frequency * shift_voxels[axis]) * (
+            abs(frequency) <= band[axis] / 2
+        )
+        spectrum *= response.astype("c8").reshape([-1 if other == axis else 1 for other in range(3)])
+    return fft.irfftn(spectrum, image.shape)
+
+
 def with_motion(image: np.ndarray, shift_voxels: float, rng: np.random.Generator) -> np.ndarray:
     """Ghosts and ringing: blocks of k-space lines are acquired with the head displaced."""
     spectrum = fft.rfftn(image)

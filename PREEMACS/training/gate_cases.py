@@ -11,16 +11,16 @@ from PREEMACS.anatomy.segmentation import segment
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import PreemacsError
 from PREEMACS.io.files import read_json, write_json
-from PREEMACS.io.gifti import read_mesh, read_values, write_mesh, write_values
-from PREEMACS.io.layout import SIDES
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.pipeline import preprocess_scans
 from PREEMACS.quality.gate import verdict_for
 from PREEMACS.quality.metrics import Metrics, bias_metrics, measure_quality
+from PREEMACS.surface.boundaries import find_boundaries
 from PREEMACS.surface.cortex import Hemisphere, reconstruct_cortex
 from PREEMACS.training import artefacts
 from PREEMACS.training.phantom import thickness_error_mm
+from PREEMACS.training.reconstruction import load_cortex, save_cortex
 from PREEMACS.training.sources import TrainingBrain
 
 ARTEFACTS = ("noise", "motion", "blur", "thick_slices", "mixed")
@@ -59,10 +59,7 @@ def measure_clean(brain: TrainingBrain, folder: Path) -> dict[str, Any]:
             raise PreemacsError(
                 f"{brain.t1_path} gives no surfaces even when clean: remove it from the data."
             )
-        for side, half in halves.items():
-            write_mesh(record.with_name(f"{side}.white.gii"), half.white, side, "white")
-            write_mesh(record.with_name(f"{side}.pial.gii"), half.pial, side, "pial")
-            write_values(record.with_name(f"{side}.cortex.gii"), {"cortex": half.cortex}, side)
+        save_cortex(record.with_name("cortex.npz"), halves)
         write_json(record, _row(brain, "none", 0.0, 0.0, metrics))
     return read_json(record)
 
@@ -81,7 +78,9 @@ def measure_degraded(
         except PreemacsError:
             write_json(record, {})
         else:
-            error_mm = thickness_error_mm(halves, _clean_surfaces(record.parent)) if halves else None
+            error_mm = (
+                thickness_error_mm(halves, load_cortex(record.with_name("cortex.npz"))) if halves else None
+            )
             write_json(record, _row(brain, artefact, severity, error_mm, metrics))
     return read_json(record) or None
 
@@ -98,20 +97,9 @@ def _reconstructed(scan: Volume) -> tuple[Metrics, dict[str, Hemisphere] | None]
         anatomy = segment(brain, source_points(folder / "from.h5", brain.t1), template)
     metrics = measure_quality(anatomy, result.brain.t1, bias_metrics(result.bias))
     try:
-        return metrics, reconstruct_cortex(anatomy)
+        return metrics, reconstruct_cortex(anatomy, find_boundaries(anatomy))
     except PreemacsError:
         return metrics, None
-
-
-def _clean_surfaces(folder: Path) -> dict[str, Hemisphere]:
-    return {
-        side: Hemisphere(
-            read_mesh(folder / f"{side}.white.gii"),
-            read_mesh(folder / f"{side}.pial.gii"),
-            read_values(folder / f"{side}.cortex.gii") > 0,
-        )
-        for side in SIDES
-    }
 
 
 def _row(

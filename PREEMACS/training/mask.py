@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from PREEMACS.networks.backend import keras, tf
+from PREEMACS.networks.backend import keras, tf, training_precision
 from PREEMACS.networks.scales import COARSE, FINE, Scale
 from PREEMACS.networks.unet import build_unet, load_arrays, save_arrays
 from PREEMACS.training.head_synthesis import HeadSynthesizer
@@ -23,7 +23,7 @@ def train_mask(data: Path, out: Path, work_dir: Path, steps: int, seed: int, npr
     """Train the coarse network, then the fine one from it, for `steps` each. Resumes from `work_dir`."""
     brains = aligned_brains(data, work_dir, nprocs)
     keras.utils.set_random_seed(seed)
-    model = build_unet("mixed_bfloat16" if _has_bfloat16() else "float32")
+    model = build_unet(training_precision())
     for scale in (COARSE, FINE):
         checkpoint = work_dir / f"mask_{scale.name}_steps-{steps}_seed-{seed}.npz"
         _fit(model, HeadSynthesizer(brains, scale), checkpoint, steps, seed)
@@ -33,12 +33,6 @@ def train_mask(data: Path, out: Path, work_dir: Path, steps: int, seed: int, npr
 
 def _export(model: keras.Model, scale: Scale, out: Path) -> None:
     save_arrays(scale.weights(out), [weights.astype("f2") for weights in model.get_weights()])
-
-
-def _has_bfloat16() -> bool:
-    """Six times faster where the processor has it, and much slower where it is emulated."""
-    processor = Path("/proc/cpuinfo")
-    return processor.exists() and "bf16" in processor.read_text()
 
 
 def _fit(model: keras.Model, heads: HeadSynthesizer, checkpoint: Path, steps: int, seed: int) -> None:

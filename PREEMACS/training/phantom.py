@@ -3,22 +3,23 @@
 from dataclasses import dataclass
 
 import numpy as np
-from nibabel.affines import apply_affine, from_matvec
+from nibabel.affines import from_matvec
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import Template
+from PREEMACS.anatomy.tissue_model import FOLDED
 from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import SIDES
 from PREEMACS.io.volume import Volume
-from PREEMACS.mesh.mesh import Mesh
-from PREEMACS.mesh.voxels import enclosed
+from PREEMACS.mesh.mesh import join
+from PREEMACS.mesh.voxels import share_enclosed, signed_distances
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.training.artefacts import smooth_noise, with_bias, with_rician_noise
+from PREEMACS.training.meninges import VOXEL_MM, hull_distance_mm, share_beyond, vessel_share
+from PREEMACS.training.warp import Warp, random_shifts
 
-VOXEL_MM = 0.5
-SUPERSAMPLING = 3
 WARP_MM = 0.7  # so that the animal is not the template
 BLUR_MM = 0.2
 BIAS_LOG_SD = 0.15
@@ -38,6 +39,8 @@ INTENSITIES = {
     **dict.fromkeys([Structure.PALLIDUM, Structure.VENTRAL_DIENCEPHALON, Structure.BRAINSTEM], MIXED),
     **dict.fromkeys([Structure.WHITE, Structure.CEREBELLAR_WHITE], WHITE),
 }
+DURA, VESSEL = (0.6, 0.15), (0.8, 0.08)  # much like cortex in the T1w
+DURA_MM, VESSEL_RADIUS_MM, VESSEL_SPACING_MM = 0.6, 0.3, 12.0
 BONE, MUSCLE, FAT, AIR = (0.08, 0.05), (0.55, 0.2), (1.2, 0.6), (0.0, 0.0)
 
 
@@ -51,26 +54,23 @@ class Phantom:
 def simulate_animal(template: Template, seed: int) -> Phantom:
     rng = np.random.default_rng(seed)
     grid = Volume.box(template.t1.corners_mm(), VOXEL_MM, margin_mm=7)
-    warp = grid.like(WARP_MM * np.stack([smooth_noise(grid.shape, 5, rng) for _ in range(3)], -1))
-    tilt = from_matvec(Rotation.from_rotvec(rng.normal(0, 0.05, 3)).as_matrix(), rng.normal(0, 1, 3))
-
-    def in_template(points: np.ndarray) -> np.ndarray:
-        return apply_affine(tilt, points + warp.sample(points))
-
-    def in_animal(mesh: Mesh) -> Mesh:
-        points = untilted = apply_affine(np.linalg.inv(tilt), mesh.points)
-        for _ in range(10):  # inverts the warp
-            points = untilted - warp.sample(points)
-        return mesh.at(points)
-
+    shifts = grid.like(random_shifts(grid, WARP_MM, 5, rng))
+    warp = Warp(
+        shifts, from_matvec(Rotation.from_rotvec(rng.normal(0, 0.05, 3)).as_matrix(), rng.normal(0, 1, 3))
+    )
     cortex = read_values(template.lobes_path) > 0
     truth = {}
     for side in SIDES:
         white, pial = (
-            in_animal(read_mesh(template.surface_path(side, "41k", name))) for name in ("white", "pial")
+            warp.from_source(read_mesh(template.surface_path(side, "41k", name)))
+            for name in ("white", "pial")
         )
         truth[side] = Hemisphere(white, pial, cortex)
-    clean = grid.like(_render(grid, in_template(grid.points_mm()), truth, template)).smoothed(BLUR_MM).data
+    clean = (
+        grid.like(_render(grid, warp.to_source(grid.points_mm()), truth, template, rng))
+        .smoothed(BLUR_MM)
+        .data
+    )
     t1, t2 = (
         grid.like(1000 * with_rician_noise(with_bias(clean[..., n], BIAS_LOG_SD, rng), NOISE_SD, rng)).moved(
             SPHINX
@@ -90,7 +90,11 @@ def thickness_error_mm(found: dict[str, Hemisphere], truth: dict[str, Hemisphere
 
 
 def _render(
-    grid: Volume, in_template: np.ndarray, truth: dict[str, Hemisphere], template: Template
+    grid: Volume,
+    in_template: np.ndarray,
+    truth: dict[str, Hemisphere],
+    template: Template,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """Both contrasts, (x, y, z, 2): the cortex from the surfaces, and all else from the priors."""
 
@@ -101,26 +105,27 @@ def _render(
         sharp[..., Structure.CSF] += 1e-6
         return template.t1.like(sharp @ levels / sharp.sum(-1, keepdims=True)).sample(in_template)
 
-    in_white = _share_inside([half.white for half in truth.values()], grid)
-    in_pial = np.maximum(_share_inside([half.pial for half in truth.values()], grid), in_white)
-    outside = _covered(
-        painted(FLUID), grid.like(template.mask.padded().sample(in_template) + in_pial[..., 0] > 0.5)
+    white, pial = (join(*(getattr(half, name) for half in truth.values())) for name in ("white", "pial"))
+    in_white = share_enclosed(white, grid.shape, grid.affine)[..., None]
+    in_pial = np.maximum(share_enclosed(pial, grid.shape, grid.affine)[..., None], in_white)
+    others = [structure for structure in Structure if structure not in FOLDED]
+    not_cortex = (
+        template.t1.like(template.priors.data[..., others].sum(-1)).padded().sample(in_template) > 0.5
     )
-    return in_white * painted(WHITE) + (in_pial - in_white) * np.array(GREY, "f4") + (1 - in_pial) * outside
+    brain = (in_pial[..., 0] > 0.5) | not_cortex
+    height_mm = hull_distance_mm([grid.like(brain)])
+    outside = _covered(painted(FLUID), height_mm, rng)
+    image = in_white * painted(WHITE) + (in_pial - in_white) * np.array(GREY, "f4") + (1 - in_pial) * outside
+    pial_mm = signed_distances(pial, grid.shape, grid.affine, reach_mm=1.0)[0]
+    vessels = vessel_share(pial_mm, VESSEL_RADIUS_MM, VESSEL_SPACING_MM, rng) * ~not_cortex
+    return image + vessels[..., None] * (np.array(VESSEL, "f4") - image)
 
 
-def _covered(brain: np.ndarray, mask: Volume) -> np.ndarray:
-    """Wrap the brain in skull, fat and muscle, which thickens towards the jaw."""
-    distance_mm = mask.like(mask.signed_distance_mm()).smoothed(1.0).data
-    muscle_mm = np.linspace(14, 4, mask.shape[2], dtype="f4")
-    for start_mm, level in ((0.2, BONE), (2.2, MUSCLE), (muscle_mm, FAT), (muscle_mm + 1, AIR)):
-        beyond = np.clip(0.5 + (distance_mm - start_mm) / VOXEL_MM, 0, 1)[..., None]
-        brain = brain + beyond * (np.array(level, "f4") - brain)
+def _covered(brain: np.ndarray, height_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Wrap the brain in dura, skull, muscle and fat. Over about half of it, the dura lies on the cortex."""
+    gap_mm = (0.4 * smooth_noise(height_mm.shape, 8, rng)).clip(0)
+    muscle_mm = np.linspace(14, 4.5, height_mm.shape[2], dtype="f4")
+    layers = ((gap_mm, DURA), (gap_mm + DURA_MM, BONE), (3.0, MUSCLE), (muscle_mm, FAT), (muscle_mm + 1, AIR))
+    for start_mm, level in layers:
+        brain = brain + share_beyond(height_mm, start_mm)[..., None] * (np.array(level, "f4") - brain)
     return brain
-
-
-def _share_inside(meshes: list[Mesh], grid: Volume) -> np.ndarray:
-    fine = grid.rescaled(VOXEL_MM / SUPERSAMPLING)
-    inside = np.logical_or(*(enclosed(mesh, fine.shape, fine.affine) for mesh in meshes))
-    blocks = [count for size in grid.shape for count in (size, SUPERSAMPLING)]
-    return inside.reshape(blocks).mean((1, 3, 5), dtype="f4")[..., None]

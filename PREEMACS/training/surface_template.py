@@ -5,8 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from PREEMACS.anatomy.registration import source_points
-from PREEMACS.anatomy.segmentation import segment
 from PREEMACS.anatomy.template import DENSITIES, LOBES, Template
 from PREEMACS.io.files import atomic
 from PREEMACS.io.gifti import write_labels, write_mesh, write_values
@@ -15,16 +13,16 @@ from PREEMACS.mesh.collisions import untangled
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import map_to_sphere, resampling
-from PREEMACS.surface.cortex import reconstruct_cortex
 from PREEMACS.surface.spherical_registration import (
     FoldingAtlas,
     folding_features,
     register_sphere,
     template_sphere,
 )
+from PREEMACS.training.reconstruction import reconstructed
 from PREEMACS.training.sources import TrainingBrain, in_parallel
 from PREEMACS.training.teacher_labels import nmt_lobes
-from PREEMACS.training.volume_template import MIRROR, corrected_brain, registered
+from PREEMACS.training.volume_template import MIRROR
 
 ROUNDS = 2  # to the first brain, then to the average of all
 # The columns of a hemisphere's vertex values.
@@ -91,12 +89,9 @@ def _reconstruct(source: TrainingBrain, template: Template, work_dir: Path) -> l
     paths = [work_dir / f"{source.name}_{side}.npz" for side in SIDES]
     if all(path.exists() for path in paths):
         return paths
-    brain = corrected_brain(source)
-    in_template = source_points(registered(source, template, work_dir)[1], brain.t1)
-    in_nmt, lobes = source.in_nmt(brain.t1), nmt_lobes(source.nmt)
-    for path, (side, half) in zip(
-        paths, reconstruct_cortex(segment(brain, in_template, template)).items(), strict=True
-    ):
+    anatomy, halves = reconstructed(source, template, work_dir)
+    in_template, in_nmt, lobes = anatomy.in_template, source.in_nmt(anatomy.brain.t1), nmt_lobes(source.nmt)
+    for path, (side, half) in zip(paths, halves.items(), strict=True):
         inflated, depth_mm = inflate(half.white)
         sphere = map_to_sphere(inflated, half.white.face_areas)
         white, pial = (in_template.sample(mesh.points) for mesh in (half.white, half.pial))

@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from PREEMACS.io.files import atomic, checksum, read_json, write_json
-from PREEMACS.io.layout import Animal, describe_dataset
+from PREEMACS.io.layout import EDITABLE, Animal, describe_dataset
 from PREEMACS.version import __version__
 
 log = logging.getLogger(__name__)
@@ -53,10 +53,9 @@ class Stage:
                 stage._remove_results(animal)
             outputs = _publish(draft.out, animal.out)
         seconds = round(time.monotonic() - started, 1)
-        write_json(
-            self._record(animal),
-            {"Version": __version__, "Inputs": inputs, "Outputs": outputs, "Seconds": seconds},
-        )
+        editable = {key: checksum(animal.path(key)) for key, stage in EDITABLE.items() if stage == self.name}
+        record = {"Version": __version__, "Inputs": inputs, "Outputs": outputs, "Editable": editable}
+        write_json(self._record(animal), record | {"Seconds": seconds})
         log.info("%-36s %4.0f s", self.title, seconds)
 
     def _record(self, animal: Animal) -> Path:

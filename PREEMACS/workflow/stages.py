@@ -5,14 +5,25 @@ from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.scans import stored_parts
-from PREEMACS.networks.scales import COARSE, FINE
+from PREEMACS.networks.scales import COARSE, FINE, boundary_weights
 from PREEMACS.quality.gate import shipped_gate_path
 from PREEMACS.workflow import surface_steps, volume_steps
 from PREEMACS.workflow.stage import Job, Stage
 
 
 def _outputs(*keys: str, shipped: Path | None = None) -> Callable[[Job], dict[str, Path]]:
-    return lambda job: {path.name: path for path in [*job.animal.paths(*keys), shipped] if path}
+    def reads(job: Job) -> dict[str, Path]:
+        files = {path.name: path for path in [*job.animal.paths(*keys), shipped] if path}
+        if edit := job.animal.edit("mask") if "mask" in keys else None:
+            files[job.animal.path("mask").name] = edit
+        return files
+
+    return reads
+
+
+def _cortex_inputs(job: Job) -> dict[str, Path]:
+    edit = job.animal.edit("white_mask")
+    return _outputs(*_ANATOMY, "t2", shipped=boundary_weights())(job) | ({"white edit": edit} if edit else {})
 
 
 def _raw_scans(job: Job) -> dict[str, Path]:
@@ -55,7 +66,7 @@ STAGES = {
             "cortex",
             "White and pial surfaces",
             surface_steps.place_surfaces,
-            _outputs(*_ANATOMY, "t2"),
+            _cortex_inputs,
             check=volume_steps.pass_gate,
         ),
         Stage(

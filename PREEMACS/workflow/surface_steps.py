@@ -13,6 +13,7 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.mesh.sphere import map_to_sphere
 from PREEMACS.surface import measures
+from PREEMACS.surface.boundaries import find_boundaries
 from PREEMACS.surface.cortex import Hemisphere, reconstruct_cortex
 from PREEMACS.surface.spherical_registration import (
     FoldingAtlas,
@@ -20,6 +21,8 @@ from PREEMACS.surface.spherical_registration import (
     register_sphere,
     template_sphere,
 )
+from PREEMACS.surface.white_edit import edited_boundaries
+from PREEMACS.workflow.edits import read_mask
 from PREEMACS.workflow.stage import Job
 from PREEMACS.workflow.volume_steps import load_anatomy, load_head
 
@@ -27,7 +30,15 @@ FREESURFER_WHITE_LEVEL = 110
 
 
 def place_surfaces(job: Job, draft: Animal) -> None:
-    for side, half in reconstruct_cortex(load_anatomy(job.animal)).items():
+    anatomy, head = load_anatomy(job.animal), Volume.load(job.animal.path("t1"))
+    grid, edit = anatomy.brain.t1, job.animal.edit("white_mask")
+    corrected = read_mask(edit, grid, job.animal) if edit else None
+    boundaries = find_boundaries(anatomy)
+    white_mask = boundaries.white_mask
+    if corrected is not None:
+        boundaries, white_mask = edited_boundaries(boundaries, corrected, anatomy), corrected
+    head.like(grid.like(white_mask).resampled(head, order=0).data > 0).save(draft.path("white_mask"))
+    for side, half in reconstruct_cortex(anatomy, boundaries).items():
         for name in ("white", "pial", "midthickness"):
             write_mesh(draft.path(name, side), getattr(half, name), side, name)
         write_labels(draft.path("cortex", side), half.cortex, ("medial_wall", "cortex"), side)

@@ -7,7 +7,7 @@ import numpy as np
 from PREEMACS.anatomy.registration import register, source_points
 from PREEMACS.anatomy.segmentation import Anatomy, Brain, segment
 from PREEMACS.anatomy.template import Template, load_probabilities, save_probabilities
-from PREEMACS.errors import InputError, QualityGateError
+from PREEMACS.errors import QualityGateError
 from PREEMACS.io.files import read_json, write_json, write_text
 from PREEMACS.io.itk import write_affine
 from PREEMACS.io.layout import Animal
@@ -16,6 +16,7 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.quality.gate import Gate, shipped_gate_path
 from PREEMACS.quality.metrics import bias_metrics, measure_quality
 from PREEMACS.report.page import render_report
+from PREEMACS.workflow.edits import read_mask
 from PREEMACS.workflow.stage import Job
 
 log = logging.getLogger(__name__)
@@ -91,13 +92,9 @@ def write_report(job: Job, draft: Animal) -> None:
 
 
 def load_head(animal: Animal) -> Brain:
-    """Module 1's results. Users edit the mask, so it is read as their input is, in any storage order."""
-    t1, mask = (scan.volume for scan in read_scans(animal.paths("t1", "mask")))
-    inside = mask.resampled(t1, order=0).data > 0
-    if inside.sum() * t1.voxel_mm3 < 0.9 * (mask.data > 0).sum() * mask.voxel_mm3:
-        raise InputError(
-            f"{animal.path('mask')} does not overlay {animal.path('t1').name}: draw it on that image."
-        )
+    """Module 1's results, with the user's mask if there is one."""
+    t1 = read_scans(animal.paths("t1"))[0].volume
+    inside = read_mask(animal.edit("mask") or animal.path("mask"), t1, animal)
     has_t2 = read_json(animal.path("sidecar"))["T2wRuns"]
     return Brain(t1, read_scans(animal.paths("t2"))[0].volume if has_t2 else None, inside)
 

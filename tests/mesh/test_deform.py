@@ -25,7 +25,7 @@ def test_a_spike_through_the_mesh_is_smoothed_away(ball):
 
 def test_a_surface_settles_where_its_drive_ends(ball):
     def drive(points, normals):
-        return 4 * (7 - np.linalg.norm(points, axis=1))
+        return 7 - np.linalg.norm(points, axis=1)
 
     mesh = deform(ball(5), drive, np.full(30, 0.15), normal_rounds=2)
     assert np.linalg.norm(mesh.points, axis=1) == pytest.approx(7, abs=0.02)

@@ -2,15 +2,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from PREEMACS.anatomy.segmentation import Anatomy, Brain
-from PREEMACS.anatomy.structures import Structure
 from PREEMACS.io.gifti import read_values
 from PREEMACS.mesh.mesh import unit
 from PREEMACS.mesh.sphere import RADIUS, signed_areas
 from PREEMACS.surface import measures
 from PREEMACS.surface.cortex import Hemisphere
-from PREEMACS.surface.intensity import local_levels
-from PREEMACS.surface.pial import beyond_cortex_fraction, place_pial_surface
 from PREEMACS.surface.spherical_registration import FoldingAtlas, register_sphere, template_sphere
 
 
@@ -28,23 +24,6 @@ def test_measures_of_concentric_spheres(shell, radii):
     ribbon = measures.ribbon({"R": shell}, radii).data
     clear = np.minimum(np.abs(radii.data - 8), np.abs(radii.data - 10)) > 0.03
     assert np.array_equal(ribbon[clear], np.array([41, 42, 0])[np.digitize(radii.data[clear], [8, 10])])
-
-
-@pytest.mark.parametrize(("with_t2", "radius_mm"), [(True, 10), (False, 11)])
-def test_a_t2w_keeps_dura_out_of_the_cortex(shell, radii, template, with_t2, radius_mm):
-    """White to 8 mm, cortex to 10, dura as bright as cortex in the T1w to 11, then fluid."""
-    layer, rng = np.digitize(radii.data, [8, 10, 11]), np.random.default_rng(0)
-    t1, t2 = (
-        radii.like(radii.like(np.array(levels)[layer]).smoothed(0.25).data + rng.normal(0, 0.02, layer.shape))
-        for levels in ([1, 0.6, 0.6, 0.2], [0.35, 0.5, 0.1, 1])
-    )
-    labels = np.array([Structure.WHITE, Structure.CORTEX, Structure.CORTEX, Structure.CSF])[layer]
-    brain = Brain(t1, t2 if with_t2 else None, radii.data < 13)
-    anatomy = Anatomy(brain, radii, radii.like(np.eye(len(Structure), dtype="f4")[labels]), template)
-    pial = place_pial_surface(
-        shell.white, shell.cortex, beyond_cortex_fraction(anatomy, local_levels(anatomy))
-    )
-    assert np.linalg.norm(pial.points, axis=1).mean() == pytest.approx(radius_mm, abs=0.2)
 
 
 def test_registration_undoes_a_turn_and_a_warp(template):

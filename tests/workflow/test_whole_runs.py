@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import PREEMACS
-from PREEMACS.io.files import read_json, read_table, write_json
-from PREEMACS.io.gifti import read_values
+from PREEMACS.io.files import checksum, read_json, read_table, write_json
+from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import HEMISPHERE_NAMES, NAMES, Animal
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
@@ -20,8 +20,9 @@ from PREEMACS.training.artefacts import with_rician_noise
 def assert_valid(scores):
     for name in ("white", "pial"):
         assert scores[f"{name}_hemispheres_not_spherical"] == 0
-        assert scores[f"{name}_intersecting_faces"] <= 100
+        assert scores[f"{name}_intersecting_faces"] == 0
     assert scores["sphere_folded_faces"] == scores["desc-reg_sphere_folded_faces"] == 0
+    assert scores["pial_vertices_inside_white"] == scores["pial_vertices_inside_other_hemisphere"] == 0
     assert scores["left_is_left"] and scores["faces_shared_and_outward"]
     assert 1.6 <= scores["thickness_median"] <= 2.3
     assert 0.85 <= scores["cortex_share"] <= 0.95
@@ -114,6 +115,33 @@ def test_modules_run_one_by_one_without_a_t2w(data, preemacs, judge, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_second_run_gives_the_same_surfaces(inb, data, tmp_path):
+    scans = data / "eval/inb"
+    again = PREEMACS.run(scans / "T1w.nii.gz", scans / "T2w.nii.gz", subject="inb", out=tmp_path)
+    for path in inb.paths("white", "pial", "registered", "thickness"):
+        assert checksum(again.anat / path.name) == checksum(path)
+
+
+@pytest.mark.slow
+def test_a_white_matter_edit_moves_the_surface_and_redoes_only_later_stages(inb, preemacs, judge, tmp_path):
+    copy = Animal.named(Path(shutil.copytree(inb.out, tmp_path / "out")), "inb")
+    mask, before = Volume.load(copy.path("white_mask")), read_mesh(copy.path("white", "L"))
+    top = before.points[before.points[:, 2].argmax()]
+    erased = np.linalg.norm(mask.points_mm() - top, axis=-1) < 2
+    edit = copy.edits / copy.path("white_mask").name
+    mask.like(mask.data * ~erased).save(edit)
+    drawn = checksum(edit)
+    result = preemacs("surface", copy.out)
+    assert result.returncode == 0, result.stderr
+    assert result.stderr.count("reused") == 3
+    after = read_mesh(copy.path("white", "L"))
+    assert after.distance_to(top[None])[0] == pytest.approx(2, abs=0.5)
+    assert np.median(after.distance_to(before.points)) < 0.01
+    assert checksum(edit) == drawn
+    assert_valid(judge("validity", copy.anat))
+
+
+@pytest.mark.slow
 def test_the_phantom_is_accurate(data, judge, tmp_path):
     case = data / "eval/phantom"
     scores = judge(
@@ -121,9 +149,11 @@ def test_the_phantom_is_accurate(data, judge, tmp_path):
         PREEMACS.run(case / "T1w.nii.gz", case / "T2w.nii.gz", subject="a", out=tmp_path).anat,
         case,
     )
-    assert scores["white_mean"] <= 0.15
-    assert scores["pial_mean"] <= 0.20
-    assert scores["thickness_mean_error"] <= 0.25
+    assert scores["white_mean"] <= 0.06
+    assert scores["pial_mean"] <= 0.08
+    assert scores["thickness_mean_error"] <= 0.11
+    assert scores["thickness_r"] >= 0.90
+    assert abs(scores["thickness_bias"]) <= 0.05
 
 
 @pytest.mark.slow

@@ -1,0 +1,45 @@
+"""The residual U-Net that reads distances to the cortex's two boundaries from the scans."""
+
+import numpy as np
+
+from PREEMACS.networks.backend import keras
+from PREEMACS.networks.scales import boundary_weights
+from PREEMACS.networks.unet import load_arrays
+
+CHANNELS = 8
+WIDTHS = (16, 32, 64)
+SIZE_MULTIPLE = 2 ** (len(WIDTHS) - 1)
+
+
+def build_boundary_net(dtype: str = "float32") -> keras.Model:
+    """It has no normalization layers, so a voxel's result depends on its neighbourhood alone."""
+    layers = keras.layers
+
+    def refined(features: keras.KerasTensor) -> keras.KerasTensor:
+        width = features.shape[-1]
+        change = layers.Conv3D(width, 3, padding="same", activation="relu", dtype=dtype)(features)
+        change = layers.Conv3D(
+            width, 3, padding="same", kernel_initializer="zeros", use_bias=False, dtype=dtype
+        )(change)
+        return layers.Add(dtype=dtype)([features, change])
+
+    scans = keras.Input((None, None, None, CHANNELS))
+    skips = [layers.Conv3D(WIDTHS[0], 3, padding="same", activation="relu", dtype=dtype)(scans)]
+    for width in WIDTHS[1:]:
+        skips.append(refined(layers.Conv3D(width, 2, strides=2, dtype=dtype)(skips[-1])))
+    features = refined(skips.pop())
+    for width in WIDTHS[-2::-1]:
+        features = layers.Conv3DTranspose(width, 2, strides=2, use_bias=False, dtype=dtype)(features)
+        features = refined(layers.Add(dtype=dtype)([features, skips.pop()]))
+    return keras.Model(scans, layers.Dense(2, dtype="float32")(features))
+
+
+def predict_distances(channels: np.ndarray) -> np.ndarray:
+    """White and pial distances (x, y, z, 2) in mm, averaged over two opposite views of the input."""
+    model = build_boundary_net()
+    model.set_weights(load_arrays(boundary_weights()))
+    shape = channels.shape[:3]
+    padded = np.pad(channels, [*((0, -size % SIZE_MULTIPLE) for size in shape), (0, 0)], mode="edge")
+    axes = (0, 1, 2)
+    straight, flipped = (model(view[None]).numpy()[0] for view in (padded, np.flip(padded, axes)))
+    return ((straight + np.flip(flipped, axes)) / 2)[tuple(map(slice, shape))]

@@ -1,0 +1,31 @@
+"""What the structure labels and the brain mask add to the network's two boundaries."""
+
+import numpy as np
+
+from PREEMACS.anatomy.segmentation import Anatomy
+from PREEMACS.anatomy.structures import HINDBRAIN, LIMBIC, UNDER_WHITE_SURFACE
+
+CLEFT_MM = 1.25  # half the widest gap that is closed around hippocampus and amygdala
+LABEL_DOUBT_MM = 0.5  # nearer than this to a structure's edge, the network has the last word
+
+
+def filled(white_mm: np.ndarray, pial_mm: np.ndarray, anatomy: Anatomy) -> tuple[np.ndarray, np.ndarray]:
+    """Bring the deep structures inside both boundaries, and leave the hindbrain outside.
+
+    Hippocampus and amygdala count as deep. Left outside, they would put the medial wall a thin blade
+    away from the parahippocampal cortex, and its thickness would be measured through that blade.
+    """
+    grid = anatomy.brain.t1
+
+    def distance_mm(region: np.ndarray) -> np.ndarray:
+        return grid.like(region).signed_distance_mm()
+
+    deep = grid.like(anatomy.probability([*UNDER_WHITE_SURFACE, *LIMBIC])).smoothed(0.5).data > 0.4
+    closed_mm = distance_mm(distance_mm(deep | (white_mm < 0.1)) < CLEFT_MM) + CLEFT_MM
+    limbic_mm = distance_mm(anatomy.probability(LIMBIC) > 0.5)
+    deep_mm = grid.like(np.minimum(distance_mm(deep), np.maximum(closed_mm, limbic_mm - CLEFT_MM)))
+    hindbrain_mm = distance_mm(anatomy.probability(HINDBRAIN) > 0.5)
+    mask_mm = distance_mm(anatomy.brain.mask)
+    white_mm = np.minimum(white_mm, deep_mm.smoothed(0.3).data + LABEL_DOUBT_MM)
+    white_mm = np.max([white_mm, -hindbrain_mm, mask_mm], axis=0)
+    return white_mm, np.max([np.minimum(pial_mm, white_mm), -hindbrain_mm - LABEL_DOUBT_MM, mask_mm], axis=0)

@@ -1,0 +1,32 @@
+"""Making the boundaries obey a white matter mask that a user has corrected."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from PREEMACS.anatomy.segmentation import Anatomy
+from PREEMACS.anatomy.structures import Structure
+from PREEMACS.io.volume import Volume
+from PREEMACS.surface.boundaries import Boundaries, find_boundaries
+
+
+def edited_boundaries(automatic: Boundaries, edit: np.ndarray, anatomy: Anatomy) -> Boundaries:
+    """Follow the edit where it differs from the automatic mask, and keep finer detail elsewhere."""
+    added, removed = edit & ~automatic.white_mask, automatic.white_mask & ~edit
+    if not (added | removed).any():
+        return automatic
+
+    def repainted(scan: Volume) -> Volume:
+        data = scan.data.copy()
+        for region, structure in ((added, Structure.WHITE), (removed, Structure.CORTEX)):
+            data[region] = np.median(scan.data[anatomy.structures == structure])
+        return scan.like(data * (scan.data > 0))
+
+    # The network looks again at scans that agree with the edit, so that the pial boundary follows too.
+    brain = anatomy.brain
+    brain = replace(brain, t1=repainted(brain.t1), t2=brain.t2 and repainted(brain.t2))
+    found = find_boundaries(replace(anatomy, brain=brain))
+    drawn_mm = brain.t1.like(edit).signed_distance_mm()
+    white_mm = np.where(ndimage.binary_dilation(added | removed, iterations=2), drawn_mm, found.white_mm.data)
+    return Boundaries(brain.t1.like(white_mm), brain.t1.like(np.minimum(found.pial_mm.data, white_mm)))
