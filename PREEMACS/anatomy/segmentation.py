@@ -11,7 +11,7 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.anatomy.tissue_model import fit_tissue_model
 from PREEMACS.io.volume import Volume
 
-BRAIN_MARGIN_MM = 2.5  # room for the profiles that surfaces sample across the pial boundary
+BRAIN_MARGIN_MM = 2.5  # so that the boundary network sees the dura and skull
 
 
 @dataclass(frozen=True)

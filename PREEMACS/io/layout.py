@@ -88,7 +88,8 @@ class Animal:
     def edit(self, key: str) -> Path | None:
         """The user's correction of an EDITABLE output."""
         stem = self.path(key).name.removesuffix(".nii.gz")
-        found = [path for extension in EDIT_EXTENSIONS if (path := self.edits / (stem + extension)).is_file()]
+        paths = [self.edits / (stem + extension) for extension in EDIT_EXTENSIONS]
+        found = [path for path in paths if path.exists() or path.is_symlink()]
         if len(found) > 1:
             raise InputError(f"{found[0]} and {found[1].name} correct the same mask: move one of them away.")
         return found[0] if found else None

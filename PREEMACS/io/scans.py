@@ -92,6 +92,22 @@ def read_scans(paths: Sequence[Path]) -> list[Scan]:
     return [scan for path in scan_files(paths) for scan in _read(path)]
 
 
+def read_mask(path: Path, grid: Volume) -> np.ndarray:
+    """A mask that a user may have saved, in any storage order and data type, on the given grid."""
+    remedy = "draw it on the preprocessed T1w, or delete it to go back to the automatic mask."
+    try:
+        mask = read_scans([path])[0].volume
+    except InputError as error:
+        raise InputError(f"{str(error).rsplit(': ', 1)[0]}: {remedy}") from error
+    peak = mask.data.max()
+    # In FreeSurfer's volumes, 1 marks a voxel that was erased.
+    inside = mask.like(mask.data > (1 if path.suffix == ".mgz" and peak > 1 else min(peak, 1) / 2))
+    on_grid = inside.resampled(grid, order=0).data > 0
+    if on_grid.sum() * grid.voxel_mm3 < 0.9 * inside.data.sum() * mask.voxel_mm3:
+        raise InputError(f"{path} does not overlay the scan: {remedy}")
+    return on_grid
+
+
 def _read(path: Path) -> list[Scan]:
     try:
         image = nb.load(path)

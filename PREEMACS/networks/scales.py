@@ -7,6 +7,7 @@ import numpy as np
 
 from PREEMACS.io.resources import data_folder
 
+VOXEL_MM = 0.5  # of the working grid, on which the boundary network is trained and used
 MASK_MARGIN_MM = 0.5  # beyond the pial surface, so that the mask never cuts cortex
 
 

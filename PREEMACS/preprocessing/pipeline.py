@@ -12,11 +12,11 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.scans import Scan
 from PREEMACS.io.volume import Volume
+from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.preprocessing.alignment import align_rigidly
 from PREEMACS.preprocessing.bias import n4_field, product_field
 from PREEMACS.preprocessing.brain_mask import Outline, find_brain, given_brain, refined_probability
 
-VOXEL_MM = 0.5
 HEAD_MARGIN_MM = 8.0  # keeps the skull, and some air for the quality metrics
 MAX_CORRECTION_MM = 4.0  # two outlines of one brain agree far better than this
 

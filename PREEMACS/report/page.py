@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.io.files import read_json, read_table
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import SIDES, Animal
+from PREEMACS.io.layout import EDITABLE, SIDES, Animal
 from PREEMACS.report import figures
 from PREEMACS.version import __version__
 
@@ -25,6 +25,7 @@ def render_report(animal: Animal, head: Brain) -> str:
         "sidecar": sidecar,
         "was_turned": not np.allclose(sidecar["InputToOutput"], np.eye(4)),
         "brain_ml": mask.sum() * t1.voxel_mm3 / 1000,
+        "edits": [edit.name for key in EDITABLE if (edit := animal.edit(key))],
         "mask_figure": _embedded(figures.slices(t1, mask)),
     }
     if animal.path("quality").exists():

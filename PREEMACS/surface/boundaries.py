@@ -9,7 +9,7 @@ from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import HINDBRAIN, LIMBIC, UNDER_WHITE_SURFACE, Structure
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.volume import Volume
-from PREEMACS.surface.fill import filled
+from PREEMACS.surface.fill import WHITE_VOXEL_MM, filled
 
 REACH_MM = 2.0  # distances are learned up to here
 DEEPEST_MIDDLE_MM = 1.1  # below the pial surface, or it would dip into every pocket of the white matter
@@ -26,7 +26,7 @@ class Boundaries:
 
     @property
     def white_mask(self) -> np.ndarray:
-        return self.white_mm.data < 0.1  # a little generous, so that blades thinner than a voxel show
+        return self.white_mm.data < WHITE_VOXEL_MM
 
     @property
     def middle_mm(self) -> Volume:
@@ -45,8 +45,10 @@ def find_boundaries(anatomy: Anatomy) -> Boundaries:
 
 
 def _over_grey(t2: Volume | None, anatomy: Anatomy) -> np.ndarray:
-    cortex = t2.data[(anatomy.structures == Structure.CORTEX) & (t2.data > 0)] if t2 else np.empty(0)
-    return t2.data / np.median(cortex) if t2 and cortex.size else np.zeros(anatomy.brain.t1.shape, "f4")
+    """Zero where there is no T2w, but not in the specks of no signal that bone and air leave."""
+    if not t2 or not (cortex := t2.data[(anatomy.structures == Structure.CORTEX) & (t2.data > 0)]).size:
+        return np.zeros(anatomy.brain.t1.shape, "f4")
+    return np.maximum(t2.data / np.median(cortex), 1e-3 * ndimage.binary_closing(t2.data > 0, iterations=2))
 
 
 def _for_trilinear_sampling(field: np.ndarray) -> np.ndarray:

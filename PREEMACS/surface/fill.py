@@ -5,6 +5,7 @@ import numpy as np
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import HINDBRAIN, LIMBIC, UNDER_WHITE_SURFACE
 
+WHITE_VOXEL_MM = 0.1  # a voxel this near counts as white, so that thinner blades show
 CLEFT_MM = 1.25  # half the widest gap that is closed around hippocampus and amygdala
 LABEL_DOUBT_MM = 0.5  # nearer than this to a structure's edge, the network has the last word
 
@@ -21,7 +22,7 @@ def filled(white_mm: np.ndarray, pial_mm: np.ndarray, anatomy: Anatomy) -> tuple
         return grid.like(region).signed_distance_mm()
 
     deep = grid.like(anatomy.probability([*UNDER_WHITE_SURFACE, *LIMBIC])).smoothed(0.5).data > 0.4
-    closed_mm = distance_mm(distance_mm(deep | (white_mm < 0.1)) < CLEFT_MM) + CLEFT_MM
+    closed_mm = distance_mm(distance_mm(deep | (white_mm < WHITE_VOXEL_MM)) < CLEFT_MM) + CLEFT_MM
     limbic_mm = distance_mm(anatomy.probability(LIMBIC) > 0.5)
     deep_mm = grid.like(np.minimum(distance_mm(deep), np.maximum(closed_mm, limbic_mm - CLEFT_MM)))
     hindbrain_mm = distance_mm(anatomy.probability(HINDBRAIN) > 0.5)

@@ -32,5 +32,6 @@ def _largest_patches(mesh: Mesh, selected: np.ndarray) -> np.ndarray:
     count, pieces = connected_components(mesh.averaging, directed=False)
     patches = np.full(len(selected), -1)
     patches[selected] = connected_components(mesh.averaging[selected][:, selected], directed=False)[1]
-    largest = [np.bincount(patches[selected & (pieces == n)], minlength=1).argmax() for n in range(count)]
+    members = [patches[selected & (pieces == n)] for n in range(count)]
+    largest = [np.bincount(own).argmax() for own in members if own.size]
     return np.isin(patches, largest)

@@ -11,8 +11,11 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.surface.boundaries import Boundaries, find_boundaries
 
 
-def edited_boundaries(automatic: Boundaries, edit: np.ndarray, anatomy: Anatomy) -> Boundaries:
-    """Follow the edit where it differs from the automatic mask, and keep finer detail elsewhere."""
+def edited_boundaries(
+    automatic: Boundaries, before: np.ndarray, after: np.ndarray, anatomy: Anatomy
+) -> Boundaries:
+    """Follow the voxels that the user changed from `before` to `after`, and keep finer detail elsewhere."""
+    edit = np.where(before == after, automatic.white_mask, after)
     added, removed = edit & ~automatic.white_mask, automatic.white_mask & ~edit
     if not (added | removed).any():
         return automatic
@@ -20,7 +23,8 @@ def edited_boundaries(automatic: Boundaries, edit: np.ndarray, anatomy: Anatomy)
     def repainted(scan: Volume) -> Volume:
         data = scan.data.copy()
         for region, structure in ((added, Structure.WHITE), (removed, Structure.CORTEX)):
-            data[region] = np.median(scan.data[anatomy.structures == structure])
+            tissue = scan.data[(anatomy.structures == structure) & (scan.data > 0)]
+            data[region] = np.median(tissue) if tissue.size else 0
         return scan.like(data * (scan.data > 0))
 
     # The network looks again at scans that agree with the edit, so that the pial boundary follows too.

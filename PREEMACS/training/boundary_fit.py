@@ -17,7 +17,7 @@ WARMUP_STEPS = 100
 BATCH = 3
 POOL = 256  # painting a patch costs as much as learning from it, so each is seen about BATCH times
 CHECKPOINT_STEPS = 250
-SAMPLED_MM = (0.25, -0.25)  # surfaces read each distance on the cortex's side of its boundary
+FOCUS_MM = (0.25, -0.25)  # errors count most between each boundary and where its surface reads it
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ def _training_step(model: keras.Model, optimizer: keras.Optimizer) -> Callable[.
     @tf.function
     def learn(inputs: tf.Tensor, targets: tf.Tensor) -> tf.Tensor:
         distances, wall = targets[..., :2], targets[..., 2:]
-        weights = (0.08 + tf.exp(-(((distances - SAMPLED_MM) / 0.7) ** 2))) * (1 - 0.8 * wall)
+        weights = (0.08 + tf.exp(-(((distances - FOCUS_MM) / 0.7) ** 2))) * (1 - 0.8 * wall)
         with tf.GradientTape() as tape:
             misses = tf.sqrt((model(inputs) - distances) ** 2 + 0.02**2)
             errors = tf.reduce_sum(weights * misses, (0, 1, 2, 3)) / tf.reduce_sum(weights, (0, 1, 2, 3))

@@ -13,10 +13,11 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.deform import deform
 from PREEMACS.mesh.mesh import Mesh, join
 from PREEMACS.mesh.voxels import enclosed, share_enclosed, signed_distances
+from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.surface.boundaries import REACH_MM, atlas_channels, tissue_levels
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.training.artefacts import smooth_noise
-from PREEMACS.training.meninges import VOXEL_MM, hull_distance_mm
+from PREEMACS.training.meninges import hull_distance_mm
 from PREEMACS.training.warp import Warp, random_shifts
 
 MISREGISTRATION_MM = 0.45  # a new animal fits the atlas less well than the brains that made it

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from PREEMACS.io.volume import Volume
+from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.training.artefacts import smooth_noise
 
-VOXEL_MM = 0.5
 BRIDGED_MM = 2.5  # the dura spans any cleft up to twice as wide
 
 

@@ -15,9 +15,10 @@ from PREEMACS.io.layout import SIDES
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import join
 from PREEMACS.mesh.voxels import share_enclosed, signed_distances
+from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.training.artefacts import smooth_noise, with_bias, with_rician_noise
-from PREEMACS.training.meninges import VOXEL_MM, hull_distance_mm, share_beyond, vessel_share
+from PREEMACS.training.meninges import hull_distance_mm, share_beyond, vessel_share
 from PREEMACS.training.warp import Warp, random_shifts
 
 WARP_MM = 0.7  # so that the animal is not the template
@@ -100,7 +101,7 @@ def _render(
 
     def painted(instead_of_folded_tissue: tuple[float, float]) -> np.ndarray:
         levels = np.array([INTENSITIES[structure] for structure in Structure], "f4")
-        levels[[Structure.CSF, Structure.CORTEX, Structure.WHITE]] = instead_of_folded_tissue
+        levels[FOLDED] = instead_of_folded_tissue
         sharp = template.priors.data**3
         sharp[..., Structure.CSF] += 1e-6
         return template.t1.like(sharp @ levels / sharp.sum(-1, keepdims=True)).sample(in_template)

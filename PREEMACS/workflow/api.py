@@ -113,10 +113,10 @@ def _execute(job: Job, stages: tuple[str, ...], nprocs: int | None, work_dir: Pa
         check_writable(destination)
     if nprocs is not None:
         limit_threads(nprocs)
-    from PREEMACS.workflow.edits import collect_edits
+    from PREEMACS.workflow.edits import warn_of_unused_edits
     from PREEMACS.workflow.graph import run_stages
 
-    collect_edits(job.animal)
+    warn_of_unused_edits(job.animal)
     try:
         run_stages(job, stages + REPORT, folder)
     except PreemacsError as error:

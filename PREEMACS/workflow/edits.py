@@ -1,7 +1,11 @@
-"""Users' corrections. They live in an animal's `edits` folder, which no stage ever writes to."""
+"""Users' corrections to the masks.
+
+The `edits` folder holds them, `log` holds the automatic masks, and `anat` shows whichever is in use.
+"""
 
 import logging
 import shutil
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
@@ -10,49 +14,113 @@ import numpy as np
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import atomic, checksum, read_json, write_json
 from PREEMACS.io.layout import EDITABLE, Animal
-from PREEMACS.io.scans import read_scans
+from PREEMACS.io.scans import read_mask
 from PREEMACS.io.volume import Volume
+
+USUAL_DICE = 0.8  # a correction agrees better than this with what it corrects
 
 log = logging.getLogger(__name__)
 
 
-def read_mask(path: Path, grid: Volume, animal: Animal) -> np.ndarray:
-    """Read as users' scans are, since editors change the storage order and the data type."""
-    mask = read_scans([path])[0].volume
-    inside = mask.like(mask.data > 0.5 * min(mask.data.max(), 1))
-    on_grid = inside.resampled(grid, order=0).data > 0
-    if on_grid.sum() * grid.voxel_mm3 < 0.9 * inside.data.sum() * mask.voxel_mm3:
-        raise InputError(f"{path} does not overlay {animal.path('t1').name}: draw it on that image.")
-    return on_grid
+@dataclass(frozen=True)
+class EditableMask:
+    animal: Animal
+    key: str
+
+    @property
+    def shown(self) -> Path:
+        return self.animal.path(self.key)
+
+    @property
+    def automatic(self) -> Path:
+        return self.animal.log / f"automatic_{self.key}.nii.gz"
+
+    @property
+    def drawn_on(self) -> Path:
+        """The automatic mask as it was when the edit was made, so that their difference is the user's."""
+        return self.animal.edits / "drawn-on" / self.shown.name
+
+    @property
+    def _record(self) -> Path:
+        return self.animal.log / f"shown_{self.key}.json"
+
+    def note_automatic(self) -> None:
+        """Call when a stage has just written the mask."""
+        _copy(self.shown, self.automatic)
+        write_json(self._record, {"Shown": checksum(self.shown), "Edit": None})
+
+    def bring_up_to_date(self) -> None:
+        """Keep a correction that was made in place, and show the edit, or else the automatic mask."""
+        if not (self.animal.log / f"{EDITABLE[self.key]}.json").exists():
+            return
+        if not (self._record.exists() and self.automatic.exists()):
+            if not self.shown.exists():
+                return
+            # Version 0.1 kept no record of whether its mask had been corrected.
+            _copy(self.shown, kept := self._place_for_earlier(self.shown))
+            log.warning("A copy of %s is kept as %s, in case you corrected it.", self.shown.name, kept)
+            self.note_automatic()
+        record, now = read_json(self._record), self._checksums()
+        if now == record:
+            return
+        if now["Shown"] not in (None, record["Shown"]):
+            self._keep_correction(edit_changed=now["Edit"] != record["Edit"])
+        if edit := self.animal.edit(self.key):
+            self._show(edit)
+        else:
+            _copy(self.automatic, self.shown)
+        write_json(self._record, self._checksums())
+
+    def _checksums(self) -> dict[str, str | None]:
+        paths = {"Shown": self.shown, "Edit": self.animal.edit(self.key)}
+        return {name: checksum(path) if path and path.exists() else None for name, path in paths.items()}
+
+    def _keep_correction(self, edit_changed: bool) -> None:
+        grid, edit = Volume.load(self.automatic), self.animal.edit(self.key)
+        if np.array_equal(read_mask(self.shown, grid), read_mask(edit or self.automatic, grid)):
+            return
+        if edit and edit_changed:
+            raise InputError(
+                f"{self.shown} and {edit} were both changed: delete the one that you do not want."
+            )
+        if edit:
+            edit.rename(self._place_for_earlier(edit))
+        _copy(self.shown, self.animal.edits / self.shown.name)
+
+    def _show(self, edit: Path) -> None:
+        grid = Volume.load(self.automatic)
+        corrected, automatic = read_mask(edit, grid), grid.data > 0
+        before = self.drawn_on.exists() and Volume.load(self.drawn_on).resampled(grid, order=0).data > 0
+        if not self.drawn_on.exists() or (corrected != automatic).sum() < (corrected != before).sum():
+            _copy(self.automatic, self.drawn_on)
+        log.info("Using your edit %s", edit)
+        if 2 * (corrected & automatic).sum() < USUAL_DICE * (corrected.sum() + automatic.sum()):
+            log.warning("%s is far from the automatic mask: check that it was drawn on this scan.", edit)
+        grid.like(corrected).save(self.shown)
+
+    def _place_for_earlier(self, path: Path) -> Path:
+        folder = self.animal.edits / "earlier"
+        folder.mkdir(parents=True, exist_ok=True)
+        return next(place for n in count(1) if not (place := folder / f"{n}_{path.name}").exists())
 
 
-def collect_edits(animal: Animal) -> None:
-    """Copy each mask that was corrected in place into `edits`, before any stage can replace it."""
-    for key, stage in EDITABLE.items():
-        path, record_path = animal.path(key), animal.log / f"{stage}.json"
-        if not (path.exists() and record_path.exists()):
-            continue
-        record, now = read_json(record_path), checksum(path)
-        if "Editable" in record:
-            changed = record["Editable"].get(key, now) != now
-        else:  # version 0.1 kept no checksum of what it wrote
-            changed = path.stat().st_mtime > record_path.stat().st_mtime + 2
-        if changed:
-            _adopt(path, animal, key)
-            write_json(record_path, record | {"Editable": {key: now}})
-    used = [animal.edit(key) for key in EDITABLE]
-    for path in sorted(animal.edits.glob("[!.]*")):
-        if path.is_file() and path not in used:
-            names = " or ".join(animal.path(key).name for key in EDITABLE)
-            log.warning("%s is not used: name an edit %s.", path, names)
+def apply_edits(animal: Animal) -> None:
+    for key in EDITABLE:
+        EditableMask(animal, key).bring_up_to_date()
 
 
-def _adopt(path: Path, animal: Animal, key: str) -> None:
-    if earlier := animal.edit(key):
-        places = (animal.edits / "earlier" / f"{number}_{earlier.name}" for number in count(1))
-        place = next(place for place in places if not place.exists())
-        place.parent.mkdir(exist_ok=True)
-        earlier.rename(place)
-    with atomic(animal.edits / path.name) as partial:
-        shutil.copyfile(path, partial)
-    log.info("%s was changed, and is kept as an edit in %s", path.name, animal.edits)
+def warn_of_unused_edits(animal: Animal) -> None:
+    folders = {animal.edits, animal.out / animal.entities[0] / animal.edits.name}
+    found = [path for folder in folders for path in folder.glob("[!.]*") if not path.is_dir()]
+    found += [
+        path for key in EDITABLE for path in animal.anat.glob(animal.path(key).name.replace(".nii.gz", "*"))
+    ]
+    used = [path for key in EDITABLE for path in (animal.edit(key), animal.path(key))]
+    names = " or ".join(animal.path(key).name for key in EDITABLE)
+    for path in sorted(set(found) - set(used)):
+        log.warning("%s is not used: an edit belongs in %s, named %s.", path, animal.edits, names)
+
+
+def _copy(source: Path, destination: Path) -> None:
+    with atomic(destination) as partial:
+        shutil.copyfile(source, partial)

@@ -38,6 +38,9 @@ class Stage:
 
     def bring_up_to_date(self, job: Job, later: list["Stage"], scratch: Path) -> None:
         """Make this stage's results unless they are current, and drop the `later` ones built on the old."""
+        from PREEMACS.workflow.edits import EditableMask, apply_edits  # too slow an import for --help
+
+        apply_edits(job.animal)
         if self.check:
             self.check(job)
         animal, started = job.animal, time.monotonic()
@@ -49,20 +52,23 @@ class Stage:
         with TemporaryDirectory(dir=scratch) as folder:
             draft = replace(animal, out=Path(folder))
             self.make(job, draft)
+            apply_edits(animal)  # one may have been saved meanwhile
             for stage in reversed([self, *later]):
                 stage._remove_results(animal)
             outputs = _publish(draft.out, animal.out)
         seconds = round(time.monotonic() - started, 1)
-        editable = {key: checksum(animal.path(key)) for key, stage in EDITABLE.items() if stage == self.name}
-        record = {"Version": __version__, "Inputs": inputs, "Outputs": outputs, "Editable": editable}
-        write_json(self._record(animal), record | {"Seconds": seconds})
+        for key in (key for key, stage in EDITABLE.items() if stage == self.name):
+            EditableMask(animal, key).note_automatic()
+        record = {"Version": __version__, "Inputs": inputs, "Outputs": outputs, "Seconds": seconds}
+        write_json(self._record(animal), record)
+        apply_edits(animal)
         log.info("%-36s %4.0f s", self.title, seconds)
 
     def _record(self, animal: Animal) -> Path:
         return animal.log / f"{self.name}.json"
 
     def _is_current(self, animal: Animal, inputs: dict[str, str]) -> bool:
-        """Outputs need only exist, so an edit to one is kept, and redoes the stages that read it."""
+        """Outputs need only exist, so a changed one is kept, and redoes the stages that read it."""
         if not self._record(animal).exists():
             return False
         record = read_json(self._record(animal))

@@ -12,13 +12,7 @@ from PREEMACS.workflow.stage import Job, Stage
 
 
 def _outputs(*keys: str, shipped: Path | None = None) -> Callable[[Job], dict[str, Path]]:
-    def reads(job: Job) -> dict[str, Path]:
-        files = {path.name: path for path in [*job.animal.paths(*keys), shipped] if path}
-        if edit := job.animal.edit("mask") if "mask" in keys else None:
-            files[job.animal.path("mask").name] = edit
-        return files
-
-    return reads
+    return lambda job: {path.name: path for path in [*job.animal.paths(*keys), shipped] if path}
 
 
 def _cortex_inputs(job: Job) -> dict[str, Path]:

@@ -9,6 +9,7 @@ from PREEMACS.io.files import read_table, write_table
 from PREEMACS.io.freesurfer import SubjectFolder
 from PREEMACS.io.gifti import read_mesh, read_values, write_labels, write_mesh, write_values
 from PREEMACS.io.layout import SIDES, Animal
+from PREEMACS.io.scans import read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.mesh.sphere import map_to_sphere
@@ -22,7 +23,7 @@ from PREEMACS.surface.spherical_registration import (
     template_sphere,
 )
 from PREEMACS.surface.white_edit import edited_boundaries
-from PREEMACS.workflow.edits import read_mask
+from PREEMACS.workflow.edits import EditableMask
 from PREEMACS.workflow.stage import Job
 from PREEMACS.workflow.volume_steps import load_anatomy, load_head
 
@@ -31,13 +32,16 @@ FREESURFER_WHITE_LEVEL = 110
 
 def place_surfaces(job: Job, draft: Animal) -> None:
     anatomy, head = load_anatomy(job.animal), Volume.load(job.animal.path("t1"))
-    grid, edit = anatomy.brain.t1, job.animal.edit("white_mask")
-    corrected = read_mask(edit, grid, job.animal) if edit else None
     boundaries = find_boundaries(anatomy)
-    white_mask = boundaries.white_mask
-    if corrected is not None:
-        boundaries, white_mask = edited_boundaries(boundaries, corrected, anatomy), corrected
-    head.like(grid.like(white_mask).resampled(head, order=0).data > 0).save(draft.path("white_mask"))
+    white_mask = anatomy.brain.t1.like(boundaries.white_mask).resampled(head, order=0)
+    head.like(white_mask.data > 0).save(draft.path("white_mask"))
+    if edit := job.animal.edit("white_mask"):
+        drawn_on = EditableMask(job.animal, "white_mask").drawn_on
+        before = drawn_on if drawn_on.exists() else draft.path("white_mask")
+        masks = (
+            head.like(read_mask(path, head)).resampled(anatomy.brain.t1, order=0) for path in (before, edit)
+        )
+        boundaries = edited_boundaries(boundaries, *(mask.data > 0 for mask in masks), anatomy)
     for side, half in reconstruct_cortex(anatomy, boundaries).items():
         for name in ("white", "pial", "midthickness"):
             write_mesh(draft.path(name, side), getattr(half, name), side, name)

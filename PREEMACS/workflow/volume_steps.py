@@ -11,12 +11,11 @@ from PREEMACS.errors import QualityGateError
 from PREEMACS.io.files import read_json, write_json, write_text
 from PREEMACS.io.itk import write_affine
 from PREEMACS.io.layout import Animal
-from PREEMACS.io.scans import read_scans
+from PREEMACS.io.scans import read_mask, read_scans
 from PREEMACS.io.volume import Volume
 from PREEMACS.quality.gate import Gate, shipped_gate_path
 from PREEMACS.quality.metrics import bias_metrics, measure_quality
 from PREEMACS.report.page import render_report
-from PREEMACS.workflow.edits import read_mask
 from PREEMACS.workflow.stage import Job
 
 log = logging.getLogger(__name__)
@@ -92,9 +91,9 @@ def write_report(job: Job, draft: Animal) -> None:
 
 
 def load_head(animal: Animal) -> Brain:
-    """Module 1's results, with the user's mask if there is one."""
+    """Module 1's results."""
     t1 = read_scans(animal.paths("t1"))[0].volume
-    inside = read_mask(animal.edit("mask") or animal.path("mask"), t1, animal)
+    inside = read_mask(animal.path("mask"), t1)
     has_t2 = read_json(animal.path("sidecar"))["T2wRuns"]
     return Brain(t1, read_scans(animal.paths("t2"))[0].volume if has_t2 else None, inside)
 

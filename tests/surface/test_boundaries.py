@@ -69,8 +69,13 @@ def test_a_white_edit_is_obeyed_and_changes_nothing_far_away(layered, radii):
     automatic = find_boundaries(anatomy)
     added, removed = (np.hypot(x, y) < 2) & (z > 0) & (z < 9.2), z < -6.8
     edit = (automatic.white_mask | added) & ~removed
-    edited = edited_boundaries(automatic, edit, anatomy)
+    edited = edited_boundaries(automatic, automatic.white_mask, edit, anatomy)
     assert np.array_equal(edited.white_mask[added | removed], edit[added | removed])
     equator = np.abs(z) < 1
     assert np.abs(edited.white_mm.data - automatic.white_mm.data)[equator].mean() < 0.01
-    assert edited_boundaries(automatic, automatic.white_mask, anatomy) is automatic
+
+
+def test_what_the_user_left_alone_follows_the_new_automatic_result(layered, radii):
+    anatomy = layered(FLUID_AND_BONE)
+    automatic, outdated = find_boundaries(anatomy), radii.data < 6
+    assert edited_boundaries(automatic, outdated, outdated, anatomy) is automatic

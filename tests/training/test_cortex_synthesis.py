@@ -56,9 +56,9 @@ def test_training_lowers_the_error_and_resumes_from_its_checkpoint(shape, tmp_pa
         return np.abs(network(inputs[None])[0] - targets[..., :2]).mean()
 
     before = error_mm(model)
-    boundary_fit.fit(model, [shape], checkpoint, steps=20, seed=0)
+    boundary_fit.fit(model, [shape], checkpoint, steps=40, seed=0)
     assert error_mm(model) < 0.8 * before
     stored = load_arrays(checkpoint)
-    boundary_fit.fit(fresh, [shape], checkpoint, steps=20, seed=0)
+    boundary_fit.fit(fresh, [shape], checkpoint, steps=40, seed=0)
     assert error_mm(fresh) == error_mm(model)
     assert all(map(np.array_equal, stored, load_arrays(checkpoint)))

@@ -1,5 +1,3 @@
-import os
-
 import nibabel as nb
 import numpy as np
 import pytest
@@ -7,8 +5,9 @@ import pytest
 from PREEMACS import InputError
 from PREEMACS.io.files import write_json
 from PREEMACS.io.layout import Animal
+from PREEMACS.io.scans import read_mask
 from PREEMACS.io.volume import Volume
-from PREEMACS.workflow.edits import collect_edits
+from PREEMACS.workflow.edits import EditableMask, apply_edits, warn_of_unused_edits
 from PREEMACS.workflow.stage import Job, Stage
 from PREEMACS.workflow.stages import STAGES
 from PREEMACS.workflow.volume_steps import load_head
@@ -39,7 +38,6 @@ def write_mask(animal, radii, tmp_path):
     """Runs a stand-in for Module 1, whose mask is a ball of the given radius."""
 
     def run(radius_mm):
-        collect_edits(animal)
         (tmp_path / "scan").write_text(str(radius_mm))
         stage = Stage(
             "preprocess",
@@ -68,6 +66,7 @@ def test_an_edit_wins_until_it_is_taken_away(animal, radii, write_mask, extensio
     write_mask(8)
     assert np.array_equal(load_head(animal).mask, radii.data < 5)
     edit.unlink()
+    apply_edits(animal)
     assert np.array_equal(load_head(animal).mask, radii.data < 8)
 
 
@@ -81,33 +80,77 @@ def test_corrections_made_in_place_are_all_kept(animal, radii, write_mask):
     assert np.array_equal(Volume.load(earlier).data, radii.data < 5)
 
 
-def test_a_correction_in_a_folder_of_version_0_1_is_kept(animal, radii, write_mask):
-    record = animal.log / "preprocess.json"
-    write_json(
-        record, {"Version": "0.1.0", "Inputs": {}, "Outputs": ["sub-a/anat/" + animal.path("mask").name]}
-    )
-    os.utime(record, (0, 0))
+def test_a_mask_of_version_0_1_is_kept_before_it_is_replaced(animal, radii, write_mask):
+    record = {"Version": "0.1.0", "Inputs": {}, "Outputs": ["sub-a/anat/" + animal.path("mask").name]}
+    write_json(animal.log / "preprocess.json", record)
     radii.like(radii.data < 5).save(animal.path("mask"))
     write_mask(9)
-    assert np.array_equal(load_head(animal).mask, radii.data < 5)
+    (earlier,) = (animal.edits / "earlier").iterdir()
+    assert np.array_equal(Volume.load(earlier).data, radii.data < 5)
 
 
-def test_each_edit_redoes_only_the_stages_after_it(animal, radii):
-    def readers(key):
-        radii.save(animal.edits / animal.path(key).name)
-        return [
-            name for name, stage in STAGES.items() if animal.edit(key) in stage.reads(Job(animal)).values()
-        ]
-
-    assert readers("white_mask") == ["cortex"]
-    assert readers("mask")[0] == "register"
+def test_saving_a_mask_unchanged_is_no_edit(animal, radii, write_mask):
+    write_mask(9)
+    radii.like((radii.data < 9).astype("f4")).save(animal.path("mask"))
+    write_mask(8)
+    assert not animal.edits.exists()
 
 
-def test_a_misnamed_edit_is_pointed_out_and_two_of_a_kind_are_refused(animal, radii, caplog):
-    radii.save(animal.edits / "wm.nii.gz")
-    collect_edits(animal)
-    assert "wm.nii.gz is not used" in caplog.text
+def test_two_different_corrections_are_refused_and_both_stay(animal, radii, write_mask):
+    write_mask(9)
+    places = {5: animal.path("mask"), 6: animal.edits / animal.path("mask").name}
+    for radius_mm, path in places.items():
+        radii.like(radii.data < radius_mm).save(path)
+    with pytest.raises(InputError, match="both changed"):
+        write_mask(8)
+    assert all(np.array_equal(Volume.load(path).data, radii.data < mm) for mm, path in places.items())
+    places[5].unlink()
+    apply_edits(animal)
+    assert np.array_equal(load_head(animal).mask, radii.data < 6)
+
+
+def test_a_blank_correction_displaces_nothing(animal, radii, write_mask):
+    write_mask(9)
+    radii.like(radii.data < 0).save(animal.path("mask"))
+    with pytest.raises(InputError, match=r"is blank.*delete it"):
+        apply_edits(animal)
+    animal.path("mask").unlink()
+    apply_edits(animal)
+    assert np.array_equal(load_head(animal).mask, radii.data < 9)
+
+
+def test_an_edit_remembers_the_mask_that_it_was_drawn_on(animal, radii, write_mask):
+    def draw(radius_mm):
+        radii.like((radii.data < radius_mm) & (radii.data > 2)).save(animal.edits / animal.path("mask").name)
+        apply_edits(animal)
+
+    drawn_on = EditableMask(animal, "mask").drawn_on
+    write_mask(9)
+    draw(9)
+    write_mask(8)
+    assert np.array_equal(Volume.load(drawn_on).data, radii.data < 9)
+    draw(8)
+    assert np.array_equal(Volume.load(drawn_on).data, radii.data < 8)
+
+
+def test_freesurfers_mark_for_an_erased_voxel_is_outside(radii, tmp_path):
+    values = np.array([110, 1, 0], "u1")[np.digitize(radii.data, [5, 7])]
+    nb.save(nb.MGHImage(values, radii.affine), tmp_path / "wm.mgz")
+    assert np.array_equal(read_mask(tmp_path / "wm.mgz", radii), radii.data < 5)
+
+
+def test_a_white_edit_is_an_input_of_the_surfaces_alone(animal, radii):
+    radii.save(edit := animal.edits / animal.path("white_mask").name)
+    assert [name for name, stage in STAGES.items() if edit in stage.reads(Job(animal)).values()] == ["cortex"]
+
+
+def test_misplaced_edits_are_pointed_out_and_two_of_a_kind_are_refused(animal, radii, caplog):
+    strays = [animal.edits / "wm.nii.gz", animal.anat / "sub-a_desc-brain_mask.nii"]
+    for path in (*strays, animal.path("mask")):
+        radii.save(path)
+    warn_of_unused_edits(animal)
+    assert {record.args[0] for record in caplog.records} == set(strays)
     for extension in (".nii", ".nii.gz"):
         radii.save(animal.edits / f"sub-a_desc-white_mask{extension}")
     with pytest.raises(InputError, match="move one of them away"):
-        collect_edits(animal)
+        animal.edit("white_mask")
