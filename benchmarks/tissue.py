@@ -1,19 +1,20 @@
 """Dice per structure against the MEBRAINS labels, with each term of the tissue model switched off.
 
-python benchmarks/tissue.py OUT, after `cases.py OUT mebrains phantom`
+python benchmarks/tissue.py OUT, after `cases.py OUT mebrains`
 """
 
-import json
 import sys
 from pathlib import Path
 
 import numpy as np
 from cases import EVAL
 
+from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import Structure, freesurfer_labels
 from PREEMACS.anatomy.tissue_model import Term, fit_tissue_model
 from PREEMACS.io.layout import Animal
 from PREEMACS.io.volume import Volume
+from PREEMACS.training.artefacts import with_bias, with_rician_noise
 from PREEMACS.workflow.volume_steps import load_anatomy
 
 MODELS = {
@@ -24,16 +25,13 @@ MODELS = {
 }
 
 
-def print_table(animal: Animal, reference: Volume) -> None:
-    anatomy = load_anatomy(animal)
-    t1, mask = anatomy.brain.t1, anatomy.brain.mask
-    truth = reference.resampled(t1, order=0).data
+def print_table(title: str, t1: Volume, anatomy: Anatomy) -> None:
+    mask, truth = anatomy.brain.mask, Volume.load(EVAL / "mebrains/aseg.nii.gz").resampled(t1, order=0).data
     priors = anatomy.template.priors.sample(anatomy.in_template.data[mask])
     found = {"Registration alone": priors.argmax(1)}
-    found |= {
-        name: fit_tissue_model(t1, mask, priors, terms).data[mask].argmax(1) for name, terms in MODELS.items()
-    }
-    print(f"\n| {animal.subject} | {' | '.join(found)} |\n|{'---|' * (len(found) + 1)}")
+    for name, terms in MODELS.items():
+        found[name] = fit_tissue_model(t1, mask, priors, terms).data[mask].argmax(1)
+    print(f"\n| {title} | {' | '.join(found)} |\n|{'---|' * (len(found) + 1)}")
     rows = {}
     for structure, label in freesurfer_labels().items():
         if structure != Structure.CSF:  # its extent is a matter of each mask's margin
@@ -45,7 +43,10 @@ def print_table(animal: Animal, reference: Volume) -> None:
 
 
 if __name__ == "__main__":
-    out, labels = Path(sys.argv[1]), Volume.load(EVAL / "mebrains/aseg.nii.gz")
-    print_table(Animal.named(out, "mebrains"), labels)
-    pose = np.array(json.loads((EVAL / "phantom/truth.json").read_text())["ReferenceToT1w"])
-    print_table(Animal.named(out, "phantom"), labels.moved(pose))
+    anatomy, rng = load_anatomy(Animal.named(Path(sys.argv[1]), "mebrains")), np.random.default_rng(0)
+    t1 = anatomy.brain.t1
+    print_table("As published", t1, anatomy)
+    # A population average has no noise or bias for those terms to remove.
+    noise_sd = 0.15 * np.median(t1.data[anatomy.brain.mask])
+    spoiled = with_rician_noise(with_bias(t1.data, 0.1, rng), noise_sd, rng)
+    print_table("With 15% noise and 10% bias", t1.like(spoiled.astype("f4")), anatomy)

@@ -8,7 +8,7 @@ from numba import njit
 from PREEMACS.mesh.collisions import move_without_crossing
 from PREEMACS.mesh.mesh import Mesh, dot, unit
 
-STIFFNESS = 0.5  # flattens bumps without shrinking the surface
+STIFFNESS = 0.35  # flattens bumps without shrinking the surface
 SPACING = 0.7  # evens out the vertices along it
 
 Drive = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -37,7 +37,7 @@ def deform(
         lag_mm -= np.clip(lag_mm, -step_mm, step_mm)
         points = _evened(mesh.points, mesh.normals, lag_mm, SPACING * mobility, *edges, spacing_rounds)
         push = np.clip(drive(points, normals), -step_mm, step_mm) * eagerness
-        move = normals * mesh.smooth(push, 2)[:, None]
+        move = normals * mesh.smooth(push, 1)[:, None]
         move += mesh.normals * (STIFFNESS * (bulge - mesh.smooth(bulge, 2)))[:, None]
         mesh, blocked = move_without_crossing(mesh, points + move * mobility[:, None])
         # Where two banks meet they stop pressing, and can then settle.

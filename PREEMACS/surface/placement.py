@@ -16,9 +16,9 @@ MAX_TRAVEL_MM = 2.8  # as much as the whole of motor cortex
 STANDOFF_MM = 0.35
 # Steps in mm, rounds of smoothing for the normals, and rounds of evening out the vertices.
 PHASES = (
-    (np.full(5, 0.22), 8, 8),  # a broad front
-    (np.full(9, 0.18), 2, 8),
-    (np.geomspace(0.15, 0.05, 6), 1, 1),  # detail
+    (np.full(5, 0.22), 8, 24),  # a broad front
+    (np.full(7, 0.18), 2, 24),
+    (np.geomspace(0.18, 0.05, 8), 1, 1),  # detail
 )
 
 

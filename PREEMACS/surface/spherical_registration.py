@@ -16,10 +16,10 @@ from PREEMACS.mesh.mesh import Mesh, dot
 
 DEPTH, CURVATURE = 0, 1
 # Feature, rounds of smoothing, steps: broad sulci first, then their finer shape.
-SCHEDULE = ((DEPTH, 60, 15), (DEPTH, 6, 20), (CURVATURE, 6, 15))
+SCHEDULE = ((DEPTH, 60, 10), (DEPTH, 6, 12), (CURVATURE, 6, 8))
 STEP_REACH_EDGES = 7.0
-ELASTICITY = 4.0
-AREA_WEIGHT = 4.0
+ELASTICITY = 12.0  # a looser warp matches little better, and distorts much more
+AREA_WEIGHT = 12.0
 LOOKUP_VOXEL = 2.0  # about the spacing of the 41k sphere
 
 

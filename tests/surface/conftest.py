@@ -15,6 +15,8 @@ def layered(radii, template, monkeypatch):
         "PREEMACS.surface.boundaries.atlas_channels", lambda *_: radii.like(expected).smoothed(0.8).data
     )
 
+    monkeypatch.setattr(Anatomy, "prior", lambda *_: np.ones(radii.shape))
+
     def anatomy(outer_layers, with_t2=True, pial_mm=10):
         ends, *contrasts = np.array([(8, 1, 0.35), (pial_mm, 0.6, 0.5), *outer_layers]).T
         beyond, rng = np.clip(0.5 + (radii.data[..., None] - ends[:-1]) / 0.5, 0, 1), np.random.default_rng(0)
