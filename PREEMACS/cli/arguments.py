@@ -127,7 +127,7 @@ def _steps(parser: ArgumentParser) -> None:
 
 
 def _boundary_steps(parser: ArgumentParser) -> None:
-    parser.add_argument("--steps", type=_positive, default=15000, help="default: %(default)s")
+    parser.add_argument("--steps", type=_positive, default=9500, help="default: %(default)s")
 
 
 def _cases(parser: ArgumentParser) -> None:

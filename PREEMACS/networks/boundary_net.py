@@ -6,7 +6,7 @@ from PREEMACS.networks.backend import keras
 from PREEMACS.networks.scales import boundary_weights
 from PREEMACS.networks.unet import load_arrays
 
-CHANNELS = 8
+CHANNELS = 10
 WIDTHS = (16, 32, 64)
 SIZE_MULTIPLE = 2 ** (len(WIDTHS) - 1)
 

@@ -13,7 +13,7 @@ MIN_TRAVEL_MM = 0.25  # each way, so that cortex is at least a third as thick as
 MAX_TRAVEL_MM = 2.8  # as much as the whole of motor cortex
 # Distances are read this far inside the cortex. They have a kink in every thin blade and tight
 # sulcus, but none on this side.
-STANDOFF_MM = 0.35
+STANDOFF_MM = 0.45
 # Steps in mm, rounds of smoothing for the normals, and rounds of evening out the vertices.
 PHASES = (
     (np.full(5, 0.22), 8, 24),  # a broad front

@@ -14,7 +14,8 @@ from PREEMACS.mesh.deform import deform
 from PREEMACS.mesh.mesh import Mesh, join
 from PREEMACS.mesh.voxels import enclosed, share_enclosed, signed_distances
 from PREEMACS.networks.scales import VOXEL_MM
-from PREEMACS.surface.boundaries import REACH_MM, atlas_channels, tissue_levels
+from PREEMACS.surface.boundaries import REACH_MM
+from PREEMACS.surface.channels import atlas_channels, measure_levels, tissue_regions
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.training.artefacts import smooth_noise
 from PREEMACS.training.meninges import hull_distance_mm
@@ -62,7 +63,7 @@ def vary_shape(anatomy: Anatomy, halves: dict[str, Hemisphere], rng: np.random.G
     in_template = anatomy.in_template.sample(source)
     parts = [in_pial & (in_template[..., 0] < 0), in_pial & (in_template[..., 0] >= 0), hindbrain > 0.5]
     folded = moved(anatomy.probability([Structure.CORTEX, Structure.WHITE]))
-    grey_level, white_level = tissue_levels(anatomy)
+    grey_level, white_level, _ = measure_levels(anatomy.brain.t1.data, tissue_regions(anatomy))
     cortex_level = anatomy.brain.t1.local_mean(anatomy.probability([Structure.CORTEX]) ** 4, 2.0)
     maps = {
         Map.WHITE_MM: white_mm,
@@ -107,6 +108,6 @@ def _with_new_thickness(
     def shifted(mesh: Mesh, shift_mm: np.ndarray) -> Mesh:
         return deform(mesh, lambda *_: shift_mm / STEPS, np.ones(STEPS), normal_rounds=4, mobility=cortex)
 
-    white_mm = np.clip(rng.uniform(-0.14, 0.04) + 0.12 * noise(10), -0.3, 0.2)
-    pial_mm = rng.uniform(-0.3, 0.02) + 0.16 * noise(8) + 0.05 * noise(24)
+    white_mm = np.clip(rng.uniform(-0.07, 0.1) + 0.13 * noise(10), -0.3, 0.3)
+    pial_mm = rng.uniform(-0.3, 0.02) + 0.19 * noise(10) + 0.05 * noise(24)
     return shifted(white, white_mm), shifted(pial, np.maximum(pial_mm, -0.3 * white.distance_to(pial.points)))

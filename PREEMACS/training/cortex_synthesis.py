@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from PREEMACS.surface.boundaries import scan_channels
-from PREEMACS.training.artefacts import low_passed, smooth_noise, with_bias
+from PREEMACS.surface.channels import Levels, scan_channels
+from PREEMACS.training.artefacts import smooth_noise
 from PREEMACS.training.cortex_shapes import Map
 from PREEMACS.training.meninges import share_beyond, vessel_share
+from PREEMACS.training.scanner import t1_scan, t2_scan
 
 PATCH = 32
 RIM = 4  # painted around the patch and then cut off, since filtering wraps around
@@ -38,6 +39,11 @@ class Contrast:
         uniform = rng.uniform
         return cls(*uniform([0.5, 1.2, 0.1, 0, 0, 0.3, 0.2], [0.92, 2.6, 0.6, 0.5, 0.2, 1.8, 0.7]).tolist())
 
+    def as_measured(self, rng: np.random.Generator) -> Levels:
+        """Over a whole brain, so a little off for any one patch, and with some cortex in the fluid."""
+        grey, white = np.array([1, self.white]) + (self.white - 1) * rng.normal(0, 0.1, 2)
+        return Levels(grey, white, 1 + (abs(self.fluid) - 1) * rng.normal(0.95, 0.07))
+
 
 class Patch:
     """One random piece of anatomy, which both contrasts then show."""
@@ -64,7 +70,7 @@ class Patch:
         height_mm, depth_mm = maps[Map.WHITE_MM].clip(0.01), (-maps[Map.PIAL_MM]).clip(0.01)
         level = height_mm / (height_mm + depth_mm)
         area = rng.uniform(0, 1.2) * (maps[Map.CORTEX_TONE] - 1) + rng.uniform(0, 0.12) * self.noise(4)
-        slope = rng.uniform(-0.25, 0.65) * (1 + 0.35 * self.noise(3))
+        slope = rng.uniform(-0.25, 0.58) * (1 + 0.35 * self.noise(3))
         band = np.exp(-(((level - rng.uniform(0.35, 0.6)) / 0.15) ** 2)) * (0.15 * self.noise(3) - 0.03).clip(
             0
         )
@@ -73,7 +79,7 @@ class Patch:
 
     def _white_whiteness(self) -> np.ndarray:
         maps, rng = self.maps, self.rng
-        superficial = max(rng.uniform(-0.15, 0.25), 0) * np.exp(
+        superficial = max(rng.uniform(-0.13, 0.32), 0) * np.exp(
             maps[Map.WHITE_MM].clip(max=0) / rng.uniform(0.4, 1.2)
         )
         painted = 1 + rng.uniform(0, 0.12) * self.noise(5) + rng.uniform(0, 0.8) * (maps[Map.CORTEX_TONE] - 1)
@@ -108,7 +114,7 @@ class Patch:
         return self.rng.uniform(0.3, 1) * contrast.fat * sheet * patchy * (self.maps[Map.WHITE_MM] > 0)
 
     def _meninges(self, contrast: Contrast) -> np.ndarray:
-        image = contrast.fluid * (1 + self.rng.uniform(0, 0.2) * self.noise(8))
+        image = 1 + (contrast.fluid - 1) * (1 + self.rng.uniform(0, 0.15) * self.noise(8))
         start_mm = self.fluid_gap_mm
         for level, width_mm in (
             (contrast.dura, self.dura_mm),
@@ -125,19 +131,18 @@ class Patch:
 def draw_patch(shapes: list[np.ndarray], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """The network's input, and (white distance, pial distance, medial wall), with channels last."""
     maps = _cortical_crop(shapes[rng.integers(len(shapes))], rng)
-    patch, t1w, has_t2 = Patch(maps, rng), Contrast.t1w(rng), rng.random() < 0.5
+    patch, t1w, t2w, has_t2 = Patch(maps, rng), Contrast.t1w(rng), Contrast.t2w(rng), rng.random() < 0.5
     span = t1w.white - 1
     t1 = patch.painted(t1w, real_surroundings=not has_t2 and rng.random() < 0.5)
     if rng.random() < 0.2:
         t1 = t1 + patch.displaced_fat(t1w)
-    t1 = _scanned(t1, span / np.exp(rng.uniform(np.log(4.5), np.log(50))), rng.random() < 0.25, 0, rng)
-    t2 = _t2_scan(patch, rng) if has_t2 else np.zeros_like(t1)
+    t1 = t1_scan(t1, span, rng)
+    t2 = t2_scan(patch.painted(t2w, real_surroundings=False), rng) if has_t2 else np.zeros_like(t1)
     if rng.random() < 0.2:  # stripped
         kept = maps[Map.HULL_MM] < rng.uniform(0.1, 1.5) + 0.25 * patch.noise(6)
         kept |= (maps[Map.PIAL_MM] < 0) | (maps[Map.OTHER_TISSUE] > 0.5)
         t1, t2 = t1 * kept, t2 * kept
-    grey, white = 1 + span * rng.normal(0, 0.1), t1w.white + span * rng.normal(0, 0.1)
-    scans = scan_channels(t1, grey, white, t2)
+    scans = scan_channels(t1, t1w.as_measured(rng), t2, t2w.as_measured(rng))
     inputs = np.concatenate([scans, np.moveaxis(maps[Map.ATLAS :], 0, -1)], -1)
     targets = np.moveaxis(maps[[Map.WHITE_MM, Map.PIAL_MM, Map.WALL]], 0, -1)
     core = (slice(RIM, -RIM),) * 3
@@ -156,46 +161,6 @@ def _cortical_crop(shape: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     crop = shape[tuple(slice(low, low + size) for low in start)]
     crop = np.flip(crop, tuple(np.flatnonzero(rng.random(3) < 0.5)))
     return np.ascontiguousarray(crop.transpose(3, *rng.permutation(3)), "f4")
-
-
-def _t2_scan(patch: Patch, rng: np.random.Generator) -> np.ndarray:
-    """A quarter are poor: noisy, thick-sliced or out of line. The network must learn when to look away."""
-    image, poor = patch.painted(Contrast.t2w(rng), real_surroundings=False), rng.random(3) < 0.1
-    noise_sd = rng.uniform(0.12, 0.4) if poor[0] else np.exp(rng.uniform(np.log(0.015), np.log(0.12)))
-    shift_sd = rng.uniform(0.3, 1.5) if poor[2] else rng.uniform(0, 0.15)
-    image = _scanned(
-        image, noise_sd, poor[1] or rng.random() < 0.1, shift_sd, rng, coarsest=0.2 if poor[1] else 0.5
-    )
-    if rng.random() < 0.05:  # a slab that ends here
-        image[: rng.integers(len(image))] = 0
-    return image * np.exp(rng.normal(0, 0.06))
-
-
-def _scanned(
-    image: np.ndarray,
-    noise_sd: float,
-    coarse: bool,
-    shift_sd: float,
-    rng: np.random.Generator,
-    coarsest: float = 0.5,
-) -> np.ndarray:
-    """Blur in voxels runs from the ringing of a plain Fourier image to that of a population average."""
-    blur = rng.uniform(-0.25, 0.65) if rng.random() < 0.8 else rng.uniform(0.65, 1.1)
-    band = np.ones(3)
-    if coarse:
-        band[rng.permutation(3)[: rng.choice([1, 3]) if coarsest >= 0.5 else 1]] = rng.uniform(
-            coarsest, coarsest + 0.35
-        )
-    image = low_passed(
-        with_bias(image, rng.uniform(0, 0.04), rng),
-        blur + rng.normal(0, 0.06, 3),
-        band,
-        rng.normal(0, shift_sd, 3),
-    )
-    # Resampling smooths the noise too.
-    grain = np.full(3, max(rng.uniform(-0.6, 0.6), 0))
-    noise = low_passed(rng.standard_normal(image.shape, dtype="f4"), grain, band, np.zeros(3))
-    return np.hypot(image + noise_sd * noise, noise_sd).astype("f4")
 
 
 def _mixed(under: np.ndarray, over: np.ndarray | float, share: np.ndarray) -> np.ndarray:

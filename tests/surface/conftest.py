@@ -12,7 +12,7 @@ def layered(radii, template, monkeypatch):
         [radii.data < 8, (radii.data >= 8) & (radii.data < 10), *np.zeros((2, *radii.shape))], -1
     )
     monkeypatch.setattr(
-        "PREEMACS.surface.boundaries.atlas_channels", lambda *_: radii.like(expected).smoothed(0.8).data
+        "PREEMACS.surface.channels.atlas_channels", lambda *_: radii.like(expected).smoothed(0.8).data
     )
 
     monkeypatch.setattr(Anatomy, "prior", lambda *_: np.ones(radii.shape))
