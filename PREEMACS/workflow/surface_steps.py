@@ -37,11 +37,11 @@ def place_surfaces(job: Job, draft: Animal) -> None:
     head.like(white_mask.data > 0).save(draft.path("white_mask"))
     if edit := job.animal.edit("white_mask"):
         drawn_on = EditableMask(job.animal, "white_mask").drawn_on
-        before = drawn_on if drawn_on.exists() else draft.path("white_mask")
-        masks = (
-            head.like(read_mask(path, head)).resampled(anatomy.brain.t1, order=0) for path in (before, edit)
+        paths = drawn_on if drawn_on.exists() else draft.path("white_mask"), edit
+        before, after = (
+            head.like(read_mask(path, head)).resampled(anatomy.brain.t1, order=0) for path in paths
         )
-        boundaries = edited_boundaries(boundaries, *(mask.data > 0 for mask in masks), anatomy)
+        boundaries = edited_boundaries(boundaries, before.data > 0, after.data > 0, anatomy)
     for side, half in reconstruct_cortex(anatomy, boundaries).items():
         for name in ("white", "pial", "midthickness"):
             write_mesh(draft.path(name, side), getattr(half, name), side, name)
