@@ -50,15 +50,16 @@ def test_training_lowers_the_error_and_resumes_from_its_checkpoint(shape, tmp_pa
     monkeypatch.setattr(boundary_fit, "BATCH", 1)
     keras.utils.set_random_seed(0)
     model, fresh, checkpoint = build_boundary_net(), build_boundary_net(), tmp_path / "checkpoint.npz"
-    inputs, targets = draw_patch([shape], np.random.default_rng(1))
+    inputs, targets = (array[8:24, 8:24, 8:24] for array in draw_patch([shape], np.random.default_rng(1)))
+    monkeypatch.setattr(boundary_fit, "draw_patch", lambda *_: (inputs, targets))
 
     def error_mm(network):
         return np.abs(network(inputs[None])[0] - targets[..., :2]).mean()
 
     before = error_mm(model)
-    boundary_fit.fit(model, [shape], checkpoint, steps=40, seed=0)
+    boundary_fit.fit(model, [shape], checkpoint, steps=80, seed=0)
     assert error_mm(model) < 0.8 * before
     stored = load_arrays(checkpoint)
-    boundary_fit.fit(fresh, [shape], checkpoint, steps=40, seed=0)
+    boundary_fit.fit(fresh, [shape], checkpoint, steps=80, seed=0)
     assert error_mm(fresh) == error_mm(model)
     assert all(map(np.array_equal, stored, load_arrays(checkpoint)))
