@@ -3,7 +3,7 @@
 import numpy as np
 
 from PREEMACS.io.volume import Volume
-from PREEMACS.mesh.collisions import untangled
+from PREEMACS.mesh.collisions import move_without_crossing, untangled
 from PREEMACS.mesh.deform import deform
 from PREEMACS.mesh.mesh import Mesh, dot, unit
 from PREEMACS.surface.midsurface import MIDLINE_GAP_MM
@@ -20,6 +20,7 @@ PHASES = (
     (np.full(7, 0.18), 2, 24),
     (np.geomspace(0.18, 0.05, 8), 1, 1),  # detail
 )
+KEEN_SPREAD = 0.15  # of a ridge: how far the mean of its unit normals falls short of length 1
 
 
 def centred(mesh: Mesh, middle_mm: Volume, lateral_mm: Volume, is_right: np.ndarray) -> Mesh:
@@ -46,3 +47,14 @@ def moved_to_boundary(middle: Mesh, cortex: np.ndarray, boundary_mm: Volume, dir
     for steps_mm, normal_rounds, spacing_rounds in PHASES:
         mesh = deform(mesh, drive, steps_mm, normal_rounds, mobility, spacing_rounds)
     return mesh
+
+
+def blunted(white: Mesh, cortex: np.ndarray) -> Mesh:
+    """Round off knife edges. A real blade fades into the cortex, and the network follows it too far."""
+    for _ in range(3):
+        spread = 1 - np.linalg.norm(white.smooth(white.normals, 4), axis=1)
+        pull = white.smooth(white.points, 2) - white.points
+        convex = white.smooth(dot(pull, white.normals), 2) < 0
+        keenness = white.smooth(np.clip(spread / KEEN_SPREAD - 1, 0, 1) * convex, 2) * cortex
+        white = move_without_crossing(white, white.points + keenness[:, None] * pull)[0]
+    return white
