@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 import ants
 import numpy as np
 
-from PREEMACS.io.files import atomic
+from PREEMACS.io.files import copy_file
 from PREEMACS.io.itk import RAS_TO_LPS, to_ants
 from PREEMACS.io.volume import Volume
 
@@ -38,8 +38,7 @@ def register(brain: Volume, template: Volume, to_template: Path, from_template: 
             write_composite_transform=True,
         )
         for name, path in (("fwdtransforms", to_template), ("invtransforms", from_template)):
-            with atomic(path) as partial:
-                shutil.copyfile(warp[name], partial)
+            copy_file(Path(warp[name]), path)
 
 
 def source_points(transform: Path, grid: Volume) -> Volume:

@@ -4,7 +4,6 @@ The `edits` folder holds them, `log` holds the automatic masks, and `anat` shows
 """
 
 import logging
-import shutil
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -12,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import atomic, checksum, read_json, write_json
+from PREEMACS.io.files import checksum, copy_file, read_json, write_json
 from PREEMACS.io.layout import EDITABLE, Animal
 from PREEMACS.io.scans import read_mask
 from PREEMACS.io.volume import Volume
@@ -46,7 +45,7 @@ class EditableMask:
 
     def note_automatic(self) -> None:
         """Call when a stage has just written the mask."""
-        _copy(self.shown, self.automatic)
+        copy_file(self.shown, self.automatic)
         write_json(self._record, {"Shown": checksum(self.shown), "Edit": None})
 
     def bring_up_to_date(self) -> None:
@@ -57,7 +56,7 @@ class EditableMask:
             if not self.shown.exists():
                 return
             # Version 0.1 kept no record of whether its mask had been corrected.
-            _copy(self.shown, kept := self._place_for_earlier(self.shown))
+            copy_file(self.shown, kept := self._place_for_earlier(self.shown))
             log.warning("A copy of %s is kept as %s, in case you corrected it.", self.shown.name, kept)
             self.note_automatic()
         record, now = read_json(self._record), self._checksums()
@@ -68,7 +67,7 @@ class EditableMask:
         if edit := self.animal.edit(self.key):
             self._show(edit)
         else:
-            _copy(self.automatic, self.shown)
+            copy_file(self.automatic, self.shown)
         write_json(self._record, self._checksums())
 
     def _checksums(self) -> dict[str, str | None]:
@@ -85,14 +84,14 @@ class EditableMask:
             )
         if edit:
             edit.rename(self._place_for_earlier(edit))
-        _copy(self.shown, self.animal.edits / self.shown.name)
+        copy_file(self.shown, self.animal.edits / self.shown.name)
 
     def _show(self, edit: Path) -> None:
         grid = Volume.load(self.automatic)
         corrected, automatic = read_mask(edit, grid), grid.data > 0
         before = self.drawn_on.exists() and Volume.load(self.drawn_on).resampled(grid, order=0).data > 0
         if not self.drawn_on.exists() or (corrected != automatic).sum() < (corrected != before).sum():
-            _copy(self.automatic, self.drawn_on)
+            copy_file(self.automatic, self.drawn_on)
         log.info("Using your edit %s", edit)
         if 2 * (corrected & automatic).sum() < USUAL_DICE * (corrected.sum() + automatic.sum()):
             log.warning("%s is far from the automatic mask: check that it was drawn on this scan.", edit)
@@ -119,8 +118,3 @@ def warn_of_unused_edits(animal: Animal) -> None:
     names = " or ".join(animal.path(key).name for key in EDITABLE)
     for path in sorted(set(found) - set(used)):
         log.warning("%s is not used: an edit belongs in %s, named %s.", path, animal.edits, names)
-
-
-def _copy(source: Path, destination: Path) -> None:
-    with atomic(destination) as partial:
-        shutil.copyfile(source, partial)

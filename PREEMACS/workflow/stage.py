@@ -1,14 +1,13 @@
 """One step of a run, and the record in OUT that says whether it needs doing."""
 
 import logging
-import shutil
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from PREEMACS.io.files import atomic, checksum, read_json, write_json
+from PREEMACS.io.files import checksum, copy_file, read_json, write_json
 from PREEMACS.io.layout import EDITABLE, Animal, describe_dataset
 from PREEMACS.version import __version__
 
@@ -89,6 +88,5 @@ def _publish(draft: Path, out: Path) -> list[str]:
     names = sorted(path.relative_to(draft) for path in draft.rglob("*") if path.is_file())
     describe_dataset(out)
     for name in names:
-        with atomic(out / name) as partial:
-            shutil.copyfile(draft / name, partial)
+        copy_file(draft / name, out / name)
     return [name.as_posix() for name in names]
