@@ -22,6 +22,7 @@ from PREEMACS.surface.spherical_registration import (
     register_sphere,
     template_sphere,
 )
+from PREEMACS.surface.t2_check import without_poor_t2
 from PREEMACS.surface.white_edit import edited_boundaries
 from PREEMACS.workflow.edits import EditableMask
 from PREEMACS.workflow.stage import Job
@@ -31,7 +32,7 @@ FREESURFER_WHITE_LEVEL = 110
 
 
 def place_surfaces(job: Job, draft: Animal) -> None:
-    anatomy, head = load_anatomy(job.animal), Volume.load(job.animal.path("t1"))
+    anatomy, head = without_poor_t2(load_anatomy(job.animal)), Volume.load(job.animal.path("t1"))
     boundaries = find_boundaries(anatomy)
     white_mask = anatomy.brain.t1.like(boundaries.white_mask).resampled(head, order=0)
     head.like(white_mask.data > 0).save(draft.path("white_mask"))

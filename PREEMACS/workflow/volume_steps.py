@@ -16,6 +16,7 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.quality.gate import Gate, shipped_gate_path
 from PREEMACS.quality.metrics import bias_metrics, measure_quality
 from PREEMACS.report.page import render_report
+from PREEMACS.surface.t2_check import t2_is_poor
 from PREEMACS.workflow.stage import Job
 
 log = logging.getLogger(__name__)
@@ -38,6 +39,8 @@ def preprocess(job: Job, draft: Animal) -> None:
     write_affine(draft.path("to_original"), result.input_to_output)
     warnings = list(dict.fromkeys(warning for scan in t1 + t2 for warning in scan.warnings))
     warnings += [f"{scan.path.name} could not be aligned, and was left out." for scan in result.left_out]
+    if t2_is_poor(brain):
+        warnings.append("The T2w is too blurred, noisy or distorted to help, so surfaces use the T1w alone.")
     for warning in warnings:
         log.warning(warning)
     sidecar = {

@@ -1,0 +1,31 @@
+"""Whether a T2w is sharp enough, and well enough aligned, to help place the surfaces."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from PREEMACS.anatomy.segmentation import Anatomy, Brain
+
+DETAIL_MM = (0.3, 1.0)  # between these Gaussian widths lie the sulci and the white blades
+MIN_DEPTH_MM = 2.5  # the brain's rim is dark in both contrasts
+MIN_AGREEMENT = 0.55  # good pairs reach 0.7, and a T2w of 3 mm slices or 4% too large reaches 0.5
+
+
+def t2_is_poor(brain: Brain) -> bool:
+    """In a good pair, the fine detail of the T2w is the negative of the T1w's."""
+    if not brain.t2:
+        return False
+    seen = brain.mask & (brain.t2.data > 0)
+    inner = ndimage.binary_erosion(seen, iterations=round(MIN_DEPTH_MM / brain.t1.spacing_mm.min()))
+    if inner.sum() < 2:
+        return True
+    t1, t2 = (
+        (scan.smoothed(DETAIL_MM[0]).data - scan.smoothed(DETAIL_MM[1]).data)[inner]
+        for scan in (brain.t1, brain.t2)
+    )
+    return not -np.corrcoef(t1, t2)[0, 1] >= MIN_AGREEMENT
+
+
+def without_poor_t2(anatomy: Anatomy) -> Anatomy:
+    return replace(anatomy, brain=replace(anatomy.brain, t2=None)) if t2_is_poor(anatomy.brain) else anatomy
