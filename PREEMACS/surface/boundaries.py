@@ -20,6 +20,7 @@ class Boundaries:
 
     white_mm: Volume
     pial_mm: Volume
+    erased: Volume | None = None  # white matter that a user has taken out
 
     @property
     def white_mask(self) -> np.ndarray:

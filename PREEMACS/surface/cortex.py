@@ -13,7 +13,7 @@ from PREEMACS.mesh.mesh import Mesh, join
 from PREEMACS.surface.boundaries import Boundaries
 from PREEMACS.surface.medial_wall import cortex_mask
 from PREEMACS.surface.midsurface import hemisphere_mesh
-from PREEMACS.surface.placement import INWARDS, OUTWARDS, blunted, centred, moved_to_boundary
+from PREEMACS.surface.placement import INWARDS, OUTWARDS, blunted, centred, moved_to_boundary, withdrawn
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,8 @@ def reconstruct_cortex(anatomy: Anatomy, boundaries: Boundaries) -> dict[str, He
     middle = centred(join(left, right), middle_mm, lateral_mm, is_right)
     cortex = cortex_mask(middle, boundaries, anatomy)
     white = blunted(moved_to_boundary(middle, cortex, boundaries.white_mm, INWARDS), cortex)
+    if boundaries.erased:
+        white = withdrawn(white, cortex, boundaries.white_mm, boundaries.erased)
     pial = moved_to_boundary(middle, cortex, boundaries.pial_mm, OUTWARDS)
     return {
         side: Hemisphere(mesh.at(white.points[own]), mesh.at(pial.points[own]), cortex[own])

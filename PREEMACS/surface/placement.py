@@ -20,6 +20,7 @@ PHASES = (
     (np.full(7, 0.18), 2, 24),
     (np.geomspace(0.18, 0.05, 8), 1, 1),  # detail
 )
+WITHDRAWAL_STEPS_MM = np.tile([0, 0, 0.3, 0.3, 0.3], 6)  # at 0, smoothing alone parts the two sides of a fin
 KEEN_SPREAD = 0.15  # of a ridge: how far the mean of its unit normals falls short of length 1
 
 
@@ -57,4 +58,19 @@ def blunted(white: Mesh, cortex: np.ndarray) -> Mesh:
         convex = white.smooth(dot(pull, white.normals), 2) < 0
         keenness = white.smooth(np.clip(spread / KEEN_SPREAD - 1, 0, 1) * convex, 2) * cortex
         white = move_without_crossing(white, white.points + keenness[:, None] * pull)[0]
+    return white
+
+
+def withdrawn(white: Mesh, cortex: np.ndarray, white_mm: Volume, erased: Volume) -> Mesh:
+    """Draw the surface out of erased voxels, where its two sides can meet as a fin and stop.
+
+    A fin has no use for its normals, so it slides down the distance to the white matter that is left.
+    """
+    near = erased.smoothed(0.5)
+    for step_mm in WITHDRAWAL_STEPS_MM:
+        outside = np.clip(white_mm.sample(white.points) / STANDOFF_MM, 0, 1)
+        weight = white.smooth(outside * np.clip(4 * near.sample(white.points), 0, 1), 1) * cortex
+        slope = [white_mm.sample(white.points + d) - white_mm.sample(white.points - d) for d in np.eye(3) / 2]
+        pull = white.smooth(white.points, 2) - white.points - step_mm * np.transpose(slope)
+        white = move_without_crossing(white, white.points + weight[:, None] * pull)[0]
     return white

@@ -33,4 +33,4 @@ def edited_boundaries(
     found = find_boundaries(replace(anatomy, brain=brain))
     drawn_mm = brain.t1.like(edit).signed_distance_mm()
     white_mm = np.where(ndimage.binary_dilation(added | removed, iterations=2), drawn_mm, found.white_mm.data)
-    return Boundaries(brain.t1.like(white_mm), brain.t1.like(np.minimum(found.pial_mm.data, white_mm)))
+    return Boundaries(*map(brain.t1.like, (white_mm, np.minimum(found.pial_mm.data, white_mm), removed)))
