@@ -52,6 +52,11 @@ class Template:
         return self.t1.like(self.t1.data > 0)
 
     @cached_property
+    def centre_mm(self) -> np.ndarray:
+        """Of the box around the brain."""
+        return self.mask.cropped(self.mask.data, 0).corners_mm().mean(0)
+
+    @cached_property
     def priors(self) -> Volume:
         """One channel per Structure."""
         return load_probabilities(self.priors_path)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from PREEMACS.cli import commands
+from PREEMACS.networks.scales import ARCHITECTURES
 from PREEMACS.version import __version__
 from PREEMACS.workflow.api import ENGINES
 
@@ -23,10 +24,12 @@ def build_parser() -> ArgumentParser:
     _add(top, "preprocess", commands.preprocess, "Module 1: correction and mask", _scans, _gate, _running)
     _add(top, "qc", commands.qc, "Module 2: quality metrics and the gate", _animals, _gate, _running)
     _add(top, "surface", commands.surface, "Module 3: surfaces", _animals, _engine, _gate, _running)
-    _add(top, "mask", commands.mask, "skull stripping alone", _one_scan, _cores)
+    _add(top, "mask", commands.mask, "skull stripping alone", _one_scan, _mask_model, _cores)
     training = top.add_parser("train", help="rebuild what the product ships")
     train = training.add_subparsers(required=True, metavar="WHAT")
-    _add(train, "mask", commands.train_mask, "the skull-stripping networks", _training, _steps, _cores)
+    _add(
+        train, "mask", commands.train_mask, "the skull-stripping networks", _training, _mask_training, _cores
+    )
     summary = "the network that finds the white and pial boundaries"
     _add(train, "boundaries", commands.train_boundaries, summary, _training, _boundary_steps, _cores)
     _add(train, "template", commands.train_template, "the volume and surface templates", _training, _cores)
@@ -57,6 +60,7 @@ def _demo(parser: ArgumentParser) -> None:
     parser.add_argument(
         "out", nargs="?", type=Path, default=Path("preemacs-demo"), metavar="OUT", help="default: %(default)s"
     )
+    _mask_model(parser)
 
 
 def _scans(parser: ArgumentParser) -> None:
@@ -71,12 +75,18 @@ def _scans(parser: ArgumentParser) -> None:
     parser.add_argument("--session", metavar="ID", help="for an animal scanned more than once")
     parser.add_argument("--out", required=True, type=Path, help="the output folder, which animals can share")
     parser.add_argument("--mask", type=Path, help="your own brain mask of the first T1w run")
+    _mask_model(parser)
+
+
+def _mask_model(parser: ArgumentParser) -> None:
+    parser.add_argument("--mask-model", type=Path, metavar="DIR", help="from `preemacs train mask`")
 
 
 def _animals(parser: ArgumentParser) -> None:
     parser.add_argument("out", type=Path, metavar="OUT", help="the output folder of `preemacs preprocess`")
     parser.add_argument("--subject", nargs="+", action="extend", metavar="ID", help="default: all")
     parser.add_argument("--session", metavar="ID", help="default: all")
+    parser.add_argument("--mask-model", type=Path, metavar="DIR", help="check that it drew the masks")
 
 
 def _one_scan(parser: ArgumentParser) -> None:
@@ -120,10 +130,19 @@ def _training(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0)
 
 
-def _steps(parser: ArgumentParser) -> None:
+def _mask_training(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--steps", type=_positive, default=1800, help="for each of the two networks (default: %(default)s)"
+        "--init",
+        metavar="MODEL",
+        help="start from `shipped` or a model's folder. DATA may then be your own scans, "
+        "with a NAME_mask.nii.gz beside some, all or none of them",
     )
+    parser.add_argument("--architecture", choices=ARCHITECTURES, help=f"default: {ARCHITECTURES[0]}")
+    length = parser.add_mutually_exclusive_group()
+    length.add_argument(
+        "--steps", type=_positive, help="for each network (default: 2400, or 200 on your scans)"
+    )
+    length.add_argument("--minutes", type=_positive, help="for each network, in place of --steps")
 
 
 def _boundary_steps(parser: ArgumentParser) -> None:

@@ -33,10 +33,12 @@ def surface(**options: Any) -> None:
         print(f"Report: {result.report}")
 
 
-def mask(scan: Path, out: Path, nprocs: int | None) -> None:
+def mask(scan: Path, out: Path, nprocs: int | None, mask_model: Path | None = None) -> None:
     from PREEMACS.workflow.skull_strip import strip_skull
 
-    print(f"Mask: {out} ({strip_skull(scan, out):.1f} ml)")
+    found = strip_skull(scan, out, mask_model)
+    print(f"Mask: {out} ({found.volume_ml:.1f} ml)")
+    print(f"Uncertainty: {found.uncertainty_map} (score {found.uncertainty_score:.3f})")
 
 
 def demo(**options: Any) -> None:
@@ -48,9 +50,10 @@ def demo(**options: Any) -> None:
 
 
 def train_mask(nprocs: int | None, **options: Any) -> None:
-    from PREEMACS.training import mask
+    from PREEMACS.training import mask_command
 
-    mask.train_mask(nprocs=nprocs or available_cores(), **options)
+    mask_command.train(nprocs=nprocs or available_cores(), **options)
+    print(f"Model: {options['out']} (pass it to --mask-model)")
 
 
 def train_boundaries(nprocs: int | None, **options: Any) -> None:

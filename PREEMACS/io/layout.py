@@ -17,6 +17,7 @@ NAMES = {
     "sidecar": "desc-preproc_T1w.json",
     "mask": "desc-brain_mask.nii.gz",
     "original_mask": "space-orig_desc-brain_mask.nii.gz",
+    "mask_uncertainty": "space-orig_desc-maskuncertainty_probseg.nii.gz",
     "from_original": "from-orig_to-T1w_mode-image_xfm.txt",
     "to_original": "from-T1w_to-orig_mode-image_xfm.txt",
     "to_template": "from-T1w_to-PREEMACS_mode-image_xfm.h5",

@@ -33,7 +33,14 @@ class Scan:
 
     def save_mask(self, mask: np.ndarray, path: Path) -> None:
         """Write a mask with this scan's own grid and header."""
-        image = nb.Nifti1Image(mask.astype("u1"), self.source.affine)
+        self._save(mask.astype("u1"), path)
+
+    def save_share(self, values: np.ndarray, path: Path) -> None:
+        """Write values from 0 to 1 likewise, in steps that compress well."""
+        self._save(np.round(values * 128).astype("f4") / 128, path)
+
+    def _save(self, data: np.ndarray, path: Path) -> None:
+        image = nb.Nifti1Image(data, self.source.affine)
         if isinstance(self.source, nb.Nifti1Pair):
             header = self.source.header
             image.set_sform(header.get_sform(), int(header["sform_code"]))

@@ -11,7 +11,7 @@ from nibabel.affines import apply_affine, from_matvec, voxel_sizes
 from scipy import ndimage
 
 from PREEMACS.io.files import atomic
-from PREEMACS.mesh.sampling import trilinear
+from PREEMACS.mesh.sampling import trilinear, trilinear_on_grid
 
 FWHM_PER_SIGMA = 2.3548
 
@@ -87,6 +87,8 @@ class Volume:
         data = self.data.astype("f4")
         if order > 0 and shrink.max() > 1.2:
             data = ndimage.gaussian_filter(data, np.sqrt(np.maximum(shrink**2 - 1, 0)) / FWHM_PER_SIGMA)
+        if order == 1:
+            return grid.like(trilinear_on_grid(np.ascontiguousarray(data)[..., None], grid.shape, to_source))
         values = ndimage.affine_transform(data, to_source, 0, grid.shape, order=order, mode="nearest")
         seen = np.ones(self.shape, "u1")
         seen = ndimage.affine_transform(seen, to_source, 0, grid.shape, order=0, mode="grid-constant")

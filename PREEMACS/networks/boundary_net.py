@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from PREEMACS.networks.arrays import load_arrays
 from PREEMACS.networks.backend import keras
+from PREEMACS.networks.convolution import CubeConv
 from PREEMACS.networks.scales import boundary_weights
-from PREEMACS.networks.unet import load_arrays
 
 CHANNELS = 10
 WIDTHS = (16, 32, 64)
@@ -17,14 +18,12 @@ def build_boundary_net(dtype: str = "float32") -> keras.Model:
 
     def refined(features: keras.KerasTensor) -> keras.KerasTensor:
         width = features.shape[-1]
-        change = layers.Conv3D(width, 3, padding="same", activation="relu", dtype=dtype)(features)
-        change = layers.Conv3D(
-            width, 3, padding="same", kernel_initializer="zeros", use_bias=False, dtype=dtype
-        )(change)
+        change = CubeConv(width, activation="relu", dtype=dtype)(features)
+        change = CubeConv(width, kernel_initializer="zeros", use_bias=False, dtype=dtype)(change)
         return layers.Add(dtype=dtype)([features, change])
 
     scans = keras.Input((None, None, None, CHANNELS))
-    skips = [layers.Conv3D(WIDTHS[0], 3, padding="same", activation="relu", dtype=dtype)(scans)]
+    skips = [CubeConv(WIDTHS[0], activation="relu", dtype=dtype)(scans)]
     for width in WIDTHS[1:]:
         skips.append(refined(layers.Conv3D(width, 2, strides=2, dtype=dtype)(skips[-1])))
     features = refined(skips.pop())

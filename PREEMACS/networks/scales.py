@@ -7,8 +7,9 @@ import numpy as np
 
 from PREEMACS.io.resources import data_folder
 
+ARCHITECTURES = ("unet3d", "unet25d", "hcnet", "nonlocal")
 VOXEL_MM = 0.5  # of the working grid, on which the boundary network is trained and used
-MASK_MARGIN_MM = 0.5  # beyond the pial surface, so that the mask never cuts cortex
+MASK_MARGIN_MM = 0.15  # beyond NMT's outline, so that the mask never cuts cortex
 
 
 @dataclass(frozen=True)
@@ -17,13 +18,14 @@ class Scale:
     voxel_mm: float
     window: tuple[int, int, int]  # in voxels
     upright: bool
+    dropout: float  # stays on in use, to sample the uncertainty
 
     def weights(self, folder: Path) -> Path:
         return folder / f"mask_{self.name}.npz"
 
 
-COARSE = Scale("coarse", voxel_mm=2.5, window=(48, 48, 48), upright=False)
-FINE = Scale("fine", voxel_mm=1.1, window=(64, 80, 56), upright=True)
+COARSE = Scale("coarse", voxel_mm=2.5, window=(48, 48, 48), upright=False, dropout=0.0)
+FINE = Scale("fine", voxel_mm=1.1, window=(64, 80, 56), upright=True, dropout=0.05)
 
 
 def boundary_weights() -> Path:

@@ -1,103 +1,119 @@
 """Skull stripping: find the brain in any pose, turn it upright, then outline it."""
 
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
+from scipy import ndimage
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.scans import Scan
 from PREEMACS.io.volume import Volume, largest_component
+from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import COARSE, FINE, Scale, normalized
-from PREEMACS.networks.unet import load_unet, predict
-from PREEMACS.preprocessing.pose import Pose, find_pose
+from PREEMACS.preprocessing.pose import Pose, find_pose, relative_length
 
-PLAUSIBLE_SIZE = (0.35, 2.2)  # times the template's volume: an infant to a large male
-MIN_LIKENESS = 0.3
+PLAUSIBLE_SIZE = (0.35, 2.2)  # times the volume that the model expects: an infant to a large male
+SURE_LIKENESS = 0.45  # a wrong pose does not reach this
 MAX_FIELD_OF_VIEW_MM = 600.0
 BRAIN_RADIUS_MM = 12.0  # as a Gaussian's width, to tell a brain from scattered false alarms
-
-_network = cache(load_unet)
 
 
 @dataclass(frozen=True)
 class Outline:
-    """A brain found in a scan, in that scan's millimetres."""
+    """A brain found in a scan, in that scan's millimetres. A user's own mask has no uncertainty."""
 
     probability: Volume
     pose: Pose
+    uncertainty: Volume | None = None
 
     @property
     def mask(self) -> Volume:
         return self.probability.like(self.probability.data > 0.5)
 
+    @property
+    def uncertainty_score(self) -> float | None:
+        """The volume in doubt, as a share of the brain's."""
+        return float((self.uncertainty.data**2).sum() / self.mask.data.sum()) if self.uncertainty else None
+
     def mask_on(self, grid: Volume) -> np.ndarray:
         return self.probability.resampled(grid).data > 0.5
 
 
-def find_brain(scan: Scan, template: Template) -> Outline:
+def find_brain(scan: Scan, template: Template, model: MaskModel | None = None) -> Outline:
     """Outline the brain in a raw scan of any pose and contrast, or say that there is none."""
-    rough = _rough_mask(scan, template)
-    _check_size(scan.path, rough, template, slack=2)
+    model = model or MaskModel(template.folder)
+    rough = _rough_mask(scan, model)
+    _check_size(scan.path, rough, template, model, slack=2)
     outline = Outline(rough, find_pose(scan.volume, rough, template))
-    for _ in range(2):  # a better mask gives a better pose, and that a better mask
-        probability = refined_probability([scan.volume], outline, template)
-        mask = probability.like(probability.data > 0.5)
-        _check_size(scan.path, mask, template)
-        near = outline.pose if abs(outline.pose.likeness) > 1.5 * MIN_LIKENESS else None
-        outline = Outline(probability, find_pose(scan.volume, mask, template, near))
-    if abs(outline.pose.likeness) < MIN_LIKENESS:
+    for quickly in (True, False):  # a better mask gives a better pose, and that a better mask
+        outline = refined([scan.volume], outline, template, model, quickly)
+        _check_size(scan.path, outline.mask, template, model)
+        near = outline.pose if abs(outline.pose.likeness) > SURE_LIKENESS else None
+        outline = replace(outline, pose=find_pose(scan.volume, outline.mask, template, near))
+    if abs(outline.pose.likeness) < model.min_likeness:
         raise _no_brain(scan.path, "nothing in it has a brain's anatomy")
     return outline
 
 
-def given_brain(scan: Scan, mask: Scan, template: Template) -> Outline:
+def given_brain(scan: Scan, mask: Scan, template: Template, model: MaskModel) -> Outline:
     """The user's own mask, which lies in the scan's millimetres on any grid."""
     inside = mask.volume.like(mask.volume.data >= mask.volume.data[mask.volume.data > 0].min().clip(0.5))
     inside = scan.volume.like(inside.resampled(scan.volume).data > 0.5)
-    if _plausible_size(inside, template, slack=1):
+    if _plausible_size(inside, template, model, slack=1):
         pose = find_pose(scan.volume, inside, template)
-        if abs(pose.likeness) >= MIN_LIKENESS:
+        if abs(pose.likeness) >= model.min_likeness:
             return Outline(inside.like(inside.data.astype("f4")), pose)
     raise InputError(f"{mask.path} does not outline a brain in {scan.path}: draw the mask on that scan.")
 
 
-def refined_probability(images: list[Volume], outline: Outline, template: Template) -> Volume:
+def refined(
+    images: list[Volume], outline: Outline, template: Template, model: MaskModel, quickly: bool = False
+) -> Outline:
     """The fine network's answer, on a grid that shows it the brain upright and at the usual size.
 
-    Aligned images of several contrasts vote, each where it has signal.
+    Aligned images of several contrasts vote, each where it has signal. Every other sample is mirrored.
     """
-    centre = template.mask.cropped(template.mask.data, 0).corners_mm().mean(0)
-    placed = outline.pose.from_template
-    grid = _window(FINE, apply_affine(placed, centre), outline.pose.rotation * np.cbrt(np.linalg.det(placed)))
-    model, inside = _network(FINE.weights(template.folder)), outline.mask_on(grid)
-    views = [normalized(image.resampled(grid).data, inside) for image in images]
-    votes = [(predict(model, view) + predict(model, view[::-1])[::-1]) / 2 for view in views]
-    probability = np.average(votes, axis=0, weights=[(view > 0) + 1e-3 for view in views])
-    brain = grid.like(largest_component(probability > 0.5))
-    distance = brain.signed_distance_mm() / grid.spacing_mm[0]
-    return grid.like(np.where(np.abs(distance) < 1.5, probability, brain.data).astype("f4"))
+    placed = outline.pose.similarity
+    grid = _window(FINE, apply_affine(placed, template.centre_mm), placed[:3, :3])
+    network, inside = model.network(FINE), outline.mask_on(grid)
+    votes, weights = [], []
+    for image in images:
+        view = normalized(image.resampled(grid).data, inside)
+        for seed in range(1 if quickly else network.samples):
+            step = (-1) ** seed
+            votes.append(network.sample(view[::step], seed)[::step])
+            weights.append((view > 0) + 1e-3)
+    probability = np.average(votes, axis=0, weights=weights)
+    brain = largest_component(probability > 0.5)
+    on_edge = ndimage.maximum_filter(brain, 3) & ~ndimage.minimum_filter(brain, 3)
+    kept = np.where(on_edge, probability, brain).astype("f4")
+    return Outline(grid.like(kept), outline.pose, grid.like(_uncertainty(np.array(votes), np.array(weights))))
 
 
-def _rough_mask(scan: Scan, template: Template) -> Volume:
-    extent_mm = scan.volume.spacing_mm * scan.volume.shape
-    if extent_mm.max() > MAX_FIELD_OF_VIEW_MM or extent_mm.min() < 8 * COARSE.voxel_mm:
+def _uncertainty(votes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Doubt within each sample plus doubt between them (Yu et al. 2022, equation 4), at most 0.71."""
+    mean = np.average(votes, axis=0, weights=weights)
+    parts = votes * (1 - votes), (votes - mean) ** 2
+    return np.sum([np.sqrt(np.average(part, axis=0, weights=weights)) for part in parts], axis=0, dtype="f4")
+
+
+def _rough_mask(scan: Scan, model: MaskModel) -> Volume:
+    voxel_mm, extent_mm = COARSE.voxel_mm * model.brain_scale, scan.volume.spacing_mm * scan.volume.shape
+    if extent_mm.max() > MAX_FIELD_OF_VIEW_MM * model.brain_scale or extent_mm.min() < 8 * voxel_mm:
         raise _no_brain(scan.path, f"it measures {' x '.join(f'{size:.3g}' for size in extent_mm)} mm")
-    model = _network(COARSE.weights(template.folder))
+    network = model.network(COARSE)
 
     def probability_on(grid: Volume) -> Volume:
         image = normalized(small.resampled(grid).data)
-        return grid.like((predict(model, image) + np.flip(predict(model, np.flip(image)))) / 2)
+        return grid.like((network.sample(image) + np.flip(network.sample(np.flip(image)))) / 2)
 
-    small = scan.volume.resampled(scan.volume.rescaled(COARSE.voxel_mm))
+    small = scan.volume.resampled(scan.volume.rescaled(voxel_mm))
     centre, axes = small.corners_mm().mean(0), small.affine[:3, :3] / COARSE.voxel_mm
-    if (
-        np.array(small.shape) > COARSE.window
-    ).any():  # more than the network sees at once: look for the brain first
-        likely = probability_on(small).smoothed(BRAIN_RADIUS_MM).data
+    if np.greater(small.shape, COARSE.window).any():  # more than it sees at once: look for the brain first
+        likely = probability_on(small).smoothed(BRAIN_RADIUS_MM * model.brain_scale).data
         centre = small.points_mm(likely == likely.max())[0]
     found = probability_on(_window(COARSE, centre, axes))
     return found.like(largest_component(found.data > 0.5))
@@ -111,13 +127,13 @@ def _window(scale: Scale, centre_mm: np.ndarray, axes: np.ndarray) -> Volume:
     )
 
 
-def _plausible_size(mask: Volume, template: Template, slack: float) -> bool:
-    ratio = mask.data.sum() * mask.voxel_mm3 / (template.mask.data.sum() * template.mask.voxel_mm3)
+def _plausible_size(mask: Volume, template: Template, model: MaskModel, slack: float) -> bool:
+    ratio = (relative_length(mask, template) / model.brain_scale) ** 3
     return PLAUSIBLE_SIZE[0] / slack < ratio < PLAUSIBLE_SIZE[1] * slack
 
 
-def _check_size(path: Path, mask: Volume, template: Template, slack: float = 1) -> None:
-    if not _plausible_size(mask, template, slack):
+def _check_size(path: Path, mask: Volume, template: Template, model: MaskModel, slack: float = 1) -> None:
+    if not _plausible_size(mask, template, model, slack):
         raise _no_brain(path, f"the best candidate has {mask.data.sum() * mask.voxel_mm3 / 1000:.0f} ml")
 
 

@@ -12,10 +12,11 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.scans import Scan
 from PREEMACS.io.volume import Volume
+from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.preprocessing.alignment import align_rigidly
 from PREEMACS.preprocessing.bias import n4_field, product_field
-from PREEMACS.preprocessing.brain_mask import Outline, find_brain, given_brain, refined_probability
+from PREEMACS.preprocessing.brain_mask import Outline, find_brain, given_brain, refined
 
 HEAD_MARGIN_MM = 8.0  # keeps the skull, and some air for the quality metrics
 MAX_CORRECTION_MM = 4.0  # two outlines of one brain agree far better than this
@@ -55,11 +56,14 @@ class Run:
         return image.clip(0) / self.field.sample(in_scan.points_mm())
 
 
-def preprocess_scans(t1: list[Scan], t2: list[Scan], mask: Scan | None, template: Template) -> Preprocessed:
-    own_outline = given_brain(t1[0], mask, template) if mask else None
-    first = _located(t1[0], "T1w", template, own_outline)
-    repeats = [_located(scan, "T1w", template) for scan in t1[1:]]
-    t2_runs = [_located(scan, "T2w", template) for scan in t2]
+def preprocess_scans(
+    t1: list[Scan], t2: list[Scan], mask: Scan | None, template: Template, model: MaskModel | None = None
+) -> Preprocessed:
+    model = model or MaskModel(template.folder)
+    own_outline = given_brain(t1[0], mask, template, model) if mask else None
+    first = _located(t1[0], "T1w", own_outline or find_brain(t1[0], template, model))
+    repeats = [_located(scan, "T1w", find_brain(scan, template, model)) for scan in t1[1:]]
+    t2_runs = [_located(scan, "T2w", find_brain(scan, template, model)) for scan in t2]
     to_output = first.outline.pose.uprighting
     to_input = np.linalg.inv(to_output)
     grid = working_grid(first.scan.volume.moved(to_output), first.outline.mask.moved(to_output))
@@ -75,9 +79,7 @@ def preprocess_scans(t1: list[Scan], t2: list[Scan], mask: Scan | None, template
     t1_mean, t2_images = grid.like(_average([reference.data, *aligned(repeats)], inside)), aligned(t2_runs)
     t2_mean = grid.like(_average(t2_images, inside)) if t2_images else None
     averages = [image.moved(to_input) for image in (t1_mean, t2_mean) if image]
-    outline = own_outline or Outline(
-        refined_probability(averages, first.outline, template), first.outline.pose
-    )
+    outline = own_outline or refined(averages, first.outline, template, model)
     inside = outline.mask_on(grid.moved(to_input))
     if t2_mean:
         field = product_field(t1_mean, t2_mean, inside)
@@ -96,8 +98,7 @@ def working_grid(scan: Volume, mask: Volume) -> Volume:
     return Volume(np.zeros(shape, "f4"), lattice @ from_matvec(np.eye(3), low))
 
 
-def _located(scan: Scan, contrast: str, template: Template, outline: Outline | None = None) -> Run:
-    outline = outline or find_brain(scan, template)
+def _located(scan: Scan, contrast: str, outline: Outline) -> Run:
     if (outline.pose.likeness > 0) != (contrast == "T1w"):
         seen = (
             "darker than grey, as in a T2w or ex vivo scan"

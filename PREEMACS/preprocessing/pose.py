@@ -34,6 +34,12 @@ class Pose:
         return from_matvec(self.rotation, self.from_template[:3, 3])
 
     @property
+    def similarity(self) -> np.ndarray:
+        """`from_template`, with one scale for all three axes."""
+        scale = np.cbrt(np.linalg.det(self.from_template))
+        return from_matvec(self.rotation * scale, self.from_template[:3, 3])
+
+    @property
     def uprighting(self) -> np.ndarray:
         """The 4x4 quarter turns about the origin that bring the scan closest to upright."""
         best = np.trace(QUARTER_TURNS @ self.rotation, axis1=1, axis2=2).argmax()
@@ -45,18 +51,19 @@ def find_pose(scan: Volume, mask: Volume, template: Template, near: Pose | None 
 
     The rotations are tried about the header's axes, and about the brain's own for a tilted head.
     """
-    fixed, moving = _features(template.t1, template.mask), _features(scan, mask)
+    length = relative_length(mask, template)
+    fixed, moving = _features(template.t1, template.mask, 1), _features(scan, mask, length)
     every = (slice(None, None, SAMPLE_STRIDE),) * 3
     points, expected = fixed.points_mm()[every].reshape(-1, 3), fixed.data[every].reshape(-1, 2)
     close = expected[:, 0] > 0.03
     points, expected = points[close], expected[close]
     inner = expected[:, 0] > 0.93
-    (fixed_centre, fixed_axes, fixed_mm3), (centre, axes, mm3) = _moments(template.mask), _moments(mask)
+    (fixed_centre, fixed_axes), (centre, axes) = _moments(template.mask), _moments(mask)
 
     def matrix(turn: np.ndarray, change: np.ndarray) -> np.ndarray:
-        stretch = np.cbrt(mm3 / fixed_mm3) * np.exp(LOG_STRETCH_PER_UNIT * change[6:])
+        stretch = length * np.exp(LOG_STRETCH_PER_UNIT * change[6:])
         linear = turn @ Rotation.from_rotvec(RADIANS_PER_UNIT * change[:3]).as_matrix() * stretch
-        return from_matvec(linear, centre + change[3:6] - linear @ fixed_centre)
+        return from_matvec(linear, centre + length * change[3:6] - linear @ fixed_centre)
 
     def agreement(transform: np.ndarray) -> tuple[float, float]:
         found = moving.sample(apply_affine(transform, points))
@@ -75,22 +82,27 @@ def find_pose(scan: Volume, mask: Volume, template: Template, near: Pose | None 
     return Pose(matrix(turn, fit.x), agreement(matrix(turn, fit.x))[1])
 
 
-def _features(image: Volume, mask: Volume) -> Volume:
+def relative_length(mask: Volume, template: Template) -> float:
+    """How many times as long as the template a brain of this volume is."""
+    own_mm3, template_mm3 = (np.count_nonzero(one.data) * one.voxel_mm3 for one in (mask, template.mask))
+    return float(np.cbrt(own_mm3 / template_mm3))
+
+
+def _features(image: Volume, mask: Volume, length: float) -> Volume:
     """Two channels: a soft outline, and the detail inside it with the bias field divided out."""
-    grid = Volume.box(mask.cropped(mask.data, 0).corners_mm(), SEARCH_VOXEL_MM, margin_mm=5)
+    grid = Volume.box(mask.cropped(mask.data, 0).corners_mm(), SEARCH_VOXEL_MM * length, 5 * length)
     inside, small = mask.resampled(grid).data > 0.5, image.resampled(grid)
     small = small.like(np.minimum(small.data, np.percentile(small.data[inside], 99)))
-    detail = (small.data / (small.local_mean(inside, 4.0) + 1e-20) - 1) * inside
-    return grid.like(
-        np.stack([grid.like(inside).smoothed(1.5).data, grid.like(detail).smoothed(1.0).data], -1)
-    )
+    detail = (small.data / (small.local_mean(inside, 4 * length) + 1e-20) - 1) * inside
+    channels = grid.like(inside).smoothed(1.5 * length), grid.like(detail).smoothed(length)
+    return grid.like(np.stack([channel.data for channel in channels], -1))
 
 
-def _moments(mask: Volume) -> tuple[np.ndarray, np.ndarray, float]:
-    """Centre, right-handed principal axes and volume."""
-    points = mask.points_mm(mask.data)
+def _moments(mask: Volume) -> tuple[np.ndarray, np.ndarray]:
+    """Centre and right-handed principal axes."""
+    points = apply_affine(mask.affine, 2 * np.argwhere(mask.data[::2, ::2, ::2]))
     axes = np.linalg.eigh(np.cov(points.T))[1]
-    return points.mean(0), axes * np.linalg.det(axes), len(points) * mask.voxel_mm3
+    return points.mean(0), axes * np.linalg.det(axes)
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> float:

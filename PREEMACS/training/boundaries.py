@@ -7,10 +7,10 @@ import numpy as np
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.files import atomic
+from PREEMACS.networks.arrays import load_arrays, save_weights
 from PREEMACS.networks.backend import training_precision
 from PREEMACS.networks.boundary_net import build_boundary_net
 from PREEMACS.networks.scales import boundary_weights
-from PREEMACS.networks.unet import load_arrays, save_arrays
 from PREEMACS.training.boundary_fit import fit
 from PREEMACS.training.cortex_shapes import vary_shape
 from PREEMACS.training.recipe import write_recipe
@@ -31,7 +31,7 @@ def train_boundaries(data: Path, out: Path, work_dir: Path, steps: int, seed: in
     model = build_boundary_net(training_precision())
     model.set_weights(load_arrays(boundary_weights()))
     fit(model, shapes, folder / f"checkpoint_steps-{steps}.npz", steps, seed)
-    save_arrays(out / boundary_weights().name, [weights.astype("f2") for weights in model.get_weights()])
+    save_weights(out / boundary_weights().name, model.get_weights())
     write_recipe(out / "boundaries_recipe.json", f"boundaries DATA --out OUT --steps {steps}", brains, seed)
 
 

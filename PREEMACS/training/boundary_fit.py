@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from PREEMACS.networks.backend import keras, tf
-from PREEMACS.networks.unet import load_arrays, save_arrays
+from PREEMACS.training.checkpoint import Checkpoint
 from PREEMACS.training.cortex_synthesis import draw_patch
 from PREEMACS.training.muon import KernelMuon
 
@@ -25,18 +25,14 @@ log = logging.getLogger(__name__)
 def fit(model: keras.Model, shapes: list[np.ndarray], checkpoint: Path, steps: int, seed: int) -> None:
     """Train up to `steps` in all, resuming from `checkpoint`."""
     optimizer = KernelMuon(LEARNING_RATE)
-    optimizer.build(model.trainable_variables)
-    state = [*model.variables, *optimizer.variables]
-    if checkpoint.exists():
-        for variable, value in zip(state, load_arrays(checkpoint), strict=True):
-            variable.assign(value)
+    state = Checkpoint(checkpoint, model, optimizer)
     done, learn, errors = int(optimizer.iterations), _training_step(model, optimizer), []
     batches = _batches(shapes, np.random.default_rng([seed, done]))
     for step in range(done + 1, steps + 1):
         optimizer.learning_rate = LEARNING_RATE * min(step / WARMUP_STEPS, 1.02 - step / steps)
         errors.append(learn(*next(batches)).numpy())
         if step % CHECKPOINT_STEPS == 0 or step == steps:
-            save_arrays(checkpoint, [variable.numpy() for variable in state])
+            state.save()
             white, pial = np.mean(errors[-CHECKPOINT_STEPS:], axis=0)
             log.info("Step %d of %d: white %.3f mm, pial %.3f mm", step, steps, white, pial)
 

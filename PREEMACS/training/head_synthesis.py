@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
-from scipy.spatial.transform import Rotation
 
 from PREEMACS.io.volume import Volume
-from PREEMACS.networks.scales import MASK_MARGIN_MM, Scale, normalized
-from PREEMACS.training.artefacts import smooth_noise, with_bias, with_rician_noise, with_thick_slices
+from PREEMACS.networks.scales import MASK_MARGIN_MM, Scale
+from PREEMACS.training.artefacts import smooth_noise
 from PREEMACS.training.sources import TrainingBrain
+from PREEMACS.training.views import posed_points, roughly_normalized, scanned
 
 
 @dataclass(frozen=True)
@@ -18,6 +17,7 @@ class Brain:
     t2: Volume | None
     distance_mm: Volume  # to the pial outline, negative inside
     in_nmt: Volume
+    outward: Volume  # unit vectors
     bounds_mm: np.ndarray  # (2, 3)
 
 
@@ -50,11 +50,15 @@ class HeadSynthesizer:
         points = mask.points_mm(mask.data)
         around = Volume.box(points, 0.7, margin_mm=8)
         around = around.like(mask.resampled(around).data > 0.5)
+        wide = Volume.box(points, 2.0, margin_mm=2 * self.margin_mm)
+        slope = np.stack(np.gradient(wide.like(mask.resampled(wide).data > 0.5).signed_distance_mm()), -1)
+        slope = wide.like(slope).smoothed(2.0).data
         return Brain(
             self._prepared(brain.t1().cropped(mask.data, 6), mask),
             t2 and self._prepared(t2.cropped(mask.data, 6), mask),
             around.like(around.signed_distance_mm()).smoothed(0.5),
-            brain.in_nmt(Volume.box(points, 2.0, margin_mm=2 * self.margin_mm)),
+            brain.in_nmt(wide),
+            wide.like(slope / np.linalg.norm(slope, axis=-1, keepdims=True).clip(1e-3)),
             np.array([points.min(0), points.max(0)]),
         )
 
@@ -80,7 +84,7 @@ class HeadSynthesizer:
     def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """One normalized image of the scale's window, and the share of each voxel inside the mask."""
         brain = self.brains[rng.choice(len(self.brains), p=self.chances)]
-        points = self._posed_points(brain, rng)
+        points = posed_points(self.scale, brain.bounds_mm.mean(0), rng)
         distance = brain.distance_mm.sample(points)
         contrast = rng.choice(["t1", "t2", "any"], p=[0.58, 0.3, 0.12])
         tissue = _brain_intensities(brain, points, contrast, rng)
@@ -91,33 +95,22 @@ class HeadSynthesizer:
             )
         else:
             edge_mm = rng.uniform(-0.1, 0.7)
-            outside = self._surroundings(brain.in_nmt.sample(points), distance, contrast, rng)
+            outside = self._surroundings(self._in_nmt(brain, points, rng), distance, contrast, rng)
         share = self._inside(distance, edge_mm)
-        image = self._scanned(share * tissue + (1 - share) * outside, rng)
+        image = scanned(share * tissue + (1 - share) * outside, self.scale, rng)
         seen = _field_of_view(points, brain.bounds_mm, rng)
         target = self._inside(distance, MASK_MARGIN_MM) * seen
-        image = normalized(image * seen, target > 0.5 if self.scale.upright else None)
-        return image * np.float32(np.exp(rng.normal(0, 0.1 if self.scale.upright else 0.2))), target
+        return roughly_normalized(image * seen, target, self.scale, rng), target
 
     def _inside(self, distance_mm: np.ndarray, edge_mm: float) -> np.ndarray:
         return np.clip(0.5 + (edge_mm - distance_mm) / self.scale.voxel_mm, 0, 1)
 
-    def _posed_points(self, brain: Brain, rng: np.random.Generator) -> np.ndarray:
-        """Where each voxel of the patch falls in the brain's own space."""
-        if self.scale.upright:
-            turn, size_sd, shift_mm = Rotation.from_rotvec(rng.normal(0, 0.08, 3)), 0.04, 3.0
-        else:
-            turn, size_sd, shift_mm = Rotation.random(random_state=rng), 0.1, 25.0
-        stretch = np.exp(rng.normal(0, size_sd) + rng.normal(0, 0.05, 3)) * [rng.choice([-1, 1]), 1, 1]
-        matrix = (turn.as_matrix() * stretch * self.scale.voxel_mm).astype("f4")
-        voxels = (
-            np.moveaxis(np.indices(self.scale.window, "f4"), 0, -1) - np.array(self.scale.window, "f4") / 2
-        )
-        warp = np.stack(
-            [smooth_noise(self.scale.window, 6 if self.scale.upright else 9, rng) for _ in range(3)], -1
-        )
-        centre = brain.bounds_mm.mean(0) + rng.uniform(-1, 1, 3) * shift_mm
-        return voxels @ matrix.T + rng.uniform(0, 1.3) * warp + centre.astype("f4")
+    def _in_nmt(self, brain: Brain, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Where to look in a head. Looking further out thins its skull, and brings muscle and fat near."""
+        if rng.random() < 0.6:
+            nearer_mm = rng.uniform(0, 2) + smooth_noise(self.scale.window, 7, rng)
+            points = points + nearer_mm.clip(0)[..., None] * brain.outward.sample(points)
+        return brain.in_nmt.sample(points)
 
     def _surroundings(
         self, in_nmt: np.ndarray, distance_mm: np.ndarray, contrast: str, rng: np.random.Generator
@@ -136,36 +129,33 @@ class HeadSynthesizer:
         image = np.maximum(image, 0)
         if contrast == "t2" and not head.is_t2:  # muscle darkens, while fat and fluid may stay bright
             image = _remapped(image, [0, 0.1, 0.2, 0.3, 0.5, 0.9], 0.35, rng)
-            image += self._inside(distance_mm, rng.uniform(0, 1.2)) * rng.uniform(0, 1.2)
         elif rng.random() < 0.6:
             image = _remapped(image, [0, 0.25, 0.5, 0.75, 1, 1.5], 0.5 if contrast == "any" else 0.25, rng)
-        beyond_skull = 1 - self._inside(distance_mm, rng.uniform(2, 6))
-        if rng.random() < 0.35:  # other anatomy, implants and the holes that they leave in the signal
+        beyond_skull = 1 - self._inside(distance_mm, rng.uniform(1, 6))
+        if rng.random() < 0.45:  # other anatomy, implants and the holes that they leave in the signal
             patches = (
                 np.clip(3 * smooth_noise(self.scale.window, 5, rng) + rng.uniform(-3, 3), 0, 1) * beyond_skull
             )
             image += patches * (_blobs(self.scale.window, rng) - image)
-        if rng.random() < 0.3:  # marrow, fat and vessels close to the brain
-            specks = np.clip(smooth_noise(self.scale.window, 24, rng) - 1, 0, 1) * (
-                1 - self._inside(distance_mm, 1.5)
+        if rng.random() < 0.5:  # marrow, fat and vessels close to the brain
+            specks = smooth_noise(self.scale.window, int(rng.integers(12, 40)), rng) - rng.uniform(0.3, 1.2)
+            near = (1 - self._inside(distance_mm, rng.uniform(0.5, 2))) * (distance_mm < rng.uniform(4, 12))
+            image += np.clip(2 * specks, 0, 1) * near * rng.uniform(0, 1.8)
+        if rng.random() < 0.7:  # fluid and the inner bone, in a dark line that may be very thin
+            line = self._inside(
+                distance_mm - 0.3 * smooth_noise(self.scale.window, 8, rng), rng.uniform(0.5, 1.6)
             )
-            image += specks * rng.uniform(0, 1.5) * (distance_mm < 7)
-        if rng.random() < 0.1:  # MP2RAGE turns air and bone into noise
+            image *= 1 - line * rng.uniform(0.4, 1)
+        if contrast == "t2":
+            fluid = self._inside(
+                distance_mm - 0.3 * smooth_noise(self.scale.window, 10, rng), rng.uniform(0, 1.4)
+            )
+            image += fluid * rng.uniform(0, 1.6)
+        if rng.random() < 0.12:  # MP2RAGE turns air and bone into noise
             image += (
                 (image < 0.2) * beyond_skull * rng.normal(0.5, 0.2 / self.scale.voxel_mm, self.scale.window)
             )
         return np.maximum(image, 0) * np.exp(rng.normal(0, 0.25))
-
-    def _scanned(self, image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        voxel_mm = self.scale.voxel_mm
-        image = with_bias(image.astype("f4"), rng.uniform(0, 0.3 if self.scale.upright else 0.5), rng)
-        if rng.random() < 0.3:
-            image = ndimage.gaussian_filter(image, rng.uniform(0.3, 0.8) / voxel_mm)
-        if rng.random() < 0.15:
-            image = with_thick_slices(image, int(rng.integers(3)), rng.uniform(1, 3) / voxel_mm)
-        if rng.random() < 0.7:
-            image = with_rician_noise(image, rng.exponential(0.03) / voxel_mm, rng)
-        return image
 
 
 def _brain_intensities(

@@ -1,70 +1,63 @@
 """Train the coarse and the fine mask network on synthesized heads."""
 
 import logging
-from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from PREEMACS.networks.backend import keras, tf, training_precision
-from PREEMACS.networks.scales import COARSE, FINE, Scale
-from PREEMACS.networks.unet import build_unet, load_arrays, save_arrays
+from PREEMACS.io.files import checksum
+from PREEMACS.networks.backend import keras, training_precision
+from PREEMACS.networks.mask_model import MaskModel
+from PREEMACS.networks.mask_network import VolumeNetwork
+from PREEMACS.networks.scales import ARCHITECTURES, COARSE, FINE, Scale
 from PREEMACS.training.head_synthesis import HeadSynthesizer
-from PREEMACS.training.recipe import write_recipe
-from PREEMACS.training.sources import aligned_brains
+from PREEMACS.training.mask_fit import Schedule, Trainer
+from PREEMACS.training.recipe import fingerprint, write_recipe
+from PREEMACS.training.sources import TrainingBrain, aligned_brains
+from PREEMACS.version import __version__
 
 LEARNING_RATE = 2e-3
-CHECKPOINT_STEPS = 100
+STEPS = 2400
 
 log = logging.getLogger(__name__)
 
 
-def train_mask(data: Path, out: Path, work_dir: Path, steps: int, seed: int, nprocs: int) -> None:
-    """Train the coarse network, then the fine one from it, for `steps` each. Resumes from `work_dir`."""
+def train_mask(
+    data: Path,
+    out: Path,
+    work_dir: Path,
+    steps: int | None,
+    seed: int,
+    nprocs: int,
+    architecture: str = ARCHITECTURES[0],
+    init: MaskModel | None = None,
+    minutes: float | None = None,
+) -> None:
+    """Train each network for `steps` or `minutes`, from random weights or `init`. Resumes from `work_dir`."""
     brains = aligned_brains(data, work_dir, nprocs)
+    schedule = Schedule(LEARNING_RATE, steps or STEPS, minutes)
+    model = replace(init, folder=out) if init else MaskModel(out, architecture)
+    model.save({s: trained_network(model, s, brains, schedule, work_dir, seed, init) for s in (COARSE, FINE)})
+    start = "--init MODEL" if init else f"--architecture {architecture}"
+    length = f"--minutes {minutes:g}" if minutes else f"--steps {schedule.steps}"
+    write_recipe(out / "mask_recipe.json", f"mask DATA --out OUT {start} {length}", brains, seed)
+
+
+def trained_network(
+    model: MaskModel,
+    scale: Scale,
+    brains: list[TrainingBrain],
+    schedule: Schedule,
+    work_dir: Path,
+    seed: int,
+    init: MaskModel | None = None,
+) -> VolumeNetwork:
+    log.info("Training the %s network", scale.name)
     keras.utils.set_random_seed(seed)
-    model = build_unet(training_precision())
-    for scale in (COARSE, FINE):
-        checkpoint = work_dir / f"mask_{scale.name}_steps-{steps}_seed-{seed}.npz"
-        _fit(model, HeadSynthesizer(brains, scale), checkpoint, steps, seed)
-        _export(model, scale, out)
-    write_recipe(out / "mask_recipe.json", f"mask DATA --out OUT --steps {steps}", brains, seed)
-
-
-def _export(model: keras.Model, scale: Scale, out: Path) -> None:
-    save_arrays(scale.weights(out), [weights.astype("f2") for weights in model.get_weights()])
-
-
-def _fit(model: keras.Model, heads: HeadSynthesizer, checkpoint: Path, steps: int, seed: int) -> None:
-    schedule = keras.optimizers.schedules.CosineDecay(
-        0.0, steps, alpha=0.01, warmup_target=LEARNING_RATE, warmup_steps=min(50, steps)
-    )
-    optimizer = keras.optimizers.Adam(schedule, global_clipnorm=1.0)
-    optimizer.build(model.trainable_variables)
-    state = [*model.variables, *optimizer.variables]
-    if checkpoint.exists():
-        for variable, value in zip(state, load_arrays(checkpoint), strict=True):
-            variable.assign(value)
-    learn, losses = _training_step(model, optimizer), []
-    for step in range(int(optimizer.iterations), steps):
-        image, target = heads.draw(np.random.default_rng([seed, heads.scale.upright, step]))
-        batch = (array[None, ..., None].astype("f4") for array in (image, target))
-        losses.append(float(learn(*batch)))
-        if (step + 1) % CHECKPOINT_STEPS == 0 or step + 1 == steps:
-            save_arrays(checkpoint, [variable.numpy() for variable in state])
-            recent = np.mean(losses[-CHECKPOINT_STEPS:])
-            log.info("%s network, step %d of %d: loss %.4f", heads.scale.name, step + 1, steps, recent)
-
-
-def _training_step(model: keras.Model, optimizer: keras.Optimizer) -> Callable[..., tf.Tensor]:
-    @tf.function
-    def learn(image: tf.Tensor, target: tf.Tensor) -> tf.Tensor:
-        with tf.GradientTape() as tape:
-            logits = tf.cast(model(image, training=True), "float32")
-            chance = tf.sigmoid(logits)
-            dice_loss = tf.reduce_sum((chance - target) ** 2) / (tf.reduce_sum(chance**2 + target**2) + 100)
-            loss = dice_loss + tf.reduce_mean(tf.nn.sigmoid_cross_entropy_with_logits(target, logits))
-        optimizer.apply(tape.gradient(loss, model.trainable_variables), model.trainable_variables)
-        return loss
-
-    return learn
+    network, start = model.untrained(scale, training_precision()), model.architecture_at(scale)
+    if init:
+        network.load(scale.weights(init.folder))
+        start = checksum(scale.weights(init.folder))
+    settings = __version__, start, schedule, seed, [checksum(brain.t1_path) for brain in brains]
+    checkpoint = work_dir / f"mask_{scale.name}_{fingerprint(settings)}.npz"
+    Trainer(network, schedule, checkpoint, seed).train(HeadSynthesizer(brains, scale).draw)
+    return network

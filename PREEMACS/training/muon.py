@@ -1,4 +1,4 @@
-"""The Muon optimizer (Jordan et al. 2024) for 3-D kernels, which Keras's own leaves to Adam."""
+"""The Muon optimizer (Jordan et al. 2024) for convolution kernels of any rank."""
 
 from PREEMACS.networks.backend import keras, tf
 
@@ -10,7 +10,7 @@ class KernelMuon(keras.optimizers.Adam):
     """Adam, but each convolution kernel steps along the nearest orthogonal matrix to its momentum."""
 
     def update_step(self, gradient: tf.Tensor, variable: keras.Variable, learning_rate: tf.Tensor) -> None:
-        if len(variable.shape) < 5:
+        if len(variable.shape) < 4:
             super().update_step(gradient, variable, learning_rate)
             return
         momentum = self._momentums[self._get_variable_index(variable)]

@@ -1,10 +1,16 @@
 """The record that goes with everything we build: inputs, credit, seed and command."""
 
+import hashlib
 from pathlib import Path
 
 from PREEMACS.io.files import checksum, write_json
 from PREEMACS.training.sources import TrainingBrain
 from PREEMACS.version import __version__
+
+
+def fingerprint(settings: object) -> str:
+    """Names a checkpoint, so that only the same run resumes from it."""
+    return hashlib.sha256(repr(settings).encode()).hexdigest()[:12]
 
 
 def write_recipe(path: Path, arguments: str, brains: list[TrainingBrain], seed: int) -> None:

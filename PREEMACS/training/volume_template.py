@@ -11,7 +11,7 @@ from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import Template, load_probabilities, save_probabilities
 from PREEMACS.anatomy.tissue_model import fit_tissue_model
 from PREEMACS.io.volume import Volume, largest_component
-from PREEMACS.networks.scales import MASK_MARGIN_MM, VOXEL_MM
+from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.preprocessing.bias import n4_field
 from PREEMACS.training.sources import TrainingBrain, in_parallel
 from PREEMACS.training.teacher_labels import starting_priors
@@ -29,7 +29,7 @@ def corrected_brain(source: TrainingBrain) -> Brain:
         if not np.allclose(t1.spacing_mm, VOXEL_MM, rtol=0.02):
             t1 = t1.resampled(t1.rescaled(VOXEL_MM), order=3)
             tight = t1.like(tight.resampled(t1).data > 0.5)
-        brain = Brain(t1, None, tight.signed_distance_mm() < MASK_MARGIN_MM).cropped()
+        brain = Brain(t1, None, tight.signed_distance_mm() < VOXEL_MM).cropped()
         field = n4_field(t1, tight).sample(brain.t1.points_mm())
         brain.t1.like(np.maximum(brain.t1.data, 0) / field).save(image_path)
         brain.t1.like(brain.mask).save(mask_path)

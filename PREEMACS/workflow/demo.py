@@ -6,6 +6,7 @@ from pathlib import Path
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.files import check_writable
 from PREEMACS.io.layout import Animal, check_format
+from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.training.phantom import simulate_animal, thickness_error_mm
 from PREEMACS.workflow.api import run
 from PREEMACS.workflow.surface_steps import load_hemispheres
@@ -15,14 +16,17 @@ SUBJECT = "demo"
 log = logging.getLogger(__name__)
 
 
-def run_demo(out: Path, nprocs: int | None, work_dir: Path | None) -> tuple[float, Path]:
+def run_demo(
+    out: Path, nprocs: int | None, work_dir: Path | None, mask_model: Path | None = None
+) -> tuple[float, Path]:
     """Returns the mean thickness error in mm, and the report."""
     check_writable(out)
     check_format(out)
+    MaskModel.read(mask_model)
     log.debug("Simulating a head in the sphinx pose", extra={"running": True})
     phantom = simulate_animal(Template(), seed=0)
     t1, t2 = (out / "sourcedata" / "simulated" / f"sub-{SUBJECT}_{name}.nii.gz" for name in ("T1w", "T2w"))
     phantom.t1.save(t1)
     phantom.t2.save(t2)
-    result = run(t1, t2, subject=SUBJECT, out=out, nprocs=nprocs, work_dir=work_dir)
+    result = run(t1, t2, subject=SUBJECT, out=out, nprocs=nprocs, work_dir=work_dir, mask_model=mask_model)
     return thickness_error_mm(load_hemispheres(Animal.named(out, SUBJECT)), phantom.truth), result.report

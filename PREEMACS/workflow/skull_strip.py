@@ -1,28 +1,43 @@
 """Skull stripping alone, from one scan to one mask."""
 
 import logging
+from dataclasses import dataclass
 from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import check_writable
 from PREEMACS.io.scans import read_scans
+from PREEMACS.networks.mask_model import MaskModel
 
 log = logging.getLogger(__name__)
 
 
-def strip_skull(scan_path: Path, mask_path: Path) -> float:
-    """Write the mask on the scan's own grid, and return its volume in ml. Of repeats, the first is used."""
-    if not mask_path.name.lower().endswith((".nii", ".nii.gz", ".mgz")):
+@dataclass(frozen=True)
+class Stripped:
+    volume_ml: float
+    uncertainty_map: Path
+    uncertainty_score: float
+
+
+def strip_skull(scan_path: Path, mask_path: Path, model_folder: Path | None = None) -> Stripped:
+    """Write the mask and its uncertainty on the scan's own grid. Of repeats, the first is used."""
+    ending = next((end for end in (".nii", ".nii.gz", ".mgz") if mask_path.name.lower().endswith(end)), None)
+    if not ending:
         raise InputError(f"{mask_path} is not an image's name: end it in .nii.gz, .nii or .mgz.")
     check_writable(mask_path.absolute().parent)
-    scan = read_scans([scan_path])[0]
-    if mask_path.exists() and mask_path.samefile(scan.path):
-        raise InputError(f"{mask_path} is the scan itself: give the mask another name.")
+    map_path = mask_path.with_name(f"{mask_path.name[: -len(ending)]}_uncertainty{ending}")
+    model, scan = MaskModel.read(model_folder), read_scans([scan_path])[0]
+    for path in (mask_path, map_path):
+        if path.exists() and path.samefile(scan.path):
+            raise InputError(f"{path} is the scan itself: give the mask another name.")
     for warning in scan.warnings:
         log.warning(warning)
     from PREEMACS.preprocessing.brain_mask import find_brain
 
-    mask = find_brain(scan, Template()).mask_on(scan.volume)
+    outline = find_brain(scan, Template(), model)
+    assert outline.uncertainty and outline.uncertainty_score is not None
+    mask = outline.mask_on(scan.volume)
     scan.save_mask(mask, mask_path)
-    return mask.sum() * scan.volume.voxel_mm3 / 1000
+    scan.save_share(outline.uncertainty.resampled(scan.volume).data, map_path)
+    return Stripped(int(mask.sum()) * scan.volume.voxel_mm3 / 1000, map_path, outline.uncertainty_score)

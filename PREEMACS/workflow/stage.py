@@ -23,6 +23,7 @@ class Job:
     t2: tuple[Path, ...] = ()
     mask: Path | None = None
     ignore_gate: bool = False
+    mask_model: Path | None = None
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.scans import stored_parts
-from PREEMACS.networks.scales import COARSE, FINE, boundary_weights
+from PREEMACS.networks.mask_model import MaskModel
+from PREEMACS.networks.scales import boundary_weights
 from PREEMACS.quality.gate import shipped_gate_path
 from PREEMACS.workflow import surface_steps, volume_steps
 from PREEMACS.workflow.stage import Job, Stage
@@ -24,9 +25,7 @@ def _raw_scans(job: Job) -> dict[str, Path]:
     groups = {"T1w": job.t1, "T2w": job.t2, "mask": (job.mask,) if job.mask else ()}
     parts = {kind: [part for path in paths for part in stored_parts(path)] for kind, paths in groups.items()}
     scans = {f"{kind}-{n}": path for kind, paths in parts.items() for n, path in enumerate(paths, 1)}
-    return scans | {
-        path.name: path for path in (COARSE.weights(_TEMPLATE.folder), FINE.weights(_TEMPLATE.folder))
-    }
+    return scans | {path.name: path for path in MaskModel(job.mask_model or _TEMPLATE.folder).files}
 
 
 _TEMPLATE = Template()

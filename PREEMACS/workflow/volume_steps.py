@@ -13,6 +13,7 @@ from PREEMACS.io.itk import write_affine
 from PREEMACS.io.layout import Animal
 from PREEMACS.io.scans import read_mask, read_scans
 from PREEMACS.io.volume import Volume
+from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.quality.gate import Gate, shipped_gate_path
 from PREEMACS.quality.metrics import bias_metrics, measure_quality
 from PREEMACS.report.page import render_report
@@ -28,13 +29,15 @@ def preprocess(job: Job, draft: Animal) -> None:
     # Only this step needs TensorFlow.
     from PREEMACS.preprocessing.pipeline import preprocess_scans
 
-    result = preprocess_scans(t1, t2, mask, Template())
+    result = preprocess_scans(t1, t2, mask, Template(), MaskModel.read(job.mask_model))
     brain, to_input = result.brain, np.linalg.inv(result.input_to_output)
     brain.t1.save(draft.path("t1"))
     if brain.t2:
         brain.t2.save(draft.path("t2"))
     brain.t1.like(brain.mask).save(draft.path("mask"))
     t1[0].save_mask(result.outline.mask_on(t1[0].volume), draft.path("original_mask"))
+    if uncertainty := result.outline.uncertainty:
+        t1[0].save_share(uncertainty.resampled(t1[0].volume).data, draft.path("mask_uncertainty"))
     write_affine(draft.path("from_original"), to_input)
     write_affine(draft.path("to_original"), result.input_to_output)
     warnings = list(dict.fromkeys(warning for scan in t1 + t2 for warning in scan.warnings))
@@ -49,6 +52,7 @@ def preprocess(job: Job, draft: Animal) -> None:
         "T1wRuns": [scan.path.name for scan in t1 if scan not in result.left_out],
         "T2wRuns": [scan.path.name for scan in t2 if scan not in result.left_out],
         "BiasField": bias_metrics(result.bias),
+        "MaskUncertainty": result.outline.uncertainty_score,
         "Warnings": warnings,
     }
     write_json(draft.path("sidecar"), sidecar)
@@ -72,11 +76,12 @@ def label_tissues(job: Job, draft: Animal) -> None:
 
 
 def assess(job: Job, draft: Animal) -> None:
-    bias = read_json(job.animal.path("sidecar"))["BiasField"]
+    sidecar = read_json(job.animal.path("sidecar"))
+    bias, doubt = sidecar["BiasField"], sidecar.get("MaskUncertainty")  # absent before version 0.3
     metrics = measure_quality(load_anatomy(job.animal), Volume.load(job.animal.path("t1")), bias)
     found = Gate.load(shipped_gate_path()).assess(metrics)
     record = {"Verdict": found.verdict, "Probabilities": found.probabilities, "Reasons": found.reasons}
-    write_json(draft.path("quality"), record | {"Metrics": metrics})
+    write_json(draft.path("quality"), record | {"MaskUncertainty": doubt, "Metrics": metrics})
 
 
 def pass_gate(job: Job) -> None:

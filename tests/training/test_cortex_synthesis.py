@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from PREEMACS.networks.arrays import load_arrays
 from PREEMACS.networks.backend import keras
 from PREEMACS.networks.boundary_net import CHANNELS, build_boundary_net
-from PREEMACS.networks.unet import load_arrays
 from PREEMACS.training import boundary_fit
 from PREEMACS.training.artefacts import low_passed
 from PREEMACS.training.cortex_shapes import Map

@@ -54,6 +54,14 @@ def test_every_output_is_there(inb, data):
     assert (mask.shape, mask.affine.tolist()) == (scan.shape[:3], scan.affine.tolist())
 
 
+def test_the_mask_is_in_doubt_at_its_edge_alone(inb):
+    doubt, mask = (Volume.load(inb.path(name)) for name in ("mask_uncertainty", "original_mask"))
+    from_edge_mm = abs(mask.signed_distance_mm())
+    assert doubt.data[from_edge_mm < 0.5].mean() > 0.4 > 0.05 > doubt.data[from_edge_mm > 3].mean()
+    score = read_json(inb.path("quality"))["MaskUncertainty"]
+    assert score == pytest.approx((doubt.data**2).sum() / mask.data.sum(), rel=0.2)
+
+
 def test_the_measures_agree_with_each_other(inb):
     lobes = read_table(inb.path("lobe_table"))
     thickness = {(row["hemisphere"], row["name"]): float(row["thickness_mean_mm"]) for row in lobes}

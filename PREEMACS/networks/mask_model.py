@@ -1,0 +1,97 @@
+"""A skull-stripping model: a folder with the weights of two networks, and what brains they expect."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PREEMACS.errors import InputError
+from PREEMACS.io.files import read_json, write_json
+from PREEMACS.io.resources import data_folder
+from PREEMACS.networks.arrays import load_arrays, save_weights
+from PREEMACS.networks.scales import ARCHITECTURES, COARSE, FINE, Scale
+
+if TYPE_CHECKING:
+    from PREEMACS.networks.mask_network import VolumeNetwork
+
+MODEL_FORMAT = 1
+DESCRIPTION = "mask_model.json"
+BRAIN_SCALES = (0.1, 5.0)  # below a mouse's, and above a human's
+
+
+@dataclass(frozen=True)
+class MaskModel:
+    """The default is the shipped model."""
+
+    folder: Path = field(default_factory=lambda: data_folder("templates"))
+    architecture: str = ARCHITECTURES[0]  # of the fine network: only a 3-D one copes with any pose
+    brain_scale: float = 1.0  # a brain's length over the template's
+    min_likeness: float = 0.3  # to the template, below which a scan is taken to hold no brain
+    _loaded: dict[Scale, "VolumeNetwork"] = field(default_factory=dict, init=False, compare=False, repr=False)
+
+    @classmethod
+    def read(cls, folder: Path | None) -> "MaskModel":
+        """Check a user's model without TensorFlow. One of its files may stand for the folder."""
+        if folder is None:
+            return cls()
+        own_names = [path.name for path in cls(folder).files]
+        model = cls((folder.parent if folder.name in own_names else folder).absolute())
+        for scale in (COARSE, FINE):
+            if not scale.weights(model.folder).is_file():
+                raise InputError(
+                    f"{folder} is not a mask model, since it has no {scale.weights(folder).name}: "
+                    "pass the --out folder of `preemacs train mask`."
+                )
+            load_arrays(scale.weights(model.folder))
+        return cls._described(model.folder / DESCRIPTION) if (model.folder / DESCRIPTION).exists() else model
+
+    @classmethod
+    def _described(cls, path: Path) -> "MaskModel":
+        try:
+            found = read_json(path)
+            if found["Format"] > MODEL_FORMAT:
+                raise InputError(f"{path} is from a newer release of PREEMACS: upgrade this one.")
+            model = cls(path.parent, found["Architecture"], found["BrainScale"], found["MinLikeness"])
+            in_range = BRAIN_SCALES[0] <= model.brain_scale <= BRAIN_SCALES[1] and 0 <= model.min_likeness < 1
+            if in_range and model.architecture in ARCHITECTURES:
+                return model
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError):
+            pass
+        raise InputError(f"{path} does not describe a mask model: copy the model's whole folder again.")
+
+    @property
+    def files(self) -> list[Path]:
+        return [COARSE.weights(self.folder), FINE.weights(self.folder), self.folder / DESCRIPTION]
+
+    def for_brains(self, brain_scale: float, min_likeness: float) -> "MaskModel":
+        """The same networks, which are not loaded again, expecting other brains."""
+        model = replace(self, brain_scale=brain_scale, min_likeness=min_likeness)
+        object.__setattr__(model, "_loaded", self._loaded)
+        return model
+
+    def architecture_at(self, scale: Scale) -> str:
+        return self.architecture if scale.upright else ARCHITECTURES[0]
+
+    def untrained(self, scale: Scale, dtype: str = "float32") -> "VolumeNetwork":
+        from PREEMACS.networks.mask_network import build_network  # TensorFlow loads only when needed
+
+        return build_network(self.architecture_at(scale), scale.dropout, dtype)
+
+    def network(self, scale: Scale) -> "VolumeNetwork":
+        if scale not in self._loaded:
+            network = self.untrained(scale)
+            network.load(scale.weights(self.folder))
+            self._loaded[scale] = network
+        return self._loaded[scale]
+
+    def save(self, networks: dict[Scale, "VolumeNetwork"]) -> None:
+        description = {
+            "Format": MODEL_FORMAT,
+            "Architecture": self.architecture,
+            "BrainScale": self.brain_scale,
+            "MinLikeness": self.min_likeness,
+        }
+        write_json(self.folder / DESCRIPTION, description)  # first, since weights alone pass for a macaque's
+        for scale, network in networks.items():
+            save_weights(scale.weights(self.folder), network.model.get_weights())

@@ -1,0 +1,120 @@
+"""A lab's folder of scans, some with masks. All of it is checked before any training."""
+
+import logging
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from PREEMACS.errors import InputError
+from PREEMACS.io.scans import EXTENSIONS, Scan, read_scans, scan_files, stored_parts
+from PREEMACS.io.volume import Volume
+from PREEMACS.training.mask_check import lies_on_brain
+
+MASK_ENDING = re.compile(r"[_.-]((space-orig_)?desc-brain_|brain_?)?mask$", re.IGNORECASE)
+CONTRAST_ENDING = re.compile(r"(_desc-preproc)?_T[12]w$")
+UNCERTAINTY_ENDINGS = ("_uncertainty", "maskuncertainty_probseg")
+MAX_LABELS = 16
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class LabScan:
+    """Only the paths are kept, so that a large folder fits in memory."""
+
+    path: Path
+    mask_path: Path | None
+
+    @property
+    def files(self) -> list[Path]:
+        return [part for path in (self.path, self.mask_path) if path for part in stored_parts(path)]
+
+    def scan(self) -> Scan:
+        return read_scans([self.path])[0]
+
+    def mask(self, grid: Volume) -> Volume:
+        """On the scan's grid, from which the file may differ in storage order alone."""
+        assert self.mask_path
+        mask = read_scans([self.mask_path])[0].volume
+        offset_mm = KDTree(mask.corners_mm()).query(grid.corners_mm())[0].max()
+        if sorted(mask.shape) != sorted(grid.shape) or offset_mm > grid.spacing_mm.min() / 2:
+            raise InputError(
+                f"{self.mask_path} ({_described(mask)}) is not on the grid of {self.path} "
+                f"({_described(grid)}): draw the mask on that scan."
+            )
+        if not _is_mask(mask):
+            raise InputError(f"{self.mask_path} holds many values, like a scan: save a mask of 0 and 1.")
+        values = mask.resampled(grid, order=0).data
+        inside = values > 0 if _is_labels(mask) else values >= mask.data.max() / 2
+        if not lies_on_brain(grid.like(inside), grid):
+            raise InputError(
+                f"{self.mask_path} does not lie on a brain in {self.path}: "
+                "check that it belongs to that scan, and that the brain is 1 and the rest 0."
+            )
+        return grid.like(inside)
+
+
+def read_lab_scans(folder: Path) -> list[LabScan]:
+    """NAME_mask belongs to the scan NAME, or else to the one scan NAME_T1w or NAME_T2w."""
+    if folder.is_file():
+        raise InputError(f"{folder} is a file: pass the folder that holds the scans and their masks.")
+    if nested := images_in(folder, "*/**/*"):
+        raise InputError(f"{nested[0]} is in a subfolder: put every scan and mask, or links, in {folder}.")
+    files = [path for path in scan_files([folder]) if not _stem(path).endswith(UNCERTAINTY_ENDINGS)]
+    scans = [path for path in files if not MASK_ENDING.search(_stem(path))]
+    masks: dict[Path, Path] = {}
+    for mask in (path for path in files if path not in scans):
+        scan = _owner(mask, scans)
+        if masks.setdefault(scan, mask) != mask:
+            raise InputError(f"{mask} and {masks[scan].name} are both masks of {scan.name}: remove one.")
+    if not scans:
+        raise InputError(f"{folder} holds no scan: put the scans beside their masks.")
+    found = [LabScan(scan, masks.get(scan)) for scan in scans]
+    for case in found:
+        runs = read_scans([case.path])
+        volume = runs[0].volume
+        for warning in runs[0].warnings + [f"Only the first volume of {case.path} is used."] * (
+            len(runs) > 1
+        ):
+            log.warning(warning)
+        if _is_mask(volume):
+            raise InputError(f"{case.path} looks like a mask: name it as its scan, with _mask at the end.")
+        if case.mask_path:
+            case.mask(volume)
+    return found
+
+
+def images_in(folder: Path, pattern: str = "*") -> list[Path]:
+    return sorted(path for path in folder.glob(pattern) if path.name.lower().endswith(EXTENSIONS))
+
+
+def _owner(mask: Path, scans: list[Path]) -> Path:
+    name = MASK_ENDING.sub("", _stem(mask))
+    owners = [scan for scan in scans if _stem(scan) == name]
+    owners = owners or [scan for scan in scans if CONTRAST_ENDING.sub("", _stem(scan)) == name]
+    if len(owners) == 1:
+        return owners[0]
+    problem = f"could belong to {' or '.join(scan.name for scan in owners)}" if owners else "has no scan"
+    raise InputError(f"{mask} {problem}: name it as its one scan, with _mask at the end.")
+
+
+def _stem(path: Path) -> str:
+    return next(path.name[: -len(ending)] for ending in EXTENSIONS if path.name.lower().endswith(ending))
+
+
+def _is_labels(volume: Volume) -> bool:
+    return len(np.unique(volume.data)) <= MAX_LABELS
+
+
+def _is_mask(volume: Volume) -> bool:
+    """A few labels, or one value with a soft edge."""
+    values = volume.data[volume.data > 0.01 * volume.data.max()]
+    return _is_labels(volume) or bool(np.mean(values > 0.99 * values.max()) > 0.5)
+
+
+def _described(volume: Volume) -> str:
+    centre = ", ".join(f"{mm:.1f}" for mm in volume.corners_mm().mean(0))
+    return f"{' x '.join(map(str, volume.shape))} voxels around {centre} mm"
