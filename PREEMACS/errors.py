@@ -1,5 +1,7 @@
 """Failures that a user can act on, each with its exit code."""
 
+from collections.abc import Sequence
+
 
 class PreemacsError(Exception):
     """A failure explained in one sentence."""
@@ -17,3 +19,13 @@ class QualityGateError(PreemacsError):
     """The quality gate expects large surface errors."""
 
     exit_code = 3
+
+
+def gravest(errors: Sequence[PreemacsError]) -> PreemacsError:
+    """A failure of ours outranks bad input, and that outranks the gate."""
+    return min(errors, key=lambda error: error.exit_code)
+
+
+def combined(errors: Sequence[PreemacsError]) -> PreemacsError:
+    """One error of the gravest's type, with a line for each."""
+    return type(gravest(errors))("\n".join(map(str, errors)))

@@ -2,9 +2,8 @@
 
 import os
 
-from PREEMACS.errors import InputError
-
-THREAD_VARIABLES = ("TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS")
+# Read by the libraries that have yet to load. TensorFlow's second pool only hands work to its first.
+THREAD_VARIABLES = ("TF_NUM_INTRAOP_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "IGL_NUM_THREADS")
 
 
 def available_cores() -> int:
@@ -12,12 +11,10 @@ def available_cores() -> int:
 
 
 def limit_threads(count: int) -> None:
-    """Bound numba, BLAS and TensorFlow, which keeps the count it first ran with. ANTs always has one."""
-    if count < 1:
-        raise InputError(f"nprocs is {count}: give 1 or more, or leave it out to use every core.")
+    """Bound numba, BLAS, libigl and TensorFlow, which keeps its first count. ANTs always has one thread."""
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(count)), TF_NUM_INTEROP_THREADS="1")
     import numba
     from threadpoolctl import threadpool_limits
 
-    os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(count)))
     numba.set_num_threads(min(count, numba.config.NUMBA_NUM_THREADS))
     threadpool_limits(count)

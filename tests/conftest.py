@@ -43,6 +43,12 @@ def preemacs():
 
 
 @pytest.fixture(scope="session")
+def inb_scans(data):
+    """The real animal's T1w and T2w."""
+    return [data / "eval/inb" / f"{contrast}.nii.gz" for contrast in ("T1w", "T2w")]
+
+
+@pytest.fixture(scope="session")
 def template():
     return Template()
 

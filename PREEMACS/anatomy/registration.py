@@ -8,20 +8,28 @@ import ants
 import numpy as np
 
 from PREEMACS.io.files import copy_file
-from PREEMACS.io.itk import RAS_TO_LPS, to_ants
+from PREEMACS.io.itk import RAS_TO_LPS, to_ants, write_affine
 from PREEMACS.io.volume import Volume
 
 WARP_VOXEL_MM = 0.8  # priors are smoother than this, and 0.5 mm costs four times as much
 
 
-def register(brain: Volume, template: Volume, to_template: Path, from_template: Path) -> None:
-    """Align two upright brains, and write the ITK composite transforms that resample each way."""
+def register(
+    brain: Volume, template: Volume, to_template: Path, from_template: Path, start: np.ndarray | None = None
+) -> None:
+    """Write the ITK composite transforms that resample each way.
+
+    `start` maps the template's mm to the brain's. Without it, both must be upright.
+    """
     fixed, moving = (to_ants(_prepared(volume)) for volume in (template, brain))
     with TemporaryDirectory() as folder:
+        if start is not None:
+            write_affine(Path(folder, "start.txt"), start)
         affine = ants.registration(
             fixed,
             moving,
             "Affine",
+            initial_transform=None if start is None else f"{folder}/start.txt",
             outprefix=f"{folder}/affine",
             aff_iterations=(200, 100, 20),
             aff_shrink_factors=(6, 3, 2),
@@ -38,6 +46,7 @@ def register(brain: Volume, template: Volume, to_template: Path, from_template: 
             write_composite_transform=True,
         )
         for name, path in (("fwdtransforms", to_template), ("invtransforms", from_template)):
+            ants.read_transform(warp[name])  # on a full disk, ANTs leaves half a file and says nothing
             copy_file(Path(warp[name]), path)
 
 

@@ -1,13 +1,14 @@
 """The command line's grammar."""
 
-from argparse import ArgumentParser, ArgumentTypeError, _SubParsersAction
+from argparse import ArgumentParser, _SubParsersAction
 from collections.abc import Callable
 from pathlib import Path
 
-from PREEMACS.cli import commands
-from PREEMACS.networks.scales import ARCHITECTURES
+from PREEMACS.cli import commands, old_scripts, training_arguments
+from PREEMACS.cli.values import gigabytes, plugin_arguments, positive
 from PREEMACS.version import __version__
 from PREEMACS.workflow.api import ENGINES
+from PREEMACS.workflow.execution import SCHEDULERS
 
 EXIT_CODES = "exit codes: 0 done, 2 bad usage or input, 3 stopped by the quality gate, 1 anything else"
 Options = Callable[[ArgumentParser], None]
@@ -20,20 +21,35 @@ def build_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     top = parser.add_subparsers(required=True, metavar="COMMAND")
     _add(top, "demo", commands.demo, "simulate an animal, run everything, show the error", _demo, _running)
-    _add(top, "run", commands.run, "raw scans to surfaces and thickness", _scans, _engine, _gate, _running)
-    _add(top, "preprocess", commands.preprocess, "Module 1: correction and mask", _scans, _gate, _running)
-    _add(top, "qc", commands.qc, "Module 2: quality metrics and the gate", _animals, _gate, _running)
-    _add(top, "surface", commands.surface, "Module 3: surfaces", _animals, _engine, _gate, _running)
-    _add(top, "mask", commands.mask, "skull stripping alone", _one_scan, _mask_model, _cores)
+    module = _gate, _running, _cluster
+    _add(top, "run", commands.run, "raw scans to surfaces and thickness", _scans, _engine, *module)
+    _add(top, "preprocess", commands.preprocess, "Module 1: correction and mask", _scans, *module)
+    _add(top, "qc", commands.qc, "Module 2: quality metrics and the gate", _animals, *module)
+    _add(top, "surface", commands.surface, "Module 3: surfaces", _animals, _engine, *module)
+    _add(top, "bids", commands.bids, "every animal of a BIDS dataset", _study, _engine, *module)
+    _add(top, "mask", commands.mask, "skull stripping alone", _one_scan, _voxel_size, _mask_model, _cores)
+    _add(top, "M1", old_scripts.m1, "the 2021 script: preprocessing", old_scripts.m1_arguments, _cores)
+    _add(top, "BM", old_scripts.bm, "the 2021 script: brain mask", old_scripts.animal_arguments, _cores)
+    _add(
+        top,
+        "M3",
+        old_scripts.m3,
+        "the 2021 script: surfaces",
+        old_scripts.animal_arguments,
+        _engine,
+        _gate,
+        _cores,
+    )
     training = top.add_parser("train", help="rebuild what the product ships")
     train = training.add_subparsers(required=True, metavar="WHAT")
-    _add(
-        train, "mask", commands.train_mask, "the skull-stripping networks", _training, _mask_training, _cores
-    )
+    common = training_arguments.common, _cores
+    _add(train, "mask", commands.train_mask, "the skull-stripping networks", *common, training_arguments.mask)
     summary = "the network that finds the white and pial boundaries"
-    _add(train, "boundaries", commands.train_boundaries, summary, _training, _boundary_steps, _cores)
-    _add(train, "template", commands.train_template, "the volume and surface templates", _training, _cores)
-    _add(train, "gate", commands.train_gate, "the quality gate and its table", _training, _cases, _cores)
+    _add(train, "boundaries", commands.train_boundaries, summary, *common, training_arguments.boundaries)
+    _add(train, "template", commands.train_template, "the volume and surface templates", *common)
+    _add(
+        train, "gate", commands.train_gate, "the quality gate and its table", *common, training_arguments.gate
+    )
     return parser
 
 
@@ -48,12 +64,6 @@ def _add(
     parser.set_defaults(action=action)
     for add_options in groups:
         add_options(parser)
-
-
-def _positive(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise ArgumentTypeError(f"expected a whole number above 0, not {text!r}")
-    return int(text)
 
 
 def _demo(parser: ArgumentParser) -> None:
@@ -76,6 +86,72 @@ def _scans(parser: ArgumentParser) -> None:
     parser.add_argument("--out", required=True, type=Path, help="the output folder, which animals can share")
     parser.add_argument("--mask", type=Path, help="your own brain mask of the first T1w run")
     _mask_model(parser)
+    _header_corrections(parser)
+    parser.add_argument(
+        "--commissures",
+        nargs=6,
+        type=float,
+        metavar="N",
+        help="crop around the anterior and posterior commissure, given as voxel indices of the first T1w run",
+    )
+
+
+def _header_corrections(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--sphinx", action="store_true", help="the animal lay in the sphinx pose (default: search)"
+    )
+    parser.add_argument(
+        "--orientation", metavar="CODE", help="where the first T1w run's axes point in the animal, as in LSP"
+    )
+    parser.add_argument("--flip-lr", action="store_true", help="left and right are swapped in the headers")
+    _voxel_size(parser)
+
+
+def _voxel_size(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--voxel-size", nargs="+", type=float, metavar="MM", help="one or three, where the header's is false"
+    )
+
+
+def _study(parser: ArgumentParser) -> None:
+    parser.add_argument("bids_dir", type=Path, metavar="BIDS_DIR", help="the folder with the sub- folders")
+    parser.add_argument("out", type=Path, metavar="OUT", help="the output folder")
+    parser.add_argument("level", choices=["participant"])
+    for name, dest in (("participant", "subjects"), ("session", "sessions")):
+        flags = f"--{name}-label", f"--{name}_label"
+        parser.add_argument(
+            *flags, dest=dest, nargs="+", action="extend", default=[], metavar="ID", help="default: all"
+        )
+    parser.add_argument(
+        "--bids-filter-file",
+        dest="filter_file",
+        type=Path,
+        metavar="FILE",
+        help='JSON with "t1w" and "t2w" entities',
+    )
+    parser.add_argument(
+        "--mem",
+        "--mem-mb",
+        "--mem_mb",
+        dest="memory_gb",
+        type=gigabytes,
+        metavar="SIZE",
+        help="as in 16G (default: 90%%)",
+    )
+    _mask_model(parser)
+    _header_corrections(parser)
+    parser.add_argument(
+        "--corrections",
+        dest="corrections_table",
+        type=Path,
+        metavar="TABLE",
+        help="those four, animal by animal",
+    )
+
+
+def _cluster(parser: ArgumentParser) -> None:
+    parser.add_argument("--plugin", metavar="NAME", help=f"submit each stage to {', '.join(SCHEDULERS)}")
+    parser.add_argument("--plugin-args", type=plugin_arguments, metavar="JSON", help="for that nipype plugin")
 
 
 def _mask_model(parser: ArgumentParser) -> None:
@@ -107,50 +183,13 @@ def _gate(parser: ArgumentParser) -> None:
 
 
 def _cores(parser: ArgumentParser) -> None:
-    parser.add_argument("--nprocs", type=_positive, metavar="N", help="cores to use (default: all)")
+    parser.add_argument(
+        "--nprocs", "--n_cpus", type=positive, metavar="N", help="cores to use (default: all)"
+    )
 
 
 def _running(parser: ArgumentParser) -> None:
     _cores(parser)
     parser.add_argument(
         "--work-dir", type=Path, metavar="DIR", help="for scratch files (default: a temporary folder)"
-    )
-
-
-def _training(parser: ArgumentParser) -> None:
-    parser.add_argument("data", type=Path, metavar="DATA", help="a folder per brain, NMT v2 among them")
-    parser.add_argument("--out", required=True, type=Path, help="the folder to write to")
-    parser.add_argument(
-        "--work-dir",
-        type=Path,
-        default=Path("preemacs-training"),
-        metavar="DIR",
-        help="what a rerun resumes from",
-    )
-    parser.add_argument("--seed", type=int, default=0)
-
-
-def _mask_training(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--init",
-        metavar="MODEL",
-        help="start from `shipped` or a model's folder. DATA may then be your own scans, "
-        "with a NAME_mask.nii.gz beside some, all or none of them",
-    )
-    parser.add_argument("--architecture", choices=ARCHITECTURES, help=f"default: {ARCHITECTURES[0]}")
-    length = parser.add_mutually_exclusive_group()
-    length.add_argument(
-        "--steps", type=_positive, help="for each network (default: 2400, or 200 on your scans)"
-    )
-    length.add_argument("--minutes", type=_positive, help="for each network, in place of --steps")
-
-
-def _boundary_steps(parser: ArgumentParser) -> None:
-    parser.add_argument("--steps", type=_positive, default=9500, help="default: %(default)s")
-
-
-def _cases(parser: ArgumentParser) -> None:
-    parser.add_argument("--cases", type=_positive, default=30, help="degraded scans (default: %(default)s)")
-    parser.add_argument(
-        "--brains", nargs="+", default=[], metavar="NAME", help="folders of DATA (default: all)"
     )

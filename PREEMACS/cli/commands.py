@@ -1,11 +1,15 @@
 """What each command does and prints. The slow imports wait until their command is called."""
 
+from collections import Counter
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from PREEMACS.errors import QualityGateError
+from PREEMACS.errors import QualityGateError, gravest
+from PREEMACS.io.corrections import Corrections
 from PREEMACS.threads import available_cores
 from PREEMACS.workflow import api
+from PREEMACS.workflow.execution import Execution
 
 
 def run(**options: Any) -> None:
@@ -33,10 +37,32 @@ def surface(**options: Any) -> None:
         print(f"Report: {result.report}")
 
 
-def mask(scan: Path, out: Path, nprocs: int | None, mask_model: Path | None = None) -> None:
+def bids(level: str, engine: str, **options: Any) -> None:
+    from PREEMACS.workflow.study import run_study
+
+    corrections = Corrections.checked(**{f.name: options.pop(f.name, None) for f in fields(Corrections)})
+    execution = Execution.checked(*map(options.pop, ("nprocs", "work_dir", "plugin", "plugin_args")))
+    outcomes = run_study(corrections=corrections, execution=execution, **options)
+    width = max(len(outcome.name) for outcome in outcomes)
+    for outcome in outcomes:
+        print(f"{outcome.name:{width}}  {outcome.status:19}  {outcome.reason}")
+    counts = Counter(outcome.status for outcome in outcomes)
+    summary = ", ".join(f"{count} {status}" for status, count in sorted(counts.items())) + "."
+    if errors := [outcome.error for outcome in outcomes if outcome.error]:
+        raise type(gravest(errors))(summary)
+    print(summary)
+
+
+def mask(
+    scan: Path,
+    out: Path,
+    nprocs: int | None,
+    mask_model: Path | None = None,
+    voxel_size: list[float] | None = None,
+) -> None:
     from PREEMACS.workflow.skull_strip import strip_skull
 
-    found = strip_skull(scan, out, mask_model)
+    found = strip_skull(scan, out, mask_model, voxel_size)
     print(f"Mask: {out} ({found.volume_ml:.1f} ml)")
     print(f"Uncertainty: {found.uncertainty_map} (score {found.uncertainty_score:.3f})")
 

@@ -19,6 +19,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except PreemacsError as error:
         print(f"preemacs: {error}", file=sys.stderr)
         return error.exit_code
+    except OSError as error:
+        print(f"preemacs: {error}. Mend that, and the same command resumes.", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         print("preemacs: interrupted. The same command resumes.", file=sys.stderr)
         return 1

@@ -4,6 +4,7 @@ import csv
 import hashlib
 import json
 import os
+import secrets
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,14 +13,18 @@ from typing import Any
 
 from PREEMACS.errors import InputError
 
+PARTIAL = ".partial-"
+
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a hidden path with the same extension, and move it to `path` on success."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
+    partial = path.with_name(f"{PARTIAL}{secrets.token_hex(4)}-{path.name}")
     try:
         yield partial
+        with partial.open("rb+") as stream:
+            os.fsync(stream)  # or a power cut could leave an empty file under the final name
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
@@ -54,6 +59,8 @@ def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     """Write a BIDS table: tabs, one header row, and n/a for None."""
 
     def cell(value: Any) -> Any:
+        if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):
+            return f"'{value}"  # or a spreadsheet runs it as a formula
         return "n/a" if value is None else f"{value:.6g}" if isinstance(value, float) else value
 
     with atomic(path) as partial, partial.open("w", newline="", encoding="utf-8") as stream:
@@ -68,6 +75,14 @@ def read_table(path: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(stream, delimiter="\t"))
 
 
+def visible_files(folder: Path) -> Iterator[Path]:
+    """At any depth, in no order."""
+    return (path for path in folder.rglob("[!.]*") if path.is_file())
+
+
 def checksum(path: Path) -> str:
+    """Of a file's content, or of that of a folder's files."""
+    if path.is_dir():
+        return hashlib.sha256("".join(sorted(map(checksum, visible_files(path)))).encode()).hexdigest()
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import read_json, write_json
+from PREEMACS.io.files import read_json, write_json, write_text
 from PREEMACS.version import __version__
 
 FORMAT_VERSION = 1
@@ -15,9 +15,12 @@ NAMES = {
     "t1": "desc-preproc_T1w.nii.gz",
     "t2": "desc-preproc_T2w.nii.gz",
     "sidecar": "desc-preproc_T1w.json",
+    "t2_sidecar": "desc-preproc_T2w.json",
     "mask": "desc-brain_mask.nii.gz",
     "original_mask": "space-orig_desc-brain_mask.nii.gz",
+    "original_mask_sidecar": "space-orig_desc-brain_mask.json",
     "mask_uncertainty": "space-orig_desc-maskuncertainty_probseg.nii.gz",
+    "mask_uncertainty_sidecar": "space-orig_desc-maskuncertainty_probseg.json",
     "from_original": "from-orig_to-T1w_mode-image_xfm.txt",
     "to_original": "from-T1w_to-orig_mode-image_xfm.txt",
     "to_template": "from-T1w_to-PREEMACS_mode-image_xfm.h5",
@@ -40,6 +43,8 @@ HEMISPHERE_NAMES = {
 }
 EDITABLE = {"mask": "preprocess", "white_mask": "cortex"}  # and the stage that writes each
 EDIT_EXTENSIONS = (".nii.gz", ".nii", ".mgz")
+# What BIDS 1.10 has no names for.
+BIDS_IGNORED = ("*.html", "log", "edits", "*.gii", "*_xfm.*", "*_quality.json", "*_morph.tsv")
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,14 @@ class Animal:
         return self.anat.with_name("log")
 
     @property
+    def error_log(self) -> Path:
+        return self.log / "error.txt"
+
+    @property
+    def marker_view(self) -> Path:
+        return self.log / "marker.png"
+
+    @property
     def edits(self) -> Path:
         return self.anat.with_name("edits")
 
@@ -98,6 +111,9 @@ class Animal:
     def paths(self, *keys: str) -> list[Path]:
         """The files of these keys, with both hemispheres where there are two."""
         return [self.path(key, side) for key in keys for side in ((None,) if key in NAMES else SIDES)]
+
+    def all_paths(self) -> list[Path]:
+        return self.paths(*NAMES, *HEMISPHERE_NAMES)
 
 
 def bids_label(text: str, entity: str) -> str:
@@ -133,8 +149,8 @@ def check_format(out: Path) -> None:
     if not path.exists():
         return
     try:
-        version = read_json(path)["OutputFormatVersion"]
-    except (ValueError, KeyError):
+        version = int(read_json(path)["OutputFormatVersion"])
+    except (ValueError, KeyError, TypeError):
         raise InputError(
             f"{path} describes a dataset that PREEMACS did not write: choose another folder."
         ) from None
@@ -145,11 +161,18 @@ def check_format(out: Path) -> None:
 
 
 def describe_dataset(out: Path) -> None:
-    description = {
-        "Name": "PREEMACS outputs",
+    """What a user has added to the description or to .bidsignore is kept."""
+    check_format(out)
+    path, ignore = out / "dataset_description.json", out / ".bidsignore"
+    stored = read_json(path) if path.exists() else {"Name": "PREEMACS outputs"}
+    description = stored | {
         "BIDSVersion": "1.10.0",
         "DatasetType": "derivative",
         "GeneratedBy": [{"Name": "PREEMACS", "Version": __version__}],
         "OutputFormatVersion": FORMAT_VERSION,
     }
-    write_json(out / "dataset_description.json", description)
+    if description != stored:
+        write_json(path, description)
+    lines = ignore.read_text("utf-8", "replace").splitlines() if ignore.exists() else []
+    if missing := [pattern for pattern in BIDS_IGNORED if pattern not in lines]:
+        write_text(ignore, "\n".join([*lines, *missing, ""]))

@@ -1,8 +1,8 @@
-"""Reading and checking users' scans. Every refusal names the file, the cause and the remedy."""
+"""Reading users' scans and masks. Every refusal names the file, the cause and the remedy."""
 
-import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
 from math import prod
 from pathlib import Path
 
@@ -10,16 +10,10 @@ import nibabel as nb
 import numpy as np
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import atomic
+from PREEMACS.io import dicom, headers, intensities
+from PREEMACS.io.files import atomic, visible_files
+from PREEMACS.io.scan_files import check_compression, scan_files
 from PREEMACS.io.volume import Volume
-
-EXTENSIONS = (".nii", ".nii.gz", ".mgz", ".mgh", ".hdr")
-MAX_VOXELS = 400_000_000
-MAX_STACKED_RUNS = 12
-MIN_VOXELS_PER_AXIS = 8
-MM_PER_UNIT = {"meter": 1000.0, "micron": 0.001}
-READ_FAILURES = (OSError, EOFError, ValueError, TypeError, zlib.error, nb.filebasedimages.ImageFileError,
-                 nb.spatialimages.HeaderDataError, nb.freesurfer.mghformat.MGHError)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +22,17 @@ class Scan:
 
     path: Path
     volume: Volume
-    source: nb.spatialimages.SpatialImage
+    source: headers.Image
     warnings: list[str]
+    number: int | None = None  # among the runs of one file, from 1
+    header_fix: np.ndarray = field(default_factory=lambda: np.eye(4))  # the header's mm to `volume`'s
+
+    @property
+    def name(self) -> str:
+        return self.path.name + (f" (volume {self.number})" if self.number else "")
+
+    def moved(self, matrix: np.ndarray) -> "Scan":
+        return replace(self, volume=self.volume.moved(matrix), header_fix=matrix @ self.header_fix)
 
     def save_mask(self, mask: np.ndarray, path: Path) -> None:
         """Write a mask with this scan's own grid and header."""
@@ -37,73 +40,44 @@ class Scan:
 
     def save_share(self, values: np.ndarray, path: Path) -> None:
         """Write values from 0 to 1 likewise, in steps that compress well."""
-        self._save(np.round(values * 128).astype("f4") / 128, path)
+        self._save((values * 128 + 0.5).astype("u1") / np.float32(128), path)
 
     def _save(self, data: np.ndarray, path: Path) -> None:
-        image = nb.Nifti1Image(data, self.source.affine)
-        if isinstance(self.source, nb.Nifti1Pair):
-            header = self.source.header
-            image.set_sform(header.get_sform(), int(header["sform_code"]))
-            image.set_qform(header.get_qform(), int(header["qform_code"]))
-            image.header.set_xyzt_units(_unit(self.source))
+        image, header = nb.Nifti1Image(data, self.source.affine), self.source.header
+        code = isinstance(self.source, nb.Nifti1Pair) and int(header["sform_code"] or header["qform_code"])
+        image.set_sform(self.source.affine, code or "scanner")
+        image.set_qform(self.source.affine, code or "scanner")
+        image.header.set_xyzt_units(headers.unit(self.source))
         with atomic(path) as partial:
             nb.save(image, partial)
 
 
-def scan_files(paths: Sequence[Path]) -> list[Path]:
-    """The given files, with each folder replaced by the scans in it, in order of name."""
-    files = []
-    for path in paths:
-        _check_readable(path)
-        if path.is_dir():
-            found = sorted(
-                p for p in path.iterdir() if p.name.lower().endswith(EXTENSIONS) and p.name[0] != "."
-            )
-            if not found:
-                raise InputError(f"{path} holds no NIfTI or MGH scan: convert DICOM with dcm2niix first.")
-            files += found
-        else:
-            files.append(path)
-    for file in files:
-        _check_readable(file)
-    return files
-
-
-def _check_readable(path: Path) -> None:
-    try:
-        if path.is_dir():
-            next(path.iterdir(), None)
-        else:
-            path.open("rb").close()
-    except FileNotFoundError:
-        if path.is_symlink():
-            raise InputError(
-                f"{path} is a link to content that is not here: fetch it, as with `datalad get`."
-            ) from None
-        raise InputError(f"{path} does not exist: check the path.") from None
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be opened ({error.strerror}): check the path and its permissions."
-        ) from None
-
-
-def stored_parts(path: Path) -> list[Path]:
-    """The files that hold one scan: two for a header and image pair."""
-    if path.suffix.lower() not in (".hdr", ".img"):
-        return [path]
-    return [path.with_suffix(s.upper() if path.suffix.isupper() else s) for s in (".hdr", ".img")]
+def checked_voxels(path: Path) -> int:
+    """How many voxels one of `scan_files` holds, after the checks that need its header alone."""
+    if dicom.holds_dicom(path):
+        dicom.converter(path)
+        files = visible_files(path) if path.is_dir() else [path]
+        return sum(file.stat().st_size for file in files) // 2  # of 16 bits each
+    return prod(map(int, headers.open_image(path).shape))
 
 
 def read_scans(paths: Sequence[Path]) -> list[Scan]:
     """Every run in the given files and folders. Repeats stacked in 4-D are separate runs."""
-    return [scan for path in scan_files(paths) for scan in _read(path)]
+    return [_cleaned(scan) for path in scan_files(paths) for scan in _read(path)]
+
+
+def read_as_stored(path: Path) -> Scan:
+    """A mask or a result, in which no value is taken for a fault but NaN, infinite and negative ones."""
+    scan = _read(scan_files([path])[0])[0]
+    np.maximum(np.nan_to_num(scan.volume.data, copy=False, posinf=0), 0, out=scan.volume.data)
+    return _unless_blank(scan)
 
 
 def read_mask(path: Path, grid: Volume) -> np.ndarray:
     """A mask that a user may have saved, in any storage order and data type, on the given grid."""
     remedy = "draw it on the preprocessed T1w, or delete it to go back to the automatic mask."
     try:
-        mask = read_scans([path])[0].volume
+        mask = read_as_stored(path).volume
     except InputError as error:
         raise InputError(f"{str(error).rsplit(': ', 1)[0]}: {remedy}") from error
     peak = mask.data.max()
@@ -116,60 +90,26 @@ def read_mask(path: Path, grid: Volume) -> np.ndarray:
 
 
 def _read(path: Path) -> list[Scan]:
-    try:
-        image = nb.load(path)
-        if not isinstance(image, nb.spatialimages.SpatialImage):
-            raise InputError(f"{path} is not a volume: pass the 3-D anatomical scan.")
-        _check_shape(path, image.shape)
-        affine = _affine_mm(path, image)
-        data = np.asanyarray(image.dataobj)
-        data = (np.abs(data) if data.dtype.kind == "c" else data).astype("f4")
-    except READ_FAILURES as error:
-        cause = " ".join(str(error).split()).rstrip(".")
-        raise InputError(f"{path} cannot be read as a scan ({cause}): copy or convert it again.") from error
-    data = np.nan_to_num(data, copy=False, posinf=0, neginf=0).clip(0).reshape(*data.shape[:3], -1)
-    runs = [np.ascontiguousarray(data[..., index]) for index in range(data.shape[3])]
-    if any(run.min() == run.max() for run in runs):
-        raise InputError(f"{path} is blank, with one value in every voxel: pass the anatomical scan.")
-    warnings = [f"{path.name} {doubt}" for doubt in _header_doubts(image)]
-    return [Scan(path, Volume(run, affine), image, warnings) for run in runs]
+    scans = []
+    with dicom.converted(path) if dicom.holds_dicom(path) else nullcontext([path]) as files:
+        for image in (headers.open_image(file, path) for file in files):
+            with headers.reading(path):
+                check_compression(image.get_filename())
+                is_complex = image.get_data_dtype().kind == "c"
+                data = np.abs(image.dataobj) if is_complex else np.asarray(image.dataobj, "f4")
+                runs = np.moveaxis(data.reshape(*data.shape[:3], -1), 3, 0)
+                volumes = [Volume(np.array(run, "f4", order="C"), headers.affine_mm(image)) for run in runs]
+            warnings = [f"{path.name} {doubt}" for doubt in headers.header_doubts(image)]
+            scans += [Scan(path, volume, image, warnings) for volume in volumes]
+    return [replace(scan, number=n) for n, scan in enumerate(scans, 1)] if len(scans) > 1 else scans
 
 
-def _check_shape(path: Path, shape: tuple[int, ...]) -> None:
-    sizes = [int(size) for size in shape]
-    described = " x ".join(map(str, sizes))
-    if len(sizes) < 3 or min(sizes[:3]) < MIN_VOXELS_PER_AXIS:
-        raise InputError(f"{path} has {described} voxels, too few for a brain: pass the 3-D anatomical scan.")
-    if prod(sizes[3:]) > MAX_STACKED_RUNS:
-        raise InputError(
-            f"{path} holds {prod(sizes[3:])} volumes, so it looks like a functional series: "
-            "pass the 3-D anatomical scan."
-        )
-    if prod(sizes) > MAX_VOXELS:
-        raise InputError(
-            f"{path} claims {described} voxels, more than can be processed: crop it to the head."
-        )
+def _cleaned(scan: Scan) -> Scan:
+    doubts = [f"{scan.name} {doubt}" for doubt in intensities.clean(scan.volume.data)]
+    return _unless_blank(replace(scan, warnings=scan.warnings + doubts))
 
 
-def _unit(image: nb.spatialimages.SpatialImage) -> str:
-    code = int(image.header["xyzt_units"]) % 8 if isinstance(image, nb.Nifti1Pair) else 0
-    return nb.nifti1.unit_codes.label.get(code, "unknown")
-
-
-def _header_doubts(image: nb.spatialimages.SpatialImage) -> list[str]:
-    is_nifti = isinstance(image, nb.Nifti1Pair)
-    forms = [image.get_sform(coded=True)[0], image.get_qform(coded=True)[0]] if is_nifti else []
-    forms = [form for form in forms if form is not None]
-    if not forms and isinstance(image, nb.AnalyzeImage):
-        return ["has no orientation in its header, so left and right may be swapped."]
-    if len(forms) == 2 and not np.allclose(forms[0], forms[1], atol=0.01):
-        return ["has a qform and an sform that disagree. The sform is used."]
-    return []
-
-
-def _affine_mm(path: Path, image: nb.spatialimages.SpatialImage) -> np.ndarray:
-    """The sform if it is set, else the qform, else the voxel size alone, as in nibabel."""
-    affine = np.diag([MM_PER_UNIT.get(_unit(image), 1.0)] * 3 + [1]) @ image.affine
-    if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine) < 4:
-        raise InputError(f"{path} has no usable voxel size in its header: convert it again.")
-    return affine
+def _unless_blank(scan: Scan) -> Scan:
+    if scan.volume.data.min() == scan.volume.data.max():
+        raise InputError(f"{scan.path} is blank, with one value in every voxel: pass the anatomical scan.")
+    return scan

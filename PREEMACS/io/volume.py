@@ -14,6 +14,7 @@ from PREEMACS.io.files import atomic
 from PREEMACS.mesh.sampling import trilinear, trilinear_on_grid
 
 FWHM_PER_SIGMA = 2.3548
+BINS_PER_VOXEL = 3  # blocks are averaged down to this, so that smoothing costs no more at any fineness
 
 
 @dataclass(frozen=True)
@@ -82,17 +83,29 @@ class Volume:
 
     def resampled(self, grid: "Volume", order: int = 1) -> "Volume":
         """This image on another grid: zero outside its field of view, and never aliased."""
-        to_source = np.linalg.inv(self.affine) @ grid.affine
-        shrink = np.linalg.norm(to_source[:3, :3], axis=1)
-        data = self.data.astype("f4")
-        if order > 0 and shrink.max() > 1.2:
-            data = ndimage.gaussian_filter(data, np.sqrt(np.maximum(shrink**2 - 1, 0)) / FWHM_PER_SIGMA)
+        shrink = np.linalg.norm((np.linalg.inv(self.affine) @ grid.affine)[:3, :3], axis=1)
+        source = self._smoothed_for(grid, shrink) if order > 0 and shrink.max() > 1.2 else self
+        data, to_source = np.asarray(source.data, "f4"), np.linalg.inv(source.affine) @ grid.affine
         if order == 1:
             return grid.like(trilinear_on_grid(np.ascontiguousarray(data)[..., None], grid.shape, to_source))
         values = ndimage.affine_transform(data, to_source, 0, grid.shape, order=order, mode="nearest")
-        seen = np.ones(self.shape, "u1")
+        seen = np.ones(source.shape, "u1")
         seen = ndimage.affine_transform(seen, to_source, 0, grid.shape, order=0, mode="grid-constant")
         return grid.like(values * seen)
+
+    def _smoothed_for(self, grid: "Volume", shrink: np.ndarray) -> "Volume":
+        """The part that `grid` covers, without detail finer than `shrink` voxels along each axis."""
+        part = self.around(grid.corners_mm(), margin_mm=3 * max(shrink * self.spacing_mm))
+        bins = np.clip(shrink // BINS_PER_VOXEL, 1, np.maximum(np.array(part.shape) // 2, 1)).astype(int)
+        data = np.asarray(part.data, "f4")
+        for axis in np.flatnonzero(bins > 1):
+            starts = np.arange(0, data.shape[axis], bins[axis])
+            counts = np.diff(starts, append=data.shape[axis]).astype("f4")
+            data = np.add.reduceat(data, starts, axis) / counts.reshape([-1] + [1] * (2 - axis))
+        sigma = np.sqrt(np.maximum((shrink / bins) ** 2 - 1, 0)) / FWHM_PER_SIGMA
+        return Volume(
+            ndimage.gaussian_filter(data, sigma), part.affine @ from_matvec(np.diag(bins), (bins - 1) / 2)
+        )
 
     def rescaled(self, voxel_mm: float) -> "Volume":
         """An empty grid with the same axes and extent, and cubic voxels of another size."""
@@ -107,6 +120,13 @@ class Volume:
         box = [slice(max(s.start - m, 0), s.stop + m) for s, m in zip(box, margins, strict=True)]
         shift = from_matvec(np.eye(3), [s.start for s in box])
         return Volume(np.ascontiguousarray(self.data[tuple(box)]), self.affine @ shift)
+
+    def around(self, points_mm: np.ndarray, margin_mm: float) -> "Volume":
+        """A view of the box that holds the points, and at least two voxels along each axis."""
+        voxels, margins = apply_affine(np.linalg.inv(self.affine), points_mm), margin_mm / self.spacing_mm
+        low = np.clip(np.floor(voxels.min(0) - margins), 0, np.array(self.shape) - 2).clip(0).astype(int)
+        high = np.clip(np.ceil(voxels.max(0) + margins) + 1, low + 2, self.shape).astype(int)
+        return Volume(self.data[tuple(map(slice, low, high))], self.affine @ from_matvec(np.eye(3), low))
 
     def padded(self, voxels: int = 1) -> "Volume":
         """With a border of zeros, so that sampling beyond the grid gives zero."""

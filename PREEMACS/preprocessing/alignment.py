@@ -1,4 +1,4 @@
-"""Rigid alignment between scans of one animal."""
+"""Alignment between scans of one animal, and of its brain to the template."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -6,8 +6,18 @@ from tempfile import TemporaryDirectory
 import ants
 import numpy as np
 
+from PREEMACS.anatomy.registration import register
+from PREEMACS.anatomy.segmentation import Brain
+from PREEMACS.anatomy.template import Template
 from PREEMACS.io.itk import read_affine, to_ants, write_affine
 from PREEMACS.io.volume import Volume
+from PREEMACS.preprocessing.pose import UPRIGHT, find_pose
+
+
+def register_brain(brain: Brain, template: Template, to_template: Path, from_template: Path) -> None:
+    """It starts from the brain's pose, since results keep the tilt of the head."""
+    pose = find_pose(brain.t1, brain.t1.like(brain.mask), template, UPRIGHT)
+    register(brain.stripped(), template.t1, to_template, from_template, pose.from_template)
 
 
 def align_rigidly(moving: Volume, fixed: Volume, mask: np.ndarray, start: np.ndarray) -> np.ndarray:

@@ -1,11 +1,13 @@
 """Skull stripping: find the brain in any pose, turn it upright, then outline it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
+from skimage.feature import peak_local_max
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
@@ -19,6 +21,13 @@ PLAUSIBLE_SIZE = (0.35, 2.2)  # times the volume that the model expects: an infa
 SURE_LIKENESS = 0.45  # a wrong pose does not reach this
 MAX_FIELD_OF_VIEW_MM = 600.0
 BRAIN_RADIUS_MM = 12.0  # as a Gaussian's width, to tell a brain from scattered false alarms
+MAX_QUICK_PASSES = 4
+SETTLED_MM = 4.0  # the fine network was trained on poses that are wrong by about this much
+PLACES = 6  # where a brain is looked for in a large field of view
+
+
+class NoBrainError(InputError):
+    """A scan was read, and nothing in it is a brain."""
 
 
 @dataclass(frozen=True)
@@ -42,31 +51,44 @@ class Outline:
         return self.probability.resampled(grid).data > 0.5
 
 
-def find_brain(scan: Scan, template: Template, model: MaskModel | None = None) -> Outline:
-    """Outline the brain in a raw scan of any pose and contrast, or say that there is none."""
+def find_brain(
+    scan: Scan, template: Template, model: MaskModel | None = None, known: Pose | None = None
+) -> Outline:
+    """Outline the brain in a raw scan of any contrast, in any pose or near a `known` one."""
     model = model or MaskModel(template.folder)
-    rough = _rough_mask(scan, model)
-    _check_size(scan.path, rough, template, model, slack=2)
-    outline = Outline(rough, find_pose(scan.volume, rough, template))
-    for quickly in (True, False):  # a better mask gives a better pose, and that a better mask
+    outline = _likeliest_rough_outline(scan, template, model, known)
+
+    def improved(outline: Outline, quickly: bool) -> Outline:
         outline = refined([scan.volume], outline, template, model, quickly)
         _check_size(scan.path, outline.mask, template, model)
-        near = outline.pose if abs(outline.pose.likeness) > SURE_LIKENESS else None
-        outline = replace(outline, pose=find_pose(scan.volume, outline.mask, template, near))
+        near = outline.pose if abs(outline.pose.likeness) > SURE_LIKENESS else known
+        return replace(outline, pose=find_pose(scan.volume, outline.mask, template, near))
+
+    for _ in range(MAX_QUICK_PASSES):  # a better mask gives a better pose, and that a better mask
+        before, outline = outline.pose, improved(outline, quickly=True)
+        if outline.pose.distance_mm(before, template) < SETTLED_MM:
+            break
+    outline = improved(outline, quickly=False)
     if abs(outline.pose.likeness) < model.min_likeness:
         raise _no_brain(scan.path, "nothing in it has a brain's anatomy")
     return outline
 
 
-def given_brain(scan: Scan, mask: Scan, template: Template, model: MaskModel) -> Outline:
+def given_brain(
+    scan: Scan, mask: Scan, template: Template, model: MaskModel, known: Pose | None = None
+) -> Outline:
     """The user's own mask, which lies in the scan's millimetres on any grid."""
     inside = mask.volume.like(mask.volume.data >= mask.volume.data[mask.volume.data > 0].min().clip(0.5))
-    inside = scan.volume.like(inside.resampled(scan.volume).data > 0.5)
+    grid = scan.volume.around(inside.cropped(inside.data, 0).corners_mm(), margin_mm=3)
+    inside = grid.like(inside.resampled(grid).data > 0.5)
     if _plausible_size(inside, template, model, slack=1):
-        pose = find_pose(scan.volume, inside, template)
+        pose = find_pose(scan.volume, inside, template, known)
         if abs(pose.likeness) >= model.min_likeness:
             return Outline(inside.like(inside.data.astype("f4")), pose)
-    raise InputError(f"{mask.path} does not outline a brain in {scan.path}: draw the mask on that scan.")
+    raise InputError(
+        f"{mask.path} does not outline a macaque's brain in {scan.path}: "
+        "draw the mask on that scan, and check its voxel size."
+    )
 
 
 def refined(
@@ -100,7 +122,20 @@ def _uncertainty(votes: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.sum([np.sqrt(np.average(part, axis=0, weights=weights)) for part in parts], axis=0, dtype="f4")
 
 
-def _rough_mask(scan: Scan, model: MaskModel) -> Volume:
+def _likeliest_rough_outline(scan: Scan, template: Template, model: MaskModel, known: Pose | None) -> Outline:
+    """In a large field of view, muscle can pass for a brain until it is compared with the template."""
+    outlines = []
+    for rough in _rough_masks(scan, model):
+        if _plausible_size(rough, template, model, slack=2):
+            outlines.append(Outline(rough, find_pose(scan.volume, rough, template, known)))
+            if abs(outlines[-1].pose.likeness) > SURE_LIKENESS:
+                break
+    if not outlines:
+        raise _no_brain(scan.path, "nothing in it has a brain's size")
+    return max(outlines, key=lambda outline: abs(outline.pose.likeness))
+
+
+def _rough_masks(scan: Scan, model: MaskModel) -> Iterator[Volume]:
     voxel_mm, extent_mm = COARSE.voxel_mm * model.brain_scale, scan.volume.spacing_mm * scan.volume.shape
     if extent_mm.max() > MAX_FIELD_OF_VIEW_MM * model.brain_scale or extent_mm.min() < 8 * voxel_mm:
         raise _no_brain(scan.path, f"it measures {' x '.join(f'{size:.3g}' for size in extent_mm)} mm")
@@ -111,12 +146,17 @@ def _rough_mask(scan: Scan, model: MaskModel) -> Volume:
         return grid.like((network.sample(image) + np.flip(network.sample(np.flip(image)))) / 2)
 
     small = scan.volume.resampled(scan.volume.rescaled(voxel_mm))
-    centre, axes = small.corners_mm().mean(0), small.affine[:3, :3] / COARSE.voxel_mm
+    centres = [small.corners_mm().mean(0)]
     if np.greater(small.shape, COARSE.window).any():  # more than it sees at once: look for the brain first
-        likely = probability_on(small).smoothed(BRAIN_RADIUS_MM * model.brain_scale).data
-        centre = small.points_mm(likely == likely.max())[0]
-    found = probability_on(_window(COARSE, centre, axes))
-    return found.like(largest_component(found.data > 0.5))
+        radius_mm = BRAIN_RADIUS_MM * model.brain_scale
+        likely = probability_on(small).smoothed(radius_mm).data
+        peaks = peak_local_max(
+            likely, round(2 * radius_mm / voxel_mm), exclude_border=False, num_peaks=PLACES
+        )
+        centres = [*apply_affine(small.affine, peaks), *centres]
+    for centre in centres:
+        found = probability_on(_window(COARSE, centre, small.affine[:3, :3] / COARSE.voxel_mm))
+        yield found.like(largest_component(found.data > 0.5))
 
 
 def _window(scale: Scale, centre_mm: np.ndarray, axes: np.ndarray) -> Volume:
@@ -132,13 +172,13 @@ def _plausible_size(mask: Volume, template: Template, model: MaskModel, slack: f
     return PLAUSIBLE_SIZE[0] / slack < ratio < PLAUSIBLE_SIZE[1] * slack
 
 
-def _check_size(path: Path, mask: Volume, template: Template, model: MaskModel, slack: float = 1) -> None:
-    if not _plausible_size(mask, template, model, slack):
+def _check_size(path: Path, mask: Volume, template: Template, model: MaskModel) -> None:
+    if not _plausible_size(mask, template, model, slack=1):
         raise _no_brain(path, f"the best candidate has {mask.data.sum() * mask.voxel_mm3 / 1000:.0f} ml")
 
 
-def _no_brain(path: Path, evidence: str) -> InputError:
-    return InputError(
+def _no_brain(path: Path, evidence: str) -> NoBrainError:
+    return NoBrainError(
         f"No macaque brain was found in {path} ({evidence}): "
         "check that it is an anatomical head scan with its true voxel size."
     )

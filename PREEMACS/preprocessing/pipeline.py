@@ -9,83 +9,85 @@ from scipy.linalg import polar
 
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
-from PREEMACS.errors import InputError
+from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.scans import Scan
 from PREEMACS.io.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.preprocessing.alignment import align_rigidly
 from PREEMACS.preprocessing.bias import n4_field, product_field
-from PREEMACS.preprocessing.brain_mask import Outline, find_brain, given_brain, refined
+from PREEMACS.preprocessing.brain_mask import Outline, refined
+from PREEMACS.preprocessing.intake import Run, take_in
+from PREEMACS.surface.t2_check import detail_agreement, t2_is_poor
 
 HEAD_MARGIN_MM = 8.0  # keeps the skull, and some air for the quality metrics
 MAX_CORRECTION_MM = 4.0  # two outlines of one brain agree far better than this
+MIN_AGREEMENT = 0.3  # of fine detail, which another animal or a failed alignment does not reach
 
 
 @dataclass(frozen=True)
 class Preprocessed:
     brain: Brain
-    outline: Outline  # in the first T1w run's mm
-    input_to_output: np.ndarray  # 4x4, from the first T1w run's RAS mm
-    bias: np.ndarray  # the first run's N4 field in the brain
-    left_out: list[Scan]  # runs that could not be aligned
+    first: Scan  # the run that gives the coordinates, with its header corrected
+    outline: Outline  # in its mm
+    uprighting: np.ndarray  # 4x4, from its mm to the output's
+    bias: np.ndarray  # the N4 field in the brain, of the first run that is used
+    t1_runs: list[Scan]  # those that were averaged
+    t2_runs: list[Scan]
+    warnings: list[str]
 
-
-@dataclass(frozen=True)
-class Run:
-    scan: Scan
-    outline: Outline
-    field: Volume
-
-    def corrected(self, grid: Volume, to_scan: np.ndarray) -> np.ndarray:
-        """This run on the working grid, interpolated once."""
-        in_scan = grid.moved(to_scan)
-        corners = apply_affine(np.linalg.inv(self.scan.volume.affine), in_scan.corners_mm())
-        needed = np.zeros(self.scan.volume.shape, bool)
-        needed[
-            tuple(
-                slice(max(int(low), 0), int(high) + 2)
-                for low, high in zip(corners.min(0), corners.max(0), strict=True)
-            )
-        ] = True
-        source = self.scan.volume.cropped(needed, margin_mm=3)
-        # Splines ring, and would turn the zeros around a stripped brain into faint signal.
-        image = source.resampled(in_scan, order=3).data * (
-            source.resampled(in_scan).data > 1e-6 * source.data.max()
-        )
-        return image.clip(0) / self.field.sample(in_scan.points_mm())
+    @property
+    def input_to_output(self) -> np.ndarray:
+        return self.uprighting @ self.first.header_fix + 0.0
 
 
 def preprocess_scans(
-    t1: list[Scan], t2: list[Scan], mask: Scan | None, template: Template, model: MaskModel | None = None
+    t1: list[Scan],
+    t2: list[Scan],
+    mask: Scan | None,
+    template: Template,
+    model: MaskModel | None = None,
+    corrections: Corrections | None = None,
 ) -> Preprocessed:
     model = model or MaskModel(template.folder)
-    own_outline = given_brain(t1[0], mask, template, model) if mask else None
-    first = _located(t1[0], "T1w", own_outline or find_brain(t1[0], template, model))
-    repeats = [_located(scan, "T1w", find_brain(scan, template, model)) for scan in t1[1:]]
-    t2_runs = [_located(scan, "T2w", find_brain(scan, template, model)) for scan in t2]
-    to_output = first.outline.pose.uprighting
-    to_input = np.linalg.inv(to_output)
-    grid = working_grid(first.scan.volume.moved(to_output), first.outline.mask.moved(to_output))
-    inside = first.outline.mask_on(grid.moved(to_input))
-    reference = grid.like(first.corrected(grid, to_input))
-    left_out: list[Scan] = []
+    intake = take_in(t1, t2, mask, corrections or Corrections(), template, model)
+    first, lead, warnings = intake.first, intake.t1[0], list(intake.warnings)
+    to_first = np.linalg.inv(intake.uprighting)
+    grid = working_grid(
+        first.scan.volume.moved(intake.uprighting), first.outline.mask.moved(intake.uprighting)
+    )
+    inside = first.outline.mask_on(grid.moved(to_first))
+    fields = {run: n4_field(run.scan.volume, run.outline.mask) for run in {first, *intake.t1, *intake.t2}}
 
-    def aligned(runs: list[Run]) -> list[np.ndarray]:
-        images = [_aligned(run, first, reference, inside, to_input) for run in runs]
-        left_out.extend(run.scan for run, image in zip(runs, images, strict=True) if image is None)
-        return [image for image in images if image is not None]
+    def placement(run: Run, reference: Volume) -> np.ndarray:
+        start = run.outline.pose.rigid @ np.linalg.inv(first.outline.pose.rigid) @ to_first
+        return _aligned(run, fields[run], reference, inside, start)
 
-    t1_mean, t2_images = grid.like(_average([reference.data, *aligned(repeats)], inside)), aligned(t2_runs)
-    t2_mean = grid.like(_average(t2_images, inside)) if t2_images else None
-    averages = [image.moved(to_input) for image in (t1_mean, t2_mean) if image]
-    outline = own_outline or refined(averages, first.outline, template, model)
-    inside = outline.mask_on(grid.moved(to_input))
+    to_lead = to_first if lead is first else placement(lead, _corrected(first, fields[first], grid, to_first))
+    images = {lead: _corrected(lead, fields[lead], grid, to_lead)}
+    for run in intake.t1[1:] + intake.t2:
+        image = _corrected(run, fields[run], grid, placement(run, images[lead]))
+        if abs(detail_agreement(images[lead], image, inside)) >= MIN_AGREEMENT:
+            images[run] = image
+        else:
+            warnings.append(f"{run.scan.name} could not be aligned, and was left out.")
+    t1_runs, t2_runs = ([run for run in runs if run in images] for runs in (intake.t1, intake.t2))
+    t1_mean = _average([images[run] for run in t1_runs], inside)
+    t2_mean = _average([images[run] for run in t2_runs], inside) if t2_runs else None
+    averages = [image.moved(to_first) for image in (t1_mean, t2_mean) if image]
+    outline = first.outline if mask else refined(averages, first.outline, template, model)
+    inside = outline.mask_on(grid.moved(to_first))
     if t2_mean:
         field = product_field(t1_mean, t2_mean, inside)
         t1_mean, t2_mean = grid.like(t1_mean.data / field), grid.like(t2_mean.data / field)
-    bias = first.field.moved(to_output).sample(grid.points_mm(inside))
-    return Preprocessed(Brain(t1_mean, t2_mean, inside), outline, to_output, bias, left_out)
+    brain = Brain(t1_mean, t2_mean, inside)
+    if t2_is_poor(brain):
+        warnings.append("The T2w is too blurred, noisy or distorted to help, so surfaces use the T1w alone.")
+    elif t2 and not t2_mean:
+        warnings.append("No T2w is left, so the T1w is used alone.")
+    bias = fields[lead].sample(apply_affine(to_lead, grid.points_mm(inside)))
+    t1_used, t2_used = ([run.scan for run in runs] for runs in (t1_runs, t2_runs))
+    return Preprocessed(brain, first.scan, outline, intake.uprighting, bias, t1_used, t2_used, warnings)
 
 
 def working_grid(scan: Volume, mask: Volume) -> Volume:
@@ -98,36 +100,31 @@ def working_grid(scan: Volume, mask: Volume) -> Volume:
     return Volume(np.zeros(shape, "f4"), lattice @ from_matvec(np.eye(3), low))
 
 
-def _located(scan: Scan, contrast: str, outline: Outline) -> Run:
-    if (outline.pose.likeness > 0) != (contrast == "T1w"):
-        seen = (
-            "darker than grey, as in a T2w or ex vivo scan"
-            if contrast == "T1w"
-            else "brighter than grey, as in a T1w"
-        )
-        raise InputError(
-            f"{scan.path} does not have {contrast} contrast, since its white matter is {seen}: "
-            "check which scans go to --t1 and --t2."
-        )
-    return Run(scan, outline, n4_field(scan.volume, outline.mask))
+def _corrected(run: Run, field: Volume, grid: Volume, to_scan: np.ndarray) -> Volume:
+    """The run on the working grid without its bias field, interpolated once."""
+    in_scan = grid.moved(to_scan)
+    source = run.scan.volume.around(in_scan.corners_mm(), margin_mm=3)
+    # Splines ring, and would turn the zeros around a stripped brain into faint signal.
+    seen = source.resampled(in_scan).data > 1e-6 * source.data.max()
+    image = source.resampled(in_scan, order=3).data.clip(0) * seen
+    return grid.like(image / field.sample(in_scan.points_mm()))
 
 
-def _aligned(
-    run: Run, first: Run, reference: Volume, inside: np.ndarray, to_input: np.ndarray
-) -> np.ndarray | None:
-    """The run on the reference's grid, starting from the two poses. None if the fit wanders off."""
-    start = run.outline.pose.rigid @ np.linalg.inv(first.outline.pose.rigid) @ to_input
-    head = run.scan.volume.cropped(run.outline.mask_on(run.scan.volume), HEAD_MARGIN_MM)
-    to_scan = align_rigidly(
-        head.like(head.data / run.field.sample(head.points_mm())), reference, inside, start
-    )
+def _aligned(run: Run, field: Volume, reference: Volume, inside: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """From the reference's mm to the run's. It is `start` if the fit wanders off."""
+    brain = run.outline.mask
+    head = run.scan.volume.around(brain.points_mm(brain.data)[::10], HEAD_MARGIN_MM)
+    if head.voxel_mm3 < VOXEL_MM**3 / 2:
+        head = head.resampled(head.rescaled(VOXEL_MM))
+    to_scan = align_rigidly(head.like(head.data / field.sample(head.points_mm())), reference, inside, start)
     points = reference.points_mm(inside)[::100]
     correction_mm = np.linalg.norm(apply_affine(to_scan, points) - apply_affine(start, points), axis=1).mean()
-    return run.corrected(reference, to_scan) if correction_mm < MAX_CORRECTION_MM else None
+    return to_scan if correction_mm < MAX_CORRECTION_MM else start
 
 
-def _average(images: list[np.ndarray], brain: np.ndarray) -> np.ndarray:
+def _average(images: list[Volume], brain: np.ndarray) -> Volume:
     """At the first run's scale, and over only the runs that cover each voxel."""
-    levels = [np.median(image[brain & (image > 0)]) for image in images]
-    total = np.sum([image * (levels[0] / level) for image, level in zip(images, levels, strict=True)], axis=0)
-    return (total / np.count_nonzero(images, axis=0).clip(1)).astype("f4")
+    stack = np.array([image.data for image in images])
+    levels = np.array([np.median(data[brain & (data > 0)]) for data in stack])
+    total = np.tensordot(levels[0] / levels, stack, 1)
+    return images[0].like((total / np.count_nonzero(stack, axis=0).clip(1)).astype("f4"))

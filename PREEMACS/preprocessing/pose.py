@@ -39,11 +39,28 @@ class Pose:
         scale = np.cbrt(np.linalg.det(self.from_template))
         return from_matvec(self.rotation * scale, self.from_template[:3, 3])
 
+    def moved(self, matrix: np.ndarray) -> "Pose":
+        return Pose(matrix @ self.from_template, self.likeness)
+
+    def distance_mm(self, other: "Pose", template: Template) -> float:
+        """How far apart the two place the brain, on average and in the template's millimetres."""
+        points = template.mask.points_mm(template.mask.data)[::1000]
+        moved = apply_affine(np.linalg.inv(other.from_template) @ self.from_template, points)
+        return float(np.linalg.norm(moved - points, axis=1).mean())
+
+    @property
+    def tilt_degrees(self) -> float:
+        """How far the brain is turned from upright."""
+        return float(np.degrees(Rotation.from_matrix(self.rotation).magnitude()))
+
     @property
     def uprighting(self) -> np.ndarray:
         """The 4x4 quarter turns about the origin that bring the scan closest to upright."""
         best = np.trace(QUARTER_TURNS @ self.rotation, axis1=1, axis2=2).argmax()
         return from_matvec(QUARTER_TURNS[best] + 0.0)
+
+
+UPRIGHT = Pose(np.eye(4), likeness=1.0)
 
 
 def find_pose(scan: Volume, mask: Volume, template: Template, near: Pose | None = None) -> Pose:

@@ -15,6 +15,8 @@ STATISTICS = ("k", "mad", "mean", "median", "n", "p05", "p95", "stdv")
 WHITE_MEDIAN = 1000.0  # MRIQC's scale, which makes the summaries comparable between scanners
 PURE = 0.85
 MIN_VOXELS = 100
+SKULL_MM = (4.0, 10.0)  # from the brain
+STRIPPED_SPREAD = 0.2  # of the brain's median, which bone and muscle span several times
 RAYLEIGH_FACTOR = np.sqrt(2 - np.pi / 2)  # the spread of air over the spread of the noise
 
 
@@ -24,9 +26,9 @@ def measure_quality(anatomy: Anatomy, head: Volume, bias: dict[str, float]) -> M
     maps = {name: anatomy.probability(members) for name, members in TISSUES.items()}
     scale = WHITE_MEDIAN / np.median(anatomy.brain.t1.data[maps["wm"] > min(PURE, maps["wm"].max() / 2)])
     brain, head = anatomy.brain.t1.like(anatomy.brain.t1.data * scale), head.like(head.data * scale)
-    samples = {name: brain.data[values > PURE] for name, values in maps.items()} | {
-        "bg": head.data[air_mask(head)]
-    }
+    samples = {name: brain.data[values > PURE] for name, values in maps.items()}
+    on_head = anatomy.brain.t1.like(mask).resampled(head).data > 0.5
+    samples["bg"] = head.data[air_mask(head) & (not is_stripped(head, on_head))]
     summaries = {name: summary(values) for name, values in samples.items()}
     air, grey, white = summaries["bg"], summaries["gm"], summaries["wm"]
     contrast = abs(white["median"] - grey["median"])
@@ -72,6 +74,15 @@ def summary(values: np.ndarray) -> dict[str, float]:
     return dict(zip(STATISTICS, found, strict=True))
 
 
+def is_stripped(head: Volume, brain: np.ndarray) -> bool:
+    """Whether the skull and muscle have been replaced by a dark or an even background."""
+    steps = [round(mm / head.spacing_mm.min()) for mm in SKULL_MM]
+    distance = ndimage.distance_transform_cdt(~brain, "taxicab")
+    around = head.data[(distance > steps[0]) & (distance <= steps[1])]
+    spread = np.ptp(np.percentile(around, [5, 95])) if around.size else 0
+    return bool(spread < STRIPPED_SPREAD * np.median(head.data[brain]))
+
+
 def air_mask(head: Volume) -> np.ndarray:
     """Measured air beside and above the head. Empty in a stripped scan, and in MP2RAGE's bright noise."""
     solid = ndimage.binary_dilation(head.smoothed(0.7).data > 0.25 * WHITE_MEDIAN, iterations=2)
@@ -80,8 +91,8 @@ def air_mask(head: Volume) -> np.ndarray:
         solid = solid | before & np.flip(np.maximum.accumulate(np.flip(solid, axis), axis), axis)
     air = ~largest_component(solid) & (head.data > 0)
     air[..., : head.shape[2] // 2] = False  # as in MRIQC, where the face and neck cast ghosts
-    is_stripped = np.mean(head.data[~solid] > 0) < 0.1 if air.any() else True
-    return air & (not is_stripped)
+    is_empty = np.mean(head.data[~solid] > 0) < 0.1 if air.any() else True
+    return air & (not is_empty)
 
 
 def entropy_focus(values: np.ndarray) -> float:

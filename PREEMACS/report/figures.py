@@ -14,6 +14,7 @@ from PREEMACS.mesh.mesh import Mesh
 
 WHITE_COLOUR, PIAL_COLOUR = "#4dd2ff", "#ff5533"
 PIXEL_MM = 0.2
+HEAD_RADIUS_MM = 85.0
 THICKNESS_RANGE_MM = (1.0, 3.2)
 # Per axis, where the slices fall between the two ends of the brain.
 CUTS = {0: (0.2, 0.36, 0.46, 0.72), 1: (0.15, 0.4, 0.6, 0.85), 2: (0.33, 0.48, 0.62, 0.82)}
@@ -44,6 +45,20 @@ def slices(t1: Volume, mask: np.ndarray, surfaces: Sequence[Outline] = ()) -> Fi
                     LineCollection(list(section(mesh, axis, position)), colors=colour, linewidths=0.7)
                 )
             _caption(axes, f"{'xyz'[axis]} = {position:.1f} mm" + (", left on the left" if axis else ""))
+    return figure
+
+
+def marker_view(head: Volume, centre_mm: np.ndarray) -> Figure:
+    """The brightest voxels of the whole head, from behind and from above, where a side marker stands out."""
+    bounds = np.clip(head.corners_mm(), centre_mm - HEAD_RADIUS_MM, centre_mm + HEAD_RADIUS_MM)
+    seen = head.resampled(Volume.box(bounds, 1.0)).data
+    figure = Figure((12, 6), facecolor="black")
+    figure.subplots_adjust(0, 0, 1, 1, 0.01)
+    for axes, axis, view in zip(figure.subplots(1, 2), (1, 2), ("behind", "above"), strict=True):
+        axes.imshow(seen.max(axis).T, "gray", origin="lower")
+        _caption(axes, f"from {view}")
+        for side, x in (("L", 0.01), ("R", 0.95)):
+            axes.text(x, 0.5, side, color=WHITE_COLOUR, size=20, transform=axes.transAxes)
     return figure
 
 

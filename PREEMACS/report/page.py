@@ -23,11 +23,14 @@ def render_report(animal: Animal, head: Brain) -> str:
         "name": animal.name,
         "version": __version__,
         "sidecar": sidecar,
-        "was_turned": not np.allclose(sidecar["InputToOutput"], np.eye(4)),
+        "was_moved": not np.allclose(sidecar["InputToOutput"], np.eye(4)),
+        "was_mirrored": np.linalg.det(sidecar["InputToOutput"]) < 0,
         "brain_ml": mask.sum() * t1.voxel_mm3 / 1000,
         "edits": [edit.name for key in EDITABLE if (edit := animal.edit(key))],
         "mask_figure": _embedded(figures.slices(t1, mask)),
     }
+    if animal.marker_view.exists():
+        content["marker_figure"] = _as_source(animal.marker_view.read_bytes())
     if animal.path("quality").exists():
         content["quality"] = read_json(animal.path("quality"))
     if animal.path("lobe_table").exists():
@@ -51,4 +54,8 @@ def outline_figure(animal: Animal, head: Brain) -> Figure:
 def _embedded(figure: Figure) -> str:
     stream = BytesIO()
     figure.savefig(stream, format="png", dpi=110)
-    return "data:image/png;base64," + b64encode(stream.getvalue()).decode()
+    return _as_source(stream.getvalue())
+
+
+def _as_source(png: bytes) -> str:
+    return "data:image/png;base64," + b64encode(png).decode()

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from PREEMACS.anatomy.segmentation import Anatomy, Brain
+from PREEMACS.io.volume import Volume
 
 DETAIL_MM = (0.3, 1.0)  # between these Gaussian widths lie the sulci and the white blades
 MIN_DEPTH_MM = 2.5  # the brain's rim is dark in both contrasts
@@ -14,17 +15,19 @@ MIN_AGREEMENT = 0.55  # good pairs reach 0.7, and a T2w of 3 mm slices or 4% too
 
 def t2_is_poor(brain: Brain) -> bool:
     """In a good pair, the fine detail of the T2w is the negative of the T1w's."""
-    if not brain.t2:
-        return False
-    seen = brain.mask & (brain.t2.data > 0)
-    inner = ndimage.binary_erosion(seen, iterations=round(MIN_DEPTH_MM / brain.t1.spacing_mm.min()))
+    return bool(brain.t2 and -detail_agreement(brain.t1, brain.t2, brain.mask) < MIN_AGREEMENT)
+
+
+def detail_agreement(first: Volume, second: Volume, mask: np.ndarray) -> float:
+    """The correlation of two aligned scans' fine detail, or 0 where the second shows none."""
+    seen = mask & (second.data > 0)
+    inner = ndimage.binary_erosion(seen, iterations=round(MIN_DEPTH_MM / first.spacing_mm.min()))
     if inner.sum() < 2:
-        return True
-    t1, t2 = (
-        (scan.smoothed(DETAIL_MM[0]).data - scan.smoothed(DETAIL_MM[1]).data)[inner]
-        for scan in (brain.t1, brain.t2)
-    )
-    return not -np.corrcoef(t1, t2)[0, 1] >= MIN_AGREEMENT
+        return 0.0
+    details = [
+        (s.smoothed(DETAIL_MM[0]).data - s.smoothed(DETAIL_MM[1]).data)[inner] for s in (first, second)
+    ]
+    return float(np.nan_to_num(np.corrcoef(details)[0, 1]))
 
 
 def without_poor_t2(anatomy: Anatomy) -> Anatomy:

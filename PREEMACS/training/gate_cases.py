@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from PREEMACS.anatomy.registration import register, source_points
+from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import segment
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import PreemacsError
 from PREEMACS.io.files import read_json, write_json
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
+from PREEMACS.preprocessing.alignment import register_brain
 from PREEMACS.preprocessing.pipeline import preprocess_scans
 from PREEMACS.quality.gate import verdict_for
 from PREEMACS.quality.metrics import Metrics, bias_metrics, measure_quality
@@ -93,7 +94,7 @@ def _reconstructed(scan: Volume) -> tuple[Metrics, dict[str, Hemisphere] | None]
         scan.save(folder / "T1w.nii")
         result = preprocess_scans(read_scans([folder / "T1w.nii"]), [], None, template)
         brain = result.brain.cropped()
-        register(brain.stripped(), template.t1, folder / "to.h5", folder / "from.h5")
+        register_brain(brain, template, folder / "to.h5", folder / "from.h5")
         anatomy = segment(brain, source_points(folder / "from.h5", brain.t1), template)
     metrics = measure_quality(anatomy, result.brain.t1, bias_metrics(result.bias))
     try:

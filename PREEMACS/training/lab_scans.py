@@ -9,7 +9,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.scans import EXTENSIONS, Scan, read_scans, scan_files, stored_parts
+from PREEMACS.io.scan_files import EXTENSIONS, scan_files, stored_parts
+from PREEMACS.io.scans import Scan, read_as_stored, read_scans
 from PREEMACS.io.volume import Volume
 from PREEMACS.training.mask_check import lies_on_brain
 
@@ -38,7 +39,7 @@ class LabScan:
     def mask(self, grid: Volume) -> Volume:
         """On the scan's grid, from which the file may differ in storage order alone."""
         assert self.mask_path
-        mask = read_scans([self.mask_path])[0].volume
+        mask = read_as_stored(self.mask_path).volume
         offset_mm = KDTree(mask.corners_mm()).query(grid.corners_mm())[0].max()
         if sorted(mask.shape) != sorted(grid.shape) or offset_mm > grid.spacing_mm.min() / 2:
             raise InputError(

@@ -50,6 +50,7 @@ class EditableMask:
 
     def bring_up_to_date(self) -> None:
         """Keep a correction that was made in place, and show the edit, or else the automatic mask."""
+        self._check_coordinates()
         if not (self.animal.log / f"{EDITABLE[self.key]}.json").exists():
             return
         if not (self._record.exists() and self.automatic.exists()):
@@ -69,6 +70,22 @@ class EditableMask:
         else:
             copy_file(self.automatic, self.shown)
         write_json(self._record, self._checksums())
+        self._check_coordinates()
+
+    def _check_coordinates(self) -> None:
+        """A header correction moves the scan from under an edit, as --flip-lr does without a trace."""
+        edit, sidecar = self.animal.edit(self.key), self.animal.path("sidecar")
+        if not (edit and edit.exists() and sidecar.exists()):
+            return
+        path = self.drawn_on.with_name(f"{self.key}.json")
+        now = {"Edit": checksum(edit), "InputToOutput": read_json(sidecar)["InputToOutput"]}
+        if not path.exists() or (before := read_json(path))["Edit"] != now["Edit"]:
+            write_json(path, now)
+        elif not np.allclose(before["InputToOutput"], now["InputToOutput"], atol=1e-3):
+            raise InputError(
+                f"{edit} was drawn before the scan was turned, mirrored or resized: "
+                "move it away, and draw again."
+            )
 
     def _checksums(self) -> dict[str, str | None]:
         paths = {"Shown": self.shown, "Edit": self.animal.edit(self.key)}

@@ -1,25 +1,40 @@
-"""The nipype graph. Its nodes are thin: each brings one stage up to date."""
+"""The nipype graph. Its nodes are thin: each brings one stage of one animal up to date."""
 
+import logging
 import os
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import mkdtemp
 from typing import Any
 
 os.environ["NIPYPE_NO_ET"] = "1"  # or nipype asks a server for news of itself
 
 import nipype
 from nipype.interfaces.base import SimpleInterface, TraitedSpec, traits
-from threadpoolctl import threadpool_limits
 
 from PREEMACS.errors import PreemacsError
+from PREEMACS.threads import limit_threads
+from PREEMACS.workflow.chain import REPORT, Chain, attempt, explained
+from PREEMACS.workflow.cluster import scheduler_plugin
+from PREEMACS.workflow.execution import Execution
+from PREEMACS.workflow.locks import current_run
 from PREEMACS.workflow.stage import Job
 from PREEMACS.workflow.stages import STAGES
+
+RESULT_WAIT_SECONDS = 30  # for a finished job's files to show on a network disk
+
+log = logging.getLogger(__name__)
 
 
 class _Inputs(TraitedSpec):
     job = traits.Any(mandatory=True)
     stage = traits.Str(mandatory=True)
+    run = traits.Str(mandatory=True)
+    threads = traits.Any()
     stopped = traits.Any()
 
 
@@ -28,40 +43,97 @@ class _Outputs(TraitedSpec):
 
 
 class StageInterface(SimpleInterface):
-    """A failure that users can act on travels down the graph as a value, which keeps its type."""
+    """A failure travels down the animal's nodes as a value, which keeps its type and spares the others."""
 
     input_spec = _Inputs
     output_spec = _Outputs
     _always_run = True  # the records in OUT decide what is done, so the work folder can be lost
 
     def _run_interface(self, runtime: Any) -> Any:
-        self._results["stopped"] = self.inputs.stopped or None
-        if not self._results["stopped"]:
-            stages = list(STAGES.values())[list(STAGES).index(self.inputs.stage) :]
-            try:
-                with threadpool_limits(1, "blas"):  # our products are small, and idle threads spin
-                    stages[0].bring_up_to_date(self.inputs.job, stages[1:], Path(runtime.cwd))
-            except (PreemacsError, KeyboardInterrupt) as error:
-                self._results["stopped"] = error
+        if self.inputs.run != current_run(self.inputs.job.animal):
+            raise PreemacsError("This job was queued by a command that another has since replaced.")
+        if self.inputs.threads:
+            limit_threads(self.inputs.threads)
+        self._results["stopped"] = attempt(self.inputs.job, self.inputs.stage, self.inputs.stopped or None)
         return runtime
 
 
-def run_stages(job: Job, names: tuple[str, ...], work_dir: Path | None) -> None:
-    """Run the named stages in order. Without `work_dir`, nipype works in a temporary folder."""
+def run_chains(chains: Sequence[Chain], execution: Execution) -> dict[Job, BaseException | None]:
+    """Run the remaining stages of every chain, and return what stopped each."""
     nipype.logging.getLogger("nipype.workflow").setLevel("CRITICAL")  # its failures are raised as well
-    with TemporaryDirectory(prefix="preemacs-") as temporary:
-        folder = work_dir.resolve() if work_dir else temporary
-        graph = nipype.Workflow(job.animal.name, base_dir=str(folder))
-        graph.config["execution"] = {
-            "crashdump_dir": str(folder),
-            "crashfile_format": "txt",
-            "stop_on_first_crash": True,
-            "remove_unnecessary_outputs": False,
-        }
-        nodes = [nipype.Node(StageInterface(job=job, stage=name), name) for name in names]
-        graph.add_nodes(nodes)
-        for before, after in pairwise(nodes):
-            graph.connect(before, "stopped", after, "stopped")
-        last = next(node for node in graph.run("Linear").nodes if node.name == names[-1])
-        if stopped := last.result.outputs.stopped:
-            raise stopped
+    if parent := execution.work_parent(chains[0].job.animal.out):
+        parent.mkdir(parents=True, exist_ok=True)
+    folder = Path(mkdtemp(prefix="preemacs-", dir=parent))
+    progress = _Progress(folder, bool(execution.scheduler))
+    try:
+        graph = _graph(chains, execution, folder)
+        if execution.scheduler:
+            with scheduler_plugin(execution, progress.note) as plugin:
+                graph.run(plugin)
+        else:
+            graph.run("Linear", {"status_callback": progress.note})
+    except Exception as error:
+        for job in (chain.job for chain in chains if chain.job not in progress.ended):
+            progress.ended[job] = explained(error, job.animal, "nipype")
+    finally:
+        if not progress.has_lost_jobs:
+            shutil.rmtree(folder, ignore_errors=True)
+            with suppress(OSError):
+                if parent and not execution.work_dir:
+                    parent.rmdir()
+    return progress.ended
+
+
+@dataclass
+class _Progress:
+    folder: Path
+    on_cluster: bool
+    has_lost_jobs: bool = False  # whose logs are worth keeping
+    ended: dict[Job, BaseException | None] = field(default_factory=dict)
+
+    def note(self, node: nipype.Node, status: str) -> None:
+        job, stage = node.inputs.job, STAGES[node.inputs.stage]
+        subject = f'The job for "{stage.title}" of {job.animal.name}'
+        if status == "end":
+            stopped = node.result.outputs.stopped or None
+            if stopped or stage.name == REPORT:
+                self.ended[job] = stopped
+            if self.on_cluster and not stopped:
+                log.info("%s: %s", job.animal.name, stage.title)
+        elif status == "start" or not self.on_cluster or job in self.ended:
+            return
+        elif status == "exception":
+            self.has_lost_jobs = True
+            self.ended[job] = PreemacsError(
+                f"{subject} ended with no result, as when it is cancelled or runs out of memory or time: "
+                f"see the logs in {self.folder}. The same command resumes."
+            )
+        else:
+            self.ended[job] = PreemacsError(f"{subject} was refused ({status}): check --plugin-args.")
+
+
+def _graph(chains: Sequence[Chain], execution: Execution, folder: Path) -> nipype.Workflow:
+    graph = nipype.Workflow("preemacs", base_dir=str(folder))
+    graph.config["execution"] = {
+        "crashdump_dir": str(folder),
+        "crashfile_format": "txt",
+        "create_report": False,
+        "job_finished_timeout": RESULT_WAIT_SECONDS,
+        "remove_unnecessary_outputs": False,
+    }
+    nodes = [[_node(chain, name, execution) for name in chain.remaining] for chain in chains]
+    graph.add_nodes([node for own in nodes for node in own])
+    graph.connect([(*pair, [("stopped", "stopped")]) for own in nodes for pair in pairwise(own)])
+    return graph
+
+
+def _node(chain: Chain, name: str, execution: Execution) -> nipype.Node:
+    job, needs = chain.job, STAGES[name].needs
+    threads, memory_gb = min(needs.threads, execution.nprocs or 1), needs.memory_gb_for(job)
+    interface = StageInterface(job=job, stage=name, run=current_run(job.animal))
+    interface.inputs.threads = threads if execution.scheduler else None
+    if chain.stopped:
+        interface.inputs.stopped = chain.stopped
+    node = nipype.Node(interface, f"{job.animal.name}_{name}", n_procs=threads, mem_gb=memory_gb)
+    node.plugin_args = execution.node_args(threads, memory_gb)
+    return node

@@ -67,5 +67,9 @@ def surface_result(animal: Animal) -> SurfaceResult:
     )
 
 
+def warnings(animal: Animal) -> list[str]:
+    return read_json(animal.path("sidecar"))["Warnings"]
+
+
 def _common(animal: Animal) -> tuple[str, str | None, Path, Path]:
     return animal.subject, animal.session, animal.anat, animal.report

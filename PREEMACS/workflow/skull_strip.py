@@ -1,14 +1,17 @@
 """Skull stripping alone, from one scan to one mask."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
+from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.files import check_writable
 from PREEMACS.io.scans import read_scans
 from PREEMACS.networks.mask_model import MaskModel
+from PREEMACS.preprocessing.header_fixes import resizing
 
 log = logging.getLogger(__name__)
 
@@ -20,22 +23,29 @@ class Stripped:
     uncertainty_score: float
 
 
-def strip_skull(scan_path: Path, mask_path: Path, model_folder: Path | None = None) -> Stripped:
+def strip_skull(
+    scan_path: Path,
+    mask_path: Path,
+    model_folder: Path | None = None,
+    voxel_size: Sequence[float] | None = None,
+) -> Stripped:
     """Write the mask and its uncertainty on the scan's own grid. Of repeats, the first is used."""
     ending = next((end for end in (".nii", ".nii.gz", ".mgz") if mask_path.name.lower().endswith(end)), None)
     if not ending:
         raise InputError(f"{mask_path} is not an image's name: end it in .nii.gz, .nii or .mgz.")
     check_writable(mask_path.absolute().parent)
     map_path = mask_path.with_name(f"{mask_path.name[: -len(ending)]}_uncertainty{ending}")
+    true_size = Corrections.checked(voxel_size=voxel_size).voxel_size
     model, scan = MaskModel.read(model_folder), read_scans([scan_path])[0]
     for path in (mask_path, map_path):
         if path.exists() and path.samefile(scan.path):
             raise InputError(f"{path} is the scan itself: give the mask another name.")
     for warning in scan.warnings:
         log.warning(warning)
-    from PREEMACS.preprocessing.brain_mask import find_brain
+    from PREEMACS.preprocessing.voxel_size import find_brain_of_true_size
 
-    outline = find_brain(scan, Template(), model)
+    scan = scan.moved(resizing(scan, true_size))
+    outline = find_brain_of_true_size(scan, Template(), model, trusted=bool(true_size))
     assert outline.uncertainty and outline.uncertainty_score is not None
     mask = outline.mask_on(scan.volume)
     scan.save_mask(mask, mask_path)

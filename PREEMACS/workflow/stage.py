@@ -1,15 +1,21 @@
-"""One step of a run, and the record in OUT that says whether it needs doing."""
+"""One step of a run, which is redone when what it was made from has changed."""
 
+import json
 import logging
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from typing import Any
 
-from PREEMACS.io.files import checksum, copy_file, read_json, write_json
+from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.files import checksum
 from PREEMACS.io.layout import EDITABLE, Animal, describe_dataset
 from PREEMACS.version import __version__
+from PREEMACS.workflow.locks import writing
+from PREEMACS.workflow.record import Record
+
+Coming = Mapping[Path, str | None]  # the checksums that files are about to have, or None if they are to go
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +30,25 @@ class Job:
     mask: Path | None = None
     ignore_gate: bool = False
     mask_model: Path | None = None
+    corrections: Corrections = field(default_factory=Corrections)
+    voxels: int = 0  # in all its scans
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """As a record stores them."""
+        return json.loads(json.dumps(asdict(self.corrections) | {"ignore_gate": self.ignore_gate}))
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a stage asks of a scheduler. benchmarks/stage_cost.py measures it."""
+
+    memory_gb: float = 1.0
+    threads: int = 1  # the most that it can keep busy
+    bytes_per_voxel: float = 0.0  # of the raw scans, on top of `memory_gb`
+
+    def memory_gb_for(self, job: Job) -> float:
+        return self.memory_gb + self.bytes_per_voxel * job.voxels / 1e9
 
 
 @dataclass(frozen=True)
@@ -34,60 +59,75 @@ class Stage:
     title: str
     make: Callable[[Job, Animal], None]
     reads: Callable[[Job], dict[str, Path]]
+    needs: Needs = field(default_factory=Needs)
+    options: tuple[str, ...] = ()  # those that change its results
     check: Callable[[Job], None] | None = None  # may stop the run, also when the results are reused
 
-    def bring_up_to_date(self, job: Job, later: list["Stage"], scratch: Path) -> None:
-        """Make this stage's results unless they are current, and drop the `later` ones built on the old."""
-        from PREEMACS.workflow.edits import EditableMask, apply_edits  # too slow an import for --help
+    def is_current(self, job: Job) -> bool:
+        """Outputs need only exist, so a changed one is kept, and redoes the stages that read it."""
+        from PREEMACS.workflow.edits import apply_edits  # too slow an import for --help
 
         apply_edits(job.animal)
         if self.check:
             self.check(job)
-        animal, started = job.animal, time.monotonic()
-        inputs = {role: checksum(path) for role, path in self.reads(job).items() if path.exists()}
-        if self._is_current(animal, inputs):
-            log.info("%-36s reused", self.title)
-            return
-        log.debug(self.title, extra={"running": True})
-        with TemporaryDirectory(dir=scratch) as folder:
-            draft = replace(animal, out=Path(folder))
-            self.make(job, draft)
-            apply_edits(animal)  # one may have been saved meanwhile
-            for stage in reversed([self, *later]):
-                stage._remove_results(animal)
-            outputs = _publish(draft.out, animal.out)
-        seconds = round(time.monotonic() - started, 1)
-        for key in (key for key, stage in EDITABLE.items() if stage == self.name):
-            EditableMask(animal, key).note_automatic()
-        record = {"Version": __version__, "Inputs": inputs, "Outputs": outputs, "Seconds": seconds}
-        write_json(self._record(animal), record)
-        apply_edits(animal)
+        record = Record(job.animal, self.name)
+        stored = record.content
+        return (
+            stored.get("Version") == __version__
+            and all(stored.get("Options", {}).get(name) == job.options[name] for name in self.options)
+            and all(path.exists() for path in record.outputs)
+            and stored.get("Inputs") == self.inputs(job, {})
+        )
+
+    def bring_up_to_date(self, job: Job, later: Sequence["Stage"]) -> None:
+        """Make this stage's results unless they are current, and drop the `later` ones built on the old."""
+        with writing(job.animal) as folder:
+            if self.is_current(job):
+                self.log_reuse()
+                return
+            log.debug(self.title, extra={"running": True})
+            started, inputs = time.monotonic(), self.inputs(job, {})
+            self.make(job, replace(job.animal, out=folder))
+            seconds = round(time.monotonic() - started, 1)
+            files = {role: path.name for role, path in self.reads(job).items() if role != path.name}
+            content = {"Version": __version__, "Options": job.options, "Inputs": inputs, "Files": files}
+            self._publish(job, folder, later, content | {"Seconds": seconds})
         log.info("%-36s %4.0f s", self.title, seconds)
 
-    def _record(self, animal: Animal) -> Path:
-        return animal.log / f"{self.name}.json"
+    def log_reuse(self) -> None:
+        log.info("%-36s reused", self.title)
 
-    def _is_current(self, animal: Animal, inputs: dict[str, str]) -> bool:
-        """Outputs need only exist, so a changed one is kept, and redoes the stages that read it."""
-        if not self._record(animal).exists():
-            return False
-        record = read_json(self._record(animal))
-        unchanged = record["Inputs"] == inputs and record["Version"] == __version__
-        return unchanged and all((animal.out / name).exists() for name in record["Outputs"])
+    def inputs(self, job: Job, coming: Coming) -> dict[str, str]:
+        found = {
+            role: coming[path] if path in coming else checksum(path) if path.exists() else None
+            for role, path in self.reads(job).items()
+        }
+        return {role: digest for role, digest in found.items() if digest}
 
-    def _remove_results(self, animal: Animal) -> None:
-        if self._record(animal).exists():
-            for name in read_json(self._record(animal))["Outputs"]:
-                if (
-                    not Path(name).is_absolute() and ".." not in Path(name).parts
-                ):  # OUT may come from someone else
-                    (animal.out / name).unlink(missing_ok=True)
-            self._record(animal).unlink()
+    def _publish(self, job: Job, folder: Path, later: Sequence["Stage"], content: dict[str, Any]) -> None:
+        from PREEMACS.workflow.edits import EditableMask, apply_edits
+
+        animal, record = job.animal, Record(job.animal, self.name)
+        drafts = {animal.out / p.relative_to(folder): p for p in sorted(folder.rglob("*")) if p.is_file()}
+        describe_dataset(animal.out)
+        apply_edits(animal)  # one may have been saved meanwhile
+        remove_outdated(
+            job, later, dict.fromkeys(record.outputs) | {p: checksum(d) for p, d in drafts.items()}
+        )
+        record.move_in(drafts)
+        for key in (key for key, stage in EDITABLE.items() if stage == self.name):
+            EditableMask(animal, key).note_automatic()
+        record.finish(content)
+        apply_edits(animal)
 
 
-def _publish(draft: Path, out: Path) -> list[str]:
-    names = sorted(path.relative_to(draft) for path in draft.rglob("*") if path.is_file())
-    describe_dataset(out)
-    for name in names:
-        copy_file(draft / name, out / name)
-    return [name.as_posix() for name in names]
+def remove_outdated(job: Job, stages: Sequence[Stage], coming: Coming) -> None:
+    """Remove the results that were made from other files than those that are there or are coming."""
+    outdated = []
+    for stage in stages:
+        record = Record(job.animal, stage.name)
+        if record.outputs and record.content.get("Inputs") != stage.inputs(job, coming):
+            outdated.append(record)
+            coming = {**coming, **dict.fromkeys(record.outputs)}
+    for record in reversed(outdated):
+        record.remove_results()

@@ -1,15 +1,18 @@
 """The stages in order, and the files that each one reads."""
 
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.scans import stored_parts
+from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.scan_files import stored_parts
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import boundary_weights
 from PREEMACS.quality.gate import shipped_gate_path
-from PREEMACS.workflow import surface_steps, volume_steps
-from PREEMACS.workflow.stage import Job, Stage
+from PREEMACS.workflow import preprocess_step, surface_steps, volume_steps
+from PREEMACS.workflow.edits import EditableMask
+from PREEMACS.workflow.stage import Job, Needs, Stage
 
 
 def _outputs(*keys: str, shipped: Path | None = None) -> Callable[[Job], dict[str, Path]]:
@@ -17,8 +20,10 @@ def _outputs(*keys: str, shipped: Path | None = None) -> Callable[[Job], dict[st
 
 
 def _cortex_inputs(job: Job) -> dict[str, Path]:
-    edit = job.animal.edit("white_mask")
-    return _outputs(*_ANATOMY, "t2", shipped=boundary_weights())(job) | ({"white edit": edit} if edit else {})
+    inputs = _outputs(*_ANATOMY, "t2", shipped=boundary_weights())(job)
+    if edit := job.animal.edit("white_mask"):
+        inputs |= {"white edit": edit, "drawn on": EditableMask(job.animal, "white_mask").drawn_on}
+    return inputs
 
 
 def _raw_scans(job: Job) -> dict[str, Path]:
@@ -32,59 +37,76 @@ _TEMPLATE = Template()
 _BRAIN = ("t1", "mask")
 _ANATOMY = (*_BRAIN, "from_template", "posteriors")
 _CORTEX = ("white", "pial", "cortex")
+_SPHERES = ("inflated", "sphere", "registered", "sulc")
+_MEASURES = ("thickness", "curv", "area", "lobes", "lobe_table")
 
 STAGES = {
     stage.name: stage
     for stage in (
-        Stage("preprocess", "Pose, bias, alignment and mask", volume_steps.preprocess, _raw_scans),
+        Stage(
+            "preprocess",
+            "Pose, bias, alignment and mask",
+            preprocess_step.preprocess,
+            _raw_scans,
+            Needs(memory_gb=2.2, threads=2, bytes_per_voxel=25),
+            options=tuple(field.name for field in fields(Corrections)),
+        ),
         Stage(
             "register",
             "Registration to the template",
             volume_steps.register_to_template,
             _outputs(*_BRAIN, shipped=_TEMPLATE.t1_path),
+            Needs(memory_gb=1.5),
         ),
         Stage(
             "segment",
             "Tissues and structures",
             volume_steps.label_tissues,
             _outputs(*_BRAIN, "from_template", shipped=_TEMPLATE.priors_path),
+            Needs(memory_gb=2.5, threads=2),
         ),
         Stage(
             "quality",
             "Quality metrics and gate",
             volume_steps.assess,
-            _outputs(*_ANATOMY, shipped=shipped_gate_path()),
+            _outputs(*_ANATOMY, "sidecar", shipped=shipped_gate_path()),
+            Needs(memory_gb=2.0),
         ),
         Stage(
             "cortex",
             "White and pial surfaces",
             surface_steps.place_surfaces,
             _cortex_inputs,
+            Needs(memory_gb=4.5, threads=4),
             check=volume_steps.pass_gate,
         ),
         Stage(
             "spheres",
             "Spheres and their registration",
             surface_steps.map_spheres,
-            _outputs("white", "from_template", shipped=_TEMPLATE.folding_path),
+            _outputs("t1", "white", "from_template", shipped=_TEMPLATE.folding_path),
+            Needs(memory_gb=1.5, threads=2),
         ),
         Stage(
             "measure",
             "Thickness, ribbon and lobes",
             surface_steps.measure,
-            _outputs(*_CORTEX, "registered", shipped=_TEMPLATE.lobes_path),
+            _outputs("t1", *_CORTEX, "registered", shipped=_TEMPLATE.lobes_path),
+            Needs(memory_gb=1.5),
         ),
         Stage(
             "export",
             "FreeSurfer formats",
             surface_steps.export_freesurfer,
-            _outputs(*_BRAIN, *_CORTEX, "aseg", "registered", "thickness", "lobes"),
+            _outputs(*_BRAIN, *_CORTEX, *_SPHERES, *_MEASURES, "midthickness", "aseg"),
+            Needs(memory_gb=1.5),
         ),
         Stage(
             "report",
             "Report",
             volume_steps.write_report,
-            _outputs(*_BRAIN, "sidecar", "quality", "thickness"),
+            _outputs(*_BRAIN, *_CORTEX, "sidecar", "quality", "inflated", "thickness", "lobe_table"),
+            Needs(memory_gb=1.5),
         ),
     )
 }

@@ -26,12 +26,13 @@ from PREEMACS.surface.t2_check import without_poor_t2
 from PREEMACS.surface.white_edit import edited_boundaries
 from PREEMACS.workflow.edits import EditableMask
 from PREEMACS.workflow.stage import Job
-from PREEMACS.workflow.volume_steps import load_anatomy, load_head
+from PREEMACS.workflow.volume_steps import load_anatomy, load_head, warn_of_verdict
 
 FREESURFER_WHITE_LEVEL = 110
 
 
 def place_surfaces(job: Job, draft: Animal) -> None:
+    warn_of_verdict(job.animal)
     anatomy, head = without_poor_t2(load_anatomy(job.animal)), Volume.load(job.animal.path("t1"))
     boundaries = find_boundaries(anatomy)
     white_mask = anatomy.brain.t1.like(boundaries.white_mask).resampled(head, order=0)

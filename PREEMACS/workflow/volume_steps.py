@@ -1,70 +1,26 @@
-"""Modules 1 and 2 as steps from files to files."""
+"""Module 2 and the report as steps from files to files."""
 
 import logging
 
-import numpy as np
-
-from PREEMACS.anatomy.registration import register, source_points
+from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Anatomy, Brain, segment
 from PREEMACS.anatomy.template import Template, load_probabilities, save_probabilities
 from PREEMACS.errors import QualityGateError
 from PREEMACS.io.files import read_json, write_json, write_text
-from PREEMACS.io.itk import write_affine
 from PREEMACS.io.layout import Animal
-from PREEMACS.io.scans import read_mask, read_scans
+from PREEMACS.io.scans import read_as_stored, read_mask
 from PREEMACS.io.volume import Volume
-from PREEMACS.networks.mask_model import MaskModel
+from PREEMACS.preprocessing.alignment import register_brain
 from PREEMACS.quality.gate import Gate, shipped_gate_path
-from PREEMACS.quality.metrics import bias_metrics, measure_quality
+from PREEMACS.quality.metrics import measure_quality
 from PREEMACS.report.page import render_report
-from PREEMACS.surface.t2_check import t2_is_poor
 from PREEMACS.workflow.stage import Job
 
 log = logging.getLogger(__name__)
 
 
-def preprocess(job: Job, draft: Animal) -> None:
-    t1, t2 = read_scans(job.t1), read_scans(job.t2)
-    mask = read_scans([job.mask])[0] if job.mask else None
-    # Only this step needs TensorFlow.
-    from PREEMACS.preprocessing.pipeline import preprocess_scans
-
-    result = preprocess_scans(t1, t2, mask, Template(), MaskModel.read(job.mask_model))
-    brain, to_input = result.brain, np.linalg.inv(result.input_to_output)
-    brain.t1.save(draft.path("t1"))
-    if brain.t2:
-        brain.t2.save(draft.path("t2"))
-    brain.t1.like(brain.mask).save(draft.path("mask"))
-    t1[0].save_mask(result.outline.mask_on(t1[0].volume), draft.path("original_mask"))
-    if uncertainty := result.outline.uncertainty:
-        t1[0].save_share(uncertainty.resampled(t1[0].volume).data, draft.path("mask_uncertainty"))
-    write_affine(draft.path("from_original"), to_input)
-    write_affine(draft.path("to_original"), result.input_to_output)
-    warnings = list(dict.fromkeys(warning for scan in t1 + t2 for warning in scan.warnings))
-    warnings += [f"{scan.path.name} could not be aligned, and was left out." for scan in result.left_out]
-    if t2_is_poor(brain):
-        warnings.append("The T2w is too blurred, noisy or distorted to help, so surfaces use the T1w alone.")
-    for warning in warnings:
-        log.warning(warning)
-    sidecar = {
-        "SkullStripped": False,
-        "InputToOutput": result.input_to_output.tolist(),
-        "T1wRuns": [scan.path.name for scan in t1 if scan not in result.left_out],
-        "T2wRuns": [scan.path.name for scan in t2 if scan not in result.left_out],
-        "BiasField": bias_metrics(result.bias),
-        "MaskUncertainty": result.outline.uncertainty_score,
-        "Warnings": warnings,
-    }
-    write_json(draft.path("sidecar"), sidecar)
-
-
 def register_to_template(job: Job, draft: Animal) -> None:
-    register(
-        load_brain(job.animal).stripped(),
-        Template().t1,
-        draft.path("to_template"),
-        draft.path("from_template"),
-    )
+    register_brain(load_brain(job.animal), Template(), draft.path("to_template"), draft.path("from_template"))
 
 
 def label_tissues(job: Job, draft: Animal) -> None:
@@ -85,13 +41,21 @@ def assess(job: Job, draft: Animal) -> None:
 
 
 def pass_gate(job: Job) -> None:
-    quality = read_json(job.animal.path("quality"))
-    finding = f"The quality gate expects {quality['Verdict']} surface errors for {job.animal.name}."
-    finding = " ".join([finding, *quality["Reasons"]])
-    if quality["Verdict"] == "large" and not job.ignore_gate:
+    verdict, finding = _gate_finding(job.animal)
+    if verdict == "large" and not job.ignore_gate:
         raise QualityGateError(f"{finding} See {job.animal.report}, or go on with --ignore-gate.")
-    if quality["Verdict"] != "minimal":
+
+
+def warn_of_verdict(animal: Animal) -> None:
+    verdict, finding = _gate_finding(animal)
+    if verdict != "minimal":
         log.warning(finding)
+
+
+def _gate_finding(animal: Animal) -> tuple[str, str]:
+    quality = read_json(animal.path("quality"))
+    finding = f"The quality gate expects {quality['Verdict']} surface errors for {animal.name}."
+    return quality["Verdict"], " ".join([finding, *quality["Reasons"]])
 
 
 def write_report(job: Job, draft: Animal) -> None:
@@ -100,10 +64,10 @@ def write_report(job: Job, draft: Animal) -> None:
 
 def load_head(animal: Animal) -> Brain:
     """Module 1's results."""
-    t1 = read_scans(animal.paths("t1"))[0].volume
-    inside = read_mask(animal.path("mask"), t1)
-    has_t2 = read_json(animal.path("sidecar"))["T2wRuns"]
-    return Brain(t1, read_scans(animal.paths("t2"))[0].volume if has_t2 else None, inside)
+    t1, has_t2 = read_as_stored(animal.path("t1")).volume, read_json(animal.path("sidecar"))["T2wRuns"]
+    return Brain(
+        t1, read_as_stored(animal.path("t2")).volume if has_t2 else None, read_mask(animal.path("mask"), t1)
+    )
 
 
 def load_brain(animal: Animal) -> Brain:

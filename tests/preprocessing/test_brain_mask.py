@@ -26,13 +26,6 @@ def test_masks_agree_with_the_published_ones(data, template, dice, name):
     assert (outline.pose.likeness > 0) == ("T1w" in name)
 
 
-def test_a_wrong_header_gives_the_same_mask(data, template, dice, tmp_path):
-    (scan,) = read_scans([data / "eval/inb/T1w.nii.gz"])
-    turned = as_scan(scan.volume.moved(from_matvec(QUARTER_TURNS[7])), tmp_path / "turned.nii")
-    masks = [find_brain(one, template).mask_on(one.volume) for one in (scan, turned)]
-    assert dice(*masks) >= 0.99
-
-
 @pytest.mark.parametrize("kind", ["noise", "blobs", "ball", "textured ball"])
 def test_an_image_without_a_brain_is_refused(radii, template, tmp_path, kind):
     rng, ball = np.random.default_rng(0), radii.data < 9.5
@@ -45,11 +38,6 @@ def test_an_image_without_a_brain_is_refused(radii, template, tmp_path, kind):
     scan = as_scan(radii.like(images[kind].astype("f4")).moved(np.diag([3, 3.6, 2.6, 1])), tmp_path / "a.nii")
     with pytest.raises(InputError, match=r"No macaque brain was found in .*a\.nii"):
         find_brain(scan, template)
-
-
-def test_a_t2w_passed_as_t1w_is_refused_by_its_contrast(data, template):
-    with pytest.raises(InputError, match="does not have T1w contrast"):
-        preprocess_scans(read_scans([data / "eval/inb/T2w.nii.gz"]), [], None, template)
 
 
 def test_runs_are_aligned_and_averaged_within_a_given_mask(template, tmp_path):

@@ -17,7 +17,7 @@ from PREEMACS.workflow.volume_steps import load_head
 def animal(tmp_path, radii):
     animal = Animal.named(tmp_path, "a")
     radii.save(animal.path("t1"))
-    write_json(animal.path("sidecar"), {"T2wRuns": []})
+    write_json(animal.path("sidecar"), {"T2wRuns": [], "InputToOutput": np.eye(4).tolist()})
     return animal
 
 
@@ -45,7 +45,7 @@ def write_mask(animal, radii, tmp_path):
             lambda _, draft: radii.like(radii.data < radius_mm).save(draft.path("mask")),
             lambda _: {"scan": tmp_path / "scan"},
         )
-        stage.bring_up_to_date(Job(animal), [], tmp_path)
+        stage.bring_up_to_date(Job(animal), [])
 
     return run
 
@@ -131,6 +131,15 @@ def test_an_edit_remembers_the_mask_that_it_was_drawn_on(animal, radii, write_ma
     assert np.array_equal(Volume.load(drawn_on).data, radii.data < 9)
     draw(8)
     assert np.array_equal(Volume.load(drawn_on).data, radii.data < 8)
+
+
+def test_an_edit_is_refused_once_the_scan_has_been_mirrored_under_it(animal, radii, write_mask):
+    write_mask(9)
+    radii.like(radii.data < 8).save(animal.path("mask"))
+    apply_edits(animal)
+    write_json(animal.path("sidecar"), {"InputToOutput": np.diag([-1, 1, 1, 1]).tolist()})
+    with pytest.raises(InputError, match="drawn before the scan was turned, mirrored"):
+        apply_edits(animal)
 
 
 def test_freesurfers_mark_for_an_erased_voxel_is_outside(radii, tmp_path):

@@ -1,7 +1,8 @@
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.io.files import write_text
+from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.files import write_json, write_text
 from PREEMACS.io.layout import Animal
 from PREEMACS.workflow.stage import Job, Stage
 
@@ -25,7 +26,7 @@ def chain(tmp_path):
 
     def run(*numbers):
         for number in numbers:
-            stages[number].bring_up_to_date(job, stages[number + 1 :], tmp_path)
+            stages[number].bring_up_to_date(job, stages[number + 1 :])
 
     source.write_text("one")
     run(0, 1)
@@ -64,3 +65,24 @@ def test_a_failure_loses_nothing(chain):
     with pytest.raises(InputError):
         run(0)
     assert animal.path("mask").read_text() == animal.path("aseg").read_text() == "one"
+
+
+def test_only_a_stages_own_options_redo_it(tmp_path):
+    animal, made = Animal.named(tmp_path, "a"), []
+
+    def make(job, draft):
+        write_text(draft.path("t2" if job.corrections.flip_lr else "t1"), "")
+        made.append(job.corrections.flip_lr)
+
+    stage = Stage("first", "", make, lambda _: {}, options=("flip_lr",))
+    for options in ({}, {"ignore_gate": True}, {"corrections": Corrections(flip_lr=True)}):
+        stage.bring_up_to_date(Job(animal, **options), [])
+    assert made == [False, True]
+    assert list(animal.anat.iterdir()) == [animal.path("t2")]
+
+
+def test_a_record_cannot_remove_files_outside_its_folder(chain):
+    source, animal, run, _ = chain
+    write_json(animal.log / "first.json", {"Outputs": ["../source.txt", str(source)]})
+    run(0)
+    assert source.exists()

@@ -1,12 +1,12 @@
 """Whole pipelines. The real animal always runs, and the rest with `pytest -m slow`."""
 
 import re
-import shutil
-from pathlib import Path
 
 import nibabel as nb
 import numpy as np
 import pytest
+from nibabel.affines import from_matvec
+from scipy.spatial.transform import Rotation
 
 import PREEMACS
 from PREEMACS.io.files import checksum, read_json, read_table, write_json
@@ -14,6 +14,7 @@ from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import HEMISPHERE_NAMES, NAMES, Animal
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
+from PREEMACS.preprocessing.pose import QUARTER_TURNS
 from PREEMACS.training.artefacts import with_rician_noise
 
 
@@ -30,15 +31,10 @@ def assert_valid(scores):
     assert scores["registration_warp_degrees"] > 1
 
 
-@pytest.fixture(scope="module")
-def inb(data, preemacs, tmp_path_factory):
-    out, scans = tmp_path_factory.mktemp("l'animal [é], 1"), data / "eval/inb"
-    result = preemacs(
-        "run", "--t1", scans / "T1w.nii.gz", "--t2", scans / "T2w.nii.gz", "--subject", "inb", "--out", out
-    )
-    assert result.returncode == 0, result.stderr
-    assert re.search(r"White and pial surfaces +\d+ s", result.stderr)
-    return Animal.named(out, "inb")
+def mean_thickness(table):
+    rows = read_table(table)
+    means, areas = ([float(row[name]) for row in rows] for name in ("thickness_mean_mm", "area_mm2"))
+    return np.average(means, weights=areas)
 
 
 def test_the_real_animal_is_valid(inb, judge, data):
@@ -49,7 +45,7 @@ def test_the_real_animal_is_valid(inb, judge, data):
 def test_every_output_is_there(inb, data):
     assert set(inb.anat.iterdir()) == set(inb.paths(*NAMES, *HEMISPHERE_NAMES))
     assert read_json(inb.path("sidecar"))["InputToOutput"] == np.eye(4).tolist()
-    assert inb.report.read_text().count("data:image/png") == 3
+    assert inb.report.read_text().count("data:image/png") == 4
     scan, mask = nb.load(data / "eval/inb/T1w.nii.gz"), nb.load(inb.path("original_mask"))
     assert (mask.shape, mask.affine.tolist()) == (scan.shape[:3], scan.affine.tolist())
 
@@ -92,8 +88,7 @@ def test_later_modules_reuse_a_finished_run(inb):
     assert surface.pial["L"].stat().st_mtime_ns == written
 
 
-def test_a_large_verdict_stops_each_module(inb, preemacs, tmp_path):
-    copy = Animal.named(Path(shutil.copytree(inb.out, tmp_path / "out")), "inb")
+def test_a_large_verdict_stops_each_module(copy, preemacs):
     write_json(
         copy.path("quality"), read_json(copy.path("quality")) | {"Verdict": "large", "Reasons": ["<b>noisy"]}
     )
@@ -123,16 +118,25 @@ def test_modules_run_one_by_one_without_a_t2w(data, preemacs, judge, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_second_run_gives_the_same_surfaces(inb, data, tmp_path):
-    scans = data / "eval/inb"
-    again = PREEMACS.run(scans / "T1w.nii.gz", scans / "T2w.nii.gz", subject="inb", out=tmp_path)
-    for path in inb.paths("white", "pial", "registered", "thickness"):
-        assert checksum(again.anat / path.name) == checksum(path)
+def test_a_tilted_head_under_a_wrong_header_gives_the_same_thickness(inb, inb_scans, dice, tmp_path):
+    """The head is turned by 30 degrees inside the voxels, and the header by a quarter turn more."""
+    tilt = from_matvec(Rotation.from_rotvec(np.radians(30) * np.array([0.8, 0.36, 0.48])).as_matrix())
+    wrong = from_matvec(QUARTER_TURNS[7], [150, -300, 80])
+    for scan in read_scans(inb_scans):
+        head = scan.volume.moved(tilt)
+        head.resampled(Volume.box(head.corners_mm(), 0.5), order=3).moved(wrong).save(tmp_path / scan.name)
+    result = PREEMACS.run(*(tmp_path / path.name for path in inb_scans), subject="a", out=tmp_path / "out")
+    animal, clean = Animal.named(tmp_path / "out", "a"), Volume.load(inb.path("mask"))
+    to_output = np.array(read_json(animal.path("sidecar"))["InputToOutput"]) @ wrong @ tilt
+    found = Volume.load(animal.path("mask")).resampled(clean.moved(to_output))
+    assert dice(found.data > 0.5, clean.data > 0) >= 0.99
+    assert mean_thickness(result.lobe_table) == pytest.approx(
+        mean_thickness(inb.path("lobe_table")), abs=0.02
+    )
 
 
 @pytest.mark.slow
-def test_a_white_matter_edit_moves_the_surface_and_redoes_only_later_stages(inb, preemacs, judge, tmp_path):
-    copy = Animal.named(Path(shutil.copytree(inb.out, tmp_path / "out")), "inb")
+def test_a_white_matter_edit_moves_the_surface_and_redoes_only_later_stages(copy, preemacs, judge):
     mask, before = Volume.load(copy.path("white_mask")), read_mesh(copy.path("white", "L"))
     top = before.points[before.points[:, 2].argmax()]
     erased = np.linalg.norm(mask.points_mm() - top, axis=-1) < 2

@@ -1,0 +1,46 @@
+"""The arguments of `preemacs train`."""
+
+from argparse import ArgumentParser
+from pathlib import Path
+
+from PREEMACS.cli.values import positive
+from PREEMACS.networks.scales import ARCHITECTURES
+
+
+def common(parser: ArgumentParser) -> None:
+    parser.add_argument("data", type=Path, metavar="DATA", help="a folder per brain, NMT v2 among them")
+    parser.add_argument("--out", required=True, type=Path, help="the folder to write to")
+    parser.add_argument(
+        "--work-dir",
+        type=Path,
+        default=Path("preemacs-training"),
+        metavar="DIR",
+        help="what a rerun resumes from",
+    )
+    parser.add_argument("--seed", type=int, default=0)
+
+
+def mask(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--init",
+        metavar="MODEL",
+        help="start from `shipped` or a model's folder. DATA may then be your own scans, "
+        "with a NAME_mask.nii.gz beside some, all or none of them",
+    )
+    parser.add_argument("--architecture", choices=ARCHITECTURES, help=f"default: {ARCHITECTURES[0]}")
+    length = parser.add_mutually_exclusive_group()
+    length.add_argument(
+        "--steps", type=positive, help="for each network (default: 2400, or 200 on your scans)"
+    )
+    length.add_argument("--minutes", type=positive, help="for each network, in place of --steps")
+
+
+def boundaries(parser: ArgumentParser) -> None:
+    parser.add_argument("--steps", type=positive, default=9500, help="default: %(default)s")
+
+
+def gate(parser: ArgumentParser) -> None:
+    parser.add_argument("--cases", type=positive, default=30, help="degraded scans (default: %(default)s)")
+    parser.add_argument(
+        "--brains", nargs="+", default=[], metavar="NAME", help="folders of DATA (default: all)"
+    )

@@ -1,0 +1,86 @@
+"""What a scan's header says, and whether that can be believed. No voxel is read here."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from math import prod
+from pathlib import Path
+from typing import TypeAlias
+
+import nibabel as nb
+import numpy as np
+
+from PREEMACS.errors import InputError
+
+MAX_VOXELS = 400_000_000
+MAX_STACKED_RUNS = 12
+MIN_VOXELS_PER_AXIS = 8
+MM_PER_UNIT = {"meter": 1000.0, "micron": 0.001}
+READ_FAILURES = (OSError, EOFError, ValueError, TypeError, zlib.error, nb.filebasedimages.ImageFileError,
+                 nb.spatialimages.HeaderDataError, nb.freesurfer.mghformat.MGHError)  # fmt: skip
+
+Image: TypeAlias = nb.spatialimages.SpatialImage
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except READ_FAILURES as error:
+        cause = " ".join(str(error).split()).rstrip(".")
+        raise InputError(f"{path} cannot be read as a scan ({cause}): copy or convert it again.") from error
+
+
+def open_image(file: Path, named: Path | None = None) -> Image:
+    """Refusals speak of `named`, if `file` was converted from it."""
+    path = named or file
+    with reading(path):
+        image = nb.load(file)
+        if not isinstance(image, nb.spatialimages.SpatialImage):
+            raise InputError(f"{path} is not a volume: pass the 3-D anatomical scan.")
+        _check_shape(path, image.shape)
+        if not np.isfinite(image.affine).all() or np.linalg.matrix_rank(image.affine[:3, :3]) < 3:
+            raise InputError(f"{path} has no usable voxel size in its header: convert it again.")
+    return image
+
+
+def unit(image: Image) -> str:
+    code = int(image.header["xyzt_units"]) % 8 if isinstance(image, nb.Nifti1Pair) else 0
+    return nb.nifti1.unit_codes.label.get(code, "unknown")
+
+
+def affine_mm(image: Image) -> np.ndarray:
+    """The sform if it is set, else the qform, else the voxel size alone, as in nibabel."""
+    return np.diag([MM_PER_UNIT.get(unit(image), 1.0)] * 3 + [1]) @ image.affine
+
+
+def header_doubts(image: Image) -> list[str]:
+    if not isinstance(image, nb.AnalyzeImage):
+        return []
+    is_nifti = isinstance(image, nb.Nifti1Pair)
+    forms = [name for name in ("sform", "qform") if is_nifti and image.header[f"{name}_code"]]
+    if not forms:
+        return ["has no orientation in its header, so left and right may be swapped."]
+    if len(forms) == 1:
+        return [f"has only its {forms[0]} set, which is used."]
+    try:
+        agree = np.allclose(image.get_sform(), image.get_qform(), atol=0.01 / MM_PER_UNIT.get(unit(image), 1))
+    except (ValueError, nb.spatialimages.HeaderDataError):
+        agree = False
+    return [] if agree else ["has a qform and an sform that disagree. The sform is used."]
+
+
+def _check_shape(path: Path, shape: tuple[int, ...]) -> None:
+    sizes = [int(size) for size in shape]
+    described = " x ".join(map(str, sizes))
+    if len(sizes) < 3 or min(sizes[:3]) < MIN_VOXELS_PER_AXIS or min(sizes) < 1:
+        raise InputError(f"{path} has {described} voxels, too few for a brain: pass the 3-D anatomical scan.")
+    if prod(sizes[3:]) > MAX_STACKED_RUNS:
+        raise InputError(
+            f"{path} holds {prod(sizes[3:])} volumes, so it looks like a functional series: "
+            "pass the 3-D anatomical scan."
+        )
+    if prod(sizes) > MAX_VOXELS:
+        raise InputError(
+            f"{path} claims {described} voxels, more than can be processed: crop it to the head."
+        )

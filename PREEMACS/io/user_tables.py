@@ -1,0 +1,120 @@
+"""Tables with a row per animal, as people and spreadsheets save them."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from PREEMACS.errors import InputError
+
+SUBJECT, SESSION = "participant_id", "session_id"
+SYNONYMS = {"participant": SUBJECT, "subject": SUBJECT, "subject_id": SUBJECT, "session": SESSION}
+DELIMITERS = "\t;,|"
+MISSING = ("", "n/a", "na", "nan", "#n/a")
+TRUTHS = dict.fromkeys(("1", "true", "yes", "y", "x"), True) | dict.fromkeys(("0", "false", "no", "n"), False)
+NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+
+
+@dataclass(frozen=True)
+class Row:
+    path: Path
+    line: int
+    cells: dict[str, str]  # by column, without the empty ones
+
+    def refusal(self, problem: str) -> InputError:
+        return InputError(f"{self.path}, line {self.line}: {problem}")
+
+    def truth(self, column: str) -> bool | None:
+        if column not in self.cells:
+            return None
+        if (truth := TRUTHS.get(re.sub(r"[.,]0+$", "", self.cells[column].lower()))) is None:
+            raise self.refusal(
+                f"{column} is {self.cells[column]!r}, which is neither true nor false: write yes or no."
+            )
+        return truth
+
+    def numbers(self, column: str) -> list[float] | None:
+        """Parted by spaces or x. A comma is a decimal mark."""
+        if column not in self.cells:
+            return None
+        words = re.split(r"\s*[x\u00d7]\s*|\s+", self.cells[column].replace("\u2212", "-"))
+        if not all(map(NUMBER.fullmatch, words)):
+            raise self.refusal(
+                f"{column} is {self.cells[column]!r}, which is not a number: write it as in 0.5."
+            )
+        return [float(word.replace(",", ".")) for word in words]
+
+    def label(self, column: str, known: Collection[str]) -> str | None:
+        """The known subject or session label that a cell means, though it may have lost leading zeros."""
+        if column not in self.cells:
+            return None
+        text = re.sub(r"^(sub|ses)-", "", self.cells[column], flags=re.IGNORECASE)
+        number = re.fullmatch(r"(\d+)([.,]0+)?", text)
+        equal = [label for label in known if number and label.isdecimal() and int(label) == int(number[1])]
+        if len(equal) > 1 and text == self.cells[column] and not text.startswith("0"):
+            raise self.refusal(
+                f"{text} could be {' or '.join(sorted(equal))}: write it with its sub- or ses-."
+            )
+        if text not in known and len(equal) != 1:
+            raise self.refusal(
+                f"the dataset has no {column} {self.cells[column]!r}: correct it, or delete the row."
+            )
+        return text if text in known else equal[0]
+
+
+def read_animal_table(path: Path) -> list[Row]:
+    """The rows under the first line that has a participant_id column. Column names are in lower case."""
+    text = _decoded(path)
+    for delimiter in sorted(DELIMITERS, key=text.count, reverse=True):
+        reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+        try:
+            lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        except csv.Error:
+            continue
+        for index, (_, cells) in enumerate(lines):
+            if SUBJECT in (columns := list(map(_column_name, cells))):
+                return _rows(path, columns, lines[index + 1 :])
+    raise InputError(
+        f"{path} has no {SUBJECT} column: name the column of animals so, and save it as CSV or TSV."
+    )
+
+
+def _decoded(path: Path) -> str:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be opened ({error.strerror}): check the path.") from None
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", "replace")
+    if b"\0" in content[:2]:
+        return content.decode("utf-16-le" if content[0] else "utf-16-be", "replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:  # labels and numbers are ASCII, so any code page gives the same
+        return content.decode("cp1252", "replace")
+
+
+def _column_name(cell: str) -> str:
+    name = re.sub(r"[\s-]+", "_", cell.lower())
+    return SYNONYMS.get(name, name)
+
+
+def _rows(path: Path, columns: list[str], lines: list[tuple[int, list[str]]]) -> list[Row]:
+    if repeated := [name for name in columns if name and columns.count(name) > 1]:
+        raise InputError(f"{path} has two columns called {repeated[0]}: delete one of them.")
+    rows = []
+    for line, cells in lines:
+        filled = {index: cell for index, cell in enumerate(cells) if cell.lower() not in MISSING}
+        row = Row(
+            path, line, {columns[index]: cell for index, cell in filled.items() if index < len(columns)}
+        )
+        if max(filled, default=0) >= len(columns):
+            raise row.refusal("it has more cells than there are columns: write decimals with a point.")
+        if row.cells and SUBJECT not in row.cells:
+            raise row.refusal(f"its {SUBJECT} is empty: fill it in, or delete the row.")
+        if row.cells:
+            rows.append(row)
+    return rows

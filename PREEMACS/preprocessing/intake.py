@@ -1,0 +1,132 @@
+"""Before any long work: correct the headers, find the brain in every run, and refuse or leave out."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from PREEMACS.anatomy.template import Template
+from PREEMACS.errors import InputError
+from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.scans import Scan
+from PREEMACS.networks.mask_model import MaskModel
+from PREEMACS.preprocessing import header_fixes, run_checks
+from PREEMACS.preprocessing.brain_mask import SURE_LIKENESS, NoBrainError, Outline, find_brain, given_brain
+from PREEMACS.preprocessing.pose import UPRIGHT, relative_length
+from PREEMACS.preprocessing.voxel_size import find_brain_of_true_size
+
+MIN_CLARITY = 0.6  # of the best run's
+SAME_LENGTH = 0.1  # two outlines of one brain differ by less than this share
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    scan: Scan
+    outline: Outline
+
+
+@dataclass(frozen=True)
+class Intake:
+    first: Run  # gives the coordinates, even if it is too poor to be averaged
+    uprighting: np.ndarray  # 4x4, from its mm to the output's
+    t1: list[Run]
+    t2: list[Run]
+    warnings: list[str]
+
+
+def take_in(
+    t1: list[Scan],
+    t2: list[Scan],
+    mask: Scan | None,
+    corrections: Corrections,
+    template: Template,
+    model: MaskModel,
+) -> Intake:
+    search = _Search(t1[0], corrections, template, model)
+    warnings = list(dict.fromkeys(warning for scan in t1 + t2 for warning in scan.warnings))
+    found: dict[str, list[Run]] = {"T1w": [], "T2w": []}
+    for contrast, scan in [*(("T1w", scan) for scan in t1), *(("T2w", scan) for scan in t2)]:
+        try:
+            run = search.later_run(scan, found["T1w"][0]) if found["T1w"] else search.first_run(scan, mask)
+        except NoBrainError:
+            if scan is t1[-1] and not found["T1w"]:
+                raise
+            warnings.append(f"{scan.name} shows no brain that could be aligned, and was left out.")
+            continue
+        run_checks.check_contrast(run.scan, run.outline, contrast)
+        found[contrast].append(run)
+    kept = {contrast: _clear_runs(runs, template) for contrast, runs in found.items()}
+    for contrast, run in ((contrast, run) for contrast, runs in found.items() for run in runs):
+        if run not in kept[contrast]:
+            warnings.append(
+                f"{run.scan.name} is much less clear than the best run, as after motion, and was left out."
+            )
+        elif run_checks.is_cut(run.scan, run.outline, template):
+            warnings.append(
+                f"The field of view of {run.scan.name} cuts the brain: check the results near its edge."
+            )
+    first = found["T1w"][0]
+    uprighting = np.eye(4) if corrections.give_the_pose else first.outline.pose.uprighting
+    return Intake(first, uprighting, kept["T1w"], kept["T2w"], warnings)
+
+
+@dataclass(frozen=True)
+class _Search:
+    described: Scan  # the run that the corrections speak of
+    corrections: Corrections
+    template: Template
+    model: MaskModel
+
+    def first_run(self, scan: Scan, mask: Scan | None) -> Run:
+        scan = next(self._readings(scan))
+        if mask:
+            near = UPRIGHT if self.corrections.give_the_pose else None
+            outline = given_brain(scan, mask.moved(scan.header_fix), self.template, self.model, near)
+            return Run(scan, outline)
+        head = replace(scan, volume=header_fixes.around_commissures(scan, self.corrections.commissures))
+        if self.corrections.give_the_pose:
+            return Run(scan, self._outline_in_given_pose(head))
+        return Run(scan, self._outline(head))
+
+    def later_run(self, scan: Scan, first: Run) -> Run:
+        """Its own voxel size may be true or false, so the first run's brain decides."""
+        readings, length = list(self._readings(scan)), relative_length(first.outline.mask, self.template)
+        for reading in readings if len(readings) > 1 else []:
+            with suppress(NoBrainError):
+                outline = find_brain(reading, self.template, self.model)
+                if abs(relative_length(outline.mask, self.template) / length - 1) < SAME_LENGTH:
+                    return Run(reading, outline)
+        return Run(readings[-1], self._outline(readings[-1]))
+
+    def _readings(self, scan: Scan) -> Iterator[Scan]:
+        """With the given voxel size, scaled as the described run is, and as declared."""
+        turn = header_fixes.turning(self.described, self.corrections)
+        sizings = [header_fixes.resizing(one, self.corrections.voxel_size) for one in (scan, self.described)]
+        for index, sizing in enumerate([*sizings, np.eye(4)]):
+            if not any(np.allclose(sizing, other, atol=1e-3) for other in sizings[:index]):
+                yield scan.moved(turn @ sizing)
+
+    def _outline(self, scan: Scan) -> Outline:
+        return find_brain_of_true_size(scan, self.template, self.model, bool(self.corrections.voxel_size))
+
+    def _outline_in_given_pose(self, scan: Scan) -> Outline:
+        """The user's word holds, unless the anatomy plainly says otherwise."""
+        with suppress(NoBrainError):
+            searched = self._outline(scan)
+            if searched.pose.tilt_degrees < 60:
+                return searched
+            if abs(searched.pose.likeness) > SURE_LIKENESS:
+                code = header_fixes.axis_code(searched.pose.uprighting @ scan.volume.affine)
+                raise InputError(
+                    f"The brain in {scan.path} does not lie as given, since its axes point to {code}: "
+                    "leave out --sphinx and --orientation."
+                )
+        return find_brain(scan, self.template, self.model, UPRIGHT)
+
+
+def _clear_runs(runs: list[Run], template: Template) -> list[Run]:
+    if len(runs) < 2:
+        return runs
+    clarity = {run: run_checks.clarity(run.scan, run.outline, template) for run in runs}
+    return [run for run in runs if clarity[run] >= MIN_CLARITY * max(clarity.values())]

@@ -1,0 +1,60 @@
+"""Faults of one run that show once its brain is found."""
+
+import numpy as np
+from nibabel.affines import apply_affine
+
+from PREEMACS.anatomy.template import Template
+from PREEMACS.errors import InputError
+from PREEMACS.io.scans import Scan
+from PREEMACS.io.volume import Volume
+from PREEMACS.preprocessing.brain_mask import Outline
+
+DETAIL_MM = (0.5, 2.0)  # between these Gaussian widths, motion does its harm
+MIN_DEPTH_MM = 3.0
+EDGE_DEPTH_MM = 0.6
+MAX_EDGE_AREA_MM2 = 200.0  # a crop that only touches the brain stays below this
+BRAINSTEM_END_MM = 10.0
+
+
+def check_contrast(scan: Scan, outline: Outline, contrast: str) -> None:
+    if (outline.pose.likeness > 0) != (contrast == "T1w"):
+        seen = (
+            "darker than grey, as in a T2w or ex vivo scan"
+            if contrast == "T1w"
+            else "brighter than grey, as in a T1w"
+        )
+        raise InputError(
+            f"{scan.path} does not have {contrast} contrast, since its white matter is {seen}: "
+            "check which scans go to --t1 and --t2."
+        )
+
+
+def clarity(scan: Scan, outline: Outline, template: Template) -> float:
+    """How strong and how pure the anatomical detail is, for comparing runs of one animal.
+
+    Blur lowers the covariance with the template's detail, and ghosts lower the correlation.
+    """
+    inner = template.mask.signed_distance_mm() < -MIN_DEPTH_MM
+    seen = template.t1.like(scan.volume.resampled(template.t1.moved(outline.pose.from_template)).data)
+    own, expected = (_detail(image)[inner] for image in (seen, template.t1))
+    return float(np.cov(own, expected)[0, 1] * np.corrcoef(own, expected)[0, 1])
+
+
+def is_cut(scan: Scan, outline: Outline, template: Template) -> bool:
+    """Whether the field of view ends inside the brain, other than at the brainstem's end."""
+    lowest_mm = template.mask.cropped(template.mask.data, 0).corners_mm()[:, 2].min()
+    to_template, spacing_mm = np.linalg.inv(outline.pose.from_template), scan.volume.spacing_mm
+    for axis, end in np.ndindex(3, 2):
+        depth = EDGE_DEPTH_MM / spacing_mm[axis] - 0.5
+        steps = [np.arange(0, size, 1 / mm) for size, mm in zip(scan.volume.shape, spacing_mm, strict=True)]
+        steps[axis] = np.array([scan.volume.shape[axis] - 1 - depth if end else depth])
+        points = apply_affine(scan.volume.affine, np.stack(np.meshgrid(*steps), -1).reshape(-1, 3))
+        inside = points[outline.probability.padded().sample(points) > 0.5]  # one for each square millimetre
+        if np.sum(apply_affine(to_template, inside)[:, 2] > lowest_mm + BRAINSTEM_END_MM) > MAX_EDGE_AREA_MM2:
+            return True
+    return False
+
+
+def _detail(image: Volume) -> np.ndarray:
+    fine, broad = (image.smoothed(sigma_mm).data for sigma_mm in DETAIL_MM)
+    return (fine - broad) / (broad + 1e-20)

@@ -1,0 +1,55 @@
+"""Noticing a false voxel size, from the size of the brain."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from PREEMACS.anatomy.template import Template
+from PREEMACS.errors import InputError
+from PREEMACS.io.scans import Scan
+from PREEMACS.networks.mask_model import MaskModel
+from PREEMACS.preprocessing.brain_mask import SURE_LIKENESS, NoBrainError, Outline, find_brain
+from PREEMACS.preprocessing.pose import relative_length
+
+ENLARGEMENTS = (2, 1.5, 2.7, 3.6, 10, 1000, 0.001)  # faked for human tools, or in an undeclared unit
+LARGEST_VOLUME = 1.65  # times the expected: above the largest male's, so likelier a faked size
+BRAIN_LENGTH_MM = 60.0  # a field of view shorter than this holds no brain
+SMALLEST_FAKED_MM = 0.95
+
+
+def find_brain_of_true_size(
+    scan: Scan, template: Template, model: MaskModel, trusted: bool = False
+) -> Outline:
+    """As `find_brain`, but it stops on a false voxel size. A `trusted` one may belong to a large brain."""
+    try:
+        outline = find_brain(scan, template, model)
+    except NoBrainError:
+        if not (enlarged := _at_another_size(scan, template, model)):
+            raise
+        raise _false_size(scan, enlarged, template, model) from None
+    is_huge = (relative_length(outline.mask, template) / model.brain_scale) ** 3 > LARGEST_VOLUME
+    if is_huge and not trusted and scan.volume.spacing_mm.max() > SMALLEST_FAKED_MM:
+        raise _false_size(scan, outline, template, model)
+    return outline
+
+
+def _at_another_size(scan: Scan, template: Template, model: MaskModel) -> Outline | None:
+    longest_mm = max(scan.volume.spacing_mm * scan.volume.shape)
+    for length in model.brain_scale * np.array(ENLARGEMENTS):
+        if longest_mm > BRAIN_LENGTH_MM * length:
+            with suppress(NoBrainError):
+                return find_brain(scan, template, model.for_brains(length, SURE_LIKENESS))
+    return None
+
+
+def _false_size(scan: Scan, outline: Outline, template: Template, model: MaskModel) -> InputError:
+    enlargement = relative_length(outline.mask, template) / model.brain_scale
+    declared, likely = (
+        " x ".join(f"{size:.{digits}g}" for size in scan.volume.spacing_mm / factor)
+        for factor, digits in ((1, 4), (enlargement, 2))
+    )
+    return InputError(
+        f"{scan.path} shows a brain {enlargement:.3g} times the usual length, "
+        f"so its voxel size of {declared} mm is probably false, and about {likely} mm in truth: "
+        "pass the scanner's value to --voxel-size."
+    )

@@ -1,0 +1,88 @@
+"""The stages that one animal still needs, and what becomes of a failure in one of them."""
+
+import errno
+import shutil
+import tempfile
+import traceback
+from contextlib import suppress
+from dataclasses import dataclass
+
+from threadpoolctl import threadpool_limits
+
+from PREEMACS.errors import InputError, PreemacsError
+from PREEMACS.io.files import write_text
+from PREEMACS.io.layout import Animal
+from PREEMACS.workflow.stage import Job, remove_outdated
+from PREEMACS.workflow.stages import STAGES
+
+REPORT = "report"
+NEARLY_FULL_BYTES = 50e6
+
+
+@dataclass(frozen=True)
+class Chain:
+    job: Job
+    reused: tuple[str, ...]
+    remaining: tuple[str, ...]
+    stopped: PreemacsError | None = None
+
+    @classmethod
+    def of(cls, job: Job, names: tuple[str, ...]) -> "Chain":
+        """The named stages and the report, from the first that is not current."""
+        names = (*names, REPORT)
+        for done, name in enumerate(names):
+            try:
+                if not STAGES[name].is_current(job):
+                    return cls(job, names[:done], names[done:])
+            except InputError:
+                raise
+            except PreemacsError as error:
+                return cls(job, names[:done], () if STAGES[REPORT].is_current(job) else (REPORT,), error)
+        return cls(job, names, ())
+
+
+def attempt(job: Job, name: str, stopped: BaseException | None) -> BaseException | None:
+    """Bring one stage up to date unless the animal has been stopped, and return what stops it now."""
+    if stopped and not (name == REPORT and _is_worth_a_report(job.animal, stopped)):
+        return stopped
+    stages = list(STAGES.values())
+    try:
+        if name == REPORT:
+            remove_outdated(job, stages[1:-1], {})  # an edit reaches further than this command
+        if name == REPORT and not stopped:
+            job.animal.error_log.unlink(missing_ok=True)
+        with threadpool_limits(1, "blas"):  # our products are small, and idle threads spin
+            STAGES[name].bring_up_to_date(job, stages[list(STAGES).index(name) + 1 :])
+    except KeyboardInterrupt as error:
+        return error
+    except Exception as error:
+        return stopped or explained(error, job.animal, f'"{STAGES[name].title}"')
+    return stopped
+
+
+def explained(error: Exception, animal: Animal, step: str) -> PreemacsError:
+    """Any failure as one sentence. One that we did not foresee leaves its traceback in OUT."""
+    if isinstance(error, PreemacsError):
+        return error
+    start = f"{step} failed for {animal.name}"
+    if isinstance(error, MemoryError):
+        return PreemacsError(f"{start}, for lack of memory: free some, and the same command resumes.")
+    scratch = tempfile.gettempdir()
+    if shutil.disk_usage(scratch).free < NEARLY_FULL_BYTES:  # ANTs does not say why it could not write
+        return PreemacsError(
+            f"{start}, as the disk of {scratch} is full: free space, and the same command resumes."
+        )
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        where = error.filename or animal.out
+        return PreemacsError(
+            f"{start}, as the disk of {where} is full: free space, and the same command resumes."
+        )
+    with suppress(OSError):
+        write_text(animal.error_log, "".join(traceback.format_exception(error)))
+    cause = " ".join(str(error).split())[:200]
+    return PreemacsError(f"{start} ({type(error).__name__}: {cause}): see {animal.error_log}.")
+
+
+def _is_worth_a_report(animal: Animal, stopped: BaseException) -> bool:
+    """The page shows how far the run came."""
+    return not isinstance(stopped, InputError | KeyboardInterrupt) and animal.path("sidecar").exists()

@@ -1,0 +1,116 @@
+"""Where a run's stages are carried out: in this process, or as a scheduler's jobs."""
+
+import getpass
+import os
+import re
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+from PREEMACS.errors import InputError
+from PREEMACS.io.files import check_writable
+
+LOCAL_PLUGINS = ("Linear", "MultiProc")
+JOB_MINUTES = 60  # many times the longest stage's, for slow nodes and many runs
+MAX_JOBS = 100  # the scheduler is asked about each of them in turn
+PLAIN_PATH = re.compile(r"[\w./+=@:-]+", re.ASCII)  # nipype quotes no path in its job scripts
+
+
+@dataclass(frozen=True)
+class Scheduler:
+    command: str
+    cancel: str
+    arguments: str  # the key of `plugin_args` that holds this command's arguments
+    request: str
+    thread_request: str = ""  # added for a job of several threads
+
+
+SCHEDULERS = {
+    "SLURM": Scheduler(
+        "sbatch", "scancel", "sbatch_args", "--cpus-per-task={threads} --mem={memory_mb}M --time={minutes}"
+    ),
+    "SGE": Scheduler(
+        "qsub", "qdel", "qsub_args", "-l mem_free={memory_mb}M,h_rt={seconds}", " -pe smp {threads}"
+    ),
+    "PBS": Scheduler(
+        "qsub", "qdel", "qsub_args", "-l nodes=1:ppn={threads},mem={memory_mb}mb,walltime={seconds}"
+    ),
+}
+PLUGINS = (*LOCAL_PLUGINS, *SCHEDULERS)
+
+
+@dataclass(frozen=True)
+class Execution:
+    nprocs: int | None = None  # in all, or for each of a scheduler's jobs
+    work_dir: Path | None = None
+    scheduler: str | None = None
+    plugin_args: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def checked(
+        cls,
+        nprocs: int | None,
+        work_dir: str | os.PathLike[str] | None,
+        plugin: str | None,
+        plugin_args: Mapping[str, Any] | None,
+    ) -> "Execution":
+        if nprocs is not None and nprocs < 1:
+            raise InputError(f"nprocs is {nprocs}: give 1 or more, or leave it out to use every core.")
+        if folder := Path(work_dir).resolve() if work_dir else None:
+            check_writable(folder)
+        name = {known.lower(): known for known in PLUGINS}.get((plugin or "linear").lower())
+        if not name:
+            raise InputError(f"There is no plugin called {plugin!r}: choose from {', '.join(PLUGINS)}.")
+        if name in LOCAL_PLUGINS:
+            if plugin_args:
+                raise InputError("--plugin-args is for a scheduler: name one with --plugin, or use --nprocs.")
+            return cls(nprocs, folder)
+        execution = cls(nprocs, folder, name, {"max_jobs": MAX_JOBS, **(plugin_args or {})})
+        execution._check_scheduler()
+        return execution
+
+    def node_args(self, threads: int, memory_gb: float) -> dict[str, Any]:
+        """A job's request, followed by the user's own arguments so that those win."""
+        if not self.scheduler:
+            return {}
+        scheduler = SCHEDULERS[self.scheduler]
+        request = self.plugin_args.get(
+            "request", scheduler.request + scheduler.thread_request * (threads > 1)
+        )
+        amounts = {"threads": threads, "memory_mb": ceil(memory_gb * 1e9 / 2**20), "minutes": JOB_MINUTES}
+        words = (
+            request.format(**amounts, seconds=60 * JOB_MINUTES),
+            self.plugin_args.get(scheduler.arguments, ""),
+        )
+        return {scheduler.arguments: " ".join(words).strip(), "overwrite": True}
+
+    def work_parent(self, out: Path) -> Path | None:
+        """Where the work folder goes. A scheduler's nodes must all see it."""
+        if self.work_dir or not self.scheduler:
+            return self.work_dir
+        for folder in (out / ".work", Path.home() / ".cache" / "preemacs"):
+            if PLAIN_PATH.fullmatch(str(folder)):
+                return folder
+        raise InputError(f"nipype cannot start jobs from {out}: give a --work-dir without spaces or quotes.")
+
+    def _check_scheduler(self) -> None:
+        assert self.scheduler
+        if not shutil.which(command := SCHEDULERS[self.scheduler].command):
+            raise InputError(
+                f"--plugin {self.scheduler} needs `{command}`: run this on the cluster's login node."
+            )
+        if self.work_dir and not PLAIN_PATH.fullmatch(str(self.work_dir)):
+            raise InputError(
+                f"nipype cannot start jobs from {self.work_dir}: avoid spaces, accents and quotes."
+            )
+        try:
+            self.node_args(threads=1, memory_gb=1)
+        except (AttributeError, LookupError, TypeError, ValueError):
+            raise InputError(
+                "--plugin-args cannot be made into a job's request: give the scheduler's arguments as text, "
+                "and use only {threads}, {memory_mb}, {minutes} and {seconds} in `request`."
+            ) from None
+        os.environ.setdefault("LOGNAME", getpass.getuser())  # nipype names its jobs after it

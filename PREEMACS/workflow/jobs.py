@@ -1,0 +1,84 @@
+"""From a user's arguments to checked jobs. No voxel is read, so a refusal comes at once."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PREEMACS.errors import InputError
+from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.files import check_writable, checksum
+from PREEMACS.io.layout import Animal, check_format, find_animals
+from PREEMACS.workflow.record import Record
+from PREEMACS.workflow.stage import Job
+
+if TYPE_CHECKING:
+    from PREEMACS.networks.mask_model import MaskModel
+
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Sequence[PathLike]
+
+
+def new_job(
+    animal: Animal,
+    t1: Paths,
+    t2: Paths | None,
+    mask: PathLike | None,
+    corrections: Corrections,
+    ignore_gate: bool,
+    mask_model: Path | None,
+) -> Job:
+    """`mask_model` is from `model_folder`."""
+    from PREEMACS.io.scan_files import scan_files
+    from PREEMACS.io.scans import checked_voxels
+
+    def files(given: Paths | None) -> tuple[Path, ...]:
+        paths = [given] if isinstance(given, str | os.PathLike) else given or []
+        return tuple(dict.fromkeys(path.absolute() for path in scan_files([Path(path) for path in paths])))
+
+    check_format(animal.out)
+    check_writable(animal.anat)
+    t1_files, t2_files, masks = files(t1), files(t2), files(mask)
+    if not t1_files:
+        raise InputError("No T1w scan was given: pass at least one file or folder.")
+    if len(masks) > 1:
+        raise InputError(f"{mask} holds {len(masks)} images: pass the one mask file.")
+    for path in t1_files + t2_files + masks:
+        if path.resolve().parent == animal.anat and path.name in (own.name for own in animal.all_paths()):
+            raise InputError(
+                f"{path} is a result that this run would replace: copy it elsewhere, and pass the copy."
+            )
+    voxels = sum(map(checked_voxels, t1_files + t2_files + masks))
+    own_mask = masks[0] if masks else None
+    return Job(animal, t1_files, t2_files, own_mask, ignore_gate, mask_model, corrections, voxels)
+
+
+def model_folder(mask_model: PathLike | None) -> Path | None:
+    return _model(mask_model).folder if mask_model else None
+
+
+def later_jobs(
+    out: PathLike,
+    subject: str | Sequence[str] | None,
+    session: str | None,
+    ignore_gate: bool,
+    mask_model: PathLike | None,
+) -> list[Job]:
+    """For Modules 2 and 3. They draw no mask, so a model is checked against the one that Module 1 used."""
+    found = find_animals(Path(out), [subject] if isinstance(subject, str) else list(subject or []), session)
+    files = _model(mask_model).files if mask_model else []
+    wanted = {path.name: checksum(path) for path in files if path.exists()}
+    for animal in found:
+        check_writable(animal.anat)
+        if not wanted.items() <= Record(animal, "preprocess").content.get("Inputs", {}).items():
+            raise InputError(
+                f"The mask of {animal.name} was not drawn by {mask_model}: "
+                "run `preemacs preprocess` with that --mask-model first."
+            )
+    return [Job(animal, ignore_gate=ignore_gate) for animal in found]
+
+
+def _model(folder: PathLike) -> "MaskModel":
+    from PREEMACS.networks.mask_model import MaskModel  # too slow an import for --help
+
+    return MaskModel.read(Path(folder))

@@ -1,0 +1,147 @@
+"""Every animal of a BIDS dataset, and what became of each."""
+
+import logging
+import secrets
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from PREEMACS.errors import InputError, PreemacsError, QualityGateError
+from PREEMACS.io import bids
+from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.files import check_writable, write_table
+from PREEMACS.io.layout import Animal, check_format, describe_dataset
+from PREEMACS.io.user_tables import SESSION, SUBJECT, Row, read_animal_table
+from PREEMACS.workflow import api, results
+from PREEMACS.workflow.execution import Execution
+from PREEMACS.workflow.jobs import model_folder, new_job
+from PREEMACS.workflow.stage import Job
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    error: PreemacsError | None
+    reason: str
+
+    @property
+    def status(self) -> str:
+        if isinstance(self.error, QualityGateError):
+            return "stopped by the gate"
+        return "failed" if self.error else "done"
+
+
+def run_study(
+    bids_dir: Path,
+    out: Path,
+    *,
+    subjects: Sequence[str],
+    sessions: Sequence[str],
+    filter_file: Path | None,
+    corrections: Corrections,
+    corrections_table: Path | None,
+    ignore_gate: bool,
+    mask_model: Path | None,
+    execution: Execution,
+    memory_gb: float | None,
+) -> list[Outcome]:
+    root, out = bids_dir.resolve(), out.resolve()
+    if out == root or (root in out.parents and out.relative_to(root).parts[0].startswith("sub-")):
+        raise InputError(
+            f"{out} is part of the raw dataset: choose another OUT, such as {root}/derivatives/preemacs."
+        )
+    check_format(out)
+    check_writable(out)
+    model = model_folder(mask_model)
+    visits = bids.find_visits(root, subjects, sessions, bids.read_filters(filter_file))
+    listed = read_corrections(corrections_table, root) if corrections_table else {}
+    started: dict[str, Job | InputError] = {}
+    for visit in visits:
+        name = f"sub-{visit.subject}" + (f"_ses-{visit.session}" if visit.session else "")
+        own = listed.get((visit.subject, None), {}) | listed.get((visit.subject, visit.session), {})
+        try:
+            if not visit.t1:
+                raise InputError(f"{name} has no T1w scan in {root}: check its file names, and any filter.")
+            animal, fixes = Animal.named(out, visit.subject, visit.session), _merged(corrections, own)
+            started[name] = new_job(animal, visit.t1, visit.t2, None, fixes, ignore_gate, model)
+        except InputError as error:
+            log.warning(error)
+            started[name] = error
+    endings = _process([job for job in started.values() if isinstance(job, Job)], execution, memory_gb)
+    outcomes = [
+        _outcome(name, job, endings[job] if isinstance(job, Job) else job) for name, job in started.items()
+    ]
+    with suppress(OSError):  # the table is printed too, and says so if the disk is full
+        _save(outcomes, out)
+    return outcomes
+
+
+def read_corrections(path: Path, root: Path) -> dict[tuple[str, str | None], dict[str, Any]]:
+    """By subject, and by session or None for all of them."""
+    rows, listed = read_animal_table(path), {}
+    names = [field.name for field in fields(Corrections)]
+    used = {column for row in rows for column in row.cells} - {SUBJECT, SESSION}
+    if unknown := sorted(used - set(names)):
+        log.warning(
+            "%s has columns that are not used: %s. Known are %s.", path, ", ".join(unknown), ", ".join(names)
+        )
+    subjects = bids.labels(root, "sub-*")
+    for row in rows:
+        subject = str(row.label(SUBJECT, subjects))
+        key = subject, row.label(SESSION, bids.labels(root, f"sub-{subject}/ses-*"))
+        if key in listed:
+            raise row.refusal(f"sub-{subject} is listed twice: delete one of the rows.")
+        listed[key] = _row_corrections(row)
+    return listed
+
+
+def _row_corrections(row: Row) -> dict[str, Any]:
+    given: dict[str, Any] = {"orientation": row.cells.get("orientation")}
+    given |= {name: row.truth(name) for name in ("sphinx", "flip_lr")}
+    given |= {name: row.numbers(name) for name in ("voxel_size", "commissures")}
+    given = {name: value for name, value in given.items() if value is not None}
+    try:
+        Corrections.checked(**given)
+    except InputError as error:
+        raise row.refusal(str(error)) from None
+    return given
+
+
+def _merged(common: Corrections, own: Mapping[str, Any]) -> Corrections:
+    own_pose = {"sphinx": False, "orientation": None} if own.get("sphinx") or own.get("orientation") else {}
+    return Corrections.checked(**{**asdict(common), **own_pose, **own})
+
+
+def _process(
+    jobs: list[Job], execution: Execution, memory_gb: float | None
+) -> Mapping[Job, PreemacsError | None]:
+    from PREEMACS.workflow.pool import process_in_pool
+    from PREEMACS.workflow.runner import process
+
+    stages = api.PREPROCESS + api.QUALITY + api.SURFACE
+    return (
+        process(jobs, stages, execution)
+        if execution.scheduler
+        else process_in_pool(jobs, stages, execution, memory_gb)
+    )
+
+
+def _outcome(name: str, job: Job | InputError, error: PreemacsError | None) -> Outcome:
+    if error or not isinstance(job, Job):
+        return Outcome(name, error, " ".join(str(error).split()))
+    with suppress(OSError):
+        verdict, warnings = results.quality_result(job.animal).verdict, results.warnings(job.animal)
+        return Outcome(name, None, " ".join([f"Expected surface error is {verdict}.", *warnings]))
+    return Outcome(name, None, "Another command has since changed its results.")
+
+
+def _save(outcomes: list[Outcome], out: Path) -> None:
+    """Under a new name, since other commands may be working in the same folder."""
+    describe_dataset(out)
+    path = out / "logs" / f"outcomes_{time.strftime('%Y%m%dT%H%M%S')}_{secrets.token_hex(2)}.tsv"
+    write_table(path, [{"animal": one.name, "status": one.status, "reason": one.reason} for one in outcomes])

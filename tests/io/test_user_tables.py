@@ -1,0 +1,52 @@
+import pytest
+
+from PREEMACS import InputError
+from PREEMACS.workflow.study import read_corrections
+
+PLAIN = "participant_id,voxel_size,flip_lr\nsub-01,0.5,no\nsub-002,,yes\n"
+MEANING = {("01", None): {"voxel_size": [0.5], "flip_lr": False}, ("002", None): {"flip_lr": True}}
+
+
+@pytest.fixture
+def read(tmp_path):
+    for label in ("01", "002", "03", "003"):
+        (tmp_path / f"sub-{label}").mkdir()
+
+    def corrections(text, encoding="utf-8"):
+        (tmp_path / "table.csv").write_bytes(text.encode(encoding))
+        return read_corrections(tmp_path / "table.csv", tmp_path)
+
+    return corrections
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLAIN,
+        PLAIN.replace(",", "\t").replace("\n", "\r\n"),
+        PLAIN.replace(",", ";").replace("0.5", "0,5"),
+        PLAIN.replace("0.5", '"0,5"'),
+        "Étude, 2019 à 2024\n\n" + PLAIN + ",,\n",
+        "Participant ID,Voxel size,Flip LR\n1,0.5,FALSE\n2.0,n/a,TRUE\n",
+    ],
+)
+def test_every_way_of_saving_gives_the_same_table(read, text, encoding):
+    assert read(text, encoding) == MEANING
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("3,0.5,no", "3 could be 003 or 03"),
+        ("sub-03,0,5,no", "more cells than there are columns"),
+        ("sub-03,half,no", "not a number"),
+        ("sub-03,500,no", "not a voxel size"),
+        ("sub-03,0.5,maybe", "neither true nor false"),
+        ("sub-09,0.5,no", "has no participant_id 'sub-09'"),
+        ("1,0.5,no", "listed twice"),
+    ],
+)
+def test_what_is_ambiguous_is_named_with_its_line(read, row, cause):
+    with pytest.raises(InputError, match=rf"table.csv, line 4: .*{cause}"):
+        read(PLAIN + row)
