@@ -12,7 +12,7 @@ from PREEMACS.preprocessing.brain_mask import Outline
 DETAIL_MM = (0.5, 2.0)  # between these Gaussian widths, motion does its harm
 MIN_DEPTH_MM = 3.0
 EDGE_DEPTH_MM = 0.6
-MAX_EDGE_AREA_MM2 = 200.0  # a crop that only touches the brain stays below this
+MAX_CUT_MM = 2.5  # into the fitted template: a crop that only touches the brain stays below this
 BRAINSTEM_END_MM = 10.0
 
 
@@ -44,13 +44,14 @@ def is_cut(scan: Scan, outline: Outline, template: Template) -> bool:
     """Whether the field of view ends inside the brain, other than at the brainstem's end."""
     lowest_mm = template.mask.cropped(template.mask.data, 0).corners_mm()[:, 2].min()
     to_template, spacing_mm = np.linalg.inv(outline.pose.from_template), scan.volume.spacing_mm
+    distance_mm = template.mask.like(template.mask.signed_distance_mm())
     for axis, end in np.ndindex(3, 2):
         depth = EDGE_DEPTH_MM / spacing_mm[axis] - 0.5
         steps = [np.arange(0, size, 1 / mm) for size, mm in zip(scan.volume.shape, spacing_mm, strict=True)]
         steps[axis] = np.array([scan.volume.shape[axis] - 1 - depth if end else depth])
         points = apply_affine(scan.volume.affine, np.stack(np.meshgrid(*steps), -1).reshape(-1, 3))
-        inside = points[outline.probability.padded().sample(points) > 0.5]  # one for each square millimetre
-        if np.sum(apply_affine(to_template, inside)[:, 2] > lowest_mm + BRAINSTEM_END_MM) > MAX_EDGE_AREA_MM2:
+        inside = apply_affine(to_template, points[outline.probability.padded().sample(points) > 0.5])
+        if (distance_mm.sample(inside[inside[:, 2] > lowest_mm + BRAINSTEM_END_MM]) < -MAX_CUT_MM).any():
             return True
     return False
 

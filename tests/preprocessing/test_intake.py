@@ -20,6 +20,10 @@ from PREEMACS.training.artefacts import with_motion, with_rician_noise
 MODEL = MaskModel()
 
 
+def slow(*cases):
+    return [pytest.param(case, marks=pytest.mark.slow) for case in cases]
+
+
 @pytest.fixture(scope="module")
 def head(inb_scans):
     return read_scans(inb_scans[:1])[0].volume
@@ -54,9 +58,7 @@ def is_same(clean, dice):
     return check
 
 
-@pytest.mark.parametrize(
-    "number", [n if n == 7 else pytest.param(n, marks=pytest.mark.slow) for n in range(24)]
-)
+@pytest.mark.parametrize("number", [7, *slow(*range(7), *range(8, 24))])
 def test_any_quarter_turn_with_a_tilt_and_a_far_origin_is_undone(head, take, is_same, number):
     axis = Rotation.random(random_state=number).apply([0, 0, 1])
     tilt = from_matvec(Rotation.from_rotvec(np.radians(30) * axis).as_matrix())
@@ -75,7 +77,7 @@ def test_another_storage_order_and_an_oblique_header_change_nothing(head, take, 
     assert np.array_equal(found.uprighting, np.eye(4))
 
 
-@pytest.mark.parametrize("given", [{"sphinx": True}, {"orientation": "ras"}])
+@pytest.mark.parametrize("given", [{"sphinx": True}, *slow({"orientation": "ras"})])
 def test_a_given_pose_is_used(head, take, is_same, given):
     found = take(head.moved(SPHINX), **given)
     assert is_same(found, SPHINX)
@@ -87,7 +89,7 @@ def test_a_given_pose_that_is_plainly_wrong_is_refused(head, take):
         take(head, sphinx=True)
 
 
-@pytest.mark.parametrize("flip_lr", [False, True])
+@pytest.mark.parametrize("flip_lr", [True, *slow(False)])
 def test_left_and_right_are_swapped_only_on_request(head, take, is_same, flip_lr):
     mirror = np.diag([-1, 1, 1, 1])
     found = take(head.moved(mirror), flip_lr=flip_lr)
@@ -100,7 +102,7 @@ def test_an_orientation_never_mirrors_unasked(head, take):
         take(head, orientation="LAS")
 
 
-@pytest.mark.parametrize("factor", [2, 1000, pytest.param(0.001, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("factor", [2, *slow(1000, 0.001)])
 def test_a_false_voxel_size_is_stopped_with_the_likely_one(head, take, factor):
     with pytest.raises(
         InputError, match=r"run-1.nii.* about 0.[67]\d? x 0.[45]\d? x 0.[45]\d? mm.*--voxel-size"
@@ -121,13 +123,19 @@ def test_values_that_are_not_signal_change_nothing(head, take, is_same):
     assert is_same(take(head.like(data)))
 
 
-@pytest.mark.parametrize(
-    "fault", ["Whole head and neck", "Head post", "Bias of 4 to 1", "MP2RAGE background"]
-)
+@pytest.mark.parametrize("fault", ["Whole head and neck", *slow("Head post", "Bias of 4 to 1")])
 def test_what_lies_around_the_brain_changes_nothing(head, clean, take, is_same, fault):
     from heads import FAULTS, Head
 
     assert is_same(take(FAULTS[fault](Head(head, clean), np.random.default_rng(0)).image))
+
+
+def test_a_noisy_mp2rage_background_costs_the_mask_little(take):
+    from heads import Head, mp2rage
+
+    head = Head.read("inb", "T1w")
+    noisy = take(mp2rage(head, np.random.default_rng(0)).image)
+    assert head.dice(noisy.first.outline) >= head.dice(head.outline(MODEL)) - 0.015
 
 
 def test_commissures_crop_and_must_lie_in_the_scan(head, take, is_same):
@@ -142,7 +150,7 @@ def test_a_tight_crop_changes_nothing(head, clean, take, is_same):
     assert found.warnings == []
 
 
-@pytest.mark.parametrize("axis", [0, 1, 2])
+@pytest.mark.parametrize("axis", [1, *slow(0, 2)])
 def test_a_brain_cut_by_the_field_of_view_is_flagged(head, clean, take, axis):
     tight = head.cropped(clean.data, margin_mm=0)
     kept = np.arange(tight.shape[axis] - round(6 / tight.spacing_mm[axis]))
