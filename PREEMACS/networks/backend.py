@@ -1,5 +1,6 @@
 """Keras on TensorFlow, imported quietly. Import Keras from here."""
 
+import gc
 import os
 import platform
 from collections.abc import Iterator
@@ -25,7 +26,20 @@ def _native_stderr_muted() -> Iterator[None]:
         os.close(original)
 
 
-with _native_stderr_muted():
+@contextmanager
+def _never_collected() -> Iterator[None]:
+    """Searching TensorFlow's million objects for garbage costs two seconds, and finds none."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        if was_enabled:
+            gc.enable()
+
+
+with _native_stderr_muted(), _never_collected():
     import keras
     import tensorflow as tf
 

@@ -1,9 +1,21 @@
 """The 3-D U-Net."""
 
-from PREEMACS.networks.backend import keras
+from PREEMACS.networks.backend import keras, tf
 from PREEMACS.networks.convolution import CubeConv
 
 WIDTHS = (16, 32, 48, 64)
+
+
+class ScanNormalization(keras.layers.BatchNormalization):
+    """By the statistics of the scan in view, in one fused operation where Keras takes eight."""
+
+    def call(self, inputs: tf.Tensor, training: bool | None = None, mask: None = None) -> tf.Tensor:
+        if self.compute_dtype != "float32":
+            return super().call(inputs, training=True)
+        shape = tf.shape(inputs)
+        flat = tf.reshape(inputs, [-1, shape[2], shape[3], inputs.shape[-1]])
+        scaled, *_ = tf.compat.v1.nn.fused_batch_norm(flat, self.gamma, self.beta, epsilon=self.epsilon)
+        return tf.reshape(scaled, shape)
 
 
 def build_unet(dropout: float, dtype: str) -> keras.Model:
@@ -13,7 +25,7 @@ def build_unet(dropout: float, dtype: str) -> keras.Model:
     def convolved(features: keras.KerasTensor, width: int, repeats: int) -> keras.KerasTensor:
         for _ in range(repeats):
             features = CubeConv(width, use_bias=False, dtype=dtype)(features)
-            features = layers.BatchNormalization(dtype=dtype)(features)
+            features = ScanNormalization(dtype=dtype)(features)
             features = layers.ReLU(dtype=dtype)(features)
         return features
 

@@ -15,10 +15,9 @@ from PREEMACS.io.scans import Scan
 from PREEMACS.io.volume import Volume, largest_component
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import COARSE, FINE, Scale, normalized
-from PREEMACS.preprocessing.pose import Pose, find_pose, relative_length
+from PREEMACS.preprocessing.pose import SURE_LIKENESS, Pose, find_pose, relative_length
 
 PLAUSIBLE_SIZE = (0.35, 2.2)  # times the volume that the model expects: an infant to a large male
-SURE_LIKENESS = 0.45  # a wrong pose does not reach this
 MAX_FIELD_OF_VIEW_MM = 600.0
 BRAIN_RADIUS_MM = 12.0  # as a Gaussian's width, to tell a brain from scattered false alarms
 MAX_QUICK_PASSES = 4

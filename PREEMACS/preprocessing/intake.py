@@ -12,8 +12,8 @@ from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.scans import Scan
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing import header_fixes, run_checks
-from PREEMACS.preprocessing.brain_mask import SURE_LIKENESS, NoBrainError, Outline, find_brain, given_brain
-from PREEMACS.preprocessing.pose import UPRIGHT, relative_length
+from PREEMACS.preprocessing.brain_mask import NoBrainError, Outline, find_brain, given_brain
+from PREEMACS.preprocessing.pose import SURE_LIKENESS, UPRIGHT, relative_length
 from PREEMACS.preprocessing.voxel_size import find_brain_of_true_size
 
 MIN_CLARITY = 0.6  # of the best run's

@@ -1,6 +1,7 @@
 """The brain's pose, found from the image because headers so often get it wrong."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
@@ -15,6 +16,7 @@ QUARTER_TURNS = Rotation.create_group("O").as_matrix().round()
 SEARCH_VOXEL_MM = 1.0
 SAMPLE_STRIDE = 2
 REFINED_CANDIDATES = 5
+SURE_LIKENESS = 0.45  # a wrong pose does not reach this
 # One unit of each parameter moves the cortex by about a millimetre.
 RADIANS_PER_UNIT = LOG_STRETCH_PER_UNIT = 0.04
 
@@ -69,11 +71,7 @@ def find_pose(scan: Volume, mask: Volume, template: Template, near: Pose | None 
     The rotations are tried about the header's axes, and about the brain's own for a tilted head.
     """
     length = relative_length(mask, template)
-    fixed, moving = _features(template.t1, template.mask, 1), _features(scan, mask, length)
-    every = (slice(None, None, SAMPLE_STRIDE),) * 3
-    points, expected = fixed.points_mm()[every].reshape(-1, 3), fixed.data[every].reshape(-1, 2)
-    close = expected[:, 0] > 0.03
-    points, expected = points[close], expected[close]
+    (points, expected), moving = _template_samples(template), _features(scan, mask, length)
     inner = expected[:, 0] > 0.93
     (fixed_centre, fixed_axes), (centre, axes) = _moments(template.mask), _moments(mask)
 
@@ -83,7 +81,7 @@ def find_pose(scan: Volume, mask: Volume, template: Template, near: Pose | None 
         return from_matvec(linear, centre + length * change[3:6] - linear @ fixed_centre)
 
     def agreement(transform: np.ndarray) -> tuple[float, float]:
-        found = moving.sample(apply_affine(transform, points))
+        found = moving.moved(np.linalg.inv(transform)).sample(points)
         return _correlation(found[:, 0], expected[:, 0]), _correlation(found[inner, 1], expected[inner, 1])
 
     def cost(change: np.ndarray, turn: np.ndarray) -> float:
@@ -93,16 +91,28 @@ def find_pose(scan: Volume, mask: Volume, template: Template, near: Pose | None 
     turns = [near.rotation] if near else [*QUARTER_TURNS, *(axes @ QUARTER_TURNS @ fixed_axes.T)]
     turns = sorted(turns, key=lambda turn: cost(np.zeros(9), turn))[:REFINED_CANDIDATES]
     options = {"eps": 0.05, "maxiter": 25, "ftol": 1e-4}
+    fits = []
     with threadpool_limits(1, "blas"):  # threads make these tiny products three times slower
-        fits = [(minimize(cost, np.zeros(9), (turn,), "L-BFGS-B", options=options), turn) for turn in turns]
-    fit, turn = min(fits, key=lambda pair: pair[0].fun)
-    return Pose(matrix(turn, fit.x), agreement(matrix(turn, fit.x))[1])
+        for turn in turns:
+            fit = minimize(cost, np.zeros(9), (turn,), "L-BFGS-B", options=options)
+            fits.append((fit.fun, Pose(matrix(turn, fit.x), agreement(matrix(turn, fit.x))[1])))
+            if abs(fits[-1][1].likeness) > SURE_LIKENESS:
+                break
+    return min(fits, key=lambda pair: pair[0])[1]
 
 
 def relative_length(mask: Volume, template: Template) -> float:
     """How many times as long as the template a brain of this volume is."""
     own_mm3, template_mm3 = (np.count_nonzero(one.data) * one.voxel_mm3 for one in (mask, template.mask))
     return float(np.cbrt(own_mm3 / template_mm3))
+
+
+@lru_cache(maxsize=1)
+def _template_samples(template: Template) -> tuple[np.ndarray, np.ndarray]:
+    """Points in and near the template's brain, and its features there."""
+    features, every = _features(template.t1, template.mask, 1), (slice(None, None, SAMPLE_STRIDE),) * 3
+    close = features.data[every][..., 0] > 0.03
+    return features.points_mm()[every][close], features.data[every][close]
 
 
 def _features(image: Volume, mask: Volume, length: float) -> Volume:

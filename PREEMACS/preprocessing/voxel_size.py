@@ -8,8 +8,8 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.scans import Scan
 from PREEMACS.networks.mask_model import MaskModel
-from PREEMACS.preprocessing.brain_mask import SURE_LIKENESS, NoBrainError, Outline, find_brain
-from PREEMACS.preprocessing.pose import relative_length
+from PREEMACS.preprocessing.brain_mask import NoBrainError, Outline, find_brain
+from PREEMACS.preprocessing.pose import SURE_LIKENESS, relative_length
 
 ENLARGEMENTS = (2, 1.5, 2.7, 3.6, 10, 1000, 0.001)  # faked for human tools, or in an undeclared unit
 LARGEST_VOLUME = 1.65  # times the expected: above the largest male's, so likelier a faked size
