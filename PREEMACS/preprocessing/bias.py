@@ -9,6 +9,9 @@ from PREEMACS.io.volume import Volume
 N4_VOXEL_MM = 2.0  # the field is smooth, and finer voxels only cost time
 N4_SPLINE_MM = 100.0
 N4_ITERATIONS = [30, 30, 25, 15]
+STRONG_RATIO = 1.5  # N4 finds less than this in an ordinary scan, and only half of a surface coil's field
+SETTLED_RATIO = 1.25
+MAX_ROUNDS = 4
 PRODUCT_SIGMA_MM = 5.0
 
 
@@ -17,18 +20,46 @@ def n4_field(scan: Volume, mask: Volume) -> Volume:
     grid = mask.cropped(mask.data, margin_mm=1).rescaled(N4_VOXEL_MM)
     small = scan.resampled(grid)
     inside = (mask.resampled(grid).data > 0.9) & (small.data > 0)
-    low, high = np.percentile(small.data[inside], [2, 99.8])
+    field = _n4(small, inside)
+    if _ratio(field[inside]) > STRONG_RATIO:
+        field = _gradient(small.data, inside)
+        for _ in range(MAX_ROUNDS):
+            step = _n4(grid.like(small.data / field), inside)
+            field *= step
+            if _ratio(step[inside]) < SETTLED_RATIO:
+                break
+    return grid.like(field / np.median(field[inside]))
+
+
+def _n4(image: Volume, inside: np.ndarray) -> np.ndarray:
+    low, high = np.percentile(image.data[inside], [2, 99.8])
     field = ants.n4_bias_field_correction(
-        to_ants(grid.like(np.maximum(small.data, low))),
-        mask=to_ants(grid.like(inside & (small.data > low) & (small.data < high))),
+        to_ants(image.like(np.maximum(image.data, low))),
+        mask=to_ants(image.like(inside & (image.data > low) & (image.data < high))),
         shrink_factor=1,
         convergence={"iters": N4_ITERATIONS, "tol": 1e-6},
         spline_param=N4_SPLINE_MM,
         return_bias_field=True,
     ).numpy()
-    # Splines run wild where no brain holds them.
-    field = np.clip(field, field[inside].min(), field[inside].max())
-    return grid.like(field / np.median(field[inside]))
+    return _held(field, inside)
+
+
+def _gradient(image: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """The best field that is linear in its logarithm. A curved one would take anatomy along."""
+    terms = np.stack([*np.indices(image.shape), np.ones(image.shape)], -1)
+    weights = np.linalg.lstsq(terms[inside], np.log(image[inside]), rcond=None)[0]
+    field = _held(np.exp(terms @ weights), inside)
+    return (field / np.median(field[inside])).astype("f4")
+
+
+def _held(field: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """A fit runs wild where no brain holds it."""
+    return np.clip(field, field[inside].min(), field[inside].max())
+
+
+def _ratio(field: np.ndarray) -> float:
+    low, high = np.percentile(field, [2, 98])
+    return float(high / low)
 
 
 def product_field(t1: Volume, t2: Volume, mask: np.ndarray) -> np.ndarray:

@@ -22,7 +22,8 @@ from PREEMACS.surface.t2_check import detail_agreement, t2_is_poor
 
 HEAD_MARGIN_MM = 8.0  # keeps the skull, and some air for the quality metrics
 MAX_CORRECTION_MM = 4.0  # two outlines of one brain agree far better than this
-MIN_AGREEMENT = 0.3  # of fine detail, which another animal or a failed alignment does not reach
+# Of fine detail with the first T1w. Another animal's T2w reaches 0.4, and so may a noisy repeat of the T1w.
+MIN_T1_AGREEMENT, MIN_T2_AGREEMENT = 0.3, 0.45
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Preprocessed:
     first: Scan  # the run that gives the coordinates, with its header corrected
     outline: Outline  # in its mm
     uprighting: np.ndarray  # 4x4, from its mm to the output's
-    bias: np.ndarray  # the N4 field in the brain, of the first run that is used
+    bias: np.ndarray  # the field in the brain, of the first run that is used
     t1_runs: list[Scan]  # those that were averaged
     t2_runs: list[Scan]
     warnings: list[str]
@@ -67,7 +68,8 @@ def preprocess_scans(
     images = {lead: _corrected(lead, fields[lead], grid, to_lead)}
     for run in intake.t1[1:] + intake.t2:
         image = _corrected(run, fields[run], grid, placement(run, images[lead]))
-        if abs(detail_agreement(images[lead], image, inside)) >= MIN_AGREEMENT:
+        needed = MIN_T1_AGREEMENT if run in intake.t1 else MIN_T2_AGREEMENT
+        if abs(detail_agreement(images[lead], image, inside)) >= needed:
             images[run] = image
         else:
             warnings.append(f"{run.scan.name} could not be aligned, and was left out.")

@@ -59,7 +59,7 @@ def measure_quality(anatomy: Anatomy, head: Volume, bias: dict[str, float]) -> M
 
 
 def bias_metrics(field: np.ndarray) -> dict[str, float]:
-    """Of the N4 field in the brain, scaled to a mean of 1."""
+    """Of the bias field in the brain, scaled to a mean of 1."""
     low, median, high = np.percentile(field / field.mean(), [5, 50, 95])
     return {"inu_med": float(median), "inu_range": float(high - low)}
 
