@@ -13,8 +13,9 @@ from cases import TRAIN
 from heads import HEADS, T2W_HEADS, Head
 from scipy import ndimage
 
+from PREEMACS.networks.architectures import ARCHITECTURES
 from PREEMACS.networks.mask_model import MaskModel
-from PREEMACS.networks.scales import ARCHITECTURES, COARSE, FINE
+from PREEMACS.networks.scales import COARSE, FINE
 from PREEMACS.threads import limit_threads
 from PREEMACS.training.mask import LEARNING_RATE, trained_network
 from PREEMACS.training.mask_fit import Schedule

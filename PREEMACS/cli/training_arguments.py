@@ -4,7 +4,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 
 from PREEMACS.cli.values import positive
-from PREEMACS.networks.scales import ARCHITECTURES
+from PREEMACS.networks.architectures import ARCHITECTURES
 
 
 def common(parser: ArgumentParser) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 
 from PREEMACS.io.resources import data_folder
 
-ARCHITECTURES = ("unet3d", "unet25d", "hcnet", "nonlocal")
 VOXEL_MM = 0.5  # of the working grid, on which the boundary network is trained and used
 MASK_MARGIN_MM = 0.15  # beyond NMT's outline, so that the mask never cuts cortex
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from PREEMACS.io.files import checksum
+from PREEMACS.networks.architectures import ARCHITECTURES
 from PREEMACS.networks.backend import keras, training_precision
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.mask_network import VolumeNetwork
-from PREEMACS.networks.scales import ARCHITECTURES, COARSE, FINE, Scale
+from PREEMACS.networks.scales import COARSE, FINE, Scale
 from PREEMACS.training.head_synthesis import HeadSynthesizer
 from PREEMACS.training.mask_fit import Schedule, Trainer
 from PREEMACS.training.recipe import fingerprint, write_recipe

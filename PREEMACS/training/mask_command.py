@@ -4,8 +4,8 @@ from pathlib import Path
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import check_writable
+from PREEMACS.networks.architectures import ARCHITECTURES
 from PREEMACS.networks.mask_model import MaskModel
-from PREEMACS.networks.scales import ARCHITECTURES
 from PREEMACS.training.lab_scans import images_in, read_lab_scans
 from PREEMACS.training.sources import NMT
 

@@ -21,13 +21,17 @@ PUBLISHED = {
 
 @pytest.fixture
 def measured(radii, template):
+    """White matter, cortex, fluid, scalp and air."""
+
     def metrics(scale=1.0, stripped=False):
-        shell, mask = np.digitize(radii.data, [6, 9, 11]), radii.data < 11
+        shell, mask = np.digitize(radii.data, [6, 9, 11, 15]), radii.data < 11
         real, imaginary = np.random.default_rng(0).normal(0, 0.04, (2, *shell.shape))
         image = (
-            scale * np.hypot(np.array([1, 0.6, 0.4, 0])[shell] + real, imaginary) * (mask | (not stripped))
+            scale
+            * np.hypot(np.array([1, 0.6, 0.4, 0.5, 0])[shell] + real, imaginary)
+            * (mask | (not stripped))
         )
-        labels = np.array([Structure.WHITE, Structure.CORTEX, Structure.CSF, Structure.CSF])[shell]
+        labels = np.array([Structure.WHITE, Structure.CORTEX, *[Structure.CSF] * 3])[shell]
         t1, posteriors = radii.like(image), radii.like(np.eye(len(Structure))[labels] * mask[..., None])
         anatomy = Anatomy(Brain(t1, None, mask), radii.like(radii.points_mm()), posteriors, template)
         return measure_quality(anatomy, t1, bias_metrics(np.linspace(1, 3, 101)))

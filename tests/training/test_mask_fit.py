@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
+from PREEMACS.networks.architectures import ARCHITECTURES
 from PREEMACS.networks.backend import keras
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.mask_network import build_network
-from PREEMACS.networks.scales import ARCHITECTURES, FINE
+from PREEMACS.networks.scales import FINE
 from PREEMACS.training.mask_fit import Schedule, Trainer
 
 
