@@ -6,8 +6,11 @@ import pytest
 import PREEMACS
 from PREEMACS.cli.main import main
 from PREEMACS.io.files import checksum, read_json
+from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
+from PREEMACS.preprocessing.brain_mask import find_brain
+from PREEMACS.preprocessing.pose import relative_length
 from PREEMACS.training import mask_adaptation
 from PREEMACS.training.mask_fit import Trainer
 
@@ -49,11 +52,13 @@ def test_a_model_tuned_on_a_mask_resumes_and_is_used(train, template, dice, tmp_
 @pytest.mark.slow
 def test_a_model_teaches_itself_without_masks_and_serves_module_1(train, template, tmp_path):
     model, out = tmp_path / "model", tmp_path / "out"
+    template.t1.padded(20).save(tmp_path / "full.nii")
+    truth = find_brain(read_scans([tmp_path / "full.nii"])[0], template).mask.moved(HALVED)
     assert train() == 0
-    assert MaskModel.read(model).brain_scale == pytest.approx(0.45, abs=0.01)
+    assert MaskModel.read(model).brain_scale == pytest.approx(relative_length(truth, template), abs=0.01)
     assert checksum(model / "mask_fine.npz") != checksum(MaskModel().folder / "mask_fine.npz")
     result = PREEMACS.preprocess(tmp_path / "scans/a.nii", subject="a", out=out, mask_model=model)
-    mask, truth = Volume.load(result.mask), template.mask.moved(HALVED)
+    mask = Volume.load(result.mask)
     assert mask.data.sum() * mask.voxel_mm3 == pytest.approx(truth.data.sum() * truth.voxel_mm3, rel=0.06)
     with pytest.raises(PREEMACS.InputError, match="sub-a was not drawn by"):
         PREEMACS.assess_quality(out, mask_model=MaskModel().folder)

@@ -44,4 +44,5 @@ def test_an_interrupted_run_ends_with_the_same_weights(tmp_path):
 
 def test_features_are_normalized_over_the_scan_in_view():
     network, (image, _) = MaskModel().network(FINE), noisy_box(np.random.default_rng(0))
-    assert network.sample(3 * image) == pytest.approx(network.sample(image), abs=0.02)
+    # Bright enough for the constant that guards against a variance of zero to play no part.
+    assert network.sample(90 * image) == pytest.approx(network.sample(30 * image), abs=0.02)

@@ -7,7 +7,9 @@ import subprocess
 import sys
 import time
 from itertools import count
+from zlib import crc32
 
+import h5py
 import pytest
 
 from PREEMACS.io.files import checksum, read_json, write_json, write_text
@@ -21,7 +23,16 @@ COMMAND = [sys.executable, "-m", "PREEMACS"]
 
 
 def files(folder):
-    return {path.relative_to(folder): checksum(path) for path in folder.rglob("*") if path.is_file()}
+    return {path.relative_to(folder): content(path) for path in folder.rglob("*") if path.is_file()}
+
+
+def content(path):
+    """HDF5 stamps its arrays with the time."""
+    if path.suffix != ".h5":
+        return checksum(path)
+    with h5py.File(path) as stored:
+        parts = stored["TransformGroup"].values()
+        return [crc32(array[()]) for part in parts for name, array in part.items() if "Parameters" in name]
 
 
 def copy_along(animal, source):
