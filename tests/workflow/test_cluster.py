@@ -108,7 +108,9 @@ def test_a_job_that_slurm_refuses_is_reported_with_its_words(slurm, copy, preema
 def test_a_job_left_in_the_queue_does_no_harm(slurm, copy, ending):
     copy.report.unlink()
     options = "--plugin", "slurm", "--plugin-args", "sbatch_args=--hold"
-    with subprocess.Popen([sys.executable, "-m", "PREEMACS", "surface", copy.out, *options]) as run:
+    command = [sys.executable, "-m", "PREEMACS", "surface", copy.out, *options]
+    # A shell's background jobs, and so their children, ignore SIGINT.
+    with subprocess.Popen(command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as run:
         wait_for(jobs)
         time.sleep(1)
         run.send_signal(ending)
