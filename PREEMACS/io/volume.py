@@ -11,6 +11,7 @@ from nibabel.affines import apply_affine, from_matvec, voxel_sizes
 from scipy import ndimage
 
 from PREEMACS.io.files import atomic
+from PREEMACS.mesh.distances import distance_to
 from PREEMACS.mesh.sampling import trilinear, trilinear_on_grid
 
 FWHM_PER_SIGMA = 2.3548
@@ -155,8 +156,7 @@ class Volume:
         """Distance to the outline of this mask, negative inside."""
         inside = self.data > 0
         half_voxel = self.spacing_mm.min() / 2
-        depth = ndimage.distance_transform_edt(inside, self.spacing_mm)
-        height = ndimage.distance_transform_edt(~inside, self.spacing_mm)
+        depth, height = (distance_to(region, self.spacing_mm) for region in (~inside, inside))
         return np.where(inside, half_voxel - depth, height - half_voxel).astype("f4")
 
 

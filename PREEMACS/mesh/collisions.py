@@ -8,6 +8,8 @@ from numba import get_num_threads, njit
 from PREEMACS.mesh.mesh import Mesh
 
 CELL_SIZE = 2.0  # of the search grid, in mean face widths
+LANES = 8  # numbers that a processor compares in one instruction
+ANY_AXIS = (0.36, 0.48, 0.8)  # from which the turns around a vertex are counted
 
 Vector = tuple[float, float, float]
 Triangle = tuple[Vector, Vector, Vector]
@@ -70,12 +72,14 @@ def _search_grid(before: np.ndarray, after: np.ndarray, faces: np.ndarray) -> Gr
 def _crossings(points: np.ndarray, faces: np.ndarray, suspects: np.ndarray, grid: Grid) -> np.ndarray:
     """Both faces of every crossing pair that includes a suspect."""
     crossing = np.zeros(len(faces), bool)
+    is_plain = _plain_fans(points, faces) if suspects.all() else np.zeros(len(points), bool)
+    cells = np.flatnonzero(np.diff(grid[2]) > 1)
 
     def search(share: np.ndarray) -> None:
-        _mark_crossings(points, faces, share, suspects, *grid, crossing)
+        _mark_crossings(points, faces, share, suspects, is_plain, *grid, crossing)
 
     with ThreadPoolExecutor(get_num_threads()) as pool:
-        list(pool.map(search, np.array_split(np.flatnonzero(suspects), get_num_threads())))
+        list(pool.map(search, np.array_split(cells, get_num_threads())))
     return crossing
 
 
@@ -104,47 +108,77 @@ def _bin(boxes: np.ndarray, shape: np.ndarray, starts: np.ndarray, members: np.n
 
 
 @njit(cache=True, nogil=True)
+def _plain_fans(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """The vertices whose faces, seen along the normal, go round once and never fold. Those cannot cross."""
+    normals, turns = np.zeros_like(points), np.zeros(len(points), np.int32)
+    for face in range(len(faces)):
+        a, b, c = _triangle(points, faces, face)
+        p, q = _between(a, b), _between(a, c)
+        for corner in range(3):
+            vertex = faces[face, corner]
+            normals[vertex, 0] += p[1] * q[2] - p[2] * q[1]
+            normals[vertex, 1] += p[2] * q[0] - p[0] * q[2]
+            normals[vertex, 2] += p[0] * q[1] - p[1] * q[0]
+    for face in range(len(faces)):
+        a, b, c = _triangle(points, faces, face)
+        for corner in range(3):
+            vertex, p, q = faces[face, corner], _between(a, b), _between(a, c)
+            normal = normals[vertex, 0], normals[vertex, 1], normals[vertex, 2]
+            turns[vertex] += (_volume(normal, ANY_AXIS, p) < 0) & (_volume(normal, ANY_AXIS, q) >= 0)
+            turns[vertex] += 2 * (_volume(normal, p, q) <= 0)
+            a, b, c = b, c, a
+    return turns == 1
+
+
+@njit(cache=True, nogil=True)
 def _mark_crossings(
     points: np.ndarray,
     faces: np.ndarray,
-    share: np.ndarray,
+    cells: np.ndarray,
     suspects: np.ndarray,
+    is_plain: np.ndarray,
     boxes: np.ndarray,
     shape: np.ndarray,
     starts: np.ndarray,
     members: np.ndarray,
     crossing: np.ndarray,
 ) -> None:
-    for face in share:
-        x0, y0, z0 = boxes[face, 0], boxes[face, 1], boxes[face, 2]
-        x1, y1, z1 = boxes[face, 3], boxes[face, 4], boxes[face, 5]
-        own = _triangle(points, faces, face)
-        for i in range(int(x0), int(x1) + 1):
-            for j in range(int(y0), int(y1) + 1):
-                for k in range(int(z0), int(z1) + 1):
-                    cell = (i * shape[1] + j) * shape[2] + k
-                    for slot in range(starts[cell], starts[cell + 1]):
-                        other = members[slot]
-                        x, y, z = max(x0, boxes[other, 0]), max(y0, boxes[other, 1]), max(z0, boxes[other, 2])
-                        overlap = (
-                            (x <= min(x1, boxes[other, 3]))
-                            & (y <= min(y1, boxes[other, 4]))
-                            & (z <= min(z1, boxes[other, 5]))
-                        )
-                        # A pair is tested once: by one of the two, in the cell where their overlap begins.
-                        if (
-                            overlap
-                            & (x >= i)
-                            & (y >= j)
-                            & (z >= k)
-                            & ((other > face) | (not suspects[other]))
-                        ):
-                            theirs = _triangle(points, faces, other)
-                            if _pierces(own, theirs) or _pierces(theirs, own):
-                                crossing[face] = crossing[other] = True
+    """A pair is tested once, in the cell where the overlap of its boxes begins."""
+    room = np.diff(starts).max() + LANES
+    box, fans = np.zeros((6, room), np.float32), np.zeros((6, room), np.int32)
+    flags, near = np.zeros(room, np.int32), np.zeros(room, np.int32)
+    for cell in cells:
+        own = members[starts[cell] : starts[cell + 1]]
+        has_suspect = False
+        for face in own:
+            has_suspect |= suspects[face]
+        if not has_suspect:
+            continue
+        corner = cell // shape[2] // shape[1], cell // shape[2] % shape[1], cell % shape[2]
+        for slot, face in enumerate(own):  # side by side, so that several are compared at once
+            flags[slot] = 8 * suspects[face]
+            for axis in range(3):
+                box[axis, slot], box[axis + 3, slot] = boxes[face, axis], boxes[face, axis + 3]
+                flags[slot] |= (boxes[face, axis] >= corner[axis]) << axis
+                fans[axis, slot] = faces[face, axis] if is_plain[faces[face, axis]] else -1 - slot
+        for first in range(1, len(own)):
+            x0, y0, z0 = box[0, first], box[1, first], box[2, first]
+            x1, y1, z1 = box[3, first], box[4, first], box[5, first]
+            a, b, c, flag = fans[0, first], fans[1, first], fans[2, first], flags[first]
+            for n in range((first + LANES - 1) // LANES * LANES):
+                overlap = (box[0, n] <= x1) & (box[1, n] <= y1) & (box[2, n] <= z1)
+                overlap &= (box[3, n] >= x0) & (box[4, n] >= y0) & (box[5, n] >= z0)
+                for side in range(3):
+                    overlap &= (fans[side, n] != a) & (fans[side, n] != b) & (fans[side, n] != c)
+                near[n] = overlap & (flags[n] | flag == 15)
+            for second in range(first):
+                if near[second]:
+                    one, other = _triangle(points, faces, own[first]), _triangle(points, faces, own[second])
+                    if _pierces(one, other) or _pierces(other, one):
+                        crossing[own[first]] = crossing[own[second]] = True
 
 
-@njit(cache=True)
+@njit(cache=True, inline="always")
 def _triangle(points: np.ndarray, faces: np.ndarray, face: int) -> Triangle:
     a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
     return (

@@ -45,7 +45,7 @@ def deform(
     return mesh
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def _evened(
     points: np.ndarray,
     normals: np.ndarray,
@@ -59,20 +59,21 @@ def _evened(
 
     It leaves its tangent plane only to make up its lag, which draws a dent out before its sides meet.
     """
-    pull, lag_mm = np.empty(3), lag_mm.copy()
+    before, points, lag_mm = points.copy(), points.copy(), lag_mm.copy()
     for _ in range(rounds):
-        before, points = points, points.copy()
+        before, points = points, before
         for vertex in range(len(points)):
-            along = 0.0
-            for axis in range(3):
-                total = 0.0
-                for slot in range(starts[vertex], starts[vertex + 1]):
-                    total += before[neighbours[slot], axis]
-                pull[axis] = total / (starts[vertex + 1] - starts[vertex]) - before[vertex, axis]
-                along += pull[axis] * normals[vertex, axis]
-            gained = min(max(along, min(lag_mm[vertex], 0)), max(lag_mm[vertex], 0))
+            x = y = z = 0.0
+            for slot in range(starts[vertex], starts[vertex + 1]):
+                other = np.uint64(neighbours[np.uint64(slot)])  # unsigned indices need no test for wrapping
+                x, y, z = x + before[other, 0], y + before[other, 1], z + before[other, 2]
+            count = starts[vertex + 1] - starts[vertex]
+            pull = x / count - before[vertex, 0], y / count - before[vertex, 1], z / count - before[vertex, 2]
+            along = pull[0] * normals[vertex, 0] + pull[1] * normals[vertex, 1] + pull[2] * normals[vertex, 2]
+            gained = min(max(along, min(lag_mm[vertex], 0.0)), max(lag_mm[vertex], 0.0))
             lag_mm[vertex] -= rates[vertex] * gained
             along -= gained
             for axis in range(3):
-                points[vertex, axis] += rates[vertex] * (pull[axis] - along * normals[vertex, axis])
+                slide = pull[axis] - along * normals[vertex, axis]
+                points[vertex, axis] = before[vertex, axis] + rates[vertex] * slide
     return points
