@@ -8,6 +8,7 @@ import numpy as np
 from numba import njit
 from scipy import sparse
 from scipy.optimize import minimize
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from PREEMACS.errors import PreemacsError
@@ -42,9 +43,12 @@ def laplacian(mesh: Mesh) -> sparse.csr_array:
 
 def diffuser(mesh: Mesh, reach_edges: float) -> Callable[[np.ndarray], np.ndarray]:
     """A function that smooths vertex values over about `reach_edges`, in one implicit step."""
-    system = sparse.eye_array(len(mesh.points)) + reach_edges**2 * laplacian(mesh)
-    options = {"SymmetricMode": True}
-    return splu(system.tocsc(), diag_pivot_thresh=0, options=options).solve
+    system = sparse.csr_array(sparse.eye_array(len(mesh.points)) + reach_edges**2 * laplacian(mesh))
+    # Minimum degree halves the factors, but is quick only on vertices that are already in a good order.
+    order = reverse_cuthill_mckee(system, symmetric_mode=True)
+    options, back = {"SymmetricMode": True}, order.argsort()
+    factors = splu(system[order][:, order].tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+    return lambda values: factors.solve(values[order])[back]
 
 
 def map_to_sphere(inflated: Mesh, face_areas: np.ndarray) -> Mesh:

@@ -1,10 +1,9 @@
 """Smooth multiplicative bias fields. Each has a median of 1 in the brain."""
 
-import ants
 import numpy as np
 
-from PREEMACS.io.itk import to_ants
 from PREEMACS.io.volume import Volume
+from PREEMACS.preprocessing.n4 import n4
 
 N4_VOXEL_MM = 2.0  # the field is smooth, and finer voxels only cost time
 N4_SPLINE_MM = 100.0
@@ -33,15 +32,8 @@ def n4_field(scan: Volume, mask: Volume) -> Volume:
 
 def _n4(image: Volume, inside: np.ndarray) -> np.ndarray:
     low, high = np.percentile(image.data[inside], [2, 99.8])
-    field = ants.n4_bias_field_correction(
-        to_ants(image.like(np.maximum(image.data, low))),
-        mask=to_ants(image.like(inside & (image.data > low) & (image.data < high))),
-        shrink_factor=1,
-        convergence={"iters": N4_ITERATIONS, "tol": 1e-6},
-        spline_param=N4_SPLINE_MM,
-        return_bias_field=True,
-    ).numpy()
-    return _held(field, inside)
+    usual = inside & (image.data > low) & (image.data < high)
+    return _held(n4(image, usual, N4_SPLINE_MM, N4_ITERATIONS), inside)
 
 
 def _gradient(image: np.ndarray, inside: np.ndarray) -> np.ndarray:
