@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -72,3 +73,30 @@ def radii():
 @pytest.fixture(scope="session")
 def dice():
     return lambda first, second: 2 * (first & second).sum() / (first.sum() + second.sum())
+
+
+@pytest.fixture
+def opened():
+    """A page in headless Chromium. The test fails if it logs an error or asks for anything but a page."""
+    from playwright.sync_api import sync_playwright
+
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("needs Chromium on PATH")
+    faults = []
+    with sync_playwright() as driver, driver.chromium.launch(executable_path=chromium) as browser:
+
+        def page_of(path):
+            page = browser.new_page(offline=True, viewport={"width": 1300, "height": 900})
+            page.on("console", lambda message: faults.append(message.text))
+            page.on("pageerror", lambda error: faults.append(error))
+            page.on("request", lambda sent: sent.is_navigation_request() or faults.append(sent.url[:80]))
+            page.goto(path.as_uri())
+            return page
+
+        yield page_of
+    assert faults == []
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)

@@ -1,33 +1,29 @@
-"""The SVM that predicts surface error from quality metrics."""
+"""The support vector machine that predicts surface error from quality metrics.
 
-from dataclasses import dataclass
-from functools import cached_property
+It predicts a grade, on which the verdicts lie at 0, 1 and 2, and each step doubles the error.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Self
 
 import numpy as np
-from sklearn.calibration import CalibratedClassifierCV
-from sklearn.impute import SimpleImputer
-from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
+from scipy.spatial.distance import cdist
+from scipy.special import expit
 
+from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json, write_json
 from PREEMACS.io.resources import data_folder
+from PREEMACS.quality.glossary import CAUSES, VERDICTS, figure, title
 from PREEMACS.quality.metrics import Metrics
 
-VERDICTS = ("minimal", "medium", "large")
+GATE_FILE, GATE_FORMAT = "gate.json", 1
 ERROR_LIMITS_MM = (0.15, 0.30)  # mean thickness error, between the verdicts
-CALIBRATION_FOLDS = 3
-# The metrics that the gate reads: their name for users, whether high is good, and the remedy.
-FEATURES = {
-    "cjv": (
-        "Overlap of grey and white intensities",
-        False,
-        "average more runs, or use a sequence with more contrast",
-    ),
-    "snr_wm": ("White matter signal-to-noise", True, "average more runs, and check for motion"),
-    "fwhm_avg": ("Smoothness in voxels", False, "scan with voxels of 0.5 mm, and check for motion"),
-}
+GRADE_LIMITS, GRADE_RANGE = (0.5, 1.5), (-0.6, 2.8)
+LINEAR_SHARE = 0.2  # far from every case an RBF kernel says nothing, so a linear one carries the trend on
+MAX_DEVIATIONS = 6.0
+MAX_REASONS = 3
 
 
 @dataclass(frozen=True)
@@ -39,66 +35,112 @@ class Assessment:
 
 @dataclass(frozen=True)
 class Gate:
-    """Stored as its settings and cases. Refitting takes milliseconds and outlives any library version."""
+    """Stored as plain numbers, which outlive any library's version."""
 
     features: list[str]
-    penalty: float
-    kernel_gamma: float
-    cases: list[list[float | None]]
-    verdicts: list[str]
+    centres: list[float]  # of the features' logarithms
+    spreads: list[float]
+    gamma: float
+    support: list[list[float]]
+    weights: list[float]
+    intercept: float
+    cuts: list[float]  # the grades at which a worse verdict becomes as likely as not
+    sharpness: float
+    usable: dict[str, list[float]]  # each metric's range among the scans of minimal error
 
     @classmethod
-    def load(cls, path: Path) -> "Gate":
-        stored = read_json(path)
-        return cls(stored["Features"], stored["C"], stored["Gamma"], stored["Cases"], stored["Verdicts"])
+    def load(cls, path: Path) -> Self:
+        try:
+            stored = read_json(path)
+            if (version := stored["Format"]) > GATE_FORMAT:
+                raise InputError(
+                    f"{path} has format {version}, and this release knows {GATE_FORMAT}: upgrade it."
+                )
+            gate = cls(*(stored[field.name.title()] for field in fields(cls)))
+            gate.assess({})
+        except OSError as error:
+            raise InputError(
+                f"{path} cannot be opened ({error.strerror}): give the --out of `preemacs train gate`."
+            ) from None
+        except (LookupError, TypeError, ValueError):
+            raise InputError(
+                f"{path} is not a whole gate: make it again with `preemacs train gate`."
+            ) from None
+        return gate
 
     def save(self, path: Path) -> None:
-        settings = {"Features": self.features, "C": self.penalty, "Gamma": self.kernel_gamma}
-        write_json(path, settings | {"Cases": self.cases, "Verdicts": self.verdicts})
+        write_json(
+            path, {"Format": GATE_FORMAT} | {name.title(): value for name, value in vars(self).items()}
+        )
 
-    @cached_property
-    def classifier(self) -> Pipeline:
-        svm = SVC(C=self.penalty, gamma=self.kernel_gamma, class_weight="balanced")
-        calibrated = CalibratedClassifierCV(svm, cv=CALIBRATION_FOLDS, ensemble=False)
-        steps = make_pipeline(SimpleImputer(strategy="median"), StandardScaler(), calibrated)
-        return steps.fit(_logarithms(self.cases), self.verdicts)
+    def probabilities(self, logs: np.ndarray) -> np.ndarray:
+        """(scan, verdict), from the `logarithms` of the features."""
+        similarity = kernel(
+            standardized(logs, self.centres, self.spreads), np.array(self.support), self.gamma
+        )
+        return verdict_probabilities(similarity @ self.weights + self.intercept, self.cuts, self.sharpness)
 
     def assess(self, metrics: Metrics) -> Assessment:
-        values, known = _logarithms([[metrics[name] for name in self.features]]), _logarithms(self.cases)
-        # Far from every case an RBF kernel says nothing, so an extreme scan counts as the most extreme seen.
-        values = np.clip(values, np.nanmin(known, 0), np.nanmax(known, 0))
-        chances = dict(zip(self.classifier.classes_, self.classifier.predict_proba(values)[0], strict=True))
-        probabilities = {name: float(chances.get(name, 0)) for name in VERDICTS}
-        verdict = max(VERDICTS, key=probabilities.__getitem__)
-        return Assessment(verdict, probabilities, [] if verdict == "minimal" else self._reasons(metrics))
+        chances = self.probabilities(logarithms([metrics], self.features))[0]
+        verdict = VERDICTS[chances.argmax()]
+        reasons = [] if verdict == "minimal" else self._reasons(metrics)
+        if missing := [title(name).lower() for name in self.features if metrics.get(name) is None]:
+            reasons.append(
+                f"The gate could not measure {', '.join(missing)}, and took an average: check the mask."
+            )
+        return Assessment(verdict, dict(zip(VERDICTS, chances.tolist(), strict=True)), reasons)
 
     def _reasons(self, metrics: Metrics) -> list[str]:
-        good = np.array(self.cases, float)[np.array(self.verdicts) == "minimal"]
-        reasons = []
-        for name, column in zip(self.features, good.T, strict=True):
-            (title, high_is_good, remedy), value = FEATURES[name], metrics[name]
-            limit = np.nanpercentile(column, 10 if high_is_good else 90)
-            if value is not None and (value < limit) == high_is_good:
-                bound = "at least" if high_is_good else "at most"
-                reasons.append(
-                    f"{title} is {value:.3g}, and most good scans have {bound} {limit:.3g}: {remedy}."
-                )
-        return reasons or [
-            "No one metric stands out, but together they resemble scans that gave surface errors."
+        """The faults that lie furthest beyond the usable range, measured in widths of that range."""
+        faults = {}
+        for name, cause in CAUSES.items():
+            if (value := metrics.get(name)) is not None and name in self.usable:
+                low, high = self.usable[name]
+                limit, bound = (low, "at least") if cause.is_high_good else (high, "at most")
+                ratio = limit / max(value, 1e-9) if cause.is_high_good else value / limit
+                if ratio > 1 and figure(value) != figure(limit):
+                    text = f"{title(name)} is {figure(value)}, and usable scans have {bound} {figure(limit)}"
+                    faults[f"{text}: {cause.remedy}."] = np.log(ratio) / (np.log(high / low) + 1e-9)
+        return sorted(faults, key=lambda text: -faults[text])[:MAX_REASONS] or [
+            "No one metric stands out, but together they resemble scans that gave surface errors: "
+            "add a run if you can, and check the outlines."
         ]
 
 
 def shipped_gate_path() -> Path:
-    return data_folder("qc") / "gate.json"
+    return data_folder("qc") / GATE_FILE
+
+
+def grade_for(thickness_error_mm: float | None) -> float:
+    """None stands for a reconstruction that failed."""
+    if thickness_error_mm is None:
+        return GRADE_RANGE[1]
+    return float(
+        np.clip(GRADE_LIMITS[0] + np.log2(max(thickness_error_mm, 1e-3) / ERROR_LIMITS_MM[0]), *GRADE_RANGE)
+    )
 
 
 def verdict_for(thickness_error_mm: float | None) -> str:
-    """None stands for a reconstruction that failed."""
-    return VERDICTS[
-        -1 if thickness_error_mm is None else np.searchsorted(ERROR_LIMITS_MM, thickness_error_mm)
-    ]
+    return VERDICTS[np.searchsorted(GRADE_LIMITS, grade_for(thickness_error_mm))]
 
 
-def _logarithms(rows: list[list[float | None]]) -> np.ndarray:
-    """The features are ratios, with long tails."""
-    return np.log(np.array(rows, float).clip(1e-3))
+def logarithms(scans: Sequence[Metrics], names: Sequence[str]) -> np.ndarray:
+    """Metrics are ratios with long tails. Only excess kurtosis can be negative. Unavailable ones are NaN."""
+    values = np.array([[metrics.get(name) for name in names] for metrics in scans], float)
+    return np.log(np.maximum(values + [3 * name.endswith("_k") for name in names], 1e-3))
+
+
+def standardized(logs: np.ndarray, centres: Sequence[float], spreads: Sequence[float]) -> np.ndarray:
+    return np.nan_to_num((logs - centres) / spreads).clip(-MAX_DEVIATIONS, MAX_DEVIATIONS)
+
+
+def kernel(first: np.ndarray, second: np.ndarray, gamma: float) -> np.ndarray:
+    count = first.shape[1]
+    return (
+        np.exp(-gamma * cdist(first, second, "sqeuclidean") / count) + LINEAR_SHARE * first @ second.T / count
+    )
+
+
+def verdict_probabilities(grades: np.ndarray, cuts: Sequence[float], sharpness: float) -> np.ndarray:
+    """An ordered logistic model."""
+    return np.diff(expit(sharpness * (np.array(cuts) - grades[:, None])), prepend=0, append=1)

@@ -1,11 +1,15 @@
 """MRIQC's anatomical image quality metrics (Esteban et al. 2017), on macaque priors."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 from scipy import ndimage, stats
 
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import FLUID, Structure
 from PREEMACS.io.volume import Volume, largest_component
+from PREEMACS.quality.cortex_metrics import cortex_metrics
 
 Metrics = dict[str, float | None]  # None where a metric cannot be computed
 
@@ -13,49 +17,72 @@ WHITE = (Structure.WHITE, Structure.CEREBELLAR_WHITE, Structure.BRAINSTEM)
 TISSUES = {"csf": FLUID, "gm": tuple(s for s in Structure if s not in FLUID + WHITE), "wm": WHITE}
 STATISTICS = ("k", "mad", "mean", "median", "n", "p05", "p95", "stdv")
 WHITE_MEDIAN = 1000.0  # MRIQC's scale, which makes the summaries comparable between scanners
-PURE = 0.85
+PURE = 0.9
 MIN_VOXELS = 100
 SKULL_MM = (4.0, 10.0)  # from the brain
 STRIPPED_SPREAD = 0.2  # of the brain's median, which bone and muscle span several times
 RAYLEIGH_FACTOR = np.sqrt(2 - np.pi / 2)  # the spread of air over the spread of the noise
 
 
+@dataclass(frozen=True)
+class Samples:
+    """What MRIQC's formulas are applied to. Intensities are on its scale."""
+
+    head: np.ndarray
+    air: np.ndarray
+    brain: np.ndarray
+    tissues: dict[str, np.ndarray]  # the probabilities of the voxels in `brain`
+    priors: dict[str, np.ndarray]
+
+    @classmethod
+    def of(cls, anatomy: Anatomy, head: Volume) -> Self:
+        t1, mask = anatomy.brain.t1, anatomy.brain.mask
+        brain, posteriors = t1.data[mask].astype("f8"), anatomy.posteriors.data[mask]
+        tissues = {name: posteriors[:, members].sum(1).clip(0, 1) for name, members in TISSUES.items()}
+        priors = {name: anatomy.prior(members)[mask] for name, members in TISSUES.items()}
+        scale = WHITE_MEDIAN / np.median(brain[tissues["wm"] >= PURE * tissues["wm"].max()])
+        head = head.like(head.data * scale)
+        has_air = not is_stripped(head, t1.like(mask).resampled(head).data > 0.5)
+        return cls(head.data, head.data[air_mask(head) & has_air], brain * scale, tissues, priors)
+
+
 def measure_quality(anatomy: Anatomy, head: Volume, bias: dict[str, float]) -> Metrics:
     """`head` is the whole preprocessed T1w, and `bias` is from `bias_metrics`."""
     mask = anatomy.brain.mask
-    maps = {name: anatomy.probability(members) for name, members in TISSUES.items()}
-    scale = WHITE_MEDIAN / np.median(anatomy.brain.t1.data[maps["wm"] > min(PURE, maps["wm"].max() / 2)])
-    brain, head = anatomy.brain.t1.like(anatomy.brain.t1.data * scale), head.like(head.data * scale)
-    samples = {name: brain.data[values > PURE] for name, values in maps.items()}
-    on_head = anatomy.brain.t1.like(mask).resampled(head).data > 0.5
-    samples["bg"] = head.data[air_mask(head) & (not is_stripped(head, on_head))]
-    summaries = {name: summary(values) for name, values in samples.items()}
-    air, grey, white = summaries["bg"], summaries["gm"], summaries["wm"]
+    with np.errstate(all="ignore"):
+        widths = smoothness_voxels(anatomy.brain.t1.data, mask)
+        metrics = {
+            **mriqc_metrics(Samples.of(anatomy, head)),
+            **cortex_metrics(anatomy),
+            **bias,
+            "fwhm_avg": widths.mean(),
+            **{f"fwhm_{axis}": width for axis, width in zip("xyz", widths, strict=True)},
+            "mask_template_dice": _dice(mask, anatomy.template.mask.sample(anatomy.in_template.data) > 0.5),
+        }
+    return {name: float(value) if np.isfinite(value) else None for name, value in sorted(metrics.items())}
+
+
+def mriqc_metrics(samples: Samples) -> dict[str, float]:
+    summaries = {name: summary(samples.brain, weights) for name, weights in samples.tissues.items()}
+    summaries["bg"] = air = summary(samples.air, np.ones_like(samples.air))
+    grey, white = summaries["gm"], summaries["wm"]
     contrast = abs(white["median"] - grey["median"])
-    widths = smoothness_voxels(brain.data, mask)
     metrics = {
         "cjv": (white["mad"] + grey["mad"]) / contrast,
         "cnr": contrast / np.sqrt(np.nan_to_num(air["stdv"]) ** 2 + grey["stdv"] ** 2 + white["stdv"] ** 2),
-        "efc": entropy_focus(head.data[head.data > 0]),
-        "wm2max": white["median"] / np.percentile(head.data, 99.95),
-        "fwhm_avg": widths.mean(),
-        **{f"fwhm_{axis}": width for axis, width in zip("xyz", widths, strict=True)},
-        **bias,
-        "mask_template_dice": _dice(mask, anatomy.template.mask.sample(anatomy.in_template.data) > 0.5),
+        "efc": entropy_focus(samples.head[samples.head > 0]),
+        "wm2max": white["median"] / np.percentile(samples.head, 99.95),
     }
-    for name, values in maps.items():
-        own, prior = summaries[name], anatomy.prior(TISSUES[name])
-        metrics[f"icvs_{name}"] = values.sum() / mask.sum()
+    for name, values in samples.tissues.items():
+        own, prior = summaries[name], samples.priors[name]
+        metrics[f"icvs_{name}"] = values.sum() / sum(other.sum() for other in samples.tissues.values())
         metrics[f"rpve_{name}"] = residual_partial_volume(values)
         metrics[f"tpm_overlap_{name}"] = np.minimum(values, prior).sum() / np.maximum(values, prior).sum()
         metrics[f"snr_{name}"] = own["median"] / (own["stdv"] * np.sqrt(own["n"] / (own["n"] - 1)))
-        metrics[f"snrd_{name}"] = RAYLEIGH_FACTOR * own["median"] / (air["mad"] or air["stdv"])
+        metrics[f"snrd_{name}"] = RAYLEIGH_FACTOR * own["median"] / air["mad" if air["mad"] > 1 else "stdv"]
     for kind in ("snr", "snrd"):
         metrics[f"{kind}_total"] = np.mean([metrics[f"{kind}_{name}"] for name in TISSUES])
-    metrics |= {
-        f"summary_{name}_{key}": value for name, own in summaries.items() for key, value in own.items()
-    }
-    return {name: float(value) if np.isfinite(value) else None for name, value in sorted(metrics.items())}
+    return metrics | {f"summary_{name}_{key}": own[key] for name, own in summaries.items() for key in own}
 
 
 def bias_metrics(field: np.ndarray) -> dict[str, float]:
@@ -64,13 +91,19 @@ def bias_metrics(field: np.ndarray) -> dict[str, float]:
     return {"inu_med": float(median), "inu_range": float(high - low)}
 
 
-def summary(values: np.ndarray) -> dict[str, float]:
-    if len(values) < MIN_VOXELS or values.min() == values.max():
+def summary(values: np.ndarray, weights: np.ndarray) -> dict[str, float]:
+    """Kurtosis and MAD are of the likelier voxels. The rest are weighted, and of whole numbers."""
+    if weights.sum() < MIN_VOXELS:
         return dict.fromkeys(STATISTICS, np.nan)
-    values = values.astype("f8")
-    p05, median, p95 = np.percentile(values, [5, 50, 95])
-    mad = stats.median_abs_deviation(values, scale="normal")
-    found = (stats.kurtosis(values), mad, values.mean(), median, len(values), p05, p95, values.std())
+    levels, members = np.unique(values[weights > 0].round(), return_inverse=True)
+    shares, likely = np.bincount(members, weights[weights > 0]), values[weights > weights.max() / 2]
+    if len(levels) == 1:
+        return dict.fromkeys(STATISTICS, np.nan)
+    p05, median, p95 = np.quantile(levels, [0.05, 0.5, 0.95], weights=shares, method="inverted_cdf")
+    mad = np.median(abs(likely - median)) / stats.norm.ppf(0.75)
+    mean = np.average(levels, weights=shares)
+    spread = np.sqrt(np.average((levels - mean) ** 2, weights=shares))
+    found = (stats.kurtosis(likely), mad, mean, median, shares.sum(), p05, p95, spread)
     return dict(zip(STATISTICS, found, strict=True))
 
 
@@ -103,12 +136,13 @@ def entropy_focus(values: np.ndarray) -> float:
 
 
 def residual_partial_volume(probability: np.ndarray) -> float:
-    """How decided the voxels that hold some of the tissue are, between their 2nd and 98th percentile."""
+    """As MRIQC computes it, with the voxels that lack the tissue counted as fully decided."""
     present = probability[probability > 0]
     if not present.size:
         return np.nan
     low, high = np.percentile(present, [2, 98])
-    return float(np.maximum(present, 1 - present)[(present >= low) & (present <= high)].sum() / present.size)
+    kept = np.where((probability >= low) & (probability <= high), probability, 0)
+    return float(np.maximum(kept, 1 - kept).sum() / present.size)
 
 
 def smoothness_voxels(image: np.ndarray, mask: np.ndarray) -> np.ndarray:

@@ -1,7 +1,9 @@
 """What scanners and animals do to an image. Used to train the mask and to measure the gate."""
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, signal
+
+from PREEMACS.io.volume import Volume
 
 
 def smooth_noise(shape: tuple[int, ...], knots: int, rng: np.random.Generator) -> np.ndarray:
@@ -52,3 +54,20 @@ def with_motion(image: np.ndarray, shift_voxels: float, rng: np.random.Generator
     shifts[0] = 0  # the centre of k-space fixes where the head appears
     phase = sum(frequency * shifts[blocks, index] for index, frequency in enumerate(frequencies))
     return np.abs(fft.irfftn(spectrum * np.exp(-2j * np.pi * phase), image.shape)).astype("f4")
+
+
+def with_ghosts(image: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:
+    """Breathing and pulse repeat, which moves `share` of the signal into copies along one axis."""
+    axis = int(rng.integers(3))
+    shift = int(rng.uniform(0.04, 0.35) * image.shape[axis])
+    phases = np.exp(2j * np.pi * rng.random(2)).astype("c8")
+    copies = phases[0] * np.roll(image, shift, axis) + phases[1] * np.roll(image, -shift, axis)
+    return np.abs(image + np.float32(share) * copies)
+
+
+def with_larger_voxels(scan: Volume, voxel_mm: np.ndarray) -> Volume:
+    """Only the middle of k-space is acquired, so edges ring."""
+    image, shape = scan.data, np.round(scan.shape * scan.spacing_mm / voxel_mm).astype(int)
+    for axis, size in enumerate(shape):
+        image = signal.resample(image, size, axis=axis)
+    return Volume(np.abs(image, dtype="f4", order="C"), scan.affine @ np.diag([*(scan.shape / shape), 1]))

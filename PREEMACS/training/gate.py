@@ -1,83 +1,101 @@
-"""Build the gate's table of measured cases, and fit the SVM to it."""
+"""`preemacs train gate`: from degraded scans of training brains, or from a lab's ratings."""
 
 import logging
-from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.metrics import balanced_accuracy_score, confusion_matrix
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import write_json, write_table
-from PREEMACS.quality.gate import CALIBRATION_FOLDS, FEATURES, VERDICTS, Gate
-from PREEMACS.training.gate_cases import ARTEFACTS, measure_clean, measure_degraded
-from PREEMACS.training.recipe import write_recipe
-from PREEMACS.training.sources import aligned_brains, in_parallel
+from PREEMACS.io.files import check_writable, checksum, write_json, write_table
+from PREEMACS.quality.gate import GATE_FILE, GRADE_LIMITS, grade_for
+from PREEMACS.quality.glossary import VERDICTS
+from PREEMACS.training.gate_fit import SELECTIONS, SHIPPED, Examples, fit_gate, tuned, usable_ranges
+from PREEMACS.training.gate_validation import leave_one_brain_out, repeated_folds
+from PREEMACS.training.ratings import read_ratings
+from PREEMACS.version import __version__
 
-PENALTY, KERNEL_GAMMA = 10.0, 0.1  # a smooth boundary, fixed beforehand: the table is too small to tune on
-BLOCK = 15
-SEVERITY_RANGES = (1.0, 0.5)  # alternate blocks of cases are milder, where the verdicts divide
-GOLDEN_RATIO = (5**0.5 - 1) / 2
+TABLE, RECIPE = "training_table.tsv", "gate_recipe.json"
+MIN_PER_VERDICT = MIN_BRAINS = 3
+REPEATS = 100  # the paper's
 
 log = logging.getLogger(__name__)
 
 
 def train_gate(
-    data: Path, out: Path, work_dir: Path, names: list[str], cases: int, seed: int, nprocs: int
-) -> None:
-    """Measure each brain clean, and `cases` degraded scans in all. Resumes from `work_dir`."""
-    brains = [brain for brain in aligned_brains(data, work_dir, nprocs) if not names or brain.name in names]
-    if missing := set(names) - {brain.name for brain in brains}:
+    data: Path, out: Path, work_dir: Path, brains: list[str], cases: int, seed: int, nprocs: int
+) -> dict[str, Any]:
+    """Measure `cases` degraded scans, resuming from `work_dir`. Returns the scores on brains left out."""
+    from PREEMACS.training.gate_table import measured_cases, table_rows  # ratings need no TensorFlow
+    from PREEMACS.training.recipe import write_recipe
+    from PREEMACS.training.sources import in_parallel, training_brains
+
+    check_writable(out)
+    used = [brain for brain in training_brains(data, work_dir) if not brains or brain.name in brains]
+    if missing := set(brains) - {brain.name for brain in used}:
         raise InputError(
             f"{data} has no brain called {', '.join(sorted(missing))}: give the names of its folders."
         )
-    folder = work_dir / "gate"
-    log.info("Reconstructing %d clean brains, then %d degraded scans", len(brains), cases)
-    rows = in_parallel(measure_clean, [(brain, folder) for brain in brains], nprocs)
-    # Severities fill their range evenly at any count, so asking for more cases keeps the earlier ones.
-    calls = []
-    for number in range(cases):
-        turn, brain = divmod(number, len(brains))
-        artefact = ARTEFACTS[(turn + brain) % len(ARTEFACTS)]
-        severity = (number + 1) * GOLDEN_RATIO % 1 * SEVERITY_RANGES[number // BLOCK % len(SEVERITY_RANGES)]
-        calls.append((brains[brain], artefact, number, severity, seed, folder))
-    rows += [row for row in in_parallel(measure_degraded, calls, nprocs) if row]
-    write_table(out / "training_table.tsv", rows)
-    if not _can_fit(rows):
-        raise InputError(f"{out / 'training_table.tsv'} has too few cases of some verdict: raise --cases.")
-    fit_gate(rows).save(out / "gate.json")
-    write_json(out / "validation.json", leave_one_brain_out(rows))
-    chosen = f" --brains {' '.join(names)}" if names else ""
-    write_recipe(out / "gate_recipe.json", f"gate DATA --out OUT --cases {cases}{chosen}", brains, seed)
+    if len(used) < MIN_BRAINS:
+        raise InputError(
+            f"A gate cannot be validated on {len(used)} brains of {data}: give {MIN_BRAINS} or more."
+        )
+    described, metrics = table_rows(measured_cases(used, cases, seed, work_dir / "gate", nprocs), nprocs)
+    write_table(out / TABLE, [case | own for case, own in zip(described, metrics, strict=True)])
+    rows = [
+        {"brain": case["brain"], "grade": grade_for(case["thickness_error_mm"]), **own}
+        for case, own in zip(described, metrics, strict=True)
+    ]
+    _check_spread(rows, out / TABLE, "raise --cases")
+    examples = _save_gate(rows, out)
+    log.info("Validating %d sets of metrics", len(SELECTIONS))
+    found = in_parallel(_compared, [(examples, name, seed) for name in SELECTIONS], nprocs)
+    validation = dict(zip(SELECTIONS, found, strict=True))
+    write_json(out / "validation.json", validation)
+    chosen = f" --brains {' '.join(brains)}" if brains else ""
+    write_recipe(out / RECIPE, f"gate DATA --out OUT --cases {cases}{chosen}", used, seed)
+    return validation[SHIPPED]
 
 
-def fit_gate(rows: list[dict[str, Any]]) -> Gate:
-    cases = [[row[name] for name in FEATURES] for row in rows]
-    return Gate(list(FEATURES), PENALTY, KERNEL_GAMMA, cases, [row["verdict"] for row in rows])
+def train_on_ratings(ratings: Path, data: Path | None, out: Path) -> dict[str, Any]:
+    """`data` is the animals' output folder. Returns the scores on animals left out."""
+    check_writable(out)
+    rows = read_ratings(ratings, data or ratings.parent)
+    _check_spread(rows, ratings, "rate more animals, on the scale of 0 to 48 if you use numbers")
+    if len({row["brain"] for row in rows}) < MIN_BRAINS:
+        raise InputError(f"{ratings} rates too few animals to validate a gate: rate {MIN_BRAINS} or more.")
+    examples = _save_gate(rows, out)
+    scores = leave_one_brain_out(examples, SELECTIONS[SHIPPED])
+    write_table(out / TABLE, [row | {"brain": f"sub-{row['brain']}"} for row in rows])
+    write_json(out / "validation.json", {SHIPPED: scores})
+    write_json(
+        out / RECIPE, {"Version": __version__, "Ratings": ratings.name, "RatingsSHA256": checksum(ratings)}
+    )
+    return scores
 
 
-def leave_one_brain_out(rows: list[dict[str, Any]]) -> dict[str, Any]:
-    measured, predicted = [], []
-    for brain in sorted({row["brain"] for row in rows}):
-        others = [row for row in rows if row["brain"] != brain]
-        if _can_fit(others):
-            gate = fit_gate(others)
-            measured += [row["verdict"] for row in rows if row["brain"] == brain]
-            predicted += [gate.assess(row).verdict for row in rows if row["brain"] == brain]
-    if not measured:
-        return {"Cases": 0}
-    counts = confusion_matrix(measured, predicted, labels=VERDICTS)
-    return {
-        "Cases": len(measured),
-        "BalancedAccuracy": round(balanced_accuracy_score(measured, predicted), 3),
-        "PredictedByMeasured": {
-            verdict: dict(zip(VERDICTS, np.ravel(row).tolist(), strict=True))
-            for verdict, row in zip(VERDICTS, counts, strict=True)
-        },
+def _check_spread(rows: Sequence[dict[str, Any]], source: Path, remedy: str) -> None:
+    counts = np.bincount(
+        np.searchsorted(GRADE_LIMITS, [row["grade"] for row in rows]), minlength=len(VERDICTS)
+    )
+    if counts.min() < MIN_PER_VERDICT:
+        found = ", ".join(f"{count} {verdict}" for verdict, count in zip(VERDICTS, counts, strict=True))
+        raise InputError(f"{source} has {found}, and a gate needs {MIN_PER_VERDICT} of each: {remedy}.")
+
+
+def _save_gate(rows: Sequence[dict[str, Any]], out: Path) -> Examples:
+    names = [name for name in rows[0] if name not in ("brain", "grade")]
+    examples = Examples.of(rows, names)
+    gate = fit_gate(examples, features := SELECTIONS[SHIPPED](examples), tuned(examples, features))
+    replace(gate, usable=usable_ranges(rows, names)).save(out / GATE_FILE)
+    return examples
+
+
+def _compared(examples: Examples, selection: str, seed: int) -> dict[str, Any]:
+    features = SELECTIONS[selection](examples)
+    return leave_one_brain_out(examples, SELECTIONS[selection]) | {
+        "Repeated20Fold": repeated_folds(examples, features, REPEATS, seed),
+        "Metrics": features,
     }
-
-
-def _can_fit(rows: list[dict[str, Any]]) -> bool:
-    counts = Counter(row["verdict"] for row in rows)
-    return all(counts[verdict] >= CALIBRATION_FOLDS for verdict in VERDICTS)

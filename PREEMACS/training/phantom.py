@@ -115,18 +115,19 @@ def _render(
     )
     brain = (in_pial[..., 0] > 0.5) | not_cortex
     height_mm = hull_distance_mm([grid.like(brain)])
-    outside = _covered(painted(FLUID), height_mm, rng)
+    outside = covered(painted(FLUID), height_mm, rng)
     image = in_white * painted(WHITE) + (in_pial - in_white) * np.array(GREY, "f4") + (1 - in_pial) * outside
     pial_mm = signed_distances(pial, grid.shape, grid.affine, reach_mm=1.0)[0]
     vessels = vessel_share(pial_mm, VESSEL_RADIUS_MM, VESSEL_SPACING_MM, rng) * ~not_cortex
     return image + vessels[..., None] * (np.array(VESSEL, "f4") - image)
 
 
-def _covered(brain: np.ndarray, height_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Wrap the brain in dura, skull, muscle and fat. Over about half of it, the dura lies on the cortex."""
+def covered(brain: np.ndarray, height_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Wrap a T1w and perhaps a T2w in dura, skull, muscle and fat. Half of the dura lies on the cortex."""
     gap_mm = (0.4 * smooth_noise(height_mm.shape, 8, rng)).clip(0)
     muscle_mm = np.linspace(14, 4.5, height_mm.shape[2], dtype="f4")
     layers = ((gap_mm, DURA), (gap_mm + DURA_MM, BONE), (3.0, MUSCLE), (muscle_mm, FAT), (muscle_mm + 1, AIR))
     for start_mm, level in layers:
-        brain = brain + share_beyond(height_mm, start_mm)[..., None] * (np.array(level, "f4") - brain)
+        change = np.array(level[: brain.shape[-1]], "f4") - brain
+        brain = brain + share_beyond(height_mm, start_mm)[..., None] * change
     return brain

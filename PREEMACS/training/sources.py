@@ -130,8 +130,8 @@ class TrainingBrain:
         return t1.like(largest_component(t1.like(mask & (t1.data > 0)).smoothed(0.5).data > 0.5))
 
 
-def aligned_brains(data: Path, work_dir: Path, nprocs: int) -> list[TrainingBrain]:
-    """Every brain under `data`, NMT first, each registered to NMT once."""
+def training_brains(data: Path, work_dir: Path) -> list[TrainingBrain]:
+    """Every brain under `data`, NMT first."""
     nmt = Nmt(data / NMT)
     if not nmt.path("{}.nii.gz").exists():
         raise InputError(
@@ -139,6 +139,11 @@ def aligned_brains(data: Path, work_dir: Path, nprocs: int) -> list[TrainingBrai
         )
     folders = sorted((path for path in data.iterdir() if path.is_dir()), key=lambda p: (p.name != NMT, p))
     brains = [TrainingBrain(folder, nmt, work_dir / "aligned" / folder.name) for folder in folders]
-    brains = [brain for brain in brains if brain.t1_path.exists()]
+    return [brain for brain in brains if brain.t1_path.exists()]
+
+
+def aligned_brains(data: Path, work_dir: Path, nprocs: int) -> list[TrainingBrain]:
+    """Each is registered to NMT once."""
+    brains = training_brains(data, work_dir)
     in_parallel(TrainingBrain.align, [(brain,) for brain in brains], nprocs)
     return brains

@@ -1,42 +1,98 @@
+from collections import Counter
+
 import pytest
 
-from PREEMACS.io.files import read_table
+from PREEMACS import InputError
+from PREEMACS.io.files import read_json, read_table, write_json
 from PREEMACS.io.resources import data_folder
-from PREEMACS.quality.gate import FEATURES, VERDICTS, Gate, verdict_for
+from PREEMACS.quality.gate import Gate, grade_for, shipped_gate_path, verdict_for
+from PREEMACS.quality.glossary import CAUSES, CORTEX_METRICS, VERDICTS
+from PREEMACS.training.degradation import ARTEFACTS
+from PREEMACS.training.gate_fit import SELECTIONS, SHIPPED, Examples
+from PREEMACS.training.gate_validation import leave_one_brain_out
 
 
 @pytest.fixture(scope="module")
 def gate():
-    return Gate.load(data_folder("qc") / "gate.json")
+    return Gate.load(shipped_gate_path())
 
 
 @pytest.fixture(scope="module")
 def table():
-    return read_table(data_folder("qc") / "training_table.tsv")
+    def value(name, cell):
+        return cell if name in ("brain", "skull", "verdict") else None if cell == "n/a" else float(cell)
+
+    rows = read_table(data_folder("qc") / "training_table.tsv")
+    return [{name: value(name, cell) for name, cell in row.items()} for row in rows]
+
+
+@pytest.fixture
+def usual(gate):
+    return {name: sum(limits) / 2 for name, limits in gate.usable.items()}
 
 
 def test_verdicts_follow_the_measured_error():
-    assert [verdict_for(error) for error in (0.1, 0.2, 0.31, None)] == ["minimal", "medium", "large", "large"]
+    errors = (0, 0.149, 0.151, 0.299, 0.301, None)
+    assert [verdict_for(error) for error in errors] == [verdict for verdict in VERDICTS for _ in range(2)]
 
 
-def test_the_model_is_fitted_to_the_shipped_table(gate, table):
-    assert len(table) >= 30
-    assert set(gate.verdicts) == set(VERDICTS)
-    for row, case, verdict in zip(table, gate.cases, gate.verdicts, strict=True):
-        assert case == pytest.approx([float(row[name]) for name in FEATURES], rel=1e-4)
-        assert verdict == verdict_for(
-            None if row["thickness_error_mm"] == "n/a" else float(row["thickness_error_mm"])
-        )
+def test_the_table_is_broad_and_balanced(table):
+    assert len(table) >= 150 and len({row["brain"] for row in table}) >= 10
+    assert {row["skull"] for row in table} == {"real", "simulated", "none"}
+    assert all(len({row[f"severity_{name}"] for row in table}) > 10 for name in ARTEFACTS)
+    assert [row["verdict"] for row in table] == [verdict_for(row["thickness_error_mm"]) for row in table]
+    assert min(Counter(row["verdict"] for row in table).values()) >= len(table) / 4
 
 
-def test_a_scan_far_worse_than_any_seen_is_stopped_with_reasons(gate):
-    metrics = {name: 0.01 if high_is_good else 100 for name, (_, high_is_good, _) in FEATURES.items()}
-    found = gate.assess(metrics)
+def test_the_table_gives_the_stated_scores_and_they_meet_the_targets(table):
+    rows = [row | {"grade": grade_for(row["thickness_error_mm"])} for row in table]
+    scores = leave_one_brain_out(Examples.of(rows, CORTEX_METRICS), SELECTIONS[SHIPPED])
+    stated = read_json(data_folder("qc") / "validation.json")[SHIPPED]
+    assert scores["BalancedAccuracy"] == pytest.approx(stated["BalancedAccuracy"], abs=0.02)
+    assert scores["BalancedAccuracy"] >= 0.80
+    assert scores["LargeCalledMinimal"] <= 0.05
+    assert scores["CalibrationError"] <= 0.05
+
+
+def test_the_shipped_gate_knows_the_table_and_explains_its_stops(gate, table):
+    found = [gate.assess(row) for row in table]
+    assert sum(one.verdict == row["verdict"] for one, row in zip(found, table, strict=True)) > 0.8 * len(
+        table
+    )
+    stops = [one for one in found if one.verdict == "large"]
+    assert sum("usable scans have" in one.reasons[0] for one in stops) > 0.9 * len(stops)
+
+
+@pytest.mark.parametrize("artefact", ARTEFACTS)
+def test_a_scan_far_worse_than_any_seen_is_stopped(gate, table, usual, artefact):
+    worst = max(table, key=lambda row: row[f"severity_{artefact}"] * (row["verdict"] == "large"))
+    found = gate.assess({name: usual[name] * (worst[name] / usual[name]) ** 3 for name in CORTEX_METRICS})
     assert found.verdict == "large"
     assert sum(found.probabilities.values()) == pytest.approx(1)
-    assert len(found.reasons) == len(FEATURES)
 
 
-def test_the_gate_answers_when_a_metric_is_unavailable(gate):
-    clean = dict(zip(gate.features, gate.cases[0], strict=True))
-    assert gate.assess(clean | {"snr_wm": None}).verdict == "minimal"
+def test_a_reason_gives_the_value_the_limit_and_the_remedy(gate, table):
+    noisy = max(table, key=lambda row: row["severity_noise"])
+    value, limit = noisy["cortex_cnr"], gate.usable["cortex_cnr"][0]
+    expected = f"is {value:.3g}, and usable scans have at least {limit:.3g}: {CAUSES['cortex_cnr'].remedy}."
+    assert f"Contrast-to-noise in the cortex {expected}" in gate.assess(noisy).reasons
+
+
+def test_the_gate_answers_when_a_metric_is_unavailable_and_says_so(gate, usual):
+    assert (gate.assess(usual).verdict, gate.assess(usual).reasons) == ("minimal", [])
+    found = gate.assess(usual | {gate.features[0]: None})
+    assert found.verdict == "minimal" and "could not measure" in found.reasons[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"Format": 2}, "upgrade"),
+        ({"Weights": [1]}, "not a whole gate"),
+        ({"Features": None}, "not a whole gate"),
+    ],
+)
+def test_a_newer_or_damaged_gate_is_refused(tmp_path, change, words):
+    write_json(tmp_path / "gate.json", read_json(shipped_gate_path()) | change)
+    with pytest.raises(InputError, match=words):
+        Gate.load(tmp_path / "gate.json")

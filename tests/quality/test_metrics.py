@@ -4,6 +4,7 @@ from scipy import ndimage
 
 from PREEMACS.anatomy.segmentation import Anatomy, Brain
 from PREEMACS.anatomy.structures import Structure
+from PREEMACS.quality.glossary import CORTEX_METRICS, title
 from PREEMACS.quality.metrics import bias_metrics, entropy_focus, measure_quality, smoothness_voxels
 
 TISSUES = ("csf", "gm", "wm")
@@ -42,7 +43,8 @@ def measured(radii, template):
 def test_metrics_of_shells_with_known_levels_and_noise(measured):
     metrics = measured()
     assert len(PUBLISHED) == 59
-    assert set(metrics) == PUBLISHED | {"mask_template_dice"}
+    assert set(metrics) == PUBLISHED | {"mask_template_dice", *CORTEX_METRICS}
+    assert len({title(name) for name in metrics}) == len(metrics) and "_" not in "".join(map(title, metrics))
     expected = {
         "snr_wm": 1 / 0.04,
         "snr_gm": 0.6 / 0.04,
@@ -58,12 +60,24 @@ def test_metrics_of_shells_with_known_levels_and_noise(measured):
 
 
 def test_the_scanner_scale_does_not_matter(measured):
-    assert measured(scale=512.0) == pytest.approx(measured(), rel=1e-4)
+    scaled, plain = (np.array(list(measured(scale).values()), float) for scale in (512.0, 1.0))
+    assert scaled == pytest.approx(plain, rel=1e-4, nan_ok=True)
+
+
+def test_metrics_that_cannot_be_computed_are_unavailable(radii, template):
+    """The image is flat, it is all labelled white, and it lies outside the template."""
+    t1, mask = radii.like(np.ones_like(radii.data)), radii.data < 9
+    posteriors = radii.like(np.eye(len(Structure))[Structure.WHITE] * mask[..., None])
+    anatomy = Anatomy(Brain(t1, None, mask), radii.like(radii.points_mm() + 500), posteriors, template)
+    metrics = measure_quality(anatomy, t1, {})
+    assert [metrics[name] for name in ("icvs_wm", "cjv", "snr_gm", "cortex_cnr")] == [1, None, None, None]
 
 
 def test_a_stripped_scan_has_no_air_metrics(measured):
     missing = {name for name, value in measured(stripped=True).items() if value is None}
-    assert missing == {name for name in PUBLISHED if name.startswith(("snrd", "summary_bg"))}
+    assert missing - set(CORTEX_METRICS) == {
+        name for name in PUBLISHED if name.startswith(("snrd", "summary_bg"))
+    }
 
 
 def test_smoothness_recovers_a_known_blur():

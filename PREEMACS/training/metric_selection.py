@@ -1,0 +1,35 @@
+"""Choosing metrics as Garcia-Saldivar et al. 2021 do: a clique of pairs that separate the verdicts."""
+
+import networkx
+import numpy as np
+
+PAPERS_FIVE = ("summary_gm_p05", "snr_gm", "tpm_overlap_wm", "tpm_overlap_gm", "icvs_csf")
+
+
+def clique_selection(values: np.ndarray, classes: np.ndarray) -> list[int]:
+    """Columns of `values`. Among cliques of one size, the one with the highest scores wins."""
+    scores = pair_scores(values, classes)
+    cliques = networkx.find_cliques(networkx.from_numpy_array(scores >= sparsest_threshold(scores)))
+    return sorted(max(cliques, key=lambda clique: (len(clique), scores[np.ix_(clique, clique)].sum())))
+
+
+def pair_scores(values: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    """The Calinski-Harabasz score of each pair of standardized columns. The diagonal is 0."""
+    groups = [values[classes == label] for label in np.unique(classes)]
+    varies = values.std(0) > 0
+    within = sum(len(group) * group.var(0) for group in groups) / np.where(varies, values.var(0), np.inf)
+    between = len(values) * varies - within
+    # Both dispersions are sums over the columns.
+    ratio = np.add.outer(between, between) / np.add.outer(within, within).clip(1e-12)
+    scores = ratio * (len(values) - len(groups)) / (len(groups) - 1) * np.outer(varies, varies)
+    np.fill_diagonal(scores, 0)
+    return scores
+
+
+def sparsest_threshold(scores: np.ndarray) -> float:
+    """Where the edges that reach it are least dense among the nodes that still have one."""
+    edges = np.sort(scores[np.triu_indices_from(scores, 1)])
+    thresholds = np.unique(edges[edges > 0])
+    edge_counts = len(edges) - np.searchsorted(edges, thresholds)
+    node_counts = (scores.max(1) >= thresholds[:, None]).sum(1)
+    return float(thresholds[np.argmin(edge_counts / (node_counts * (node_counts - 1)))])

@@ -1,0 +1,70 @@
+"""A lab's own ratings of its surfaces, with the metrics of the rated animals."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from PREEMACS.errors import InputError
+from PREEMACS.io.files import read_json_or_nothing
+from PREEMACS.io.layout import Animal, started_animals
+from PREEMACS.io.user_tables import NUMBER, SESSION, SUBJECT, Row, read_animal_table
+from PREEMACS.quality.gate import GRADE_LIMITS, GRADE_RANGE
+from PREEMACS.quality.glossary import CORTEX_METRICS, VERDICTS
+from PREEMACS.quality.metrics import Metrics
+
+COLUMNS = ("rating", "score", "class")
+WORDS = {name: float(grade) for grade, name in enumerate(VERDICTS)} | {"minimum": 0.0}  # as in the paper
+# The paper's points, and their grades. It calls 0 to 9 minimal, 10 to 15 medium and 16 to 48 large.
+POINTS, POINT_GRADES = (0, 9.5, 15.5, 48), (GRADE_RANGE[0], *GRADE_LIMITS, GRADE_RANGE[1])
+
+log = logging.getLogger(__name__)
+
+
+def read_ratings(path: Path, out: Path) -> list[dict[str, Any]]:
+    """Each rated animal's subject as `brain`, its `grade` and its metrics. `out` holds the animals."""
+    rows = read_animal_table(path)
+    column = next((name for name in COLUMNS if any(name in row.cells for row in rows)), None)
+    if not column:
+        raise InputError(f"{path} has no ratings: put minimal, medium or large, or 0 to 48, under `rating`.")
+    if unrated := [str(row.line) for row in rows if column not in row.cells]:
+        log.warning("%s has no %s on line %s, so those are left out.", path, column, ", ".join(unrated))
+    if not (animals := started_animals(out)):
+        raise InputError(f"{out} holds no animal: give the output folder of those in {path} as DATA.")
+    rated: dict[Animal, dict[str, Any]] = {}
+    for row in (row for row in rows if column in row.cells):
+        if (animal := _animal(row, animals)) in rated:
+            raise row.refusal(f"{animal.name} is rated twice: keep one rating, such as the raters' mean.")
+        rated[animal] = {"brain": animal.subject, "grade": _grade(row, column), **_metrics(row, animal)}
+    return list(rated.values())
+
+
+def _animal(row: Row, animals: list[Animal]) -> Animal:
+    subject, joined, session = row.cells[SUBJECT].partition("_ses-")  # as a report is named
+    row = Row(row.path, row.line, row.cells | {SUBJECT: subject} | ({SESSION: session} if joined else {}))
+    label = row.label(SUBJECT, {animal.subject for animal in animals})
+    own = {animal.session: animal for animal in animals if animal.subject == label}
+    if (chosen := row.label(SESSION, [name for name in own if name])) in own:
+        return own[chosen]
+    if len(own) > 1:
+        raise row.refusal(f"sub-{label} has {len(own)} sessions: say which in a {SESSION} column.")
+    return next(iter(own.values()))
+
+
+def _grade(row: Row, column: str) -> float:
+    text = row.cells[column].lower()
+    if text in WORDS:
+        return WORDS[text]
+    if NUMBER.fullmatch(text) and POINTS[0] <= (points := float(text.replace(",", "."))) <= POINTS[-1]:
+        return float(np.interp(points, POINTS, POINT_GRADES))
+    raise row.refusal(f"{column} is {row.cells[column]!r}: write minimal, medium or large, or 0 to 48.")
+
+
+def _metrics(row: Row, animal: Animal) -> Metrics:
+    metrics = read_json_or_nothing(animal.path("quality")).get("Metrics", {})
+    if not set(CORTEX_METRICS) <= set(metrics):
+        raise row.refusal(
+            f"{animal.name} has no metrics of this version: run `preemacs qc {animal.out}` first."
+        )
+    return metrics
