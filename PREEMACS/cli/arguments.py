@@ -21,12 +21,13 @@ def build_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     top = parser.add_subparsers(required=True, metavar="COMMAND")
     _add(top, "demo", commands.demo, "simulate an animal, run everything, show the error", _demo, _running)
-    module = _gate, _running, _cluster
+    module = _gate, _gate_model, _running, _cluster
     _add(top, "run", commands.run, "raw scans to surfaces and thickness", _scans, _engine, *module)
     _add(top, "preprocess", commands.preprocess, "Module 1: correction and mask", _scans, *module)
     _add(top, "qc", commands.qc, "Module 2: quality metrics and the gate", _animals, *module)
     _add(top, "surface", commands.surface, "Module 3: surfaces", _animals, _engine, *module)
     _add(top, "bids", commands.bids, "every animal of a BIDS dataset", _study, _engine, *module)
+    _add(top, "group", commands.group, "the page and table of all animals", _finished)
     _add(top, "mask", commands.mask, "skull stripping alone", _one_scan, _voxel_size, _mask_model, _cores)
     _add(top, "M1", old_scripts.m1, "the 2021 script: preprocessing", old_scripts.m1_arguments, _cores)
     _add(top, "BM", old_scripts.bm, "the 2021 script: brain mask", old_scripts.animal_arguments, _cores)
@@ -47,9 +48,8 @@ def build_parser() -> ArgumentParser:
     summary = "the network that finds the white and pial boundaries"
     _add(train, "boundaries", commands.train_boundaries, summary, *common, training_arguments.boundaries)
     _add(train, "template", commands.train_template, "the volume and surface templates", *common)
-    _add(
-        train, "gate", commands.train_gate, "the quality gate and its table", *common, training_arguments.gate
-    )
+    summary = "the quality gate, from degraded scans or your own ratings"
+    _add(train, "gate", commands.train_gate, summary, training_arguments.gate, _cores)
     return parser
 
 
@@ -116,7 +116,7 @@ def _voxel_size(parser: ArgumentParser) -> None:
 def _study(parser: ArgumentParser) -> None:
     parser.add_argument("bids_dir", type=Path, metavar="BIDS_DIR", help="the folder with the sub- folders")
     parser.add_argument("out", type=Path, metavar="OUT", help="the output folder")
-    parser.add_argument("level", choices=["participant"])
+    parser.add_argument("level", choices=["participant", "group"])
     for name, dest in (("participant", "subjects"), ("session", "sessions")):
         flags = f"--{name}-label", f"--{name}_label"
         parser.add_argument(
@@ -165,6 +165,11 @@ def _animals(parser: ArgumentParser) -> None:
     parser.add_argument("--mask-model", type=Path, metavar="DIR", help="check that it drew the masks")
 
 
+def _finished(parser: ArgumentParser) -> None:
+    parser.add_argument("out", type=Path, metavar="OUT", help="an output folder")
+    _cores(parser)
+
+
 def _one_scan(parser: ArgumentParser) -> None:
     parser.add_argument(
         "scan", type=Path, metavar="SCAN", help="a T1w or T2w in any pose, with or without skull"
@@ -180,6 +185,10 @@ def _engine(parser: ArgumentParser) -> None:
 
 def _gate(parser: ArgumentParser) -> None:
     parser.add_argument("--ignore-gate", action="store_true", help="go on when the gate expects large errors")
+
+
+def _gate_model(parser: ArgumentParser) -> None:
+    parser.add_argument("--gate-model", type=Path, metavar="DIR", help="from `preemacs train gate`")
 
 
 def _cores(parser: ArgumentParser) -> None:

@@ -5,7 +5,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from PREEMACS.errors import QualityGateError, gravest
+from PREEMACS.errors import InputError, QualityGateError, gravest
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.threads import available_cores
 from PREEMACS.workflow import api
@@ -40,6 +40,8 @@ def surface(**options: Any) -> None:
 def bids(level: str, engine: str, **options: Any) -> None:
     from PREEMACS.workflow.study import run_study
 
+    if level == "group":
+        return group(options["out"])
     corrections = Corrections.checked(**{f.name: options.pop(f.name, None) for f in fields(Corrections)})
     execution = Execution.checked(*map(options.pop, ("nprocs", "work_dir", "plugin", "plugin_args")))
     outcomes = run_study(corrections=corrections, execution=execution, **options)
@@ -51,6 +53,12 @@ def bids(level: str, engine: str, **options: Any) -> None:
     if errors := [outcome.error for outcome in outcomes if outcome.error]:
         raise type(gravest(errors))(summary)
     print(summary)
+
+
+def group(out: Path, nprocs: int | None = None) -> None:
+    from PREEMACS.workflow.overview import write_overview
+
+    print(f"Report: {write_overview(out)}")
 
 
 def mask(
@@ -94,7 +102,16 @@ def train_template(nprocs: int | None, **options: Any) -> None:
     template.train_template(nprocs=nprocs or available_cores(), **options)
 
 
-def train_gate(brains: list[str], nprocs: int | None, **options: Any) -> None:
+def train_gate(
+    data: Path | None, ratings: Path | None, out: Path, nprocs: int | None, **options: Any
+) -> None:
     from PREEMACS.training import gate
 
-    gate.train_gate(names=brains, nprocs=nprocs or available_cores(), **options)
+    if ratings:
+        scores = gate.train_on_ratings(ratings, data, out)
+    elif data:
+        scores = gate.train_gate(data, out, nprocs=nprocs or available_cores(), **options)
+    else:
+        raise InputError("There is nothing to learn from: give a folder of brains, or --ratings FILE.")
+    print(f"Balanced accuracy on animals left out: {scores['BalancedAccuracy']:.2f} (chance is 0.33)")
+    print(f"Model: {out} (pass it to --gate-model)")

@@ -10,6 +10,10 @@ from PREEMACS.networks.architectures import ARCHITECTURES
 def common(parser: ArgumentParser) -> None:
     parser.add_argument("data", type=Path, metavar="DATA", help="a folder per brain, NMT v2 among them")
     parser.add_argument("--out", required=True, type=Path, help="the folder to write to")
+    _resuming(parser)
+
+
+def _resuming(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--work-dir",
         type=Path,
@@ -40,7 +44,22 @@ def boundaries(parser: ArgumentParser) -> None:
 
 
 def gate(parser: ArgumentParser) -> None:
-    parser.add_argument("--cases", type=positive, default=30, help="degraded scans (default: %(default)s)")
+    parser.add_argument(
+        "data",
+        nargs="?",
+        type=Path,
+        metavar="DATA",
+        help="a folder per brain. With --ratings, the rated animals' output folder (default: that of FILE)",
+    )
+    parser.add_argument(
+        "--ratings",
+        type=Path,
+        metavar="FILE",
+        help="a table of participant_id and rating: minimal, medium or large, or 0 to 48",
+    )
+    parser.add_argument("--out", type=Path, default=Path("preemacs-gate"), help="default: %(default)s")
+    _resuming(parser)
+    parser.add_argument("--cases", type=positive, default=150, help="degraded scans (default: %(default)s)")
     parser.add_argument(
         "--brains", nargs="+", default=[], metavar="NAME", help="folders of DATA (default: all)"
     )

@@ -2,12 +2,14 @@
 
 import csv
 import hashlib
+import io
 import json
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +46,7 @@ def check_writable(folder: Path) -> None:
 
 def write_text(path: Path, text: str) -> None:
     with atomic(path) as partial:
-        partial.write_text(text, encoding="utf-8")
+        partial.write_text(text, "utf-8", "replace", "\n")  # a file's name need not be Unicode
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
@@ -55,18 +57,31 @@ def read_json(path: Path) -> dict[str, Any]:
     return json.loads(path.read_text(encoding="utf-8"))
 
 
+def read_json_or_nothing(path: Path) -> dict[str, Any]:
+    """A damaged file counts as none."""
+    with suppress(FileNotFoundError, ValueError):
+        if isinstance(content := read_json(path), dict):
+            return content
+    return {}
+
+
 def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Write a BIDS table: tabs, one header row, and n/a for None."""
+    write_text(path, table_text(rows))
+
+
+def table_text(rows: Sequence[Mapping[str, Any]]) -> str:
+    """A BIDS table: tabs, one header row, and n/a for None."""
 
     def cell(value: Any) -> Any:
-        if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):
-            return f"'{value}"  # or a spreadsheet runs it as a formula
+        if isinstance(value, str):  # a spreadsheet would run it, also after splitting it at , or ;
+            return re.sub(r"(^\s*|[,;])(?=[-=+@])", r"\1'", value)
         return "n/a" if value is None else f"{value:.6g}" if isinstance(value, float) else value
 
-    with atomic(path) as partial, partial.open("w", newline="", encoding="utf-8") as stream:
-        writer = csv.DictWriter(stream, list(rows[0]), delimiter="\t", lineterminator="\n")
-        writer.writeheader()
-        writer.writerows({name: cell(value) for name, value in row.items()} for row in rows)
+    stream = io.StringIO()
+    writer = csv.DictWriter(stream, list(rows[0]), delimiter="\t", lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({name: cell(value) for name, value in row.items()} for row in rows)
+    return stream.getvalue()
 
 
 def read_table(path: Path) -> list[dict[str, str]]:

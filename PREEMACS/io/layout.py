@@ -31,6 +31,7 @@ NAMES = {
     "white_mask": "desc-white_mask.nii.gz",
     "ribbon": "desc-ribbon_mask.nii.gz",
     "lobe_table": "seg-lobes_morph.tsv",
+    "surface_quality": "desc-surface_quality.json",
 }
 HEMISPHERE_NAMES = {
     **{name: f"{name}.surf.gii" for name in ("white", "pial", "midthickness", "inflated", "sphere")},
@@ -41,10 +42,16 @@ HEMISPHERE_NAMES = {
     "thickness_41k": "space-PREEMACS_den-41k_thickness.shape.gii",
     "thickness_164k": "space-PREEMACS_den-164k_thickness.shape.gii",
 }
+# What the report shows of things that Module 1 alone has at hand.
+PICTURES = {
+    "marker": "marker.png",
+    **{key: f"{key}.jpg" for key in ("pose_before", "pose_after", "uncertainty", "bias")},
+}
+GROUP_PAGE, GROUP_TABLE = "group.html", "group_quality.tsv"
 EDITABLE = {"mask": "preprocess", "white_mask": "cortex"}  # and the stage that writes each
 EDIT_EXTENSIONS = (".nii.gz", ".nii", ".mgz")
 # What BIDS 1.10 has no names for.
-BIDS_IGNORED = ("*.html", "log", "edits", "*.gii", "*_xfm.*", "*_quality.json", "*_morph.tsv")
+BIDS_IGNORED = ("*.html", "log", "edits", "*.gii", "*_xfm.*", "*_quality.json", "*_morph.tsv", GROUP_TABLE)
 
 
 @dataclass(frozen=True)
@@ -80,8 +87,9 @@ class Animal:
         return self.log / "error.txt"
 
     @property
-    def marker_view(self) -> Path:
-        return self.log / "marker.png"
+    def failure(self) -> Path:
+        """Why the last command failed, if it did."""
+        return self.log / "failure.json"
 
     @property
     def edits(self) -> Path:
@@ -98,6 +106,9 @@ class Animal:
     def path(self, key: str, side: str | None = None) -> Path:
         ending = f"hemi-{side}_{HEMISPHERE_NAMES[key]}" if side else NAMES[key]
         return self.anat / f"{self.name}_{ending}"
+
+    def picture(self, key: str) -> Path:
+        return self.log / PICTURES[key]
 
     def edit(self, key: str) -> Path | None:
         """The user's correction of an EDITABLE output."""
@@ -123,14 +134,17 @@ def bids_label(text: str, entity: str) -> str:
     return label
 
 
+def started_animals(out: Path) -> list[Animal]:
+    """Those that are preprocessed, or that failed before that."""
+    folders = sorted([*out.glob("sub-*/"), *out.glob("sub-*/ses-*/")])
+    found = [Animal(out.resolve(), *(part[4:] for part in path.relative_to(out).parts)) for path in folders]
+    return [animal for animal in found if animal.path("sidecar").exists() or animal.failure.exists()]
+
+
 def find_animals(out: Path, subjects: list[str], session: str | None) -> list[Animal]:
     """The preprocessed animals in `out`: all of them, or every session of the given subjects."""
     check_format(out)
-    folders = sorted([*out.glob("sub-*/anat"), *out.glob("sub-*/ses-*/anat")])
-    found = [
-        Animal(out.resolve(), *(part[4:] for part in path.relative_to(out).parts[:-1])) for path in folders
-    ]
-    found = [animal for animal in found if animal.path("sidecar").exists()]
+    found = [animal for animal in started_animals(out) if animal.path("sidecar").exists()]
     if session:
         found = [animal for animal in found if animal.session == bids_label(session, "ses")]
     wanted = [bids_label(subject, "sub") for subject in subjects]

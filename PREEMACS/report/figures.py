@@ -1,50 +1,101 @@
-"""Outlines on slices, and maps on surfaces. The animal's left is on the left of every slice."""
+"""The report's pictures."""
 
 from collections.abc import Sequence
+from io import BytesIO
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from skimage.filters import threshold_otsu
 
+from PREEMACS.anatomy.segmentation import Brain
+from PREEMACS.anatomy.structures import Structure
+from PREEMACS.anatomy.template import Template
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
+from PREEMACS.report.slices import ONE_ROW, THREE_ROWS, Cut, Panel, caption, colour_bar, panels
 
 WHITE_COLOUR, PIAL_COLOUR = "#4dd2ff", "#ff5533"
-PIXEL_MM = 0.2
 HEAD_RADIUS_MM = 85.0
-THICKNESS_RANGE_MM = (1.0, 3.2)
-# Per axis, where the slices fall between the two ends of the brain.
-CUTS = {0: (0.2, 0.36, 0.46, 0.72), 1: (0.15, 0.4, 0.6, 0.85), 2: (0.33, 0.48, 0.62, 0.82)}
-Outline = tuple[Mesh, str]
+THICKNESS_RANGE_MM, THICKNESS_COLOURS = (1.0, 3.2), "viridis"
+BAR_PLACE = (0.02, 0.08, 0.15, 0.03)
 
 
-def slices(t1: Volume, mask: np.ndarray, surfaces: Sequence[Outline] = ()) -> Figure:
-    """Sagittal, coronal and axial rows, with the surfaces if there are any and else the mask."""
-    points = t1.points_mm(mask)
-    low, high = points.min(0), points.max(0)
-    bounds, extent = np.array([low - 3, high + 3]), high - low + 6
-    heights = [extent[2] / extent[1], extent[2] / extent[0], extent[1] / extent[0]]
-    figure = Figure((16, 4 * sum(heights)), facecolor="black")
-    rows = figure.subplots(3, 4, height_ratios=heights)
-    figure.subplots_adjust(0, 0, 1, 1, 0.01, 0.01)
-    brightest = 1.1 * np.percentile(t1.data[mask], 99)
-    for axis, row in enumerate(rows):
-        for share, axes in zip(CUTS[axis], row, strict=True):
-            position = low[axis] + share * (high - low)[axis]
-            plane, limits = plane_points(bounds, axis, position)
-            axes.imshow(t1.sample(plane), "gray", vmin=0, vmax=brightest, origin="lower", extent=limits)
-            if not surfaces:
-                axes.contour(
-                    t1.like(mask).sample(plane), [0.5], colors=PIAL_COLOUR, linewidths=0.8, extent=limits
-                )
-            for mesh, colour in surfaces:
-                axes.add_collection(
-                    LineCollection(list(section(mesh, axis, position)), colors=colour, linewidths=0.7)
-                )
-            _caption(axes, f"{'xyz'[axis]} = {position:.1f} mm" + (", left on the left" if axis else ""))
+def as_jpeg(figure: Figure, dpi: int = 110) -> bytes:
+    """With colour at full resolution, or thin outlines turn grey."""
+    stream = BytesIO()
+    figure.savefig(stream, format="jpeg", dpi=dpi, pil_kwargs={"quality": 88, "subsampling": 0})
+    return stream.getvalue()
+
+
+def pose(scan: Volume, brain: Volume) -> Figure:
+    """With the directions that the scan's coordinates give."""
+    figure, made = panels(scan, brain, [[(0, 0.45), (1, 0.5), (2, 0.5)]], margin=0.15)
+    figure.set_size_inches(figure.get_size_inches() * 0.6)
+    for panel in made:
+        panel.label_sides()
+    return figure
+
+
+def mask(head: Brain) -> Figure:
+    figure, made = _on_t1(head, THREE_ROWS)
+    for panel in made:
+        panel.outline(panel.values(head.t1.like(head.mask)), 0.5, PIAL_COLOUR)
+    return figure
+
+
+def uncertainty(head: Brain, doubt: Volume) -> Figure:
+    figure, made = _on_t1(head, ONE_ROW)
+    for panel in made:
+        values = panel.values(doubt).clip(0, 1)
+        colours = panel.paint(values, cmap="autumn", vmin=0, vmax=1, alpha=(1.5 * values).clip(0, 0.85))
+    colour_bar(figure, colours, BAR_PLACE, "")
+    return figure
+
+
+def bias(head: Brain, field: np.ndarray) -> Figure:
+    """`field` has a value for each voxel of the mask."""
+    filled = np.zeros(head.mask.shape, "f4")
+    filled[head.mask] = 100 * (field / np.median(field) - 1)
+    reach = max(np.percentile(abs(filled[head.mask]), 99), 10)
+    figure, made = _on_t1(head, ONE_ROW)
+    for panel in made:
+        inside = panel.values(head.t1.like(head.mask)) > 0.99
+        values = panel.values(head.t1.like(filled))
+        colours = panel.paint(values, cmap="coolwarm", vmin=-reach, vmax=reach, alpha=0.8 * inside)
+    colour_bar(figure, colours, BAR_PLACE, "%%")
+    return figure
+
+
+def t2_alignment(head: Brain, t2: Volume) -> Figure:
+    """The T1w's white matter, on the T2w."""
+    figure, made = panels(t2, head.t1.like(head.mask), ONE_ROW)
+    smooth = head.stripped().smoothed(0.3)
+    values = smooth.data[head.mask]
+    level = threshold_otsu(values.clip(*np.percentile(values, [25, 98])))
+    for panel in made:
+        panel.outline(panel.values(smooth), level, WHITE_COLOUR)
+    return figure
+
+
+def template_alignment(head: Brain, in_template: Volume, template: Template) -> Figure:
+    figure, made = _on_t1(head, ONE_ROW)
+    white = template.priors.like(template.priors.data[..., Structure.WHITE])
+    for panel in made:
+        points = in_template.sample(panel.points_mm)
+        panel.outline(template.mask.padded().sample(points), 0.5, PIAL_COLOUR)
+        panel.outline(white.sample(points), 0.5, WHITE_COLOUR)
+    return figure
+
+
+def outlines(head: Brain, white: Sequence[Mesh], pial: Sequence[Mesh]) -> Figure:
+    figure, made = _on_t1(head, THREE_ROWS)
+    for panel in made:
+        for meshes, colour in ((white, WHITE_COLOUR), (pial, PIAL_COLOUR)):
+            for mesh in meshes:
+                panel.cut(mesh, colour)
     return figure
 
 
@@ -56,28 +107,10 @@ def marker_view(head: Volume, centre_mm: np.ndarray) -> Figure:
     figure.subplots_adjust(0, 0, 1, 1, 0.01)
     for axes, axis, view in zip(figure.subplots(1, 2), (1, 2), ("behind", "above"), strict=True):
         axes.imshow(seen.max(axis).T, "gray", origin="lower")
-        _caption(axes, f"from {view}")
+        caption(axes, f"from {view}")
         for side, x in (("L", 0.01), ("R", 0.95)):
             axes.text(x, 0.5, side, color=WHITE_COLOUR, size=20, transform=axes.transAxes)
     return figure
-
-
-def plane_points(
-    bounds_mm: np.ndarray, axis: int, position_mm: float
-) -> tuple[np.ndarray, tuple[float, ...]]:
-    """The (rows, columns, 3) points of a slice, and its left, right, bottom and top."""
-    across, up = np.delete(bounds_mm, axis, 1).T
-    plane = np.stack(np.meshgrid(*(np.linspace(a, b, int((b - a) / PIXEL_MM)) for a, b in (across, up))), -1)
-    return np.insert(plane, axis, position_mm, axis=-1), (*across, *up)
-
-
-def section(mesh: Mesh, axis: int, position_mm: float) -> np.ndarray:
-    """The line segments (n, 2, 2) in which a plane cuts the mesh."""
-    above = (mesh.points[:, axis] > position_mm)[mesh.faces]
-    crosses = above != np.roll(above, -1, 1)
-    start, end = mesh.points[mesh.faces[crosses]], mesh.points[np.roll(mesh.faces, -1, 1)[crosses]]
-    share = (position_mm - start[:, axis]) / (end - start)[:, axis]
-    return np.delete(start + share[:, None] * (end - start), axis, 1).reshape(-1, 2, 2)
 
 
 def thickness_views(surfaces: dict[str, tuple[Mesh, np.ndarray]]) -> Figure:
@@ -85,7 +118,7 @@ def thickness_views(surfaces: dict[str, tuple[Mesh, np.ndarray]]) -> Figure:
     figure = Figure((16, 3.4), facecolor="black")
     panels = iter(figure.subplots(1, 4))
     figure.subplots_adjust(0, 0.15, 1, 1, 0.01)
-    colours = ScalarMappable(Normalize(*THICKNESS_RANGE_MM), "viridis")
+    colours = ScalarMappable(Normalize(*THICKNESS_RANGE_MM), THICKNESS_COLOURS)
     for side, (mesh, thickness_mm) in surfaces.items():
         values = thickness_mm[mesh.faces]
         paint = np.where(values.min(1)[:, None] > 0, colours.to_rgba(values.mean(1))[:, :3], 0.5)
@@ -99,14 +132,10 @@ def thickness_views(surfaces: dict[str, tuple[Mesh, np.ndarray]]) -> Figure:
             axes.add_collection(PolyCollection(corners, facecolors=shaded, linewidths=0, antialiaseds=False))
             axes.autoscale()
             axes.set_aspect("equal")
-            _caption(axes, f"{side} {view}")
-    bar = figure.colorbar(
-        colours, figure.add_axes((0.4, 0.12, 0.2, 0.03)), orientation="horizontal", format="%g mm"
-    )
-    bar.ax.tick_params(colors="white")
+            caption(axes, f"{side} {view}")
+    colour_bar(figure, colours, (0.4, 0.12, 0.2, 0.03), " mm")
     return figure
 
 
-def _caption(axes: Axes, text: str) -> None:
-    axes.set_axis_off()
-    axes.text(0.01, 0.99, text, color="white", size=9, va="top", transform=axes.transAxes)
+def _on_t1(head: Brain, rows: Sequence[Sequence[Cut]]) -> tuple[Figure, list[Panel]]:
+    return panels(head.t1, head.t1.like(head.mask), rows)

@@ -1,61 +1,116 @@
 """One self-contained HTML page per animal, showing whatever has been made so far."""
 
 from base64 import b64encode
-from io import BytesIO
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
+from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Brain
-from PREEMACS.io.files import read_json, read_table
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import EDITABLE, SIDES, Animal
+from PREEMACS.anatomy.template import Template
+from PREEMACS.io.files import read_json, read_json_or_nothing, read_table
+from PREEMACS.io.gifti import read_mesh
+from PREEMACS.io.layout import EDITABLE, PICTURES, SIDES, Animal
+from PREEMACS.quality.glossary import CAUSES, title
 from PREEMACS.report import figures
-from PREEMACS.version import __version__
+from PREEMACS.report.rendering import rendered
+from PREEMACS.report.viewer import ShownHemisphere, scene
 
 
-def render_report(animal: Animal, head: Brain) -> str:
-    t1, mask = head.t1, head.mask
-    sidecar = read_json(animal.path("sidecar"))
-    content: dict[str, Any] = {
-        "name": animal.name,
-        "version": __version__,
-        "sidecar": sidecar,
-        "was_moved": not np.allclose(sidecar["InputToOutput"], np.eye(4)),
-        "was_mirrored": np.linalg.det(sidecar["InputToOutput"]) < 0,
-        "brain_ml": mask.sum() * t1.voxel_mm3 / 1000,
-        "edits": [edit.name for key in EDITABLE if (edit := animal.edit(key))],
-        "mask_figure": _embedded(figures.slices(t1, mask)),
-    }
-    if animal.marker_view.exists():
-        content["marker_figure"] = _as_source(animal.marker_view.read_bytes())
-    if animal.path("quality").exists():
-        content["quality"] = read_json(animal.path("quality"))
-    if animal.path("lobe_table").exists():
-        maps = {
-            side: (read_mesh(animal.path("inflated", side)), read_values(animal.path("thickness", side)))
-            for side in SIDES
-        }
-        content["outline_figure"] = _embedded(outline_figure(animal, head))
-        content["thickness_figure"] = _embedded(figures.thickness_views(maps))
-        content["lobes"] = read_table(animal.path("lobe_table"))
-    pages = Environment(loader=PackageLoader("PREEMACS.report", "."), autoescape=True, trim_blocks=True)
-    return pages.get_template("page.html").render(content)
+@dataclass(frozen=True)
+class MetricRow:
+    name: str
+    value: float | None
+    usable: tuple[float, float] | None
+    is_read: bool
+
+    @property
+    def title(self) -> str:
+        return title(self.name)
+
+    @property
+    def is_main(self) -> bool:
+        return self.is_read or self.name in CAUSES
+
+    @property
+    def place(self) -> float | None:
+        """0 and 1 are the ends of the usable range."""
+        if self.value is None or not self.usable:
+            return None
+        low, high = self.usable
+        return float(np.clip((self.value - low) / (high - low or 1e-9), -0.9, 1.9))
+
+    @property
+    def is_outside(self) -> bool:
+        return self.place is not None and not 0 <= self.place <= 1
+
+
+def render_report(animal: Animal, head: Brain | None, steps: Mapping[str, float | None]) -> str:
+    """`head` is None if Module 1 failed. `steps` has each one's seconds, or None if it is not done."""
+    content: dict[str, Any] = {"name": animal.name, "steps": steps, "pictures": {}, "warnings": []}
+    content["failure"] = read_json_or_nothing(animal.failure).get("Message")
+    if head:
+        _add_preprocessing(content, animal, head)
+        _add_quality(content, animal, head)
+        _add_surfaces(content, animal, head)
+    return rendered("animal.html", content)
 
 
 def outline_figure(animal: Animal, head: Brain) -> Figure:
-    colours = {"white": figures.WHITE_COLOUR, "pial": figures.PIAL_COLOUR}
-    outlines = [(read_mesh(path), colour) for name, colour in colours.items() for path in animal.paths(name)]
-    return figures.slices(head.t1, head.mask, outlines)
+    return figures.outlines(head, *([*map(read_mesh, animal.paths(name))] for name in ("white", "pial")))
 
 
-def _embedded(figure: Figure) -> str:
-    stream = BytesIO()
-    figure.savefig(stream, format="png", dpi=110)
-    return _as_source(stream.getvalue())
+def _add_preprocessing(content: dict[str, Any], animal: Animal, head: Brain) -> None:
+    sidecar = read_json(animal.path("sidecar"))
+    edits = {key: edit.name for key in EDITABLE if (edit := animal.edit(key))}
+    content |= {
+        "sidecar": sidecar,
+        "warnings": list(sidecar["Warnings"]),
+        "was_moved": not np.allclose(sidecar["InputToOutput"], np.eye(4)),
+        "was_mirrored": np.linalg.det(sidecar["InputToOutput"]) < 0,
+        "brain_ml": head.mask.sum() * head.t1.voxel_mm3 / 1000,
+        "edits": edits.values(),
+        "edited": edits.keys(),
+    }
+    stored = {key: path for key in PICTURES if (path := animal.picture(key)).exists()}
+    content["pictures"] |= {key: _source(path.read_bytes()) for key, path in stored.items()}
+    _add_picture(content, "mask", figures.mask(head))
+    if head.t2:
+        _add_picture(content, "t2", figures.t2_alignment(head, head.t2))
 
 
-def _as_source(png: bytes) -> str:
-    return "data:image/png;base64," + b64encode(png).decode()
+def _add_quality(content: dict[str, Any], animal: Animal, head: Brain) -> None:
+    if animal.path("from_template").exists():
+        in_template = source_points(animal.path("from_template"), head.t1.rescaled(1.0))
+        _add_picture(content, "template", figures.template_alignment(head, in_template, Template()))
+    if animal.path("quality").exists():
+        content["quality"] = quality = read_json(animal.path("quality"))
+        ranges, read = quality.get("UsableRanges", {}), quality.get("GateMetrics", [])  # since version 0.5
+        content["metrics"] = [
+            MetricRow(name, value, ranges.get(name), name in read)
+            for name, value in quality["Metrics"].items()
+        ]
+
+
+def _add_surfaces(content: dict[str, Any], animal: Animal, head: Brain) -> None:
+    if all(path.exists() for path in animal.paths("white", "pial")):
+        _add_picture(content, "outlines", outline_figure(animal, head))
+    if animal.path("lobe_table").exists():
+        halves = {side: ShownHemisphere.of(animal, side) for side in SIDES}
+        maps = {side: (half.meshes["inflated"], half.thickness_mm) for side, half in halves.items()}
+        _add_picture(content, "thickness", figures.thickness_views(maps))
+        content |= {"scene": scene(halves), "lobes": read_table(animal.path("lobe_table"))}
+    if animal.path("surface_quality").exists():
+        content["checked"] = read_json(animal.path("surface_quality"))
+        content["warnings"] += content["checked"]["Warnings"]
+
+
+def _add_picture(content: dict[str, Any], key: str, figure: Figure) -> None:
+    content["pictures"][key] = _source(figures.as_jpeg(figure))
+
+
+def _source(image: bytes) -> str:
+    return f"data:image/{'png' if image.startswith(b'PNG', 1) else 'jpeg'};base64,{b64encode(image).decode()}"

@@ -9,7 +9,7 @@ from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.layout import Animal
 from PREEMACS.workflow import results
 from PREEMACS.workflow.execution import Execution
-from PREEMACS.workflow.jobs import PathLike, Paths, later_jobs, model_folder, new_job
+from PREEMACS.workflow.jobs import PathLike, Paths, gate_file, later_jobs, model_folder, new_job
 from PREEMACS.workflow.stage import Job
 
 PREPROCESS = ("preprocess",)
@@ -31,6 +31,7 @@ def run(
     nprocs: int | None = None,
     work_dir: PathLike | None = None,
     mask_model: PathLike | None = None,
+    gate_model: PathLike | None = None,
     sphinx: bool = False,
     orientation: str | None = None,
     flip_lr: bool = False,
@@ -47,7 +48,9 @@ def run(
     execution = Execution.checked(nprocs, work_dir, plugin, plugin_args)
     corrections = Corrections.checked(sphinx, orientation, flip_lr, voxel_size, commissures)
     animal = Animal.named(Path(out), subject, session)
-    job = new_job(animal, t1, t2, mask, corrections, ignore_gate, model_folder(mask_model))
+    job = new_job(
+        animal, t1, t2, mask, corrections, ignore_gate, model_folder(mask_model), gate_file(gate_model)
+    )
     _execute([job], PREPROCESS + QUALITY + SURFACE, execution)
     return results.surface_result(animal)
 
@@ -64,6 +67,7 @@ def preprocess(
     nprocs: int | None = None,
     work_dir: PathLike | None = None,
     mask_model: PathLike | None = None,
+    gate_model: PathLike | None = None,
     sphinx: bool = False,
     orientation: str | None = None,
     flip_lr: bool = False,
@@ -74,12 +78,14 @@ def preprocess(
 ) -> results.PreprocessResult:
     """Module 1: turn upright, correct, align, average and skull-strip one animal's scans.
 
-    `ignore_gate` changes nothing here. Every module takes it, so that one set of options serves all.
+    The gate's options change nothing here. Every module takes them, so that one set of options serves all.
     """
     execution = Execution.checked(nprocs, work_dir, plugin, plugin_args)
     corrections = Corrections.checked(sphinx, orientation, flip_lr, voxel_size, commissures)
     animal = Animal.named(Path(out), subject, session)
-    job = new_job(animal, t1, t2, mask, corrections, ignore_gate, model_folder(mask_model))
+    job = new_job(
+        animal, t1, t2, mask, corrections, ignore_gate, model_folder(mask_model), gate_file(gate_model)
+    )
     _execute([job], PREPROCESS, execution)
     return results.preprocess_result(animal)
 
@@ -93,12 +99,13 @@ def assess_quality(
     nprocs: int | None = None,
     work_dir: PathLike | None = None,
     mask_model: PathLike | None = None,
+    gate_model: PathLike | None = None,
     plugin: str | None = None,
     plugin_args: Mapping[str, Any] | None = None,
 ) -> list[results.QualityResult]:
     """Module 2, on the given subjects or on all in `out`. A `large` verdict is returned, not raised."""
     execution = Execution.checked(nprocs, work_dir, plugin, plugin_args)
-    jobs = later_jobs(out, subject, session, ignore_gate, mask_model)
+    jobs = later_jobs(out, subject, session, ignore_gate, mask_model, gate_model)
     _execute(jobs, QUALITY, execution)
     return [results.quality_result(job.animal) for job in jobs]
 
@@ -113,6 +120,7 @@ def reconstruct(
     nprocs: int | None = None,
     work_dir: PathLike | None = None,
     mask_model: PathLike | None = None,
+    gate_model: PathLike | None = None,
     plugin: str | None = None,
     plugin_args: Mapping[str, Any] | None = None,
 ) -> list[results.SurfaceResult]:
@@ -122,7 +130,7 @@ def reconstruct(
     """
     check_engine(engine)
     execution = Execution.checked(nprocs, work_dir, plugin, plugin_args)
-    jobs = later_jobs(out, subject, session, ignore_gate, mask_model)
+    jobs = later_jobs(out, subject, session, ignore_gate, mask_model, gate_model)
     _execute(jobs, QUALITY + SURFACE, execution)
     return [results.surface_result(job.animal) for job in jobs]
 
@@ -133,7 +141,10 @@ def check_engine(engine: str) -> None:
 
 
 def _execute(jobs: list[Job], stages: tuple[str, ...], execution: Execution) -> None:
+    from PREEMACS.workflow.overview import refresh_overview
     from PREEMACS.workflow.runner import process
 
-    if errors := [error for error in process(jobs, stages, execution).values() if error]:
+    errors = [error for error in process(jobs, stages, execution).values() if error]
+    refresh_overview(jobs[0].animal.out)
+    if errors:
         raise combined(errors)

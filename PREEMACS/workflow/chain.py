@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from threadpoolctl import threadpool_limits
 
-from PREEMACS.errors import InputError, PreemacsError
-from PREEMACS.io.files import write_text
+from PREEMACS.errors import InputError, PreemacsError, QualityGateError
+from PREEMACS.io.files import write_json, write_text
 from PREEMACS.io.layout import Animal
 from PREEMACS.workflow.stage import Job, remove_outdated
 from PREEMACS.workflow.stages import STAGES
@@ -29,35 +29,44 @@ class Chain:
     @classmethod
     def of(cls, job: Job, names: tuple[str, ...]) -> "Chain":
         """The named stages and the report, from the first that is not current."""
-        names = (*names, REPORT)
         for done, name in enumerate(names):
             try:
                 if not STAGES[name].is_current(job):
-                    return cls(job, names[:done], names[done:])
+                    return cls(job, names[:done], (*names[done:], REPORT))
             except InputError:
                 raise
             except PreemacsError as error:
-                return cls(job, names[:done], () if STAGES[REPORT].is_current(job) else (REPORT,), error)
-        return cls(job, names, ())
+                return cls(job, names[:done], () if _has_current_report(job) else (REPORT,), error)
+        return cls(job, (*names, REPORT), ()) if _has_current_report(job) else cls(job, names, (REPORT,))
 
 
 def attempt(job: Job, name: str, stopped: BaseException | None) -> BaseException | None:
     """Bring one stage up to date unless the animal has been stopped, and return what stops it now."""
-    if stopped and not (name == REPORT and _is_worth_a_report(job.animal, stopped)):
+    if stopped and (name != REPORT or isinstance(stopped, InputError | KeyboardInterrupt)):
         return stopped
     stages = list(STAGES.values())
     try:
-        if name == REPORT:
-            remove_outdated(job, stages[1:-1], {})  # an edit reaches further than this command
-        if name == REPORT and not stopped:
-            job.animal.error_log.unlink(missing_ok=True)
         with threadpool_limits(1, "blas"):  # our products are small, and idle threads spin
-            STAGES[name].bring_up_to_date(job, stages[list(STAGES).index(name) + 1 :])
+            if name == REPORT:
+                report(job, stopped)
+            else:
+                STAGES[name].bring_up_to_date(job, stages[list(STAGES).index(name) + 1 :])
     except KeyboardInterrupt as error:
         return error
     except Exception as error:
         return stopped or explained(error, job.animal, f'"{STAGES[name].title}"')
     return stopped
+
+
+def report(job: Job, stopped: BaseException | None) -> None:
+    """The page shows how far the run came, and what stopped it."""
+    remove_outdated(job, list(STAGES.values())[1:-1], {})  # an edit reaches further than this command
+    if stopped and not isinstance(stopped, QualityGateError):
+        write_json(job.animal.failure, {"Message": str(stopped)})
+    else:
+        job.animal.failure.unlink(missing_ok=True)
+        job.animal.error_log.unlink(missing_ok=True)
+    STAGES[REPORT].bring_up_to_date(job, [])
 
 
 def explained(error: Exception, animal: Animal, step: str) -> PreemacsError:
@@ -83,6 +92,6 @@ def explained(error: Exception, animal: Animal, step: str) -> PreemacsError:
     return PreemacsError(f"{start} ({type(error).__name__}: {cause}): see {animal.error_log}.")
 
 
-def _is_worth_a_report(animal: Animal, stopped: BaseException) -> bool:
-    """The page shows how far the run came."""
-    return not isinstance(stopped, InputError | KeyboardInterrupt) and animal.path("sidecar").exists()
+def _has_current_report(job: Job) -> bool:
+    """One that tells of a failure is outdated by a command that meets none."""
+    return STAGES[REPORT].is_current(job) and not job.animal.failure.exists()

@@ -27,8 +27,9 @@ def new_job(
     corrections: Corrections,
     ignore_gate: bool,
     mask_model: Path | None,
+    gate_model: Path | None = None,
 ) -> Job:
-    """`mask_model` is from `model_folder`."""
+    """The models are from `model_folder` and `gate_file`."""
     from PREEMACS.io.scan_files import scan_files
     from PREEMACS.io.scans import checked_voxels
 
@@ -50,11 +51,22 @@ def new_job(
             )
     voxels = sum(map(checked_voxels, t1_files + t2_files + masks))
     own_mask = masks[0] if masks else None
-    return Job(animal, t1_files, t2_files, own_mask, ignore_gate, mask_model, corrections, voxels)
+    return Job(animal, t1_files, t2_files, own_mask, ignore_gate, mask_model, corrections, voxels, gate_model)
 
 
 def model_folder(mask_model: PathLike | None) -> Path | None:
     return _model(mask_model).folder if mask_model else None
+
+
+def gate_file(gate_model: PathLike | None) -> Path | None:
+    """The file of a gate that can be read, given it or its folder."""
+    if not gate_model:
+        return None
+    from PREEMACS.quality.gate import GATE_FILE, Gate  # too slow an import for --help
+
+    path = Path(gate_model).absolute()
+    Gate.load(path := path / GATE_FILE if path.is_dir() else path)
+    return path
 
 
 def later_jobs(
@@ -63,6 +75,7 @@ def later_jobs(
     session: str | None,
     ignore_gate: bool,
     mask_model: PathLike | None,
+    gate_model: PathLike | None,
 ) -> list[Job]:
     """For Modules 2 and 3. They draw no mask, so a model is checked against the one that Module 1 used."""
     found = find_animals(Path(out), [subject] if isinstance(subject, str) else list(subject or []), session)
@@ -75,7 +88,8 @@ def later_jobs(
                 f"The mask of {animal.name} was not drawn by {mask_model}: "
                 "run `preemacs preprocess` with that --mask-model first."
             )
-    return [Job(animal, ignore_gate=ignore_gate) for animal in found]
+    gate = gate_file(gate_model)
+    return [Job(animal, ignore_gate=ignore_gate, gate_model=gate) for animal in found]
 
 
 def _model(folder: PathLike) -> "MaskModel":

@@ -13,7 +13,7 @@ from PREEMACS.io.scans import read_as_stored, read_scans
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing.header_fixes import axis_code
 from PREEMACS.quality.metrics import bias_metrics, is_stripped
-from PREEMACS.report.figures import marker_view
+from PREEMACS.report import figures
 from PREEMACS.workflow.stage import Job
 
 if TYPE_CHECKING:
@@ -41,9 +41,25 @@ def preprocess(job: Job, draft: Animal) -> None:
         write_json(draft.path("t2_sidecar"), {"SkullStripped": is_stripped(brain.t2, brain.mask)})
     brain.t1.like(brain.mask).save(draft.path("mask"))
     _save_in_original_space(result, draft)
-    with atomic(draft.marker_view) as path:
-        head = result.first.volume.moved(result.uprighting)
-        marker_view(head, brain.t1.corners_mm().mean(0)).savefig(path, dpi=80)
+    _save_pictures(result, draft)
+
+
+def _save_pictures(result: "Preprocessed", draft: Animal) -> None:
+    brain, scan, outline = result.brain, result.first.volume, result.outline
+    poses = {"pose_before": np.linalg.inv(result.first.header_fix), "pose_after": result.uprighting}
+    drawn = {
+        key: figures.pose(scan.moved(matrix), outline.mask.moved(matrix)) for key, matrix in poses.items()
+    }
+    drawn["bias"] = figures.bias(brain, result.bias)
+    if outline.uncertainty:
+        drawn["uncertainty"] = figures.uncertainty(brain, outline.uncertainty.moved(result.uprighting))
+    for key, figure in drawn.items():
+        with atomic(draft.picture(key)) as path:
+            path.write_bytes(figures.as_jpeg(figure))
+    with atomic(draft.picture("marker")) as path:
+        figures.marker_view(scan.moved(result.uprighting), brain.t1.corners_mm().mean(0)).savefig(
+            path, dpi=80
+        )
 
 
 def _save_in_original_space(result: "Preprocessed", draft: Animal) -> None:

@@ -2,12 +2,11 @@
 
 import errno
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from PREEMACS.io.files import copy_file, read_json, write_json
+from PREEMACS.io.files import copy_file, read_json_or_nothing, write_json
 from PREEMACS.io.layout import Animal
 
 
@@ -29,12 +28,14 @@ class Record:
 
     @property
     def content(self) -> dict[str, Any]:
-        return _read(self.path)
+        return read_json_or_nothing(self.path)
 
     @property
     def outputs(self) -> list[Path]:
         names = [
-            Path(name) for path in (self.path, self._unfinished) for name in _read(path).get("Outputs", [])
+            Path(name)
+            for path in (self.path, self._unfinished)
+            for name in read_json_or_nothing(path).get("Outputs", [])
         ]
         # OUT may come from someone else.
         return [self.animal.out / name for name in names if not name.is_absolute() and ".." not in name.parts]
@@ -57,13 +58,5 @@ class Record:
                 copy_file(draft, place)
 
     def finish(self, content: Mapping[str, Any]) -> None:
-        write_json(self._unfinished, {**content, **_read(self._unfinished)})
+        write_json(self._unfinished, {**content, **read_json_or_nothing(self._unfinished)})
         self._unfinished.replace(self.path)
-
-
-def _read(path: Path) -> dict[str, Any]:
-    """A damaged record counts as none."""
-    with suppress(FileNotFoundError, ValueError):
-        if isinstance(content := read_json(path), dict):
-            return content
-    return {}

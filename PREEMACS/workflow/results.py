@@ -1,6 +1,6 @@
 """What the Python API returns: the main outputs of one animal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -41,6 +41,7 @@ class SurfaceResult(Result):
     lobe_table: Path
     freesurfer: Path
     quality: QualityResult
+    warnings: list[str] = field(default_factory=list)  # of Module 1, and of implausible surfaces
 
 
 def preprocess_result(animal: Animal) -> PreprocessResult:
@@ -63,12 +64,21 @@ def surface_result(animal: Animal) -> SurfaceResult:
     )
     table = animal.path("lobe_table")
     return SurfaceResult(
-        *_common(animal), white, pial, thickness, table, animal.freesurfer, quality_result(animal)
+        *_common(animal),
+        white,
+        pial,
+        thickness,
+        table,
+        animal.freesurfer,
+        quality_result(animal),
+        warnings(animal),
     )
 
 
 def warnings(animal: Animal) -> list[str]:
-    return read_json(animal.path("sidecar"))["Warnings"]
+    return [
+        text for path in animal.paths("sidecar", "surface_quality") for text in read_json(path)["Warnings"]
+    ]
 
 
 def _common(animal: Animal) -> tuple[str, str | None, Path, Path]:

@@ -4,9 +4,9 @@ import logging
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 
-from PREEMACS.errors import PreemacsError
+from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.threads import limit_threads
-from PREEMACS.workflow.chain import Chain, explained
+from PREEMACS.workflow.chain import Chain, explained, report
 from PREEMACS.workflow.edits import warn_of_unused_edits
 from PREEMACS.workflow.execution import Execution
 from PREEMACS.workflow.locks import running
@@ -32,6 +32,14 @@ def process(jobs: Sequence[Job], names: tuple[str, ...], execution: Execution) -
             log.info(job.animal.name)
         endings |= _process_together([job], names, execution)
     return endings
+
+
+def report_failure(job: Job, error: PreemacsError) -> None:
+    """For an animal whose run never reached its report. Bad input leaves earlier results as they were."""
+    is_kept = isinstance(error, InputError) and job.animal.path("sidecar").exists()
+    if not (is_kept or isinstance(error, QualityGateError)):
+        with suppress(Exception), running(job.animal):  # the failure itself is what the user needs to see
+            report(job, error)
 
 
 def _process_together(jobs: Sequence[Job], names: tuple[str, ...], execution: Execution) -> Endings:

@@ -32,6 +32,7 @@ class Job:
     mask_model: Path | None = None
     corrections: Corrections = field(default_factory=Corrections)
     voxels: int = 0  # in all its scans
+    gate_model: Path | None = None
 
     @property
     def options(self) -> dict[str, Any]:

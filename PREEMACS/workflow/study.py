@@ -17,7 +17,7 @@ from PREEMACS.io.layout import Animal, check_format, describe_dataset
 from PREEMACS.io.user_tables import SESSION, SUBJECT, Row, read_animal_table
 from PREEMACS.workflow import api, results
 from PREEMACS.workflow.execution import Execution
-from PREEMACS.workflow.jobs import model_folder, new_job
+from PREEMACS.workflow.jobs import gate_file, model_folder, new_job
 from PREEMACS.workflow.stage import Job
 
 log = logging.getLogger(__name__)
@@ -47,6 +47,7 @@ def run_study(
     corrections_table: Path | None,
     ignore_gate: bool,
     mask_model: Path | None,
+    gate_model: Path | None,
     execution: Execution,
     memory_gb: float | None,
 ) -> list[Outcome]:
@@ -57,7 +58,7 @@ def run_study(
         )
     check_format(out)
     check_writable(out)
-    model = model_folder(mask_model)
+    models = model_folder(mask_model), gate_file(gate_model)
     visits = bids.find_visits(root, subjects, sessions, bids.read_filters(filter_file))
     listed = read_corrections(corrections_table, root) if corrections_table else {}
     started: dict[str, Job | InputError] = {}
@@ -68,7 +69,7 @@ def run_study(
             if not visit.t1:
                 raise InputError(f"{name} has no T1w scan in {root}: check its file names, and any filter.")
             animal, fixes = Animal.named(out, visit.subject, visit.session), _merged(corrections, own)
-            started[name] = new_job(animal, visit.t1, visit.t2, None, fixes, ignore_gate, model)
+            started[name] = new_job(animal, visit.t1, visit.t2, None, fixes, ignore_gate, *models)
         except InputError as error:
             log.warning(error)
             started[name] = error
@@ -78,6 +79,7 @@ def run_study(
     ]
     with suppress(OSError):  # the table is printed too, and says so if the disk is full
         _save(outcomes, out)
+    _write_pages(visits, outcomes, out)
     return outcomes
 
 
@@ -138,6 +140,18 @@ def _outcome(name: str, job: Job | InputError, error: PreemacsError | None) -> O
         verdict, warnings = results.quality_result(job.animal).verdict, results.warnings(job.animal)
         return Outcome(name, None, " ".join([f"Expected surface error is {verdict}.", *warnings]))
     return Outcome(name, None, "Another command has since changed its results.")
+
+
+def _write_pages(visits: Sequence[bids.Visit], outcomes: Sequence[Outcome], out: Path) -> None:
+    """No one watches a study run, so an animal that was refused or whose process died gets a page too."""
+    from PREEMACS.workflow.overview import refresh_overview
+    from PREEMACS.workflow.runner import report_failure
+
+    for visit, outcome in zip(visits, outcomes, strict=True):
+        if outcome.error:
+            with suppress(InputError):  # its label cannot be part of a file's name
+                report_failure(Job(Animal.named(out, visit.subject, visit.session)), outcome.error)
+    refresh_overview(out)
 
 
 def _save(outcomes: list[Outcome], out: Path) -> None:

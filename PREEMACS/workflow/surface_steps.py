@@ -1,11 +1,13 @@
 """Module 3 as steps from files to files."""
 
+import logging
+
 import numpy as np
 
 from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.structures import Structure, freesurfer_labels
 from PREEMACS.anatomy.template import DENSITIES, LOBES, Template
-from PREEMACS.io.files import read_table, write_table
+from PREEMACS.io.files import read_table, write_json, write_table
 from PREEMACS.io.freesurfer import SubjectFolder
 from PREEMACS.io.gifti import read_mesh, read_values, write_labels, write_mesh, write_values
 from PREEMACS.io.layout import SIDES, Animal
@@ -16,6 +18,7 @@ from PREEMACS.mesh.sphere import map_to_sphere
 from PREEMACS.surface import measures
 from PREEMACS.surface.boundaries import find_boundaries
 from PREEMACS.surface.cortex import Hemisphere, reconstruct_cortex
+from PREEMACS.surface.plausibility import Lobe, implausibilities, surface_metrics, template_thickness_mm
 from PREEMACS.surface.spherical_registration import (
     FoldingAtlas,
     folding_features,
@@ -29,6 +32,8 @@ from PREEMACS.workflow.stage import Job
 from PREEMACS.workflow.volume_steps import load_anatomy, load_head, warn_of_verdict
 
 FREESURFER_WHITE_LEVEL = 110
+
+log = logging.getLogger(__name__)
 
 
 def place_surfaces(job: Job, draft: Animal) -> None:
@@ -68,7 +73,8 @@ def map_spheres(job: Job, draft: Animal) -> None:
 
 
 def measure(job: Job, draft: Animal) -> None:
-    halves, rows = load_hemispheres(job.animal), []
+    halves, t1 = load_hemispheres(job.animal), Volume.load(job.animal.path("t1"))
+    rows, checked = [], []
     for side, half in halves.items():
         # As in FreeSurfer, curvature and sulcal depth are positive in sulci.
         maps = {
@@ -86,11 +92,20 @@ def measure(job: Job, draft: Animal) -> None:
         lobes = measures.lobe_labels(half, registered, side, Template())
         write_labels(draft.path("lobes", side), lobes, LOBES, side)
         rows += measures.lobe_table(half, lobes, side)
+        checked += Lobe.all_of(half, lobes, side, t1)
     write_table(draft.path("lobe_table"), rows)
-    ribbon = measures.ribbon(halves, Volume.load(job.animal.path("t1")))
+    _check(checked, draft)
+    ribbon = measures.ribbon(halves, t1)
     ribbon.like(np.isin(ribbon.data, freesurfer_labels()[Structure.CORTEX].numbers)).save(
         draft.path("ribbon")
     )
+
+
+def _check(lobes: list[Lobe], draft: Animal) -> None:
+    warnings = implausibilities(lobes, template_thickness_mm(Template()))
+    for warning in warnings:
+        log.warning(warning)
+    write_json(draft.path("surface_quality"), {"Warnings": warnings, "Metrics": surface_metrics(lobes)})
 
 
 def export_freesurfer(job: Job, draft: Animal) -> None:

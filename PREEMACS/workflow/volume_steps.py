@@ -1,19 +1,19 @@
-"""Module 2 and the report as steps from files to files."""
+"""Module 2 as steps from files to files."""
 
 import logging
+from typing import Any
 
 from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Anatomy, Brain, segment
 from PREEMACS.anatomy.template import Template, load_probabilities, save_probabilities
 from PREEMACS.errors import QualityGateError
-from PREEMACS.io.files import read_json, write_json, write_text
+from PREEMACS.io.files import read_json, write_json
 from PREEMACS.io.layout import Animal
 from PREEMACS.io.scans import read_as_stored, read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.alignment import register_brain
 from PREEMACS.quality.gate import Gate, shipped_gate_path
 from PREEMACS.quality.metrics import measure_quality
-from PREEMACS.report.page import render_report
 from PREEMACS.workflow.stage import Job
 
 log = logging.getLogger(__name__)
@@ -35,9 +35,15 @@ def assess(job: Job, draft: Animal) -> None:
     sidecar = read_json(job.animal.path("sidecar"))
     bias, doubt = sidecar["BiasField"], sidecar.get("MaskUncertainty")  # absent before version 0.3
     metrics = measure_quality(load_anatomy(job.animal), Volume.load(job.animal.path("t1")), bias)
-    found = Gate.load(shipped_gate_path()).assess(metrics)
-    record = {"Verdict": found.verdict, "Probabilities": found.probabilities, "Reasons": found.reasons}
-    write_json(draft.path("quality"), record | {"MaskUncertainty": doubt, "Metrics": metrics})
+    gate = Gate.load(job.gate_model or shipped_gate_path())
+    found = gate.assess(metrics)
+    record: dict[str, Any] = {
+        "Verdict": found.verdict,
+        "Probabilities": found.probabilities,
+        "Reasons": found.reasons,
+    }
+    record |= {"MaskUncertainty": doubt, "Metrics": metrics}
+    write_json(draft.path("quality"), record | {"GateMetrics": gate.features, "UsableRanges": gate.usable})
 
 
 def pass_gate(job: Job) -> None:
@@ -56,10 +62,6 @@ def _gate_finding(animal: Animal) -> tuple[str, str]:
     quality = read_json(animal.path("quality"))
     finding = f"The quality gate expects {quality['Verdict']} surface errors for {animal.name}."
     return quality["Verdict"], " ".join([finding, *quality["Reasons"]])
-
-
-def write_report(job: Job, draft: Animal) -> None:
-    write_text(draft.report, render_report(job.animal, load_head(job.animal)))
 
 
 def load_head(animal: Animal) -> Brain:

@@ -39,7 +39,11 @@ def test_failures_stop_no_other_animal_and_each_has_its_reason(copy, dataset, pr
         assert line.split()[:2] == [name, status] == [name, outcomes(copy.out)[name][0]]
         assert reason in line and reason in outcomes(copy.out)[name][1]
     assert (copy.freesurfer / "surf/lh.pial").exists()
-    assert [path.name for path in copy.out.glob("sub-*/")] == ["sub-inb"]
+    assert list(copy.out.rglob("anat")) == [copy.anat]
+    listed = read_table(copy.out / "group_quality.tsv")
+    for row, (name, (status, reason)) in zip(listed, expected.items(), strict=True):
+        assert row["status"] == status
+        assert reason in (copy.out / f"{name}.html").read_text()
 
 
 def test_an_animal_that_the_gate_stops_gives_exit_code_3(copy, dataset, preemacs):

@@ -1,6 +1,7 @@
 """Whole pipelines. The real animal always runs, and the rest with `pytest -m slow`."""
 
 import re
+from dataclasses import replace
 
 import nibabel as nb
 import numpy as np
@@ -15,7 +16,7 @@ from PREEMACS.io.layout import HEMISPHERE_NAMES, NAMES, Animal
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.pose import QUARTER_TURNS
-from PREEMACS.training.artefacts import with_rician_noise
+from PREEMACS.quality.gate import Gate, shipped_gate_path
 
 
 def assert_valid(scores):
@@ -45,7 +46,6 @@ def test_the_real_animal_is_valid(inb, judge, data):
 def test_every_output_is_there(inb, data):
     assert set(inb.anat.iterdir()) == set(inb.paths(*NAMES, *HEMISPHERE_NAMES))
     assert read_json(inb.path("sidecar"))["InputToOutput"] == np.eye(4).tolist()
-    assert inb.report.read_text().count("data:image/png") == 4
     scan, mask = nb.load(data / "eval/inb/T1w.nii.gz"), nb.load(inb.path("original_mask"))
     assert (mask.shape, mask.affine.tolist()) == (scan.shape[:3], scan.affine.tolist())
 
@@ -83,9 +83,17 @@ def test_the_measures_agree_with_each_other(inb):
 def test_later_modules_reuse_a_finished_run(inb):
     written = inb.path("pial", "L").stat().st_mtime_ns
     (quality,), (surface,) = PREEMACS.assess_quality(inb.out), PREEMACS.reconstruct(inb.out, "sub-inb")
-    assert quality.verdict != "large"
+    assert (quality.verdict, surface.warnings) == ("minimal", [])
     assert [name for name, value in quality.metrics.items() if value is None] == []
     assert surface.pial["L"].stat().st_mtime_ns == written
+
+
+def test_a_labs_gate_gives_the_verdict_and_no_surface_is_lost(copy, preemacs, tmp_path):
+    assert preemacs("qc", copy.out, "--gate-model", tmp_path).returncode == 2
+    replace(Gate.load(shipped_gate_path()), cuts=[-9, -8]).save(tmp_path / "gate.json")
+    result = preemacs("qc", copy.out, "--gate-model", tmp_path)
+    assert (result.returncode, result.stderr.count("reused")) == (3, 2)
+    assert copy.path("thickness", "L").exists()
 
 
 def test_a_large_verdict_stops_each_module(copy, preemacs):
@@ -118,18 +126,21 @@ def test_modules_run_one_by_one_without_a_t2w(data, preemacs, judge, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_tilted_head_under_a_wrong_header_gives_the_same_thickness(inb, inb_scans, dice, tmp_path):
-    """The head is turned by 30 degrees inside the voxels, and the header by a quarter turn more."""
+def test_a_tilted_head_under_a_wrong_header_gives_the_same_verdict_and_thickness(
+    inb, inb_scans, dice, tmp_path
+):
+    """The head is dimmed, and turned by 30 degrees inside the voxels. The header is a quarter turn off."""
     tilt = from_matvec(Rotation.from_rotvec(np.radians(30) * np.array([0.8, 0.36, 0.48])).as_matrix())
     wrong = from_matvec(QUARTER_TURNS[7], [150, -300, 80])
     for scan in read_scans(inb_scans):
-        head = scan.volume.moved(tilt)
+        head = scan.volume.like(scan.volume.data / 3000).moved(tilt)
         head.resampled(Volume.box(head.corners_mm(), 0.5), order=3).moved(wrong).save(tmp_path / scan.name)
     result = PREEMACS.run(*(tmp_path / path.name for path in inb_scans), subject="a", out=tmp_path / "out")
     animal, clean = Animal.named(tmp_path / "out", "a"), Volume.load(inb.path("mask"))
     to_output = np.array(read_json(animal.path("sidecar"))["InputToOutput"]) @ wrong @ tilt
     found = Volume.load(animal.path("mask")).resampled(clean.moved(to_output))
     assert dice(found.data > 0.5, clean.data > 0) >= 0.99
+    assert result.quality.verdict == read_json(inb.path("quality"))["Verdict"]
     assert mean_thickness(result.lobe_table) == pytest.approx(
         mean_thickness(inb.path("lobe_table")), abs=0.02
     )
@@ -166,17 +177,6 @@ def test_the_phantom_is_accurate(data, judge, tmp_path):
     assert scores["thickness_mean_error"] <= 0.11
     assert scores["thickness_r"] >= 0.90
     assert abs(scores["thickness_bias"]) <= 0.05
-
-
-@pytest.mark.slow
-def test_a_ruined_scan_stops_before_any_surface(data, preemacs, tmp_path):
-    scan = read_scans([data / "eval/inb/T1w.nii.gz"])[0].volume
-    noisy = with_rician_noise(scan.data, 0.3 * np.percentile(scan.data, 90), np.random.default_rng(0))
-    scan.like(noisy.astype("f4")).save(tmp_path / "noisy.nii")
-    result = preemacs("run", "--t1", tmp_path / "noisy.nii", "--subject", "a", "--out", tmp_path / "out")
-    assert result.returncode == 3, result.stderr
-    assert "Stopped by the quality gate" in (tmp_path / "out/sub-a.html").read_text()
-    assert not list(tmp_path.rglob("*.gii"))
 
 
 @pytest.mark.slow

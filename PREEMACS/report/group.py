@@ -1,0 +1,119 @@
+"""The page and the table of all animals in an output folder."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from PREEMACS.io.files import read_json_or_nothing as stored
+from PREEMACS.io.layout import GROUP_TABLE, Animal
+from PREEMACS.quality.glossary import VERDICTS, title
+from PREEMACS.report.rendering import rendered
+
+SHOWN = ("thickness_mm", "thickness_asymmetry", "boundary_contrast", "mask_uncertainty", "cjv", "snr_gm")
+MIN_FOR_OUTLIERS = 5
+AXIS_LENGTH = 300
+
+
+@dataclass(frozen=True)
+class Summary:
+    animal: Animal
+    status: str
+    verdict: str | None
+    notes: list[str]
+    measures: dict[str, float | None]
+    gate_metrics: list[str]
+
+    @classmethod
+    def of(cls, animal: Animal) -> "Summary":
+        """Another command may be changing the files, so any of them can be missing."""
+        sidecar, quality, checked = (
+            stored(animal.path(key)) for key in ("sidecar", "quality", "surface_quality")
+        )
+        failure, verdict = stored(animal.failure).get("Message"), quality.get("Verdict")
+        reached = {
+            "failed": failure,
+            "done": animal.path("lobe_table").exists(),
+            "stopped by the gate": verdict == "large",
+            "assessed": verdict,
+            "preprocessed": True,
+        }
+        notes = [*quality.get("Reasons", []), *sidecar.get("Warnings", []), *checked.get("Warnings", [])]
+        measures = checked.get("Metrics", {}) | {"mask_uncertainty": sidecar.get("MaskUncertainty")}
+        return cls(
+            animal,
+            next(status for status, is_true in reached.items() if is_true),
+            verdict,
+            [failure, *notes] if failure else notes,
+            measures | quality.get("Metrics", {}),
+            quality.get("GateMetrics", []),
+        )
+
+    @property
+    def name(self) -> str:
+        return self.animal.name
+
+    @property
+    def page(self) -> str | None:
+        return self.animal.report.name if self.animal.report.exists() else None
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    by_animal: dict[str, float]
+
+    @property
+    def title(self) -> str:
+        return title(self.name)
+
+    @cached_property
+    def _quartiles(self) -> np.ndarray:
+        """With the lowest and the highest value."""
+        return np.percentile(list(self.by_animal.values()), [0, 25, 50, 75, 100])
+
+    @cached_property
+    def outliers(self) -> list[str]:
+        """By Tukey's fences."""
+        _, low, _, high, _ = self._quartiles
+        reach = 1.5 * (high - low) if len(self.by_animal) >= MIN_FOR_OUTLIERS else np.inf
+        return [name for name, value in self.by_animal.items() if not low - reach <= value <= high + reach]
+
+    @property
+    def box(self) -> list[float]:
+        return [self.place(value) for value in self._quartiles[1:4]]
+
+    def place(self, value: float) -> float:
+        lowest, *_, highest = self._quartiles
+        return round(
+            float(AXIS_LENGTH * ((value - lowest) / (highest - lowest) if highest > lowest else 0.5)), 1
+        )
+
+
+def render_group(summaries: Sequence[Summary]) -> str:
+    names = dict.fromkeys([*SHOWN, *(name for one in summaries for name in one.gate_metrics)])
+    columns = [
+        Column(name, {one.name: value for one in summaries if (value := one.measures.get(name)) is not None})
+        for name in names
+    ]
+    content = {"name": "All animals", "table": GROUP_TABLE, "verdicts": VERDICTS, "least": MIN_FOR_OUTLIERS}
+    return rendered(
+        "group.html", content | {"animals": summaries, "columns": [c for c in columns if c.by_animal]}
+    )
+
+
+def group_rows(summaries: Sequence[Summary]) -> list[dict[str, Any]]:
+    """Labels keep their sub- and ses-, so that a spreadsheet leaves 007 and 1E5 alone."""
+    names = dict.fromkeys(name for one in summaries for name in one.measures)
+    return [
+        dict(zip(("participant_id", "session_id"), [*one.animal.entities, None], strict=False))
+        | {
+            "status": one.status,
+            "verdict": one.verdict,
+            "warnings": " ".join(" ".join(one.notes).split()) or None,
+        }
+        | {name: one.measures.get(name) for name in names}
+        for one in summaries
+    ]

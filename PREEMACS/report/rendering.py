@@ -1,0 +1,14 @@
+"""Filling in the pages. All that they are given is escaped."""
+
+from typing import Any
+
+from jinja2 import Environment, PackageLoader
+
+from PREEMACS.quality.glossary import figure
+from PREEMACS.version import __version__
+
+
+def rendered(page: str, content: dict[str, Any]) -> str:
+    pages = Environment(loader=PackageLoader("PREEMACS.report", "pages"), autoescape=True, lstrip_blocks=True)
+    pages.filters["figure"] = figure
+    return pages.get_template(page).render(content, version=__version__)

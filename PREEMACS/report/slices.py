@@ -1,0 +1,120 @@
+"""Panels that each show one plane through a brain. The animal's left is on their left."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from nibabel.affines import apply_affine
+
+from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.mesh import Mesh
+
+WIDTH_INCHES = 16
+PIXELS = 400  # along the longest side of the box
+Cut = tuple[int, float]  # an axis, and where the plane falls between the two ends of the box
+ONE_ROW = [[(0, 0.36), (1, 0.35), (1, 0.62), (2, 0.55)]]
+THREE_ROWS = [
+    [(axis, share) for share in shares]
+    for axis, shares in enumerate(
+        [(0.23, 0.37, 0.46, 0.7), (0.18, 0.41, 0.59, 0.82), (0.35, 0.48, 0.61, 0.79)]
+    )
+]
+
+
+@dataclass(frozen=True)
+class Panel:
+    axes: Axes
+    bounds_mm: np.ndarray  # (2, 3)
+    axis: int
+    position_mm: float
+
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        (left, bottom), (right, top) = np.delete(self.bounds_mm, self.axis, 1)
+        return left, right, bottom, top
+
+    @cached_property
+    def points_mm(self) -> np.ndarray:
+        """The pixels' centres, (rows, columns, 3)."""
+        pixel_mm, sides = np.ptp(self.bounds_mm, axis=0).max() / PIXELS, np.reshape(self.extent, (2, 2))
+        centres = [np.linspace(a, b, 2 * round((b - a) / pixel_mm) + 1)[1::2] for a, b in sides]
+        return np.insert(np.stack(np.meshgrid(*centres), -1), self.axis, self.position_mm, axis=-1)
+
+    def values(self, volume: Volume) -> np.ndarray:
+        """Zero beyond the field of view."""
+        voxels = apply_affine(np.linalg.inv(volume.affine), self.points_mm) + 0.5
+        return volume.sample(self.points_mm) * ((voxels >= 0) & (voxels <= volume.shape)).all(-1)
+
+    def paint(self, values: np.ndarray, **style: Any) -> ScalarMappable:
+        return self.axes.imshow(values, origin="lower", extent=self.extent, **style)
+
+    def outline(self, values: np.ndarray, level: float, colour: str) -> None:
+        if values.min() < level < values.max():
+            self.axes.contour(
+                values, [level], colors=colour, linewidths=0.8, extent=self.extent, origin="lower"
+            )
+
+    def cut(self, mesh: Mesh, colour: str) -> None:
+        lines = LineCollection(
+            list(section(mesh, self.axis, self.position_mm)), colors=colour, linewidths=0.7
+        )
+        self.axes.add_collection(lines, autolim=False)
+
+    def label_sides(self) -> None:
+        (left, right), (bottom, top) = np.delete(["LR", "PA", "IS"], self.axis)
+        for letter, x, y in ((left, 0.02, 0.5), (right, 0.98, 0.5), (bottom, 0.5, 0.04), (top, 0.5, 0.96)):
+            self.axes.text(
+                x, y, letter, color="yellow", ha="center", va="center", transform=self.axes.transAxes
+            )
+
+
+def panels(
+    image: Volume, brain: Volume, rows: Sequence[Sequence[Cut]], margin: float = 0.04
+) -> tuple[Figure, list[Panel]]:
+    """`image` in grey, around the mask `brain`. The margin is a share of the brain's length."""
+    points = brain.points_mm(brain.data)
+    low, high = points.min(0), points.max(0)
+    bounds = np.array([low, high]) + np.array([[-margin], [margin]]) * (high - low).max()
+    sizes = np.ptp(bounds, axis=0)
+    widths = [[np.divide(*np.delete(sizes, axis)) for axis, _ in row] for row in rows]
+    heights = [WIDTH_INCHES / sum(row) for row in widths]
+    figure = Figure((WIDTH_INCHES, sum(heights)), facecolor="black")
+    places = figure.add_gridspec(
+        len(rows), 1, height_ratios=heights, left=0, bottom=0, right=1, top=1, hspace=0.01
+    )
+    brightest, made = 1.1 * np.percentile(image.sample(points[::20]), 99), []
+    for number, row in enumerate(rows):
+        cells = places[number].subgridspec(1, len(row), width_ratios=widths[number], wspace=0.01)
+        for column, (axis, share) in enumerate(row):
+            position_mm = bounds[0, axis] + share * sizes[axis]
+            made.append(panel := Panel(figure.add_subplot(cells[column]), bounds, axis, position_mm))
+            panel.paint(panel.values(image), cmap="gray", vmin=0, vmax=brightest)
+            caption(panel.axes, f"{'xyz'[axis]} = {position_mm:.1f} mm")
+    return figure, made
+
+
+def section(mesh: Mesh, axis: int, position_mm: float) -> np.ndarray:
+    """The line segments (n, 2, 2) in which a plane cuts the mesh."""
+    above = (mesh.points[:, axis] > position_mm)[mesh.faces]
+    crosses = above != np.roll(above, -1, 1)
+    start, end = mesh.points[mesh.faces[crosses]], mesh.points[np.roll(mesh.faces, -1, 1)[crosses]]
+    share = (position_mm - start[:, axis]) / (end - start)[:, axis]
+    return np.delete(start + share[:, None] * (end - start), axis, 1).reshape(-1, 2, 2)
+
+
+def caption(axes: Axes, text: str) -> None:
+    axes.set_axis_off()
+    axes.text(0.01, 0.99, text, color="white", size=9, va="top", transform=axes.transAxes)
+
+
+def colour_bar(
+    figure: Figure, colours: ScalarMappable, place: tuple[float, float, float, float], unit: str
+) -> None:
+    bar = figure.colorbar(colours, figure.add_axes(place), orientation="horizontal", format=f"%g{unit}")
+    bar.ax.tick_params(colors="white")

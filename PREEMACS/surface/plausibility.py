@@ -1,0 +1,120 @@
+"""The check after surfaces: results that no healthy, well-measured brain gives."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from PREEMACS.anatomy.template import LOBES, Template
+from PREEMACS.io.gifti import read_mesh, read_values
+from PREEMACS.io.volume import Volume
+from PREEMACS.surface.cortex import Hemisphere
+
+SIDE_NAMES = {"L": "left", "R": "right"}
+WHITE_DEPTH_MM = 0.4  # within all but the thinnest blades
+# Each limit lies well beyond all of the training brains.
+THICKNESS_SHARES = (0.7, 1.35)  # of the template's
+MAX_LOBE_DEPARTURE = 0.15  # from the share that the animal's other lobes have
+MAX_THICKNESS_ASYMMETRY, MAX_AREA_ASYMMETRY = 0.08, 0.15
+MIN_CONTRAST = 0.10
+
+
+@dataclass(frozen=True)
+class Lobe:
+    name: str
+    side: str
+    area_mm2: float
+    thickness_mm: float
+    contrast: float  # white minus grey over their mean, across the white surface
+
+    @classmethod
+    def all_of(cls, half: Hemisphere, labels: np.ndarray, side: str, t1: Volume) -> list[Self]:
+        white = t1.sample(half.white.points - WHITE_DEPTH_MM * half.white.normals)
+        grey, areas = t1.sample(half.midthickness.points), half.white.vertex_areas
+        contrast = 2 * (white - grey) / (white + grey + 1e-30)
+        return [
+            cls(
+                name,
+                side,
+                areas[own].sum(),
+                np.average(half.thickness_mm[own], weights=areas[own]),
+                float(np.median(contrast[own])),
+            )
+            for index, name in enumerate(LOBES)
+            if index and (own := labels == index).any()
+        ]
+
+    def __str__(self) -> str:
+        return f"{SIDE_NAMES[self.side]} {self.name} lobe"
+
+
+def template_thickness_mm(template: Template) -> dict[str, float]:
+    labels = read_values(template.lobes_path)
+    white, pial = (read_mesh(template.surface_path("L", "41k", name)) for name in ("white", "pial"))
+    lobes = Lobe.all_of(Hemisphere(white, pial, labels > 0), labels, "L", template.t1)
+    return {lobe.name: lobe.thickness_mm for lobe in lobes}
+
+
+def surface_metrics(lobes: list[Lobe]) -> dict[str, float]:
+    """Asymmetries are left minus right, over their mean."""
+    sides = [[lobe for lobe in lobes if lobe.side == side] for side in SIDE_NAMES]
+    return {
+        "thickness_mm": _mean_thickness_mm(lobes),
+        "thickness_asymmetry": _asymmetry(*map(_mean_thickness_mm, sides)),
+        "area_asymmetry": _asymmetry(*(sum(lobe.area_mm2 for lobe in own) for own in sides)),
+        "boundary_contrast": min(lobe.contrast for lobe in lobes),
+    }
+
+
+def implausibilities(lobes: list[Lobe], usual_mm: dict[str, float]) -> list[str]:
+    return [*_odd_thickness(lobes, usual_mm), *_asymmetries(lobes), *_weak_contrast(lobes)]
+
+
+def _odd_thickness(lobes: list[Lobe], usual_mm: dict[str, float]) -> Iterator[str]:
+    overall = float(np.median([lobe.thickness_mm / usual_mm[lobe.name] for lobe in lobes]))
+    if not THICKNESS_SHARES[0] <= overall <= THICKNESS_SHARES[1]:
+        yield (
+            f"The cortex is {_mean_thickness_mm(lobes):.2f} mm thick, or {overall:.0%} of the template's: "
+            "check the outlines, and the voxel size in the header."
+        )
+    for lobe in lobes:
+        expected_mm = overall * usual_mm[lobe.name]
+        if abs(lobe.thickness_mm / expected_mm - 1) > MAX_LOBE_DEPARTURE:
+            yield (
+                f"The {lobe} is {lobe.thickness_mm:.2f} mm thick, where the other lobes suggest "
+                f"{expected_mm:.2f} mm: check its outlines."
+            )
+
+
+def _asymmetries(lobes: list[Lobe]) -> Iterator[str]:
+    for name in LOBES[1:]:
+        pair = [lobe for lobe in lobes if lobe.name == name]
+        if len(pair) < 2:
+            yield f"The {name} lobe has no cortex on one side or both: check that the mask holds all of it."
+        elif abs(_asymmetry(*(lobe.thickness_mm for lobe in pair))) > MAX_THICKNESS_ASYMMETRY:
+            yield (
+                f"The {name} lobe is {pair[0].thickness_mm:.2f} mm thick on the left and "
+                f"{pair[1].thickness_mm:.2f} mm on the right: check for uneven signal, or a lesion."
+            )
+        elif abs(_asymmetry(*(lobe.area_mm2 for lobe in pair))) > MAX_AREA_ASYMMETRY:
+            yield (
+                f"The {name} lobe has {pair[0].area_mm2:.0f} mm² of cortex on the left and "
+                f"{pair[1].area_mm2:.0f} mm² on the right: check for a missing gyrus, or a lesion."
+            )
+
+
+def _weak_contrast(lobes: list[Lobe]) -> Iterator[str]:
+    if weak := [f"{lobe} ({lobe.contrast:.1%})" for lobe in lobes if lobe.contrast < MIN_CONTRAST]:
+        yield (
+            f"Contrast across the white surface is under {MIN_CONTRAST:.0%} in the {', '.join(weak)}: "
+            "the surface leans on the atlas there, so check it."
+        )
+
+
+def _mean_thickness_mm(lobes: list[Lobe]) -> float:
+    return float(np.average([lobe.thickness_mm for lobe in lobes], weights=[lobe.area_mm2 for lobe in lobes]))
+
+
+def _asymmetry(left: float, right: float) -> float:
+    return float(2 * (left - right) / (left + right))

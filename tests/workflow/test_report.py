@@ -1,0 +1,96 @@
+"""The real animal's page, in a browser."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import PREEMACS
+from PREEMACS.errors import PreemacsError
+from PREEMACS.io.files import read_json, read_table, write_json
+from PREEMACS.io.layout import Animal
+from PREEMACS.workflow.record import Record
+from PREEMACS.workflow.stages import STAGES
+
+MARKUP = "</script><img src=//localhost/x onerror=alert(1)>{{ 1 / 0 }}.nii"
+BEFORE_SURFACES = ["pose_before", "pose_after", "marker", "mask", "uncertainty", "bias", "t2", "template"]
+LIT_PIXELS = """canvas => {
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height), lit = [];
+    for (let n = 0; n < data.length; n += 4 * 7)
+        if (data[n + 1]) lit.push([n / 4 % canvas.width, data[n] == data[n + 2]]);
+    return lit;
+}"""
+
+
+def pictures(page):
+    return page.eval_on_selector_all("img", "all => all.filter(i => i.naturalWidth > 500).map(i => i.id)")
+
+
+def drawn(page):
+    """The columns of a seventh of the brain's pixels, and which of them are grey."""
+    return np.array(page.locator("#viewer").evaluate(LIT_PIXELS)).T
+
+
+def failing(monkeypatch, name):
+    def make(job, draft):
+        raise RuntimeError(MARKUP)
+
+    monkeypatch.setitem(STAGES, name, replace(STAGES[name], make=make))
+
+
+def test_the_page_is_whole_small_and_offline(inb, opened):
+    page, quality = opened(inb.report), read_json(inb.path("quality"))
+    assert inb.report.stat().st_size < 15e6
+    assert pictures(page) == [*BEFORE_SURFACES, "outlines", "thickness"]
+    assert page.locator("h1 + #verdict strong").inner_text() == quality["Verdict"]
+    assert page.locator("svg circle").count() == len(quality["Metrics"])
+    assert page.locator("#regions tr").count() == 1 + len(read_table(inb.path("lobe_table")))
+    assert f"{len(STAGES) - 1} of {len(STAGES) - 1} steps" in page.inner_text("body")
+    cited = re.findall(r"([\w-]+) et al\.,? \(?(\d{4})", page.inner_text("#methods"))
+    listed = [
+        re.match(r"([\w-]+).*?\((\d{4})", entry).groups()
+        for entry in page.locator("#methods + ul li").all_inner_texts()
+    ]
+    assert sorted(cited) == listed
+
+
+def test_the_brain_turns_and_its_left_is_left(inb, opened):
+    page = opened(inb.report)
+    page.select_option("[name=sides]", "L")
+    page.get_by_role("button", name="top").click()
+    assert np.median(drawn(page)[0]) < 1100 / 2 - 50
+    page.get_by_role("button", name="left").click()
+    outer = drawn(page)
+    assert outer.shape[1] > 10_000 and outer[1].mean() < 0.03
+    page.hover("#viewer")
+    assert 1 < float(page.inner_text("output").removesuffix(" mm")) < 3.5
+    box = page.locator("#viewer").bounding_box()
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] / 2 + 360, box["y"] + box["height"] / 2)
+    page.evaluate("new Promise(requestAnimationFrame)")
+    assert drawn(page)[1].mean() > 0.1  # half a turn shows the grey medial wall
+
+
+def test_a_failed_animal_shows_how_far_it_got(copy, opened, monkeypatch):
+    Record(copy, "spheres").remove_results()
+    write_json(
+        copy.path("sidecar"), read_json(copy.path("sidecar")) | {"T1wRuns": [MARKUP], "Warnings": [MARKUP]}
+    )
+    failing(monkeypatch, "spheres")
+    with pytest.raises(PreemacsError):
+        PREEMACS.reconstruct(copy.out)
+    page = opened(copy.report)
+    assert pictures(page) == [*BEFORE_SURFACES, "outlines"]
+    assert '"Spheres and their registration" failed' in page.inner_text("h1 + .note")
+    assert page.inner_text("body").count(MARKUP) == 3
+    assert "5 of 8 steps" in page.inner_text("body")
+    assert opened(copy.out / "group.html").inner_text("#animals td.large") == "failed"
+
+
+def test_an_animal_that_fails_at_once_has_a_page_too(inb_scans, opened, monkeypatch, tmp_path):
+    failing(monkeypatch, "preprocess")
+    with pytest.raises(PreemacsError):
+        PREEMACS.preprocess(inb_scans[0], subject="a", out=tmp_path)
+    text = opened(Animal.named(tmp_path, "a").report).inner_text("body")
+    assert MARKUP in text and "0 of 8 steps" in text
