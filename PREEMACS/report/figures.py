@@ -15,12 +15,11 @@ from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
-from PREEMACS.report.slices import ONE_ROW, THREE_ROWS, Cut, Panel, caption, colour_bar, panels
+from PREEMACS.report.slices import FOOTER, ONE_ROW, THREE_ROWS, Cut, Panel, caption, colour_bar, panels
 
 WHITE_COLOUR, PIAL_COLOUR = "#4dd2ff", "#ff5533"
 HEAD_RADIUS_MM = 85.0
 THICKNESS_RANGE_MM, THICKNESS_COLOURS = (1.0, 3.2), "viridis"
-BAR_PLACE = (0.02, 0.08, 0.15, 0.03)
 
 
 def as_jpeg(figure: Figure, dpi: int = 110) -> bytes:
@@ -47,11 +46,11 @@ def mask(head: Brain) -> Figure:
 
 
 def uncertainty(head: Brain, doubt: Volume) -> Figure:
-    figure, made = _on_t1(head, ONE_ROW)
+    figure, made = _on_t1(head, ONE_ROW, FOOTER)
     for panel in made:
         values = panel.values(doubt).clip(0, 1)
         colours = panel.paint(values, cmap="autumn", vmin=0, vmax=1, alpha=(1.5 * values).clip(0, 0.85))
-    colour_bar(figure, colours, BAR_PLACE, "")
+    colour_bar(figure, colours, "")
     return figure
 
 
@@ -60,12 +59,12 @@ def bias(head: Brain, field: np.ndarray) -> Figure:
     filled = np.zeros(head.mask.shape, "f4")
     filled[head.mask] = 100 * (field / np.median(field) - 1)
     reach = max(np.percentile(abs(filled[head.mask]), 99), 10)
-    figure, made = _on_t1(head, ONE_ROW)
+    figure, made = _on_t1(head, ONE_ROW, FOOTER)
     for panel in made:
         inside = panel.values(head.t1.like(head.mask)) > 0.99
         values = panel.values(head.t1.like(filled))
         colours = panel.paint(values, cmap="coolwarm", vmin=-reach, vmax=reach, alpha=0.8 * inside)
-    colour_bar(figure, colours, BAR_PLACE, "%%")
+    colour_bar(figure, colours, "%%")
     return figure
 
 
@@ -117,7 +116,7 @@ def thickness_views(surfaces: dict[str, tuple[Mesh, np.ndarray]]) -> Figure:
     """Lateral and medial views of each hemisphere. Zero thickness, the medial wall, is grey."""
     figure = Figure((16, 3.4), facecolor="black")
     panels = iter(figure.subplots(1, 4))
-    figure.subplots_adjust(0, 0.15, 1, 1, 0.01)
+    figure.subplots_adjust(0, FOOTER, 1, 1, 0.01)
     colours = ScalarMappable(Normalize(*THICKNESS_RANGE_MM), THICKNESS_COLOURS)
     for side, (mesh, thickness_mm) in surfaces.items():
         values = thickness_mm[mesh.faces]
@@ -133,9 +132,9 @@ def thickness_views(surfaces: dict[str, tuple[Mesh, np.ndarray]]) -> Figure:
             axes.autoscale()
             axes.set_aspect("equal")
             caption(axes, f"{side} {view}")
-    colour_bar(figure, colours, (0.4, 0.12, 0.2, 0.03), " mm")
+    colour_bar(figure, colours, " mm")
     return figure
 
 
-def _on_t1(head: Brain, rows: Sequence[Sequence[Cut]]) -> tuple[Figure, list[Panel]]:
-    return panels(head.t1, head.t1.like(head.mask), rows)
+def _on_t1(head: Brain, rows: Sequence[Sequence[Cut]], footer: float = 0) -> tuple[Figure, list[Panel]]:
+    return panels(head.t1, head.t1.like(head.mask), rows, footer=footer)

@@ -44,8 +44,11 @@ class MetricRow:
         return float(np.clip((self.value - low) / (high - low or 1e-9), -0.9, 1.9))
 
     @property
-    def is_outside(self) -> bool:
-        return self.place is not None and not 0 <= self.place <= 1
+    def is_flagged(self) -> bool:
+        """Outside the usable range, and not on a side that is known to be good."""
+        if self.place is None or 0 <= self.place <= 1:
+            return False
+        return self.name not in CAUSES or CAUSES[self.name].is_high_good != (self.place > 1)
 
 
 def render_report(animal: Animal, head: Brain | None, steps: Mapping[str, float | None]) -> str:

@@ -17,6 +17,7 @@ from PREEMACS.mesh.mesh import Mesh
 
 WIDTH_INCHES = 16
 PIXELS = 400  # along the longest side of the box
+FOOTER = 0.15  # of the height, for a colour bar
 Cut = tuple[int, float]  # an axis, and where the plane falls between the two ends of the box
 ONE_ROW = [[(0, 0.36), (1, 0.35), (1, 0.62), (2, 0.55)]]
 THREE_ROWS = [
@@ -75,7 +76,7 @@ class Panel:
 
 
 def panels(
-    image: Volume, brain: Volume, rows: Sequence[Sequence[Cut]], margin: float = 0.04
+    image: Volume, brain: Volume, rows: Sequence[Sequence[Cut]], margin: float = 0.04, footer: float = 0
 ) -> tuple[Figure, list[Panel]]:
     """`image` in grey, around the mask `brain`. The margin is a share of the brain's length."""
     points = brain.points_mm(brain.data)
@@ -84,9 +85,9 @@ def panels(
     sizes = np.ptp(bounds, axis=0)
     widths = [[np.divide(*np.delete(sizes, axis)) for axis, _ in row] for row in rows]
     heights = [WIDTH_INCHES / sum(row) for row in widths]
-    figure = Figure((WIDTH_INCHES, sum(heights)), facecolor="black")
+    figure = Figure((WIDTH_INCHES, sum(heights) / (1 - footer)), facecolor="black")
     places = figure.add_gridspec(
-        len(rows), 1, height_ratios=heights, left=0, bottom=0, right=1, top=1, hspace=0.01
+        len(rows), 1, height_ratios=heights, left=0, bottom=footer, right=1, top=1, hspace=0.01
     )
     brightest, made = 1.1 * np.percentile(image.sample(points[::20]), 99), []
     for number, row in enumerate(rows):
@@ -113,8 +114,7 @@ def caption(axes: Axes, text: str) -> None:
     axes.text(0.01, 0.99, text, color="white", size=9, va="top", transform=axes.transAxes)
 
 
-def colour_bar(
-    figure: Figure, colours: ScalarMappable, place: tuple[float, float, float, float], unit: str
-) -> None:
-    bar = figure.colorbar(colours, figure.add_axes(place), orientation="horizontal", format=f"%g{unit}")
+def colour_bar(figure: Figure, colours: ScalarMappable, unit: str) -> None:
+    place = figure.add_axes((0.4, 0.6 * FOOTER, 0.2, 0.2 * FOOTER))
+    bar = figure.colorbar(colours, place, orientation="horizontal", format=f"%g{unit}")
     bar.ax.tick_params(colors="white")

@@ -16,8 +16,7 @@ from PREEMACS.training.sources import TrainingBrain, in_parallel
 MIXED = "mixed"
 KINDS = (*ARTEFACTS, *[MIXED] * 4)
 ROUND = 14  # cases, after which the severities are aimed anew
-# Errors are aimed at evenly in their logarithm. Bias and ghosts often fall short, so later cases aim higher.
-FIRST_AIMS_MM, LATER_AIMS_MM, FIRST_CASES = (0.055, 0.75), (0.11, 0.8), 6 * ROUND
+AIMS_MM = (0.08, 0.85)  # drawn evenly in the logarithm. High, because bias and ghosts often fall short
 USUAL_ERROR_MM = 0.04  # from the noise and bias that every case has
 RUINOUS_ERROR_MM = 0.7
 MAX_SEVERITY = 1.6
@@ -67,7 +66,7 @@ def error_slopes(outcomes: Sequence[dict[str, Any]]) -> dict[str, float]:
 
 def severities(number: int, seed: int, slopes: dict[str, float]) -> dict[str, float]:
     rng, kind = np.random.default_rng([seed, number, 1]), KINDS[number % len(KINDS)]
-    low, high = FIRST_AIMS_MM if number < FIRST_CASES else LATER_AIMS_MM
+    low, high = AIMS_MM
     aim_mm = _excess_mm(low * (high / low) ** ((number + 1) * GOLDEN_RATIO % 1))
     artefacts = rng.choice(ARTEFACTS, rng.integers(2, 5), replace=False) if kind == MIXED else [kind]
     shares = rng.dirichlet(np.full(len(artefacts), 3))  # of the squared error
