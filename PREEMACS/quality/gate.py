@@ -19,7 +19,7 @@ from PREEMACS.quality.glossary import CAUSES, VERDICTS, figure, title
 from PREEMACS.quality.metrics import Metrics
 
 GATE_FILE, GATE_FORMAT = "gate.json", 1
-ERROR_LIMITS_MM = (0.15, 0.30)  # mean thickness error, between the verdicts
+MINIMAL_ERROR_MM = 0.15  # mean thickness error, which is `large` from twice that
 GRADE_LIMITS, GRADE_RANGE = (0.5, 1.5), (-0.6, 2.8)
 LINEAR_SHARE = 0.2  # far from every case an RBF kernel says nothing, so a linear one carries the trend on
 MAX_DEVIATIONS = 6.0
@@ -57,7 +57,7 @@ class Gate:
                     f"{path} has format {version}, and this release knows {GATE_FORMAT}: upgrade it."
                 )
             gate = cls(*(stored[field.name.title()] for field in fields(cls)))
-            gate.assess({})
+            gate.assess(dict.fromkeys(gate.features, 1.0))
         except OSError as error:
             raise InputError(
                 f"{path} cannot be opened ({error.strerror}): give the --out of `preemacs train gate`."
@@ -75,12 +75,14 @@ class Gate:
 
     def probabilities(self, logs: np.ndarray) -> np.ndarray:
         """(scan, verdict), from the `logarithms` of the features."""
-        similarity = kernel(
-            standardized(logs, self.centres, self.spreads), np.array(self.support), self.gamma
-        )
+        support = np.reshape(self.support, (-1, len(self.features)))  # none, if all scans had one grade
+        similarity = kernel(standardized(logs, self.centres, self.spreads), support, self.gamma)
         return verdict_probabilities(similarity @ self.weights + self.intercept, self.cuts, self.sharpness)
 
     def assess(self, metrics: Metrics) -> Assessment:
+        if all(metrics.get(name) is None for name in self.features):
+            reason = "The gate found no cortex to measure: check the mask and the template's alignment."
+            return Assessment("large", dict.fromkeys(VERDICTS, 0.0) | {"large": 1.0}, [reason])
         chances = self.probabilities(logarithms([metrics], self.features))[0]
         verdict = VERDICTS[chances.argmax()]
         reasons = [] if verdict == "minimal" else self._reasons(metrics)
@@ -116,7 +118,7 @@ def grade_for(thickness_error_mm: float | None) -> float:
     if thickness_error_mm is None:
         return GRADE_RANGE[1]
     return float(
-        np.clip(GRADE_LIMITS[0] + np.log2(max(thickness_error_mm, 1e-3) / ERROR_LIMITS_MM[0]), *GRADE_RANGE)
+        np.clip(GRADE_LIMITS[0] + np.log2(max(thickness_error_mm, 1e-3) / MINIMAL_ERROR_MM), *GRADE_RANGE)
     )
 
 

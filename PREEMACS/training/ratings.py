@@ -42,6 +42,8 @@ def read_ratings(path: Path, out: Path) -> list[dict[str, Any]]:
 
 def _animal(row: Row, animals: list[Animal]) -> Animal:
     subject, joined, session = row.cells[SUBJECT].partition("_ses-")  # as a report is named
+    if joined and row.cells.get(SESSION, session).removeprefix("ses-").lstrip("0") != session.lstrip("0"):
+        raise row.refusal(f"its {SUBJECT} and {SESSION} name different sessions: correct one of them.")
     row = Row(row.path, row.line, row.cells | {SUBJECT: subject} | ({SESSION: session} if joined else {}))
     label = row.label(SUBJECT, {animal.subject for animal in animals})
     own = {animal.session: animal for animal in animals if animal.subject == label}

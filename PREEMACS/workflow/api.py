@@ -1,6 +1,7 @@
 """The public functions. Heavy libraries load only once the arguments have been checked."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -106,7 +107,7 @@ def assess_quality(
     """Module 2, on the given subjects or on all in `out`. A `large` verdict is returned, not raised."""
     execution = Execution.checked(nprocs, work_dir, plugin, plugin_args)
     jobs = later_jobs(out, subject, session, ignore_gate, mask_model, gate_model)
-    _execute(jobs, QUALITY, execution)
+    _execute([_sparing_surfaces(job) for job in jobs], QUALITY, execution)
     return [results.quality_result(job.animal) for job in jobs]
 
 
@@ -140,11 +141,21 @@ def check_engine(engine: str) -> None:
         raise InputError(f"There is no surface engine called {engine!r}: choose from {', '.join(ENGINES)}.")
 
 
+def _sparing_surfaces(job: Job) -> Job:
+    """Those of an earlier version would go with the anatomy under them, and Module 2 makes no new ones."""
+    return replace(job, kept=("register", "segment")) if job.animal.path("white", "L").exists() else job
+
+
 def _execute(jobs: list[Job], stages: tuple[str, ...], execution: Execution) -> None:
     from PREEMACS.workflow.overview import refresh_overview
-    from PREEMACS.workflow.runner import process
+    from PREEMACS.workflow.runner import process, report_failure
 
-    errors = [error for error in process(jobs, stages, execution).values() if error]
+    errors = {job: error for job, error in process(jobs, stages, execution).items() if error}
+    for job, error in errors.items():
+        if (
+            not isinstance(error, InputError) or job.animal.path("sidecar").exists()
+        ):  # a refusal leaves nothing
+            report_failure(job, error)
     refresh_overview(jobs[0].animal.out)
     if errors:
-        raise combined(errors)
+        raise combined(list(errors.values()))

@@ -1,13 +1,14 @@
 """Keeping the group page of an output folder up to date."""
 
 import logging
+import time
 from contextlib import suppress
 from pathlib import Path
 
 from filelock import FileLock
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import table_text, write_text
+from PREEMACS.io.files import checksum, table_text, write_text
 from PREEMACS.io.layout import GROUP_PAGE, GROUP_TABLE, check_format, started_animals
 from PREEMACS.report.group import Summary, group_rows, render_group
 
@@ -21,12 +22,10 @@ def write_overview(out: Path) -> Path:
         raise InputError(f"{out} holds no animal: run `preemacs run` or `preemacs bids` with that OUT first.")
     with FileLock(out / ".group.lock", mode=0o666):
         summaries = [Summary.of(animal) for animal in started_animals(out)]
-        for name, text in {
-            GROUP_PAGE: render_group(summaries),
-            GROUP_TABLE: table_text(group_rows(summaries)),
-        }.items():
-            if not (out / name).exists() or (out / name).read_bytes() != text.encode():
-                write_text(out / name, text)
+        _update(out / GROUP_PAGE, render_group(summaries))
+        _set_aside_if_changed(out / GROUP_TABLE, written := out / ".group.sha256")
+        _update(out / GROUP_TABLE, table_text(group_rows(summaries)))
+        _update(written, checksum(out / GROUP_TABLE))
     return out / GROUP_PAGE
 
 
@@ -37,3 +36,17 @@ def refresh_overview(out: Path) -> None:
             write_overview(out)
     except OSError as error:
         log.warning("%s could not be updated (%s).", out / GROUP_PAGE, error.strerror)
+
+
+def _update(path: Path, text: str) -> None:
+    if not path.exists() or path.read_bytes() != text.encode(errors="replace"):
+        write_text(path, text)
+
+
+def _set_aside_if_changed(table: Path, written: Path) -> None:
+    """It is a likely place for notes and ratings. `written` has the checksum that we left it with."""
+    if table.exists() and not (written.exists() and written.read_text() == checksum(table)):
+        kept = table.parent / "logs" / f"{table.stem}_{time.strftime('%Y%m%dT%H%M%S')}{table.suffix}"
+        kept.parent.mkdir(exist_ok=True)
+        table.replace(kept)
+        log.warning("%s was changed, so it is now %s. Every command writes that table anew.", table, kept)

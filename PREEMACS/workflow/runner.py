@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
+from PREEMACS.io.files import read_json_or_nothing
 from PREEMACS.threads import limit_threads
 from PREEMACS.workflow.chain import Chain, explained, report
 from PREEMACS.workflow.edits import warn_of_unused_edits
@@ -36,9 +37,11 @@ def process(jobs: Sequence[Job], names: tuple[str, ...], execution: Execution) -
 
 def report_failure(job: Job, error: PreemacsError) -> None:
     """For an animal whose run never reached its report. Bad input leaves earlier results as they were."""
-    is_kept = isinstance(error, InputError) and job.animal.path("sidecar").exists()
-    if not (is_kept or isinstance(error, QualityGateError)):
-        with suppress(Exception), running(job.animal):  # the failure itself is what the user needs to see
+    animal = job.animal
+    is_kept = isinstance(error, InputError) and animal.path("sidecar").exists()
+    is_told = read_json_or_nothing(animal.failure).get("Message") == str(error)
+    if not (animal.report.exists() and (is_kept or is_told or isinstance(error, QualityGateError))):
+        with suppress(Exception), running(animal):  # the failure itself is what the user needs to see
             report(job, error)
 
 

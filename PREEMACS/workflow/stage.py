@@ -33,6 +33,7 @@ class Job:
     corrections: Corrections = field(default_factory=Corrections)
     voxels: int = 0  # in all its scans
     gate_model: Path | None = None
+    kept: tuple[str, ...] = ()  # stages that a new version alone does not redo
 
     @property
     def options(self) -> dict[str, Any]:
@@ -74,7 +75,7 @@ class Stage:
         record = Record(job.animal, self.name)
         stored = record.content
         return (
-            stored.get("Version") == __version__
+            (stored.get("Version") == __version__ or self.name in job.kept)
             and all(stored.get("Options", {}).get(name) == job.options[name] for name in self.options)
             and all(path.exists() for path in record.outputs)
             and stored.get("Inputs") == self.inputs(job, {})
@@ -105,6 +106,13 @@ class Stage:
         }
         return {role: digest for role, digest in found.items() if digest}
 
+    def is_outdated(self, job: Job, coming: Coming) -> bool:
+        """By the animal's own files. Another model or template is a reason to redo, but not to remove."""
+        folder = job.animal.anat.parent
+        models = {role for role, path in self.reads(job).items() if folder not in path.parents}
+        used, found = Record(job.animal, self.name).content.get("Inputs", {}), self.inputs(job, coming)
+        return any(used.get(role) != found.get(role) for role in {*used, *found} - models)
+
     def _publish(self, job: Job, folder: Path, later: Sequence["Stage"], content: dict[str, Any]) -> None:
         from PREEMACS.workflow.edits import EditableMask, apply_edits
 
@@ -127,7 +135,7 @@ def remove_outdated(job: Job, stages: Sequence[Stage], coming: Coming) -> None:
     outdated = []
     for stage in stages:
         record = Record(job.animal, stage.name)
-        if record.outputs and record.content.get("Inputs") != stage.inputs(job, coming):
+        if record.outputs and stage.is_outdated(job, coming):
             outdated.append(record)
             coming = {**coming, **dict.fromkeys(record.outputs)}
     for record in reversed(outdated):

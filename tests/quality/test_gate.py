@@ -82,6 +82,7 @@ def test_the_gate_answers_when_a_metric_is_unavailable_and_says_so(gate, usual):
     assert (gate.assess(usual).verdict, gate.assess(usual).reasons) == ("minimal", [])
     found = gate.assess(usual | {gate.features[0]: None})
     assert found.verdict == "minimal" and "could not measure" in found.reasons[0]
+    assert gate.assess({}).verdict == "large"
 
 
 @pytest.mark.parametrize(

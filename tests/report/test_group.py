@@ -17,7 +17,11 @@ def out(tmp_path):
     for subject, cjv in NOISE.items():
         animal, is_bad = Animal.named(tmp_path, subject, "1" if subject == "b" else None), subject == "1E5"
         write_json(animal.path("sidecar"), {"Warnings": [], "MaskUncertainty": 0.08})
-        found = {"Verdict": "large" if is_bad else "minimal", "Reasons": ["Noisy."] * is_bad}
+        found = {
+            "Verdict": "large" if is_bad else "minimal",
+            "Reasons": ["Noisy."] * is_bad,
+            "GateMetrics": [],
+        }
         write_json(animal.path("quality"), found | {"Metrics": {"cjv": cjv, "summary_gm_k": -0.5}})
         write_text(animal.report, f"<title>{animal.name}</title>")
     write_json(Animal.named(tmp_path, "lost").failure, {"Message": MARKUP})
@@ -69,3 +73,22 @@ def test_a_folder_without_animals_is_refused_and_left_empty(tmp_path):
     with pytest.raises(InputError, match="holds no animal"):
         write_overview(tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_table_that_the_user_changed_is_set_aside(out):
+    write_json(Animal.named(out, "odd").failure, {"Message": "caf\udce9.nii"})  # a name that is not UTF-8
+    for _ in range(2):
+        write_overview(out)
+    assert not (out / "logs").exists()
+    (out / "group_quality.tsv").write_text("participant_id\trating\nsub-2\tlarge\n")
+    write_overview(out)
+    (kept,) = (out / "logs").iterdir()
+    assert read_table(kept) == [{"participant_id": "sub-2", "rating": "large"}]
+    assert len(read_table(out / "group_quality.tsv")) == 8
+
+
+def test_metrics_of_an_earlier_version_are_not_compared(out):
+    write_json(Animal.named(out, "2").path("quality"), {"Verdict": "medium", "Metrics": {"cjv": 9}})
+    write_overview(out)
+    (row,) = (row for row in read_table(out / "group_quality.tsv") if row["participant_id"] == "sub-2")
+    assert (row["verdict"], row["cjv"], "preemacs qc" in row["warnings"]) == ("medium", "n/a", True)

@@ -7,6 +7,7 @@ from PREEMACS.io.files import read_json, write_json
 from PREEMACS.io.layout import Animal
 from PREEMACS.quality.gate import GRADE_LIMITS, Gate
 from PREEMACS.quality.glossary import CORTEX_METRICS, VERDICTS
+from PREEMACS.training.gate_fit import MIDDLE, Examples, fit_gate
 from PREEMACS.training.gate_validation import scores
 from PREEMACS.training.ratings import read_ratings
 
@@ -59,13 +60,14 @@ def test_the_papers_points_divide_at_its_limits(rated, tmp_path):
         ("0,good", "write minimal, medium or large"),
         ("0,3\n00,4", "rated twice"),
         ("twice,3", "has 2 sessions"),
+        ("twice_ses-a,3,b", "name different sessions"),
         ("nobody,3", "no participant_id 'nobody'"),
         ("0,", "has no ratings"),
     ],
 )
 def test_what_is_ambiguous_is_refused(rated, tmp_path, lines, words):
     with pytest.raises(InputError, match=words):
-        read_ratings(rated(f"participant_id,rating\n{lines}\n"), tmp_path)
+        read_ratings(rated(f"participant_id,rating,session_id\n{lines}\n"), tmp_path)
 
 
 def test_classes_given_as_numbers_are_not_taken_for_points(rated, tmp_path, capsys):
@@ -75,6 +77,13 @@ def test_classes_given_as_numbers_are_not_taken_for_points(rated, tmp_path, caps
     )
     assert "12 minimal, 0 medium, 0 large" in capsys.readouterr().err
     assert not (tmp_path / "model").exists()
+
+
+def test_a_gate_that_saw_one_grade_alone_still_answers():
+    """As it can when an animal is left out."""
+    rows = [metrics(points) | {"brain": str(points), "grade": 0.0} for points in POINTS]
+    gate = fit_gate(Examples.of(rows, CORTEX_METRICS), ["contrast"], MIDDLE)
+    assert gate.assess(metrics(5)).verdict == "minimal"
 
 
 def test_scores_of_known_answers():

@@ -4,7 +4,7 @@ from PREEMACS import InputError
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.files import write_json, write_text
 from PREEMACS.io.layout import Animal
-from PREEMACS.workflow.stage import Job, Stage
+from PREEMACS.workflow.stage import Job, Stage, remove_outdated
 
 
 @pytest.fixture
@@ -79,6 +79,16 @@ def test_only_a_stages_own_options_redo_it(tmp_path):
         stage.bring_up_to_date(Job(animal, **options), [])
     assert made == [False, True]
     assert list(animal.anat.iterdir()) == [animal.path("t2")]
+
+
+def test_another_model_is_no_reason_to_remove_results(tmp_path):
+    job, model = Job(Animal.named(tmp_path, "a")), tmp_path / "gate.json"
+    stage = Stage("first", "", lambda _, draft: write_text(draft.path("t1"), ""), lambda _: {"gate": model})
+    model.write_text("one")
+    stage.bring_up_to_date(job, [])
+    model.write_text("two")
+    remove_outdated(job, [stage], {})
+    assert job.animal.path("t1").exists() and not stage.is_current(job)
 
 
 def test_a_record_cannot_remove_files_outside_its_folder(chain):

@@ -32,7 +32,7 @@ def test_failures_stop_no_other_animal_and_each_has_its_reason(copy, dataset, pr
         "sub-absent": ("failed", "link to content"),
         "sub-b_ses-1": ("failed", "No macaque brain"),
         "sub-b_ses-2": ("failed", "has no T1w"),
-        "sub-inb": ("done", "Expected surface error is"),
+        "sub-inb": ("done", "Expected surface error"),
     }
     assert (result.returncode, result.stderr.splitlines()[-1]) == (2, "preemacs: 1 done, 3 failed.")
     for line, (name, (status, reason)) in zip(result.stdout.splitlines(), expected.items(), strict=True):

@@ -88,7 +88,9 @@ def test_later_modules_reuse_a_finished_run(inb):
     assert surface.pial["L"].stat().st_mtime_ns == written
 
 
-def test_a_labs_gate_gives_the_verdict_and_no_surface_is_lost(copy, preemacs, tmp_path):
+def test_a_labs_gate_gives_the_verdict_and_an_earlier_versions_surfaces_stay(copy, preemacs, tmp_path):
+    for record in copy.log.glob("*.json"):
+        write_json(record, read_json(record) | {"Version": "0.4.0"})
     assert preemacs("qc", copy.out, "--gate-model", tmp_path).returncode == 2
     replace(Gate.load(shipped_gate_path()), cuts=[-9, -8]).save(tmp_path / "gate.json")
     result = preemacs("qc", copy.out, "--gate-model", tmp_path)
