@@ -1,12 +1,14 @@
 """Compare each metric with what MRIQC's own StructuralQC makes of the same arrays.
 
-pip install --no-deps mriqc==24.0.2 && pip install statsmodels toml templateflow
+pip install --no-deps mriqc==24.0.2 && pip install orjson statsmodels toml templateflow
 python benchmarks/mriqc_check.py OUT SUBJECT
 """
 
 import os
+import runpy
 import sys
 from importlib.metadata import version
+from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,7 +16,6 @@ os.environ |= {"NO_ET": "1", "NIPYPE_NO_ET": "1"}  # or both ask a server for ne
 
 import nibabel as nb
 import numpy as np
-from mriqc.interfaces.anatomical import StructuralQC
 from mriqc.qc.anatomical import rpve
 
 from PREEMACS.io.layout import Animal
@@ -22,6 +23,8 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.quality.metrics import Samples, air_mask, bias_metrics, mriqc_metrics
 from PREEMACS.workflow.volume_steps import load_anatomy
 
+# Its package of interfaces imports much of NiPreps, which this one does not need.
+StructuralQC = runpy.run_path(str(files("mriqc") / "interfaces/anatomical.py"))["StructuralQC"]
 TOLERANCE = 1e-3  # relative: MRIQC rounds probabilities to three decimals
 
 
