@@ -28,7 +28,8 @@ def judge(data):
 
     def scores(*arguments):
         command = [sys.executable, SHARED / "judge.py", *arguments]
-        return json.loads(subprocess.run(command, capture_output=True, text=True, check=True).stdout)
+        printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+        return json.loads(printed[printed.index("{") :])  # on a slow machine, progress dots come first
 
     return scores
 

@@ -33,12 +33,21 @@ def build_boundary_net(dtype: str = "float32") -> keras.Model:
     return keras.Model(scans, layers.Dense(2, dtype="float32")(features))
 
 
-def predict_distances(channels: np.ndarray) -> np.ndarray:
-    """White and pial distances (x, y, z, 2) in mm, averaged over two opposite views of the input."""
+def trained_boundary_net() -> keras.Model:
     model = build_boundary_net()
     model.set_weights(load_arrays(boundary_weights()))
+    return model
+
+
+def predict_distances(channels: np.ndarray) -> np.ndarray:
+    """White and pial distances (x, y, z, 2) in mm."""
+    return opposite_views(trained_boundary_net(), channels).mean(0)
+
+
+def opposite_views(model: keras.Model, channels: np.ndarray) -> np.ndarray:
+    """The distances (view, x, y, z, 2) from the input as it is, and from it reversed along every axis."""
     shape = channels.shape[:3]
     padded = np.pad(channels, [*((0, -size % SIZE_MULTIPLE) for size in shape), (0, 0)], mode="edge")
     axes = (0, 1, 2)
     straight, flipped = (model(view[None]).numpy()[0] for view in (padded, np.flip(padded, axes)))
-    return ((straight + np.flip(flipped, axes)) / 2)[tuple(map(slice, shape))]
+    return np.stack([straight, np.flip(flipped, axes)])[:, *map(slice, shape)]

@@ -33,7 +33,13 @@ CORTEX_METRICS = {
     "white_mottle": "mottling of the white matter",
     "white_share": "white matter over the template's",
 }
-TITLES = CORTEX_METRICS | {
+GATE_METRICS = CORTEX_METRICS | {
+    "pial_doubt": "doubt about the pial boundary in mm",
+    "pial_slope_error": "vagueness of the pial boundary",
+    "white_doubt": "doubt about the white boundary in mm",
+    "white_slope_error": "vagueness of the white boundary",
+}
+TITLES = GATE_METRICS | {
     "cjv": "overlap of grey and white intensities",
     "cnr": "contrast-to-noise",
     "efc": "entropy focus",

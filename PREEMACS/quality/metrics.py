@@ -9,6 +9,7 @@ from scipy import ndimage, stats
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import FLUID, Structure
 from PREEMACS.io.volume import Volume, largest_component
+from PREEMACS.quality.boundary_metrics import boundary_metrics
 from PREEMACS.quality.cortex_metrics import cortex_metrics
 
 Metrics = dict[str, float | None]  # None where a metric cannot be computed
@@ -54,6 +55,7 @@ def measure_quality(anatomy: Anatomy, head: Volume, bias: dict[str, float]) -> M
         metrics = {
             **mriqc_metrics(Samples.of(anatomy, head)),
             **cortex_metrics(anatomy),
+            **boundary_metrics(anatomy),
             **bias,
             "fwhm_avg": widths.mean(),
             **{f"fwhm_{axis}": width for axis, width in zip("xyz", widths, strict=True)},

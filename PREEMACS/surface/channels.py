@@ -22,11 +22,11 @@ class Levels(NamedTuple):
     fluid: float
 
 
-def network_input(anatomy: Anatomy) -> np.ndarray:
+def network_input(anatomy: Anatomy, with_t2: bool = True) -> np.ndarray:
     t1, t2 = anatomy.brain.t1.data, anatomy.brain.t2
     regions = tissue_regions(anatomy)
     t2_data, t2_levels = np.zeros_like(t1), Levels(1, 1, 1)
-    if t2 and (t2.data[regions[0]] > 0).any():
+    if with_t2 and t2 and (t2.data[regions[0]] > 0).any():
         t2_levels = measure_levels(t2.data, regions)
         # Specks of no signal in bone and air are not gaps in the scan's coverage.
         t2_data = np.maximum(

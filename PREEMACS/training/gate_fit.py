@@ -13,10 +13,11 @@ from sklearn.model_selection import GroupKFold
 from sklearn.svm import SVR
 
 from PREEMACS.quality.gate import GRADE_LIMITS, Gate, kernel, logarithms, standardized, verdict_probabilities
-from PREEMACS.quality.glossary import CORTEX_METRICS
+from PREEMACS.quality.glossary import GATE_METRICS
 from PREEMACS.training.metric_selection import PAPERS_FIVE, clique_selection
 
 INNER_FOLDS = 6
+MIN_GAIN = 0.05  # of the squared error. Smaller ones are luck
 TUBE = 0.1  # of a grade
 USABLE_PERCENTILES = (5, 95)
 USUAL_SHARPNESS = 5.0  # with GRADE_LIMITS, what a small table's calibration leans towards
@@ -27,7 +28,7 @@ class Settings(NamedTuple):
     penalty: float
 
 
-GRID = [Settings(*pair) for pair in product((0.1, 0.25, 0.6), (1.0, 3.0, 10.0))]
+GRID = [Settings(*pair) for pair in product((0.5, 1.0, 2.0), (1.0, 3.0, 10.0))]
 MIDDLE = GRID[len(GRID) // 2]
 
 
@@ -86,14 +87,15 @@ class Examples:
         return float(np.mean((self.held_out_grades(features, settings) - self.grades) ** 2))
 
 
-def cortex_selection(examples: Examples) -> list[str]:
-    """The cortex metrics, less those whose removal helps, one at a time."""
-    chosen = [name for name in CORTEX_METRICS if name in examples.names]
+def own_selection(examples: Examples) -> list[str]:
+    """Our own metrics, less those whose removal helps, one at a time."""
+    chosen = [name for name in GATE_METRICS if name in examples.names]
     while len(chosen) > 1:
-        options = [chosen, *([name for name in chosen if name != dropped] for dropped in chosen)]
-        if (best := min(options, key=lambda names: examples.held_out_error(names, MIDDLE))) == chosen:
+        options = [[name for name in chosen if name != dropped] for dropped in chosen]
+        errors = [examples.held_out_error(names, MIDDLE) for names in options]
+        if min(errors) >= (1 - MIN_GAIN) * examples.held_out_error(chosen, MIDDLE):
             break
-        chosen = best
+        chosen = options[np.argmin(errors)]
     return chosen
 
 
@@ -101,12 +103,12 @@ def _clique(examples: Examples) -> list[str]:
     return [examples.names[column] for column in clique_selection(examples.standard, examples.classes)]
 
 
-SHIPPED = "cortex metrics"
+SHIPPED = "our selection"
 SELECTIONS: dict[str, Callable[[Examples], list[str]]] = {
     "all metrics": lambda examples: examples.names,
     "the paper's five": lambda examples: [name for name in PAPERS_FIVE if name in examples.names],
     "the paper's clique": _clique,
-    SHIPPED: cortex_selection,
+    SHIPPED: own_selection,
 }
 
 

@@ -11,7 +11,7 @@ from PREEMACS.io.files import read_json_or_nothing
 from PREEMACS.io.layout import Animal, started_animals
 from PREEMACS.io.user_tables import NUMBER, SESSION, SUBJECT, Row, read_animal_table
 from PREEMACS.quality.gate import GRADE_LIMITS, GRADE_RANGE
-from PREEMACS.quality.glossary import CORTEX_METRICS, VERDICTS
+from PREEMACS.quality.glossary import GATE_METRICS, VERDICTS
 from PREEMACS.quality.metrics import Metrics
 
 COLUMNS = ("rating", "score", "class")
@@ -65,7 +65,7 @@ def _grade(row: Row, column: str) -> float:
 
 def _metrics(row: Row, animal: Animal) -> Metrics:
     metrics = read_json_or_nothing(animal.path("quality")).get("Metrics", {})
-    if not set(CORTEX_METRICS) <= set(metrics):
+    if not set(GATE_METRICS) <= set(metrics):
         raise row.refusal(
             f"{animal.name} has no metrics of this version: run `preemacs qc {animal.out}` first."
         )

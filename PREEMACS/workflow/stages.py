@@ -22,7 +22,8 @@ def _outputs(*keys: str, shipped: Path | None = None) -> Callable[[Job], dict[st
 
 
 def _quality_inputs(job: Job) -> dict[str, Path]:
-    return _outputs(*_ANATOMY, "sidecar")(job) | {"gate.json": job.gate_model or shipped_gate_path()}
+    inputs = _outputs(*_ANATOMY, "sidecar", shipped=boundary_weights())(job)
+    return inputs | {"gate.json": job.gate_model or shipped_gate_path()}
 
 
 def _report_inputs(job: Job) -> dict[str, Path]:
@@ -89,7 +90,7 @@ _STEPS = (
         "Quality metrics and gate",
         volume_steps.assess,
         _quality_inputs,
-        Needs(memory_gb=2.0),
+        Needs(memory_gb=2.5),
     ),
     Stage(
         "cortex",

@@ -6,7 +6,7 @@ from PREEMACS import InputError
 from PREEMACS.io.files import read_json, read_table, write_json
 from PREEMACS.io.resources import data_folder
 from PREEMACS.quality.gate import Gate, grade_for, shipped_gate_path, verdict_for
-from PREEMACS.quality.glossary import CAUSES, CORTEX_METRICS, VERDICTS
+from PREEMACS.quality.glossary import CAUSES, GATE_METRICS, VERDICTS
 from PREEMACS.training.degradation import ARTEFACTS
 from PREEMACS.training.gate_fit import SELECTIONS, SHIPPED, Examples
 from PREEMACS.training.gate_validation import leave_one_brain_out
@@ -46,7 +46,7 @@ def test_the_table_is_broad_and_balanced(table):
 
 def test_the_table_gives_the_stated_scores_and_they_meet_the_targets(table):
     rows = [row | {"grade": grade_for(row["thickness_error_mm"])} for row in table]
-    scores = leave_one_brain_out(Examples.of(rows, CORTEX_METRICS), SELECTIONS[SHIPPED])
+    scores = leave_one_brain_out(Examples.of(rows, GATE_METRICS), SELECTIONS[SHIPPED])
     stated = read_json(data_folder("qc") / "validation.json")[SHIPPED]
     assert scores["BalancedAccuracy"] == pytest.approx(stated["BalancedAccuracy"], abs=0.02)
     assert scores["BalancedAccuracy"] >= 0.80
@@ -66,7 +66,7 @@ def test_the_shipped_gate_knows_the_table_and_explains_its_stops(gate, table):
 @pytest.mark.parametrize("artefact", ARTEFACTS)
 def test_a_scan_far_worse_than_any_seen_is_stopped(gate, table, usual, artefact):
     worst = max(table, key=lambda row: row[f"severity_{artefact}"] * (row["verdict"] == "large"))
-    found = gate.assess({name: usual[name] * (worst[name] / usual[name]) ** 3 for name in CORTEX_METRICS})
+    found = gate.assess({name: usual[name] * (worst[name] / usual[name]) ** 3 for name in GATE_METRICS})
     assert found.verdict == "large"
     assert sum(found.probabilities.values()) == pytest.approx(1)
 

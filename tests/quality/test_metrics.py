@@ -4,7 +4,7 @@ from scipy import ndimage
 
 from PREEMACS.anatomy.segmentation import Anatomy, Brain
 from PREEMACS.anatomy.structures import Structure
-from PREEMACS.quality.glossary import CORTEX_METRICS, title
+from PREEMACS.quality.glossary import GATE_METRICS, title
 from PREEMACS.quality.metrics import bias_metrics, entropy_focus, measure_quality, smoothness_voxels
 
 TISSUES = ("csf", "gm", "wm")
@@ -43,7 +43,7 @@ def measured(radii, template):
 def test_metrics_of_shells_with_known_levels_and_noise(measured):
     metrics = measured()
     assert len(PUBLISHED) == 59
-    assert set(metrics) == PUBLISHED | {"mask_template_dice", *CORTEX_METRICS}
+    assert set(metrics) == PUBLISHED | {"mask_template_dice", *GATE_METRICS}
     assert len({title(name) for name in metrics}) == len(metrics) and "_" not in "".join(map(title, metrics))
     expected = {
         "snr_wm": 1 / 0.04,
@@ -70,12 +70,13 @@ def test_metrics_that_cannot_be_computed_are_unavailable(radii, template):
     posteriors = radii.like(np.eye(len(Structure))[Structure.WHITE] * mask[..., None])
     anatomy = Anatomy(Brain(t1, None, mask), radii.like(radii.points_mm() + 500), posteriors, template)
     metrics = measure_quality(anatomy, t1, {})
-    assert [metrics[name] for name in ("icvs_wm", "cjv", "snr_gm", "cortex_cnr")] == [1, None, None, None]
+    assert metrics["icvs_wm"] == 1
+    assert {metrics[name] for name in ("cjv", "snr_gm", *GATE_METRICS)} == {None}
 
 
 def test_a_stripped_scan_has_no_air_metrics(measured):
     missing = {name for name, value in measured(stripped=True).items() if value is None}
-    assert missing - set(CORTEX_METRICS) == {
+    assert missing - set(GATE_METRICS) == {
         name for name in PUBLISHED if name.startswith(("snrd", "summary_bg"))
     }
 

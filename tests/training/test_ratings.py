@@ -6,7 +6,7 @@ from PREEMACS.cli.main import main
 from PREEMACS.io.files import read_json, write_json
 from PREEMACS.io.layout import Animal
 from PREEMACS.quality.gate import GRADE_LIMITS, Gate
-from PREEMACS.quality.glossary import CORTEX_METRICS, VERDICTS
+from PREEMACS.quality.glossary import GATE_METRICS, VERDICTS
 from PREEMACS.training.gate_fit import MIDDLE, Examples, fit_gate
 from PREEMACS.training.gate_validation import scores
 from PREEMACS.training.ratings import read_ratings
@@ -16,7 +16,7 @@ POINTS = (2, 4, 6, 9, 10, 12, 13, 15, 16, 22, 30, 48)
 
 def metrics(points):
     """In this lab, weak contrast alone spoils surfaces."""
-    return dict.fromkeys(CORTEX_METRICS, 1.0) | {"contrast": 1 / (5 + points), "snrd_wm": None}
+    return dict.fromkeys(GATE_METRICS, 1.0) | {"contrast": 1 / (5 + points), "snrd_wm": None}
 
 
 @pytest.fixture
@@ -43,7 +43,7 @@ def test_a_labs_gate_follows_its_ratings(rated, tmp_path, ratings):
     gate = Gate.load(tmp_path / "model/gate.json")
     assert [gate.assess(metrics(points)).verdict for points in (3, 12, 35)] == list(VERDICTS)
     assert "more T1 contrast" in gate.assess(metrics(35)).reasons[0]
-    assert read_json(tmp_path / "model/validation.json")["cortex metrics"]["BalancedAccuracy"] > 0.5
+    assert read_json(tmp_path / "model/validation.json")["our selection"]["BalancedAccuracy"] > 0.5
 
 
 def test_the_papers_points_divide_at_its_limits(rated, tmp_path):
@@ -82,7 +82,7 @@ def test_classes_given_as_numbers_are_not_taken_for_points(rated, tmp_path, caps
 def test_a_gate_that_saw_one_grade_alone_still_answers():
     """As it can when an animal is left out."""
     rows = [metrics(points) | {"brain": str(points), "grade": 0.0} for points in POINTS]
-    gate = fit_gate(Examples.of(rows, CORTEX_METRICS), ["contrast"], MIDDLE)
+    gate = fit_gate(Examples.of(rows, GATE_METRICS), ["contrast"], MIDDLE)
     assert gate.assess(metrics(5)).verdict == "minimal"
 
 

@@ -16,7 +16,9 @@ from PREEMACS.workflow.stages import STAGES
 MARKUP = "</script><img src=//localhost/x onerror=alert(1)>{{ 1 / 0 }}.nii"
 BEFORE_SURFACES = ["pose_before", "pose_after", "marker", "mask", "uncertainty", "bias", "t2", "template"]
 LIT_PIXELS = """canvas => {
-    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height), lit = [];
+    const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+    copy.drawImage(canvas, 0, 0);  // Chromium warns of a canvas that is read again and again
+    const { data } = copy.getImageData(0, 0, canvas.width, canvas.height), lit = [];
     for (let n = 0; n < data.length; n += 4 * 7)
         if (data[n + 1]) lit.push([n / 4 % canvas.width, data[n] == data[n + 2]]);
     return lit;
