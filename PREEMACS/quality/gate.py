@@ -3,7 +3,7 @@
 It predicts a grade, on which the verdicts lie at 0, 1 and 2, and each step doubles the error.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Self
@@ -15,7 +15,7 @@ from scipy.special import expit
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json, write_json
 from PREEMACS.io.resources import data_folder
-from PREEMACS.quality.glossary import CAUSES, VERDICTS, figure, title
+from PREEMACS.quality.glossary import CAUSES, VERDICTS, Cause, figure, title
 from PREEMACS.quality.metrics import Metrics
 
 GATE_FILE, GATE_FORMAT = "gate.json", 1
@@ -24,6 +24,11 @@ GRADE_LIMITS, GRADE_RANGE = (0.5, 1.5), (-0.6, 2.8)
 LINEAR_SHARE = 0.2  # far from every case an RBF kernel says nothing, so a linear one carries the trend on
 MAX_DEVIATIONS = 6.0
 MAX_REASONS = 3
+MIN_EXCESS = 0.05  # of the usable range, which one good scan in ten lies outside
+NO_REASON = (
+    "No one metric stands out, but together they resemble scans that gave surface errors: "
+    "add a run if you can, and check the outlines."
+)
 
 
 @dataclass(frozen=True)
@@ -93,20 +98,22 @@ class Gate:
         return Assessment(verdict, dict(zip(VERDICTS, chances.tolist(), strict=True)), reasons)
 
     def _reasons(self, metrics: Metrics) -> list[str]:
-        """The faults that lie furthest beyond the usable range, measured in widths of that range."""
-        faults = {}
+        """The gravest faults that point to a cause, or else the gravest that does not."""
+        faults = sorted(self._faults(metrics), reverse=True)
+        specific = [text for _, text, cause in faults if cause.is_specific]
+        return specific[:MAX_REASONS] or [text for _, text, _ in faults[:1]] or [NO_REASON]
+
+    def _faults(self, metrics: Metrics) -> Iterator[tuple[float, str, Cause]]:
+        """With how far each lies beyond the usable range, in widths of that range."""
         for name, cause in CAUSES.items():
             if (value := metrics.get(name)) is not None and name in self.usable:
                 low, high = self.usable[name]
                 limit, bound = (low, "at least") if cause.is_high_good else (high, "at most")
-                ratio = limit / max(value, 1e-9) if cause.is_high_good else value / limit
-                if ratio > 1 and figure(value) != figure(limit):
+                ratio = limit / max(value, 1e-9) if cause.is_high_good else max(value, 1e-9) / limit
+                excess = np.log(ratio) / (np.log(high / low) + 1e-9)
+                if excess > MIN_EXCESS and figure(value) != figure(limit):
                     text = f"{title(name)} is {figure(value)}, and usable scans have {bound} {figure(limit)}"
-                    faults[f"{text}: {cause.remedy}."] = np.log(ratio) / (np.log(high / low) + 1e-9)
-        return sorted(faults, key=lambda text: -faults[text])[:MAX_REASONS] or [
-            "No one metric stands out, but together they resemble scans that gave surface errors: "
-            "add a run if you can, and check the outlines."
-        ]
+                    yield excess, f"{text}: {cause.remedy}.", cause
 
 
 def shipped_gate_path() -> Path:

@@ -33,12 +33,13 @@ CORTEX_METRICS = {
     "white_mottle": "mottling of the white matter",
     "white_share": "white matter over the template's",
 }
-GATE_METRICS = CORTEX_METRICS | {
+BOUNDARY_METRICS = {
     "pial_doubt": "doubt about the pial boundary in mm",
     "pial_slope_error": "vagueness of the pial boundary",
     "white_doubt": "doubt about the white boundary in mm",
     "white_slope_error": "vagueness of the white boundary",
 }
+GATE_METRICS = CORTEX_METRICS | BOUNDARY_METRICS
 TITLES = GATE_METRICS | {
     "cjv": "overlap of grey and white intensities",
     "cnr": "contrast-to-noise",
@@ -58,16 +59,21 @@ TITLES = GATE_METRICS | {
 class Cause(NamedTuple):
     is_high_good: bool
     remedy: str
+    is_specific: bool = True
 
 
 CAUSES = {
     "cortex_cnr": Cause(True, "the scan is noisy, so average more runs"),
-    "white_mottle": Cause(False, "look for ghosts or ringing from motion, steady the head and scan again"),
+    "white_mottle": Cause(False, "unless noise explains it, look for ghosts or ringing, and steady the head"),
     "edge_detail": Cause(True, "the scan is blurred, so use voxels of 0.5 mm and check for motion"),
     "isotropy": Cause(True, "use thinner slices, or check for motion along one axis"),
     "contrast": Cause(True, "use a sequence with more T1 contrast, such as MPRAGE"),
     "unevenness": Cause(False, "look for dark patches, and check the coil's placement, shim and any implant"),
     "white_folding": Cause(True, "thin gyri are lost, so check for motion, large voxels and dark patches"),
+    **dict.fromkeys(
+        BOUNDARY_METRICS,
+        Cause(False, "look for slight motion, noise or large voxels, and add a run if you can", False),
+    ),
 }
 
 

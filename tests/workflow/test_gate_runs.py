@@ -5,6 +5,7 @@ import pytest
 
 import PREEMACS
 from PREEMACS.io.scans import read_scans
+from PREEMACS.quality.glossary import CAUSES
 from PREEMACS.training.artefacts import with_motion, with_rician_noise
 
 pytestmark = pytest.mark.slow
@@ -15,13 +16,13 @@ pytestmark = pytest.mark.slow
 )
 def test_a_usable_scan_passes(data, tmp_path, name):
     PREEMACS.preprocess(data / name, subject="a", out=tmp_path)
-    assert PREEMACS.assess_quality(tmp_path)[0].verdict != "large"
+    assert PREEMACS.assess_quality(tmp_path)[0].verdict == "minimal"
 
 
 @pytest.mark.parametrize(
-    ("fault", "advice"), [("noise", "average"), ("motion", "motion"), ("blur", "voxels")]
+    ("fault", "metric"), [("noise", "cortex_cnr"), ("motion", "white_mottle"), ("blur", "edge_detail")]
 )
-def test_a_ruined_scan_stops_before_any_surface(inb_scans, preemacs, tmp_path, fault, advice):
+def test_a_ruined_scan_stops_before_any_surface(inb_scans, preemacs, tmp_path, fault, metric):
     scan, rng = read_scans(inb_scans[:1])[0].volume, np.random.default_rng(0)
     ruined = {
         "noise": lambda: with_rician_noise(scan.data, 0.3 * np.percentile(scan.data, 90), rng),
@@ -31,6 +32,6 @@ def test_a_ruined_scan_stops_before_any_surface(inb_scans, preemacs, tmp_path, f
     scan.like(ruined[fault]().astype("f4")).save(tmp_path / "ruined.nii")
     result = preemacs("run", "--t1", tmp_path / "ruined.nii", "--subject", "a", "--out", tmp_path / "out")
     assert result.returncode == 3, result.stderr
-    assert advice in result.stderr
+    assert CAUSES[metric].remedy in result.stderr
     assert "Stopped by the quality gate" in (tmp_path / "out/sub-a.html").read_text()
     assert not list(tmp_path.rglob("*.gii"))
