@@ -21,7 +21,7 @@ from PREEMACS.quality.metrics import Metrics
 GATE_FILE, GATE_FORMAT = "gate.json", 1
 MINIMAL_ERROR_MM = 0.15  # mean thickness error, which is `large` from twice that
 GRADE_LIMITS, GRADE_RANGE = (0.5, 1.5), (-0.6, 2.8)
-LINEAR_SHARE = 0.2  # far from every case an RBF kernel says nothing, so a linear one carries the trend on
+LINEAR_SHARE = 0.2  # far from every case a radial kernel says nothing, so a linear one carries the trend on
 MAX_DEVIATIONS = 6.0
 MAX_REASONS = 3
 MIN_EXCESS = 0.05  # of the usable range, which one good scan in ten lies outside
@@ -144,10 +144,9 @@ def standardized(logs: np.ndarray, centres: Sequence[float], spreads: Sequence[f
 
 
 def kernel(first: np.ndarray, second: np.ndarray, gamma: float) -> np.ndarray:
+    """Laplacian plus linear. A Gaussian one fits as well, but gives an unusual scan the average grade."""
     count = first.shape[1]
-    return (
-        np.exp(-gamma * cdist(first, second, "sqeuclidean") / count) + LINEAR_SHARE * first @ second.T / count
-    )
+    return np.exp(-gamma * cdist(first, second) / count**0.5) + LINEAR_SHARE * first @ second.T / count
 
 
 def verdict_probabilities(grades: np.ndarray, cuts: Sequence[float], sharpness: float) -> np.ndarray:

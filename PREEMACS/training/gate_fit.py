@@ -28,7 +28,7 @@ class Settings(NamedTuple):
     penalty: float
 
 
-GRID = [Settings(*pair) for pair in product((0.5, 1.0, 2.0), (1.0, 3.0, 10.0))]
+GRID = [Settings(*pair) for pair in product((0.25, 0.5, 1.0), (1.0, 3.0, 10.0))]
 MIDDLE = GRID[len(GRID) // 2]
 
 
