@@ -19,7 +19,7 @@ from PREEMACS.errors import InputError
 from PREEMACS.io.scans import Scan, read_scans
 from PREEMACS.io.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
-from PREEMACS.preprocessing.alignment import align_rigidly
+from PREEMACS.preprocessing.alignment import align
 from PREEMACS.preprocessing.brain_mask import Outline, find_brain
 
 HEADS = {"inb": "T1w", "danny": "T1w", "mebrains": "T1w_head_1mm"}
@@ -42,7 +42,7 @@ class Head:
         """Aligned to the T1w that the mask belongs to, since `inb`'s header is 9 mm off."""
         t1, t2 = cls.read(case, HEADS[case]), cls.read(case, T2W_HEADS[case]).image
         shift = from_matvec(np.eye(3), t2.corners_mm().mean(0) - t1.image.corners_mm().mean(0))
-        return cls(t2.moved(np.linalg.inv(align_rigidly(t2, t1.image, t1.inside, shift))), t1.mask)
+        return cls(t2.moved(np.linalg.inv(align(t2, t1.image, t1.inside, shift))), t1.mask)
 
     @property
     def inside(self) -> np.ndarray:

@@ -14,6 +14,15 @@ from PREEMACS.mesh.sphere import RADIUS, icosphere
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_atlases(tmp_path_factory):
+    """No test reaches the network, or the user's own TemplateFlow home."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PREEMACS_OFFLINE", "1")
+        patch.setenv("TEMPLATEFLOW_HOME", str(tmp_path_factory.mktemp("templateflow")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     if not (SHARED / "data").exists():
@@ -48,6 +57,11 @@ def preemacs():
 def inb_scans(data):
     """The real animal's T1w and T2w."""
     return [data / "eval/inb" / f"{contrast}.nii.gz" for contrast in ("T1w", "T2w")]
+
+
+@pytest.fixture(scope="session")
+def nmt_release(data):
+    return data / "train/NMT_v2.0_sym"
 
 
 @pytest.fixture(scope="session")

@@ -2,21 +2,68 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from pathlib import Path
+from xml.parsers.expat import ExpatError
 
+import nibabel as nb
 import numpy as np
 
+from PREEMACS.anatomy.structures import Structure
+from PREEMACS.errors import InputError
+from PREEMACS.io.headers import READ_FAILURES
+from PREEMACS.io.layout import SIDES
 from PREEMACS.io.resources import data_folder
+from PREEMACS.io.scan_files import check_compression
 from PREEMACS.io.volume import Volume
 
 SPACE = "PREEMACS"
 DENSITIES = {"41k": 6, "164k": 7}  # subdivisions of the icosahedron
+VERTICES = {name: 10 * 4**subdivisions + 2 for name, subdivisions in DENSITIES.items()}
 LOBES = ("medial_wall", "frontal", "parietal", "temporal", "occipital")
 
 
 @dataclass(frozen=True)
 class Template:
     folder: Path = field(default_factory=lambda: data_folder("templates"))
+
+    @classmethod
+    def used_in(cls, out: Path) -> "Template":
+        """All animals of an output folder share one. A lab's own is kept there."""
+        return cls(own_template_folder(out)) if own_template_folder(out).exists() else cls()
+
+    @classmethod
+    def read(cls, folder: Path) -> "Template":
+        """Check a user's template."""
+        template, remedy = cls(folder.absolute()), "pass the whole --out folder of `preemacs train template`."
+        for path in template.files:
+            try:
+                image = nb.load(path)
+                if path.suffix == ".gz":
+                    check_compression(str(path))
+                    is_right = image.shape[3:] == ((len(Structure),) if path == template.priors_path else ())
+                else:
+                    is_right = (
+                        len(image.darrays[0].data) == VERTICES["164k" if "164k" in path.name else "41k"]
+                    )
+            except FileNotFoundError:
+                raise InputError(
+                    f"{folder} is not a template, since it has no {path.name}: {remedy}"
+                ) from None
+            except (*READ_FAILURES, ExpatError, IndexError):
+                is_right = False
+            if not is_right:
+                raise InputError(f"{path} is damaged, or not a template's: {remedy}")
+        return template
+
+    @property
+    def is_shipped(self) -> bool:
+        return self == Template()
+
+    @property
+    def files(self) -> list[Path]:
+        surfaces = [self.surface_path(*parts) for parts in product(SIDES, DENSITIES, ("white", "pial"))]
+        return [self.t1_path, self.priors_path, self.folding_path, self.lobes_path, *surfaces]
 
     def path(self, ending: str) -> Path:
         return self.folder / f"tpl-{SPACE}_{ending}"
@@ -60,6 +107,10 @@ class Template:
     def priors(self) -> Volume:
         """One channel per Structure."""
         return load_probabilities(self.priors_path)
+
+
+def own_template_folder(out: Path) -> Path:
+    return out / "sourcedata" / "template"
 
 
 def save_probabilities(probabilities: Volume, path: Path) -> None:

@@ -1,10 +1,10 @@
 """The command line's grammar."""
 
-from argparse import ArgumentParser, _SubParsersAction
+from argparse import ArgumentParser, BooleanOptionalAction, _SubParsersAction
 from collections.abc import Callable
 from pathlib import Path
 
-from PREEMACS.cli import commands, old_scripts, training_arguments
+from PREEMACS.cli import commands, group_arguments, old_scripts, training_arguments
 from PREEMACS.cli.values import gigabytes, plugin_arguments, positive
 from PREEMACS.version import __version__
 from PREEMACS.workflow.api import ENGINES
@@ -21,13 +21,31 @@ def build_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     top = parser.add_subparsers(required=True, metavar="COMMAND")
     _add(top, "demo", commands.demo, "simulate an animal, run everything, show the error", _demo, _running)
-    module = _gate, _gate_model, _running, _cluster
-    _add(top, "run", commands.run, "raw scans to surfaces and thickness", _scans, _engine, *module)
+    module = _gate, _gate_model, _references, _running, _cluster
+    _add(top, "run", commands.run, "raw scans to surfaces and thickness", _scans, _engine, _sessions, *module)
     _add(top, "preprocess", commands.preprocess, "Module 1: correction and mask", _scans, *module)
     _add(top, "qc", commands.qc, "Module 2: quality metrics and the gate", _animals, *module)
-    _add(top, "surface", commands.surface, "Module 3: surfaces", _animals, _engine, *module)
-    _add(top, "bids", commands.bids, "every animal of a BIDS dataset", _study, _engine, *module)
-    _add(top, "group", commands.group, "the page and table of all animals", _finished)
+    _add(top, "surface", commands.surface, "Module 3: surfaces", _animals, _engine, _sessions, *module)
+    _add(
+        top,
+        "bids",
+        commands.bids,
+        "every animal of a BIDS dataset",
+        _study,
+        _engine,
+        _sessions,
+        *module,
+        group_arguments.analysis,
+    )
+    _add(
+        top,
+        "group",
+        commands.group,
+        "tables, maps and statistics of all animals",
+        group_arguments.animals,
+        group_arguments.analysis,
+        _cores,
+    )
     _add(top, "mask", commands.mask, "skull stripping alone", _one_scan, _voxel_size, _mask_model, _cores)
     _add(top, "M1", old_scripts.m1, "the 2021 script: preprocessing", old_scripts.m1_arguments, _cores)
     _add(top, "BM", old_scripts.bm, "the 2021 script: brain mask", old_scripts.animal_arguments, _cores)
@@ -47,7 +65,14 @@ def build_parser() -> ArgumentParser:
     _add(train, "mask", commands.train_mask, "the skull-stripping networks", *common, training_arguments.mask)
     summary = "the network that finds the white and pial boundaries"
     _add(train, "boundaries", commands.train_boundaries, summary, *common, training_arguments.boundaries)
-    _add(train, "template", commands.train_template, "the volume and surface templates", *common)
+    _add(
+        train,
+        "template",
+        commands.train_template,
+        "the volume and surface templates",
+        training_arguments.template,
+        _cores,
+    )
     summary = "the quality gate, from degraded scans or your own ratings"
     _add(train, "gate", commands.train_gate, summary, training_arguments.gate, _cores)
     return parser
@@ -165,9 +190,34 @@ def _animals(parser: ArgumentParser) -> None:
     parser.add_argument("--mask-model", type=Path, metavar="DIR", help="check that it drew the masks")
 
 
-def _finished(parser: ArgumentParser) -> None:
-    parser.add_argument("out", type=Path, metavar="OUT", help="an output folder")
-    _cores(parser)
+def _references(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("template and atlases", "OUT keeps them for all its animals.")
+    group.add_argument("--template", metavar="DIR", help="from `preemacs train template`, or `shipped`")
+    group.add_argument(
+        "--atlas-dir", type=Path, metavar="DIR", help="AFNI's NMT v2 release (default: TemplateFlow)"
+    )
+    group.add_argument(
+        "--atlas",
+        nargs="+",
+        action="extend",
+        type=Path,
+        metavar="FILE",
+        help="your own label volumes in NMT v2 space",
+    )
+
+
+def _sessions(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--longitudinal",
+        action=BooleanOptionalAction,
+        help="start a subject's sessions from their average, and measure change. Later commands keep to it.",
+    )
+    parser.add_argument(
+        "--session-times",
+        type=Path,
+        metavar="TABLE",
+        help="the date or age of each session, for rates per year",
+    )
 
 
 def _one_scan(parser: ArgumentParser) -> None:

@@ -5,11 +5,13 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from PREEMACS.cli.group_arguments import ANALYSIS_OPTIONS
 from PREEMACS.errors import InputError, QualityGateError, gravest
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.threads import available_cores
 from PREEMACS.workflow import api
 from PREEMACS.workflow.execution import Execution
+from PREEMACS.workflow.references import References
 
 
 def run(**options: Any) -> None:
@@ -40,11 +42,20 @@ def surface(**options: Any) -> None:
 def bids(level: str, engine: str, **options: Any) -> None:
     from PREEMACS.workflow.study import run_study
 
+    analysis = {name: options.pop(name) for name in ANALYSIS_OPTIONS}
     if level == "group":
-        return group(options["out"])
+        listed = options["bids_dir"] / "participants.tsv"
+        if analysis["formula"] and not analysis["participants"] and listed.exists():
+            analysis["participants"] = listed
+        return group(
+            **{name: options[name] for name in ("out", "subjects", "sessions", "ignore_gate")}, **analysis
+        )
+    if analysis["formula"] or analysis["participants"]:
+        raise InputError("--formula and --participants belong to the group level: run that one next.")
+    references = References(*map(options.pop, ("template", "atlas_dir", "atlas")))
     corrections = Corrections.checked(**{f.name: options.pop(f.name, None) for f in fields(Corrections)})
     execution = Execution.checked(*map(options.pop, ("nprocs", "work_dir", "plugin", "plugin_args")))
-    outcomes = run_study(corrections=corrections, execution=execution, **options)
+    outcomes = run_study(corrections=corrections, execution=execution, references=references, **options)
     width = max(len(outcome.name) for outcome in outcomes)
     for outcome in outcomes:
         print(f"{outcome.name:{width}}  {outcome.status:19}  {outcome.reason}")
@@ -55,10 +66,11 @@ def bids(level: str, engine: str, **options: Any) -> None:
     print(summary)
 
 
-def group(out: Path, nprocs: int | None = None) -> None:
-    from PREEMACS.workflow.overview import write_overview
+def group(out: Path, nprocs: int | None = None, **options: Any) -> None:
+    from PREEMACS.workflow.group_run import run_group
 
-    print(f"Report: {write_overview(out)}")
+    for line in run_group(out, **options):
+        print(line)
 
 
 def mask(
@@ -100,6 +112,7 @@ def train_template(nprocs: int | None, **options: Any) -> None:
     from PREEMACS.training import template
 
     template.train_template(nprocs=nprocs or available_cores(), **options)
+    print(f"Template: {options['out']} (pass it to --template)")
 
 
 def train_gate(

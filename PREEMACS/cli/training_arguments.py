@@ -7,8 +7,8 @@ from PREEMACS.cli.values import positive
 from PREEMACS.networks.architectures import ARCHITECTURES
 
 
-def common(parser: ArgumentParser) -> None:
-    parser.add_argument("data", type=Path, metavar="DATA", help="a folder per brain, NMT v2 among them")
+def common(parser: ArgumentParser, data: str = "a folder per brain, NMT v2 among them") -> None:
+    parser.add_argument("data", type=Path, metavar="DATA", help=data)
     parser.add_argument("--out", required=True, type=Path, help="the folder to write to")
     _resuming(parser)
 
@@ -37,6 +37,12 @@ def mask(parser: ArgumentParser) -> None:
         "--steps", type=positive, help="for each network (default: 2400, or 200 on your scans)"
     )
     length.add_argument("--minutes", type=positive, help="for each network, in place of --steps")
+
+
+def template(parser: ArgumentParser) -> None:
+    common(
+        parser, "an output folder with your finished animals, or a folder per brain with NMT v2 among them"
+    )
 
 
 def boundaries(parser: ArgumentParser) -> None:

@@ -15,6 +15,19 @@ def positive(text: str) -> int:
     return int(text)
 
 
+def millimetres(text: str) -> float:
+    found = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?(mm)?", text)
+    if not found:
+        raise ArgumentTypeError(f"expected a length in mm, as in 2.5, not {text!r}")
+    return float(found[1])
+
+
+def natural(text: str) -> int:
+    if not text.isdecimal():
+        raise ArgumentTypeError(f"expected a whole number from 0 up, not {text!r}")
+    return int(text)
+
+
 def gigabytes(text: str) -> float:
     found = re.fullmatch(r"(\d+\.?\d*) ?([mgt]?)i?b?", text.lower())
     if not found or (amount := float(found[1]) * GB_PER_UNIT[found[2]]) < 1:

@@ -11,7 +11,7 @@ from nibabel.affines import apply_affine
 from nibabel.orientations import axcodes2ornt, io_orientation, ornt_transform
 
 from PREEMACS.io.files import write_text
-from PREEMACS.io.gifti import LABEL_COLOURS
+from PREEMACS.io.gifti import label_colours
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 
@@ -61,7 +61,7 @@ class SubjectFolder:
         )
 
     def write_annotation(self, side: str, name: str, labels: np.ndarray, names: Sequence[str]) -> None:
-        colours = np.pad(LABEL_COLOURS[: len(names)], [(0, 0), (0, 1)])
+        colours = np.pad(label_colours(len(names)), [(0, 0), (0, 1)])
         freesurfer.write_annot(self._path("label", side, f"{name}.annot"), labels, colours, list(names))
 
     def write_stats(self, name: str, rows: Sequence[Mapping[str, Any]]) -> None:
@@ -70,13 +70,17 @@ class SubjectFolder:
             f"# NTableCols {len(rows[0])}",
             f"# ColHeaders {' '.join(rows[0])}",
         ]
-        lines += [
-            " ".join(f"{v:.3f}" if isinstance(v, float) else str(v) for v in row.values()) for row in rows
-        ]
+        lines += [" ".join(map(_word, row.values())) for row in rows]
         write_text(self.folder / "stats" / f"{name}.stats", "\n".join(lines) + "\n")
 
     def _path(self, subfolder: str, side: str, name: str) -> Path:
         return self.folder / subfolder / f"{side.lower()}h.{name}"
+
+
+def _word(value: Any) -> str:
+    if value is None:
+        return "n/a"
+    return f"{value:.3f}" if isinstance(value, float) else "_".join(str(value).split())
 
 
 def _as_mgh(volume: Volume) -> nb.MGHImage:

@@ -1,6 +1,8 @@
 """GIFTI surfaces, vertex values and labels, tagged so that Workbench knows what they are."""
 
-from collections.abc import Sequence
+import colorsys
+import itertools
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import nibabel as nb
@@ -19,7 +21,18 @@ SURFACE_TAGS = {
     "sphere": {"GeometricType": "Spherical"},
     "registered": {"GeometricType": "Spherical"},
 }
-LABEL_COLOURS = np.array([(25, 25, 25), (0, 114, 178), (0, 158, 115), (230, 159, 0), (204, 121, 167)])
+FIRST_COLOURS = [(25, 25, 25), (0, 114, 178), (0, 158, 115), (230, 159, 0), (204, 121, 167)]
+
+
+def label_colours(count: int) -> np.ndarray:
+    """RGB from 0 to 255, all different, since FreeSurfer tells labels apart by their colours."""
+    colours = dict.fromkeys(FIRST_COLOURS)
+    for n in itertools.count():
+        if len(colours) >= count:
+            break
+        rgb = colorsys.hsv_to_rgb(0.618034 * n % 1, 0.4 + 0.754878 * n % 0.55, 0.6 + 0.569840 * n % 0.4)
+        colours[round(255 * rgb[0]), round(255 * rgb[1]), round(255 * rgb[2])] = None
+    return np.array(list(colours)[:count])
 
 
 def write_mesh(path: Path, mesh: Mesh, side: str, kind: str) -> None:
@@ -37,10 +50,13 @@ def write_values(path: Path, maps: dict[str, np.ndarray], side: str | None) -> N
     _write(path, side, arrays)
 
 
-def write_labels(path: Path, labels: np.ndarray, names: Sequence[str], side: str | None) -> None:
-    table = gifti.GiftiLabelTable()
-    for key, name in enumerate(names):
-        table.labels.append(gifti.GiftiLabel(key, *(LABEL_COLOURS[key] / 255).tolist(), float(key > 0)))
+def write_labels(
+    path: Path, labels: np.ndarray, names: Sequence[str] | Mapping[int, str], side: str | None
+) -> None:
+    """`names` has one for label 0 too."""
+    table, named = gifti.GiftiLabelTable(), names.items() if isinstance(names, Mapping) else enumerate(names)
+    for (key, name), colour in zip(named, label_colours(len(names)), strict=True):
+        table.labels.append(gifti.GiftiLabel(key, *(colour / 255).tolist(), float(key > 0)))
         table.labels[-1].label = name
     _write(path, side, [gifti.GiftiDataArray(labels.astype("i4"), "label")], table)
 

@@ -10,6 +10,8 @@ from PREEMACS.version import __version__
 
 FORMAT_VERSION = 1
 SIDES = ("L", "R")
+MAPS = ("thickness", "myelin")  # which are also resampled to the template
+OWN_SEGMENTATIONS = ("cortex", "lobes", "aseg")
 
 NAMES = {
     "t1": "desc-preproc_T1w.nii.gz",
@@ -31,16 +33,20 @@ NAMES = {
     "white_mask": "desc-white_mask.nii.gz",
     "ribbon": "desc-ribbon_mask.nii.gz",
     "lobe_table": "seg-lobes_morph.tsv",
+    "cortex_table": "seg-cortex_morph.tsv",
+    "structure_table": "seg-aseg_morph.tsv",
     "surface_quality": "desc-surface_quality.json",
+    **{f"{name}_cifti": f"{name}.dscalar.nii" for name in MAPS},
+    **{f"{name}_41k_cifti": f"space-PREEMACS_den-41k_{name}.dscalar.nii" for name in MAPS},
+    "spec": "wb.spec",
 }
 HEMISPHERE_NAMES = {
     **{name: f"{name}.surf.gii" for name in ("white", "pial", "midthickness", "inflated", "sphere")},
-    **{name: f"{name}.shape.gii" for name in ("thickness", "curv", "sulc", "area")},
+    **{name: f"{name}.shape.gii" for name in (*MAPS, "curv", "sulc", "area")},
     "registered": "desc-reg_sphere.surf.gii",
     "cortex": "desc-cortex_mask.label.gii",
     "lobes": "seg-lobes_dseg.label.gii",
-    "thickness_41k": "space-PREEMACS_den-41k_thickness.shape.gii",
-    "thickness_164k": "space-PREEMACS_den-164k_thickness.shape.gii",
+    **{f"{name}_{n}": f"space-PREEMACS_den-{n}_{name}.shape.gii" for name in MAPS for n in ("41k", "164k")},
 }
 # What the report shows of things that Module 1 alone has at hand.
 PICTURES = {
@@ -51,7 +57,10 @@ GROUP_PAGE, GROUP_TABLE = "group.html", "group_quality.tsv"
 EDITABLE = {"mask": "preprocess", "white_mask": "cortex"}  # and the stage that writes each
 EDIT_EXTENSIONS = (".nii.gz", ".nii", ".mgz")
 # What BIDS 1.10 has no names for.
-BIDS_IGNORED = ("*.html", "log", "edits", "*.gii", "*_xfm.*", "*_quality.json", "*_morph.tsv", GROUP_TABLE)
+BIDS_IGNORED = (
+    *("*.html", "log", "edits", "*.gii", "*_xfm.*", "*_quality.json", "*_morph.tsv", GROUP_TABLE),
+    *("*.dscalar.nii", "*.spec", "*_seg-*", "group", "longitudinal"),
+)
 
 
 @dataclass(frozen=True)
@@ -107,6 +116,22 @@ class Animal:
         ending = f"hemi-{side}_{HEMISPHERE_NAMES[key]}" if side else NAMES[key]
         return self.anat / f"{self.name}_{ending}"
 
+    def region_table(self, atlas: str) -> Path:
+        return self.anat / f"{self.name}_seg-{atlas}_morph.tsv"
+
+    def region_labels(self, atlas: str, side: str | None = None) -> Path:
+        """In the volume, or on one side's surface."""
+        ending = f"hemi-{side}_seg-{atlas}_dseg.label.gii" if side else f"seg-{atlas}_dseg.nii.gz"
+        return self.anat / f"{self.name}_{ending}"
+
+    @property
+    def segmentations(self) -> list[str]:
+        """Those that have a `region_table`."""
+        found = (
+            path.name.split("_seg-")[1].split("_")[0] for path in self.anat.glob(self.region_table("*").name)
+        )
+        return sorted(found, key=lambda name: ((*OWN_SEGMENTATIONS, name).index(name), name))
+
     def picture(self, key: str) -> Path:
         return self.log / PICTURES[key]
 
@@ -125,6 +150,55 @@ class Animal:
 
     def all_paths(self) -> list[Path]:
         return self.paths(*NAMES, *HEMISPHERE_NAMES)
+
+
+@dataclass(frozen=True)
+class Base(Animal):
+    """The average of one subject's sessions, from which their surfaces start in a longitudinal run."""
+
+    @classmethod
+    def of(cls, animal: Animal) -> "Base":
+        return cls(animal.out, animal.subject)
+
+    @property
+    def anat(self) -> Path:
+        return self.out / self.name / "longitudinal" / "anat"
+
+    @property
+    def report(self) -> Path:
+        return self.out / f"{self.name}_longitudinal.html"
+
+    @property
+    def times(self) -> Path:
+        """When each session was. While this file is there, the subject's runs are longitudinal."""
+        return self.log / "times.json"
+
+    @property
+    def change_sidecar(self) -> Path:
+        return self.anat / f"{self.name}_change.json"
+
+    def placement(self, session: Animal) -> Path:
+        return self.anat / f"{session.name}_from-T1w_to-longitudinal_mode-image_xfm.txt"
+
+    def change_map(self, side: str, session: Animal | None = None, density: str | None = None) -> Path:
+        """A session's thickness less the first's, or else the rate over all of them."""
+        space = f"space-PREEMACS_den-{density}_" if density else ""
+        name, kind = (session.name, "change") if session else (self.name, "rate")
+        return self.anat / f"{name}_hemi-{side}_{space}desc-{kind}_thickness.shape.gii"
+
+    def region_table(self, atlas: str) -> Path:
+        """It holds rates of change."""
+        return self.anat / f"{self.name}_seg-{atlas}_desc-rate_morph.tsv"
+
+
+def base_under(animal: Animal) -> Base | None:
+    """The average that this session is part of, if any."""
+    base = Base.of(animal)
+    return base if animal.session and base.placement(animal).exists() else None
+
+
+def template_sphere_path(out: Path, side: str, density: str) -> Path:
+    return out / "sourcedata" / "spheres" / f"tpl-PREEMACS_hemi-{side}_den-{density}_sphere.surf.gii"
 
 
 def bids_label(text: str, entity: str) -> str:

@@ -73,6 +73,13 @@ def read_as_stored(path: Path) -> Scan:
     return _unless_blank(scan)
 
 
+def read_volumes(path: Path) -> list[Volume]:
+    """Every volume of one file, with its values as they are."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder: pass the image itself.")
+    return [scan.volume for scan in _read(scan_files([path])[0])]
+
+
 def read_mask(path: Path, grid: Volume) -> np.ndarray:
     """A mask that a user may have saved, in any storage order and data type, on the given grid."""
     remedy = "draw it on the preprocessed T1w, or delete it to go back to the automatic mask."

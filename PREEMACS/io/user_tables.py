@@ -48,7 +48,15 @@ class Row:
         return [float(word.replace(",", ".")) for word in words]
 
     def label(self, column: str, known: Collection[str]) -> str | None:
-        """The known subject or session label that a cell means, though it may have lost leading zeros."""
+        """As `known_label`, but an unknown one is refused."""
+        if (label := self.known_label(column, known)) is None and column in self.cells:
+            raise self.refusal(
+                f"the dataset has no {column} {self.cells[column]!r}: correct it, or delete the row."
+            )
+        return label
+
+    def known_label(self, column: str, known: Collection[str]) -> str | None:
+        """The subject or session label that a cell means, though it may have lost leading zeros."""
         if column not in self.cells:
             return None
         text = re.sub(r"^(sub|ses)-", "", self.cells[column], flags=re.IGNORECASE)
@@ -58,16 +66,12 @@ class Row:
             raise self.refusal(
                 f"{text} could be {' or '.join(sorted(equal))}: write it with its sub- or ses-."
             )
-        if text not in known and len(equal) != 1:
-            raise self.refusal(
-                f"the dataset has no {column} {self.cells[column]!r}: correct it, or delete the row."
-            )
-        return text if text in known else equal[0]
+        return text if text in known else equal[0] if len(equal) == 1 else None
 
 
-def read_animal_table(path: Path) -> list[Row]:
-    """The rows under the first line that has a participant_id column. Column names are in lower case."""
-    text = _decoded(path)
+def read_animal_table(path: Path, key: str = SUBJECT) -> list[Row]:
+    """The rows under the first line that has the `key` column. Column names are in lower case."""
+    text = decoded(path)
     for delimiter in sorted(DELIMITERS, key=text.count, reverse=True):
         reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
         try:
@@ -75,14 +79,12 @@ def read_animal_table(path: Path) -> list[Row]:
         except csv.Error:
             continue
         for index, (_, cells) in enumerate(lines):
-            if SUBJECT in (columns := list(map(_column_name, cells))):
-                return _rows(path, columns, lines[index + 1 :])
-    raise InputError(
-        f"{path} has no {SUBJECT} column: name the column of animals so, and save it as CSV or TSV."
-    )
+            if key in (columns := list(map(_column_name, cells))):
+                return _rows(path, key, columns, lines[index + 1 :])
+    raise InputError(f"{path} has no {key} column: name the column of labels so, and save it as CSV or TSV.")
 
 
-def _decoded(path: Path) -> str:
+def decoded(path: Path) -> str:
     try:
         content = path.read_bytes()
     except OSError as error:
@@ -93,8 +95,13 @@ def _decoded(path: Path) -> str:
         return content.decode("utf-16-le" if content[0] else "utf-16-be", "replace")
     try:
         return content.decode("utf-8-sig")
-    except UnicodeDecodeError:  # labels and numbers are ASCII, so any code page gives the same
+    except UnicodeDecodeError:  # labels and numbers are ASCII, and other words stay distinct
         return content.decode("cp1252", "replace")
+
+
+def plain_name(column: str) -> str:
+    """Age (years) is age_years."""
+    return re.sub(r"[\W_]+", "_", column).strip("_")
 
 
 def _column_name(cell: str) -> str:
@@ -102,7 +109,7 @@ def _column_name(cell: str) -> str:
     return SYNONYMS.get(name, name)
 
 
-def _rows(path: Path, columns: list[str], lines: list[tuple[int, list[str]]]) -> list[Row]:
+def _rows(path: Path, key: str, columns: list[str], lines: list[tuple[int, list[str]]]) -> list[Row]:
     if repeated := [name for name in columns if name and columns.count(name) > 1]:
         raise InputError(f"{path} has two columns called {repeated[0]}: delete one of them.")
     rows = []
@@ -113,8 +120,8 @@ def _rows(path: Path, columns: list[str], lines: list[tuple[int, list[str]]]) ->
         )
         if max(filled, default=0) >= len(columns):
             raise row.refusal("it has more cells than there are columns: write decimals with a point.")
-        if row.cells and SUBJECT not in row.cells:
-            raise row.refusal(f"its {SUBJECT} is empty: fill it in, or delete the row.")
+        if row.cells and key not in row.cells:
+            raise row.refusal(f"its {key} is empty: fill it in, or delete the row.")
         if row.cells:
             rows.append(row)
     return rows

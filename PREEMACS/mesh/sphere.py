@@ -43,7 +43,11 @@ def laplacian(mesh: Mesh) -> sparse.csr_array:
 
 def diffuser(mesh: Mesh, reach_edges: float) -> Callable[[np.ndarray], np.ndarray]:
     """A function that smooths vertex values over about `reach_edges`, in one implicit step."""
-    system = sparse.csr_array(sparse.eye_array(len(mesh.points)) + reach_edges**2 * laplacian(mesh))
+    return solver(sparse.csr_array(sparse.eye_array(len(mesh.points)) + reach_edges**2 * laplacian(mesh)))
+
+
+def solver(system: sparse.csr_array) -> Callable[[np.ndarray], np.ndarray]:
+    """For a symmetric, positive definite system on a mesh's vertices."""
     # Minimum degree halves the factors, but is quick only on vertices that are already in a good order.
     order = reverse_cuthill_mckee(system, symmetric_mode=True)
     options, back = {"SymmetricMode": True}, order.argsort()

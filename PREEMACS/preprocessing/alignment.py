@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Literal
 
 import ants
 import numpy as np
@@ -20,7 +21,13 @@ def register_brain(brain: Brain, template: Template, to_template: Path, from_tem
     register(brain.stripped(), template.t1, to_template, from_template, pose.from_template)
 
 
-def align_rigidly(moving: Volume, fixed: Volume, mask: np.ndarray, start: np.ndarray) -> np.ndarray:
+def align(
+    moving: Volume,
+    fixed: Volume,
+    mask: np.ndarray,
+    start: np.ndarray,
+    kind: Literal["Rigid", "Affine"] = "Rigid",
+) -> np.ndarray:
     """Refine `start`, the 4x4 matrix from `fixed` mm to `moving` mm, by mutual information in `mask`."""
     # Centred on the brain, a turn no longer drags a shift with it, whatever the scanner's origin.
     centring = np.eye(4)
@@ -31,10 +38,10 @@ def align_rigidly(moving: Volume, fixed: Volume, mask: np.ndarray, start: np.nda
         result = ants.registration(
             to_ants(_clipped(fixed).cropped(mask, 2).moved(centring)),
             to_ants(_clipped(moving)),
-            "Rigid",
+            kind,
             initial_transform=f"{folder}/start.txt",
             mask=to_ants(region),
-            outprefix=f"{folder}/rigid",
+            outprefix=f"{folder}/fit",
             aff_iterations=(100, 50, 15),
             aff_shrink_factors=(4, 2, 1),
             aff_smoothing_sigmas=(2, 1, 0.5),

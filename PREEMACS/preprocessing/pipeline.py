@@ -14,7 +14,7 @@ from PREEMACS.io.scans import Scan
 from PREEMACS.io.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import VOXEL_MM
-from PREEMACS.preprocessing.alignment import align_rigidly
+from PREEMACS.preprocessing.alignment import align
 from PREEMACS.preprocessing.bias import n4_field, product_field
 from PREEMACS.preprocessing.brain_mask import Outline, refined
 from PREEMACS.preprocessing.intake import Run, take_in
@@ -118,7 +118,7 @@ def _aligned(run: Run, field: Volume, reference: Volume, inside: np.ndarray, sta
     head = run.scan.volume.around(brain.points_mm(brain.data)[::10], HEAD_MARGIN_MM)
     if head.voxel_mm3 < VOXEL_MM**3 / 2:
         head = head.resampled(head.rescaled(VOXEL_MM))
-    to_scan = align_rigidly(head.like(head.data / field.sample(head.points_mm())), reference, inside, start)
+    to_scan = align(head.like(head.data / field.sample(head.points_mm())), reference, inside, start)
     points = reference.points_mm(inside)[::100]
     correction_mm = np.linalg.norm(apply_affine(to_scan, points) - apply_affine(start, points), axis=1).mean()
     return to_scan if correction_mm < MAX_CORRECTION_MM else start

@@ -4,9 +4,6 @@ from collections.abc import Sequence
 from io import BytesIO
 
 import numpy as np
-from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PolyCollection
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from skimage.filters import threshold_otsu
 
@@ -109,30 +106,6 @@ def marker_view(head: Volume, centre_mm: np.ndarray) -> Figure:
         caption(axes, f"from {view}")
         for side, x in (("L", 0.01), ("R", 0.95)):
             axes.text(x, 0.5, side, color=WHITE_COLOUR, size=20, transform=axes.transAxes)
-    return figure
-
-
-def thickness_views(surfaces: dict[str, tuple[Mesh, np.ndarray]]) -> Figure:
-    """Lateral and medial views of each hemisphere. Zero thickness, the medial wall, is grey."""
-    figure = Figure((16, 3.4), facecolor="black")
-    panels = iter(figure.subplots(1, 4))
-    figure.subplots_adjust(0, FOOTER, 1, 1, 0.01)
-    colours = ScalarMappable(Normalize(*THICKNESS_RANGE_MM), THICKNESS_COLOURS)
-    for side, (mesh, thickness_mm) in surfaces.items():
-        values = thickness_mm[mesh.faces]
-        paint = np.where(values.min(1)[:, None] > 0, colours.to_rgba(values.mean(1))[:, :3], 0.5)
-        for view in ("lateral", "medial"):
-            axes, eye = next(panels), 1 if (side == "R") == (view == "lateral") else -1
-            facing = eye * mesh.area_vectors[:, 0] / (mesh.face_areas + 1e-12)
-            seen = np.flatnonzero(facing > 0)
-            seen = seen[np.argsort(eye * mesh.points[mesh.faces[seen, 0], 0])]  # far faces are painted first
-            shaded = paint[seen] * (0.45 + 0.55 * facing[seen, None])
-            corners = mesh.points[mesh.faces[seen]][..., 1:] * [eye, 1]
-            axes.add_collection(PolyCollection(corners, facecolors=shaded, linewidths=0, antialiaseds=False))
-            axes.autoscale()
-            axes.set_aspect("equal")
-            caption(axes, f"{side} {view}")
-    colour_bar(figure, colours, " mm")
     return figure
 
 

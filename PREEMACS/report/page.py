@@ -1,6 +1,5 @@
 """One self-contained HTML page per animal, showing whatever has been made so far."""
 
-from base64 import b64encode
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,11 +11,12 @@ from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.files import read_json, read_json_or_nothing, read_table
-from PREEMACS.io.gifti import read_mesh
-from PREEMACS.io.layout import EDITABLE, PICTURES, SIDES, Animal
+from PREEMACS.io.gifti import read_mesh, read_values
+from PREEMACS.io.layout import EDITABLE, OWN_SEGMENTATIONS, PICTURES, SIDES, Animal, base_under
 from PREEMACS.quality.glossary import CAUSES, title
 from PREEMACS.report import figures
-from PREEMACS.report.rendering import rendered
+from PREEMACS.report.rendering import embedded, rendered
+from PREEMACS.report.surface_views import painted, spread, views_of
 from PREEMACS.report.viewer import ShownHemisphere, scene
 
 
@@ -79,7 +79,7 @@ def _add_preprocessing(content: dict[str, Any], animal: Animal, head: Brain) -> 
         "edited": edits.keys(),
     }
     stored = {key: path for key in PICTURES if (path := animal.picture(key)).exists()}
-    content["pictures"] |= {key: _source(path.read_bytes()) for key, path in stored.items()}
+    content["pictures"] |= {key: embedded(path.read_bytes()) for key, path in stored.items()}
     _add_picture(content, "mask", figures.mask(head))
     if head.t2:
         _add_picture(content, "t2", figures.t2_alignment(head, head.t2))
@@ -88,7 +88,9 @@ def _add_preprocessing(content: dict[str, Any], animal: Animal, head: Brain) -> 
 def _add_quality(content: dict[str, Any], animal: Animal, head: Brain) -> None:
     if animal.path("from_template").exists():
         in_template = source_points(animal.path("from_template"), head.t1.rescaled(1.0))
-        _add_picture(content, "template", figures.template_alignment(head, in_template, Template()))
+        _add_picture(
+            content, "template", figures.template_alignment(head, in_template, Template.used_in(animal.out))
+        )
     if animal.path("quality").exists():
         content["quality"] = quality = read_json(animal.path("quality"))
         ranges, read = quality.get("UsableRanges", {}), quality.get("GateMetrics", [])  # since version 0.5
@@ -103,17 +105,25 @@ def _add_surfaces(content: dict[str, Any], animal: Animal, head: Brain) -> None:
         _add_picture(content, "outlines", outline_figure(animal, head))
     if animal.path("lobe_table").exists():
         halves = {side: ShownHemisphere.of(animal, side) for side in SIDES}
-        maps = {side: (half.meshes["inflated"], half.thickness_mm) for side, half in halves.items()}
-        _add_picture(content, "thickness", figures.thickness_views(maps))
+        _add_maps(content, animal, halves)
         content |= {"scene": scene(halves), "lobes": read_table(animal.path("lobe_table"))}
+        content["atlases"] = [name for name in animal.segmentations if name not in OWN_SEGMENTATIONS]
+        content["average"] = base_under(animal)
+    if animal.path("structure_table").exists():
+        content |= {key: read_table(animal.path(key)) for key in ("structure_table", "cortex_table")}
     if animal.path("surface_quality").exists():
         content["checked"] = read_json(animal.path("surface_quality"))
         content["warnings"] += content["checked"]["Warnings"]
 
 
-def _add_picture(content: dict[str, Any], key: str, figure: Figure) -> None:
-    content["pictures"][key] = _source(figures.as_jpeg(figure))
+def _add_maps(content: dict[str, Any], animal: Animal, halves: dict[str, ShownHemisphere]) -> None:
+    views = views_of({side: half.meshes["inflated"] for side, half in halves.items()})
+    for name, label in (("thickness", "Thickness (mm)"), ("myelin", "T1w/T2w over its median")):
+        if animal.path(f"{name}_41k", "L").exists():
+            values = np.concatenate([read_values(path) for path in animal.paths(f"{name}_41k")])
+            limits = figures.THICKNESS_RANGE_MM if name == "thickness" else spread(values[values > 0], False)
+            _add_picture(content, name, painted(views, values, values > 0, label, limits), dpi=240)
 
 
-def _source(image: bytes) -> str:
-    return f"data:image/{'png' if image.startswith(b'PNG', 1) else 'jpeg'};base64,{b64encode(image).decode()}"
+def _add_picture(content: dict[str, Any], key: str, figure: Figure, dpi: int = 110) -> None:
+    content["pictures"][key] = embedded(figures.as_jpeg(figure, dpi))

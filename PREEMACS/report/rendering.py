@@ -1,5 +1,6 @@
 """Filling in the pages. All that they are given is escaped."""
 
+from base64 import b64encode
 from typing import Any
 
 from jinja2 import Environment, PackageLoader
@@ -12,3 +13,7 @@ def rendered(page: str, content: dict[str, Any]) -> str:
     pages = Environment(loader=PackageLoader("PREEMACS.report", "pages"), autoescape=True, lstrip_blocks=True)
     pages.filters["figure"] = figure
     return pages.get_template(page).render(content, version=__version__)
+
+
+def embedded(image: bytes) -> str:
+    return f"data:image/{'png' if image.startswith(b'PNG', 1) else 'jpeg'};base64,{b64encode(image).decode()}"

@@ -9,7 +9,7 @@ import numpy as np
 
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.io.layout import SIDES
-from PREEMACS.mesh.mesh import Mesh, join
+from PREEMACS.mesh.mesh import Mesh, dot, join
 from PREEMACS.surface.boundaries import Boundaries
 from PREEMACS.surface.medial_wall import cortex_mask
 from PREEMACS.surface.midsurface import hemisphere_mesh
@@ -33,6 +33,22 @@ class Hemisphere:
     def midthickness(self) -> Mesh:
         return self.white.at((self.white.points + self.pial.points) / 2)
 
+    @cached_property
+    def areas_mm2(self) -> np.ndarray:
+        return self.white.vertex_areas
+
+    @cached_property
+    def volumes_mm3(self) -> np.ndarray:
+        """The volume that each face sweeps from white to pial, shared among its corners."""
+        white, middle, pial = self.white, self.midthickness, self.pial
+        mean_area = (white.area_vectors + 4 * middle.area_vectors + pial.area_vectors) / 6  # Simpson is exact
+        swept = dot(mean_area, (pial.points - white.points)[white.faces].mean(1))
+        return white.sum_at_vertices(swept[:, None])[:, 0] / 3
+
+    def columns(self, depths: np.ndarray) -> np.ndarray:
+        """Points through the cortex, (vertex, depth, 3). Depth is 0 at white and 1 at pial."""
+        return self.white.points[:, None] + depths[:, None] * (self.pial.points - self.white.points)[:, None]
+
 
 def reconstruct_cortex(anatomy: Anatomy, boundaries: Boundaries) -> dict[str, Hemisphere]:
     middle_mm = boundaries.middle_mm
@@ -43,11 +59,21 @@ def reconstruct_cortex(anatomy: Anatomy, boundaries: Boundaries) -> dict[str, He
     is_right = np.repeat([False, True], [len(left.points), len(right.points)])
     middle = centred(join(left, right), middle_mm, lateral_mm, is_right)
     cortex = cortex_mask(middle, boundaries, anatomy)
+    return split(*boundary_surfaces(middle, cortex, boundaries), cortex, left, right)
+
+
+def boundary_surfaces(middle: Mesh, cortex: np.ndarray, boundaries: Boundaries) -> tuple[Mesh, Mesh]:
+    """White and pial."""
     white = blunted(moved_to_boundary(middle, cortex, boundaries.white_mm, INWARDS), cortex)
     if boundaries.erased:
         white = withdrawn(white, cortex, boundaries.white_mm, boundaries.erased)
-    pial = moved_to_boundary(middle, cortex, boundaries.pial_mm, OUTWARDS)
+    return white, moved_to_boundary(middle, cortex, boundaries.pial_mm, OUTWARDS)
+
+
+def split(white: Mesh, pial: Mesh, cortex: np.ndarray, left: Mesh, right: Mesh) -> dict[str, Hemisphere]:
+    """Part what was joined from `left` and `right`."""
+    parts = slice(len(left.points)), slice(len(left.points), None)
     return {
         side: Hemisphere(mesh.at(white.points[own]), mesh.at(pial.points[own]), cortex[own])
-        for side, mesh, own in zip(SIDES, (left, right), (~is_right, is_right), strict=True)
+        for side, mesh, own in zip(SIDES, (left, right), parts, strict=True)
     }

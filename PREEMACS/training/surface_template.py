@@ -9,10 +9,12 @@ from PREEMACS.anatomy.template import DENSITIES, LOBES, Template
 from PREEMACS.io.files import atomic
 from PREEMACS.io.gifti import write_labels, write_mesh, write_values
 from PREEMACS.io.layout import SIDES
+from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.collisions import untangled
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import map_to_sphere, resampling
+from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.spherical_registration import (
     FoldingAtlas,
     folding_features,
@@ -24,7 +26,7 @@ from PREEMACS.training.sources import TrainingBrain, in_parallel
 from PREEMACS.training.teacher_labels import nmt_lobes
 from PREEMACS.training.volume_template import MIRROR
 
-ROUNDS = 2  # to the first brain, then to the average of all
+ROUNDS = 2  # to the start, then to the average of all
 # The columns of a hemisphere's vertex values.
 WHITE, PIAL, FOLDING, REGIONS = slice(0, 3), slice(3, 6), slice(6, 8), slice(8, None)
 
@@ -35,6 +37,23 @@ class Sample:
 
     sphere: Mesh
     values: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        half: Hemisphere,
+        side: str,
+        sphere: Mesh,
+        depth_mm: np.ndarray,
+        in_template: Volume,
+        lobes: np.ndarray,
+    ) -> "Sample":
+        """`lobes` is each vertex's share in each one."""
+        white, pial = (in_template.sample(mesh.points) for mesh in (half.white, half.pial))
+        if side == "R":
+            sphere, white, pial = sphere.mirrored(), white * MIRROR, pial * MIRROR
+        regions = ~half.cortex, lobes * half.cortex[:, None]
+        return cls(sphere, np.column_stack([white, pial, folding_features(half.white, depth_mm), *regions]))
 
     @classmethod
     def load(cls, path: Path) -> "Sample":
@@ -52,12 +71,19 @@ class Sample:
 def build_surface_templates(
     sources: list[TrainingBrain], template: Template, work_dir: Path, nprocs: int
 ) -> None:
-    """Left and right cannot be verified in the training scans, so both sides share one average."""
     pairs = in_parallel(_reconstruct, [(source, template, work_dir) for source in sources], nprocs)
     paths = [path for pair in pairs for path in pair]
     first = Sample.load(paths[0]).on_template_mesh("41k")
     atlas = FoldingAtlas(first[:, WHITE], first[:, FOLDING], np.ones_like(first[:, FOLDING]))
-    coarse = slice(len(first))
+    average_surfaces(paths, atlas, template, nprocs)
+
+
+def average_surfaces(paths: list[Path], atlas: FoldingAtlas, template: Template, nprocs: int) -> None:
+    """From stored Samples, which are first matched to `atlas`.
+
+    Left and right cannot be verified in the scans, so both sides share one average.
+    """
+    coarse = slice(len(atlas.mean))
     for number in range(1, ROUNDS + 1):
         density = "164k" if number == ROUNDS else "41k"
         values = np.array(in_parallel(_matched, [(path, atlas, number, density) for path in paths], nprocs))
@@ -94,14 +120,8 @@ def _reconstruct(source: TrainingBrain, template: Template, work_dir: Path) -> l
     for path, (side, half) in zip(paths, halves.items(), strict=True):
         inflated, depth_mm = inflate(half.white)
         sphere = map_to_sphere(inflated, half.white.face_areas)
-        white, pial = (in_template.sample(mesh.points) for mesh in (half.white, half.pial))
-        if side == "R":
-            sphere, white, pial = sphere.mirrored(), white * MIRROR, pial * MIRROR
-        in_lobes = lobes.sample(in_nmt.sample(half.midthickness.points)) * half.cortex[:, None]
-        values = np.column_stack(
-            [white, pial, folding_features(half.white, depth_mm), ~half.cortex, in_lobes]
-        )
-        Sample(sphere, values).save(path)
+        in_lobes = lobes.sample(in_nmt.sample(half.midthickness.points))
+        Sample.of(half, side, sphere, depth_mm, in_template, in_lobes).save(path)
     return paths
 
 

@@ -1,5 +1,6 @@
 """An unbiased, symmetric average brain with probabilistic labels."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from PREEMACS.training.teacher_labels import starting_priors
 
 GREY_LEVEL, WHITE_LEVEL = 130, 200  # of 255, where each brain's tissues are put before averaging
 PRIOR_SIGMA_MM = 0.35  # so few brains would otherwise leave the priors too sure
+SAME_SIZE = np.eye(4)
 MIRROR = np.array([-1, 1, 1])
 
 
@@ -50,10 +52,10 @@ def build_volume_template(sources: list[TrainingBrain], work_dir: Path, nprocs: 
     in_parallel(_label, [(source,) for source in sources], nprocs)
     if not first.priors_path.exists():
         transforms = [source.cache / "to_nmt.h5" for source in sources]
-        _average(sources, transforms, sources[0].nmt.load("{}_SS"), first)
+        average_brains(map(_labelled, sources), transforms, sources[0].nmt.load("{}_SS"), first)
     if not final.priors_path.exists():
         pairs = in_parallel(registered, [(source, first, first.folder) for source in sources], nprocs)
-        _average(sources, [pair[0] for pair in pairs], first.t1, final)
+        average_brains(map(_labelled, sources), [pair[0] for pair in pairs], first.t1, final)
     return final
 
 
@@ -64,14 +66,25 @@ def _label(source: TrainingBrain) -> None:
         save_probabilities(fit_tissue_model(brain.t1, brain.mask, priors), source.cache / "posteriors.nii.gz")
 
 
-def _average(sources: list[TrainingBrain], transforms: list[Path], target: Volume, result: Template) -> None:
+def _labelled(source: TrainingBrain) -> tuple[Brain, Volume]:
+    return corrected_brain(source), load_probabilities(source.cache / "posteriors.nii.gz")
+
+
+def average_brains(
+    brains: Iterable[tuple[Brain, Volume]],
+    transforms: list[Path],
+    target: Volume,
+    result: Template,
+    resized: np.ndarray = SAME_SIZE,
+) -> None:
+    """Each brain comes with its posteriors. `resized` brings the target to about their size."""
+    target = target.moved(resized)
     points = target.points_mm(target.data > 0)
     grid = Volume.box(np.vstack([points, points * MIRROR]), 0.5, margin_mm=4)
-    maps = [source_points(transform, grid) for transform in transforms]
+    maps = [grid.like(source_points(path, grid.moved(np.linalg.inv(resized))).data) for path in transforms]
     in_target = _mean_shape(maps, target.padded().sample(grid.points_mm()) > 0)
     images, priors = [], np.zeros((*grid.shape, len(Structure)), "f4")
-    for source, in_brain in zip(sources, maps, strict=True):
-        brain, posteriors = corrected_brain(source), load_probabilities(source.cache / "posteriors.nii.gz")
+    for (brain, posteriors), in_brain in zip(brains, maps, strict=True):
         levels = [
             np.median(brain.t1.data[posteriors.data[..., s] > 0.9])
             for s in (Structure.CORTEX, Structure.WHITE)

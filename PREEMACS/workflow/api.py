@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,12 @@ from PREEMACS.io.layout import Animal
 from PREEMACS.workflow import results
 from PREEMACS.workflow.execution import Execution
 from PREEMACS.workflow.jobs import PathLike, Paths, gate_file, later_jobs, model_folder, new_job
+from PREEMACS.workflow.references import References
 from PREEMACS.workflow.stage import Job
 
 PREPROCESS = ("preprocess",)
 QUALITY = ("register", "segment", "quality")
-SURFACE = ("cortex", "spheres", "measure", "export")
+SURFACE = ("cortex", "spheres", "measure", "regions", "export")
 ENGINES = ("native",)
 
 
@@ -40,6 +42,11 @@ def run(
     commissures: Sequence[float] | None = None,
     plugin: str | None = None,
     plugin_args: Mapping[str, Any] | None = None,
+    template: PathLike | None = None,
+    atlas_dir: PathLike | None = None,
+    atlas: Paths | None = None,
+    longitudinal: bool | None = None,
+    session_times: PathLike | None = None,
 ) -> results.SurfaceResult:
     """Run all three modules on one animal. Each of `t1` and `t2` is files, or folders of runs.
 
@@ -52,7 +59,8 @@ def run(
     job = new_job(
         animal, t1, t2, mask, corrections, ignore_gate, model_folder(mask_model), gate_file(gate_model)
     )
-    _execute([job], PREPROCESS + QUALITY + SURFACE, execution)
+    references = References(template, atlas_dir, atlas)
+    _execute([job], PREPROCESS + QUALITY + SURFACE, execution, references, longitudinal, session_times)
     return results.surface_result(animal)
 
 
@@ -76,6 +84,9 @@ def preprocess(
     commissures: Sequence[float] | None = None,
     plugin: str | None = None,
     plugin_args: Mapping[str, Any] | None = None,
+    template: PathLike | None = None,
+    atlas_dir: PathLike | None = None,
+    atlas: Paths | None = None,
 ) -> results.PreprocessResult:
     """Module 1: turn upright, correct, align, average and skull-strip one animal's scans.
 
@@ -87,7 +98,7 @@ def preprocess(
     job = new_job(
         animal, t1, t2, mask, corrections, ignore_gate, model_folder(mask_model), gate_file(gate_model)
     )
-    _execute([job], PREPROCESS, execution)
+    _execute([job], PREPROCESS, execution, References(template, atlas_dir, atlas))
     return results.preprocess_result(animal)
 
 
@@ -103,11 +114,16 @@ def assess_quality(
     gate_model: PathLike | None = None,
     plugin: str | None = None,
     plugin_args: Mapping[str, Any] | None = None,
+    template: PathLike | None = None,
+    atlas_dir: PathLike | None = None,
+    atlas: Paths | None = None,
 ) -> list[results.QualityResult]:
     """Module 2, on the given subjects or on all in `out`. A `large` verdict is returned, not raised."""
     execution = Execution.checked(nprocs, work_dir, plugin, plugin_args)
     jobs = later_jobs(out, subject, session, ignore_gate, mask_model, gate_model)
-    _execute([_sparing_surfaces(job) for job in jobs], QUALITY, execution)
+    _execute(
+        [_sparing_surfaces(job) for job in jobs], QUALITY, execution, References(template, atlas_dir, atlas)
+    )
     return [results.quality_result(job.animal) for job in jobs]
 
 
@@ -124,6 +140,11 @@ def reconstruct(
     gate_model: PathLike | None = None,
     plugin: str | None = None,
     plugin_args: Mapping[str, Any] | None = None,
+    template: PathLike | None = None,
+    atlas_dir: PathLike | None = None,
+    atlas: Paths | None = None,
+    longitudinal: bool | None = None,
+    session_times: PathLike | None = None,
 ) -> list[results.SurfaceResult]:
     """Module 3, after Module 2 where the verdict is missing or stale.
 
@@ -132,7 +153,8 @@ def reconstruct(
     check_engine(engine)
     execution = Execution.checked(nprocs, work_dir, plugin, plugin_args)
     jobs = later_jobs(out, subject, session, ignore_gate, mask_model, gate_model)
-    _execute(jobs, QUALITY + SURFACE, execution)
+    references = References(template, atlas_dir, atlas)
+    _execute(jobs, QUALITY + SURFACE, execution, references, longitudinal, session_times)
     return [results.surface_result(job.animal) for job in jobs]
 
 
@@ -146,16 +168,27 @@ def _sparing_surfaces(job: Job) -> Job:
     return replace(job, kept=("register", "segment")) if job.animal.path("white", "L").exists() else job
 
 
-def _execute(jobs: list[Job], stages: tuple[str, ...], execution: Execution) -> None:
+def _execute(
+    jobs: list[Job],
+    stages: tuple[str, ...],
+    execution: Execution,
+    references: References,
+    longitudinal: bool | None = None,
+    session_times: PathLike | None = None,
+) -> None:
+    from PREEMACS.workflow.longitudinal import Longitudinal
     from PREEMACS.workflow.overview import refresh_overview
     from PREEMACS.workflow.runner import process, report_failure
 
-    errors = {job: error for job, error in process(jobs, stages, execution).items() if error}
+    sessions = Longitudinal.checked(longitudinal, Path(session_times) if session_times else None, jobs)
+    references.bring_into(jobs[0].animal.out, makes_regions="regions" in stages)
+    each = partial(process, execution=execution)
+    endings = sessions.run(jobs, stages, each) if "cortex" in stages else each(jobs, stages)
+    errors = {job: error for job, error in endings.items() if error}
     for job, error in errors.items():
-        if (
-            not isinstance(error, InputError) or job.animal.path("sidecar").exists()
-        ):  # a refusal leaves nothing
+        is_refusal = isinstance(error, InputError) and not job.animal.path("sidecar").exists()
+        if not is_refusal:  # which leaves nothing
             report_failure(job, error)
     refresh_overview(jobs[0].animal.out)
     if errors:
-        raise combined(list(errors.values()))
+        raise combined(list(dict.fromkeys(errors.values())))

@@ -13,7 +13,7 @@ from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.io.files import write_json, write_text
 from PREEMACS.io.layout import Animal
 from PREEMACS.workflow.stage import Job, remove_outdated
-from PREEMACS.workflow.stages import STAGES
+from PREEMACS.workflow.stages import stages_of
 
 REPORT = "report"
 NEARLY_FULL_BYTES = 50e6
@@ -31,7 +31,7 @@ class Chain:
         """The named stages and the report, from the first that is not current."""
         for done, name in enumerate(names):
             try:
-                if not STAGES[name].is_current(job):
+                if not stages_of(job)[name].is_current(job):
                     return cls(job, names[:done], (*names[done:], REPORT))
             except InputError:
                 raise
@@ -44,29 +44,29 @@ def attempt(job: Job, name: str, stopped: BaseException | None) -> BaseException
     """Bring one stage up to date unless the animal has been stopped, and return what stops it now."""
     if stopped and (name != REPORT or isinstance(stopped, InputError | KeyboardInterrupt)):
         return stopped
-    stages = list(STAGES.values())
+    stages = stages_of(job)
     try:
         with threadpool_limits(1, "blas"):  # our products are small, and idle threads spin
             if name == REPORT:
                 report(job, stopped)
             else:
-                STAGES[name].bring_up_to_date(job, stages[list(STAGES).index(name) + 1 :])
+                stages[name].bring_up_to_date(job, list(stages.values())[list(stages).index(name) + 1 :])
     except KeyboardInterrupt as error:
         return error
     except Exception as error:
-        return stopped or explained(error, job.animal, f'"{STAGES[name].title}"')
+        return stopped or explained(error, job.animal, f'"{stages[name].title}"')
     return stopped
 
 
 def report(job: Job, stopped: BaseException | None) -> None:
     """The page shows how far the run came, and what stopped it."""
-    remove_outdated(job, list(STAGES.values())[1:-1], {})  # an edit reaches further than this command
+    remove_outdated(job, list(stages_of(job).values())[1:-1], {})  # an edit reaches further than this command
     if stopped and not isinstance(stopped, QualityGateError):
         write_json(job.animal.failure, {"Message": str(stopped)})
     else:
         job.animal.failure.unlink(missing_ok=True)
         job.animal.error_log.unlink(missing_ok=True)
-    STAGES[REPORT].bring_up_to_date(job, [])
+    stages_of(job)[REPORT].bring_up_to_date(job, [])
 
 
 def explained(error: Exception, animal: Animal, step: str) -> PreemacsError:
@@ -94,4 +94,4 @@ def explained(error: Exception, animal: Animal, step: str) -> PreemacsError:
 
 def _has_current_report(job: Job) -> bool:
     """One that tells of a failure is outdated by a command that meets none."""
-    return STAGES[REPORT].is_current(job) and not job.animal.failure.exists()
+    return stages_of(job)[REPORT].is_current(job) and not job.animal.failure.exists()

@@ -23,7 +23,7 @@ from PREEMACS.workflow.cluster import scheduler_plugin
 from PREEMACS.workflow.execution import Execution
 from PREEMACS.workflow.locks import current_run
 from PREEMACS.workflow.stage import Job
-from PREEMACS.workflow.stages import STAGES
+from PREEMACS.workflow.stages import stages_of
 
 RESULT_WAIT_SECONDS = 30  # for a finished job's files to show on a network disk
 
@@ -92,7 +92,7 @@ class _Progress:
     ended: dict[Job, BaseException | None] = field(default_factory=dict)
 
     def note(self, node: nipype.Node, status: str) -> None:
-        job, stage = node.inputs.job, STAGES[node.inputs.stage]
+        job, stage = node.inputs.job, stages_of(node.inputs.job)[node.inputs.stage]
         subject = f'The job for "{stage.title}" of {job.animal.name}'
         if status == "end":
             stopped = node.result.outputs.stopped or None
@@ -128,7 +128,7 @@ def _graph(chains: Sequence[Chain], execution: Execution, folder: Path) -> nipyp
 
 
 def _node(chain: Chain, name: str, execution: Execution) -> nipype.Node:
-    job, needs = chain.job, STAGES[name].needs
+    job, needs = chain.job, stages_of(chain.job)[name].needs
     threads, memory_gb = min(needs.threads, execution.nprocs or 1), needs.memory_gb_for(job)
     interface = StageInterface(job=job, stage=name, run=current_run(job.animal))
     interface.inputs.threads = threads if execution.scheduler else None

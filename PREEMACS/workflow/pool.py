@@ -22,7 +22,7 @@ from PREEMACS.workflow.execution import Execution
 from PREEMACS.workflow.locks import running
 from PREEMACS.workflow.runner import Endings, process
 from PREEMACS.workflow.stage import Job
-from PREEMACS.workflow.stages import STAGES
+from PREEMACS.workflow.stages import stages_of
 
 RETAINED_GB = 0.8  # what earlier stages leave loaded in an animal's process
 
@@ -62,7 +62,9 @@ def concurrency(jobs: Sequence[Job], cores: int, memory_gb: float) -> int:
     """How many animals run at once. One core each gets the most from the machine."""
     if not jobs:
         return 1
-    each_gb = RETAINED_GB + max(stage.needs.memory_gb_for(job) for job in jobs for stage in STAGES.values())
+    each_gb = RETAINED_GB + max(
+        stage.needs.memory_gb_for(job) for job in jobs for stage in stages_of(job).values()
+    )
     if memory_gb < each_gb:
         log.warning("One animal may need %.1f GB, and there are %.1f GB.", each_gb, memory_gb)
     return max(min(len(jobs), cores, int(memory_gb / each_gb)), 1)

@@ -26,7 +26,7 @@ def preprocess(job: Job, draft: Animal) -> None:
     t1, t2, mask = read_scans(job.t1), read_scans(job.t2), read_as_stored(job.mask) if job.mask else None
     from PREEMACS.preprocessing.pipeline import preprocess_scans  # TensorFlow loads once the files are read
 
-    result = preprocess_scans(t1, t2, mask, Template(), MaskModel.read(job.mask_model), job.corrections)
+    result = preprocess_scans(t1, t2, mask, Template(), _mask_model(job), job.corrections)
     brain, sidecar = result.brain, _sidecar(result)
     if sidecar["Orientation"] != sidecar["HeaderOrientation"]:
         log.info(
@@ -42,6 +42,16 @@ def preprocess(job: Job, draft: Animal) -> None:
     brain.t1.like(brain.mask).save(draft.path("mask"))
     _save_in_original_space(result, draft)
     _save_pictures(result, draft)
+
+
+def _mask_model(job: Job) -> MaskModel:
+    """The networks see every brain in the shipped template's frame, so another one only tells its size."""
+    from PREEMACS.preprocessing.pose import relative_length
+
+    model, template = MaskModel.read(job.mask_model), Template.used_in(job.animal.out)
+    if job.mask_model or template.is_shipped:
+        return model
+    return model.for_brains(relative_length(template.mask, Template()), model.min_likeness)
 
 
 def _save_pictures(result: "Preprocessed", draft: Animal) -> None:

@@ -12,7 +12,7 @@ from PREEMACS.workflow.edits import warn_of_unused_edits
 from PREEMACS.workflow.execution import Execution
 from PREEMACS.workflow.locks import running
 from PREEMACS.workflow.stage import Job
-from PREEMACS.workflow.stages import STAGES
+from PREEMACS.workflow.stages import stages_of
 
 MAX_ROUNDS = 3
 Endings = dict[Job, PreemacsError | None]
@@ -29,7 +29,7 @@ def process(jobs: Sequence[Job], names: tuple[str, ...], execution: Execution) -
         limit_threads(execution.nprocs)
     endings: Endings = {}
     for job in jobs:
-        if len(jobs) > 1:
+        if len(jobs) > 1 or job.sessions:
             log.info(job.animal.name)
         endings |= _process_together([job], names, execution)
     return endings
@@ -56,7 +56,7 @@ def _process_together(jobs: Sequence[Job], names: tuple[str, ...], execution: Ex
                 endings[job] = explained(error, job.animal, "Starting")
         chains = _planned([job for job in jobs if job not in endings], names, endings)
         for name in chains[0].reused if chains and len(jobs) == 1 else ():
-            STAGES[name].log_reuse()
+            stages_of(jobs[0])[name].log_reuse()
         for _ in range(MAX_ROUNDS):
             if not (chains := [chain for chain in chains if chain.remaining]):
                 break

@@ -34,6 +34,7 @@ class Job:
     voxels: int = 0  # in all its scans
     gate_model: Path | None = None
     kept: tuple[str, ...] = ()  # stages that a new version alone does not redo
+    sessions: tuple[Animal, ...] = ()  # if `animal` is their average
 
     @property
     def options(self) -> dict[str, Any]:

@@ -1,29 +1,61 @@
 """The stages in order, and the files that each one reads."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
+from PREEMACS.atlases.atlas import Shelf
 from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.layout import PICTURES
+from PREEMACS.io.layout import MAPS, PICTURES, Base, base_under
 from PREEMACS.io.scan_files import stored_parts
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import boundary_weights
 from PREEMACS.quality.gate import shipped_gate_path
-from PREEMACS.workflow import preprocess_step, report_step, surface_steps, volume_steps
+from PREEMACS.workflow import (
+    base_steps,
+    export_step,
+    measure_step,
+    preprocess_step,
+    region_step,
+    report_step,
+    surface_steps,
+    volume_steps,
+)
 from PREEMACS.workflow.edits import EditableMask
 from PREEMACS.workflow.stage import Job, Needs, Stage
 
+Reads = Callable[[Job], dict[str, Path]]
 
-def _outputs(*keys: str, shipped: Path | None = None) -> Callable[[Job], dict[str, Path]]:
-    return lambda job: {path.name: path for path in [*job.animal.paths(*keys), shipped] if path}
+
+def _named(*paths: Path) -> dict[str, Path]:
+    return {path.name: path for path in paths}
+
+
+def _outputs(*keys: str, template: str | None = None, base: tuple[str, ...] = ()) -> Reads:
+    """The animal's own files, one of the template's, and in a longitudinal run those of its average."""
+
+    def reads(job: Job) -> dict[str, Path]:
+        paths = job.animal.paths(*keys)
+        if template:
+            paths.append(getattr(Template.used_in(job.animal.out), template))
+        if base and (average := base_under(job.animal)):
+            paths += [average.placement(job.animal), *average.paths(*base)]
+        return _named(*paths)
+
+    return reads
 
 
 def _quality_inputs(job: Job) -> dict[str, Path]:
-    inputs = _outputs(*_ANATOMY, "sidecar", shipped=boundary_weights())(job)
+    inputs = _outputs(*_ANATOMY, "sidecar")(job) | _named(boundary_weights())
     return inputs | {"gate.json": job.gate_model or shipped_gate_path()}
+
+
+def _region_inputs(job: Job) -> dict[str, Path]:
+    base = ("t1", "from_template", *_CORTEX)
+    inputs = _outputs("mask", *base, "ribbon", "myelin", template="t1_path", base=base)(job)
+    return inputs | _named(*Shelf(job.animal.out).files)
 
 
 def _report_inputs(job: Job) -> dict[str, Path]:
@@ -35,32 +67,49 @@ def _report_inputs(job: Job) -> dict[str, Path]:
         "inflated",
         "registered",
         "thickness_41k",
-        "lobe_table",
     )
     inputs = _outputs(*shown, "sidecar", "quality", "surface_quality")(job)
-    return inputs | {path.name: path for path in (job.animal.failure, *map(job.animal.picture, PICTURES))}
+    tables = map(job.animal.region_table, job.animal.segmentations)
+    return inputs | _named(job.animal.failure, *map(job.animal.picture, PICTURES), *tables)
 
 
 def _cortex_inputs(job: Job) -> dict[str, Path]:
-    inputs = _outputs(*_ANATOMY, "t2", shipped=boundary_weights())(job)
+    inputs = _outputs(*_ANATOMY, "t2", base=(*_ANATOMY, "t2", *_CORTEX))(job) | _named(boundary_weights())
     if edit := job.animal.edit("white_mask"):
         inputs |= {"white edit": edit, "drawn on": EditableMask(job.animal, "white_mask").drawn_on}
     return inputs
+
+
+def _session_scans(job: Job) -> dict[str, Path]:
+    scans = (path for session in job.sessions for path in session.paths(*_BRAIN, "t2"))
+    return _named(*scans, Template.used_in(job.animal.out).t1_path)
+
+
+def _session_measures(job: Job) -> dict[str, Path]:
+    maps = (path for one in job.sessions for path in one.paths("thickness", "thickness_41k"))
+    tables = (one.region_table(atlas) for one in job.sessions for atlas in one.segmentations)
+    return _named(*maps, *tables, Base.of(job.animal).times, *job.animal.paths("white"))
+
+
+def _change_report_inputs(job: Job) -> dict[str, Path]:
+    base = Base.of(job.animal)
+    return _named(*base.paths(*_BRAIN, *_CORTEX), base.change_sidecar, base.failure)
 
 
 def _raw_scans(job: Job) -> dict[str, Path]:
     groups = {"T1w": job.t1, "T2w": job.t2, "mask": (job.mask,) if job.mask else ()}
     parts = {kind: [part for path in paths for part in stored_parts(path)] for kind, paths in groups.items()}
     scans = {f"{kind}-{n}": path for kind, paths in parts.items() for n, path in enumerate(paths, 1)}
-    return scans | {path.name: path for path in MaskModel(job.mask_model or _TEMPLATE.folder).files}
+    template = Template.used_in(job.animal.out)
+    size = [] if job.mask_model or template.is_shipped else [template.t1_path]
+    return scans | _named(*MaskModel(job.mask_model or Template().folder).files, *size)
 
 
-_TEMPLATE = Template()
 _BRAIN = ("t1", "mask")
 _ANATOMY = (*_BRAIN, "from_template", "posteriors")
 _CORTEX = ("white", "pial", "cortex")
 _SPHERES = ("inflated", "sphere", "registered", "sulc")
-_MEASURES = ("thickness", "curv", "area", "lobes", "lobe_table")
+_MEASURES = (*MAPS, *(f"{name}_41k" for name in MAPS), "curv", "area", "lobes", "lobe_table")
 
 _STEPS = (
     Stage(
@@ -75,14 +124,14 @@ _STEPS = (
         "register",
         "Registration to the template",
         volume_steps.register_to_template,
-        _outputs(*_BRAIN, shipped=_TEMPLATE.t1_path),
+        _outputs(*_BRAIN, template="t1_path"),
         Needs(memory_gb=1.5),
     ),
     Stage(
         "segment",
         "Tissues and structures",
         volume_steps.label_tissues,
-        _outputs(*_BRAIN, "from_template", shipped=_TEMPLATE.priors_path),
+        _outputs(*_BRAIN, "from_template", template="priors_path"),
         Needs(memory_gb=2.5, threads=2),
     ),
     Stage(
@@ -104,20 +153,21 @@ _STEPS = (
         "spheres",
         "Spheres and their registration",
         surface_steps.map_spheres,
-        _outputs("t1", "white", "from_template", shipped=_TEMPLATE.folding_path),
+        _outputs("t1", "white", "from_template", template="folding_path", base=("sphere", "registered")),
         Needs(memory_gb=1.5, threads=2),
     ),
     Stage(
         "measure",
-        "Thickness, ribbon and lobes",
-        surface_steps.measure,
-        _outputs("t1", *_CORTEX, "registered", shipped=_TEMPLATE.lobes_path),
+        "Thickness, myelin and volumes",
+        measure_step.measure,
+        _outputs(*_ANATOMY, "t2", *_CORTEX, "registered", template="lobes_path"),
         Needs(memory_gb=1.5),
     ),
+    Stage("regions", "Atlas regions", region_step.label_regions, _region_inputs, Needs(memory_gb=1.5)),
     Stage(
         "export",
-        "FreeSurfer formats",
-        surface_steps.export_freesurfer,
+        "FreeSurfer and Workbench formats",
+        export_step.export,
         _outputs(*_BRAIN, *_CORTEX, *_SPHERES, *_MEASURES, "midthickness", "aseg"),
         Needs(memory_gb=1.5),
     ),
@@ -126,3 +176,26 @@ _REPORT = Stage(
     "report", "Report", partial(report_step.write_report, _STEPS), _report_inputs, Needs(memory_gb=1.5)
 )
 STAGES = {stage.name: stage for stage in (*_STEPS, _REPORT)}
+# For the average of an animal's sessions. Its first stage has the name that mask edits look for.
+BASE_STAGES = {
+    stage.name: stage
+    for stage in (
+        Stage(
+            "preprocess",
+            "Average of the sessions",
+            base_steps.average,
+            _session_scans,
+            Needs(memory_gb=2.5),
+        ),
+        STAGES["register"],
+        STAGES["segment"],
+        replace(STAGES["cortex"], check=None),
+        STAGES["spheres"],
+        Stage("change", "Change and rates", base_steps.measure_change, _session_measures),
+        replace(_REPORT, make=base_steps.write_report, reads=_change_report_inputs),
+    )
+}
+
+
+def stages_of(job: Job) -> dict[str, Stage]:
+    return BASE_STAGES if job.sessions else STAGES

@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,11 @@ from PREEMACS.io.user_tables import SESSION, SUBJECT, Row, read_animal_table
 from PREEMACS.workflow import api, results
 from PREEMACS.workflow.execution import Execution
 from PREEMACS.workflow.jobs import gate_file, model_folder, new_job
+from PREEMACS.workflow.longitudinal import Longitudinal
+from PREEMACS.workflow.overview import refresh_overview
+from PREEMACS.workflow.pool import process_in_pool
+from PREEMACS.workflow.references import References
+from PREEMACS.workflow.runner import Endings, process, report_failure
 from PREEMACS.workflow.stage import Job
 
 log = logging.getLogger(__name__)
@@ -50,6 +56,9 @@ def run_study(
     gate_model: Path | None,
     execution: Execution,
     memory_gb: float | None,
+    references: References,
+    longitudinal: bool | None,
+    session_times: Path | None,
 ) -> list[Outcome]:
     root, out = bids_dir.resolve(), out.resolve()
     if out == root or (root in out.parents and out.relative_to(root).parts[0].startswith("sub-")):
@@ -73,7 +82,12 @@ def run_study(
         except InputError as error:
             log.warning(error)
             started[name] = error
-    endings = _process([job for job in started.values() if isinstance(job, Job)], execution, memory_gb)
+    jobs = [job for job in started.values() if isinstance(job, Job)]
+    plan = Longitudinal.checked(longitudinal, session_times, jobs, root)
+    references.bring_into(out, makes_regions=bool(jobs))
+    stages = api.PREPROCESS + api.QUALITY + api.SURFACE
+    endings = plan.run(jobs, stages, partial(_process, execution=execution, memory_gb=memory_gb))
+    started |= {job.animal.name: job for job in endings}  # with the sessions that an average drew in
     outcomes = [
         _outcome(name, job, endings[job] if isinstance(job, Job) else job) for name, job in started.items()
     ]
@@ -120,17 +134,11 @@ def _merged(common: Corrections, own: Mapping[str, Any]) -> Corrections:
 
 
 def _process(
-    jobs: list[Job], execution: Execution, memory_gb: float | None
-) -> Mapping[Job, PreemacsError | None]:
-    from PREEMACS.workflow.pool import process_in_pool
-    from PREEMACS.workflow.runner import process
-
-    stages = api.PREPROCESS + api.QUALITY + api.SURFACE
-    return (
-        process(jobs, stages, execution)
-        if execution.scheduler
-        else process_in_pool(jobs, stages, execution, memory_gb)
-    )
+    jobs: Sequence[Job], stages: tuple[str, ...], execution: Execution, memory_gb: float | None
+) -> Endings:
+    if execution.scheduler:
+        return process(jobs, stages, execution)
+    return process_in_pool(jobs, stages, execution, memory_gb)
 
 
 def _outcome(name: str, job: Job | InputError, error: PreemacsError | None) -> Outcome:
@@ -144,10 +152,7 @@ def _outcome(name: str, job: Job | InputError, error: PreemacsError | None) -> O
 
 def _write_pages(visits: Sequence[bids.Visit], outcomes: Sequence[Outcome], out: Path) -> None:
     """No one watches a study run, so an animal that was refused or whose process died gets a page too."""
-    from PREEMACS.workflow.overview import refresh_overview
-    from PREEMACS.workflow.runner import report_failure
-
-    for visit, outcome in zip(visits, outcomes, strict=True):
+    for visit, outcome in zip(visits, outcomes, strict=False):
         if outcome.error:
             with suppress(InputError):  # its label cannot be part of a file's name
                 report_failure(Job(Animal.named(out, visit.subject, visit.session)), outcome.error)

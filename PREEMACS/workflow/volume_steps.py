@@ -20,13 +20,16 @@ log = logging.getLogger(__name__)
 
 
 def register_to_template(job: Job, draft: Animal) -> None:
-    register_brain(load_brain(job.animal), Template(), draft.path("to_template"), draft.path("from_template"))
+    brain, template = load_brain(job.animal), Template.used_in(job.animal.out)
+    register_brain(brain, template, draft.path("to_template"), draft.path("from_template"))
 
 
 def label_tissues(job: Job, draft: Animal) -> None:
     head = load_head(job.animal)
     brain, grid = head.cropped(), head.t1
-    anatomy = segment(brain, source_points(job.animal.path("from_template"), brain.t1), Template())
+    anatomy = segment(
+        brain, source_points(job.animal.path("from_template"), brain.t1), Template.used_in(job.animal.out)
+    )
     save_probabilities(anatomy.posteriors, draft.path("posteriors"))
     grid.like(anatomy.aseg().resampled(grid, order=0).data.astype("u1")).save(draft.path("aseg"))
 
@@ -79,4 +82,6 @@ def load_brain(animal: Animal) -> Brain:
 def load_anatomy(animal: Animal) -> Anatomy:
     brain = load_brain(animal)
     in_template = source_points(animal.path("from_template"), brain.t1)
-    return Anatomy(brain, in_template, load_probabilities(animal.path("posteriors")), Template())
+    return Anatomy(
+        brain, in_template, load_probabilities(animal.path("posteriors")), Template.used_in(animal.out)
+    )

@@ -3,7 +3,7 @@ import pytest
 from nibabel.affines import apply_affine, from_matvec
 from scipy.spatial.transform import Rotation
 
-from PREEMACS.preprocessing.alignment import align_rigidly
+from PREEMACS.preprocessing.alignment import align
 from PREEMACS.preprocessing.bias import n4_field, product_field
 from PREEMACS.preprocessing.pipeline import working_grid
 from PREEMACS.preprocessing.pose import QUARTER_TURNS, find_pose
@@ -29,7 +29,7 @@ def test_every_axis_rotation_is_found_through_a_tilt(template, number):
 
 def test_a_known_movement_is_recovered_across_contrasts(template):
     matrix = from_matvec(Rotation.from_rotvec([0.04, -0.03, 0.02]).as_matrix(), [1.3, -0.8, 0.6])
-    found = align_rigidly(inverted(template.t1).moved(matrix), template.t1, template.mask.data, np.eye(4))
+    found = align(inverted(template.t1).moved(matrix), template.t1, template.mask.data, np.eye(4))
     points = template.t1.points_mm(template.mask.data)
     assert np.linalg.norm(apply_affine(found, points) - apply_affine(matrix, points), axis=1).mean() < 0.1
 

@@ -8,6 +8,7 @@ from PREEMACS.mesh.sphere import RADIUS, signed_areas
 from PREEMACS.surface import measures
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.spherical_registration import FoldingAtlas, register_sphere, template_sphere
+from PREEMACS.surface.tables import region_rows
 
 
 @pytest.fixture
@@ -18,7 +19,7 @@ def shell(ball):
 
 def test_measures_of_concentric_spheres(shell, radii):
     assert shell.thickness_mm == pytest.approx(2, abs=0.01)
-    (row,) = measures.lobe_table(shell, shell.cortex.astype(int), "L")
+    (row,) = region_rows(shell, "L", shell.cortex.astype(int), ["wall", "all"], None)
     assert row["area_mm2"] == pytest.approx(4 * np.pi * 8**2, rel=0.01)
     assert row["volume_mm3"] == pytest.approx(4 / 3 * np.pi * (10**3 - 8**3), rel=0.01)
     ribbon = measures.ribbon({"R": shell}, radii).data

@@ -44,7 +44,7 @@ def failing(monkeypatch, name):
 def test_the_page_is_whole_small_and_offline(inb, opened):
     page, quality = opened(inb.report), read_json(inb.path("quality"))
     assert inb.report.stat().st_size < 15e6
-    assert pictures(page) == [*BEFORE_SURFACES, "outlines", "thickness"]
+    assert pictures(page) == [*BEFORE_SURFACES, "outlines", "thickness", "myelin"]
     assert page.locator("h1 + #verdict strong").inner_text() == quality["Verdict"]
     assert page.locator("svg circle").count() == len(quality["Metrics"])
     assert page.locator("#regions tr").count() == 1 + len(read_table(inb.path("lobe_table")))

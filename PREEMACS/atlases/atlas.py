@@ -1,0 +1,81 @@
+"""An atlas, and the folder in OUT that holds those in use."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from PREEMACS.io.files import read_json, write_json
+from PREEMACS.io.volume import Volume
+
+LEVELS = range(1, 7)
+CHARM, SARM = (tuple(f"{family}{level}" for level in LEVELS) for family in ("CHARM", "SARM"))
+PUBLISHED = (*CHARM, "D99", *SARM)
+
+
+class Region(NamedTuple):
+    name: str
+    full_name: str | None = None
+
+
+@dataclass(frozen=True)
+class Atlas:
+    name: str
+    labels: Volume  # whole numbers in NMT v2 space, with 0 for none
+    regions: dict[int, Region]  # each label that occurs, with a name of its own
+
+    @classmethod
+    def of(cls, name: str, labels: Volume, known: dict[int, Region]) -> "Atlas":
+        data = labels.data.round().astype("i4")
+        regions = {int(n): known.get(n, Region(f"region_{n}")) for n in np.unique(data[data > 0])}
+        names = [region.name for region in regions.values()]
+        twins = {n: r._replace(name=f"{r.name}_{n}") for n, r in regions.items() if names.count(r.name) > 1}
+        return cls(name, labels.like(data.astype(np.min_scalar_type(data.max()))), regions | twins)
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """With its own copies, OUT needs no option, network or other folder to label a later animal."""
+
+    out: Path
+
+    @property
+    def folder(self) -> Path:
+        return self.out / "sourcedata" / "atlases"
+
+    @property
+    def brain_path(self) -> Path:
+        """NMT's T1w, without its skull."""
+        return self.folder / "NMT_T1w.nii.gz"
+
+    @property
+    def cortex_path(self) -> Path:
+        return self.folder / "NMT_cortex.nii.gz"
+
+    @property
+    def has_space(self) -> bool:
+        return self.brain_path.exists() and self.cortex_path.exists()
+
+    @property
+    def names(self) -> list[str]:
+        found = (path.name[4 : -len("_dseg.nii.gz")] for path in self.folder.glob("seg-*_dseg.nii.gz"))
+        return sorted(name for name in found if self.has_space and self._paths(name)[1].exists())
+
+    @property
+    def files(self) -> list[Path]:
+        atlases = [path for name in self.names for path in self._paths(name)]
+        return [self.brain_path, self.cortex_path, *atlases] if atlases else []
+
+    def load(self, name: str) -> Atlas:
+        volume, table = self._paths(name)
+        regions = {int(number): Region(*names) for number, names in read_json(table).items()}
+        return Atlas.of(name, Volume.load(volume), regions)
+
+    def put(self, atlas: Atlas) -> None:
+        volume, table = self._paths(atlas.name)
+        write_json(table, {str(number): region for number, region in atlas.regions.items()})
+        atlas.labels.save(volume)
+
+    def _paths(self, name: str) -> tuple[Path, Path]:
+        return self.folder / f"seg-{name}_dseg.nii.gz", self.folder / f"seg-{name}_dseg.json"

@@ -1,0 +1,100 @@
+"""Where the files of NMT v2 lie, in AFNI's release and in a TemplateFlow home."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from PREEMACS.atlases.atlas import PUBLISHED, Atlas
+from PREEMACS.atlases.label_files import read_levels, read_regions
+from PREEMACS.errors import InputError
+from PREEMACS.io.scans import read_as_stored
+from PREEMACS.io.volume import Volume
+
+SPACE = "NMT31Sym"
+
+
+@dataclass(frozen=True)
+class Release:
+    """The files that are there. An atlas has its own volume, or a level of its family's."""
+
+    t1: Path | None
+    mask: Path | None  # if the T1w has its skull
+    volumes: dict[str, Path]
+    tables: dict[str, Path]
+
+    def brain(self) -> Volume:
+        assert self.t1
+        t1 = read_as_stored(self.t1).volume
+        mask = read_as_stored(self.mask).volume.resampled(t1, order=0) if self.mask else t1
+        return t1.like(t1.data * (mask.data > 0))
+
+    def atlases(self, names: Iterable[str]) -> list[Atlas]:
+        read, found = cache(read_levels), []
+        for name in (name for name in names if name in self.volumes):
+            levels, level = read(self.volumes[name]), _parts(name)[1]
+            regions = read_regions(self.tables[name]) if name in self.tables else {}
+            found.append(Atlas.of(name, levels[int(level) - 1 if len(levels) > 1 else 0], regions))
+        return found
+
+
+def afni_release(folder: Path) -> Release:
+    """From the release's folder, the one above it, or that of one of its resolutions."""
+    places = [*folder.glob("NMT*_SS.nii*"), *folder.glob("*/NMT*_SS.nii*"), *folder.glob("*/*/NMT*_SS.nii*")]
+    places.sort(key=lambda path: ("_asym" in path.name, "_05mm" not in path.name, path))
+    t1 = _first(path for path in places if _first(path.parent.glob("CHARM_in_*.nii*")))
+    if not t1:
+        raise InputError(
+            f"{folder} has no NMT_v2*_SS.nii.gz with a CHARM_in_*.nii.gz beside it: "
+            "pass the unpacked folder of AFNI's NMT v2 release, such as NMT_v2.0_sym."
+        )
+    volumes, tables = {}, {}
+    for name in PUBLISHED:
+        family, level = _parts(name)
+        table = f"tables_{family}/" + (f"{family}_key_{level}.txt" if level else f"{family}*label*.txt")
+        volumes[name] = _first(sorted(t1.parent.glob(f"{family}*_in_*.nii*")))
+        tables[name] = _first(sorted(t1.parent.parent.glob(table)))
+    return Release(t1, None, _found(volumes), _found(tables))
+
+
+def templateflow_release(home: Path) -> Release:
+    """What has been downloaded, at either resolution. The rest is there as empty files."""
+
+    def first(*endings: str) -> Path | None:
+        return _first(templateflow_path(home, f"res-{n}_{end}.nii.gz") for end in endings for n in (2, 1))
+
+    volumes = {name: first(_entities(name), f"atlas-{_parts(name)[0]}_dseg") for name in PUBLISHED}
+    tables = {name: _first([templateflow_path(home, f"{_entities(name)}.tsv")]) for name in PUBLISHED}
+    stripped, mask = first("desc-brain_T1w"), first("desc-brain_mask")
+    t1 = stripped or (first("T1w") if mask else None)
+    return Release(t1, None if stripped else mask, _found(volumes), _found(tables))
+
+
+def templateflow_needs(home: Path) -> list[Path]:
+    """The downloads that would complete the release."""
+    release = templateflow_release(home)
+    endings = [] if release.t1 else ["desc-brain_T1w"]
+    endings += [_entities(name) for name in PUBLISHED if name not in release.volumes]
+    return [templateflow_path(home, f"res-2_{ending}.nii.gz") for ending in endings]
+
+
+def templateflow_path(home: Path, ending: str) -> Path:
+    return home / f"tpl-{SPACE}" / f"tpl-{SPACE}_{ending}"
+
+
+def _entities(name: str) -> str:
+    family, level = _parts(name)
+    return f"atlas-{family}_desc-level{level}_dseg" if level else f"atlas-{family}_dseg"
+
+
+def _parts(name: str) -> tuple[str, str]:
+    """The family, and the level if it has any."""
+    return (name, "") if name == "D99" else (name[:-1], name[-1])
+
+
+def _first(paths: Iterable[Path]) -> Path | None:
+    return next((path for path in paths if path.is_file() and path.stat().st_size), None)
+
+
+def _found(paths: dict[str, Path | None]) -> dict[str, Path]:
+    return {name: path for name, path in paths.items() if path}

@@ -1,0 +1,58 @@
+"""Bringing atlases into an output folder."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from PREEMACS.atlases.atlas import CHARM, PUBLISHED, Atlas, Shelf
+from PREEMACS.atlases.label_files import custom_atlases
+from PREEMACS.atlases.releases import Release, afni_release, templateflow_release
+from PREEMACS.errors import InputError
+from PREEMACS.io.volume import Volume
+
+REMEDY = "pass AFNI's NMT v2 release to --atlas-dir, or repeat the command with a network for TemplateFlow"
+
+log = logging.getLogger(__name__)
+
+
+def stock(shelf: Shelf, atlas_dir: Path | None, custom: Sequence[Path]) -> None:
+    """Add the given atlases, and any published one that is missing. All are read before one is written."""
+    wanted = [name for name in PUBLISHED if atlas_dir or name not in shelf.names]
+    release = _release(atlas_dir) if wanted else None
+    atlases = release.atlases(wanted) if release else []
+    charm = next((atlas.labels for atlas in atlases if atlas.name in CHARM), None)
+    space = {}
+    if release and release.t1 and charm and (atlas_dir or not shelf.has_space):
+        space = {shelf.brain_path: release.brain(), shelf.cortex_path: charm.like(charm.data > 0)}
+    elif not shelf.has_space:
+        if custom:
+            raise InputError(f"{custom[0]} needs NMT v2 itself, which is not at hand: {REMEDY}.")
+        log.warning("Regions are lobes only. To add CHARM, SARM and D99, %s. No surface is redone.", REMEDY)
+        return
+    if custom:
+        atlases += _custom(custom, space.get(shelf.brain_path) or Volume.load(shelf.brain_path))
+    for path, volume in space.items():
+        volume.save(path)
+    for atlas in atlases:
+        shelf.put(atlas)
+    if missing := [name for name in PUBLISHED if name not in shelf.names]:
+        log.warning("%s could not be found: %s.", ", ".join(missing), REMEDY)
+
+
+def _release(atlas_dir: Path | None) -> Release:
+    if atlas_dir:
+        return afni_release(atlas_dir)
+    from PREEMACS.atlases.download import filled_home  # a slow import
+
+    return templateflow_release(filled_home())
+
+
+def _custom(paths: Sequence[Path], brain: Volume) -> list[Atlas]:
+    taken, atlases = {name.lower() for name in PUBLISHED}, []  # some disks ignore case
+    for path in dict.fromkeys(paths):
+        for atlas in custom_atlases(path, brain):
+            if atlas.name.lower() in taken:
+                raise InputError(f"{path} would be a second atlas called {atlas.name}: rename the file.")
+            taken.add(atlas.name.lower())
+            atlases.append(atlas)
+    return atlases

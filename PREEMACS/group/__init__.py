@@ -1,0 +1,1 @@
+"""Many animals, or many sessions of one: tables, statistics and change."""

@@ -1,0 +1,128 @@
+"""The animals of an output folder that count, and their maps and regional measures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from PREEMACS.errors import InputError
+from PREEMACS.io.files import checksum, read_json, read_json_or_nothing, read_table
+from PREEMACS.io.gifti import read_values
+from PREEMACS.io.layout import SIDES, Animal, Base
+
+
+class Measure(NamedTuple):
+    column: str  # of the regional tables
+    unit: str
+    has_map: bool
+
+
+MEASURES = {
+    "thickness": Measure("thickness_mean_mm", "mm", True),
+    "myelin": Measure("myelin_mean", "relative T1w/T2w", True),
+    "rate": Measure("thickness_mean_mm", "mm per", True),  # of thickness, in each subject's unit of time
+    "area": Measure("area_mm2", "mm²", False),
+    "volume": Measure("volume_mm3", "mm³", False),
+    "gyrification": Measure("gyrification_index", "index", False),
+}
+LABELS = ("name", "hemisphere", "full_name")
+
+
+@dataclass(frozen=True)
+class Cohort:
+    animals: list[Animal]
+    left_out: dict[str, str]  # why, by name
+
+    @classmethod
+    def of(cls, animals: Sequence[Animal], ignore_gate: bool) -> "Cohort":
+        return cls(list(animals), {}).without({animal: _objection(animal, ignore_gate) for animal in animals})
+
+    def without(self, objections: dict[Animal, str | None]) -> "Cohort":
+        kept = [animal for animal in self.animals if not objections.get(animal)]
+        return Cohort(kept, self.left_out | {animal.name: why for animal, why in objections.items() if why})
+
+    def with_measure(self, measure: str) -> "Cohort":
+        """For a rate, its members are the subjects' averages."""
+        if measure == "rate":
+            bases: list[Animal] = list(dict.fromkeys(map(Base.of, self.animals)))
+            return Cohort(bases, self.left_out).without(
+                {b: self._objection_to_rate(Base.of(b)) for b in bases}
+            )
+        if measure == "myelin":
+            lacking = [animal for animal in self.animals if not _map_path(animal, measure, "L").exists()]
+            return self.without(dict.fromkeys(lacking, "It has no myelin map, which needs a T2w."))
+        return self
+
+    def unit(self, measure: str) -> str:
+        if measure != "rate":
+            return MEASURES[measure].unit
+        units = {time_unit(animal): animal.name for animal in self.animals}
+        if len(units) > 1:
+            (one, first), (other, second), *_ = units.items()
+            raise InputError(
+                f"The rate of {first} is per {one}, and that of {second} per {other}: "
+                "give the times of all sessions to `preemacs surface --session-times`."
+            )
+        return " ".join([MEASURES[measure].unit, *units])
+
+    def _objection_to_rate(self, base: Base) -> str | None:
+        sessions = read_json_or_nothing(base.change_sidecar).get("Sessions")
+        if not sessions:
+            return "It has no rate of change, which needs two sessions and --longitudinal."
+        for session in sessions:
+            animal = Animal(base.out, base.subject, session["Label"])
+            if animal not in self.animals:
+                return f"Its rate rests on {animal.name}, which is left out."
+            if checksum(animal.path("thickness", "L")) != session["LeftThicknessSHA256"]:
+                return f"Its rate is older than the surfaces of {animal.name}: run `preemacs surface`."
+        return None
+
+
+def verdict(animal: Animal) -> str | None:
+    return read_json_or_nothing(animal.path("quality")).get("Verdict")
+
+
+def time_unit(animal: Animal) -> str:
+    return read_json(Base.of(animal).change_sidecar)["TimeUnit"]
+
+
+def maps(animals: Sequence[Animal], measure: str) -> tuple[np.ndarray, np.ndarray]:
+    """Values on the 41k mesh, left then right, and where each is known. Both are (animal, vertex)."""
+    values = np.array(
+        [np.concatenate([read_values(_map_path(one, measure, s)) for s in SIDES]) for one in animals]
+    )
+    known = np.isfinite(values) & (values != 0)
+    return np.where(known, values, 0).astype("f8"), known
+
+
+def regional_rows(animal: Animal) -> list[dict[str, Any]]:
+    """Those of all its tables, each with its `atlas`. For an average, they are rates."""
+    return [{"atlas": atlas} | row for atlas in animal.segmentations for row in read_regions(animal, atlas)]
+
+
+def read_regions(animal: Animal, atlas: str) -> list[dict[str, Any]]:
+    rows = read_table(animal.region_table(atlas))
+    return [{column: _cell(column, text) for column, text in row.items()} for row in rows]
+
+
+def _cell(column: str, text: str) -> str | float | None:
+    if text == "n/a":
+        return None
+    return text if column in LABELS else int(text) if column in ("index", "vertices") else float(text)
+
+
+def _map_path(animal: Animal, measure: str, side: str) -> Path:
+    if isinstance(animal, Base):
+        return animal.change_map(side, density="41k")
+    return animal.path(f"{measure}_41k", side)
+
+
+def _objection(animal: Animal, ignore_gate: bool) -> str | None:
+    is_done = all(path.exists() for path in animal.paths("thickness_41k"))
+    if verdict(animal) == "large" and not (is_done and ignore_gate):
+        return "The quality gate stopped it." + " --ignore-gate takes its surfaces in." * is_done
+    if not is_done:
+        return "It failed: see its report." if animal.failure.exists() else "It has no surfaces yet."
+    return None

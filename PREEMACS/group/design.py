@@ -1,0 +1,198 @@
+"""From a formula and a participants table to a design matrix and its contrasts."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import formulaic
+import numpy as np
+import pandas as pd
+from formulaic.errors import FormulaicError
+
+from PREEMACS.errors import InputError
+from PREEMACS.group.cohort import MEASURES, Cohort
+from PREEMACS.group.participants import Participants, Value
+from PREEMACS.io.layout import Animal
+
+VARIABLE = re.compile(r"c\(\s*(?P<category>\w+)\s*\)|(?P<name>\w+)(?:\s*\^\s*(?P<power>[23])\b)?")
+EXAMPLE = 'write it as in "thickness ~ group * sex + age + age^2 + C(site)"'
+MIN_DEGREES_OF_FREEDOM = 2
+
+
+@dataclass(frozen=True)
+class Variable:
+    column: str
+    as_categories: bool = False
+    power: int = 1
+
+    @property
+    def title(self) -> str:
+        return self.column + (f"^{self.power}" if self.power > 1 else "")
+
+
+@dataclass(frozen=True)
+class Formula:
+    """The formula library runs what it is given as Python, so it sees only names of our own making."""
+
+    text: str
+    measure: str
+    terms: str
+    variables: dict[str, Variable]
+
+    @classmethod
+    def parsed(cls, text: str) -> "Formula":
+        left, _, right = text.lower().rpartition("~")
+        if (measure := left.strip() or "thickness") not in MEASURES:
+            raise InputError(f"{measure!r} is not a measure: put one of {', '.join(MEASURES)} before the ~.")
+        names: dict[Variable, str] = {}
+
+        def renamed(found: re.Match[str]) -> str:
+            variable = Variable(
+                found["category"] or found["name"], bool(found["category"]), int(found["power"] or 1)
+            )
+            return "1" if found[0] == "1" else names.setdefault(variable, f"v{len(names)}")
+
+        terms = VARIABLE.sub(renamed, right)
+        try:
+            if not re.fullmatch(r"[v\d\s+*:()]+", terms) or re.search(r"[\d)]\s*\(|\*\s*\*", terms):
+                raise FormulaicError
+            formulaic.Formula(terms)
+        except FormulaicError:
+            raise InputError(f"The formula {text!r} cannot be read: {EXAMPLE}.") from None
+        if not names and measure != "rate":
+            raise InputError(f"The formula {text!r} has nothing to test: {EXAMPLE}.")
+        return cls(text, measure, terms, {name: variable for variable, name in names.items()})
+
+
+@dataclass(frozen=True)
+class Contrast:
+    title: str
+    label: str  # for file names
+    columns: list[int]
+
+
+@dataclass(frozen=True)
+class Design:
+    animals: list[Animal]
+    matrix: np.ndarray
+    titles: list[str]  # of its columns
+    contrasts: list[Contrast]
+    left_out: dict[str, str]
+
+    @classmethod
+    def of(cls, formula: Formula, table: Participants | None, cohort: Cohort) -> "Design":
+        """Numbers are centred. Each category is compared with the first in alphabetical order."""
+        known, left_out = _known_values(formula, table, cohort.animals)
+        left_out = cohort.left_out | left_out
+        _check_animals(list(known), left_out)
+        frame = pd.DataFrame(list(known.values()), range(len(known)))
+        readable = {name: _coded(frame, name, variable) for name, variable in formula.variables.items()}
+        model = formulaic.model_matrix(formula.terms, frame, context={})
+        titles = [_title(column, readable) for column in model.columns]
+        matrix = model.to_numpy("f8")
+        _check_matrix(matrix, titles, formula)
+        tested = [(title, [n]) for n, title in enumerate(titles) if n or formula.measure == "rate"]
+        tested += [
+            (_title(str(term), readable), list(columns))
+            for term, columns in model.model_spec.term_indices.items()
+            if len(columns) > 1
+        ]
+        return cls(list(known), matrix, titles, _contrasts(tested), left_out)
+
+
+def _known_values(
+    formula: Formula, table: Participants | None, animals: Sequence[Animal]
+) -> tuple[dict[Animal, dict[str, Value | None]], dict[str, str]]:
+    """Those of the animals that have them all, and why each other is left out."""
+    if not formula.variables:
+        return {animal: {} for animal in animals}, {}
+    if not table:
+        raise InputError(
+            f"The formula {formula.text!r} needs a table of the animals: pass it to --participants."
+        )
+    if unknown := [one.column for one in formula.variables.values() if one.column not in table.columns]:
+        raise InputError(
+            f"{table.path} has no values in a column {unknown[0]!r}: "
+            f"use {', '.join(table.columns) or 'another table'}."
+        )
+    columns = {name: table.column(one.column, one.as_categories) for name, one in formula.variables.items()}
+    known, left_out = {}, {}
+    for animal in animals:
+        values = {name: table.value(animal, column) for name, column in columns.items()}
+        if not table.rows_of(animal):
+            left_out[animal.name] = f"It is not in {table.path.name}."
+        elif missing := [formula.variables[name].column for name in values if values[name] is None]:
+            left_out[animal.name] = f"It has no {missing[0]} in {table.path.name}."
+        else:
+            known[animal] = values
+    return known, left_out
+
+
+def _coded(frame: pd.DataFrame, name: str, variable: Variable) -> dict[str, str]:
+    """Centre or number a column in place, and return the titles of what the model will call its parts."""
+    levels = sorted(set(frame[name]), key=lambda value: value.casefold() if isinstance(value, str) else value)
+    if len(levels) < 2:
+        raise InputError(
+            f"Every animal in the model has the same {variable.column}: take it out of the formula."
+        )
+    titles = {name: variable.title}
+    if not isinstance(levels[0], str):
+        frame[name] = (frame[name] - frame[name].mean()) ** variable.power
+        return titles
+    if variable.power > 1:
+        raise InputError(f"{variable.column} holds categories, which have no powers: remove the ^.")
+    frame[name] = pd.Categorical(frame[name].map(levels.index))
+    for n, level in enumerate(levels):
+        titles[f"{name}[{n}]"] = f"{variable.column} {level}"
+        titles[f"{name}[T.{n}]"] = f"{variable.column} {level} vs {levels[0]}"
+    return titles
+
+
+def _title(column: str, readable: dict[str, dict[str, str]]) -> str:
+    if column == "Intercept":
+        return "mean"
+    return " by ".join(readable[part.partition("[")[0]][part] for part in column.split(":"))
+
+
+def _contrasts(tested: list[tuple[str, list[int]]]) -> list[Contrast]:
+    labels = [label_of(title) for title, _ in tested]
+    is_clear = all(labels) and len({label.lower() for label in labels}) == len(labels)
+    return [
+        Contrast(title, labels[n] if is_clear else f"{n + 1}{labels[n]}", columns)
+        for n, (title, columns) in enumerate(tested)
+    ]
+
+
+def label_of(text: str) -> str:
+    """As BIDS wants one: group lesion vs control becomes groupLesionVsControl."""
+    words = re.findall("[A-Za-z0-9]+", text)
+    return "".join(word[0].upper() + word[1:] if n else word for n, word in enumerate(words))[:80]
+
+
+def _check_animals(animals: list[Animal], left_out: dict[str, str]) -> None:
+    subjects = [animal.subject for animal in animals]
+    if not animals:
+        raise InputError(
+            " ".join(["No animal is left for the model.", *(f"{n}: {why}" for n, why in left_out.items())])
+        )
+    if repeated := [subject for subject in subjects if subjects.count(subject) > 1]:
+        raise InputError(
+            f"sub-{repeated[0]} has several sessions, which are not independent animals: choose one "
+            'by its label or by a session_id column, or model their change with "rate ~ ...".'
+        )
+
+
+def _check_matrix(matrix: np.ndarray, titles: list[str], formula: Formula) -> None:
+    animals, columns = matrix.shape
+    if animals < columns + MIN_DEGREES_OF_FREEDOM:
+        raise InputError(
+            f"The formula {formula.text!r} needs {columns + MIN_DEGREES_OF_FREEDOM} animals, "
+            f"and there are {animals}: use fewer terms or more animals."
+        )
+    scaled = matrix / np.linalg.norm(matrix, axis=0).clip(1e-300)
+    for count in range(2, columns + 1):
+        if np.linalg.matrix_rank(scaled[:, :count], 1e-8) < count:
+            raise InputError(
+                f"Among these animals, {titles[count - 1]!r} cannot be told from the other terms "
+                f"of {formula.text!r}: take one of them out."
+            )

@@ -1,0 +1,125 @@
+"""Linear models at many places at once, with family-wise error by permutation (Winkler et al. 2014)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from scipy import sparse, stats
+
+CLUSTER_FORMING_P = 0.01
+TIE = 1e-9  # a shuffle that gives the design back must count against the finding
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The places as a surface, on which findings form clusters."""
+
+    neighbours: sparse.csr_array
+    areas_mm2: np.ndarray
+
+    def clusters(self, statistic: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
+        """Each place's cluster, from 1, and each cluster's mass: area times the size of the statistic."""
+        labels = _connected(statistic, threshold, self.neighbours.indptr, self.neighbours.indices)
+        members = np.flatnonzero(labels)
+        return labels, np.bincount(labels[members], self.areas_mm2[members] * abs(statistic[members]), 1)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One value per place. Tests are two-sided, and of several columns they have no single effect."""
+
+    degrees_of_freedom: int
+    effect: np.ndarray | None
+    standard_error: np.ndarray | None
+    statistic: np.ndarray  # t, or F for several columns
+    p: np.ndarray
+    p_fdr: np.ndarray
+    p_fwe: np.ndarray
+    clusters: np.ndarray  # all 0 without a sheet
+    p_cluster: np.ndarray
+
+    @property
+    def statistic_name(self) -> str:
+        return "F" if self.effect is None else "t"
+
+
+def fit(
+    values: np.ndarray,
+    design: np.ndarray,
+    tested: list[int],
+    permutations: int,
+    seed: int = 0,
+    sheet: Sheet | None = None,
+) -> Finding:
+    """Test some columns of `design`, which has full rank, given the others. `values` is (animal, place).
+
+    The residuals of the other columns are shuffled (Freedman and Lane 1983).
+    """
+    others, count = design.shape[1] - len(tested), len(tested)
+    freedom = len(design) - design.shape[1]
+    basis, triangle = np.linalg.qr(np.hstack([np.delete(design, tested, axis=1), design[:, tested]]))
+    basis *= np.sign(np.diag(triangle))
+    residuals = values - basis[:, :others] @ (basis[:, :others].T @ values)
+    total = (residuals**2).sum(0)
+    total[total <= 1e-20 * (values**2).sum(0)] = np.inf  # nothing varies there but rounding
+
+    def t_or_root_f(shuffled: np.ndarray) -> np.ndarray:
+        parts = shuffled.T @ residuals
+        noise = np.maximum(total - np.einsum("ij,ij->j", parts, parts), 1e-12 * total) / freedom
+        return (parts[-1] if count == 1 else np.sqrt((parts[others:] ** 2).mean(0))) / np.sqrt(noise)
+
+    threshold = np.sqrt(stats.f.isf(CLUSTER_FORMING_P, count, freedom))
+    peaks, heaviest = [], []
+    for shuffled in _shuffles(basis, permutations, seed, is_mean=bool(np.ptp(design[:, tested]) == 0)):
+        null = t_or_root_f(shuffled)
+        peaks.append(abs(null).max())
+        heaviest.append(sheet.clusters(null, threshold)[1].max() if sheet else 0.0)
+    found = t_or_root_f(basis)
+    clusters, masses = sheet.clusters(found, threshold) if sheet else (np.zeros(len(found), int), np.zeros(1))
+    p, scale = stats.f.sf(found**2, count, freedom), abs(triangle[-1, -1])
+    noise_sd = np.sqrt(((values - basis @ (basis.T @ values)) ** 2).sum(0) / freedom)
+    return Finding(
+        degrees_of_freedom=freedom,
+        effect=basis[:, -1] @ values / scale if count == 1 else None,
+        standard_error=noise_sd / scale if count == 1 else None,
+        statistic=found if count == 1 else found**2,
+        p=p,
+        p_fdr=stats.false_discovery_control(p),
+        p_fwe=_share_as_large(peaks, abs(found)),
+        clusters=clusters,
+        p_cluster=_share_as_large(heaviest, masses)[clusters],
+    )
+
+
+def _shuffles(basis: np.ndarray, count: int, seed: int, is_mean: bool) -> Iterator[np.ndarray]:
+    """No order changes a mean, so signs are flipped for it."""
+    rng = np.random.default_rng(seed)
+    for _ in range(count):
+        yield basis * rng.choice([-1, 1], (len(basis), 1)) if is_mean else rng.permutation(basis)
+
+
+def _share_as_large(null: list[float], found: np.ndarray) -> np.ndarray:
+    """The unshuffled data count as one of the shuffles."""
+    return 1 - np.searchsorted(np.sort(null), found * (1 - TIE)) / (len(null) + 1)
+
+
+@njit(cache=True, nogil=True)
+def _connected(
+    values: np.ndarray, threshold: float, starts: np.ndarray, neighbours: np.ndarray
+) -> np.ndarray:
+    """Number the connected parts beyond the threshold. The two signs never join."""
+    labels, waiting, count = np.zeros(len(values), np.int32), np.empty(len(values), np.int32), 0
+    for seed in range(len(values)):
+        if labels[seed] or abs(values[seed]) <= threshold:
+            continue
+        count += 1
+        labels[seed], waiting[0], size, sign = count, seed, 1, np.sign(values[seed])
+        while size:
+            size -= 1
+            place = waiting[size]
+            for other in neighbours[starts[place] : starts[place + 1]]:
+                if not labels[other] and sign * values[other] > threshold:
+                    labels[other], waiting[size] = count, other
+                    size += 1
+    return labels

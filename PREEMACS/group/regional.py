@@ -1,0 +1,62 @@
+"""The table of all animals' regions, and models of it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from PREEMACS.group.cohort import MEASURES, regional_rows, verdict
+from PREEMACS.group.design import Design
+from PREEMACS.group.inference import fit
+from PREEMACS.group.participants import Participants
+from PREEMACS.io.layout import Animal, Base
+
+Row = dict[str, Any]
+REGION = ("atlas", "name", "hemisphere")
+
+
+def identity(animal: Animal) -> Row:
+    """Labels keep their sub- and ses-, so that a spreadsheet leaves 007 and 1E5 alone."""
+    return {"participant_id": animal.name if isinstance(animal, Base) else animal.entities[0]} | (
+        {} if isinstance(animal, Base) else {"session_id": animal.session and animal.entities[1]}
+    )
+
+
+def tidy_rows(animals: Sequence[Animal], table: Participants | None) -> list[Row]:
+    """One for each region and side of each animal, all with the same columns."""
+    rows = [(one, row) for one in animals for row in regional_rows(one)]
+    measures = dict.fromkeys([*REGION, *(column for _, row in rows for column in row)])
+    about = {}
+    for animal in animals:
+        own = identity(animal) | ({} if isinstance(animal, Base) else {"verdict": verdict(animal)})
+        listed = table.described(animal) if table else {}
+        about[animal] = own | {
+            f"participant_{k}" if k in {*own, *measures} else k: v for k, v in listed.items()
+        }
+    return [about[animal] | measures | row for animal, row in rows]
+
+
+def regional_findings(design: Design, measure: str, permutations: int, seed: int) -> list[Row]:
+    """Each atlas is a family of tests. A region is tested if every animal has a value for it."""
+    column, rows = MEASURES[measure].column, []
+    tables = [
+        {tuple(map(row.get, REGION)): row.get(column) for row in regional_rows(one)} for one in design.animals
+    ]
+    shared = [key for key in tables[0] if all(table.get(key) is not None for table in tables)]
+    for atlas in dict.fromkeys(key[0] for key in shared):
+        keys = [key for key in shared if key[0] == atlas]
+        values = np.array([[table[key] for key in keys] for table in tables])
+        for contrast in design.contrasts:
+            found = fit(values, design.matrix, contrast.columns, permutations, seed)
+            reach = stats.t.isf(0.025, found.degrees_of_freedom)
+            for n, key in enumerate(keys):
+                row: Row = {"contrast": contrast.title, **dict(zip(REGION, key, strict=True))}
+                row |= {"mean": values[:, n].mean(), "effect": None, "ci95_low": None, "ci95_high": None}
+                if found.effect is not None and found.standard_error is not None:
+                    effect, margin = found.effect[n], reach * found.standard_error[n]
+                    row |= {"effect": effect, "ci95_low": effect - margin, "ci95_high": effect + margin}
+                row |= {"t": None, "F": None, found.statistic_name: found.statistic[n]}
+                row |= {"df": found.degrees_of_freedom, "p": found.p[n]}
+                rows.append(row | {"p_fwe": found.p_fwe[n], "p_fdr": found.p_fdr[n]})
+    return rows

@@ -1,0 +1,59 @@
+"""One animal's own template: the average of its sessions, favouring none (after Reuter et al. 2012)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from nibabel.affines import apply_affine, from_matvec
+from scipy.linalg import polar
+
+from PREEMACS.anatomy.segmentation import Brain
+from PREEMACS.anatomy.template import Template
+from PREEMACS.io.volume import Volume
+from PREEMACS.networks.scales import VOXEL_MM
+from PREEMACS.preprocessing.alignment import align
+from PREEMACS.preprocessing.pose import UPRIGHT, find_pose
+from PREEMACS.surface.t2_check import t2_is_poor
+
+ROUNDS = 2
+MARGIN_MM = 5.0
+
+
+def average_sessions(heads: Sequence[Brain], template: Template) -> tuple[Brain, list[np.ndarray]]:
+    """The average, upright and of the sessions' mean size, and the 4x4 matrix from its mm to each one's.
+
+    It has a T2w only if every session has a good one, since a T2w that came and went would look like change.
+    """
+    poses = [find_pose(head.t1, head.t1.like(head.mask), template, UPRIGHT) for head in heads]
+    placements = _unbiased([pose.from_template for pose in poses])
+    for _ in range(ROUNDS):
+        mean = _average(heads, placements, with_t2=False)
+        pairs = zip(heads, placements, strict=True)
+        placements = _unbiased([align(head.t1, mean.t1, mean.mask, start, "Affine") for head, start in pairs])
+    return _average(heads, placements, all(head.t2 and not t2_is_poor(head) for head in heads)), placements
+
+
+def _unbiased(placements: list[np.ndarray]) -> list[np.ndarray]:
+    """Without the stretch that they share."""
+    stretch = np.mean([polar(matrix[:3, :3])[1] for matrix in placements], axis=0)
+    return [matrix @ from_matvec(np.linalg.inv(stretch)) for matrix in placements]
+
+
+def _average(heads: Sequence[Brain], placements: list[np.ndarray], with_t2: bool) -> Brain:
+    back = [np.linalg.inv(matrix) for matrix in placements]
+    points = [apply_affine(matrix, h.t1.points_mm(h.mask)) for h, matrix in zip(heads, back, strict=True)]
+    grid = Volume.box(np.vstack(points), VOXEL_MM, MARGIN_MM)
+
+    def placed(images: Sequence[Volume | None], order: int) -> np.ndarray:
+        moved = [image.moved(matrix) for image, matrix in zip(images, back, strict=True) if image]
+        # Splines ring, and would turn the zeros around a stripped brain into faint signal.
+        return np.array([m.resampled(grid, order).data.clip(0) * (m.resampled(grid).data > 0) for m in moved])
+
+    mask = placed([head.t1.like(head.mask) for head in heads], order=1).mean(0) > 0.5
+
+    def mean(images: Sequence[Volume | None]) -> Volume:
+        stack = placed(images, order=3)
+        levels = np.array([np.median(data[mask & (data > 0)]) for data in stack])
+        total = np.tensordot(levels.mean() / levels, stack, 1)
+        return grid.like((total / np.count_nonzero(stack, axis=0).clip(1)).astype("f4"))
+
+    return Brain(mean([h.t1 for h in heads]), mean([h.t2 for h in heads]) if with_t2 else None, mask)

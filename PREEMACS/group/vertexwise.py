@@ -1,0 +1,78 @@
+"""Maps and models on the template's 41k mesh, with the left hemisphere's vertices before the right's."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from PREEMACS.anatomy.template import LOBES, Template
+from PREEMACS.errors import InputError
+from PREEMACS.group.inference import Finding, Sheet
+from PREEMACS.io.gifti import read_mesh, read_values
+from PREEMACS.io.layout import SIDES
+from PREEMACS.mesh.mesh import Mesh, join
+from PREEMACS.mesh.smoothing import smoothed
+from PREEMACS.surface.cortex import Hemisphere
+
+
+@dataclass(frozen=True)
+class CommonCortex:
+    halves: dict[str, Mesh]  # midway between white and pial
+    lobes: np.ndarray
+
+    @classmethod
+    def of(cls, template: Template) -> "CommonCortex":
+        lobes, halves = read_values(template.lobes_path), {}
+        for side in SIDES:
+            white, pial = (read_mesh(template.surface_path(side, "41k", name)) for name in ("white", "pial"))
+            halves[side] = Hemisphere(white, pial, lobes > 0).midthickness
+        return cls(halves, np.tile(lobes, 2))
+
+    @property
+    def mesh(self) -> Mesh:
+        return join(*self.halves.values())
+
+    @property
+    def mask(self) -> np.ndarray:
+        return self.lobes > 0
+
+    def smoothed(self, values: np.ndarray, known: np.ndarray, fwhm_mm: float) -> np.ndarray:
+        return smoothed(self.mesh, values, known, fwhm_mm)
+
+    def sheet(self, tested: np.ndarray) -> Sheet:
+        if not tested.any():
+            raise InputError("No vertex has a value in every animal: leave out those with partial maps.")
+        mesh = self.mesh
+        return Sheet(mesh.averaging[tested][:, tested], mesh.vertex_areas[tested])
+
+    def cluster_rows(self, finding: Finding, tested: np.ndarray, alpha: float) -> list[dict[str, Any]]:
+        """The significant ones, largest first. Vertices count within their hemisphere."""
+        mesh, vertices, rows = self.mesh, np.flatnonzero(tested), []
+        areas = mesh.vertex_areas[tested]
+        for number in np.unique(finding.clusters[finding.p_cluster <= alpha]):
+            own = np.flatnonzero(finding.clusters == number)
+            peak = own[abs(finding.statistic[own]).argmax()]
+            side, vertex = divmod(int(vertices[peak]), len(tested) // 2)
+            effect = None if finding.effect is None else np.average(finding.effect[own], weights=areas[own])
+            row = {"hemisphere": SIDES[side], "lobe": LOBES[self.lobes[vertices[peak]]]}
+            rows.append(
+                row
+                | {"area_mm2": areas[own].sum(), "mean_effect": effect, "p_cluster": finding.p_cluster[peak]}
+                | {"peak_statistic": finding.statistic[peak], "peak_p_fwe": finding.p_fwe[peak]}
+                | {"peak_vertex": vertex, **dict(zip("xyz", mesh.points[vertices[peak]], strict=True))}
+            )
+        return sorted(rows, key=lambda row: -row["area_mm2"])
+
+
+def per_subject(subjects: list[str], values: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Sessions are averaged, so that an animal counts once however often it was scanned."""
+    members = (np.unique(subjects)[:, None] == np.array(subjects)).astype("f8")
+    counts = members @ known
+    return members @ values / counts.clip(1), counts > 0
+
+
+def mean_and_sd(values: np.ndarray, known: np.ndarray) -> dict[str, np.ndarray]:
+    """Over the animals that have each vertex, and 0 where there are too few."""
+    count = known.sum(0)
+    mean = (values * known).sum(0) / count.clip(1)
+    return {"mean": mean, "sd": np.sqrt(((values - mean) ** 2 * known).sum(0) / (count - 1).clip(1))}

@@ -1,0 +1,48 @@
+"""CIFTI maps of both hemispheres, and the spec file that opens an animal in Connectome Workbench."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+from nibabel import cifti2
+
+from PREEMACS.io.files import atomic, write_text
+from PREEMACS.io.gifti import STRUCTURES
+
+FILE_TYPES = {
+    "surf.gii": "SURFACE",
+    "shape.gii": "METRIC",
+    "label.gii": "LABEL",
+    "dscalar.nii": "CONNECTIVITY_DENSE_SCALAR",
+    "nii.gz": "VOLUME",
+}
+
+
+def write_cifti(
+    path: Path, name: str, values: Mapping[str, np.ndarray], cortex: Mapping[str, np.ndarray]
+) -> None:
+    """Both are keyed by side. The medial wall is left out, as is usual."""
+    left, right = (
+        cifti2.BrainModelAxis.from_mask(cortex[side], name=STRUCTURES[side]) for side in STRUCTURES
+    )
+    row = np.concatenate([values[side][cortex[side]] for side in STRUCTURES])
+    image = cifti2.Cifti2Image(row[None].astype("f4"), (cifti2.ScalarAxis([name]), left + right))
+    image.nifti_header.set_intent("ConnDenseScalar", name="ConnDenseScalar")
+    with atomic(path) as partial:
+        image.to_filename(partial)
+
+
+def write_spec(path: Path, files: Sequence[Path]) -> None:
+    """The files lie beside it."""
+    root = ElementTree.Element("CaretSpecFile", Version="1.0")
+    ElementTree.SubElement(root, "MetaData")
+    for file in files:
+        structure = next((name for side, name in STRUCTURES.items() if f"_hemi-{side}_" in file.name), "All")
+        kind = FILE_TYPES[file.name.split(".", 1)[1]]
+        entry = ElementTree.SubElement(
+            root, "DataFile", Structure=structure, DataFileType=kind, Selected="true"
+        )
+        entry.text = file.name
+    ElementTree.indent(root)
+    write_text(path, ElementTree.tostring(root, "unicode", xml_declaration=True) + "\n")

@@ -1,0 +1,27 @@
+"""Gaussian smoothing along a surface, by heat diffusion (Chung et al. 2003)."""
+
+import igl
+import numpy as np
+from scipy import sparse
+
+from PREEMACS.mesh.mesh import Mesh
+from PREEMACS.mesh.sphere import solver
+
+VARIANCE_PER_SQUARED_FWHM = 1 / (8 * np.log(2))
+STEPS = 32  # any number gives the right variance, but a few give a peaked kernel
+
+
+def smoothed(mesh: Mesh, values: np.ndarray, known: np.ndarray, fwhm_mm: float) -> np.ndarray:
+    """Both arrays are (map, vertex). What is not `known` has no weight, and comes out as 0."""
+    if not fwhm_mm:
+        return np.where(known, values, 0)
+    # On Delaunay triangles no weight is negative, so no value overshoots.
+    stiffness, lengths, faces = igl.intrinsic_delaunay_cotmatrix(mesh.points, mesh.faces)
+    areas = igl.massmatrix_intrinsic(lengths, faces, igl.MASSMATRIX_TYPE_VORONOI).diagonal()
+    step = VARIANCE_PER_SQUARED_FWHM * fwhm_mm**2 / 2 / STEPS
+    solve = solver(sparse.csr_array(sparse.diags_array(areas) - step * stiffness))
+    heat = np.vstack([np.where(known, values, 0), known]).T
+    for _ in range(STEPS):
+        heat = solve(areas[:, None] * heat)
+    totals, weights = np.split(heat.T, 2)
+    return np.divide(totals, weights, out=np.zeros_like(totals), where=known)

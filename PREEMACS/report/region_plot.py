@@ -1,0 +1,39 @@
+"""Regional effects with their confidence intervals."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+MOST_REGIONS = 16
+SIDE_STYLES = {
+    "L": ("Left", "#0072b2", -0.16),
+    "R": ("Right", "#d55e00", 0.16),
+    None: ("Midline", "black", 0),
+}
+
+
+def region_plot(rows: Sequence[Mapping[str, Any]], label: str, alpha: float) -> Figure:
+    """One atlas's regions with the lowest p. A filled dot is significant after family-wise correction."""
+    ranked = list(dict.fromkeys(row["name"] for row in sorted(rows, key=lambda row: row["p"])))
+    names = ranked[:MOST_REGIONS]
+    figure = Figure((3.5, 1.0 + 0.19 * len(names)), layout="constrained")
+    axes = figure.subplots()
+    axes.axvline(0, color="0.6", linewidth=0.6)
+    for side, (title, colour, offset) in SIDE_STYLES.items():
+        if own := [row for row in rows if row["hemisphere"] == side and row["name"] in names]:
+            places = [names.index(row["name"]) + offset for row in own]
+            low, effects, high = ([row[key] for row in own] for key in ("ci95_low", "effect", "ci95_high"))
+            axes.hlines(places, low, high, colour, linewidth=0.8, label=title)
+            fills = [colour if row["p_fwe"] <= alpha else "white" for row in own]
+            axes.scatter(effects, places, 12, facecolors=fills, edgecolors=colour, linewidths=0.8, zorder=3)
+    axes.set_yticks(range(len(names)), names, parse_math=False)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.set_xlabel(label, size=7, parse_math=False, wrap=True)
+    axes.set_title(
+        rows[0]["atlas"] + f", {len(names)} of {len(ranked)}" * (names != ranked), size=7, loc="left"
+    )
+    axes.tick_params(labelsize=6, length=2)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(fontsize=6, frameon=False, ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    return figure

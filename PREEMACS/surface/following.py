@@ -1,0 +1,70 @@
+"""Moving the surfaces of an animal's average onto one of its sessions, so that vertices correspond."""
+
+import numpy as np
+from nibabel.affines import apply_affine
+
+from PREEMACS.anatomy.segmentation import Anatomy, Brain
+from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.collisions import move_without_crossing, untangled
+from PREEMACS.mesh.mesh import Mesh, dot, join, unit
+from PREEMACS.surface.boundaries import Boundaries
+from PREEMACS.surface.cortex import Hemisphere, boundary_surfaces, split
+
+GROWTH_STEPS, GROWTH_STEP_MM = 10, 0.3
+GROWTH_ROUNDS = 40  # of smoothing: what an affine fit leaves of growth is broad
+SHADING_SIGMA_MM = 5.0
+CHANGE_ROUNDS = 4  # about 1.5 mm at half maximum. Finer change than that is noise.
+
+
+def session_anatomy(average: Anatomy, brain: Brain, to_session: np.ndarray) -> Anatomy:
+    """The session's scans under the average's labels, so that no registration adds noise of its own."""
+    points = apply_affine(np.linalg.inv(to_session), brain.t1.points_mm())
+    t1 = _shaded_like(average.brain.t1, brain.t1, brain.mask, points)
+    t2 = average.brain.t2 and brain.t2 and _shaded_like(average.brain.t2, brain.t2, brain.mask, points)
+    return Anatomy(
+        Brain(t1, t2, brain.mask),
+        brain.t1.like(average.in_template.sample(points)),
+        brain.t1.like(average.posteriors.padded().sample(points)),
+        average.template,
+    )
+
+
+def follow(
+    average: dict[str, Hemisphere], boundaries: Boundaries, to_session: np.ndarray
+) -> dict[str, Hemisphere]:
+    """The average's mesh and medial wall, on the session's boundaries."""
+    left, right = average.values()
+    cortex = np.concatenate([left.cortex, right.cortex])
+    placed = [join(getattr(left, name), getattr(right, name)) for name in ("midthickness", "white", "pial")]
+    start, *expected = (mesh.at(apply_affine(to_session, mesh.points)) for mesh in placed)
+    middle = _grown(untangled(start), cortex, boundaries.middle_mm)
+    white, pial = (
+        _steadied(found, mesh.at(mesh.points + middle.points - start.points), cortex)
+        for found, mesh in zip(boundary_surfaces(middle, cortex, boundaries), expected, strict=True)
+    )
+    return split(white, pial, cortex, left.white, right.white)
+
+
+def _shaded_like(average: Volume, scan: Volume, mask: np.ndarray, in_average_mm: np.ndarray) -> Volume:
+    """N4 leaves each scan a little bias of its own, which would pass for broad change."""
+    expected = average.sample(in_average_mm)
+    seen = mask & (scan.data > 0) & (expected > 0)
+    own, wanted = (scan.like(data).local_mean(seen, SHADING_SIGMA_MM) for data in (scan.data, expected))
+    return scan.like(scan.data * wanted / own)
+
+
+def _grown(mesh: Mesh, cortex: np.ndarray, middle_mm: Volume) -> Mesh:
+    """Whole folds shift, until the mesh lies within the session's cortex."""
+    for _ in range(GROWTH_STEPS):
+        push_mm = np.clip(-middle_mm.sample(mesh.points), -GROWTH_STEP_MM, GROWTH_STEP_MM) * cortex
+        move = mesh.smooth(push_mm[:, None] * mesh.normals, GROWTH_ROUNDS)
+        mesh = move_without_crossing(mesh, mesh.points + move)[0]
+    return mesh
+
+
+def _steadied(found: Mesh, expected: Mesh, cortex: np.ndarray) -> Mesh:
+    """Smooth its departure from the average. Every session is treated alike, and broad change is kept."""
+    normals = unit(found.smooth(found.normals + expected.normals, 1))
+    departure_mm = dot(found.points - expected.points, normals)
+    noise_mm = (departure_mm - found.smooth(departure_mm, CHANGE_ROUNDS)) * cortex
+    return move_without_crossing(found, found.points - noise_mm[:, None] * normals)[0]

@@ -1,0 +1,88 @@
+"""Rows of thickness, area and volume by region."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from PREEMACS.anatomy.segmentation import Anatomy
+from PREEMACS.anatomy.structures import FLUID, Structure, freesurfer_labels
+from PREEMACS.io.layout import SIDES
+from PREEMACS.io.volume import Volume
+from PREEMACS.surface.cortex import Hemisphere
+
+Row = dict[str, Any]
+NO_CORTEX: Row = {
+    "vertices": 0,
+    **dict.fromkeys(("thickness_mean_mm", "thickness_sd_mm", "area_mm2")),
+    "volume_mm3": 0.0,
+    "myelin_mean": None,
+}
+
+
+def patch_measures(half: Hemisphere, members: np.ndarray, myelin: np.ndarray | None) -> Row:
+    """Means are weighted by area, which is that of the white surface."""
+    if not members.any():
+        return dict(NO_CORTEX)
+    areas, thickness_mm = half.areas_mm2[members], half.thickness_mm[members]
+    mean = np.average(thickness_mm, weights=areas)
+    ratios = np.zeros(len(areas)) if myelin is None else myelin[members]
+    is_covered = areas[ratios > 0].sum() > areas.sum() / 2
+    return {
+        "vertices": len(areas),
+        "thickness_mean_mm": mean,
+        "thickness_sd_mm": np.sqrt(np.average((thickness_mm - mean) ** 2, weights=areas)),
+        "area_mm2": areas.sum(),
+        "volume_mm3": half.volumes_mm3[members].sum(),
+        "myelin_mean": np.average(ratios, weights=areas * (ratios > 0)) if is_covered else None,
+    }
+
+
+def region_rows(
+    half: Hemisphere, side: str, labels: np.ndarray, names: Sequence[str], myelin: np.ndarray | None
+) -> list[Row]:
+    """One for each label above 0."""
+    return [
+        {"name": names[n], "hemisphere": side} | patch_measures(half, labels == n, myelin)
+        for n in np.unique(labels[labels > 0])
+    ]
+
+
+def structure_rows(anatomy: Anatomy, ribbon: Volume, cortex_mm3: Sequence[float]) -> list[Row]:
+    """Sums of probabilities. Cerebral cortex and white matter are bounded by the surfaces."""
+    labels, posteriors = freesurfer_labels(), anatomy.posteriors
+    is_right, solid = anatomy.in_template.data[..., 0] > 0, ribbon.resampled(posteriors, order=0).data
+    mm3 = np.array([posteriors.data[own].sum(0, dtype="f8") for own in (~is_right, is_right)]).T
+    cerebral = anatomy.probability([Structure.WHITE, Structure.CORTEX])
+    mm3[Structure.WHITE] = [cerebral[solid == number].sum() for number in labels[Structure.WHITE].numbers]
+    mm3 *= posteriors.voxel_mm3
+    mm3[Structure.CORTEX] = cortex_mm3
+    found: list[tuple[str, str | None, float]] = [
+        ("Brain", None, np.delete(mm3, FLUID, axis=0).sum()),
+        ("Brain-Mask", None, anatomy.brain.mask.sum() * posteriors.voxel_mm3),
+    ]
+    for structure, label in labels.items():
+        if label.left != label.right:
+            found += [(label.name, side, own) for side, own in zip(SIDES, mm3[structure], strict=True)]
+        elif structure != Structure.CSF:  # which is whatever else the mask holds
+            found.append((label.name, None, mm3[structure].sum()))
+    return [{"name": name, "hemisphere": side, "volume_mm3": float(volume)} for name, side, volume in found]
+
+
+def aseg_stats(aseg: Volume) -> list[Row]:
+    """The first columns of FreeSurfer's aseg.stats."""
+    names: dict[int, str] = {}
+    for label in freesurfer_labels().values():
+        sided = {label.left: f"Left-{label.name}", label.right: f"Right-{label.name}"}
+        names |= sided if len(sided) == 2 else {label.left: label.name}
+    counts = np.bincount(aseg.data.ravel(), minlength=256)
+    return [
+        {
+            "Index": index,
+            "SegId": number,
+            "NVoxels": counts[number],
+            "Volume_mm3": counts[number] * aseg.voxel_mm3,
+            "StructName": name,
+        }
+        for index, (number, name) in enumerate(sorted(names.items()), 1)
+    ]

@@ -1,0 +1,70 @@
+"""The regions of every atlas in OUT, as a step from files to files."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from filelock import FileLock
+
+from PREEMACS.anatomy.registration import source_points
+from PREEMACS.anatomy.segmentation import Brain
+from PREEMACS.anatomy.template import Template
+from PREEMACS.atlases.atlas import SARM, Shelf
+from PREEMACS.atlases.mapping import DEPTHS, Placement
+from PREEMACS.atlases.regions import Regions
+from PREEMACS.io.files import checksum, write_table
+from PREEMACS.io.freesurfer import SubjectFolder
+from PREEMACS.io.gifti import read_values, write_labels
+from PREEMACS.io.layout import SIDES, Animal, base_under
+from PREEMACS.io.volume import Volume
+from PREEMACS.preprocessing.alignment import register_brain
+from PREEMACS.workflow.stage import Job
+from PREEMACS.workflow.surface_steps import load_hemispheres
+
+
+def label_regions(job: Job, draft: Animal) -> None:
+    animal, shelf = job.animal, Shelf(job.animal.out)
+    if not shelf.names:
+        return
+    placement = _placement(animal, shelf)
+    myelin = {side: read_values(path) for side in SIDES if (path := animal.path("myelin", side)).exists()}
+    folder = SubjectFolder(draft.freesurfer, placement.brain.like(placement.brain.data.astype("u1")))
+    for name in shelf.names:
+        regions = Regions.of(shelf.load(name), placement, is_deep=name in SARM)
+        regions.volume.save(draft.region_labels(name))
+        write_table(draft.region_table(name), rows := regions.rows(myelin))
+        names = {0: "unknown"} | {number: region.name for number, region in regions.atlas.regions.items()}
+        for side, labels in regions.on_surfaces.items():
+            write_labels(draft.region_labels(name, side), labels, names, side)
+            folder.write_annotation(side, name, np.searchsorted(list(names), labels), list(names.values()))
+            folder.write_stats(f"{side.lower()}h.{name}", [row for row in rows if row["hemisphere"] == side])
+
+
+def _placement(animal: Animal, shelf: Shelf) -> Placement:
+    """In a longitudinal run the average is labelled, so a region has the same vertices in each session."""
+    in_nmt, mask = _template_in_nmt(shelf, Template.used_in(animal.out)), Volume.load(animal.path("mask"))
+    ribbon = Volume.load(animal.path("ribbon")).data > 0
+    brain, labelled = mask.like((mask.data > 0) | ribbon), base_under(animal) or animal
+    own, of_labelled = (
+        source_points(one.path("from_template"), Volume.load(one.path("t1"))) for one in (animal, labelled)
+    )
+    columns_mm = {
+        side: in_nmt.sample(of_labelled.sample(half.columns(DEPTHS)))
+        for side, half in load_hemispheres(labelled).items()
+    }
+    voxels_mm, cortex = in_nmt.sample(own.data[brain.data]), Volume.load(shelf.cortex_path)
+    return Placement(load_hemispheres(animal), columns_mm, brain, voxels_mm, ribbon[brain.data], cortex)
+
+
+def _template_in_nmt(shelf: Shelf, template: Template) -> Volume:
+    """NMT's mm at each voxel of the template. The first animal that needs it leaves it for the others."""
+    pair = "".join(checksum(path)[:8] for path in (shelf.brain_path, template.t1_path))
+    path = shelf.folder / f"template_in_NMT_{pair}.nii.gz"
+    with FileLock(shelf.folder / ".lock", mode=0o666):
+        if not path.exists():
+            nmt = Volume.load(shelf.brain_path)
+            with TemporaryDirectory() as folder:
+                there, back = Path(folder, "there.h5"), Path(folder, "back.h5")
+                register_brain(Brain(nmt, None, nmt.data > 0), template, there, back)
+                source_points(there, template.t1.rescaled(1.0)).save(path)
+    return Volume.load(path)

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from PREEMACS import InputError
+from PREEMACS.atlases.label_files import custom_atlases, read_regions
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "index\tname\n1\tarea 4\n70000\tV1\n",
+        "My atlas;\n\nName;Colour;ID\narea 4;red;1,0\nV1;blue;70000\n",
+        '\ufefflabel,name\r\n1,"area 4"\r\n70000,V1\r\n',
+        " 1 area 4\n 70000 V1\n",
+        "# FreeSurfer\n1   area 4   20 30 40 0\n70000  V1   1 2 3 0\n",
+    ],
+)
+def test_names_are_read_from_the_usual_tables(tmp_path, text):
+    (tmp_path / "a.txt").write_text(text)
+    assert {n: region.name for n, region in read_regions(tmp_path / "a.txt").items()} == {
+        1: "area 4",
+        70000: "V1",
+    }
+
+
+@pytest.mark.parametrize(("text", "cause"), [("index,name\n", "names no label"), ("1 a\n1 b\n", "two names")])
+def test_an_unclear_table_is_refused(tmp_path, text, cause):
+    (tmp_path / "a.txt").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        read_regions(tmp_path / "a.txt")
+
+
+def test_every_region_of_a_custom_atlas_gets_a_name_of_its_own(tmp_path, radii):
+    radii.like(np.ceil(radii.data / 3) * (radii.data < 9)).save(tmp_path / "tpl-x_atlas-Shells_dseg.nii")
+    (tmp_path / "tpl-x_atlas-Shells_dseg.tsv").write_text("index\tname\n1\tcore\n2\tcore\n9\tabsent\n")
+    (atlas,) = custom_atlases(tmp_path / "tpl-x_atlas-Shells_dseg.nii", radii)
+    assert (atlas.name, [region.name for region in atlas.regions.values()]) == (
+        "Shells",
+        ["core_1", "core_2", "region_3"],
+    )

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from PREEMACS import InputError
+from PREEMACS.group.change import Timeline
+from PREEMACS.io.layout import Animal
+from PREEMACS.workflow.longitudinal import Longitudinal
+from PREEMACS.workflow.stage import Job
+
+
+@pytest.fixture
+def sessions(tmp_path):
+    return [Animal(tmp_path / "out", "07", label) for label in ("10", "2", "01")]
+
+
+@pytest.fixture
+def timeline(sessions, tmp_path):
+    def read(text, name="times.csv"):
+        (path := tmp_path / name).parent.mkdir(exist_ok=True)
+        path.write_text(text)
+        plan = Longitudinal.checked(
+            True, path if name == "times.csv" else None, [*map(Job, sessions)], tmp_path
+        )
+        return Timeline.of(sessions, plan.times["07"])
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["Subject;Session;Age (months)\n7;1;54\n7;2;36,0\n7;10;42\n8;1;3\n"],
+        [
+            "participant_id,session_id,age,date\n07,01,4,2021-07-02\n07,2,3,2020-01-01\n"
+            "07,10,3,2020-07-02 09:30\n"
+        ],
+        ["session_id\tage\nses-01\t4.5\nses-2\t3\nses-10\t3.5\n", "sub-07/sub-07_sessions.tsv"],
+    ],
+)
+def test_times_order_the_sessions_and_give_rates_per_year(timeline, arguments):
+    found = timeline(*arguments)
+    assert ([one.session for one in found.sessions], found.unit) == (["2", "10", "01"], "year")
+    assert found.rate(np.array([[2.0, 1], [1.9, 1], [1.7, 1]])) == pytest.approx([-0.2, 0], abs=1e-3)
+
+
+def test_without_every_time_sessions_are_steps_in_the_order_of_their_numbers(timeline):
+    found = timeline("subject,session,days\n7,1,5\n7,2,9\n")
+    assert ([one.session for one in found.sessions], found.unit) == (["01", "2", "10"], "session")
+    tables = [
+        [{"name": "V1", "hemisphere": "L", "area_mm2": area, "myelin_mean": None}] for area in (1, 4, 7)
+    ]
+    assert found.rate_rows(tables) == [{"name": "V1", "hemisphere": "L", "area_mm2": 3, "myelin_mean": None}]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("subject,session,date\n7,1,03/04/2020\n", "line 2: .* 2024-03-31"),
+        ("subject,session,weight\n7,1,5\n", "no session's time"),
+        ("subject,session,days\n7,1,5\n7,01,6\n", "listed twice"),
+    ],
+)
+def test_unclear_times_are_refused(timeline, text, cause):
+    with pytest.raises(InputError, match=cause):
+        timeline(text)

@@ -1,0 +1,119 @@
+"""`preemacs group` on a simulated study: 8 against 8, with a patch that is 0.2 mm thinner."""
+
+import shutil
+
+import cohorts
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import stats
+
+from PREEMACS.cli.main import main
+from PREEMACS.io.files import read_table, write_json
+from PREEMACS.io.gifti import read_values
+from PREEMACS.io.layout import Animal
+from PREEMACS.workflow.result_folder import replacing
+
+NAME = "<b>=x"
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory, preemacs):
+    root, rng = tmp_path_factory.mktemp("study"), np.random.default_rng(0)
+    values = np.array([cohorts.thickness(rng, 6) - 0.2 * cohorts.patch(7) * (n >= 8) for n in range(16)])
+    for n, own in enumerate(values):
+        cohorts.write_animal(Animal.named(root / "out", f"{n:02}"), own, "medium" if n == 3 else "minimal")
+    cohorts.write_animal(Animal.named(root / "out", "16"), None, "large")
+    cohorts.write_animal(Animal.named(root / "out", "17"), 3 * values[0], "large")
+    rows = [f"{n};{'control' if n < 8 else 'lesion'};{NAME}\n" for n in range(19)]
+    (root / "participants.tsv").write_text("".join(["participant_id;group;name\n", *rows]), "utf-16")
+    result = preemacs(
+        "bids", root, root / "out", "group", "--formula", "group", "--permutations", 499, "--name", "a"
+    )
+    assert result.returncode == 0, result.stderr
+    return root / "out" / "group", values, result.stdout
+
+
+def both(folder, ending):
+    return np.concatenate(
+        [read_values(folder / f"hemi-{s}_space-PREEMACS_den-41k_{ending}.shape.gii") for s in "LR"]
+    )
+
+
+def test_the_patch_is_found_and_nothing_else(study):
+    model, patch = study[0] / "model-a", cohorts.patch(7)
+    found = both(model, "contrast-groupLesionVsControl_stat-pcluster_statmap") <= 0.05
+    assert found[patch].mean() > 0.6 and cohorts.patch(10)[found].mean() > 0.9
+    (cluster,) = read_table(model / "contrast-groupLesionVsControl_clusters.tsv")
+    assert (cluster["hemisphere"], cluster["lobe"]) == ("L", "frontal")
+    assert float(cluster["mean_effect"]) == pytest.approx(-0.2, abs=0.04)
+
+
+def test_the_maps_are_those_of_the_animals_that_count(study):
+    folder, values, _ = study
+    assert both(folder, "stat-mean_thickness") == pytest.approx(values.mean(0), abs=1e-5)
+    assert both(folder, "stat-sd_thickness") == pytest.approx(values.std(0, ddof=1), abs=1e-5)
+    smooth = both(folder, "desc-fwhm3_thickness")[cohorts.cortex().mask]
+    t = both(folder / "model-a", "contrast-groupLesionVsControl_stat-t_statmap")[cohorts.cortex().mask]
+    assert t == pytest.approx(stats.ttest_ind(smooth[:, 8:], smooth[:, :8], axis=1).statistic, abs=1e-3)
+
+
+def test_one_table_has_every_animal_with_its_verdict(study):
+    rows = read_table(study[0] / "morph.tsv")
+    assert len(rows) == 16 * 8
+    assert {row["participant_id"] for row in rows if row["verdict"] == "medium"} == {"sub-03"}
+    assert (rows[0]["name"], rows[0]["participant_name"], rows[0]["group"]) == ("frontal", NAME, "control")
+    frontal = [float(row["thickness_mean_mm"]) for row in rows[::8]]
+    tested, expected = (
+        read_table(study[0] / "model-a/regions.tsv")[0],
+        stats.ttest_ind(frontal[8:], frontal[:8]),
+    )
+    assert [float(tested[name]) for name in ("t", "ci95_low", "ci95_high")] == pytest.approx(
+        [expected.statistic, *expected.confidence_interval()], rel=1e-4
+    )
+
+
+def test_animals_that_the_gate_stopped_are_listed_everywhere(study, opened):
+    folder, _, printed = study
+    assert [row["animal"] for row in read_table(folder / "left_out.tsv")] == ["sub-16", "sub-17"]
+    assert "Left out: sub-16. The quality gate stopped it.\n" in printed and "but not in" in printed
+    for page in (opened(folder / "index.html"), opened(folder / "model-a/index.html")):
+        assert "sub-17: The quality gate stopped it." in page.inner_text("#left-out")
+        assert page.evaluate("document.images[0].naturalWidth") > 2000
+
+
+def test_the_figure_shows_the_patch_on_the_left_frontal_lobe(study):
+    path = study[0] / "model-a/contrast-groupLesionVsControl_desc-pcluster_surface.png"
+    picture = np.asarray(Image.open(path).convert("RGB"), int)
+    brains = picture[: int(0.72 * len(picture))]
+    deep_blue = np.argwhere(brains[..., 2] - brains[..., 0] > 70)
+    assert len(deep_blue) > 1000 and np.percentile(deep_blue[:, 1], 95) < picture.shape[1] / 8
+    assert path.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_animals_of_another_template_are_not_pooled(study, tmp_path, template, capsys):
+    out = shutil.copytree(study[0].parent, tmp_path / "out", ignore=shutil.ignore_patterns("group"))
+    for subject, digest in (("00", "a"), ("01", "b")):
+        write_json(
+            Animal(out, subject).log / "spheres.json", {"Inputs": {template.folding_path.name: digest}}
+        )
+    assert main(["group", str(out), "--subject", "00", "01", "17", "--ignore-gate", "--fwhm", "0"]) == 0
+    assert capsys.readouterr().out.count("another template") == 2
+    assert {row["participant_id"] for row in read_table(out / "group/morph.tsv")} == {"sub-17"}
+
+
+def test_new_results_replace_ours_and_spare_the_users(tmp_path):
+    def write(*names):
+        with replacing(tmp_path) as draft:
+            for name in names:
+                (draft.folder / name).write_text("ours")
+
+    write("old", "edited")
+    for name in ("edited", "notes"):
+        (tmp_path / name).write_text("theirs")
+    write("edited")
+    assert {path.name: path.read_text() for path in tmp_path.glob("[!.c]*")} == {
+        "edited": "ours",
+        "notes": "theirs",
+    }
+    assert [path.read_text() for path in tmp_path.glob("changed_*/*")] == ["theirs"]
