@@ -12,6 +12,7 @@ from PREEMACS.surface.cortex import Hemisphere, boundary_surfaces, split
 
 GROWTH_STEPS, GROWTH_STEP_MM = 10, 0.3
 GROWTH_ROUNDS = 40  # of smoothing: what an affine fit leaves of growth is broad
+SLACK_MM = 0.25  # a start this near the middle of the cortex will do, and moving it would add noise
 SHADING_SIGMA_MM = 5.0
 CHANGE_ROUNDS = 4  # about 1.5 mm at half maximum. Finer change than that is noise.
 
@@ -56,7 +57,9 @@ def _shaded_like(average: Volume, scan: Volume, mask: np.ndarray, in_average_mm:
 def _grown(mesh: Mesh, cortex: np.ndarray, middle_mm: Volume) -> Mesh:
     """Whole folds shift, until the mesh lies within the session's cortex."""
     for _ in range(GROWTH_STEPS):
-        push_mm = np.clip(-middle_mm.sample(mesh.points), -GROWTH_STEP_MM, GROWTH_STEP_MM) * cortex
+        astray_mm = middle_mm.sample(mesh.points)
+        astray_mm -= astray_mm.clip(-SLACK_MM, SLACK_MM)
+        push_mm = np.clip(-2 * astray_mm, -GROWTH_STEP_MM, GROWTH_STEP_MM) * cortex
         move = mesh.smooth(push_mm[:, None] * mesh.normals, GROWTH_ROUNDS)
         mesh = move_without_crossing(mesh, mesh.points + move)[0]
     return mesh
