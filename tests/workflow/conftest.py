@@ -30,3 +30,21 @@ def dataset(inb_scans, tmp_path):
     for path in inb_scans:
         (anat / f"sub-inb_{path.name}").symlink_to(path)
     return anat.parents[1]
+
+
+@pytest.fixture(scope="session")
+def assert_valid(judge):
+    def check(anat):
+        scores = judge("validity", anat)
+        for name in ("white", "pial"):
+            assert scores[f"{name}_hemispheres_not_spherical"] == 0
+            assert scores[f"{name}_intersecting_faces"] == 0
+        assert scores["sphere_folded_faces"] == scores["desc-reg_sphere_folded_faces"] == 0
+        assert scores["pial_vertices_inside_white"] == scores["pial_vertices_inside_other_hemisphere"] == 0
+        assert scores["left_is_left"] and scores["faces_shared_and_outward"]
+        assert 1.6 <= scores["thickness_median"] <= 2.3
+        assert 0.85 <= scores["cortex_share"] <= 0.95
+        assert scores["thickness_file_vs_meshes"] <= 0.01
+        assert scores["registration_warp_degrees"] > 1
+
+    return check

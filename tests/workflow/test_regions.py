@@ -106,19 +106,11 @@ def test_volumes_and_gyrification_are_a_macaques(inb):
 
 
 @pytest.mark.slow
-def test_on_nmt_itself_the_labels_are_the_published_ones(nmt_release, tmp_path):
-    folder = nmt_release / "NMT_v2.0_sym_05mm"
-    PREEMACS.run(folder / "NMT_v2.0_sym_05mm.nii.gz", subject="nmt", out=tmp_path, atlas_dir=nmt_release)
-    animal, published = (
-        Animal.named(tmp_path, "nmt"),
-        nb.load(folder / "supplemental_CHARM/CHARM_2_in_NMT_v2.0_sym_05mm.nii.gz"),
-    )
-    for side in "LR":
-        cortex = read_values(animal.path("cortex", side)) > 0
-        middle = read_mesh(animal.path("midthickness", side)).points[cortex]
-        voxels = apply_affine(np.linalg.inv(published.affine), middle).round().astype(int)
-        ours = read_values(animal.region_labels("CHARM2", side))[cortex]
-        assert np.mean(published.get_fdata()[tuple(voxels.T)] == ours) >= 0.9
+def test_on_nmt_itself_the_labels_are_the_published_ones(data, tmp_path):
+    from regions import agreement, labelled_nmt
+
+    animal = labelled_nmt(tmp_path)
+    assert min(agreement(animal, 2, side) for side in "LR") >= 0.9
     assert not animal.path("myelin", "L").exists()
     next(Shelf(tmp_path).folder.glob("seg-D99*.gz")).unlink()
     PREEMACS.reconstruct(tmp_path)

@@ -19,28 +19,15 @@ from PREEMACS.preprocessing.pose import QUARTER_TURNS
 from PREEMACS.quality.gate import Gate, shipped_gate_path
 
 
-def assert_valid(scores):
-    for name in ("white", "pial"):
-        assert scores[f"{name}_hemispheres_not_spherical"] == 0
-        assert scores[f"{name}_intersecting_faces"] == 0
-    assert scores["sphere_folded_faces"] == scores["desc-reg_sphere_folded_faces"] == 0
-    assert scores["pial_vertices_inside_white"] == scores["pial_vertices_inside_other_hemisphere"] == 0
-    assert scores["left_is_left"] and scores["faces_shared_and_outward"]
-    assert 1.6 <= scores["thickness_median"] <= 2.3
-    assert 0.85 <= scores["cortex_share"] <= 0.95
-    assert scores["thickness_file_vs_meshes"] <= 0.01
-    assert scores["registration_warp_degrees"] > 1
-
-
 def mean_thickness(table):
     rows = read_table(table)
     means, areas = ([float(row[name]) for row in rows] for name in ("thickness_mean_mm", "area_mm2"))
     return np.average(means, weights=areas)
 
 
-def test_the_real_animal_is_valid(inb, judge, data):
+def test_the_real_animal_is_valid(inb, judge, assert_valid, data):
     assert judge("mask", inb.anat, data / "eval/inb")["dice"] >= 0.95
-    assert_valid(judge("validity", inb.anat))
+    assert_valid(inb.anat)
 
 
 def test_every_output_is_there(inb, data):
@@ -108,7 +95,7 @@ def test_a_large_verdict_stops_each_module(copy, preemacs):
 
 
 @pytest.mark.slow
-def test_modules_run_one_by_one_without_a_t2w(data, preemacs, judge, tmp_path):
+def test_modules_run_one_by_one_without_a_t2w(data, preemacs, assert_valid, tmp_path):
     assert (
         preemacs(
             "preprocess",
@@ -124,7 +111,7 @@ def test_modules_run_one_by_one_without_a_t2w(data, preemacs, judge, tmp_path):
         == 0
     )
     assert preemacs("surface", tmp_path).returncode == 0
-    assert_valid(judge("validity", tmp_path / "sub-a/ses-1/anat"))
+    assert_valid(tmp_path / "sub-a/ses-1/anat")
 
 
 @pytest.mark.slow
@@ -149,7 +136,7 @@ def test_a_tilted_head_under_a_wrong_header_gives_the_same_verdict_and_thickness
 
 
 @pytest.mark.slow
-def test_a_white_matter_edit_moves_the_surface_and_redoes_only_later_stages(copy, preemacs, judge):
+def test_a_white_matter_edit_moves_the_surface_and_redoes_only_later_stages(copy, preemacs, assert_valid):
     mask, before = Volume.load(copy.path("white_mask")), read_mesh(copy.path("white", "L"))
     top = before.points[before.points[:, 2].argmax()]
     erased = np.linalg.norm(mask.points_mm() - top, axis=-1) < 2
@@ -163,7 +150,7 @@ def test_a_white_matter_edit_moves_the_surface_and_redoes_only_later_stages(copy
     assert after.distance_to(top[None])[0] == pytest.approx(2, abs=0.5)
     assert np.median(after.distance_to(before.points)) < 0.01
     assert checksum(edit) == drawn
-    assert_valid(judge("validity", copy.anat))
+    assert_valid(copy.anat)
 
 
 @pytest.mark.slow

@@ -1,0 +1,39 @@
+"""On NMT's own T1w, the share of cortical vertices whose label is that of the published volume there.
+
+python benchmarks/regions.py OUT
+"""
+
+import sys
+from pathlib import Path
+
+import nibabel as nb
+import numpy as np
+from cases import TRAIN, print_row
+from nibabel.affines import apply_affine
+
+import PREEMACS
+from PREEMACS.io.gifti import read_mesh, read_values
+from PREEMACS.io.layout import SIDES, Animal
+
+RELEASE = TRAIN / "NMT_v2.0_sym"
+HALF_MM = RELEASE / "NMT_v2.0_sym_05mm"
+
+
+def labelled_nmt(out: Path) -> Animal:
+    PREEMACS.run(HALF_MM / "NMT_v2.0_sym_05mm.nii.gz", subject="nmt", out=out, atlas_dir=RELEASE)
+    return Animal.named(out, "nmt")
+
+
+def agreement(animal: Animal, level: int, side: str) -> float:
+    published = nb.load(HALF_MM / f"supplemental_CHARM/CHARM_{level}_in_NMT_v2.0_sym_05mm.nii.gz")
+    cortex = read_values(animal.path("cortex", side)) > 0
+    middle = read_mesh(animal.path("midthickness", side)).points[cortex]
+    voxels = apply_affine(np.linalg.inv(published.affine), middle).round().astype(int)
+    ours = read_values(animal.region_labels(f"CHARM{level}", side))[cortex]
+    return float(np.mean(published.get_fdata()[tuple(voxels.T)] == ours))
+
+
+if __name__ == "__main__":
+    nmt = labelled_nmt(Path(sys.argv[1]))
+    for level in range(1, 7):
+        print_row(f"CHARM level {level}", {side: agreement(nmt, level, side) for side in SIDES})
