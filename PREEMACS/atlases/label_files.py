@@ -1,22 +1,22 @@
-"""Reading label volumes and the tables of their names."""
+"""Reading label volumes."""
 
-import csv
+import logging
 import re
 from pathlib import Path
 
 import numpy as np
 
-from PREEMACS.atlases.atlas import Atlas, Region
+from PREEMACS.atlases.atlas import Atlas
+from PREEMACS.atlases.region_names import read_regions
 from PREEMACS.errors import InputError
 from PREEMACS.io.layout import OWN_SEGMENTATIONS
 from PREEMACS.io.scans import read_volumes
-from PREEMACS.io.user_tables import DELIMITERS, decoded
 from PREEMACS.io.volume import Volume
 
 MAX_LABEL = 2**24  # beyond this, 32-bit floats skip whole numbers
 MIN_SHARE_IN_BRAIN = 0.8
-INDEX_COLUMNS, NAME_COLUMNS = ("index", "id", "number", "value", "label"), ("abbreviation", "name", "label")
-INDEX = re.compile(r"(\d+)([.,]0+)?")
+
+log = logging.getLogger(__name__)
 
 
 def read_levels(path: Path) -> list[Volume]:
@@ -28,29 +28,6 @@ def read_levels(path: Path) -> list[Volume]:
                 f"{path} is not a label volume: it must hold whole numbers from 1 up, and 0 for no region."
             )
     return levels
-
-
-def read_regions(path: Path) -> dict[int, Region]:
-    """From lines of a number and a name, under a header or not, as in BIDS, AFNI and FreeSurfer."""
-    lines = [line for line in decoded(path).splitlines() if line.strip() and line.lstrip()[0] != "#"]
-    delimiter = max(DELIMITERS, key=lambda mark: sum(mark in line for line in lines))
-    if sum(delimiter in line for line in lines) > len(lines) / 2:
-        rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter)]
-    else:
-        rows = [_words(line) for line in lines]
-    regions: dict[int, Region] = {}
-    index, name, full_name = 0, 1, None
-    for row in rows:
-        cells, header = dict(enumerate(row)), [cell.lower().replace(" ", "_") for cell in row]
-        if (number := INDEX.fullmatch(cells.get(index, ""))) and cells.get(name):
-            region = Region(" ".join(cells[name].split()), cells.get(full_name or -1) or None)
-            if regions.setdefault(int(number[1]), region) != region:
-                raise InputError(f"{path} gives label {number[1]} two names: delete one of the lines.")
-        elif not regions and (found := _columns(header)):
-            index, name, full_name = found
-    if not regions:
-        raise InputError(f"{path} names no label: give it the columns index and name, or move it away.")
-    return regions
 
 
 def custom_atlases(path: Path, brain: Volume) -> list[Atlas]:
@@ -67,19 +44,8 @@ def custom_atlases(path: Path, brain: Volume) -> list[Atlas]:
             raise InputError(f"{path} does not overlay the brain of NMT v2: warp it to that space first.")
     tables = [table for end in ("tsv", "csv", "txt") if (table := path.with_name(f"{stem}.{end}")).exists()]
     regions = read_regions(tables[0]) if tables else {}
+    numbers = {int(n) for level in levels for n in np.unique(level.data.round()) if n}
+    if regions and (unnamed := numbers - set(regions)):
+        log.warning("%s has no name for %d labels, such as %d.", tables[0], len(unnamed), min(unnamed))
     names = [f"{name}{n}" for n in range(1, len(levels) + 1)] if len(levels) > 1 else [name]
     return [Atlas.of(own, level, regions) for own, level in zip(names, levels, strict=True)]
-
-
-def _words(line: str) -> list[str]:
-    """A name may have spaces. FreeSurfer's tables follow it with four numbers for a colour."""
-    return re.sub(r"(\s+\d+){4}\s*$", "", line).split(maxsplit=1)
-
-
-def _columns(header: list[str]) -> tuple[int, int, int | None] | None:
-    """Those of the index, the name and the full name, if this is a header."""
-    indices = [header.index(column) for column in INDEX_COLUMNS if column in header]
-    names = [header.index(column) for column in (*NAME_COLUMNS, "full_name") if column in header]
-    if not indices or not (names := [n for n in names if n != indices[0]]):
-        return None
-    return indices[0], names[0], names[1] if len(names) > 1 else None

@@ -6,7 +6,8 @@ from functools import cache
 from pathlib import Path
 
 from PREEMACS.atlases.atlas import PUBLISHED, Atlas
-from PREEMACS.atlases.label_files import read_levels, read_regions
+from PREEMACS.atlases.label_files import read_levels
+from PREEMACS.atlases.region_names import read_regions
 from PREEMACS.errors import InputError
 from PREEMACS.io.scans import read_as_stored
 from PREEMACS.io.volume import Volume

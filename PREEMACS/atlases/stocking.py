@@ -27,7 +27,6 @@ def stock(shelf: Shelf, atlas_dir: Path | None, custom: Sequence[Path]) -> None:
     elif not shelf.has_space:
         if custom:
             raise InputError(f"{custom[0]} needs NMT v2 itself, which is not at hand: {REMEDY}.")
-        log.warning("Regions are lobes only. To add CHARM, SARM and D99, %s. No surface is redone.", REMEDY)
         return
     if custom:
         atlases += _custom(custom, space.get(shelf.brain_path) or Volume.load(shelf.brain_path))
@@ -35,7 +34,12 @@ def stock(shelf: Shelf, atlas_dir: Path | None, custom: Sequence[Path]) -> None:
         volume.save(path)
     for atlas in atlases:
         shelf.put(atlas)
-    if missing := [name for name in PUBLISHED if name not in shelf.names]:
+
+
+def warn_of_missing(shelf: Shelf) -> None:
+    if not shelf.names:
+        log.warning("Regions are lobes only. To add CHARM, SARM and D99, %s. No surface is redone.", REMEDY)
+    elif missing := [name for name in PUBLISHED if name not in shelf.names]:
         log.warning("%s could not be found: %s.", ", ".join(missing), REMEDY)
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import checksum, read_json, read_json_or_nothing, read_table
 from PREEMACS.io.gifti import read_values
@@ -42,6 +43,15 @@ class Cohort:
     def without(self, objections: dict[Animal, str | None]) -> "Cohort":
         kept = [animal for animal in self.animals if not objections.get(animal)]
         return Cohort(kept, self.left_out | {animal.name: why for animal, why in objections.items() if why})
+
+    def of_one_template(self, template: Template) -> "Cohort":
+        """Vertices correspond only between animals that were registered to the same one."""
+        path, why = template.folding_path, "It was registered to another template: run `preemacs surface`."
+        records = {one: read_json_or_nothing(one.log / "spheres.json") for one in self.animals}
+        used = {one: record.get("Inputs", {}).get(path.name) for one, record in records.items()}
+        if len(set(used.values()) - {None}) < 2 and template.is_shipped:
+            return self
+        return self.without({one: why for one, own in used.items() if own not in (None, checksum(path))})
 
     def with_measure(self, measure: str) -> "Cohort":
         """For a rate, its members are the subjects' averages."""
@@ -108,7 +118,7 @@ def read_regions(animal: Animal, atlas: str) -> list[dict[str, Any]]:
 
 
 def _cell(column: str, text: str) -> str | float | None:
-    if text == "n/a":
+    if text == "n/a" or (text == "nan" and column not in LABELS):
         return None
     return text if column in LABELS else int(text) if column in ("index", "vertices") else float(text)
 

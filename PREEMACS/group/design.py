@@ -17,6 +17,7 @@ from PREEMACS.io.layout import Animal
 VARIABLE = re.compile(r"c\(\s*(?P<category>\w+)\s*\)|(?P<name>\w+)(?:\s*\^\s*(?P<power>[23])\b)?")
 EXAMPLE = 'write it as in "thickness ~ group * sex + age + age^2 + C(site)"'
 MIN_DEGREES_OF_FREEDOM = 2
+UNBALANCED = 2  # times as many animals in one group as in another
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,14 @@ class Formula:
         try:
             if not re.fullmatch(r"[v\d\s+*:()]+", terms) or re.search(r"[\d)]\s*\(|\*\s*\*", terms):
                 raise FormulaicError
-            formulaic.Formula(terms)
+            parts = {frozenset(str(term).split(":")) for term in formulaic.Formula(terms)}
         except FormulaicError:
             raise InputError(f"The formula {text!r} cannot be read: {EXAMPLE}.") from None
+        if any(term - {factor} not in parts for term in parts if len(term) > 1 for factor in term):
+            raise InputError(
+                f"An interaction in {text!r} lacks the terms that it is made of, "
+                "so it would test those too: write * in place of the colon."
+            )
         if not names and measure != "rate":
             raise InputError(f"The formula {text!r} has nothing to test: {EXAMPLE}.")
         return cls(text, measure, terms, {name: variable for variable, name in names.items()})
@@ -78,6 +84,7 @@ class Design:
     titles: list[str]  # of its columns
     contrasts: list[Contrast]
     left_out: dict[str, str]
+    cautions: list[str]
 
     @classmethod
     def of(cls, formula: Formula, table: Participants | None, cohort: Cohort) -> "Design":
@@ -86,18 +93,21 @@ class Design:
         left_out = cohort.left_out | left_out
         _check_animals(list(known), left_out)
         frame = pd.DataFrame(list(known.values()), range(len(known)))
+        cautions = [text for name, one in formula.variables.items() if (text := _caution(frame[name], one))]
         readable = {name: _coded(frame, name, variable) for name, variable in formula.variables.items()}
         model = formulaic.model_matrix(formula.terms, frame, context={})
         titles = [_title(column, readable) for column in model.columns]
         matrix = model.to_numpy("f8")
         _check_matrix(matrix, titles, formula)
+        if formula.measure == "rate":  # so that the intercept is the mean of all, not of the first group
+            matrix = np.hstack([matrix[:, :1], matrix[:, 1:] - matrix[:, 1:].mean(0)])
         tested = [(title, [n]) for n, title in enumerate(titles) if n or formula.measure == "rate"]
         tested += [
             (_title(str(term), readable), list(columns))
             for term, columns in model.model_spec.term_indices.items()
             if len(columns) > 1
         ]
-        return cls(list(known), matrix, titles, _contrasts(tested), left_out)
+        return cls(list(known), matrix, titles, _contrasts(tested), left_out, cautions)
 
 
 def _known_values(
@@ -118,7 +128,9 @@ def _known_values(
     columns = {name: table.column(one.column, one.as_categories) for name, one in formula.variables.items()}
     known, left_out = {}, {}
     for animal in animals:
-        values = {name: table.value(animal, column) for name, column in columns.items()}
+        values = {
+            name: table.value(animal, one.column, columns[name]) for name, one in formula.variables.items()
+        }
         if not table.rows_of(animal):
             left_out[animal.name] = f"It is not in {table.path.name}."
         elif missing := [formula.variables[name].column for name in values if values[name] is None]:
@@ -126,6 +138,21 @@ def _known_values(
         else:
             known[animal] = values
     return known, left_out
+
+
+def _caution(values: pd.Series, variable: Variable) -> str | None:
+    counts, column = values.value_counts(), variable.column
+    if not isinstance(values[0], str) and len(counts) > 2:
+        are_codes = set(counts.index) <= set(range(len(counts) + 1)) and counts.min() > 1
+        return f"{column} is fitted as a slope. For categories, write C({column})." if are_codes else None
+    if counts.min() == 1:
+        return f"Only one animal has {column} {counts.idxmin()}: check its spelling."
+    if counts.max() >= UNBALANCED * counts.min():
+        return (
+            f"The groups of {column} range from {counts.min()} to {counts.max()} animals. "
+            "If a small one varies more than the others, p values come out too low."
+        )
+    return None
 
 
 def _coded(frame: pd.DataFrame, name: str, variable: Variable) -> dict[str, str]:

@@ -101,7 +101,7 @@ def _shuffles(basis: np.ndarray, count: int, seed: int, is_mean: bool) -> Iterat
 
 def _share_as_large(null: list[float], found: np.ndarray) -> np.ndarray:
     """The unshuffled data count as one of the shuffles."""
-    return 1 - np.searchsorted(np.sort(null), found * (1 - TIE)) / (len(null) + 1)
+    return (len(null) + 1 - np.searchsorted(np.sort(null), found * (1 - TIE))) / (len(null) + 1)
 
 
 @njit(cache=True, nogil=True)

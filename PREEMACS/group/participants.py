@@ -8,9 +8,18 @@ from pathlib import Path
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.layout import Animal, Base
-from PREEMACS.io.user_tables import NUMBER, SESSION, SUBJECT, Row, plain_name, read_animal_table
+from PREEMACS.io.user_tables import (
+    NUMBER,
+    SESSION,
+    SUBJECT,
+    Row,
+    number_column,
+    plain_name,
+    read_animal_table,
+)
 
-THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+DASHES = "-\u2013\u2014\u2212"
+PLACEHOLDER = re.compile(rf"[{DASHES}?.]+|#[A-Z/0]+[!?]")  # or a spreadsheet's error
 
 Value = float | str
 
@@ -49,30 +58,34 @@ class Participants:
         return named
 
     def rows_of(self, animal: Animal) -> list[Row]:
-        """A session's own comes before its subject's. An average has those of all its sessions."""
+        """A session's own comes before its subject's. For an average, all sessions' follow the subject's."""
         if isinstance(animal, Base):
-            whole = self.rows.get((animal.subject, None))
-            return [whole] if whole else [row for key, row in self.rows.items() if key[0] == animal.subject]
+            own = [row for key, row in self.rows.items() if key[0] == animal.subject]
+            return sorted(own, key=lambda row: SESSION in row.cells)
         keys = dict.fromkeys([(animal.subject, animal.session), (animal.subject, None)])
         return [self.rows[key] for key in keys if key in self.rows]
 
     def described(self, animal: Animal) -> dict[str, str | None]:
-        """Its cells as they are written, but with decimal points. Those of an average are its first row's."""
-        cells = {
-            heading: text for row in reversed(self.rows_of(animal)) for heading, text in row.cells.items()
+        """Its cells as they are written, but with decimal points. None where they differ by session."""
+        texts = {
+            name: {row.cells[heading] for row in self._deciding(animal, heading)}
+            for name, heading in self.columns.items()
         }
-        plain = {k: text.replace(",", ".") if NUMBER.fullmatch(text) else text for k, text in cells.items()}
-        return {name: plain.get(heading) for name, heading in self.columns.items()}
+        return {name: _plain(own.pop()) if len(own) == 1 else None for name, own in texts.items()}
 
-    def value(self, animal: Animal, values: dict[int, Value]) -> Value | None:
-        """`values` is a `column`."""
-        rows = [row for row in self.rows_of(animal) if row.line in values]
-        if isinstance(animal, Base) and len({values[row.line] for row in rows}) > 1:
+    def value(self, animal: Animal, name: str, values: dict[int, Value]) -> Value | None:
+        """`values` is the `column` of that name."""
+        rows = self._deciding(animal, self.columns[name])
+        if len({values[row.line] for row in rows}) > 1:
             raise rows[-1].refusal(
-                f"a value of {animal.name} differs between its sessions, and a rate has just one: "
-                f"add a row with no {SESSION}."
+                f"the {name} of {animal.name} differs between its sessions, and a rate has just one: "
+                f"give it in a row with no {SESSION}."
             )
         return values[rows[0].line] if rows else None
+
+    def _deciding(self, animal: Animal, heading: str) -> list[Row]:
+        rows = [row for row in self.rows_of(animal) if heading in row.cells]
+        return rows if isinstance(animal, Base) and all(SESSION in row.cells for row in rows) else rows[:1]
 
     def column(self, name: str, as_categories: bool = False) -> dict[int, Value]:
         """By line: numbers if the column holds them, and else categories."""
@@ -83,9 +96,14 @@ class Participants:
         if as_categories or words:
             if not as_categories:
                 _check_categories(words, heading, len(filled))
+            _check_placeholders(filled, heading)
             return _categories(texts)
-        _check_marks(filled, heading)
-        return {line: float(text.replace(",", ".")) for line, text in texts.items()}
+        return {**number_column(filled, heading)}
+
+
+def _plain(text: str) -> str:
+    number = text.replace("\u2212", "-")
+    return number.replace(",", ".") if NUMBER.fullmatch(number) else text
 
 
 def _categories(texts: dict[int, str]) -> dict[int, Value]:
@@ -104,13 +122,8 @@ def _check_categories(words: list[Row], heading: str, filled: int) -> None:
         )
 
 
-def _check_marks(rows: list[Row], heading: str) -> None:
-    marked = [row for row in rows if re.search("[.,]", row.cells[heading])]
-    plain = [row for row in rows if re.fullmatch(r"[+-]?[1-9]\d\d", row.cells[heading])]
-    doubtful = [row for row in marked if THOUSANDS.fullmatch(row.cells[heading])]
-    is_mixed = len({"," in row.cells[heading] for row in marked}) > 1
-    if doubtful and (is_mixed or (plain and doubtful == marked)):
-        raise doubtful[0].refusal(
-            f"{heading} is {doubtful[0].cells[heading]!r}, which may be thousands or decimals: "
-            "write the column without thousands marks, and with one kind of decimal mark."
-        )
+def _check_placeholders(rows: list[Row], heading: str) -> None:
+    is_signed = any(row.cells[heading] == "+" for row in rows)
+    for row in rows:
+        if PLACEHOLDER.fullmatch(text := row.cells[heading]) and not (is_signed and text in DASHES):
+            raise row.refusal(f"{heading} is {text!r}, which names no category: write one, or n/a.")

@@ -73,7 +73,8 @@ def table_text(rows: Sequence[Mapping[str, Any]]) -> str:
     """A BIDS table: tabs, one header row, and n/a for None."""
 
     def cell(value: Any) -> Any:
-        if isinstance(value, str):  # a spreadsheet would run it, also after splitting it at , or ;
+        if isinstance(value, str) and not re.fullmatch(r"[+-]\d*\.?\d+([eE][+-]?\d+)?", value):
+            # A spreadsheet would run it, also after splitting it at , or ;
             return re.sub(r"(^\s*|[,;])(?=[-=+@])", r"\1'", value)
         return "n/a" if value is None else f"{value:.6g}" if isinstance(value, float) else value
 

@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +15,10 @@ SYNONYMS = {"participant": SUBJECT, "subject": SUBJECT, "subject_id": SUBJECT, "
 DELIMITERS = "\t;,|"
 MISSING = ("", "n/a", "na", "nan", "#n/a")
 TRUTHS = dict.fromkeys(("1", "true", "yes", "y", "x"), True) | dict.fromkeys(("0", "false", "no", "n"), False)
-NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?")
+THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # or three decimals
+
+Line = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Row:
     path: Path
     line: int
     cells: dict[str, str]  # by column, without the empty ones
+    decimal_marks: str = "."  # those of its table
 
     def refusal(self, problem: str) -> InputError:
         return InputError(f"{self.path}, line {self.line}: {problem}")
@@ -59,29 +63,81 @@ class Row:
         """The subject or session label that a cell means, though it may have lost leading zeros."""
         if column not in self.cells:
             return None
-        text = re.sub(r"^(sub|ses)-", "", self.cells[column], flags=re.IGNORECASE)
-        number = re.fullmatch(r"(\d+)([.,]0+)?", text)
-        equal = [label for label in known if number and label.isdecimal() and int(label) == int(number[1])]
-        if len(equal) > 1 and text == self.cells[column] and not text.startswith("0"):
+        text = bare_label(self.cells[column])
+        equal = _lookalikes(text, known)
+        if len(equal) > 1 and text == self.cells[column] and text[0] in "123456789":
             raise self.refusal(
                 f"{text} could be {' or '.join(sorted(equal))}: write it with its sub- or ses-."
             )
-        return text if text in known else equal[0] if len(equal) == 1 else None
+        return meant_label(text, known)
+
+
+def bare_label(text: str) -> str:
+    return re.sub(r"^(sub|ses)-", "", text, flags=re.IGNORECASE)
+
+
+def meant_label(text: str, known: Collection[str]) -> str | None:
+    equal = _lookalikes(text, known)
+    return text if text in known else equal[0] if len(equal) == 1 else None
+
+
+def _lookalikes(text: str, known: Collection[str]) -> list[str]:
+    if number := re.fullmatch(r"(\d+)([.,]0+)?", text):
+        return [label for label in known if label.isdecimal() and int(label) == int(number[1])]
+    return [label for label in known if label.lower() == text.lower()]
+
+
+def number_column(rows: Sequence[Row], column: str) -> dict[int, float]:
+    """By line. A mark that could stand for thousands is refused."""
+    filled = [(row, row.cells[column].replace("\u2212", "-")) for row in rows if column in row.cells]
+    texts = [text for _, text in filled]
+    # As in 950 and 1.200.
+    is_count = any(re.fullmatch(r"[+-]?[1-9]\d\d", text) for text in texts) and not _decimal_marks(texts)
+    for row, text in filled:
+        if not NUMBER.fullmatch(text):
+            raise row.refusal(f"{column} is {text!r}, which is not a number: write it as in 0.5.")
+        if THOUSANDS.fullmatch(text) and (
+            is_count or text[-4] != (_decimal_marks(texts) or row.decimal_marks)
+        ):
+            raise row.refusal(
+                f"{column} is {text!r}, which may be thousands or decimals: "
+                "write the column without thousands marks, and with one kind of decimal mark."
+            )
+    return {row.line: float(text.replace(",", ".")) for row, text in filled}
+
+
+def _decimal_marks(cells: Sequence[str]) -> str:
+    """Those that can be nothing else."""
+    clear = "".join(cell for cell in cells if NUMBER.fullmatch(cell) and not THOUSANDS.fullmatch(cell))
+    return "".join(mark for mark in ".," if mark in clear)
 
 
 def read_animal_table(path: Path, key: str = SUBJECT) -> list[Row]:
     """The rows under the first line that has the `key` column. Column names are in lower case."""
     text = decoded(path)
     for delimiter in sorted(DELIMITERS, key=text.count, reverse=True):
-        reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-        try:
-            lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-        except csv.Error:
-            continue
+        lines = split_lines(text, delimiter)
         for index, (_, cells) in enumerate(lines):
-            if key in (columns := list(map(_column_name, cells))):
-                return _rows(path, key, columns, lines[index + 1 :])
+            if key in (columns := _column_names(cells)):
+                check_quotes(path, lines)
+                marks = _decimal_marks([cell for _, own in lines[index:] for cell in own])
+                return _rows(path, key, columns, lines[index + 1 :], marks or ".,"[delimiter == ";"])
     raise InputError(f"{path} has no {key} column: name the column of labels so, and save it as CSV or TSV.")
+
+
+def split_lines(text: str, delimiter: str) -> list[Line]:
+    """They end with an empty one, unless a quote is left open."""
+    reader = csv.reader(io.StringIO(text + "\n\n", newline=""), delimiter=delimiter, skipinitialspace=True)
+    try:
+        return [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    except csv.Error:
+        return []
+
+
+def check_quotes(path: Path, lines: Sequence[Line]) -> None:
+    if lines and lines[-1][1]:
+        start = lines[-2][0] + 1 if len(lines) > 1 else 1
+        raise InputError(f"{path}, line {start}: a quotation mark is never closed: delete it.")
 
 
 def decoded(path: Path) -> str:
@@ -104,19 +160,22 @@ def plain_name(column: str) -> str:
     return re.sub(r"[\W_]+", "_", column).strip("_")
 
 
-def _column_name(cell: str) -> str:
-    name = re.sub(r"[\s-]+", "_", cell.lower())
-    return SYNONYMS.get(name, name)
+def _column_names(cells: list[str]) -> list[str]:
+    names = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells]
+    return [name if SYNONYMS.get(name) in names else SYNONYMS.get(name, name) for name in names]
 
 
-def _rows(path: Path, key: str, columns: list[str], lines: list[tuple[int, list[str]]]) -> list[Row]:
+def _rows(path: Path, key: str, columns: list[str], lines: list[Line], marks: str) -> list[Row]:
     if repeated := [name for name in columns if name and columns.count(name) > 1]:
         raise InputError(f"{path} has two columns called {repeated[0]}: delete one of them.")
     rows = []
     for line, cells in lines:
         filled = {index: cell for index, cell in enumerate(cells) if cell.lower() not in MISSING}
         row = Row(
-            path, line, {columns[index]: cell for index, cell in filled.items() if index < len(columns)}
+            path,
+            line,
+            {columns[index]: cell for index, cell in filled.items() if index < len(columns)},
+            marks,
         )
         if max(filled, default=0) >= len(columns):
             raise row.refusal("it has more cells than there are columns: write decimals with a point.")

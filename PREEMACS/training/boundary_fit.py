@@ -39,7 +39,7 @@ def fit(model: keras.Model, shapes: list[np.ndarray], checkpoint: Path, steps: i
 
 def _batches(shapes: list[np.ndarray], rng: np.random.Generator) -> Iterator[list[np.ndarray]]:
     def turned(patch: tuple[np.ndarray, np.ndarray]) -> list[np.ndarray]:
-        flips, order = tuple(np.flatnonzero(rng.random(3) < 0.5)), rng.permutation(3)
+        flips, order = tuple(np.flatnonzero(rng.random(3) < 0.5).tolist()), rng.permutation(3)
         return [np.flip(array, flips).transpose(*order, 3) for array in patch]
 
     pool: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=POOL)

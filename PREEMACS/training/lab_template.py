@@ -72,7 +72,7 @@ class LabBrain:
 def lab_brains(out: Path) -> tuple[list[LabBrain], dict[str, str]]:
     """The first usable session of each subject, so that none counts twice, and why others are left out."""
     check_format(out)
-    cohort = Cohort.of(started_animals(out), ignore_gate=True)
+    cohort = Cohort.of(started_animals(out), ignore_gate=True).of_one_template(Template.used_in(out))
     lacking = [one for one in cohort.animals if not all(path.exists() for path in one.paths(*LEARNED_FROM))]
     cohort = cohort.without(dict.fromkeys(lacking, "Some of its results are missing."))
     firsts = {animal.subject: animal for animal in reversed(cohort.animals)}

@@ -12,7 +12,7 @@ from PREEMACS.io.layout import Animal
 from PREEMACS.workflow import results
 from PREEMACS.workflow.execution import Execution
 from PREEMACS.workflow.jobs import PathLike, Paths, gate_file, later_jobs, model_folder, new_job
-from PREEMACS.workflow.references import References
+from PREEMACS.workflow.references import References, warn_of_missing_atlases
 from PREEMACS.workflow.stage import Job
 
 PREPROCESS = ("preprocess",)
@@ -190,5 +190,7 @@ def _execute(
         if not is_refusal:  # which leaves nothing
             report_failure(job, error)
     refresh_overview(jobs[0].animal.out)
+    if "regions" in stages and None in endings.values():
+        warn_of_missing_atlases(jobs[0].animal.out)
     if errors:
         raise combined(list(dict.fromkeys(errors.values())))

@@ -8,7 +8,8 @@ from PREEMACS.anatomy.template import DENSITIES, Template
 from PREEMACS.group.change import Timeline
 from PREEMACS.group.cohort import read_regions
 from PREEMACS.group.session_average import average_sessions
-from PREEMACS.io.files import checksum, read_json, write_json, write_table, write_text
+from PREEMACS.group.session_times import SessionTimes
+from PREEMACS.io.files import checksum, write_json, write_table, write_text
 from PREEMACS.io.gifti import read_values, write_values
 from PREEMACS.io.itk import write_affine
 from PREEMACS.io.layout import SIDES, Animal, Base
@@ -38,11 +39,12 @@ def average(job: Job, draft: Animal) -> None:
 
 
 def measure_change(job: Job, draft: Animal) -> None:
-    timeline, base = Timeline.of(job.sessions, read_json(Base.of(job.animal).times)["Years"]), Base.of(draft)
+    times, base = SessionTimes.load(Base.of(job.animal).times), Base.of(draft)
+    timeline = Timeline.of(job.sessions, times.years)
     if timeline.unit == "session":
         log.warning(
-            "The times of %s's sessions are unknown, so its rates are per session, in the order %s: "
-            "--session-times gives rates per year.",
+            "Not all times of %s's sessions are known and distinct, so its rates are per session, "
+            "in the order %s: --session-times gives rates per year.",
             base.name,
             ", ".join(str(session.session) for session in timeline.sessions),
         )
@@ -60,7 +62,8 @@ def measure_change(job: Job, draft: Animal) -> None:
         {"Label": one.session, "Time": time, "LeftThicknessSHA256": checksum(one.path("thickness", "L"))}
         for one, time in zip(timeline.sessions, timeline.times.tolist(), strict=True)
     ]
-    write_json(base.change_sidecar, {"TimeUnit": timeline.unit, "Sessions": sessions})
+    about = {"TimeUnit": timeline.unit, "TimeColumn": times.column if timeline.unit == "year" else None}
+    write_json(base.change_sidecar, about | {"Sessions": sessions})
 
 
 def write_report(job: Job, draft: Animal) -> None:

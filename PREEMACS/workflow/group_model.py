@@ -18,6 +18,7 @@ from PREEMACS.report.surface_views import View, painted, spread
 from PREEMACS.version import __version__
 from PREEMACS.workflow.result_folder import Draft
 
+RECORD = "model.json"
 ALPHA = 0.05
 ALWAYS_PLOTTED = ("lobes", "aseg")  # other atlases get a figure where they have a finding
 
@@ -33,6 +34,7 @@ class Model:
     permutations: int
     seed: int
     label: str
+    request: dict[str, Any]  # what tells it from other models
 
     def write(self, common: CommonCortex, views: list[View], draft: Draft) -> dict[str, Any]:
         """Returns what its page shows."""
@@ -134,7 +136,7 @@ class Model:
         settings = {"FWHMmm": self.fwhm_mm, "Permutations": self.permutations, "Seed": self.seed}
         contrasts = {contrast.label: contrast.title for contrast in design.contrasts}
         more = {"ClusterFormingP": CLUSTER_FORMING_P, "Contrasts": contrasts, "LeftOut": design.left_out}
-        write_json(draft.folder / "model.json", {**record, **settings, **more})
+        write_json(draft.folder / RECORD, {**record, **settings, **more, "Request": self.request})
 
 
 def _summary(result: dict[str, Any]) -> str:

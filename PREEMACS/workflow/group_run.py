@@ -1,7 +1,9 @@
 """`preemacs group`: who counts, and the tables and maps of them all."""
 
 import logging
+import re
 from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +14,14 @@ from PREEMACS.group.design import Design, Formula, label_of
 from PREEMACS.group.participants import Participants
 from PREEMACS.group.regional import tidy_rows
 from PREEMACS.group.vertexwise import CommonCortex, mean_and_sd, per_subject
-from PREEMACS.io.files import check_writable, checksum, write_table, write_text
+from PREEMACS.io.files import check_writable, read_json_or_nothing, write_table, write_text
 from PREEMACS.io.gifti import write_mesh
 from PREEMACS.io.layout import Animal, bids_label, describe_dataset, started_animals
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.report.rendering import rendered
 from PREEMACS.report.surface_views import View, painted, spread, views_of
-from PREEMACS.workflow.group_model import Model
+from PREEMACS.workflow.group_model import RECORD, Model
 from PREEMACS.workflow.overview import write_overview
-from PREEMACS.workflow.record import Record
 from PREEMACS.workflow.result_folder import Draft, Picture, replacing
 
 PAGE = "index.html"
@@ -45,17 +46,23 @@ def run_group(
     check_writable(out)
     parsed, overview = Formula.parsed(formula) if formula is not None else None, write_overview(out)
     template, everyone = Template.used_in(out), started_animals(out)
-    cohort = _of_one_template(Cohort.of(_chosen(everyone, subjects, sessions), ignore_gate), template)
+    cohort = Cohort.of(_chosen(everyone, subjects, sessions), ignore_gate).of_one_template(template)
     table = Participants.read(participants, everyone) if participants else None
     model = None
     if parsed:
-        members, label = (
-            cohort.with_measure(parsed.measure),
-            name or label_of(f"{parsed.text} fwhm {fwhm_mm:g}"),
-        )
-        design = Design.of(parsed, table, members)
+        request = {
+            "Formula": "".join(parsed.text.lower().split()),
+            "FWHMmm": fwhm_mm,
+            "Table": participants and participants.name,
+            "Subjects": sorted(subjects),
+            "Sessions": sorted(sessions),
+        }
+        label = bids_label(name or free_label(out / "group", parsed, request), "model")
+        design = Design.of(parsed, table, cohort.with_measure(parsed.measure))
         unit = Cohort(design.animals, {}).unit(parsed.measure)
-        model = Model(parsed, design, unit, fwhm_mm, permutations, seed, bids_label(label, "model"))
+        model = Model(parsed, design, unit, fwhm_mm, permutations, seed, label, request)
+        for caution in design.cautions:
+            log.warning(caution)
     left_out = model.design.left_out if model else cohort.left_out
     lines = [f"Left out: {animal}. {why}" for animal, why in left_out.items()]
     if table and table.strangers:
@@ -89,13 +96,16 @@ def _chosen(animals: list[Animal], subjects: Sequence[str], sessions: Sequence[s
     return animals
 
 
-def _of_one_template(cohort: Cohort, template: Template) -> Cohort:
-    """Vertices correspond only between animals that were registered to the same one."""
-    path, why = template.folding_path, "It was registered to another template: run `preemacs surface`."
-    used = {one: Record(one, "spheres").content.get("Inputs", {}).get(path.name) for one in cohort.animals}
-    if len(set(used.values()) - {None}) < 2 and template.is_shipped:
-        return cohort
-    return cohort.without({one: why for one, digest in used.items() if digest not in (None, checksum(path))})
+def free_label(group: Path, formula: Formula, request: dict[str, Any]) -> str:
+    """From the formula, with a number if another model has that name."""
+    words = [re.sub("[*:]", " by ", formula.text), *(f"ses {label}" for label in request["Sessions"])]
+    start = label_of(" ".join([*words, f"fwhm {request['FWHMmm']:g}"]))
+    labels = (f"{start}v{n}" if n > 1 else start for n in count(1))
+    return next(
+        label
+        for label in labels
+        if read_json_or_nothing(group / f"model-{label}" / RECORD).get("Request", request) == request
+    )
 
 
 def _write_surfaces(common: CommonCortex, draft: Draft) -> list[View]:

@@ -2,21 +2,20 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from PREEMACS.errors import InputError, PreemacsError
-from PREEMACS.group.change import check_times, session_years
+from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.group.cohort import verdict
-from PREEMACS.io.files import read_json_or_nothing, write_json
-from PREEMACS.io.layout import Animal, Base, started_animals
-from PREEMACS.io.user_tables import SESSION, SUBJECT, Row, read_animal_table
+from PREEMACS.group.session_times import SessionTimes, check_times
+from PREEMACS.io.layout import Animal, Base, base_under, started_animals
+from PREEMACS.io.user_tables import SESSION, read_animal_table
 from PREEMACS.workflow.edits import apply_edits
 from PREEMACS.workflow.locks import running
 from PREEMACS.workflow.record import Record
 from PREEMACS.workflow.runner import Endings
 from PREEMACS.workflow.stage import Job
-from PREEMACS.workflow.stages import BASE_STAGES
+from PREEMACS.workflow.stages import BASE_STAGES, GATE_ROLE
 
 AVERAGE = ("preprocess", "register", "segment", "cortex", "spheres")
 
@@ -29,53 +28,38 @@ log = logging.getLogger(__name__)
 class Longitudinal:
     """What a command says about sessions. If it is silent, each subject stays as it was last run."""
 
-    wanted: bool | None
-    times: dict[str, dict[str, float]]  # in years, by subject and session
+    times: dict[Base, SessionTimes]  # of the subjects that are longitudinal
 
     @classmethod
     def checked(
         cls, wanted: bool | None, table: Path | None, jobs: Sequence[Job], bids_dir: Path | None = None
     ) -> "Longitudinal":
-        """The times come from `table`, or else from the dataset's own files."""
+        """The times come from `table`, or else from an earlier one, or else from the dataset's own files."""
         animals = [*(job.animal for job in jobs), *(started_animals(jobs[0].animal.out) if jobs else [])]
-        choice, rows, times = cls(wanted, {}), _table_rows(table) if table else [], {}
-        subjects = {job.animal.subject for job in jobs if choice.includes(job.animal)}
-        if table and not subjects:
+        bases = dict.fromkeys(Base.of(job.animal) for job in jobs if job.animal.session)
+        chosen = [base for base in bases if (base.times.exists() if wanted is None else wanted)]
+        if table and not chosen:
             raise InputError(f"{table} is for longitudinal runs: add --longitudinal, with --session labels.")
-        for subject in subjects:
-            own = bids_dir and bids_dir / f"sub-{subject}" / f"sub-{subject}_sessions.tsv"
-            if table or (own and own.exists()):
-                found = read_animal_table(own, SESSION) if own and not table else rows
-                times[subject] = session_years(found, subject, animals)
-        return cls(wanted, times)
-
-    def includes(self, animal: Animal) -> bool:
-        return bool(
-            animal.session and (Base.of(animal).times.exists() if self.wanted is None else self.wanted)
-        )
+        if wanted and not all(job.animal.session for job in jobs):
+            log.warning("An animal without sessions is run on its own: --longitudinal needs session labels.")
+        return cls({base: _times(base, animals, table, bids_dir) for base in chosen})
 
     def run(self, jobs: Sequence[Job], names: tuple[str, ...], process: Process) -> Endings:
         """Sessions that the command did not name, but that share an average with one it did, are added."""
-        own = [job for job in jobs if self.includes(job.animal)]
-        if self.wanted and len(own) < len(jobs):
-            log.warning("An animal without sessions is run on its own: --longitudinal needs session labels.")
-        for base in {Base.of(job.animal) for job in jobs if job.animal.session and job not in own}:
-            _dissolve(base)
-            base.times.unlink(missing_ok=True)
-        endings = dict(process([job for job in jobs if job not in own], names))
-        return endings | (self._run_together(own, names, process) if own else {})
+        own = [job for job in jobs if job.animal.session and Base.of(job.animal) in self.times]
+        endings = _run_apart([job for job in jobs if job not in own], names, process)
+        endings |= self._run_together(own, names, process) if own else {}
+        return {j: end for j, end in endings.items() if j in jobs or not isinstance(end, QualityGateError)}
 
     def _run_together(self, jobs: list[Job], names: tuple[str, ...], process: Process) -> Endings:
         before, later = names[: names.index("cortex")], names[names.index("register") :]
         others = _other_sessions(jobs)
         endings = {**process(jobs, before), **process(others, later[: later.index("cortex")])}
+        failures = _waiting([job.animal for job in endings])
         assessed = [job for job in (*jobs, *others) if verdict(job.animal)]
-        averages = [
-            job
-            for base in dict.fromkeys(Base.of(j.animal) for j in assessed)
-            if (job := self._average(base, assessed))
-        ]
-        failures = {job.animal: error for job, error in process(averages, AVERAGE).items() if error}
+        bases = dict.fromkeys(Base.of(job.animal) for job in assessed if Base.of(job.animal) not in failures)
+        averages = [job for base in bases if (job := self._average(base, assessed))]
+        failures |= {job.animal: error for job, error in process(averages, AVERAGE).items() if error}
         ready = [job for job in assessed if Base.of(job.animal) not in failures]
         unfinished = {job: error for job, error in process(ready, later).items() if error}
         stopped = {*failures, *(job.animal for job in unfinished)}
@@ -88,38 +72,79 @@ class Longitudinal:
 
     def _average(self, base: Base, jobs: Sequence[Job]) -> Job | None:
         """The job of one subject's average, which takes the sessions that the gate lets through."""
-        sessions = sorted(
-            (
-                job.animal
-                for job in jobs
-                if Base.of(job.animal) == base and (job.ignore_gate or verdict(job.animal) != "large")
-            ),
-            key=lambda session: session.name,
-        )
-        stored = read_json_or_nothing(base.times)
-        if (times := {"Years": self.times.get(base.subject) or stored.get("Years", {})}) != stored:
-            write_json(base.times, times)
-        if len(sessions) > 1:
-            return Job(base, sessions=tuple(sessions))
-        log.warning("%s has fewer than two usable sessions, so there is no change to measure yet.", base.name)
+        usable = [job.animal for job in jobs if job.ignore_gate or verdict(job.animal) != "large"]
+        sessions = sorted((one for one in usable if Base.of(one) == base), key=lambda one: one.name)
+        self.times[base].save(base.times)
+        if len(sessions) < 2:
+            log.warning("%s has fewer than two usable sessions, so it has no change yet.", base.name)
+            _dissolve(base)
+            return None
+        if not base.edit("white_mask") and any(session.edit("white_mask") for session in sessions):
+            log.warning(
+                "The sessions of %s take their mesh from its average, so an edit of a session's white mask "
+                "can only shift it: make a large correction in %s.",
+                base.name,
+                base.path("white_mask"),
+            )
+        return Job(base, sessions=tuple(sessions))
+
+
+def _times(base: Base, animals: Sequence[Animal], table: Path | None, bids_dir: Path | None) -> SessionTimes:
+    labels = {animal.session for animal in animals if animal.subject == base.subject and animal.session}
+    stored = SessionTimes.load(base.times).matched(labels)
+    if table:
+        check_times(table, rows := read_animal_table(table))
+        times = stored.updated(replace(SessionTimes.of(rows, base.subject, animals), is_given=True))
+        if len(labels) > 1 and (missing := labels - set(times.years)):
+            raise InputError(f"{table} has no time for {base.name}_ses-{min(missing)}: add it.")
+        return times
+    own = bids_dir and bids_dir / base.name / f"{base.name}_sessions.tsv"
+    if own and own.exists() and not (stored.is_given and labels <= set(stored.years)):
+        try:
+            return stored.updated(SessionTimes.of(read_animal_table(own, SESSION), base.subject, animals))
+        except InputError as error:  # no reason to hold up a study
+            log.warning("%s Until then, its times are not used.", error)
+    return stored
+
+
+def _run_apart(jobs: list[Job], names: tuple[str, ...], process: Process) -> Endings:
+    """A subject that was longitudinal loses its average, so all its sessions are redone."""
+    leaving = [job for job in jobs if job.animal.session and Base.of(job.animal).times.exists()]
+    others, bases = _other_sessions(leaving), {Base.of(job.animal) for job in leaving}
+    for base in bases:
         _dissolve(base)
-        return None
-
-
-def _table_rows(path: Path) -> list[Row]:
-    rows = read_animal_table(path, SUBJECT)
-    check_times(path, rows)
-    return rows
+    endings = {**process(jobs, names), **process(others, names[names.index("register") :])}
+    for base in bases:  # last, so that an interrupted command finds the other sessions again
+        base.times.unlink(missing_ok=True)
+    return endings
 
 
 def _other_sessions(jobs: Sequence[Job]) -> list[Job]:
+    """They keep their verdicts, and their place in the average."""
     given, models = {job.animal for job in jobs}, {job.animal.subject: job for job in jobs}
     return [
-        Job(animal, ignore_gate=model.ignore_gate, gate_model=model.gate_model)
-        for animal in started_animals(jobs[0].animal.out)
+        Job(
+            animal,
+            ignore_gate=model.ignore_gate or bool(base_under(animal) and verdict(animal) == "large"),
+            gate_model=model.gate_model,
+            ignored_inputs=(GATE_ROLE,),
+        )
+        for animal in (started_animals(jobs[0].animal.out) if jobs else [])
         if (model := models.get(animal.subject)) and animal.session and animal not in given
         if animal.path("sidecar").exists()
     ]
+
+
+def _waiting(sessions: Sequence[Animal]) -> dict[Animal, PreemacsError]:
+    """An average is not rebuilt because one of its sessions has failed for now."""
+    return {
+        base: PreemacsError(
+            f"The average of {base.name} waits for {session.name}, which failed: "
+            f"mend that and repeat the command, or move {session.anat.parent} out of the output folder."
+        )
+        for session in sessions
+        if (base := base_under(session)) and not verdict(session)
+    }
 
 
 def _dissolve(base: Base) -> None:

@@ -49,6 +49,13 @@ class References:
             log.info("Using the template in %s", used.folder)
 
 
+def warn_of_missing_atlases(out: Path) -> None:
+    from PREEMACS.atlases.atlas import Shelf
+    from PREEMACS.atlases.stocking import warn_of_missing
+
+    warn_of_missing(Shelf(out))
+
+
 def _adopt(template: "Template", out: Path) -> None:
     from PREEMACS.anatomy.template import Template, own_template_folder
 
@@ -69,7 +76,9 @@ def _adopt(template: "Template", out: Path) -> None:
             draft.rename(folder)
     if any(animal.path("from_template").exists() for animal in started_animals(out)):
         log.warning(
-            "%s has a new template: `preemacs surface` on that folder redoes every animal with it.", out
+            "%s has a new template. Redo every animal with it: `preemacs surface` keeps their brain masks, "
+            "and `run` or `bids` draws them again.",
+            out,
         )
 
 

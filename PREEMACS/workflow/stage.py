@@ -34,6 +34,7 @@ class Job:
     voxels: int = 0  # in all its scans
     gate_model: Path | None = None
     kept: tuple[str, ...] = ()  # stages that a new version alone does not redo
+    ignored_inputs: tuple[str, ...] = ()  # roles whose change alone redoes nothing
     sessions: tuple[Animal, ...] = ()  # if `animal` is their average
 
     @property
@@ -74,12 +75,13 @@ class Stage:
         if self.check:
             self.check(job)
         record = Record(job.animal, self.name)
-        stored = record.content
+        stored, found = record.content, self.inputs(job, {})
+        used = stored.get("Inputs", {})
         return (
             (stored.get("Version") == __version__ or self.name in job.kept)
             and all(stored.get("Options", {}).get(name) == job.options[name] for name in self.options)
             and all(path.exists() for path in record.outputs)
-            and stored.get("Inputs") == self.inputs(job, {})
+            and all(used.get(role) == found.get(role) for role in {*used, *found} - {*job.ignored_inputs})
         )
 
     def bring_up_to_date(self, job: Job, later: Sequence["Stage"]) -> None:
@@ -111,8 +113,11 @@ class Stage:
         """By the animal's own files. Another model or template is a reason to redo, but not to remove."""
         folder = job.animal.anat.parent
         models = {role for role, path in self.reads(job).items() if folder not in path.parents}
-        used, found = Record(job.animal, self.name).content.get("Inputs", {}), self.inputs(job, coming)
-        return any(used.get(role) != found.get(role) for role in {*used, *found} - models)
+        stored, found = Record(job.animal, self.name).content, self.inputs(job, coming)
+        used = stored.get("Inputs", {})
+        # An earlier version may have read less.
+        roles = {*used, *found} if stored.get("Version", __version__) == __version__ else {*used}
+        return any(used.get(role) != found.get(role) for role in roles - models)
 
     def _publish(self, job: Job, folder: Path, later: Sequence["Stage"], content: dict[str, Any]) -> None:
         from PREEMACS.workflow.edits import EditableMask, apply_edits

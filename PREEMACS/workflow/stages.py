@@ -26,6 +26,8 @@ from PREEMACS.workflow import (
 from PREEMACS.workflow.edits import EditableMask
 from PREEMACS.workflow.stage import Job, Needs, Stage
 
+GATE_ROLE = "gate.json"
+
 Reads = Callable[[Job], dict[str, Path]]
 
 
@@ -49,7 +51,7 @@ def _outputs(*keys: str, template: str | None = None, base: tuple[str, ...] = ()
 
 def _quality_inputs(job: Job) -> dict[str, Path]:
     inputs = _outputs(*_ANATOMY, "sidecar")(job) | _named(boundary_weights())
-    return inputs | {"gate.json": job.gate_model or shipped_gate_path()}
+    return inputs | {GATE_ROLE: job.gate_model or shipped_gate_path()}
 
 
 def _region_inputs(job: Job) -> dict[str, Path]:

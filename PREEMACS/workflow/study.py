@@ -22,7 +22,7 @@ from PREEMACS.workflow.jobs import gate_file, model_folder, new_job
 from PREEMACS.workflow.longitudinal import Longitudinal
 from PREEMACS.workflow.overview import refresh_overview
 from PREEMACS.workflow.pool import process_in_pool
-from PREEMACS.workflow.references import References
+from PREEMACS.workflow.references import References, warn_of_missing_atlases
 from PREEMACS.workflow.runner import Endings, process, report_failure
 from PREEMACS.workflow.stage import Job
 
@@ -87,7 +87,10 @@ def run_study(
     references.bring_into(out, makes_regions=bool(jobs))
     stages = api.PREPROCESS + api.QUALITY + api.SURFACE
     endings = plan.run(jobs, stages, partial(_process, execution=execution, memory_gb=memory_gb))
-    started |= {job.animal.name: job for job in endings}  # with the sessions that an average drew in
+    for job in endings:  # with the sessions that an average drew in
+        started.setdefault(job.animal.name, job)
+    if None in endings.values():
+        warn_of_missing_atlases(out)
     outcomes = [
         _outcome(name, job, endings[job] if isinstance(job, Job) else job) for name, job in started.items()
     ]

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.atlases.label_files import custom_atlases, read_regions
+from PREEMACS.atlases.label_files import custom_atlases
+from PREEMACS.atlases.region_names import read_regions
 
 
 @pytest.mark.parametrize(
@@ -13,6 +14,11 @@ from PREEMACS.atlases.label_files import custom_atlases, read_regions
         '\ufefflabel,name\r\n1,"area 4"\r\n70000,V1\r\n',
         " 1 area 4\n 70000 V1\n",
         "# FreeSurfer\n1   area 4   20 30 40 0\n70000  V1   1 2 3 0\n",
+        "1\t\tarea 4\t\t20\t30\t40\t0\n70000\tV1\t\t\t1\t2\t3\t0\n",
+        '# ITK-SNAP\n    1   255  0  0   1  1  1   "area 4"\n70000 0 9 0 0.5 1 1 "V1"\n',
+        "index,hemisphere,region\n1,L,area 4\n70000,R,V1\n",
+        'Label ID,R,G,B,Label Name\n1,255,0,0,"area\n4"\n70000,0,0,9,V1\n',
+        "name,abbreviation,index\narea 4,n/a,1\nprimary visual,V1,70000\n",
     ],
 )
 def test_names_are_read_from_the_usual_tables(tmp_path, text):
@@ -23,7 +29,20 @@ def test_names_are_read_from_the_usual_tables(tmp_path, text):
     }
 
 
-@pytest.mark.parametrize(("text", "cause"), [("index,name\n", "names no label"), ("1 a\n1 b\n", "two names")])
+def test_commas_in_spaced_names_part_nothing(tmp_path):
+    (tmp_path / "a.txt").write_text("1 area 4, medial\n2 area 4, lateral\n")
+    assert read_regions(tmp_path / "a.txt")[2].name == "area 4, lateral"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("index,name\n", "names no label"),
+        ("1 a\n1 b\n", "two names"),
+        ("nr,side,what\n1,L,V1\n", "which column"),
+        ('index,name\n1,"V1\n2,V2\n', "line 2: .* never closed"),
+    ],
+)
 def test_an_unclear_table_is_refused(tmp_path, text, cause):
     (tmp_path / "a.txt").write_text(text)
     with pytest.raises(InputError, match=cause):

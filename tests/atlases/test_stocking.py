@@ -12,7 +12,7 @@ import pytest
 from PREEMACS import InputError
 from PREEMACS.atlases import download
 from PREEMACS.atlases.atlas import PUBLISHED, Shelf
-from PREEMACS.atlases.stocking import stock
+from PREEMACS.atlases.stocking import stock, warn_of_missing
 from PREEMACS.io.files import checksum
 from PREEMACS.io.volume import Volume
 
@@ -73,6 +73,7 @@ def test_a_home_with_the_head_and_one_file_of_all_levels_will_do(
     stock(shelf := Shelf(tmp_path / "out"), None, [])
     assert (len(shelf.names), len(shelf.load("CHARM2").regions)) == (6, 17)
     assert np.count_nonzero(Volume.load(shelf.brain_path).data) / 8000 == pytest.approx(92, abs=3)
+    warn_of_missing(shelf)
     assert "D99, SARM1" in caplog.text
 
 
@@ -89,7 +90,7 @@ def test_atlases_are_fetched_once_and_cached(from_afni, server, tmp_path):
 def test_a_login_page_is_not_cached_as_an_atlas(server, published, tmp_path, caplog):
     (server / next(iter(published))).write_text("<html>Log in</html>")
     stock(shelf := Shelf(tmp_path / "out"), None, [])
-    assert not shelf.names and "login" in caplog.text and "--atlas-dir" in caplog.text
+    assert not shelf.names and "login" in caplog.text
     assert (tmp_path / "empty" / next(iter(published))).read_bytes() == b""
 
 
@@ -101,7 +102,8 @@ def test_without_a_network_it_says_how_to_add_them(online, tmp_path, caplog, mon
         if is_silent:
             own.listen()
         online(own.getsockname()[1])
-        stock(Shelf(tmp_path / "out"), None, [])
+        stock(shelf := Shelf(tmp_path / "out"), None, [])
+    warn_of_missing(shelf)
     assert "lobes only" in caplog.text and "--atlas-dir" in caplog.text
     assert list(tmp_path.iterdir()) == []
 

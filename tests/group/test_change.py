@@ -3,7 +3,7 @@ import pytest
 
 from PREEMACS import InputError
 from PREEMACS.group.change import Timeline
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import Animal, Base
 from PREEMACS.workflow.longitudinal import Longitudinal
 from PREEMACS.workflow.stage import Job
 
@@ -21,7 +21,7 @@ def timeline(sessions, tmp_path):
         plan = Longitudinal.checked(
             True, path if name == "times.csv" else None, [*map(Job, sessions)], tmp_path
         )
-        return Timeline.of(sessions, plan.times["07"])
+        return Timeline.of(sessions, plan.times[Base.of(sessions[0])].years)
 
     return read
 
@@ -34,6 +34,7 @@ def timeline(sessions, tmp_path):
             "participant_id,session_id,age,date\n07,01,4,2021-07-02\n07,2,3,2020-01-01\n"
             "07,10,3,2020-07-02 09:30\n"
         ],
+        ["subject,session,scan date,age\n7,1,2021/07/02,4\n7,2,43831,3\n7,10,2 Jul 2020 9:30,3\n"],
         ["session_id\tage\nses-01\t4.5\nses-2\t3\nses-10\t3.5\n", "sub-07/sub-07_sessions.tsv"],
     ],
 )
@@ -43,8 +44,13 @@ def test_times_order_the_sessions_and_give_rates_per_year(timeline, arguments):
     assert found.rate(np.array([[2.0, 1], [1.9, 1], [1.7, 1]])) == pytest.approx([-0.2, 0], abs=1e-3)
 
 
+def test_pre_comes_before_post(tmp_path):
+    found = Timeline.of([Animal(tmp_path, "a", label) for label in ("post", "pre")], {})
+    assert [one.session for one in found.sessions] == ["pre", "post"]
+
+
 def test_without_every_time_sessions_are_steps_in_the_order_of_their_numbers(timeline):
-    found = timeline("subject,session,days\n7,1,5\n7,2,9\n")
+    found = timeline("session_id\tage\n1\t5y\n", "sub-07/sub-07_sessions.tsv")
     assert ([one.session for one in found.sessions], found.unit) == (["01", "2", "10"], "session")
     tables = [
         [{"name": "V1", "hemisphere": "L", "area_mm2": area, "myelin_mean": None}] for area in (1, 4, 7)
@@ -56,6 +62,9 @@ def test_without_every_time_sessions_are_steps_in_the_order_of_their_numbers(tim
     ("text", "cause"),
     [
         ("subject,session,date\n7,1,03/04/2020\n", "line 2: .* 2024-03-31"),
+        ("subject,session,date\n7,1,March 2020\n", "not one clear date"),
+        ("subject,session,days\n7,1,5\n7,2,9\n", "no time for sub-07_ses-10"),
+        ('subject,session,days\n7,1,0\n7,2,365.5\n7,10,"1,200"\n', "thousands or decimals"),
         ("subject,session,weight\n7,1,5\n", "no session's time"),
         ("subject,session,days\n7,1,5\n7,01,6\n", "listed twice"),
     ],

@@ -9,9 +9,11 @@ from PIL import Image
 from scipy import stats
 
 from PREEMACS.cli.main import main
+from PREEMACS.group.design import Formula
 from PREEMACS.io.files import read_table, write_json
 from PREEMACS.io.gifti import read_values
 from PREEMACS.io.layout import Animal
+from PREEMACS.workflow.group_run import free_label
 from PREEMACS.workflow.result_folder import replacing
 
 NAME = "<b>=x"
@@ -25,8 +27,8 @@ def study(tmp_path_factory, preemacs):
         cohorts.write_animal(Animal.named(root / "out", f"{n:02}"), own, "medium" if n == 3 else "minimal")
     cohorts.write_animal(Animal.named(root / "out", "16"), None, "large")
     cohorts.write_animal(Animal.named(root / "out", "17"), 3 * values[0], "large")
-    rows = [f"{n};{'control' if n < 8 else 'lesion'};{NAME}\n" for n in range(19)]
-    (root / "participants.tsv").write_text("".join(["participant_id;group;name\n", *rows]), "utf-16")
+    rows = [f"{n};{'control' if n < 8 else 'lesion'};{NAME};-1,5\n" for n in range(19)]
+    (root / "participants.tsv").write_text("".join(["participant_id;group;name;score\n", *rows]), "utf-16")
     result = preemacs(
         "bids", root, root / "out", "group", "--formula", "group", "--permutations", 499, "--name", "a"
     )
@@ -63,6 +65,7 @@ def test_one_table_has_every_animal_with_its_verdict(study):
     assert len(rows) == 16 * 8
     assert {row["participant_id"] for row in rows if row["verdict"] == "medium"} == {"sub-03"}
     assert (rows[0]["name"], rows[0]["participant_name"], rows[0]["group"]) == ("frontal", NAME, "control")
+    assert rows[0]["score"] == "-1.5"
     frontal = [float(row["thickness_mean_mm"]) for row in rows[::8]]
     tested, expected = (
         read_table(study[0] / "model-a/regions.tsv")[0],
@@ -100,6 +103,14 @@ def test_animals_of_another_template_are_not_pooled(study, tmp_path, template, c
     assert main(["group", str(out), "--subject", "00", "01", "17", "--ignore-gate", "--fwhm", "0"]) == 0
     assert capsys.readouterr().out.count("another template") == 2
     assert {row["participant_id"] for row in read_table(out / "group/morph.tsv")} == {"sub-17"}
+
+
+def test_another_model_gets_another_folder(tmp_path):
+    formula, request = Formula.parsed("a * b"), {"FWHMmm": 3, "Sessions": ["pre"], "Subjects": []}
+    assert free_label(tmp_path, formula, request) == "aByBSesPreFwhm3"
+    write_json(tmp_path / "model-aByBSesPreFwhm3/model.json", {"Request": request})
+    assert free_label(tmp_path, formula, request) == "aByBSesPreFwhm3"
+    assert free_label(tmp_path, formula, request | {"Subjects": ["1"]}) == "aByBSesPreFwhm3v2"
 
 
 def test_new_results_replace_ours_and_spare_the_users(tmp_path):

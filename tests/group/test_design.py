@@ -44,6 +44,8 @@ def design(tmp_path):
             ),
             "utf-8",
         ),
+        (TABLE.replace("site", "subject").replace("5.25", "5.250"), "utf-8"),
+        (TABLE.replace(",", ";").replace(".", ",").replace("5,25", "5,250"), "utf-8"),
         (TABLE + ",,,\nsub-99,control,3,1\n", "utf-8"),
     ],
 )
@@ -90,6 +92,12 @@ def test_animals_without_a_row_or_a_value_are_left_out_and_named(design):
         ("age_years", TABLE.replace("7.5", "7.5 y"), "line 6: .* looks like numbers"),
         ("age_years", TABLE.replace("7.5", "?"), "line 6: .* looks like numbers"),
         ("site", TABLE.replace(",1\n", ",950\n").replace(",2\n", ',"1,200"\n'), "thousands or decimals"),
+        ("site", TABLE.replace(",1\n", ',"5,200"\n').replace(",2\n", ",80\n"), "thousands or decimals"),
+        ("age_years", TABLE.replace("7.5", "1e999"), "line 6: .* looks like numbers"),
+        ("group", TABLE.replace("04,control", "04,-"), "line 5: .* names no category"),
+        ("group", TABLE.replace("04,control", "04,#DIV/0!"), "line 5: .* names no category"),
+        ("group", TABLE.replace("04,control", '04,"control'), "line 5: .* never closed"),
+        ("group + group:age_years", TABLE, "lacks the terms"),
         ("group", TABLE + "1,lésion,4,1\n", "listed twice"),
         ("group", TABLE.replace("sub-0", "m"), "none of the processed animals"),
     ],
@@ -111,3 +119,40 @@ def test_a_rate_is_also_tested_against_zero(design, tmp_path):
     bases = [Base(tmp_path, f"0{n}") for n in range(1, 9)]
     assert [c.label for c in design("rate ~ age_years", animals=bases).contrasts] == ["mean", "ageYears"]
     assert design("rate ~ 1", animals=bases).matrix.tolist() == [[1]] * 8
+    rates = np.repeat([0, -0.2], 4)
+    assert np.linalg.lstsq(design("rate ~ group", animals=bases).matrix, rates)[0] == pytest.approx(
+        [-0.1, -0.2]
+    )
+
+
+def test_a_rate_takes_from_the_sessions_rows_what_the_subjects_row_lacks(tmp_path):
+    rows = [f"{n},1,{'ab'[n % 2]},{n}\n{n},2,{'ab'[n % 2]},{n + 1}\n" for n in range(1, 9)]
+    table, known = (
+        "participant_id,session_id,group,age\n" + "".join(rows),
+        [Animal(tmp_path, str(n), s) for n in range(1, 9) for s in "12"],
+    )
+
+    def rated(text):
+        (tmp_path / "p.csv").write_text(text)
+        bases = Cohort([Base.of(one) for one in known[::2]], {})
+        return Design.of(
+            Formula.parsed("rate ~ group + age"), Participants.read(tmp_path / "p.csv", known), bases
+        )
+
+    with pytest.raises(InputError, match="age of sub-1 differs"):
+        rated(table)
+    found = rated(table + "".join(f"{n},,,{2 * n}\n" for n in range(1, 9)))
+    assert found.matrix[:, 2].tolist() == list(range(-7, 8, 2))
+
+
+@pytest.mark.parametrize(
+    ("formula", "table", "caution"),
+    [
+        ("group + age_years + C(site)", TABLE, ""),
+        ("site", TABLE, "write C(site)"),
+        ("group", TABLE.replace("04,control", "04,contrl"), "one animal has group contrl"),
+        ("group", TABLE.replace("lésion", "control", 2), "from 2 to 6 animals"),
+    ],
+)
+def test_a_doubtful_design_gets_a_caution(design, formula, table, caution):
+    assert [caution in text for text in design(formula, table).cautions] == [True] * bool(caution)

@@ -41,6 +41,11 @@ def test_a_mean_is_tested_by_flipping_signs():
     assert 2 / 32 - 0.005 < found.p_fwe[0] < 0.15 < 0.9 < found.p_fwe[1]
 
 
+def test_the_smallest_p_of_19_permutations_counts_as_significant(rng):
+    values = rng.normal(size=(16, 1)) + 99 * cohorts.DESIGN[:, 1:]
+    assert fit(values, cohorts.DESIGN, [1], 19).p_fwe[0] == 0.05
+
+
 def test_a_place_where_nothing_varies_is_no_finding():
     found = fit(np.tile([0, 1.7], (16, 1)), cohorts.DESIGN, [1], 99)
     assert [*found.p, *found.p_fwe] == [1, 1, 1, 1]

@@ -13,6 +13,7 @@ def inb(inb_scans, preemacs, tmp_path_factory):
     result = preemacs("run", "--t1", t1, "--t2", t2, "--subject", "inb", "--out", out)
     assert result.returncode == 0, result.stderr
     assert re.search(r"White and pial surfaces +\d+ s", result.stderr)
+    assert "lobes only" in result.stderr
     return Animal.named(out, "inb")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from PREEMACS.group.cohort import read_regions
-from PREEMACS.io.files import read_json, read_table, write_json
+from PREEMACS.io.files import read_table
 from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import Animal, Base
 
@@ -95,14 +95,6 @@ def test_neither_the_order_of_sessions_nor_their_arrival_matters(sessions, toget
             assert np.array_equal(thickness(out, label, side), thickness(together, number, side))
         ours, theirs = (read_values(Base(folder, "a").change_map(side)) for folder in (out, together))
         assert ours == pytest.approx(theirs, abs=1e-6)
-
-
-def test_a_session_that_the_gate_stops_leaves_the_average(together, preemacs, tmp_path):
-    out = shutil.copytree(together, tmp_path / "out")
-    quality = Animal.named(out, "a", "2").path("quality")
-    write_json(quality, read_json(quality) | {"Verdict": "large", "Reasons": ["Noise."]})
-    assert preemacs("surface", out).returncode == 3
-    assert [one["Label"] for one in read_json(Base(out, "a").change_sidecar)["Sessions"]] == ["1", "3"]
 
 
 def test_switching_it_off_gives_the_separate_result_again(separate, together, preemacs, tmp_path):

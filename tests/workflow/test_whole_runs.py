@@ -78,6 +78,9 @@ def test_later_modules_reuse_a_finished_run(inb):
 def test_a_labs_gate_gives_the_verdict_and_an_earlier_versions_surfaces_stay(copy, preemacs, tmp_path):
     for record in copy.log.glob("*.json"):
         write_json(record, read_json(record) | {"Version": "0.4.0"})
+    measured = read_json(copy.log / "measure.json")
+    del measured["Inputs"][copy.path("posteriors").name]  # which that version did not read
+    write_json(copy.log / "measure.json", measured)
     assert preemacs("qc", copy.out, "--gate-model", tmp_path).returncode == 2
     replace(Gate.load(shipped_gate_path()), cuts=[-9, -8]).save(tmp_path / "gate.json")
     result = preemacs("qc", copy.out, "--gate-model", tmp_path)

@@ -1,0 +1,125 @@
+"""Which work a longitudinal command does. The stages are stand-ins that write a digest of their inputs."""
+
+import json
+from dataclasses import replace
+from hashlib import sha256
+from types import SimpleNamespace
+
+import pytest
+
+from PREEMACS.errors import PreemacsError, QualityGateError
+from PREEMACS.group.session_times import SessionTimes
+from PREEMACS.io.files import read_json, write_json, write_text
+from PREEMACS.io.layout import Animal, Base
+from PREEMACS.workflow import api, edits, stages
+from PREEMACS.workflow.chain import Chain, attempt
+from PREEMACS.workflow.longitudinal import Longitudinal
+from PREEMACS.workflow.stage import Job
+
+OUTPUTS = {
+    "preprocess": ("t1", "mask"),
+    "register": ("from_template",),
+    "segment": ("posteriors",),
+    "cortex": ("white", "pial", "cortex", "white_mask"),
+    "spheres": ("sphere", "registered"),
+    "measure": ("thickness",),
+}
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch):
+    made, large, failing = [], set(), set()
+
+    def stand_in(stage):
+        def make(job, draft):
+            if (job.animal.session, stage.name) in failing:
+                raise MemoryError
+            made.append((job.animal.session, stage.name))
+            digest = sha256(json.dumps([job.animal.name, stage.inputs(job, {})]).encode()).hexdigest()
+            for path in draft.paths(*OUTPUTS.get(stage.name, ())):
+                write_text(path, digest)
+            if stage.name == "preprocess":
+                write_json(draft.path("sidecar"), {})
+                for session in job.sessions:
+                    write_text(draft.placement(session), digest)
+            if stage.name == "quality":
+                verdict = "large" if job.animal.session in large else "minimal"
+                write_json(draft.path("quality"), {"Verdict": verdict, "Reasons": []})
+            if stage.name == "change":
+                write_json(draft.change_sidecar, {"Labels": [one.session for one in job.sessions]})
+
+        return replace(stage, make=make)
+
+    def process(jobs, names):
+        endings = {}
+        for chain in (Chain.of(job, names) for job in jobs):
+            endings[chain.job] = chain.stopped
+            for name in chain.remaining:
+                endings[chain.job] = attempt(chain.job, name, endings[chain.job])
+        return endings
+
+    def run(labels, wanted=None, table=None, **options):
+        made.clear()
+        jobs = [Job(Animal(tmp_path, "a", label), **options) for label in labels.split()]
+        plan = Longitudinal.checked(wanted, table, jobs)
+        endings = plan.run(jobs, api.PREPROCESS + api.QUALITY + api.SURFACE, process)
+        return {job.animal.session: type(error) for job, error in endings.items() if error}
+
+    for table in (stages.STAGES, stages.BASE_STAGES):
+        for name, stage in table.items():
+            monkeypatch.setitem(table, name, stand_in(stage))
+    monkeypatch.setattr(edits.EditableMask, "bring_up_to_date", lambda _: None)
+    base = Base(tmp_path, "a")
+    return SimpleNamespace(
+        run=run,
+        base=base,
+        large=large,
+        failing=failing,
+        redone=lambda name: {label for label, stage in made if stage == name},
+        averaged=lambda: base.change_sidecar.exists() and read_json(base.change_sidecar)["Labels"],
+    )
+
+
+def test_a_new_session_redoes_the_others_surfaces_but_not_their_verdicts(study, tmp_path):
+    (gate := tmp_path / "gate.json").write_text("{}")
+    assert study.run("1", wanted=True, gate_model=gate) == {} and not study.averaged()
+    assert study.run("2") == {} and study.averaged() == ["1", "2"]
+    assert (study.redone("quality"), study.redone("cortex")) == ({"2"}, {None, "1", "2"})
+    assert study.run("1 2", gate_model=gate) == {} and study.redone("cortex") == set()
+
+
+def test_a_stopped_session_is_left_out_and_fails_no_later_command(study):
+    study.large.add("2")
+    assert study.run("1 2", wanted=True) == {"2": QualityGateError}
+    assert study.run("3") == {} and study.averaged() == ["1", "3"]
+
+
+def test_a_session_that_was_let_past_the_gate_stays(study):
+    study.large.add("2")
+    study.run("1 2", wanted=True, ignore_gate=True)
+    assert study.run("1") == {} and study.averaged() == ["1", "2"]
+
+
+def test_a_passing_failure_costs_the_others_nothing(study, tmp_path):
+    study.run("1 2", wanted=True)
+    Animal(tmp_path, "a", "2").path("mask").write_text("edited")
+    study.failing.add(("2", "segment"))
+    assert study.run("1 2") == {"1": PreemacsError, "2": PreemacsError}
+    assert study.averaged() == ["1", "2"] and study.redone("cortex") == set()
+    study.failing.clear()
+    assert study.run("2") == {} and study.redone("cortex") == {None, "1", "2"}
+
+
+def test_switching_off_redoes_every_session(study):
+    study.run("1 2", wanted=True)
+    assert study.run("1", wanted=False) == {} and study.redone("cortex") == {"1", "2"}
+    assert study.run("1 2") == {} and not study.averaged() and study.redone("cortex") == set()
+
+
+def test_times_are_remembered_for_sessions_to_come_and_added_to(study, tmp_path):
+    (table := tmp_path / "times.csv").write_text("subject,session,months\na,1,6\na,2,12\n")
+    study.run("01", wanted=True, table=table)
+    study.run("02")
+    table.write_text("subject,session,months\na,3,24\n")
+    study.run("03", table=table)
+    assert SessionTimes.load(study.base.times).years == {"01": 0.5, "02": 1, "03": 2}
