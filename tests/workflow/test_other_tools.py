@@ -10,8 +10,15 @@ from nibabel.affines import apply_affine
 from nilearn.surface import vol_to_surf
 
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import template_sphere_path
+from PREEMACS.io.layout import Animal, template_sphere_path
 from PREEMACS.io.volume import Volume
+
+
+@pytest.fixture
+def inb(inb, tmp_path):
+    """Under a plain name: Workbench warns of accents, and nilearn takes brackets for wildcards."""
+    (tmp_path / "plain").symlink_to(inb.out)
+    return Animal(tmp_path / "plain", inb.subject)
 
 
 @pytest.fixture

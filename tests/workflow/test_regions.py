@@ -75,7 +75,11 @@ def test_regions_have_what_anatomy_expects(labelled):
     deep, ours = column(animal, "SARM4", "volume_mm3"), column(animal, "aseg", "volume_mm3")
     for side in "LR":
         assert thickness["M1", side] > thickness["V1", side] + 0.6
-        assert min(myelin["M1", side], myelin["V1", side]) > 1.1 * myelin["area_32", side]
+        heavy, light = (
+            [myelin[name, side] for name in names]
+            for names in (("M1", "SI", "V1", "MT", "core"), ("Ins/Pi", "MCC", "area_24", "area_25"))
+        )
+        assert min(heavy) > 1.1 * max(light)
         assert deep["DStr", side] == pytest.approx(ours["Caudate", side] + ours["Putamen", side], rel=0.2)
         assert not animal.region_labels("SARM4", side).exists()
 
@@ -95,11 +99,8 @@ def test_a_custom_atlas_keeps_its_side_its_numbers_and_its_text(labelled):
 
 def test_volumes_and_gyrification_are_a_macaques(inb):
     volumes, aseg = column(inb, "aseg", "volume_mm3"), Volume.load(inb.path("aseg"))
-    assert (
-        volumes["Brain-Mask", None]
-        == Volume.load(inb.path("mask")).data.sum() / 8
-        == pytest.approx(volumes["Brain", None], rel=0.25)
-    )
+    assert volumes["Brain-Mask", None] == pytest.approx(Volume.load(inb.path("mask")).data.sum() / 8, abs=0.5)
+    assert 0.8 < volumes["Brain", None] / volumes["Brain-Mask", None] < 1
     for name, side, number in (("Putamen", "L", 12), ("Hippocampus", "R", 53), ("Brain-Stem", None, 16)):
         assert volumes[name, side] == pytest.approx((aseg.data == number).sum() / 8, rel=0.06)
     assert all(1.6 < index < 2.1 for index in column(inb, "cortex", "gyrification_index").values())

@@ -49,7 +49,7 @@ def test_the_page_is_whole_small_and_offline(inb, opened):
     assert page.locator("svg circle").count() == len(quality["Metrics"])
     assert page.locator("#regions tr").count() == 1 + len(read_table(inb.path("lobe_table")))
     assert f"{len(STAGES) - 1} of {len(STAGES) - 1} steps" in page.inner_text("body")
-    cited = re.findall(r"([\w-]+) et al\.,? \(?(\d{4})", page.inner_text("#methods"))
+    cited = re.findall(r"([\w-]+) (?:et al\.|and Van Essen),? \(?(\d{4})", page.inner_text("#methods"))
     listed = [
         re.match(r"([\w-]+).*?\((\d{4})", entry).groups()
         for entry in page.locator("#methods + ul li").all_inner_texts()
@@ -86,7 +86,7 @@ def test_a_failed_animal_shows_how_far_it_got(copy, opened, monkeypatch):
     assert pictures(page) == [*BEFORE_SURFACES, "outlines"]
     assert '"Spheres and their registration" failed' in page.inner_text("h1 + .note")
     assert page.inner_text("body").count(MARKUP) == 3
-    assert "5 of 8 steps" in page.inner_text("body")
+    assert "5 of 9 steps" in page.inner_text("body")
     assert opened(copy.out / "group.html").inner_text("#animals td.large") == "failed"
 
 
@@ -95,4 +95,4 @@ def test_an_animal_that_fails_at_once_has_a_page_too(inb_scans, opened, monkeypa
     with pytest.raises(PreemacsError):
         PREEMACS.preprocess(inb_scans[0], subject="a", out=tmp_path)
     text = opened(Animal.named(tmp_path, "a").report).inner_text("body")
-    assert MARKUP in text and "0 of 8 steps" in text
+    assert MARKUP in text and "0 of 9 steps" in text

@@ -10,7 +10,7 @@ import pytest
 from bids import BIDSLayout
 
 from PREEMACS.io.files import read_json, read_table, write_json, write_table
-from PREEMACS.io.layout import BIDS_IGNORED, Animal
+from PREEMACS.io.layout import BIDS_IGNORED, Animal, Base
 from PREEMACS.io.volume import Volume
 from PREEMACS.workflow.pool import concurrency
 from PREEMACS.workflow.stage import Job
@@ -68,7 +68,7 @@ def test_pybids_indexes_the_outputs(copy):
     (t1,) = layout.get(subject="inb", desc="preproc", suffix="T1w", extension=".nii.gz")
     assert (Path(t1.path), t1.get_metadata()["SkullStripped"]) == (copy.path("t1"), False)
     assert layout.get("filename", hemi="L", suffix="pial") == [str(copy.path("pial", "L"))]
-    assert len(layout.get(suffix="thickness", space="PREEMACS", den="41k")) == 2
+    assert len(layout.get(suffix="thickness", space="PREEMACS", den="41k", extension=".shape.gii")) == 2
 
 
 def test_the_validator_passes_the_outputs_and_needs_each_ignored_pattern(copy, tmp_path):
@@ -80,6 +80,8 @@ def test_the_validator_passes_the_outputs_and_needs_each_ignored_pattern(copy, t
 
     Volume.load(copy.path("mask")).save(copy.edits / copy.path("mask").name)
     write_table(copy.out / "logs/study.tsv", [{"animal": "sub-inb"}])
+    write_table(copy.out / "group/morph.tsv", [{"animal": "sub-inb"}])
+    Volume.load(copy.path("mask")).save(Base.of(copy).path("mask"))
     assert errors() == []
     (copy.out / ".bidsignore").unlink()
     places = [Path(issue["location"]) for issue in errors()]
