@@ -1,4 +1,6 @@
 import json
+import runpy
+import shlex
 import shutil
 import subprocess
 import sys
@@ -110,6 +112,28 @@ def opened():
 
         yield page_of
     assert faults == []
+
+
+@pytest.fixture(scope="session")
+def install_stand_in():
+    """Makes a folder look like FreeSurfer's, and returns the variables that select it."""
+
+    def install(home, version="7.4.1"):
+        (home / "bin").mkdir(parents=True)
+        (home / "build-stamp.txt").write_text(f"stand-in-{version}-20260101\n")
+        (home / "license.txt").write_text("A stand-in for a licence. It is no key.\n")
+        script = Path(__file__).with_name("freesurfer") / "stand_in.py"
+        for program in runpy.run_path(str(script))["PROGRAMS"]:
+            path = home / "bin" / program
+            path.write_text(f'#!/bin/sh\nexec {shlex.join([sys.executable, str(script), program])} "$@"\n')
+            path.chmod(0o755)
+        return {
+            "FREESURFER_HOME": str(home),
+            "FS_LICENSE": "",
+            "STAND_IN_CALLS": str(home.parent / "calls.txt"),
+        }
+
+    return install
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from pathlib import Path
 from PREEMACS.cli import commands, group_arguments, old_scripts, training_arguments
 from PREEMACS.cli.values import gigabytes, plugin_arguments, positive
 from PREEMACS.version import __version__
-from PREEMACS.workflow.api import ENGINES
+from PREEMACS.workflow.engines import ENGINES
 from PREEMACS.workflow.execution import SCHEDULERS
 
 EXIT_CODES = "exit codes: 0 done, 2 bad usage or input, 3 stopped by the quality gate, 1 anything else"
@@ -22,18 +22,18 @@ def build_parser() -> ArgumentParser:
     top = parser.add_subparsers(required=True, metavar="COMMAND")
     _add(top, "demo", commands.demo, "simulate an animal, run everything, show the error", _demo, _running)
     module = _gate, _gate_model, _references, _running, _cluster
-    _add(top, "run", commands.run, "raw scans to surfaces and thickness", _scans, _engine, _sessions, *module)
+    surfaces = _engine, _dry_run, _sessions
+    _add(top, "run", commands.run, "raw scans to surfaces and thickness", _scans, *surfaces, *module)
     _add(top, "preprocess", commands.preprocess, "Module 1: correction and mask", _scans, *module)
     _add(top, "qc", commands.qc, "Module 2: quality metrics and the gate", _animals, *module)
-    _add(top, "surface", commands.surface, "Module 3: surfaces", _animals, _engine, _sessions, *module)
+    _add(top, "surface", commands.surface, "Module 3: surfaces", _animals, *surfaces, *module)
     _add(
         top,
         "bids",
         commands.bids,
         "every animal of a BIDS dataset",
         _study,
-        _engine,
-        _sessions,
+        *surfaces,
         *module,
         group_arguments.analysis,
     )
@@ -230,7 +230,13 @@ def _one_scan(parser: ArgumentParser) -> None:
 
 
 def _engine(parser: ArgumentParser) -> None:
-    parser.add_argument("--engine", choices=ENGINES, default=ENGINES[0], help="what makes the surfaces")
+    parser.add_argument(
+        "--engine", choices=ENGINES, help="what makes the surfaces (default: as before, or else native)"
+    )
+
+
+def _dry_run(parser: ArgumentParser) -> None:
+    parser.add_argument("--dry-run", action="store_true", help="print FreeSurfer's commands, and run nothing")
 
 
 def _gate(parser: ArgumentParser) -> None:

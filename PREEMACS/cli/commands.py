@@ -1,20 +1,29 @@
 """What each command does and prints. The slow imports wait until their command is called."""
 
 from collections import Counter
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from PREEMACS.cli.group_arguments import ANALYSIS_OPTIONS
 from PREEMACS.errors import InputError, QualityGateError, gravest
 from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.layout import Animal
 from PREEMACS.threads import available_cores
 from PREEMACS.workflow import api
+from PREEMACS.workflow.dry_run import command_lines
+from PREEMACS.workflow.engines import check_engine
 from PREEMACS.workflow.execution import Execution
+from PREEMACS.workflow.jobs import later_jobs, new_job
 from PREEMACS.workflow.references import References
+from PREEMACS.workflow.stage import Job
 
 
-def run(**options: Any) -> None:
+def run(dry_run: bool, **options: Any) -> None:
+    if dry_run:
+        animal = Animal.named(*(options[name] for name in ("out", "subject", "session")))
+        job = new_job(animal, options["t1"], options["t2"], options["mask"], Corrections(), False, None)
+        return _print_commands([job], options["engine"])
     print(f"Report: {api.run(**options).report}")
 
 
@@ -34,15 +43,29 @@ def qc(**options: Any) -> None:
         )
 
 
-def surface(**options: Any) -> None:
+def surface(dry_run: bool, **options: Any) -> None:
+    if dry_run:
+        jobs = later_jobs(options["out"], options["subject"], options["session"], False, None, None)
+        return _print_commands(jobs, options["engine"])
     for result in api.reconstruct(**options):
         print(f"Report: {result.report}")
 
 
-def bids(level: str, engine: str, **options: Any) -> None:
-    from PREEMACS.workflow.study import run_study
+def _print_commands(jobs: list[Job], engine: str | None) -> None:
+    print("\n".join(command_lines([replace(job, engine=engine) for job in jobs])))
+
+
+def bids(level: str, dry_run: bool, **options: Any) -> None:
+    if level == "participant" and not dry_run:
+        check_engine(options["engine"])  # before the slow imports
+    from PREEMACS.workflow.study import listed_jobs, run_study
 
     analysis = {name: options.pop(name) for name in ANALYSIS_OPTIONS}
+    if dry_run:
+        if level == "group":
+            raise InputError("--dry-run belongs to the participant level: leave it out.")
+        names = "bids_dir", "out", "subjects", "sessions", "filter_file"
+        return _print_commands(listed_jobs(*(options[name] for name in names)), options["engine"])
     if level == "group":
         listed = options["bids_dir"] / "participants.tsv"
         if analysis["formula"] and not analysis["participants"] and listed.exists():

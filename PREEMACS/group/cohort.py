@@ -94,6 +94,12 @@ def verdict(animal: Animal) -> str | None:
     return read_json_or_nothing(animal.path("quality")).get("Verdict")
 
 
+def engine(animal: Animal) -> str:
+    """What made its surfaces, with FreeSurfer's version."""
+    version = read_json_or_nothing(animal.freesurfer_sidecar).get("FreeSurferVersion")
+    return f"freesurfer {version}" if version else "native"
+
+
 def time_unit(animal: Animal) -> str:
     return read_json(Base.of(animal).change_sidecar)["TimeUnit"]
 

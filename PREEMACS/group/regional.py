@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from PREEMACS.group.cohort import MEASURES, regional_rows, verdict
+from PREEMACS.group.cohort import MEASURES, engine, regional_rows, verdict
 from PREEMACS.group.design import Design
 from PREEMACS.group.inference import fit
 from PREEMACS.group.participants import Participants
@@ -29,7 +29,9 @@ def tidy_rows(animals: Sequence[Animal], table: Participants | None) -> list[Row
     measures = dict.fromkeys([*REGION, *(column for _, row in rows for column in row)])
     about = {}
     for animal in animals:
-        own = identity(animal) | ({} if isinstance(animal, Base) else {"verdict": verdict(animal)})
+        own = identity(animal) | (
+            {} if isinstance(animal, Base) else {"verdict": verdict(animal), "engine": engine(animal)}
+        )
         listed = table.described(animal) if table else {}
         about[animal] = own | {
             f"participant_{k}" if k in {*own, *measures} else k: v for k, v in listed.items()

@@ -7,13 +7,23 @@ from typing import Any
 import nibabel as nb
 import numpy as np
 from nibabel import freesurfer
-from nibabel.affines import apply_affine
+from nibabel.affines import apply_affine, from_matvec
 from nibabel.orientations import axcodes2ornt, io_orientation, ornt_transform
 
 from PREEMACS.io.files import write_text
 from PREEMACS.io.gifti import label_colours
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
+
+WHITE_LEVEL = 110
+CONFORMED_SIZE = 256
+LIA = np.array([[-1, 0, 0], [0, 0, 1], [0, -1, 0]])  # the axes of a conformed volume
+
+
+def conformed_grid(grid: Volume) -> Volume:
+    """An empty cube on the lattice of `grid`, so that nothing is interpolated again."""
+    corner = np.array(grid.shape) // 2 - LIA @ np.full(3, CONFORMED_SIZE // 2)
+    return Volume(np.zeros((CONFORMED_SIZE,) * 3, "u1"), grid.affine @ from_matvec(LIA, corner))
 
 
 class SubjectFolder:

@@ -59,7 +59,7 @@ EDIT_EXTENSIONS = (".nii.gz", ".nii", ".mgz")
 # What BIDS 1.10 has no names for.
 BIDS_IGNORED = (
     *("*.html", "log", "edits", "*.gii", "*_xfm.*", "*_quality.json", "*_morph.tsv", GROUP_TABLE),
-    *("*.dscalar.nii", "*.spec", "*_seg-*", "group", "longitudinal"),
+    *("*.dscalar.nii", "*.spec", "*_seg-*", "group", "longitudinal", "*_thickness.json"),
 )
 
 
@@ -111,6 +111,23 @@ class Animal:
     @property
     def freesurfer(self) -> Path:
         return self.out / "sourcedata" / "freesurfer" / self.name
+
+    @property
+    def recon_all(self) -> Path:
+        """Where the FreeSurfer engine works, with voxels declared as 1 mm."""
+        return self.out / "sourcedata" / "recon-all" / self.name
+
+    @property
+    def last_engine(self) -> Path:
+        return self.log / "engine.json"
+
+    @property
+    def freesurfer_sidecar(self) -> Path:
+        """It is there if, and only if, FreeSurfer made the surfaces."""
+        return self.anat / f"{self.name}_desc-freesurfer_thickness.json"
+
+    def freesurfer_thickness(self, side: str) -> Path:
+        return self.anat / f"{self.name}_hemi-{side}_desc-freesurfer_thickness.shape.gii"
 
     def path(self, key: str, side: str | None = None) -> Path:
         ending = f"hemi-{side}_{HEMISPHERE_NAMES[key]}" if side else NAMES[key]

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
+from PREEMACS.freesurfer.installation import UNTRIED
 from PREEMACS.io.files import read_json, read_json_or_nothing, read_table
 from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import EDITABLE, OWN_SEGMENTATIONS, PICTURES, SIDES, Animal, base_under
@@ -101,6 +102,8 @@ def _add_quality(content: dict[str, Any], animal: Animal, head: Brain) -> None:
 
 
 def _add_surfaces(content: dict[str, Any], animal: Animal, head: Brain) -> None:
+    content["freesurfer"] = read_json_or_nothing(animal.freesurfer_sidecar)
+    content["warnings"] += [UNTRIED] if content["freesurfer"] else []
     if all(path.exists() for path in animal.paths("white", "pial")):
         _add_picture(content, "outlines", outline_figure(animal, head))
     if animal.path("lobe_table").exists():

@@ -56,16 +56,12 @@ def folding_features(white: Mesh, depth_mm: np.ndarray) -> np.ndarray:
 def register_sphere(
     sphere: Mesh, features: np.ndarray, in_template_mm: np.ndarray, atlas: FoldingAtlas, side: str
 ) -> Mesh:
-    """Turn the sphere to where the volume registration puts its vertices, then warp it."""
+    """Turn the sphere, then warp it."""
     if side == "R":
         return register_sphere(
             sphere.mirrored(), features, in_template_mm * [-1, 1, 1], atlas, "L"
         ).mirrored()
-    target = template_sphere("L", "41k")
-    matches = KDTree(atlas.white_mm).query(in_template_mm[::10])[1]
-    start = sphere.at(
-        Rotation.align_vectors(target.points[matches], sphere.points[::10])[0].apply(sphere.points)
-    )
+    target, start = template_sphere("L", "41k"), turned(sphere, in_template_mm, atlas, "L")
     diffuse, springs = spherical.diffuser(start, STEP_REACH_EDGES), spherical.laplacian(start)
     sphere, areas = start, spherical.signed_areas(start)
     for feature, rounds, steps in SCHEDULE:
@@ -78,6 +74,13 @@ def register_sphere(
             force -= ELASTICITY * (springs @ (sphere.points - start.points))
             sphere = spherical.slide(sphere, diffuse(spherical.tangential(sphere, force)))
     return sphere
+
+
+def turned(sphere: Mesh, in_template_mm: np.ndarray, atlas: FoldingAtlas, side: str) -> Mesh:
+    """Rotated to where the volume registration puts its vertices."""
+    as_left = in_template_mm[::10] * [1 if side == "L" else -1, 1, 1]
+    targets = template_sphere(side, "41k").points[KDTree(atlas.white_mm).query(as_left)[1]]
+    return sphere.at(Rotation.align_vectors(targets, sphere.points[::10])[0].apply(sphere.points))
 
 
 def _matching_force(sphere: Mesh, own: np.ndarray, lookup: Volume) -> np.ndarray:

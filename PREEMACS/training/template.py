@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
+from PREEMACS.freesurfer.parameterization import file_name, write_parameterization
 from PREEMACS.io.files import check_writable
-from PREEMACS.io.layout import started_animals
+from PREEMACS.io.layout import SIDES, started_animals
 from PREEMACS.training.lab_template import build_lab_template, lab_brains
 from PREEMACS.training.recipe import Source, fingerprint, write_recipe
 from PREEMACS.training.sources import aligned_brains
@@ -27,6 +28,8 @@ def train_template(data: Path, out: Path, work_dir: Path, seed: int, nprocs: int
     template, brains = (_from_outputs if is_output else _from_public_brains)(data, work_dir, seed, nprocs)
     shutil.copytree(template.folder, out, dirs_exist_ok=True)
     write_recipe(out / "template_recipe.json", "template DATA --out OUT", brains, seed)
+    for side in SIDES:
+        write_parameterization(Template(out), side, out / file_name(side))
 
 
 def _from_outputs(data: Path, work_dir: Path, seed: int, nprocs: int) -> tuple[Template, Sequence[Source]]:

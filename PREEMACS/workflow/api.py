@@ -10,6 +10,7 @@ from PREEMACS.errors import InputError, combined
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.layout import Animal
 from PREEMACS.workflow import results
+from PREEMACS.workflow.engines import check_engine, with_engine
 from PREEMACS.workflow.execution import Execution
 from PREEMACS.workflow.jobs import PathLike, Paths, gate_file, later_jobs, model_folder, new_job
 from PREEMACS.workflow.references import References, warn_of_missing_atlases
@@ -18,7 +19,6 @@ from PREEMACS.workflow.stage import Job
 PREPROCESS = ("preprocess",)
 QUALITY = ("register", "segment", "quality")
 SURFACE = ("cortex", "spheres", "measure", "regions", "export")
-ENGINES = ("native",)
 
 
 def run(
@@ -29,7 +29,7 @@ def run(
     out: PathLike,
     session: str | None = None,
     mask: PathLike | None = None,
-    engine: str = "native",
+    engine: str | None = None,
     ignore_gate: bool = False,
     nprocs: int | None = None,
     work_dir: PathLike | None = None,
@@ -50,6 +50,7 @@ def run(
 ) -> results.SurfaceResult:
     """Run all three modules on one animal. Each of `t1` and `t2` is files, or folders of runs.
 
+    `engine` is "native" or "freesurfer". Left out, it is the one last used for this animal, or "native".
     Raises InputError for unusable input, and QualityGateError when the gate expects large errors.
     """
     check_engine(engine)
@@ -60,7 +61,14 @@ def run(
         animal, t1, t2, mask, corrections, ignore_gate, model_folder(mask_model), gate_file(gate_model)
     )
     references = References(template, atlas_dir, atlas)
-    _execute([job], PREPROCESS + QUALITY + SURFACE, execution, references, longitudinal, session_times)
+    _execute(
+        with_engine([job], engine),
+        PREPROCESS + QUALITY + SURFACE,
+        execution,
+        references,
+        longitudinal,
+        session_times,
+    )
     return results.surface_result(animal)
 
 
@@ -132,7 +140,7 @@ def reconstruct(
     subject: str | Sequence[str] | None = None,
     *,
     session: str | None = None,
-    engine: str = "native",
+    engine: str | None = None,
     ignore_gate: bool = False,
     nprocs: int | None = None,
     work_dir: PathLike | None = None,
@@ -154,13 +162,8 @@ def reconstruct(
     execution = Execution.checked(nprocs, work_dir, plugin, plugin_args)
     jobs = later_jobs(out, subject, session, ignore_gate, mask_model, gate_model)
     references = References(template, atlas_dir, atlas)
-    _execute(jobs, QUALITY + SURFACE, execution, references, longitudinal, session_times)
+    _execute(with_engine(jobs, engine), QUALITY + SURFACE, execution, references, longitudinal, session_times)
     return [results.surface_result(job.animal) for job in jobs]
-
-
-def check_engine(engine: str) -> None:
-    if engine not in ENGINES:
-        raise InputError(f"There is no surface engine called {engine!r}: choose from {', '.join(ENGINES)}.")
 
 
 def _sparing_surfaces(job: Job) -> Job:

@@ -13,7 +13,7 @@ from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.io.files import write_json, write_text
 from PREEMACS.io.layout import Animal
 from PREEMACS.workflow.stage import Job, remove_outdated
-from PREEMACS.workflow.stages import stages_of
+from PREEMACS.workflow.stages import stages_last_run, stages_of
 
 REPORT = "report"
 NEARLY_FULL_BYTES = 50e6
@@ -50,7 +50,8 @@ def attempt(job: Job, name: str, stopped: BaseException | None) -> BaseException
             if name == REPORT:
                 report(job, stopped)
             else:
-                stages[name].bring_up_to_date(job, list(stages.values())[list(stages).index(name) + 1 :])
+                later = list(stages_last_run(job).values())[list(stages).index(name) + 1 :]
+                stages[name].bring_up_to_date(job, later)
     except KeyboardInterrupt as error:
         return error
     except Exception as error:
@@ -60,13 +61,14 @@ def attempt(job: Job, name: str, stopped: BaseException | None) -> BaseException
 
 def report(job: Job, stopped: BaseException | None) -> None:
     """The page shows how far the run came, and what stopped it."""
-    remove_outdated(job, list(stages_of(job).values())[1:-1], {})  # an edit reaches further than this command
+    stages = stages_last_run(job)
+    remove_outdated(job, list(stages.values())[1:-1], {})  # an edit reaches further than this command
     if stopped and not isinstance(stopped, QualityGateError):
         write_json(job.animal.failure, {"Message": str(stopped)})
     else:
         job.animal.failure.unlink(missing_ok=True)
         job.animal.error_log.unlink(missing_ok=True)
-    stages_of(job)[REPORT].bring_up_to_date(job, [])
+    stages[REPORT].bring_up_to_date(job, [])
 
 
 def explained(error: Exception, animal: Animal, step: str) -> PreemacsError:

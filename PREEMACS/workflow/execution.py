@@ -14,7 +14,7 @@ from PREEMACS.errors import InputError
 from PREEMACS.io.files import check_writable
 
 LOCAL_PLUGINS = ("Linear", "MultiProc")
-JOB_MINUTES = 60  # many times the longest stage's, for slow nodes and many runs
+JOB_MINUTES = 60  # many times the longest native stage's, for slow nodes and many runs
 MAX_JOBS = 100  # the scheduler is asked about each of them in turn
 PLAIN_PATH = re.compile(r"[\w./+=@:-]+", re.ASCII)  # nipype quotes no path in its job scripts
 
@@ -72,7 +72,7 @@ class Execution:
         execution._check_scheduler()
         return execution
 
-    def node_args(self, threads: int, memory_gb: float) -> dict[str, Any]:
+    def node_args(self, threads: int, memory_gb: float, minutes: int = JOB_MINUTES) -> dict[str, Any]:
         """A job's request, followed by the user's own arguments so that those win."""
         if not self.scheduler:
             return {}
@@ -80,9 +80,9 @@ class Execution:
         request = self.plugin_args.get(
             "request", scheduler.request + scheduler.thread_request * (threads > 1)
         )
-        amounts = {"threads": threads, "memory_mb": ceil(memory_gb * 1e9 / 2**20), "minutes": JOB_MINUTES}
+        amounts = {"threads": threads, "memory_mb": ceil(memory_gb * 1e9 / 2**20), "minutes": minutes}
         words = (
-            request.format(**amounts, seconds=60 * JOB_MINUTES),
+            request.format(**amounts, seconds=60 * minutes),
             self.plugin_args.get(scheduler.arguments, ""),
         )
         return {scheduler.arguments: " ".join(words).strip(), "overwrite": True}

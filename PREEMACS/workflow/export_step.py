@@ -7,7 +7,7 @@ import numpy as np
 from PREEMACS.anatomy.structures import Structure, freesurfer_labels
 from PREEMACS.anatomy.template import DENSITIES, LOBES, Template
 from PREEMACS.io.files import read_table
-from PREEMACS.io.freesurfer import SubjectFolder
+from PREEMACS.io.freesurfer import WHITE_LEVEL, SubjectFolder
 from PREEMACS.io.gifti import read_mesh, read_values, write_mesh
 from PREEMACS.io.layout import MAPS, SIDES, Animal, template_sphere_path
 from PREEMACS.io.volume import Volume
@@ -18,7 +18,6 @@ from PREEMACS.workflow.stage import Job
 from PREEMACS.workflow.surface_steps import load_hemispheres
 from PREEMACS.workflow.volume_steps import load_head
 
-FREESURFER_WHITE_LEVEL = 110
 IN_SPEC = ("t1", "midthickness", "white", "pial", "inflated", "sphere", "sulc", "curv", "lobes")
 
 
@@ -53,7 +52,7 @@ def _for_freesurfer(animal: Animal, maps: list[str], draft: Animal) -> None:
     halves = load_hemispheres(animal)
     t1, aseg = (Volume.load(animal.path(key)) for key in ("t1", "aseg"))
     white_level = np.median(t1.data[np.isin(aseg.data, freesurfer_labels()[Structure.WHITE].numbers)])
-    scaled = t1.like(np.clip(t1.data * FREESURFER_WHITE_LEVEL / white_level, 0, 255).round().astype("u1"))
+    scaled = t1.like(np.clip(t1.data * WHITE_LEVEL / white_level, 0, 255).round().astype("u1"))
     folder = SubjectFolder(draft.freesurfer, scaled)
     volumes = {
         "orig": scaled,

@@ -135,5 +135,5 @@ def _node(chain: Chain, name: str, execution: Execution) -> nipype.Node:
     if chain.stopped:
         interface.inputs.stopped = chain.stopped
     node = nipype.Node(interface, f"{job.animal.name}_{name}", n_procs=threads, mem_gb=memory_gb)
-    node.plugin_args = execution.node_args(threads, memory_gb)
+    node.plugin_args = execution.node_args(threads, memory_gb, needs.minutes)
     return node

@@ -9,7 +9,7 @@ from typing import Any
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
-from PREEMACS.group.cohort import MEASURES, Cohort, maps, time_unit
+from PREEMACS.group.cohort import MEASURES, Cohort, engine, maps, time_unit
 from PREEMACS.group.design import Design, Formula, label_of
 from PREEMACS.group.participants import Participants
 from PREEMACS.group.regional import tidy_rows
@@ -47,6 +47,10 @@ def run_group(
     parsed, overview = Formula.parsed(formula) if formula is not None else None, write_overview(out)
     template, everyone = Template.used_in(out), started_animals(out)
     cohort = Cohort.of(_chosen(everyone, subjects, sessions), ignore_gate).of_one_template(template)
+    if len(engines := sorted(set(map(engine, cohort.animals)))) > 1:
+        log.warning(
+            "Surfaces differ by engine, and these animals mix %s: redo them with one.", " and ".join(engines)
+        )
     table = Participants.read(participants, everyone) if participants else None
     model = None
     if parsed:

@@ -7,15 +7,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nibabel.affines import from_matvec
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import checksum, copy_file, read_json, write_json
+from PREEMACS.io.freesurfer import conformed_grid
 from PREEMACS.io.layout import Animal
 from PREEMACS.io.scans import read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.workflow import api
 from PREEMACS.workflow.edits import EditableMask, apply_edits
+from PREEMACS.workflow.engines import check_engine
 from PREEMACS.workflow.locks import running
 
 NAMES = {
@@ -24,8 +25,6 @@ NAMES = {
     "mask": "brain_mask.nii.gz",
     "brain": "T1_brain.nii.gz",
 }
-SIZE = 256
-LIA = np.array([[-1, 0, 0], [0, 0, 1], [0, -1, 0]])  # FreeSurfer's conformed axes
 RESULTS = "preemacs"
 ADOPTED = "adopted"  # marks, among the checksums of what we wrote, a folder of the 2021 M1
 OWNER = "preemacs.json"  # marks a FreeSurfer subject that M3 may replace
@@ -72,6 +71,7 @@ class OldFolder:
             raise InputError(
                 f"{subject} holds results that M3 did not write: move it, or set another SUBJECTS_DIR."
             )
+        check_engine(options.get("engine"))
         self.draw_mask(options["nprocs"])
         api.reconstruct(self.animal.out, **options)
         write_json(subject / OWNER, {"Results": str(self.animal.out)})
@@ -130,12 +130,8 @@ class OldFolder:
         return np.array(sidecar["InputToOutput"]) if self._is_from_2021 else np.eye(4)
 
     def _conformed(self, key: str) -> Volume:
-        """On the working grid's own lattice, so that nothing is interpolated again."""
         image = Volume.load(self.animal.path(key))
-        corner = np.array(image.shape) // 2 - LIA @ np.full(3, SIZE // 2)
-        return image.resampled(
-            Volume(np.zeros((SIZE,) * 3, bool), image.affine @ from_matvec(LIA, corner)), order=0
-        )
+        return image.resampled(conformed_grid(image), order=0)
 
     def _file(self, key: str) -> Path:
         return self.path / NAMES[key]

@@ -11,6 +11,7 @@ from PREEMACS.group.session_times import SessionTimes, check_times
 from PREEMACS.io.layout import Animal, Base, base_under, started_animals
 from PREEMACS.io.user_tables import SESSION, read_animal_table
 from PREEMACS.workflow.edits import apply_edits
+from PREEMACS.workflow.engines import FREESURFER, engine_of
 from PREEMACS.workflow.locks import running
 from PREEMACS.workflow.record import Record
 from PREEMACS.workflow.runner import Endings
@@ -42,6 +43,7 @@ class Longitudinal:
             raise InputError(f"{table} is for longitudinal runs: add --longitudinal, with --session labels.")
         if wanted and not all(job.animal.session for job in jobs):
             log.warning("An animal without sessions is run on its own: --longitudinal needs session labels.")
+        _check_engines([job for job in jobs if Base.of(job.animal) in chosen and job.animal.session])
         return cls({base: _times(base, animals, table, bids_dir) for base in chosen})
 
     def run(self, jobs: Sequence[Job], names: tuple[str, ...], process: Process) -> Endings:
@@ -89,6 +91,15 @@ class Longitudinal:
         return Job(base, sessions=tuple(sessions))
 
 
+def _check_engines(jobs: Sequence[Job]) -> None:
+    for job in (*jobs, *_other_sessions(jobs)):
+        if engine_of(job) == FREESURFER:
+            raise InputError(
+                f"{job.animal.name} would be run longitudinally by FreeSurfer, which only the native engine "
+                "can do: add --engine native, or --no-longitudinal."
+            )
+
+
 def _times(base: Base, animals: Sequence[Animal], table: Path | None, bids_dir: Path | None) -> SessionTimes:
     labels = {animal.session for animal in animals if animal.subject == base.subject and animal.session}
     stored = SessionTimes.load(base.times).matched(labels)
@@ -127,7 +138,8 @@ def _other_sessions(jobs: Sequence[Job]) -> list[Job]:
             animal,
             ignore_gate=model.ignore_gate or bool(base_under(animal) and verdict(animal) == "large"),
             gate_model=model.gate_model,
-            ignored_inputs=(GATE_ROLE,),
+            ignored_inputs=(GATE_ROLE, *model.ignored_inputs),
+            engine=model.engine,
         )
         for animal in (started_animals(jobs[0].animal.out) if jobs else [])
         if (model := models.get(animal.subject)) and animal.session and animal not in given

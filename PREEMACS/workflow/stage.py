@@ -12,6 +12,7 @@ from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.files import checksum
 from PREEMACS.io.layout import EDITABLE, Animal, describe_dataset
 from PREEMACS.version import __version__
+from PREEMACS.workflow.execution import JOB_MINUTES
 from PREEMACS.workflow.locks import writing
 from PREEMACS.workflow.record import Record
 
@@ -36,6 +37,7 @@ class Job:
     kept: tuple[str, ...] = ()  # stages that a new version alone does not redo
     ignored_inputs: tuple[str, ...] = ()  # roles whose change alone redoes nothing
     sessions: tuple[Animal, ...] = ()  # if `animal` is their average
+    engine: str | None = None  # if the command names one
 
     @property
     def options(self) -> dict[str, Any]:
@@ -50,6 +52,7 @@ class Needs:
     memory_gb: float = 1.0
     threads: int = 1  # the most that it can keep busy
     bytes_per_voxel: float = 0.0  # of the raw scans, on top of `memory_gb`
+    minutes: int = JOB_MINUTES
 
     def memory_gb_for(self, job: Job) -> float:
         return self.memory_gb + self.bytes_per_voxel * job.voxels / 1e9

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.atlases.atlas import Shelf
+from PREEMACS.freesurfer.installation import stamp_path
+from PREEMACS.freesurfer.steps import patch_files
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.layout import MAPS, PICTURES, Base, base_under
 from PREEMACS.io.scan_files import stored_parts
@@ -16,6 +18,7 @@ from PREEMACS.quality.gate import shipped_gate_path
 from PREEMACS.workflow import (
     base_steps,
     export_step,
+    freesurfer_step,
     measure_step,
     preprocess_step,
     region_step,
@@ -24,6 +27,7 @@ from PREEMACS.workflow import (
     volume_steps,
 )
 from PREEMACS.workflow.edits import EditableMask
+from PREEMACS.workflow.engines import FREESURFER, engine_of
 from PREEMACS.workflow.stage import Job, Needs, Stage
 
 GATE_ROLE = "gate.json"
@@ -72,14 +76,24 @@ def _report_inputs(job: Job) -> dict[str, Path]:
     )
     inputs = _outputs(*shown, "sidecar", "quality", "surface_quality")(job)
     tables = map(job.animal.region_table, job.animal.segmentations)
-    return inputs | _named(job.animal.failure, *map(job.animal.picture, PICTURES), *tables)
+    return inputs | _named(
+        job.animal.failure, job.animal.freesurfer_sidecar, *map(job.animal.picture, PICTURES), *tables
+    )
 
 
 def _cortex_inputs(job: Job) -> dict[str, Path]:
     inputs = _outputs(*_ANATOMY, "t2", base=(*_ANATOMY, "t2", *_CORTEX))(job) | _named(boundary_weights())
-    if edit := job.animal.edit("white_mask"):
-        inputs |= {"white edit": edit, "drawn on": EditableMask(job.animal, "white_mask").drawn_on}
-    return inputs
+    return inputs | _white_edit(job)
+
+
+def _recon_all_inputs(job: Job) -> dict[str, Path]:
+    inputs = _outputs(*_ANATOMY, "t2", template="folding_path")(job) | _named(stamp_path(), *patch_files())
+    return inputs | _white_edit(job)
+
+
+def _white_edit(job: Job) -> dict[str, Path]:
+    edit = job.animal.edit("white_mask")
+    return {"white edit": edit, "drawn on": EditableMask(job.animal, "white_mask").drawn_on} if edit else {}
 
 
 def _session_scans(job: Job) -> dict[str, Path]:
@@ -178,6 +192,20 @@ _REPORT = Stage(
     "report", "Report", partial(report_step.write_report, _STEPS), _report_inputs, Needs(memory_gb=1.5)
 )
 STAGES = {stage.name: stage for stage in (*_STEPS, _REPORT)}
+_FREESURFER_STEPS = {stage.name: stage for stage in _STEPS} | {
+    "cortex": Stage(
+        "cortex",
+        "Surfaces and spheres by FreeSurfer",
+        partial(freesurfer_step.run_recon_all, _recon_all_inputs),
+        _recon_all_inputs,
+        Needs(memory_gb=4.5, threads=4, minutes=24 * 60),  # not measured
+        check=volume_steps.pass_gate,
+    ),
+    "spheres": Stage("spheres", "Inflated surfaces", surface_steps.inflate_surfaces, _outputs("white")),
+}
+FREESURFER_STAGES = _FREESURFER_STEPS | {
+    "report": replace(_REPORT, make=partial(report_step.write_report, tuple(_FREESURFER_STEPS.values())))
+}
 # For the average of an animal's sessions. Its first stage has the name that mask edits look for.
 BASE_STAGES = {
     stage.name: stage
@@ -200,4 +228,11 @@ BASE_STAGES = {
 
 
 def stages_of(job: Job) -> dict[str, Stage]:
-    return BASE_STAGES if job.sessions else STAGES
+    if job.sessions:
+        return BASE_STAGES
+    return FREESURFER_STAGES if engine_of(job) == FREESURFER else STAGES
+
+
+def stages_last_run(job: Job) -> dict[str, Stage]:
+    """What is in OUT is judged by the engine that made it, so that the other's failure removes nothing."""
+    return stages_of(replace(job, engine=None))

@@ -17,6 +17,7 @@ from PREEMACS.io.files import check_writable, write_table
 from PREEMACS.io.layout import Animal, check_format, describe_dataset
 from PREEMACS.io.user_tables import SESSION, SUBJECT, Row, read_animal_table
 from PREEMACS.workflow import api, results
+from PREEMACS.workflow.engines import with_engine
 from PREEMACS.workflow.execution import Execution
 from PREEMACS.workflow.jobs import gate_file, model_folder, new_job
 from PREEMACS.workflow.longitudinal import Longitudinal
@@ -51,6 +52,7 @@ def run_study(
     filter_file: Path | None,
     corrections: Corrections,
     corrections_table: Path | None,
+    engine: str | None,
     ignore_gate: bool,
     mask_model: Path | None,
     gate_model: Path | None,
@@ -82,7 +84,8 @@ def run_study(
         except InputError as error:
             log.warning(error)
             started[name] = error
-    jobs = [job for job in started.values() if isinstance(job, Job)]
+    jobs = with_engine([job for job in started.values() if isinstance(job, Job)], engine)
+    started |= {job.animal.name: job for job in jobs}
     plan = Longitudinal.checked(longitudinal, session_times, jobs, root)
     references.bring_into(out, makes_regions=bool(jobs))
     stages = api.PREPROCESS + api.QUALITY + api.SURFACE
@@ -98,6 +101,14 @@ def run_study(
         _save(outcomes, out)
     _write_pages(visits, outcomes, out)
     return outcomes
+
+
+def listed_jobs(
+    bids_dir: Path, out: Path, subjects: Sequence[str], sessions: Sequence[str], filter_file: Path | None
+) -> list[Job]:
+    """For a dry run, which opens no scan."""
+    visits = bids.find_visits(bids_dir.resolve(), subjects, sessions, bids.read_filters(filter_file))
+    return [Job(Animal.named(out, v.subject, v.session), tuple(v.t1), tuple(v.t2)) for v in visits if v.t1]
 
 
 def read_corrections(path: Path, root: Path) -> dict[tuple[str, str | None], dict[str, Any]]:

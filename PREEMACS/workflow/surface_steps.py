@@ -1,5 +1,7 @@
 """Module 3's surfaces and spheres as steps from files to files."""
 
+import numpy as np
+
 from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.template import Template
@@ -9,6 +11,7 @@ from PREEMACS.io.layout import SIDES, Animal, base_under
 from PREEMACS.io.scans import read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.inflation import inflate
+from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import map_to_sphere
 from PREEMACS.surface.boundaries import Boundaries, find_boundaries
 from PREEMACS.surface.cortex import Hemisphere, reconstruct_cortex
@@ -21,6 +24,7 @@ from PREEMACS.surface.spherical_registration import (
 from PREEMACS.surface.t2_check import without_poor_t2
 from PREEMACS.surface.white_edit import edited_boundaries
 from PREEMACS.workflow.edits import EditableMask
+from PREEMACS.workflow.engines import NATIVE, note_engine
 from PREEMACS.workflow.stage import Job
 from PREEMACS.workflow.volume_steps import load_anatomy, load_brain, warn_of_verdict
 
@@ -36,9 +40,14 @@ def place_surfaces(job: Job, draft: Animal) -> None:
         anatomy = without_poor_t2(load_anatomy(job.animal))
         halves = reconstruct_cortex(anatomy, _boundaries(job.animal, anatomy, draft))
     for side, half in halves.items():
-        for name in ("white", "pial", "midthickness"):
-            write_mesh(draft.path(name, side), getattr(half, name), side, name)
-        write_labels(draft.path("cortex", side), half.cortex, ("medial_wall", "cortex"), side)
+        write_hemisphere(half, side, draft)
+    note_engine(job.animal, NATIVE)
+
+
+def write_hemisphere(half: Hemisphere, side: str, draft: Animal) -> None:
+    for name in ("white", "pial", "midthickness"):
+        write_mesh(draft.path(name, side), getattr(half, name), side, name)
+    write_labels(draft.path("cortex", side), half.cortex, ("medial_wall", "cortex"), side)
 
 
 def _boundaries(animal: Animal, anatomy: Anatomy, draft: Animal) -> Boundaries:
@@ -63,15 +72,27 @@ def map_spheres(job: Job, draft: Animal) -> None:
     in_template = source_points(animal.path("from_template"), Volume.load(animal.path("t1")).rescaled(1.0))
     for side in SIDES:
         white = read_mesh(animal.path("white", side))
-        inflated, depth_mm = inflate(white)
+        inflated, depth_mm = _write_inflated(white, side, draft)
         if base:
             sphere, registered = (read_mesh(base.path(name, side)) for name in ("sphere", "registered"))
         else:
             sphere, features = map_to_sphere(inflated, white.face_areas), folding_features(white, depth_mm)
             registered = register_sphere(sphere, features, in_template.sample(white.points), atlas, side)
-        for name, mesh in (("inflated", inflated), ("sphere", sphere), ("registered", registered)):
+        for name, mesh in (("sphere", sphere), ("registered", registered)):
             write_mesh(draft.path(name, side), mesh, side, name)
-        write_values(draft.path("sulc", side), {"sulc": depth_mm}, side)
+
+
+def inflate_surfaces(job: Job, draft: Animal) -> None:
+    """For surfaces that came with their spheres."""
+    for side in SIDES:
+        _write_inflated(read_mesh(job.animal.path("white", side)), side, draft)
+
+
+def _write_inflated(white: Mesh, side: str, draft: Animal) -> tuple[Mesh, np.ndarray]:
+    inflated, depth_mm = inflate(white)
+    write_mesh(draft.path("inflated", side), inflated, side, "inflated")
+    write_values(draft.path("sulc", side), {"sulc": depth_mm}, side)
+    return inflated, depth_mm
 
 
 def load_hemispheres(animal: Animal) -> dict[str, Hemisphere]:

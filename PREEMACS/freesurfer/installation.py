@@ -1,0 +1,90 @@
+"""The user's FreeSurfer, which is only ever read."""
+
+import os
+import re
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from PREEMACS.errors import InputError
+
+VERSIONS = (6, 7, 8)
+STAMP = "build-stamp.txt"
+UNTRIED = "The FreeSurfer engine has not yet been run against FreeSurfer itself: check its surfaces well."
+LICENCE_REMEDY = (
+    "get one at https://surfer.nmr.mgh.harvard.edu/registration.html and set FS_LICENSE to its path, "
+    "or use --engine native, which needs none."
+)
+# They change the names, formats or defaults of what FreeSurfer's programs write.
+DISTURBING_VARIABLES = ("FS_POSIX", "FS_GII", "NO_SPHERE", "MRIS_REGISTER_NEW_BEHAVIOR", "DIAG")
+
+
+def stamp_path() -> Path:
+    """A path that does not exist, if no FreeSurfer is set up."""
+    return Path(os.environ.get("FREESURFER_HOME") or os.devnull, STAMP).absolute()
+
+
+@dataclass(frozen=True)
+class Installation:
+    home: Path
+    stamp: str
+    version: str
+
+    @classmethod
+    def find(cls) -> "Installation":
+        remedy = "install FreeSurfer 7 or 8 and set FREESURFER_HOME to its folder, or use --engine native."
+        if not os.environ.get("FREESURFER_HOME"):
+            raise InputError(
+                f"The FreeSurfer engine needs FreeSurfer, and FREESURFER_HOME is not set: {remedy}"
+            )
+        path = stamp_path()
+        try:
+            stamp = path.read_text("utf-8", "replace").strip()
+        except OSError as error:
+            raise InputError(f"{path} cannot be read ({error.strerror}): {remedy}") from None
+        # Platforms have dots too, as in darwin-10.15, so a release has three numbers.
+        releases = re.findall(r"(?:^|-)v?(\d+\.\d+\.\d+)", stamp)
+        if not releases or int(releases[-1].split(".")[0]) not in VERSIONS:
+            raise InputError(f"{path} names {stamp[:80]!r}, which is not a release of 6, 7 or 8: {remedy}")
+        return cls(path.parent, stamp, releases[-1])
+
+    @property
+    def major(self) -> int:
+        return int(self.version.split(".")[0])
+
+    def program(self, name: str) -> Path:
+        return self.home / "bin" / name
+
+    def check(self, programs: Iterable[str]) -> None:
+        """The licence is not opened: whether it is valid is for FreeSurfer to say."""
+        if missing := sorted({name for name in programs if not os.access(self.program(name), os.X_OK)}):
+            raise InputError(
+                f"{self.home / 'bin'} has no {', '.join(missing)} that can be run: reinstall FreeSurfer."
+            )
+        # FreeSurfer looks no further once FS_LICENSE is set.
+        named = os.environ.get("FS_LICENSE")
+        places = [Path(named)] if named else [self.home / "license.txt", self.home / ".license"]
+        if not any(path.is_file() and os.access(path, os.R_OK) for path in places):
+            raise InputError(
+                f"FreeSurfer has no licence file that can be read at {places[0]}: {LICENCE_REMEDY}"
+            )
+
+    def environment(self) -> dict[str, str]:
+        """For commands that run in a subject's folder, whether or not SetUpFreeSurfer.sh was sourced."""
+        variables = {name: value for name, value in os.environ.items() if name not in DISTURBING_VARIABLES}
+        if licence := variables.pop("FS_LICENSE", None):
+            variables["FS_LICENSE"] = str(Path(licence).absolute())
+        folders = {"PATH": ["bin", "mni/bin"], "PERL5LIB": ["mni/share/perl5"]}
+        if sys.platform == "darwin":
+            folders["DYLD_LIBRARY_PATH"] = ["lib/gcc/lib", "lib/misc/lib"]
+        for name, own in folders.items():
+            parts = [*(str(self.home / folder) for folder in own), variables.get(name)]
+            variables[name] = os.pathsep.join(filter(None, parts))
+        home = str(self.home)
+        return variables | {
+            "FREESURFER_HOME": home,
+            "FREESURFER": home,
+            "FIX_VERTEX_AREA": "",
+            "SUBJECTS_DIR": "..",
+        }

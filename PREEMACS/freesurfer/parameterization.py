@@ -1,0 +1,67 @@
+"""A template's folding as the nine-frame TIFF to which mris_register matches a sphere."""
+
+from pathlib import Path
+
+import numpy as np
+import tifffile
+
+from PREEMACS.anatomy.template import Template
+from PREEMACS.freesurfer.steps import HEMISPHERES
+from PREEMACS.io.files import atomic, read_json_or_nothing
+from PREEMACS.io.gifti import read_mesh
+from PREEMACS.mesh.inflation import inflate
+from PREEMACS.mesh.sphere import RADIUS, resampling
+from PREEMACS.surface.spherical_registration import FoldingAtlas, folding_features, template_sphere
+
+ROWS, COLUMNS = 512, 256  # longitude and colatitude
+SMOOTHING_ROUNDS = 6  # the variance of a few brains is noisy
+STEP = 2.0**-8  # values are rounded to this, which compresses well
+BOTTOM_LEFT = (274, "H", 1, 4, False)  # the Orientation tag, without which FreeSurfer mirrors the atlas
+
+
+def file_name(side: str) -> str:
+    return f"{HEMISPHERES[side]}.parameterization.tif"
+
+
+def write_parameterization(template: Template, side: str, path: Path) -> None:
+    """Like FreeSurfer, this labels the floats as integers."""
+    with atomic(path) as partial, tifffile.TiffWriter(partial) as tiff:
+        for frame in frames(template, side):
+            tiff.write(
+                frame.view("i4"),
+                compression=tifffile.COMPRESSION.DEFLATE,
+                rowsperstrip=ROWS,
+                metadata=None,
+                software=False,
+                extratags=[BOTTOM_LEFT],
+            )
+
+
+def frames(template: Template, side: str) -> np.ndarray:
+    """Mean, variance and count, of the inflated surface's curvature, of sulcal depth and of curvature.
+
+    `mris_register -curv` skips the first three, which are from the average surface alone.
+    """
+    atlas, sphere = FoldingAtlas.of(template), template_sphere(side, "41k")
+    inflated = folding_features(*inflate(read_mesh(template.surface_path("L", "41k", "white"))))[:, 1]
+    variance = sphere.smooth(atlas.variance, SMOOTHING_ROUNDS)
+    variance += np.median(variance, axis=0)  # or a spot where the few agree by chance would rule the fit
+    means, variances = (
+        np.column_stack([inflated, atlas.mean]),
+        np.column_stack([np.ones(len(inflated)), variance]),
+    )
+    onto = resampling(sphere, pixel_directions().reshape(-1, 3))
+    result = np.zeros((3, 3, ROWS, COLUMNS), "f4")
+    for kind, values in enumerate((means, variances)):
+        result[:, kind] = (np.ceil(onto @ values / STEP) * STEP).T.reshape(3, ROWS, COLUMNS)
+    hemispheres = 2 * len(read_json_or_nothing(template.folder / "template_recipe.json").get("Inputs", []))
+    result[:, 2, 0, 0] = 1, hemispheres, hemispheres
+    return result.reshape(9, ROWS, COLUMNS)
+
+
+def pixel_directions() -> np.ndarray:
+    """Where on the sphere each pixel is, (row, column, 3)."""
+    theta, phi = np.meshgrid(
+        2 * np.pi * np.arange(ROWS) / ROWS, np.pi * np.arange(COLUMNS) / COLUMNS, indexing="ij"
+    )
+    return RADIUS * np.stack([np.sin(phi) * np.cos(theta), np.sin(phi) * np.sin(theta), np.cos(phi)], -1)

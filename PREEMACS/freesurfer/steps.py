@@ -1,0 +1,80 @@
+"""The steps of the patched recon-all, as freesurfer_patches/ lists them."""
+
+import shlex
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+
+from PREEMACS.io.files import read_table
+from PREEMACS.io.resources import data_folder
+
+OWN = "@"  # starts the command of a step that is one of our functions
+HEMISPHERES = {"L": "lh", "R": "rh"}
+FILL_VALUES = {"lh": 255, "rh": 127}
+
+
+@dataclass(frozen=True)
+class Step:
+    """Its paths are relative to the subject's folder."""
+
+    title: str
+    command: tuple[str, ...]
+    reads: tuple[str, ...]
+    writes: tuple[str, ...]
+
+    @property
+    def is_own(self) -> bool:
+        return self.command[0].startswith(OWN)
+
+    @property
+    def name(self) -> str:
+        """Each file has one step that writes it."""
+        return Path(self.writes[0]).name
+
+    @property
+    def line(self) -> str:
+        if self.is_own:
+            return f"# PREEMACS writes {' '.join(self.writes)} ({self.command[0].removeprefix(OWN)})"
+        return shlex.join(self.command)
+
+
+def patch_files() -> tuple[Path, Path]:
+    """The table of steps, and the expert options."""
+    folder = data_folder("freesurfer_patches")
+    return folder / "steps.tsv", folder / "expert.opts"
+
+
+def plan(version: int, subject: str, has_t2: bool) -> list[Step]:
+    """In the table's order, with a run of rows for one hemisphere done for the left and then the right."""
+    table, expert = patch_files()
+    options, scans = expert_options(expert), "T1w+T2w" if has_t2 else "T1w"
+    rows = [
+        row
+        for row in read_table(table)
+        if row["command"] and str(version) in row["versions"].split() and row["scans"] in ("any", scans)
+    ]
+    return [
+        _step(row, options, subject=subject, hemi=hemi, fill=FILL_VALUES.get(hemi))
+        for row, hemi in _with_hemispheres(rows)
+    ]
+
+
+def expert_options(path: Path) -> dict[str, list[str]]:
+    """By program. As in recon-all, a line with # anywhere is a comment."""
+    lines = (line.split() for line in path.read_text("utf-8").splitlines() if "#" not in line)
+    return {words[0]: words[1:] for words in lines if words}
+
+
+def _with_hemispheres(rows: list[dict[str, str]]) -> Iterator[tuple[dict[str, str], str]]:
+    for is_sided, group in groupby(rows, lambda row: "{hemi}" in row["writes"]):
+        run = list(group)
+        yield from ((row, hemi) for hemi in (FILL_VALUES if is_sided else [""]) for row in run)
+
+
+def _step(row: dict[str, str], options: dict[str, list[str]], **names: object) -> Step:
+    expert = " ".join(options.get(row["command"].split()[0], []))
+    command, reads, writes = (
+        tuple(row[column].format(expert=expert, **names).split()) for column in ("command", "reads", "writes")
+    )
+    return Step(row["step"], command, reads, writes)

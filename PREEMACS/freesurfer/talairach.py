@@ -1,0 +1,50 @@
+"""The transform by which FreeSurfer finds its seed points, from our template in place of a human one."""
+
+from pathlib import Path
+
+import numpy as np
+from nibabel.affines import from_matvec
+
+from PREEMACS.anatomy.segmentation import Anatomy
+from PREEMACS.io.files import write_text
+from PREEMACS.io.gifti import read_mesh
+from PREEMACS.io.layout import SIDES
+
+CEREBRUM_BOX = np.array([[-68, -102, -42], [68, 70, 74]])  # of Talairach and Tournoux (1988), in mm
+GEOMETRY = """valid = 1  # volume info valid
+filename = mri/orig.mgz
+volume = 256 256 256
+voxelsize = 1 1 1
+xras   = -1 0 0
+yras   = 0 0 -1
+zras   = 0 1 0
+cras   = 0 0 0"""
+
+
+def to_talairach(anatomy: Anatomy) -> np.ndarray:
+    """From true mm: the affine part of the registration, then the template stretched to Talairach's box."""
+    inside = anatomy.brain.mask
+    points = anatomy.brain.t1.points_mm(inside)
+    fit = np.linalg.lstsq(np.column_stack([points, np.ones(len(points))]), anatomy.in_template.data[inside])[
+        0
+    ]
+    pial = np.vstack([read_mesh(anatomy.template.surface_path(side, "41k", "pial")).points for side in SIDES])
+    scales = np.ptp(CEREBRUM_BOX, axis=0) / np.ptp(pial, axis=0)
+    stretch = from_matvec(np.diag(scales), CEREBRUM_BOX[0] - scales * pial.min(0))
+    return stretch @ from_matvec(fit[:3].T, fit[3])
+
+
+def write_xfm(path: Path, matrix: np.ndarray) -> None:
+    write_text(
+        path, f"MNI Transform File\n\nTransform_Type = Linear;\nLinear_Transform =\n{_rows(matrix[:3])};\n"
+    )
+
+
+def write_lta(path: Path, matrix: np.ndarray) -> None:
+    """Of type 1, which maps RAS to RAS."""
+    start = "type      = 1\nnxforms   = 1\nmean      = 0 0 0\nsigma     = 1\n1 4 4"
+    write_text(path, f"{start}\n{_rows(matrix)}\nsrc volume info\n{GEOMETRY}\ndst volume info\n{GEOMETRY}\n")
+
+
+def _rows(matrix: np.ndarray) -> str:
+    return "\n".join(" ".join(f"{value:.8f}" for value in row) for row in matrix)

@@ -1,0 +1,47 @@
+"""Which engine makes an animal's surfaces. A command that names none keeps to the one that last did."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+from PREEMACS.errors import InputError
+from PREEMACS.freesurfer.installation import STAMP, UNTRIED, Installation
+from PREEMACS.freesurfer.steps import plan
+from PREEMACS.io.files import read_json_or_nothing, write_json
+from PREEMACS.io.layout import Animal
+from PREEMACS.workflow.stage import Job
+
+NATIVE, FREESURFER = ENGINES = ("native", "freesurfer")
+
+log = logging.getLogger(__name__)
+
+
+def check_engine(engine: str | None) -> None:
+    if engine not in (None, *ENGINES):
+        raise InputError(f"There is no surface engine called {engine!r}: choose from {', '.join(ENGINES)}.")
+    if engine == FREESURFER:
+        checked_freesurfer()
+
+
+def checked_freesurfer() -> Installation:
+    found = Installation.find()
+    found.check(step.command[0] for step in plan(found.major, "", has_t2=True) if not step.is_own)
+    return found
+
+
+def with_engine(jobs: Sequence[Job], engine: str | None) -> list[Job]:
+    """Unless FreeSurfer is asked for, its surfaces stay valid on a machine with another version, or none."""
+    chosen = [replace(job, engine=engine, ignored_inputs=() if engine else (STAMP,)) for job in jobs]
+    if FREESURFER in map(engine_of, chosen):
+        log.warning(UNTRIED)
+    return chosen
+
+
+def engine_of(job: Job) -> str:
+    last = read_json_or_nothing(job.animal.last_engine).get("Engine")
+    return job.engine or (FREESURFER if last == FREESURFER else NATIVE)
+
+
+def note_engine(animal: Animal, engine: str) -> None:
+    """This outlives the surfaces, which an edit removes before they are made again."""
+    write_json(animal.last_engine, {"Engine": engine})
