@@ -17,6 +17,7 @@ CLAUSTRUM_RISE = 30
 BRIGHT_GREY, MOST_DARKENING = 80, 20
 BLEND_MM = 0.3  # a sharp edge would look like a boundary between tissues
 PRECENTRAL_REACH_MM = 7.0  # from the floor of the central sulcus, up its front wall and over the crown
+ABOVE_INSULA = 0.58  # of the cerebrum's height, below which those lobes meet far from motor cortex
 UNDER_CORTEX_MM = 0.8  # any deeper, the strict thresholds would only make holes in the white matter
 MIN_WHITE, FILLED, ADDED, ERASED = 5, 250, 255, 1  # what the values of wm.mgz mean
 RARELY_CORTEX = 0.2
@@ -53,7 +54,9 @@ def bright_cortex(anatomy: Anatomy) -> np.ndarray:
     frontal, parietal, occipital = (
         lobes == LOBES.index(name) for name in ("frontal", "parietal", "occipital")
     )
-    is_bright = occipital | (frontal & (KDTree(points[parietal]).query(points)[0] < PRECENTRAL_REACH_MM))
+    is_high = points[:, 2] > points[:, 2].min() + ABOVE_INSULA * np.ptp(points[:, 2])
+    is_near = KDTree(points[parietal & is_high]).query(points)[0] < PRECENTRAL_REACH_MM
+    is_bright = occipital | (frontal & is_high & is_near)
     as_left = anatomy.in_template.data[inside]
     as_left[:, 0] = -np.abs(as_left[:, 0])
     regions = np.zeros_like(inside)
