@@ -21,7 +21,7 @@ from mriqc.qc.anatomical import rpve
 from PREEMACS.io.layout import Animal
 from PREEMACS.io.volume import Volume
 from PREEMACS.quality.metrics import Samples, air_mask, bias_metrics, mriqc_metrics
-from PREEMACS.workflow.volume_steps import load_anatomy
+from PREEMACS.surface.stored import load_anatomy
 
 # Its package of interfaces imports much of NiPreps, which this one does not need.
 StructuralQC = runpy.run_path(str(files("mriqc") / "interfaces/anatomical.py"))["StructuralQC"]

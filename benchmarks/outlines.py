@@ -8,7 +8,7 @@ from pathlib import Path
 
 from PREEMACS.io.layout import Animal
 from PREEMACS.report.page import outline_figure
-from PREEMACS.workflow.volume_steps import load_head
+from PREEMACS.surface.stored import load_head
 
 if __name__ == "__main__":
     out, subject, image = sys.argv[1:]

@@ -18,11 +18,10 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.alignment import register_brain
 from PREEMACS.preprocessing.pose import relative_length
 from PREEMACS.surface.spherical_registration import FoldingAtlas
+from PREEMACS.surface.stored import load_brain, load_hemispheres
 from PREEMACS.training.sources import in_parallel
 from PREEMACS.training.surface_template import Sample, average_surfaces
 from PREEMACS.training.volume_template import average_brains
-from PREEMACS.workflow.surface_steps import load_hemispheres
-from PREEMACS.workflow.volume_steps import load_brain
 
 MIN_ANIMALS = 2
 LEARNED_FROM = ("t1", "mask", "posteriors", "white", "pial", "cortex", "sphere", "sulc", "lobes")

@@ -14,8 +14,8 @@ from PREEMACS.io.gifti import read_values, write_values
 from PREEMACS.io.itk import write_affine
 from PREEMACS.io.layout import SIDES, Animal, Base
 from PREEMACS.report.change_page import render_change
+from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.stage import Job
-from PREEMACS.workflow.volume_steps import load_head
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.io.files import check_writable
 from PREEMACS.io.layout import Animal, check_format
 from PREEMACS.networks.mask_model import MaskModel
+from PREEMACS.surface.stored import load_hemispheres
 from PREEMACS.training.phantom import simulate_animal, thickness_error_mm
 from PREEMACS.workflow.api import run
-from PREEMACS.workflow.surface_steps import load_hemispheres
 
 SUBJECT = "demo"
 

@@ -38,8 +38,8 @@ def command_lines(jobs: Sequence[Job]) -> Iterator[str]:
 
 
 def _has_good_t2(animal: Animal) -> bool:
+    from PREEMACS.surface.stored import load_brain
     from PREEMACS.surface.t2_check import t2_is_poor  # slow imports
-    from PREEMACS.workflow.volume_steps import load_brain
 
     brain = load_brain(animal)
     return bool(brain.t2) and not t2_is_poor(brain)

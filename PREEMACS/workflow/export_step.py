@@ -14,9 +14,8 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.io.workbench import write_cifti, write_spec
 from PREEMACS.surface import measures, tables
 from PREEMACS.surface.spherical_registration import template_sphere
+from PREEMACS.surface.stored import load_head, load_hemispheres
 from PREEMACS.workflow.stage import Job
-from PREEMACS.workflow.surface_steps import load_hemispheres
-from PREEMACS.workflow.volume_steps import load_head
 
 IN_SPEC = ("t1", "midthickness", "white", "pial", "inflated", "sphere", "sulc", "curv", "lobes")
 

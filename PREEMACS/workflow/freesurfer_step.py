@@ -17,13 +17,14 @@ from PREEMACS.io.gifti import write_mesh, write_values
 from PREEMACS.io.layout import SIDES, Animal
 from PREEMACS.io.scans import read_mask
 from PREEMACS.io.volume import Volume
+from PREEMACS.surface.stored import load_anatomy
 from PREEMACS.surface.t2_check import without_poor_t2
 from PREEMACS.version import __version__
 from PREEMACS.workflow.edits import EditableMask
 from PREEMACS.workflow.engines import FREESURFER, checked_freesurfer, note_engine
 from PREEMACS.workflow.stage import Job
 from PREEMACS.workflow.surface_steps import write_hemisphere
-from PREEMACS.workflow.volume_steps import load_anatomy, warn_of_verdict
+from PREEMACS.workflow.volume_steps import warn_of_verdict
 
 NOTICE = """FreeSurfer's working files. Their voxels are declared as 1 mm,
 so every length here is {:g} times life size. The results in true millimetres are in ../../freesurfer/{}.

@@ -17,9 +17,8 @@ from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.gyrification import gyrification_index
 from PREEMACS.surface.plausibility import Lobe, implausibilities, surface_metrics, template_thickness_mm
 from PREEMACS.surface.spherical_registration import template_sphere
+from PREEMACS.surface.stored import load_anatomy, load_hemispheres
 from PREEMACS.workflow.stage import Job
-from PREEMACS.workflow.surface_steps import load_hemispheres
-from PREEMACS.workflow.volume_steps import load_anatomy
 
 log = logging.getLogger(__name__)
 

@@ -18,8 +18,8 @@ from PREEMACS.io.gifti import read_values, write_labels
 from PREEMACS.io.layout import SIDES, Animal, base_under
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.alignment import register_brain
+from PREEMACS.surface.stored import load_hemispheres
 from PREEMACS.workflow.stage import Job
-from PREEMACS.workflow.surface_steps import load_hemispheres
 
 
 def label_regions(job: Job, draft: Animal) -> None:

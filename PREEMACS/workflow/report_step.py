@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from PREEMACS.io.files import write_text
 from PREEMACS.io.layout import Animal
 from PREEMACS.report.page import render_report
+from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.record import Record
 from PREEMACS.workflow.stage import Job, Stage
-from PREEMACS.workflow.volume_steps import load_head
 
 
 def write_report(stages: Sequence[Stage], job: Job, draft: Animal) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.gifti import read_mesh, read_values, write_labels, write_mesh, write_values
+from PREEMACS.io.gifti import read_mesh, write_labels, write_mesh, write_values
 from PREEMACS.io.itk import read_affine
 from PREEMACS.io.layout import SIDES, Animal, base_under
 from PREEMACS.io.scans import read_mask
@@ -21,12 +21,13 @@ from PREEMACS.surface.spherical_registration import (
     folding_features,
     register_sphere,
 )
+from PREEMACS.surface.stored import load_anatomy, load_brain, load_hemispheres
 from PREEMACS.surface.t2_check import without_poor_t2
 from PREEMACS.surface.white_edit import edited_boundaries
 from PREEMACS.workflow.edits import EditableMask
 from PREEMACS.workflow.engines import NATIVE, note_engine
 from PREEMACS.workflow.stage import Job
-from PREEMACS.workflow.volume_steps import load_anatomy, load_brain, warn_of_verdict
+from PREEMACS.workflow.volume_steps import warn_of_verdict
 
 
 def place_surfaces(job: Job, draft: Animal) -> None:
@@ -93,14 +94,3 @@ def _write_inflated(white: Mesh, side: str, draft: Animal) -> tuple[Mesh, np.nda
     write_mesh(draft.path("inflated", side), inflated, side, "inflated")
     write_values(draft.path("sulc", side), {"sulc": depth_mm}, side)
     return inflated, depth_mm
-
-
-def load_hemispheres(animal: Animal) -> dict[str, Hemisphere]:
-    return {
-        side: Hemisphere(
-            read_mesh(animal.path("white", side)),
-            read_mesh(animal.path("pial", side)),
-            read_values(animal.path("cortex", side)) > 0,
-        )
-        for side in SIDES
-    }

@@ -4,16 +4,16 @@ import logging
 from typing import Any
 
 from PREEMACS.anatomy.registration import source_points
-from PREEMACS.anatomy.segmentation import Anatomy, Brain, segment
-from PREEMACS.anatomy.template import Template, load_probabilities, save_probabilities
+from PREEMACS.anatomy.segmentation import segment
+from PREEMACS.anatomy.template import Template, save_probabilities
 from PREEMACS.errors import QualityGateError
 from PREEMACS.io.files import read_json, write_json
 from PREEMACS.io.layout import Animal
-from PREEMACS.io.scans import read_as_stored, read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.alignment import register_brain
 from PREEMACS.quality.gate import Gate, shipped_gate_path
 from PREEMACS.quality.metrics import measure_quality
+from PREEMACS.surface.stored import load_anatomy, load_brain, load_head
 from PREEMACS.workflow.stage import Job
 
 log = logging.getLogger(__name__)
@@ -65,23 +65,3 @@ def _gate_finding(animal: Animal) -> tuple[str, str]:
     quality = read_json(animal.path("quality"))
     finding = f"The quality gate expects {quality['Verdict']} surface errors for {animal.name}."
     return quality["Verdict"], " ".join([finding, *quality["Reasons"]])
-
-
-def load_head(animal: Animal) -> Brain:
-    """Module 1's results."""
-    t1, has_t2 = read_as_stored(animal.path("t1")).volume, read_json(animal.path("sidecar"))["T2wRuns"]
-    return Brain(
-        t1, read_as_stored(animal.path("t2")).volume if has_t2 else None, read_mask(animal.path("mask"), t1)
-    )
-
-
-def load_brain(animal: Animal) -> Brain:
-    return load_head(animal).cropped()
-
-
-def load_anatomy(animal: Animal) -> Anatomy:
-    brain = load_brain(animal)
-    in_template = source_points(animal.path("from_template"), brain.t1)
-    return Anatomy(
-        brain, in_template, load_probabilities(animal.path("posteriors")), Template.used_in(animal.out)
-    )

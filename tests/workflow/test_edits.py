@@ -7,10 +7,10 @@ from PREEMACS.io.files import write_json
 from PREEMACS.io.layout import Animal
 from PREEMACS.io.scans import read_mask
 from PREEMACS.io.volume import Volume
+from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.edits import EditableMask, apply_edits, warn_of_unused_edits
 from PREEMACS.workflow.stage import Job, Stage
 from PREEMACS.workflow.stages import STAGES
-from PREEMACS.workflow.volume_steps import load_head
 
 
 @pytest.fixture

@@ -21,8 +21,8 @@ from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import Animal
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import dot, unit
+from PREEMACS.surface.stored import load_anatomy
 from PREEMACS.workflow.engines import checked_freesurfer
-from PREEMACS.workflow.volume_steps import load_anatomy
 
 
 @pytest.fixture(scope="module")
