@@ -9,6 +9,7 @@ import numpy as np
 
 from PREEMACS.io.files import copy_file
 from PREEMACS.io.itk import RAS_TO_LPS, to_ants, write_affine
+from PREEMACS.io.remembering import remembered
 from PREEMACS.io.volume import Volume
 
 WARP_VOXEL_MM = 0.8  # priors are smoother than this, and 0.5 mm costs four times as much
@@ -54,14 +55,19 @@ def source_points(transform: Path, grid: Volume) -> Volume:
     """For each voxel of `grid`, the RAS mm that `transform` reads from. Shape (x, y, z, 3)."""
     # ANTs is slow per voxel, and the warp holds no detail finer than its own grid.
     coarse = grid.rescaled(max(1.0, grid.spacing_mm.min(), np.ptp(grid.corners_mm(), axis=0).max() / 100))
-    reference = to_ants(coarse)
+    points, shift = grid.points_mm(), _shifts(transform, coarse.shape, tuple(coarse.affine.flat))
+    return grid.like((points + shift.sample(points)).astype("f4"))
+
+
+@remembered(2)  # on the brain's grid and on the head's
+def _shifts(transform: Path, shape: tuple[int, ...], affine: tuple[float, ...]) -> Volume:
+    grid = Volume(np.zeros(shape, "f4"), np.reshape(affine, (4, 4)))
+    reference = to_ants(grid)
     with TemporaryDirectory() as folder:
         # ANTs reads brackets and commas in a path as syntax, so it gets a plain name.
         plain = shutil.copyfile(transform, f"{folder}/transform.h5")
         field = ants.apply_transforms(reference, reference, [plain], compose=f"{folder}/field")
-        shift = coarse.like(ants.image_read(field).numpy() @ RAS_TO_LPS[:3, :3])
-    points = grid.points_mm()
-    return grid.like((points + shift.sample(points)).astype("f4"))
+        return grid.like(ants.image_read(field).numpy() @ RAS_TO_LPS[:3, :3])
 
 
 def _prepared(brain: Volume) -> Volume:

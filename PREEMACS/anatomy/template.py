@@ -13,6 +13,7 @@ from PREEMACS.anatomy.structures import Structure
 from PREEMACS.errors import InputError
 from PREEMACS.io.headers import READ_FAILURES
 from PREEMACS.io.layout import SIDES
+from PREEMACS.io.remembering import remembered
 from PREEMACS.io.resources import data_folder
 from PREEMACS.io.scan_files import check_compression
 from PREEMACS.io.volume import Volume
@@ -118,5 +119,8 @@ def save_probabilities(probabilities: Volume, path: Path) -> None:
 
 
 def load_probabilities(path: Path) -> Volume:
-    stored = Volume.load(path)
+    stored = _read_bytes(path)
     return stored.like(stored.data / np.float32(255))
+
+
+_read_bytes = remembered(2)(Volume.load)  # a template's priors and an animal's posteriors

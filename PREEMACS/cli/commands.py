@@ -23,7 +23,7 @@ def run(dry_run: bool, **options: Any) -> None:
     if dry_run:
         animal = Animal.named(*(options[name] for name in ("out", "subject", "session")))
         job = new_job(animal, options["t1"], options["t2"], options["mask"], Corrections(), False, None)
-        return _print_commands([job], options["engine"])
+        return _print_commands([job], options)
     print(f"Report: {api.run(**options).report}")
 
 
@@ -46,13 +46,17 @@ def qc(**options: Any) -> None:
 def surface(dry_run: bool, **options: Any) -> None:
     if dry_run:
         jobs = later_jobs(options["out"], options["subject"], options["session"], False, None, None)
-        return _print_commands(jobs, options["engine"])
+        return _print_commands(jobs, options)
     for result in api.reconstruct(**options):
         print(f"Report: {result.report}")
 
 
-def _print_commands(jobs: list[Job], engine: str | None) -> None:
-    print("\n".join(command_lines([replace(job, engine=engine) for job in jobs])))
+def _print_commands(jobs: list[Job], options: dict[str, Any]) -> None:
+    if options["longitudinal"]:
+        raise InputError(
+            "--dry-run is for FreeSurfer, and only the native engine can do --longitudinal: drop one."
+        )
+    print("\n".join(command_lines([replace(job, engine=options["engine"]) for job in jobs])))
 
 
 def bids(level: str, dry_run: bool, **options: Any) -> None:
@@ -65,7 +69,7 @@ def bids(level: str, dry_run: bool, **options: Any) -> None:
         if level == "group":
             raise InputError("--dry-run belongs to the participant level: leave it out.")
         names = "bids_dir", "out", "subjects", "sessions", "filter_file"
-        return _print_commands(listed_jobs(*(options[name] for name in names)), options["engine"])
+        return _print_commands(listed_jobs(*(options[name] for name in names)), options)
     if level == "group":
         listed = options["bids_dir"] / "participants.tsv"
         if analysis["formula"] and not analysis["participants"] and listed.exists():

@@ -42,7 +42,13 @@ def carry_out(
             made_from = [maker, step.command, *(checksum(folder / path) for path in step.reads)]
             digest = hashlib.sha256(repr(made_from).encode()).hexdigest()
             outputs = [folder / path for path in step.writes]
-            if finished.get(step.name) == digest and all(path.exists() for path in outputs):
+            before = finished.get(step.name) or {}
+            if before.get("MadeFrom") == digest and all(path.exists() for path in outputs):
+                if before["Made"] != [*map(checksum, outputs)]:
+                    log.warning(
+                        "%s was changed, and is used as it is. If you did not mean that, delete it.",
+                        outputs[0],
+                    )
                 continue
             log.debug("FreeSurfer, %d of %d: %s", number, len(steps), step.title, extra={"running": True})
             # Forgotten first, so that half a file is never taken for a result.
@@ -53,7 +59,8 @@ def carry_out(
                 run_own(step)
             else:
                 _run(step, folder, freesurfer, lock)
-            write_json(record, finished := finished | {step.name: digest})
+            made = [*map(checksum, outputs)]
+            write_json(record, finished := finished | {step.name: {"MadeFrom": digest, "Made": made}})
 
 
 def _run(step: Step, folder: Path, freesurfer: Installation, lock: int) -> None:

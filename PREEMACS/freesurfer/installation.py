@@ -2,8 +2,8 @@
 
 import os
 import re
+import shutil
 import sys
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -56,12 +56,17 @@ class Installation:
     def program(self, name: str) -> Path:
         return self.home / "bin" / name
 
-    def check(self, programs: Iterable[str]) -> None:
+    def check(self, programs: set[str]) -> None:
         """The licence is not opened: whether it is valid is for FreeSurfer to say."""
-        if missing := sorted({name for name in programs if not os.access(self.program(name), os.X_OK)}):
+        if missing := sorted(name for name in programs if not os.access(self.program(name), os.X_OK)):
             raise InputError(
                 f"{self.home / 'bin'} has no {', '.join(missing)} that can be run: reinstall FreeSurfer."
             )
+        for path in map(self.program, sorted(programs)):
+            with path.open("rb") as stream:
+                shell = re.match(rb"#! *(?:/usr/bin/env +)?(\S+)", stream.read(200))
+            if shell and not shutil.which(name := os.fsdecode(shell[1])):
+                raise InputError(f"{path} is a script for {name}, which this machine lacks: install that.")
         # FreeSurfer looks no further once FS_LICENSE is set.
         named = os.environ.get("FS_LICENSE")
         places = [Path(named)] if named else [self.home / "license.txt", self.home / ".license"]

@@ -11,10 +11,9 @@ from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.freesurfer import aseg, parameterization, pial, talairach, white_matter
 from PREEMACS.freesurfer.space import FakedSpace
-from PREEMACS.freesurfer.steps import HEMISPHERES, OWN, Step
+from PREEMACS.freesurfer.steps import HEMISPHERES, OWN, Step, shipped_tiff
 from PREEMACS.io.files import copy_file
 from PREEMACS.io.freesurfer import WHITE_LEVEL
-from PREEMACS.io.resources import data_folder
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.surface.spherical_registration import FoldingAtlas, turned
@@ -101,7 +100,7 @@ class OwnSteps:
 
     def parameterization(self, tiff: Path) -> None:
         if self.anatomy.template.is_shipped:
-            copy_file(data_folder("freesurfer_patches") / parameterization.file_name(_side(tiff)), tiff)
+            copy_file(shipped_tiff(_side(tiff)), tiff)
         else:
             parameterization.write_parameterization(self.anatomy.template, _side(tiff), tiff)
 

@@ -6,7 +6,6 @@ import numpy as np
 import tifffile
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.freesurfer.steps import HEMISPHERES
 from PREEMACS.io.files import atomic, read_json_or_nothing
 from PREEMACS.io.gifti import read_mesh
 from PREEMACS.mesh.inflation import inflate
@@ -17,10 +16,6 @@ ROWS, COLUMNS = 512, 256  # longitude and colatitude
 SMOOTHING_ROUNDS = 6  # the variance of a few brains is noisy
 STEP = 2.0**-8  # values are rounded to this, which compresses well
 BOTTOM_LEFT = (274, "H", 1, 4, False)  # the Orientation tag, without which FreeSurfer mirrors the atlas
-
-
-def file_name(side: str) -> str:
-    return f"{HEMISPHERES[side]}.parameterization.tif"
 
 
 def write_parameterization(template: Template, side: str, path: Path) -> None:

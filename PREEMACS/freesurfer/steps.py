@@ -45,6 +45,10 @@ def patch_files() -> tuple[Path, Path]:
     return folder / "steps.tsv", folder / "expert.opts"
 
 
+def shipped_tiff(side: str) -> Path:
+    return data_folder("freesurfer_patches") / f"{HEMISPHERES[side]}.parameterization.tif"
+
+
 def plan(version: int, subject: str, has_t2: bool) -> list[Step]:
     """In the table's order, with a run of rows for one hemisphere done for the left and then the right."""
     table, expert = patch_files()

@@ -1,21 +1,28 @@
 """An animal's results, read back from its output folder."""
 
+from pathlib import Path
+
 from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Anatomy, Brain
 from PREEMACS.anatomy.template import Template, load_probabilities
 from PREEMACS.io.files import read_json
 from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import SIDES, Animal
+from PREEMACS.io.remembering import remembered
 from PREEMACS.io.scans import read_as_stored, read_mask
 from PREEMACS.surface.cortex import Hemisphere
 
 
 def load_head(animal: Animal) -> Brain:
     """Module 1's results."""
-    t1, has_t2 = read_as_stored(animal.path("t1")).volume, read_json(animal.path("sidecar"))["T2wRuns"]
-    return Brain(
-        t1, read_as_stored(animal.path("t2")).volume if has_t2 else None, read_mask(animal.path("mask"), t1)
-    )
+    has_t2 = read_json(animal.path("sidecar"))["T2wRuns"]
+    return _read_head(animal.path("t1"), animal.path("t2") if has_t2 else None, animal.path("mask"))
+
+
+@remembered(1)
+def _read_head(t1: Path, t2: Path | None, mask: Path) -> Brain:
+    grid = read_as_stored(t1).volume
+    return Brain(grid, read_as_stored(t2).volume if t2 else None, read_mask(mask, grid))
 
 
 def load_brain(animal: Animal) -> Brain:

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.freesurfer.parameterization import file_name, write_parameterization
+from PREEMACS.freesurfer.parameterization import write_parameterization
+from PREEMACS.freesurfer.steps import shipped_tiff
 from PREEMACS.io.files import check_writable
 from PREEMACS.io.layout import SIDES, started_animals
 from PREEMACS.training.lab_template import build_lab_template, lab_brains
@@ -29,7 +30,7 @@ def train_template(data: Path, out: Path, work_dir: Path, seed: int, nprocs: int
     shutil.copytree(template.folder, out, dirs_exist_ok=True)
     write_recipe(out / "template_recipe.json", "template DATA --out OUT", brains, seed)
     for side in SIDES:
-        write_parameterization(Template(out), side, out / file_name(side))
+        write_parameterization(Template(out), side, out / shipped_tiff(side).name)
 
 
 def _from_outputs(data: Path, work_dir: Path, seed: int, nprocs: int) -> tuple[Template, Sequence[Source]]:

@@ -183,10 +183,11 @@ def _execute(
     from PREEMACS.workflow.overview import refresh_overview
     from PREEMACS.workflow.runner import process, report_failure
 
-    sessions = Longitudinal.checked(longitudinal, Path(session_times) if session_times else None, jobs)
+    times = Path(session_times) if session_times else None
+    sessions = Longitudinal.checked(longitudinal, times, jobs) if "cortex" in stages else None
     references.bring_into(jobs[0].animal.out, makes_regions="regions" in stages)
     each = partial(process, execution=execution)
-    endings = sessions.run(jobs, stages, each) if "cortex" in stages else each(jobs, stages)
+    endings = sessions.run(jobs, stages, each) if sessions else each(jobs, stages)
     errors = {job: error for job, error in endings.items() if error}
     for job, error in errors.items():
         is_refusal = isinstance(error, InputError) and not job.animal.path("sidecar").exists()

@@ -32,6 +32,8 @@ class Chain:
         for done, name in enumerate(names):
             try:
                 if not stages_of(job)[name].is_current(job):
+                    for required in filter(None, (stages_of(job)[one].requires for one in names[done:])):
+                        required()
                     return cls(job, names[:done], (*names[done:], REPORT))
             except InputError:
                 raise

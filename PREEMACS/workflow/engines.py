@@ -25,7 +25,7 @@ def check_engine(engine: str | None) -> None:
 
 def checked_freesurfer() -> Installation:
     found = Installation.find()
-    found.check(step.command[0] for step in plan(found.major, "", has_t2=True) if not step.is_own)
+    found.check({step.command[0] for step in plan(found.major, "", has_t2=True) if not step.is_own})
     return found
 
 
@@ -38,8 +38,11 @@ def with_engine(jobs: Sequence[Job], engine: str | None) -> list[Job]:
 
 
 def engine_of(job: Job) -> str:
-    last = read_json_or_nothing(job.animal.last_engine).get("Engine")
-    return job.engine or (FREESURFER if last == FREESURFER else NATIVE)
+    if job.animal.path("white", "L").exists():
+        was_freesurfer = job.animal.freesurfer_sidecar.exists()
+    else:
+        was_freesurfer = read_json_or_nothing(job.animal.last_engine).get("Engine") == FREESURFER
+    return job.engine or (FREESURFER if was_freesurfer else NATIVE)
 
 
 def note_engine(animal: Animal, engine: str) -> None:

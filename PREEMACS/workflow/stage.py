@@ -69,6 +69,7 @@ class Stage:
     needs: Needs = field(default_factory=Needs)
     options: tuple[str, ...] = ()  # those that change its results
     check: Callable[[Job], None] | None = None  # may stop the run, also when the results are reused
+    requires: Callable[[], object] | None = None  # may stop it before the stages ahead remove anything
 
     def is_current(self, job: Job) -> bool:
         """Outputs need only exist, so a changed one is kept, and redoes the stages that read it."""

@@ -8,9 +8,9 @@ from pathlib import Path
 from PREEMACS.anatomy.template import Template
 from PREEMACS.atlases.atlas import Shelf
 from PREEMACS.freesurfer.installation import stamp_path
-from PREEMACS.freesurfer.steps import patch_files
+from PREEMACS.freesurfer.steps import patch_files, shipped_tiff
 from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.layout import MAPS, PICTURES, Base, base_under
+from PREEMACS.io.layout import MAPS, PICTURES, SIDES, Base, base_under
 from PREEMACS.io.scan_files import stored_parts
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import boundary_weights
@@ -27,7 +27,7 @@ from PREEMACS.workflow import (
     volume_steps,
 )
 from PREEMACS.workflow.edits import EditableMask
-from PREEMACS.workflow.engines import FREESURFER, engine_of
+from PREEMACS.workflow.engines import FREESURFER, checked_freesurfer, engine_of
 from PREEMACS.workflow.stage import Job, Needs, Stage
 
 GATE_ROLE = "gate.json"
@@ -88,7 +88,7 @@ def _cortex_inputs(job: Job) -> dict[str, Path]:
 
 def _recon_all_inputs(job: Job) -> dict[str, Path]:
     inputs = _outputs(*_ANATOMY, "t2", template="folding_path")(job) | _named(stamp_path(), *patch_files())
-    return inputs | _white_edit(job)
+    return inputs | _named(*map(shipped_tiff, SIDES)) | _white_edit(job)
 
 
 def _white_edit(job: Job) -> dict[str, Path]:
@@ -200,6 +200,7 @@ _FREESURFER_STEPS = {stage.name: stage for stage in _STEPS} | {
         _recon_all_inputs,
         Needs(memory_gb=4.5, threads=4, minutes=24 * 60),  # not measured
         check=volume_steps.pass_gate,
+        requires=checked_freesurfer,
     ),
     "spheres": Stage("spheres", "Inflated surfaces", surface_steps.inflate_surfaces, _outputs("white")),
 }

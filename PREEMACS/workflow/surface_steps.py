@@ -1,5 +1,8 @@
 """Module 3's surfaces and spheres as steps from files to files."""
 
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
 import numpy as np
 
 from PREEMACS.anatomy.registration import source_points
@@ -71,13 +74,21 @@ def map_spheres(job: Job, draft: Animal) -> None:
     animal, base = job.animal, base_under(job.animal)
     atlas = FoldingAtlas.of(Template.used_in(animal.out))
     in_template = source_points(animal.path("from_template"), Volume.load(animal.path("t1")).rescaled(1.0))
-    for side in SIDES:
+
+    def unfolded(side: str) -> tuple[Mesh, np.ndarray, Mesh]:
         white = read_mesh(animal.path("white", side))
         inflated, depth_mm = _write_inflated(white, side, draft)
+        sphere = read_mesh(base.path("sphere", side)) if base else map_to_sphere(inflated, white.face_areas)
+        return white, depth_mm, sphere
+
+    # Registration stays out of the threads: numba's parallel kernels cannot be called from two at once.
+    with ThreadPoolExecutor(numba.get_num_threads()) as pool:
+        halves = list(pool.map(unfolded, SIDES))
+    for side, (white, depth_mm, sphere) in zip(SIDES, halves, strict=True):
         if base:
-            sphere, registered = (read_mesh(base.path(name, side)) for name in ("sphere", "registered"))
+            registered = read_mesh(base.path("registered", side))
         else:
-            sphere, features = map_to_sphere(inflated, white.face_areas), folding_features(white, depth_mm)
+            features = folding_features(white, depth_mm)
             registered = register_sphere(sphere, features, in_template.sample(white.points), atlas, side)
         for name, mesh in (("sphere", sphere), ("registered", registered)):
             write_mesh(draft.path(name, side), mesh, side, name)

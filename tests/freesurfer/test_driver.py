@@ -82,6 +82,14 @@ def test_only_what_a_change_reaches_is_redone(stand_in, run, folder):
     assert run(until="filled.mgz", white_edit="!") == everything
 
 
+def test_a_file_changed_by_hand_is_kept_with_a_warning(stand_in, run, folder, caplog):
+    stand_in()
+    run(until="filled.mgz")
+    (folder / "mri/wm.mgz").write_text("mine")
+    assert [call.split()[0] for call in run(until="filled.mgz")] == ["mri_fill"]
+    assert "wm.mgz was changed" in caplog.text and (folder / "mri/wm.mgz").read_text() == "mine"
+
+
 def test_a_command_that_outlives_its_run_keeps_the_next_one_out(stand_in, run, folder, monkeypatch):
     stand_in()
     monkeypatch.setenv("STAND_IN_FAULT", "mri_normalize hang")

@@ -53,6 +53,12 @@ def test_a_missing_program_is_named(stand_in):
         checked_freesurfer()
 
 
+def test_a_missing_shell_is_named(stand_in):
+    (stand_in() / "bin/mri_nu_correct.mni").write_text("#! /nowhere/tcsh -f\n")
+    with pytest.raises(InputError, match="script for /nowhere/tcsh"):
+        checked_freesurfer()
+
+
 @pytest.mark.parametrize("command", ["run", "surface", "bids", "M3"])
 @pytest.mark.parametrize(
     "lack", ["FREESURFER_HOME is not set", "no licence file", "not a release of 6, 7 or 8"]

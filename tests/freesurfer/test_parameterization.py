@@ -2,18 +2,14 @@ import numpy as np
 import pytest
 import tifffile
 
-from PREEMACS.freesurfer.parameterization import file_name, write_parameterization
-from PREEMACS.io.resources import data_folder
+from PREEMACS.freesurfer.parameterization import write_parameterization
+from PREEMACS.freesurfer.steps import shipped_tiff as shipped
 from PREEMACS.surface.spherical_registration import FoldingAtlas, template_sphere
 
 STRUCTURE = (
     *("ImageWidth", "ImageLength", "BitsPerSample", "Compression", "PhotometricInterpretation"),
     *("Orientation", "SamplesPerPixel", "SampleFormat"),
 )
-
-
-def shipped(side):
-    return data_folder("freesurfer_patches") / file_name(side)
 
 
 def frames(path):
@@ -55,5 +51,5 @@ def test_a_vertex_finds_its_own_folding_by_freesurfers_formulas(template, side):
 
 def test_the_shipped_files_are_those_of_the_shipped_template(template, tmp_path):
     for side in "LR":
-        write_parameterization(template, side, path := tmp_path / file_name(side))
+        write_parameterization(template, side, path := tmp_path / f"{side}.tif")
         assert np.abs(frames(path) - frames(shipped(side))).max() < 0.01

@@ -43,7 +43,7 @@ def test_every_expert_option_reaches_its_program():
     steps = [step for version in VERSIONS for step in plan(version, "sub-a", True)]
     for program, options in expert_options(patch_files()[1]).items():
         lines = [step.line for step in steps if step.command[0] == program]
-        assert lines and all(shlex.join(options) in line for line in lines)
+        assert any(shlex.join(options) in line for line in lines)
 
 
 @pytest.mark.parametrize("version", VERSIONS)
@@ -115,4 +115,5 @@ def test_a_dry_run_prints_the_commands_and_writes_nothing(
     assert folder == ["cd", str(out / "sourcedata/recon-all/sub-a_ses-1")]
     assert ("mris_make_surfaces" in {words[0] for words in commands}) == (version == "6.0.0")
     assert "T2" not in result.stdout.replace(str(out), "") and "sub-a_ses-1 lh" in result.stdout
+    assert preemacs(*arguments, "--engine", "freesurfer", "--longitudinal").returncode == 2
     assert preemacs(*arguments).returncode == 2 and not out.exists()

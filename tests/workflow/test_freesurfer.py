@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from nibabel.affines import apply_affine
 
+import PREEMACS
 from PREEMACS.anatomy.structures import HINDBRAIN, LIMBIC, Structure
 from PREEMACS.anatomy.template import LOBES
 from PREEMACS.errors import InputError, PreemacsError
@@ -220,6 +221,17 @@ def test_later_commands_keep_the_engine_even_without_freesurfer(finished, preema
     result = preemacs("surface", finished.out)
     assert result.returncode == 0 and not [line for line in result.stderr.splitlines() if line.endswith(" s")]
     assert read_json(finished.freesurfer_sidecar)["UsedT2w"]
+
+
+def test_without_freesurfer_an_edit_removes_no_surface(finished, monkeypatch, tmp_path):
+    monkeypatch.delenv("FREESURFER_HOME", raising=False)
+    animal = Animal.named(shutil.copytree(finished.out, tmp_path / "out"), "inb")
+    mask = Volume.load(animal.path("mask"))
+    mask.data[tuple(np.argwhere(mask.data)[0])] = 0
+    mask.save(animal.path("mask"))
+    with pytest.raises(InputError, match="FREESURFER_HOME is not set"):
+        PREEMACS.reconstruct(animal.out)
+    assert checksum(animal.path("thickness", "L")) == checksum(finished.path("thickness", "L"))
 
 
 def test_a_longitudinal_run_is_refused(stand_in, preemacs, inb_scans, tmp_path):
