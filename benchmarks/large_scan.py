@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from cases import EVAL
 from cost import measure
+from nibabel.affines import from_matvec
 
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
@@ -18,13 +19,14 @@ FIELD_OF_VIEW_MM = 128
 SIDES = (256, 384, 554)  # the usual 17 million voxels, up to ten times that
 
 
-def write_scan(path: Path, side: int) -> None:
+def write_scan(path: Path, side: int, run: int = 0) -> None:
+    """Each run has its own noise, and lies a little further along."""
     head = read_scans([EVAL / "inb/T1w.nii.gz"])[0].volume
-    corners = head.corners_mm().mean(0) + np.array([[-0.5], [0.5]]) * FIELD_OF_VIEW_MM
+    corners = head.corners_mm().mean(0) + np.array([[-0.5], [0.5]]) * FIELD_OF_VIEW_MM + 0.7 * run
     data = head.resampled(grid := Volume.box(corners, FIELD_OF_VIEW_MM / (side - 1.001))).data
     data *= 1000 / np.percentile(head.data, 99)
-    data += np.random.default_rng(0).integers(20, size=data.shape, dtype="i2")
-    grid.like(data.astype("i2")).save(path)
+    data += np.random.default_rng(run).integers(20, size=data.shape, dtype="i2")
+    grid.like(data.astype("i2")).moved(from_matvec(np.eye(3), [-0.7 * run] * 3)).save(path)
 
 
 if __name__ == "__main__":

@@ -256,5 +256,5 @@ def _cores(parser: ArgumentParser) -> None:
 def _running(parser: ArgumentParser) -> None:
     _cores(parser)
     parser.add_argument(
-        "--work-dir", type=Path, metavar="DIR", help="for scratch files (default: a temporary folder)"
+        "--work-dir", type=Path, metavar="DIR", help="keep scratch files here (default: remove them)"
     )

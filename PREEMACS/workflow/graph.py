@@ -76,10 +76,10 @@ def run_chains(chains: Sequence[Chain], execution: Execution) -> dict[Job, BaseE
         for job in (chain.job for chain in chains if chain.job not in progress.ended):
             progress.ended[job] = explained(error, job.animal, "nipype")
     finally:
-        if not progress.has_lost_jobs:
+        if not (progress.has_lost_jobs or execution.work_dir):
             shutil.rmtree(folder, ignore_errors=True)
             with suppress(OSError):
-                if parent and not execution.work_dir:
+                if parent:
                     parent.rmdir()
     return progress.ended
 

@@ -76,6 +76,7 @@ def test_a_template_of_two_small_brains_serves_a_third(data, template, preemacs,
     areas = [read_mesh(one.surface_path("L", "41k", "white")).vertex_areas.sum() for one in (ours, template)]
     assert areas[0] < 0.85 * areas[1]
     assert np.mean(read_values(ours.lobes_path) == read_values(template.lobes_path)) > 0.9
+    assert {path.name for path in ours.folder.glob("*.tif")} == {f"{h}h.parameterization.tif" for h in "lr"}
 
     release = data / "train/NMT_v2.0_sym"
     third = run("c", tmp_path / "out", "--template", ours.folder, "--atlas-dir", release)

@@ -93,6 +93,7 @@ def test_a_failed_animal_shows_how_far_it_got(copy, opened, monkeypatch):
 def test_an_animal_that_fails_at_once_has_a_page_too(inb_scans, opened, monkeypatch, tmp_path):
     failing(monkeypatch, "preprocess")
     with pytest.raises(PreemacsError):
-        PREEMACS.preprocess(inb_scans[0], subject="a", out=tmp_path)
+        PREEMACS.preprocess(inb_scans[0], subject="a", out=tmp_path, work_dir=tmp_path / "kept")
+    assert any((tmp_path / "kept").iterdir())
     text = opened(Animal.named(tmp_path, "a").report).inner_text("body")
     assert MARKUP in text and "0 of 9 steps" in text
