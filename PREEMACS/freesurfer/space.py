@@ -21,7 +21,7 @@ class FakedSpace:
     """`grid` is the animal's. Its voxels are turned and padded for FreeSurfer, and never interpolated."""
 
     grid: Volume
-    to_native: np.ndarray  # from FreeSurfer's scanner coordinates to true mm
+    to_native: np.ndarray  # from FreeSurfer's coordinates to true mm
 
     @classmethod
     def around(cls, grid: Volume) -> "FakedSpace":
@@ -48,10 +48,7 @@ class FakedSpace:
         return Volume.load(path).moved(self.to_native).resampled(self.grid, order=0).data
 
     def read_surface(self, path: Path) -> Mesh:
-        points, faces, volume = nb.freesurfer.read_geometry(path, read_metadata=True)
-        if "cras" in volume:
-            axes = np.column_stack([volume[name] for name in ("xras", "yras", "zras")])
-            points = points @ (axes @ LIA.T).T + volume["cras"]
+        points, faces = nb.freesurfer.read_geometry(path)
         return Mesh(apply_affine(self.to_native, points), faces)
 
     def read_lengths(self, path: Path) -> np.ndarray:

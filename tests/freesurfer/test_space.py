@@ -34,6 +34,7 @@ def test_a_brain_too_large_for_the_cube_is_refused():
 
 
 def test_a_real_subject_at_two_and_a_half_times_comes_back_to_true_size(data):
+    """Its surfaces and volumes have different origins, so position is tested on the real animal instead."""
     subject, truth = data / "formats/freesurfer-subject-x2.5", data / "eval/mebrains"
     to_native = np.diag([0.4, 0.4, 0.4, 1])
     space = FakedSpace(Volume.load(subject / "mri/brain.mgz").moved(to_native), to_native)
@@ -51,8 +52,3 @@ def test_a_real_subject_at_two_and_a_half_times_comes_back_to_true_size(data):
     assert ours.thickness_mm.mean() == pytest.approx(theirs.thickness_mm.mean(), rel=0.01)
     stored_mm = space.read_lengths(subject / "surf/lh.thickness")
     assert np.median(np.abs(stored_mm - theirs.thickness_mm)[cortex]) < 0.1
-    # In place, too: white matter is just inside the white surface, and darker cortex just outside.
-    inner, outer = (
-        space.grid.sample(ours.white.points + mm * ours.white.normals)[cortex] for mm in (-0.4, 0.4)
-    )
-    assert (inner > outer).mean() > 0.95
