@@ -1,6 +1,5 @@
 """Carrying out steps in a subject's folder, from the first whose inputs have changed."""
 
-import fcntl
 import hashlib
 import logging
 import os
@@ -98,6 +97,8 @@ def _failure(step: Step, subject: str, ending: str, log_path: Path) -> PreemacsE
 @contextmanager
 def _held(folder: Path) -> Iterator[int]:
     """FreeSurfer's programs inherit this lock, since one may outlive a run that was killed."""
+    import fcntl  # Windows has none, and must still load the native engine
+
     with (folder / "scripts" / ".lock").open("a") as stream:
         try:
             fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)

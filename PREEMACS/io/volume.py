@@ -13,6 +13,7 @@ from scipy import ndimage
 from PREEMACS.io.files import atomic
 from PREEMACS.mesh.distances import distance_to
 from PREEMACS.mesh.sampling import trilinear, trilinear_on_grid
+from PREEMACS.mesh.topology import main_part
 
 FWHM_PER_SIGMA = 2.3548
 BINS_PER_VOXEL = 3  # blocks are averaged down to this, so that smoothing costs no more at any fineness
@@ -162,7 +163,4 @@ class Volume:
 
 def largest_component(mask: np.ndarray) -> np.ndarray:
     """The biggest face-connected part of a mask, with its cavities filled."""
-    parts, count = ndimage.label(mask)
-    if count == 0:
-        return mask
-    return ndimage.binary_fill_holes(parts == 1 + np.bincount(parts.ravel())[1:].argmax())
+    return ndimage.binary_fill_holes(main_part(mask > 0)) if mask.any() else mask

@@ -28,7 +28,7 @@ def spherical_solid(probability: np.ndarray) -> np.ndarray:
     cheaper repair go first: a thin bridge is cut, while a pinhole in a sheet is plugged.
     """
     probability = np.pad(probability.astype("f4"), 2)
-    solid = _main_part(probability > 0.5)  # plugging would tie each loose piece on by a thread
+    solid = main_part(probability > 0.5)  # plugging would tie each loose piece on by a thread
     # Among equally sure voxels, those near the outline come last, which is where repairs belong.
     order = np.round(1 + 253 * (probability + ndimage.gaussian_filter(probability, 2)) / 2).astype("u1")
     # Blur hides thin sheets more often than it invents bridges, so a near miss is cheap to add.
@@ -50,13 +50,14 @@ def _with_cheap_changes(
     return np.where(cheap[repairs], repaired, solid)
 
 
-def _main_part(solid: np.ndarray) -> np.ndarray:
+def main_part(solid: np.ndarray) -> np.ndarray:
+    """The biggest face-connected one."""
     parts, _ = ndimage.label(solid)
     return parts == 1 + np.bincount(parts[solid] - 1).argmax()
 
 
 def _cut(solid: np.ndarray, order: np.ndarray) -> np.ndarray:
-    priority = order * _main_part(solid)
+    priority = order * main_part(solid)
     state = np.zeros(solid.shape, "u1")
     state.flat[priority.argmax()] = GROWN
     return _grow(state, priority, True)
