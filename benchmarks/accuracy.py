@@ -43,5 +43,7 @@ if __name__ == "__main__":
         if name in ("rescan", "thinned"):
             change = judge("change", animals["phantom"].anat, TRUTH["phantom"], animal.anat, TRUTH[name])
             print_row(f"phantom to {name}", change)
+        if name in ("inb", "phantom"):
+            print_row(f"{name} mask", judge("mask", animal.anat, EVAL / name))
         if name.startswith("dura"):
             print_row(name, simulator_errors(animal))

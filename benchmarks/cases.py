@@ -31,7 +31,8 @@ TRAINING_BRAINS = {
 
 def judge(*arguments: str | Path) -> dict[str, float]:
     command = [sys.executable, SHARED / "judge.py", *arguments]
-    return json.loads(subprocess.run(command, capture_output=True, text=True, check=True).stdout)
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return json.loads(printed[printed.index("{") :])  # on a slow machine, progress dots come first
 
 
 def finished(out: Path, names: list[str]) -> dict[str, Animal]:
@@ -98,4 +99,5 @@ if __name__ == "__main__":
     out = Path(sys.argv[1])
     for name in sys.argv[2:] or CASES:
         print(name, flush=True)
-        subprocess.run([sys.executable, "-m", "PREEMACS", "run", "--ignore-gate", *arguments(out, name)])
+        command = [sys.executable, "-m", "PREEMACS", "run", "--ignore-gate", *arguments(out, name)]
+        subprocess.run(command, check=True)

@@ -1,4 +1,3 @@
-import json
 import runpy
 import shlex
 import shutil
@@ -36,13 +35,9 @@ def data():
 def judge(data):
     """Scores from a script that shares no code with the product."""
     pytest.importorskip("cat_surf")
+    from cases import judge
 
-    def scores(*arguments):
-        command = [sys.executable, SHARED / "judge.py", *arguments]
-        printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-        return json.loads(printed[printed.index("{") :])  # on a slow machine, progress dots come first
-
-    return scores
+    return judge
 
 
 @pytest.fixture(scope="session")
