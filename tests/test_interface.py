@@ -17,10 +17,9 @@ def command_lines(parser, name="preemacs"):
         if isinstance(action, _SubParsersAction):
             for command, own in action.choices.items():
                 yield from command_lines(own, f"{name} {command}")
-    yield (
-        name,
-        [word for one in parser._actions for word in one.option_strings if word not in ("-h", "--help")],
-    )
+    flags = [word for one in parser._actions for word in one.option_strings if word not in ("-h", "--help")]
+    places = enumerate(one.metavar or one.dest for one in parser._actions if not one.option_strings)
+    yield name, [*(f"{n}={word}" for n, word in places), *flags]
 
 
 def python_names():

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser
 from pathlib import Path
 
-from PREEMACS.cli.values import positive
+from PREEMACS.cli.values import natural, positive
 from PREEMACS.networks.architectures import ARCHITECTURES
 
 
@@ -21,7 +21,7 @@ def _resuming(parser: ArgumentParser) -> None:
         metavar="DIR",
         help="what a rerun resumes from",
     )
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=natural, default=0, help="default: %(default)s")
 
 
 def mask(parser: ArgumentParser) -> None:

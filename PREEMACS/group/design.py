@@ -7,67 +7,15 @@ from dataclasses import dataclass
 import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.errors import FormulaicError
 
 from PREEMACS.errors import InputError
-from PREEMACS.group.cohort import MEASURES, Cohort
+from PREEMACS.group.cohort import Cohort
+from PREEMACS.group.formula import Formula, Variable
 from PREEMACS.group.participants import Participants, Value
 from PREEMACS.io.layout import Animal
 
-VARIABLE = re.compile(r"c\(\s*(?P<category>\w+)\s*\)|(?P<name>\w+)(?:\s*\^\s*(?P<power>[23])\b)?")
-EXAMPLE = 'write it as in "thickness ~ group * sex + age + age^2 + C(site)"'
 MIN_DEGREES_OF_FREEDOM = 2
 UNBALANCED = 2  # times as many animals in one group as in another
-
-
-@dataclass(frozen=True)
-class Variable:
-    column: str
-    as_categories: bool = False
-    power: int = 1
-
-    @property
-    def title(self) -> str:
-        return self.column + (f"^{self.power}" if self.power > 1 else "")
-
-
-@dataclass(frozen=True)
-class Formula:
-    """The formula library runs what it is given as Python, so it sees only names of our own making."""
-
-    text: str
-    measure: str
-    terms: str
-    variables: dict[str, Variable]
-
-    @classmethod
-    def parsed(cls, text: str) -> "Formula":
-        left, _, right = text.lower().rpartition("~")
-        if (measure := left.strip() or "thickness") not in MEASURES:
-            raise InputError(f"{measure!r} is not a measure: put one of {', '.join(MEASURES)} before the ~.")
-        names: dict[Variable, str] = {}
-
-        def renamed(found: re.Match[str]) -> str:
-            variable = Variable(
-                found["category"] or found["name"], bool(found["category"]), int(found["power"] or 1)
-            )
-            return "1" if found[0] == "1" else names.setdefault(variable, f"v{len(names)}")
-
-        terms = VARIABLE.sub(renamed, right)
-        try:
-            if not re.fullmatch(r"[v\d\s+*:()]+", terms) or re.search(r"[\d)]\s*\(|\*\s*\*", terms):
-                raise FormulaicError
-            parts = {frozenset(str(term).split(":")) for term in formulaic.Formula(terms)}
-        except FormulaicError:
-            raise InputError(f"The formula {text!r} cannot be read: {EXAMPLE}.") from None
-        if any(term - {factor} not in parts for term in parts if len(term) > 1 for factor in term):
-            raise InputError(
-                f"An interaction in {text!r} lacks the terms that it is made of, "
-                "so it would test those too: write * in place of the colon."
-            )
-        if not names and measure != "rate":
-            raise InputError(f"The formula {text!r} has nothing to test: {EXAMPLE}.")
-        return cls(text, measure, terms, {name: variable for variable, name in names.items()})
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,11 @@
-"""Every output name, in one place. They follow BIDS derivatives as sMRIPrep writes them."""
+"""The names of an animal's outputs, in one place. They follow BIDS derivatives as sMRIPrep writes them."""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import read_json, write_json, write_text
-from PREEMACS.version import __version__
 
-FORMAT_VERSION = 1
 SIDES = ("L", "R")
 MAPS = ("thickness", "myelin")  # which are also resampled to the template
 OWN_SEGMENTATIONS = ("cortex", "lobes", "aseg")
@@ -56,11 +53,6 @@ PICTURES = {
 GROUP_PAGE, GROUP_TABLE = "group.html", "group_quality.tsv"
 EDITABLE = {"mask": "preprocess", "white_mask": "cortex"}  # and the stage that writes each
 EDIT_EXTENSIONS = (".nii.gz", ".nii", ".mgz")
-# What BIDS 1.10 has no names for.
-BIDS_IGNORED = (
-    *("*.html", "log", "edits", "*.gii", "*_xfm.*", "*_quality.json", "*_morph.tsv", GROUP_TABLE),
-    *("*.dscalar.nii", "*.spec", "*_seg-*", "group", "longitudinal", "*_thickness.json"),
-)
 
 
 @dataclass(frozen=True)
@@ -223,61 +215,3 @@ def bids_label(text: str, entity: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9]+", label):
         raise InputError(f"{text!r} cannot be a BIDS {entity}- label: use letters and digits only.")
     return label
-
-
-def started_animals(out: Path) -> list[Animal]:
-    """Those that are preprocessed, or that failed before that."""
-    folders = sorted([*out.glob("sub-*/"), *out.glob("sub-*/ses-*/")])
-    found = [Animal(out.resolve(), *(part[4:] for part in path.relative_to(out).parts)) for path in folders]
-    return [animal for animal in found if animal.path("sidecar").exists() or animal.failure.exists()]
-
-
-def find_animals(out: Path, subjects: list[str], session: str | None) -> list[Animal]:
-    """The preprocessed animals in `out`: all of them, or every session of the given subjects."""
-    check_format(out)
-    found = [animal for animal in started_animals(out) if animal.path("sidecar").exists()]
-    if session:
-        found = [animal for animal in found if animal.session == bids_label(session, "ses")]
-    wanted = [bids_label(subject, "sub") for subject in subjects]
-    missing = [f"sub-{label}" for label in wanted if label not in {animal.subject for animal in found}]
-    if missing or not found:
-        what = " or ".join(missing or ["animal"]) + (f" with session {session}" if session else "")
-        raise InputError(
-            f"{out} holds no preprocessed {what}: run `preemacs preprocess` with that --out first."
-        )
-    return [animal for animal in found if not wanted or animal.subject in wanted]
-
-
-def check_format(out: Path) -> None:
-    """Refuse a folder that belongs to another dataset, or to a newer release."""
-    path = out / "dataset_description.json"
-    if not path.exists():
-        return
-    try:
-        version = int(read_json(path)["OutputFormatVersion"])
-    except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{path} describes a dataset that PREEMACS did not write: choose another folder."
-        ) from None
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{out} has output format {version}, and this release knows {FORMAT_VERSION}: upgrade it."
-        )
-
-
-def describe_dataset(out: Path) -> None:
-    """What a user has added to the description or to .bidsignore is kept."""
-    check_format(out)
-    path, ignore = out / "dataset_description.json", out / ".bidsignore"
-    stored = read_json(path) if path.exists() else {"Name": "PREEMACS outputs"}
-    description = stored | {
-        "BIDSVersion": "1.10.0",
-        "DatasetType": "derivative",
-        "GeneratedBy": [{"Name": "PREEMACS", "Version": __version__}],
-        "OutputFormatVersion": FORMAT_VERSION,
-    }
-    if description != stored:
-        write_json(path, description)
-    lines = ignore.read_text("utf-8", "replace").splitlines() if ignore.exists() else []
-    if missing := [pattern for pattern in BIDS_IGNORED if pattern not in lines]:
-        write_text(ignore, "\n".join([*lines, *missing, ""]))

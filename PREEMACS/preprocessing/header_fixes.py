@@ -9,6 +9,7 @@ from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.scans import Scan
 from PREEMACS.io.volume import Volume
 
+# The animal lies on its belly facing into the bore, and the header assumes a human on their back.
 SPHINX = from_matvec(np.array([[-1.0, 0, 0], [0, 0, 1], [0, 1, 0]]))  # as `mri_convert --sphinx`
 MIRROR = np.diag([-1.0, 1, 1, 1])
 COMMISSURE_DISTANCE_MM = (5.0, 25.0)  # about 13 in an adult

@@ -41,8 +41,6 @@ class Summary:
             "preprocessed": True,
         }
         notes = [*quality.get("Reasons", []), *sidecar.get("Warnings", []), *checked.get("Warnings", [])]
-        if quality and "GateMetrics" not in quality:  # before version 0.5, metrics were defined otherwise
-            notes, quality = [*notes, "An earlier version assessed it: `preemacs qc` gives its metrics."], {}
         measures = checked.get("Metrics", {}) | {"mask_uncertainty": sidecar.get("MaskUncertainty")}
         return cls(
             animal,

@@ -94,7 +94,7 @@ def _add_quality(content: dict[str, Any], animal: Animal, head: Brain) -> None:
         )
     if animal.path("quality").exists():
         content["quality"] = quality = read_json(animal.path("quality"))
-        ranges, read = quality.get("UsableRanges", {}), quality.get("GateMetrics", [])  # since version 0.5
+        ranges, read = quality["UsableRanges"], quality["GateMetrics"]
         content["metrics"] = [
             MetricRow(name, value, ranges.get(name), name in read)
             for name, value in quality["Metrics"].items()

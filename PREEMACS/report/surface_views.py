@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import igl
 import numpy as np
@@ -109,8 +110,9 @@ def _top_faces(triangles: np.ndarray, width: int, height: int) -> np.ndarray:
     axes.set_axis_off()
     digits = np.array([1, 256, 256**2])
     colours = (np.arange(1, len(triangles) + 1)[:, None] // digits % 256) / 255
+    corners: Any = triangles  # matplotlib's types ask for a list, which takes it several times as long
     axes.add_collection(
-        PolyCollection(list(triangles), facecolors=colours, linewidths=0, antialiaseds=False, snap=False)
+        PolyCollection(corners, facecolors=colours, linewidths=0, antialiaseds=False, snap=False)
     )
     canvas = FigureCanvasAgg(figure)
     canvas.draw()

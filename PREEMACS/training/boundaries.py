@@ -13,9 +13,10 @@ from PREEMACS.networks.boundary_net import build_boundary_net
 from PREEMACS.networks.scales import boundary_weights
 from PREEMACS.training.boundary_fit import fit
 from PREEMACS.training.cortex_shapes import vary_shape
+from PREEMACS.training.parallel import in_parallel
 from PREEMACS.training.recipe import write_recipe
 from PREEMACS.training.reconstruction import reconstructed
-from PREEMACS.training.sources import TrainingBrain, aligned_brains, in_parallel
+from PREEMACS.training.sources import TrainingBrain, aligned_brains
 
 VARIATIONS = 3  # of each brain
 

@@ -29,8 +29,9 @@ def train_gate(
 ) -> dict[str, Any]:
     """Measure `cases` degraded scans, resuming from `work_dir`. Returns the scores on brains left out."""
     from PREEMACS.training.gate_table import measured_cases, table_rows  # ratings need no TensorFlow
+    from PREEMACS.training.parallel import in_parallel
     from PREEMACS.training.recipe import write_recipe
-    from PREEMACS.training.sources import in_parallel, training_brains
+    from PREEMACS.training.sources import training_brains
 
     check_writable(out)
     used = [brain for brain in training_brains(data, work_dir) if not brains or brain.name in brains]

@@ -11,7 +11,8 @@ from PREEMACS.quality.gate import verdict_for
 from PREEMACS.quality.metrics import Metrics
 from PREEMACS.training.degradation import ARTEFACTS
 from PREEMACS.training.gate_cases import Case, Reference
-from PREEMACS.training.sources import TrainingBrain, in_parallel
+from PREEMACS.training.parallel import in_parallel
+from PREEMACS.training.sources import TrainingBrain
 
 MIXED = "mixed"
 KINDS = (*ARTEFACTS, *[MIXED] * 4)

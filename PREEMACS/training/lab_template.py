@@ -11,15 +11,16 @@ from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import LOBES, Template, load_probabilities
 from PREEMACS.errors import InputError
 from PREEMACS.group.cohort import Cohort
+from PREEMACS.io.dataset import check_format, started_animals
 from PREEMACS.io.files import checksum
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import SIDES, Animal, check_format, started_animals
+from PREEMACS.io.layout import SIDES, Animal
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.alignment import register_brain
 from PREEMACS.preprocessing.pose import relative_length
 from PREEMACS.surface.spherical_registration import FoldingAtlas
 from PREEMACS.surface.stored import load_brain, load_hemispheres
-from PREEMACS.training.sources import in_parallel
+from PREEMACS.training.parallel import in_parallel
 from PREEMACS.training.surface_template import Sample, average_surfaces
 from PREEMACS.training.volume_template import average_brains
 

@@ -16,6 +16,7 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import join
 from PREEMACS.mesh.voxels import share_enclosed, signed_distances
 from PREEMACS.networks.scales import VOXEL_MM
+from PREEMACS.preprocessing.header_fixes import SPHINX
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.training.artefacts import smooth_noise, with_bias, with_rician_noise
 from PREEMACS.training.meninges import hull_distance_mm, share_beyond, vessel_share
@@ -25,8 +26,6 @@ WARP_MM = 0.7  # so that the animal is not the template
 BLUR_MM = 0.2
 BIAS_LOG_SD = 0.15
 NOISE_SD = 0.025
-# The animal lies on its belly facing into the bore, and the header assumes a human on their back.
-SPHINX = from_matvec(np.array([[-1.0, 0, 0], [0, 0, 1], [0, 1, 0]]))
 
 # (T1w, T2w), with white matter at 1 in the first and cortex at 0.5 in the second.
 FLUID, GREY, WHITE = (0.2, 1.0), (0.62, 0.5), (1.0, 0.34)

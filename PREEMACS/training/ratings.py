@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from PREEMACS.errors import InputError
+from PREEMACS.io.dataset import started_animals
 from PREEMACS.io.files import read_json_or_nothing
-from PREEMACS.io.layout import Animal, started_animals
+from PREEMACS.io.layout import Animal
 from PREEMACS.io.user_tables import NUMBER, SESSION, SUBJECT, Row, read_animal_table
 from PREEMACS.quality.gate import GRADE_LIMITS, GRADE_RANGE
 from PREEMACS.quality.glossary import GATE_METRICS, VERDICTS

@@ -1,19 +1,15 @@
 """The brains in a training folder, and their alignment to NMT, whose labels teach the builders."""
 
-import warnings
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
 
 import nibabel as nb
 import numpy as np
-from joblib import Parallel, delayed
 
 from PREEMACS.anatomy.registration import register, source_points
 from PREEMACS.errors import InputError
 from PREEMACS.io.volume import Volume, largest_component
-from PREEMACS.threads import limit_threads
+from PREEMACS.training.parallel import in_parallel
 
 NMT = "NMT_v2.0_sym"
 CREDIT = {
@@ -26,24 +22,10 @@ CREDIT = {
 OPTIC_CHIASM = 85
 CORTEX_LABELS = (3, 42)
 
-Result = TypeVar("Result")
-
 
 def load_upright(path: Path) -> Volume:
     image = nb.as_closest_canonical(nb.load(path))
     return Volume(np.ascontiguousarray(np.squeeze(image.get_fdata(dtype="f4"))), image.affine)
-
-
-def in_parallel(task: Callable[..., Result], calls: Iterable[tuple[Any, ...]], nprocs: int) -> list[Result]:
-    """Call `task` with each tuple, one single-threaded process per core."""
-
-    def single_threaded(*arguments: Any) -> Result:
-        limit_threads(1)
-        return task(*arguments)
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "A worker stopped")  # joblib renews workers that have grown
-        return Parallel(nprocs)(delayed(single_threaded)(*arguments) for arguments in calls)
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,9 @@ from PREEMACS.surface.spherical_registration import (
     register_sphere,
     template_sphere,
 )
+from PREEMACS.training.parallel import in_parallel
 from PREEMACS.training.reconstruction import reconstructed
-from PREEMACS.training.sources import TrainingBrain, in_parallel
+from PREEMACS.training.sources import TrainingBrain
 from PREEMACS.training.teacher_labels import nmt_lobes
 from PREEMACS.training.volume_template import MIRROR
 

@@ -9,8 +9,9 @@ from pathlib import Path
 from PREEMACS.anatomy.template import Template
 from PREEMACS.freesurfer.parameterization import write_parameterization
 from PREEMACS.freesurfer.steps import shipped_tiff
+from PREEMACS.io.dataset import started_animals
 from PREEMACS.io.files import check_writable
-from PREEMACS.io.layout import SIDES, started_animals
+from PREEMACS.io.layout import SIDES
 from PREEMACS.training.lab_template import build_lab_template, lab_brains
 from PREEMACS.training.recipe import Source, fingerprint, write_recipe
 from PREEMACS.training.sources import aligned_brains

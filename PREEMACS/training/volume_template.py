@@ -14,7 +14,8 @@ from PREEMACS.anatomy.tissue_model import fit_tissue_model
 from PREEMACS.io.volume import Volume, largest_component
 from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.preprocessing.bias import n4_field
-from PREEMACS.training.sources import TrainingBrain, in_parallel
+from PREEMACS.training.parallel import in_parallel
+from PREEMACS.training.sources import TrainingBrain
 from PREEMACS.training.teacher_labels import starting_priors
 
 GREY_LEVEL, WHITE_LEVEL = 130, 200  # of 255, where each brain's tissues are put before averaging
@@ -80,7 +81,7 @@ def average_brains(
     """Each brain comes with its posteriors. `resized` brings the target to about their size."""
     target = target.moved(resized)
     points = target.points_mm(target.data > 0)
-    grid = Volume.box(np.vstack([points, points * MIRROR]), 0.5, margin_mm=4)
+    grid = Volume.box(np.vstack([points, points * MIRROR]), VOXEL_MM, margin_mm=4)
     maps = [grid.like(source_points(path, grid.moved(np.linalg.inv(resized))).data) for path in transforms]
     in_target = _mean_shape(maps, target.padded().sample(grid.points_mm()) > 0)
     images, priors = [], np.zeros((*grid.shape, len(Structure)), "f4")

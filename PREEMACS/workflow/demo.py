@@ -4,8 +4,9 @@ import logging
 from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
+from PREEMACS.io.dataset import check_format
 from PREEMACS.io.files import check_writable
-from PREEMACS.io.layout import Animal, check_format
+from PREEMACS.io.layout import Animal
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.surface.stored import load_hemispheres
 from PREEMACS.training.phantom import simulate_animal, thickness_error_mm

@@ -56,7 +56,7 @@ class EditableMask:
         if not (self._record.exists() and self.automatic.exists()):
             if not self.shown.exists():
                 return
-            # Version 0.1 kept no record of whether its mask had been corrected.
+            # With its record lost, nothing tells whether the mask has been corrected.
             copy_file(self.shown, kept := self._place_for_earlier(self.shown))
             log.warning("A copy of %s is kept as %s, in case you corrected it.", self.shown.name, kept)
             self.note_automatic()

@@ -8,7 +8,8 @@ import numpy as np
 
 from PREEMACS.errors import InputError
 from PREEMACS.group.cohort import MEASURES, maps
-from PREEMACS.group.design import Contrast, Design, Formula
+from PREEMACS.group.design import Contrast, Design
+from PREEMACS.group.formula import Formula
 from PREEMACS.group.inference import CLUSTER_FORMING_P, Finding, fit
 from PREEMACS.group.regional import Row, identity, regional_findings
 from PREEMACS.group.vertexwise import CommonCortex

@@ -10,13 +10,15 @@ from typing import Any
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.group.cohort import MEASURES, Cohort, engine, maps, time_unit
-from PREEMACS.group.design import Design, Formula, label_of
+from PREEMACS.group.design import Design, label_of
+from PREEMACS.group.formula import Formula
 from PREEMACS.group.participants import Participants
 from PREEMACS.group.regional import tidy_rows
 from PREEMACS.group.vertexwise import CommonCortex, mean_and_sd, per_subject
+from PREEMACS.io.dataset import describe_dataset, started_animals
 from PREEMACS.io.files import check_writable, read_json_or_nothing, write_table, write_text
 from PREEMACS.io.gifti import write_mesh
-from PREEMACS.io.layout import Animal, bids_label, describe_dataset, started_animals
+from PREEMACS.io.layout import Animal, bids_label
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.report.rendering import rendered
 from PREEMACS.report.surface_views import View, painted, spread, views_of

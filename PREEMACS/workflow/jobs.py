@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.dataset import check_format, find_animals
 from PREEMACS.io.files import check_writable, checksum
-from PREEMACS.io.layout import Animal, check_format, find_animals
+from PREEMACS.io.layout import Animal
 from PREEMACS.workflow.record import Record
 from PREEMACS.workflow.stage import Job
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.group.cohort import verdict
 from PREEMACS.group.session_times import SessionTimes, check_times
-from PREEMACS.io.layout import Animal, Base, base_under, started_animals
+from PREEMACS.io.dataset import started_animals
+from PREEMACS.io.layout import Animal, Base, base_under
 from PREEMACS.io.user_tables import SESSION, read_animal_table
 from PREEMACS.workflow.edits import apply_edits
 from PREEMACS.workflow.engines import FREESURFER, engine_of

@@ -8,8 +8,9 @@ from pathlib import Path
 from filelock import FileLock
 
 from PREEMACS.errors import InputError
+from PREEMACS.io.dataset import check_format, started_animals
 from PREEMACS.io.files import checksum, table_text, write_text
-from PREEMACS.io.layout import GROUP_PAGE, GROUP_TABLE, check_format, started_animals
+from PREEMACS.io.layout import GROUP_PAGE, GROUP_TABLE
 from PREEMACS.report.group import Summary, group_rows, render_group
 
 log = logging.getLogger(__name__)

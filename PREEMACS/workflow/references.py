@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 from filelock import FileLock
 
+from PREEMACS.io.dataset import started_animals
 from PREEMACS.io.files import PARTIAL, checksum
-from PREEMACS.io.layout import started_animals
 from PREEMACS.workflow.jobs import PathLike, Paths
 
 if TYPE_CHECKING:

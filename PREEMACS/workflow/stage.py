@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.dataset import describe_dataset
 from PREEMACS.io.files import checksum
-from PREEMACS.io.layout import EDITABLE, Animal, describe_dataset
+from PREEMACS.io.layout import EDITABLE, Animal
 from PREEMACS.version import __version__
 from PREEMACS.workflow.execution import JOB_MINUTES
 from PREEMACS.workflow.locks import writing

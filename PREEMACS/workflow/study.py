@@ -3,19 +3,18 @@
 import logging
 import secrets
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.io import bids
 from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.dataset import check_format, describe_dataset
 from PREEMACS.io.files import check_writable, write_table
-from PREEMACS.io.layout import Animal, check_format, describe_dataset
-from PREEMACS.io.user_tables import SESSION, SUBJECT, Row, read_animal_table
+from PREEMACS.io.layout import Animal
 from PREEMACS.workflow import api, results
 from PREEMACS.workflow.engines import with_engine
 from PREEMACS.workflow.execution import Execution
@@ -26,6 +25,7 @@ from PREEMACS.workflow.pool import process_in_pool
 from PREEMACS.workflow.references import References, warn_of_missing_atlases
 from PREEMACS.workflow.runner import Endings, process, report_failure
 from PREEMACS.workflow.stage import Job
+from PREEMACS.workflow.study_corrections import merged_corrections, read_corrections
 
 log = logging.getLogger(__name__)
 
@@ -79,7 +79,10 @@ def run_study(
         try:
             if not visit.t1:
                 raise InputError(f"{name} has no T1w scan in {root}: check its file names, and any filter.")
-            animal, fixes = Animal.named(out, visit.subject, visit.session), _merged(corrections, own)
+            animal, fixes = (
+                Animal.named(out, visit.subject, visit.session),
+                merged_corrections(corrections, own),
+            )
             started[name] = new_job(animal, visit.t1, visit.t2, None, fixes, ignore_gate, *models)
         except InputError as error:
             log.warning(error)
@@ -109,42 +112,6 @@ def listed_jobs(
     """For a dry run, which opens no scan."""
     visits = bids.find_visits(bids_dir.resolve(), subjects, sessions, bids.read_filters(filter_file))
     return [Job(Animal.named(out, v.subject, v.session), tuple(v.t1), tuple(v.t2)) for v in visits if v.t1]
-
-
-def read_corrections(path: Path, root: Path) -> dict[tuple[str, str | None], dict[str, Any]]:
-    """By subject, and by session or None for all of them."""
-    rows, listed = read_animal_table(path), {}
-    names = [field.name for field in fields(Corrections)]
-    used = {column for row in rows for column in row.cells} - {SUBJECT, SESSION}
-    if unknown := sorted(used - set(names)):
-        log.warning(
-            "%s has columns that are not used: %s. Known are %s.", path, ", ".join(unknown), ", ".join(names)
-        )
-    subjects = bids.labels(root, "sub-*")
-    for row in rows:
-        subject = str(row.label(SUBJECT, subjects))
-        key = subject, row.label(SESSION, bids.labels(root, f"sub-{subject}/ses-*"))
-        if key in listed:
-            raise row.refusal(f"sub-{subject} is listed twice: delete one of the rows.")
-        listed[key] = _row_corrections(row)
-    return listed
-
-
-def _row_corrections(row: Row) -> dict[str, Any]:
-    given: dict[str, Any] = {"orientation": row.cells.get("orientation")}
-    given |= {name: row.truth(name) for name in ("sphinx", "flip_lr")}
-    given |= {name: row.numbers(name) for name in ("voxel_size", "commissures")}
-    given = {name: value for name, value in given.items() if value is not None}
-    try:
-        Corrections.checked(**given)
-    except InputError as error:
-        raise row.refusal(str(error)) from None
-    return given
-
-
-def _merged(common: Corrections, own: Mapping[str, Any]) -> Corrections:
-    own_pose = {"sphinx": False, "orientation": None} if own.get("sphinx") or own.get("orientation") else {}
-    return Corrections.checked(**{**asdict(common), **own_pose, **own})
 
 
 def _process(

@@ -36,7 +36,7 @@ def label_tissues(job: Job, draft: Animal) -> None:
 
 def assess(job: Job, draft: Animal) -> None:
     sidecar = read_json(job.animal.path("sidecar"))
-    bias, doubt = sidecar["BiasField"], sidecar.get("MaskUncertainty")  # absent before version 0.3
+    bias, doubt = sidecar["BiasField"], sidecar["MaskUncertainty"]
     metrics = measure_quality(load_anatomy(job.animal), Volume.load(job.animal.path("t1")), bias)
     gate = Gate.load(job.gate_model or shipped_gate_path())
     found = gate.assess(metrics)

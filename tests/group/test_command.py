@@ -9,7 +9,7 @@ from PIL import Image
 from scipy import stats
 
 from PREEMACS.cli.main import main
-from PREEMACS.group.design import Formula
+from PREEMACS.group.formula import Formula
 from PREEMACS.io.files import read_table, write_json
 from PREEMACS.io.gifti import read_values
 from PREEMACS.io.layout import Animal

@@ -3,7 +3,8 @@ import pytest
 
 from PREEMACS import InputError
 from PREEMACS.group.cohort import Cohort
-from PREEMACS.group.design import Design, Formula
+from PREEMACS.group.design import Design
+from PREEMACS.group.formula import Formula
 from PREEMACS.group.participants import Participants
 from PREEMACS.io.layout import Animal, Base
 

@@ -1,7 +1,7 @@
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.workflow.study import read_corrections
+from PREEMACS.workflow.study_corrections import read_corrections
 
 PLAIN = "participant_id,voxel_size,flip_lr\nsub-01,0.5,no\nsub-002,,yes\n"
 MEANING = {("01", None): {"voxel_size": [0.5], "flip_lr": False}, ("002", None): {"flip_lr": True}}

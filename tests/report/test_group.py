@@ -85,10 +85,3 @@ def test_a_table_that_the_user_changed_is_set_aside(out):
     (kept,) = (out / "logs").iterdir()
     assert read_table(kept) == [{"participant_id": "sub-2", "rating": "large"}]
     assert len(read_table(out / "group_quality.tsv")) == 8
-
-
-def test_metrics_of_an_earlier_version_are_not_compared(out):
-    write_json(Animal.named(out, "2").path("quality"), {"Verdict": "medium", "Metrics": {"cjv": 9}})
-    write_overview(out)
-    (row,) = (row for row in read_table(out / "group_quality.tsv") if row["participant_id"] == "sub-2")
-    assert (row["verdict"], row["cjv"], "preemacs qc" in row["warnings"]) == ("medium", "n/a", True)

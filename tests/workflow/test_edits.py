@@ -80,8 +80,8 @@ def test_corrections_made_in_place_are_all_kept(animal, radii, write_mask):
     assert np.array_equal(Volume.load(earlier).data, radii.data < 5)
 
 
-def test_a_mask_of_version_0_1_is_kept_before_it_is_replaced(animal, radii, write_mask):
-    record = {"Version": "0.1.0", "Inputs": {}, "Outputs": ["sub-a/anat/" + animal.path("mask").name]}
+def test_a_mask_whose_record_is_lost_is_kept_before_it_is_replaced(animal, radii, write_mask):
+    record = {"Inputs": {}, "Outputs": ["sub-a/anat/" + animal.path("mask").name]}
     write_json(animal.log / "preprocess.json", record)
     radii.like(radii.data < 5).save(animal.path("mask"))
     write_mask(9)

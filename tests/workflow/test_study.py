@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from bids import BIDSLayout
 
+from PREEMACS.io.dataset import BIDS_IGNORED
 from PREEMACS.io.files import read_json, read_table, write_json, write_table
-from PREEMACS.io.layout import BIDS_IGNORED, Animal, Base
+from PREEMACS.io.layout import Animal, Base
 from PREEMACS.io.volume import Volume
 from PREEMACS.workflow.pool import concurrency
 from PREEMACS.workflow.stage import Job
