@@ -130,6 +130,7 @@ def test_what_lies_around_the_brain_changes_nothing(head, clean, take, is_same, 
     assert is_same(take(FAULTS[fault](Head(head, clean), np.random.default_rng(0)).image))
 
 
+@pytest.mark.usefixtures("data")
 def test_a_noisy_mp2rage_background_costs_the_mask_little(take):
     from heads import Head, mp2rage
 
