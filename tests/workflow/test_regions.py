@@ -100,7 +100,10 @@ def test_a_custom_atlas_keeps_its_side_its_numbers_and_its_text(labelled):
 def test_volumes_and_gyrification_are_a_macaques(inb):
     volumes, aseg = column(inb, "aseg", "volume_mm3"), Volume.load(inb.path("aseg"))
     assert volumes["Brain-Mask", None] == pytest.approx(Volume.load(inb.path("mask")).data.sum() / 8, abs=0.5)
-    assert 0.8 < volumes["Brain", None] / volumes["Brain-Mask", None] < 1
+    cerebrum = sum(np.linalg.det(m.points[m.faces]).sum() / 6 for m in map(read_mesh, inb.paths("pial")))
+    hindbrain, ventricles = (np.isin(aseg.data, n).sum() / 8 for n in ([7, 8, 16, 46, 47], [4, 43]))
+    assert volumes["Brain", None] == pytest.approx(cerebrum + hindbrain - ventricles, rel=0.01)
+    assert volumes["Brain", None] < volumes["Brain-Mask", None]
     for name, side, number in (("Putamen", "L", 12), ("Hippocampus", "R", 53), ("Brain-Stem", None, 16)):
         assert volumes[name, side] == pytest.approx((aseg.data == number).sum() / 8, rel=0.06)
     assert all(1.6 < index < 2.1 for index in column(inb, "cortex", "gyrification_index").values())

@@ -10,7 +10,7 @@ import pytest
 from bids import BIDSLayout
 
 from PREEMACS.io.dataset import BIDS_IGNORED
-from PREEMACS.io.files import read_json, read_table, write_json, write_table
+from PREEMACS.io.files import read_json, read_table, write_json, write_table, write_text
 from PREEMACS.io.layout import Animal, Base
 from PREEMACS.io.volume import Volume
 from PREEMACS.workflow.pool import concurrency
@@ -83,6 +83,7 @@ def test_the_validator_passes_the_outputs_and_needs_each_ignored_pattern(copy, t
     write_table(copy.out / "logs/study.tsv", [{"animal": "sub-inb"}])
     write_table(copy.out / "group/morph.tsv", [{"animal": "sub-inb"}])
     Volume.load(copy.path("mask")).save(Base.of(copy).path("mask"))
+    write_text(copy.freesurfer_sidecar, "{}")
     assert errors() == []
     (copy.out / ".bidsignore").unlink()
     places = [Path(issue["location"]) for issue in errors()]

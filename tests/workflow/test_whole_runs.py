@@ -15,6 +15,7 @@ from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import HEMISPHERE_NAMES, NAMES, Animal
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.voxels import enclosed
 from PREEMACS.preprocessing.pose import QUARTER_TURNS
 from PREEMACS.quality.gate import Gate, shipped_gate_path
 
@@ -23,6 +24,14 @@ def mean_thickness(table):
     rows = read_table(table)
     means, areas = ([float(row[name]) for row in rows] for name in ("thickness_mean_mm", "area_mm2"))
     return np.average(means, weights=areas)
+
+
+def published_brain_mm3(folder):
+    """Inside the pial surfaces or labelled as other than cortex, and not fluid."""
+    aseg = Volume.load(folder / "aseg.nii.gz")
+    left, right = (enclosed(read_mesh(folder / f"{h}h.pial.surf.gii"), aseg.shape, aseg.affine) for h in "lr")
+    brain = (left | right | ~np.isin(aseg.data, [0, 3, 42])) & ~np.isin(aseg.data, [4, 24, 43])
+    return brain.sum() * aseg.voxel_mm3
 
 
 def test_the_real_animal_is_valid(inb, judge, assert_valid, data):
@@ -159,16 +168,16 @@ def test_a_white_matter_edit_moves_the_surface_and_redoes_only_later_stages(copy
 @pytest.mark.slow
 def test_the_phantom_is_accurate(data, judge, tmp_path):
     case = data / "eval/phantom"
-    scores = judge(
-        "accuracy",
-        PREEMACS.run(case / "T1w.nii.gz", case / "T2w.nii.gz", subject="a", out=tmp_path).anat,
-        case,
-    )
+    result = PREEMACS.run(case / "T1w.nii.gz", case / "T2w.nii.gz", subject="a", out=tmp_path)
+    scores = judge("accuracy", result.anat, case)
     assert scores["white_mean"] <= 0.06
     assert scores["pial_mean"] <= 0.08
     assert scores["thickness_mean_error"] <= 0.11
     assert scores["thickness_r"] >= 0.90
     assert abs(scores["thickness_bias"]) <= 0.05
+    volumes = read_table(Animal.named(tmp_path, "a").path("structure_table"))
+    (brain_mm3,) = (float(row["volume_mm3"]) for row in volumes if row["name"] == "Brain")
+    assert brain_mm3 == pytest.approx(published_brain_mm3(data / "eval/mebrains"), rel=0.02)
 
 
 @pytest.mark.slow
