@@ -1,4 +1,4 @@
-"""Time and memory of the short commands on `inb`, and of the first run after installing on `phantom`.
+"""Time and memory of the short commands on `inb`, and of a first run and its atlases on `phantom`.
 
 python benchmarks/commands.py NEW_FOLDER
 """
@@ -7,14 +7,15 @@ import os
 import sys
 from pathlib import Path
 
-from cases import CASES, arguments, print_row
+from cases import CASES, SHARED, arguments, print_row
 from cost import measure
 
 if __name__ == "__main__":
     out = Path(sys.argv[1])
-    # From the least memory to the most, since the kernel keeps one peak for all children.
     print_row("mask", measure(["mask", str(CASES["inb"][0]), "--out", str(out / "mask.nii.gz")]))
     print_row("preprocess", measure(["preprocess", *arguments(out / "inb", "inb")]))
     print_row("qc", measure(["qc", str(out / "inb")]))
     os.environ["NUMBA_CACHE_DIR"] = str(out / "kernels")
     print_row("first run", measure(["run", *arguments(out / "phantom", "phantom")]))
+    release = SHARED / "data/train/NMT_v2.0_sym"
+    print_row("atlases", measure(["surface", str(out / "phantom"), "--atlas-dir", str(release)]))

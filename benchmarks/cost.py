@@ -5,7 +5,7 @@ python benchmarks/cost.py run --t1 T1w.nii.gz --t2 T2w.nii.gz --subject inb --ou
 
 import json
 import os
-import resource
+import subprocess
 import sys
 import time
 from contextlib import suppress
@@ -18,14 +18,17 @@ CORES = 2
 def measure(arguments: list[str]) -> dict[str, float]:
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:CORES])
     started, peak_bytes = time.monotonic(), 0
-    process = psutil.Popen([sys.executable, "-m", "PREEMACS", *arguments], stdout=sys.stderr)
-    while process.poll() is None:
+    process = subprocess.Popen([sys.executable, "-m", "PREEMACS", *arguments], stdout=sys.stderr)
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
         with suppress(psutil.NoSuchProcess):
-            family = [process, *process.children(recursive=True)]
+            leader = psutil.Process(process.pid)
+            family = [leader, *leader.children(recursive=True)]
             peak_bytes = max(peak_bytes, sum(member.memory_info().rss for member in family))
         time.sleep(0.2)
     # Polling can miss a short peak, which the kernel's own record has.
-    peak_bytes = max(peak_bytes, 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+    _, status, used = ended
+    peak_bytes = max(peak_bytes, 1024 * used.ru_maxrss)
+    process.returncode = os.waitstatus_to_exitcode(status)
     seconds = round(time.monotonic() - started)
     return {"exit_code": process.returncode, "seconds": seconds, "peak_gb": round(peak_bytes / 1e9, 2)}
 
