@@ -24,7 +24,9 @@ def build_parser() -> ArgumentParser:
     module = _gate, _gate_model, _references, _running, _cluster
     surfaces = _engine, _dry_run, _sessions
     _add(top, "run", commands.run, "raw scans to surfaces and thickness", _scans, *surfaces, *module)
-    _add(top, "preprocess", commands.preprocess, "Module 1: correction and mask", _scans, *module)
+    _add(
+        top, "preprocess", commands.preprocess, "Module 1: correction and mask", _scans, *module, _no_gate_yet
+    )
     _add(top, "qc", commands.qc, "Module 2: quality metrics and the gate", _animals, *module)
     _add(top, "surface", commands.surface, "Module 3: surfaces", _animals, *surfaces, *module)
     _add(
@@ -170,7 +172,7 @@ def _study(parser: ArgumentParser) -> None:
         dest="corrections_table",
         type=Path,
         metavar="TABLE",
-        help="those four, animal by animal",
+        help="a table of header corrections for each animal",
     )
 
 
@@ -245,6 +247,10 @@ def _gate(parser: ArgumentParser) -> None:
 
 def _gate_model(parser: ArgumentParser) -> None:
     parser.add_argument("--gate-model", type=Path, metavar="DIR", help="from `preemacs train gate`")
+
+
+def _no_gate_yet(parser: ArgumentParser) -> None:
+    parser.epilog = "It takes the gate's options so that all modules can share a list, but runs no gate."
 
 
 def _cores(parser: ArgumentParser) -> None:

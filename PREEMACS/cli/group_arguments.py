@@ -26,7 +26,7 @@ def animals(parser: ArgumentParser) -> None:
 
 
 def analysis(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("group statistics")
+    group = parser.add_argument_group("group statistics", "For `group`, and the group level of `bids`.")
     group.add_argument(
         "--participants", type=Path, metavar="TABLE", help="CSV or TSV with a participant_id column"
     )

@@ -1,7 +1,6 @@
 """The table of all animals' regions, and models of it."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -11,8 +10,8 @@ from PREEMACS.group.design import Design
 from PREEMACS.group.inference import fit
 from PREEMACS.group.participants import Participants
 from PREEMACS.io.layout import Animal, Base
+from PREEMACS.surface.tables import Row
 
-Row = dict[str, Any]
 REGION = ("atlas", "name", "hemisphere")
 
 

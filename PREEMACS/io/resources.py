@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Literal
 
 PACKAGE = Path(__file__).resolve().parents[1]
+SHIPPED = "shipped"  # what users type in place of their own template's or model's folder
 
 
 def data_folder(name: Literal["templates", "qc", "freesurfer_patches"]) -> Path:

@@ -4,12 +4,11 @@ from pathlib import Path
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import check_writable
+from PREEMACS.io.resources import SHIPPED
 from PREEMACS.networks.architectures import ARCHITECTURES
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.training.lab_scans import images_in, read_lab_scans
 from PREEMACS.training.sources import NMT
-
-SHIPPED = "shipped"
 
 
 def train(

@@ -11,11 +11,12 @@ from PREEMACS.group.cohort import MEASURES, maps
 from PREEMACS.group.design import Contrast, Design
 from PREEMACS.group.formula import Formula
 from PREEMACS.group.inference import CLUSTER_FORMING_P, Finding, fit
-from PREEMACS.group.regional import Row, identity, regional_findings
+from PREEMACS.group.regional import identity, regional_findings
 from PREEMACS.group.vertexwise import CommonCortex
 from PREEMACS.io.files import write_json, write_table
 from PREEMACS.report.region_plot import region_plot
 from PREEMACS.report.surface_views import View, painted, spread
+from PREEMACS.surface.tables import Row
 from PREEMACS.version import __version__
 from PREEMACS.workflow.result_folder import Draft
 

@@ -12,12 +12,11 @@ from filelock import FileLock
 
 from PREEMACS.io.dataset import started_animals
 from PREEMACS.io.files import PARTIAL, checksum
+from PREEMACS.io.resources import SHIPPED
 from PREEMACS.workflow.jobs import PathLike, Paths
 
 if TYPE_CHECKING:
     from PREEMACS.anatomy.template import Template
-
-SHIPPED = "shipped"
 
 log = logging.getLogger(__name__)
 
