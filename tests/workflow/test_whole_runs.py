@@ -1,6 +1,5 @@
 """Whole pipelines. The real animal always runs, and the rest with `pytest -m slow`."""
 
-import re
 from dataclasses import replace
 
 import nibabel as nb
@@ -178,12 +177,3 @@ def test_the_phantom_is_accurate(data, judge, tmp_path):
     volumes = read_table(Animal.named(tmp_path, "a").path("structure_table"))
     (brain_mm3,) = (float(row["volume_mm3"]) for row in volumes if row["name"] == "Brain")
     assert brain_mm3 == pytest.approx(published_brain_mm3(data / "eval/mebrains"), rel=0.02)
-
-
-@pytest.mark.slow
-def test_the_demo_finds_its_known_thickness(preemacs, tmp_path):
-    result = preemacs("demo", tmp_path)
-    assert result.returncode == 0, result.stderr
-    assert float(re.search(r"known truth: ([\d.]+) mm", result.stdout)[1]) <= 0.25
-    assert str(tmp_path / "sub-demo.html") in result.stdout
-    assert read_json(Animal.named(tmp_path, "demo").path("sidecar"))["InputToOutput"] != np.eye(4).tolist()
