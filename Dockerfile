@@ -1,8 +1,11 @@
-# A BIDS App. This file has not been built or run yet.
+# A BIDS App. This file has not been built or run yet. It needs BuildKit, the default since Docker 23.
 #   docker build -t preemacs .
-#   docker run --rm -u "$(id -u)" -v /study:/bids:ro -v /results:/out preemacs /bids /out participant
+#   mkdir -p results
+#   docker run --rm -u "$(id -u):$(id -g)" -v /study:/bids:ro -v "$PWD/results":/out preemacs /bids /out participant
 FROM python:3.11-slim
 
+# OpenMP, for numba's threads.
+RUN apt-get update && apt-get install -y --no-install-recommends libgomp1 && rm -rf /var/lib/apt/lists/*
 RUN --mount=target=/source pip install --no-cache-dir "/source[dicom]"
 
 # Compiled kernels, fonts and atlases are cached under HOME, which any user must be able to write to.
