@@ -1,4 +1,4 @@
-"""Validity, motor and visual thickness, and spherical registration of the cases that `cases.py` has run.
+"""Validity, thickness and myelin by area, and spherical registration of the cases that `cases.py` has run.
 
 python benchmarks/animals.py OUT
 """
@@ -20,7 +20,7 @@ from PREEMACS.mesh.sphere import resampling
 from PREEMACS.surface.spherical_registration import DEPTH, FoldingAtlas, template_sphere
 from PREEMACS.training.sources import NMT, Nmt
 
-CHARM_AREAS = {"M1": 79, "V1": 246}
+CHARM_AREAS = {"M1": 79, "V1": 246, "area 32": 4, "insula": 225}
 
 
 def on_template(sphere: Mesh, values: np.ndarray, side: str) -> np.ndarray:
@@ -35,6 +35,11 @@ def charm_areas(nmt: Animal) -> dict[str, np.ndarray]:
         name: on_template(sphere, charm.like(charm.data == number).sample(points), "L") > 0.5
         for name, number in CHARM_AREAS.items()
     }
+
+
+def medians(animal: Animal, measure: str, areas: dict[str, np.ndarray]) -> dict[str, float]:
+    values = np.array([read_values(path) for path in animal.paths(f"{measure}_41k")])
+    return {area: np.median(values[:, own]) for area, own in areas.items()}
 
 
 def validity(animal: Animal) -> dict[str, float]:
@@ -94,11 +99,9 @@ if __name__ == "__main__":
     animals = finished(Path(sys.argv[1]), list(CASES))
     areas = charm_areas(animals["NMT"])
     for name in sys.argv[2:] or animals:
-        thickness = np.array([read_values(path) for path in animals[name].paths("thickness_41k")])
-        print_row(
-            name,
-            validity(animals[name]) | {area: np.median(thickness[:, own]) for area, own in areas.items()},
-        )
+        print_row(name, validity(animals[name]) | medians(animals[name], "thickness", areas))
+        if name == "inb":
+            print_row("inb myelin", medians(animals[name], "myelin", areas))
         if name in ("inb", "danny", "mebrains"):  # these are not in the template
             for side in SIDES:
                 print_row(f"{name} {side}", registration(animals[name], side))

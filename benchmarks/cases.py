@@ -23,6 +23,8 @@ from PREEMACS.training.sources import NMT, Nmt, TrainingBrain
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 EVAL, TRAIN = SHARED / "data/eval", SHARED / "data/train"
+if not TRAIN.exists():
+    sys.exit(f"{TRAIN} is missing. The benchmarks need the public scans there: see docs/results.md.")
 TRAINING_BRAINS = {
     folder.name.replace("-", "").split("_")[0]: TrainingBrain(folder, Nmt(TRAIN / NMT), Path()).t1_path
     for folder in sorted(TRAIN.iterdir())

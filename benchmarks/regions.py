@@ -1,5 +1,7 @@
 """On NMT's own T1w, the share of cortical vertices whose label is that of the published volume there.
 
+Also the share of motor and visual cortex that lies in HICPO's regions.
+
 python benchmarks/regions.py OUT
 """
 
@@ -12,11 +14,14 @@ from cases import TRAIN, print_row
 from nibabel.affines import apply_affine
 
 import PREEMACS
+from PREEMACS.freesurfer.white_matter import bright_cortex
 from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import SIDES, Animal
+from PREEMACS.surface.stored import load_anatomy
 
 RELEASE = TRAIN / "NMT_v2.0_sym"
 HALF_MM = RELEASE / "NMT_v2.0_sym_05mm"
+BRIGHT_AREAS = {"M1": [79], "V1 to V4": [246, 243, 238, 234]}  # of CHARM level 4
 
 
 def labelled_nmt(out: Path) -> Animal:
@@ -33,7 +38,16 @@ def agreement(animal: Animal, level: int, side: str) -> float:
     return float(np.mean(published.get_fdata()[tuple(voxels.T)] == ours))
 
 
+def hicpo_shares(animal: Animal) -> dict[str, float]:
+    anatomy = load_anatomy(animal)
+    regions = anatomy.brain.t1.like(bright_cortex(anatomy))
+    inside = np.concatenate([regions.sample(read_mesh(path).points) > 0.5 for path in animal.paths("white")])
+    labels = np.concatenate([read_values(animal.region_labels("CHARM4", side)) for side in SIDES])
+    return {name: inside[np.isin(labels, numbers)].mean() for name, numbers in BRIGHT_AREAS.items()}
+
+
 if __name__ == "__main__":
     nmt = labelled_nmt(Path(sys.argv[1]))
     for level in range(1, 7):
         print_row(f"CHARM level {level}", {side: agreement(nmt, level, side) for side in SIDES})
+    print_row("in HICPO", hicpo_shares(nmt))
