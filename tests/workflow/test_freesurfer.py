@@ -70,6 +70,7 @@ def finished(inb, variables, preemacs, tmp_path_factory):
     """After a first run that fails, and a second that resumes."""
     animal = Animal.named(shutil.copytree(inb.out, tmp_path_factory.mktemp("l'étude [1]") / "out"), "inb")
     command = "surface", animal.out, "--engine", "freesurfer"
+    (called := Path(variables["STAND_IN_CALLS"])).write_text("")  # other tests share it
     with pytest.MonkeyPatch.context() as patch:
         for name, value in (variables | {"STAND_IN_FAULT": "mri_fill crash"}).items():
             patch.setenv(name, value)
@@ -80,7 +81,7 @@ def finished(inb, variables, preemacs, tmp_path_factory):
         result, planned = preemacs(*command), preemacs(*command, "--dry-run")
     assert result.returncode == 0, result.stderr
     assert "not yet been run against FreeSurfer itself" in result.stderr
-    calls = Path(variables["STAND_IN_CALLS"]).read_text().splitlines()
+    calls = called.read_text().splitlines()
     calls.remove(next(call for call in calls if call.startswith("mri_fill")))
     assert calls == [line for line in planned.stdout.splitlines() if line.startswith("mri")]
     return animal
