@@ -74,8 +74,8 @@ def run_group(
     if table and table.strangers:
         lines.append(f"In {table.path.name} but not in {out}: {', '.join(table.strangers)}.")
     lines.append(f"Report: {overview}")
-    if not cohort.animals and not (out / "group").exists():
-        return lines
+    if not cohort.animals and (subjects or sessions or not (out / "group").exists()):
+        return lines  # earlier results are outdated only if no animal of the whole folder counts
     describe_dataset(out)
     common = CommonCortex.of(template)
     with replacing(out / "group") as draft:

@@ -105,6 +105,13 @@ def test_animals_of_another_template_are_not_pooled(study, tmp_path, template, c
     assert {row["participant_id"] for row in read_table(out / "group/morph.tsv")} == {"sub-17"}
 
 
+def test_choosing_only_a_stopped_animal_keeps_the_earlier_results(study, tmp_path, capsys):
+    out = shutil.copytree(study[0].parent, tmp_path / "out")
+    assert main(["group", str(out), "--subject", "16"]) == 0
+    assert "Left out: sub-16" in capsys.readouterr().out
+    assert read_table(out / "group/morph.tsv") == read_table(study[0] / "morph.tsv")
+
+
 def test_another_model_gets_another_folder(tmp_path):
     formula, request = Formula.parsed("a * b"), {"FWHMmm": 3, "Sessions": ["pre"], "Subjects": []}
     assert free_label(tmp_path, formula, request) == "aByBSesPreFwhm3"
