@@ -15,7 +15,7 @@ from PREEMACS.io.headers import READ_FAILURES
 from PREEMACS.io.layout import SIDES
 from PREEMACS.io.remembering import remembered
 from PREEMACS.io.resources import data_folder
-from PREEMACS.io.scan_files import check_compression
+from PREEMACS.io.scan_formats import check_compression
 from PREEMACS.io.volume import Volume
 
 SPACE = "PREEMACS"

@@ -12,7 +12,8 @@ import numpy as np
 from PREEMACS.errors import InputError
 from PREEMACS.io import dicom, headers, intensities
 from PREEMACS.io.files import atomic, visible_files
-from PREEMACS.io.scan_files import check_compression, scan_files
+from PREEMACS.io.scan_files import scan_files
+from PREEMACS.io.scan_formats import check_compression
 from PREEMACS.io.volume import Volume
 
 

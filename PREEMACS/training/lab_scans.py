@@ -9,7 +9,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.scan_files import EXTENSIONS, scan_files, stored_parts
+from PREEMACS.io.scan_files import scan_files
+from PREEMACS.io.scan_formats import EXTENSIONS, stored_parts
 from PREEMACS.io.scans import Scan, read_as_stored, read_scans
 from PREEMACS.io.volume import Volume
 from PREEMACS.training.mask_check import lies_on_brain

@@ -11,7 +11,7 @@ from PREEMACS.freesurfer.installation import stamp_path
 from PREEMACS.freesurfer.steps import patch_files, shipped_tiff
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.layout import MAPS, PICTURES, SIDES, Base, base_under
-from PREEMACS.io.scan_files import stored_parts
+from PREEMACS.io.scan_formats import stored_parts
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import boundary_weights
 from PREEMACS.quality.gate import shipped_gate_path
