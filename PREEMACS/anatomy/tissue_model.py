@@ -3,11 +3,12 @@
 from enum import Flag, auto
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 from scipy.special import softmax
 
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.kernels import kernel
 
 ITERATIONS = 5  # the paper's maximum
 MRF_BETA = 0.25  # the paper's optimum
@@ -91,7 +92,7 @@ def _log_bias(
     return grid.like(residual).local_mean(precision, BIAS_SIGMA_MM)[mask]
 
 
-@njit(cache=True, parallel=True)
+@kernel(parallel=True)
 def _neighbour_sums(values: np.ndarray, voxels: np.ndarray, rows: np.ndarray) -> np.ndarray:
     sums = np.zeros_like(values)
     for n in prange(len(voxels)):
@@ -103,7 +104,7 @@ def _neighbour_sums(values: np.ndarray, voxels: np.ndarray, rows: np.ndarray) ->
     return sums
 
 
-@njit(cache=True, parallel=True)
+@kernel(parallel=True)
 def _denoised(
     measured: np.ndarray, posteriors: np.ndarray, voxels: np.ndarray, rows: np.ndarray
 ) -> np.ndarray:

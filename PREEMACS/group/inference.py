@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy import sparse, stats
+
+from PREEMACS.mesh.kernels import kernel
 
 CLUSTER_FORMING_P = 0.01
 TIE = 1e-9  # a shuffle that gives the design back must count against the finding
@@ -104,7 +105,7 @@ def _share_as_large(null: list[float], found: np.ndarray) -> np.ndarray:
     return (len(null) + 1 - np.searchsorted(np.sort(null), found * (1 - TIE))) / (len(null) + 1)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _connected(
     values: np.ndarray, threshold: float, starts: np.ndarray, neighbours: np.ndarray
 ) -> np.ndarray:

@@ -1,8 +1,9 @@
 """Taking out of a scan the values that are not signal."""
 
 import numpy as np
-from numba import njit
 from scipy import ndimage
+
+from PREEMACS.mesh.kernels import kernel
 
 SAMPLE_SIZE = 500_000
 CEILING = 2.0  # times the 99.9th percentile: above all tissue, and too low to ring when interpolated
@@ -60,7 +61,7 @@ def _border(data: np.ndarray) -> np.ndarray:
     return np.concatenate([data.take([0, -1], axis).ravel() for axis in range(3)])
 
 
-@njit(cache=True)
+@kernel()
 def _mend_lone_voxels(data: np.ndarray) -> None:
     """A lone NaN, infinite or negative voxel takes its neighbours' mean, where zero would be a hole."""
     mended = []

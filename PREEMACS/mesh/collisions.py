@@ -3,8 +3,9 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from numba import get_num_threads, njit
+from numba import get_num_threads
 
+from PREEMACS.mesh.kernels import kernel
 from PREEMACS.mesh.mesh import Mesh
 
 CELL_SIZE = 2.0  # of the search grid, in mean face widths
@@ -83,7 +84,7 @@ def _crossings(points: np.ndarray, faces: np.ndarray, suspects: np.ndarray, grid
     return crossing
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _boxes(low: np.ndarray, high: np.ndarray, faces: np.ndarray, boxes: np.ndarray) -> np.ndarray:
     for face in range(len(faces)):
         a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
@@ -93,7 +94,7 @@ def _boxes(low: np.ndarray, high: np.ndarray, faces: np.ndarray, boxes: np.ndarr
     return boxes
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _bin(boxes: np.ndarray, shape: np.ndarray, starts: np.ndarray, members: np.ndarray) -> None:
     for face in range(len(boxes)):
         for i in range(int(boxes[face, 0]), int(boxes[face, 3]) + 1):
@@ -107,7 +108,7 @@ def _bin(boxes: np.ndarray, shape: np.ndarray, starts: np.ndarray, members: np.n
                         starts[cell] += 1
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _plain_fans(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
     """The vertices whose faces, seen along the normal, go round once and never fold. Those cannot cross."""
     normals, turns = np.zeros_like(points), np.zeros(len(points), np.int32)
@@ -130,7 +131,7 @@ def _plain_fans(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
     return turns == 1
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _mark_crossings(
     points: np.ndarray,
     faces: np.ndarray,
@@ -178,7 +179,7 @@ def _mark_crossings(
                         crossing[own[first]] = crossing[own[second]] = True
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _triangle(points: np.ndarray, faces: np.ndarray, face: int) -> Triangle:
     a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
     return (
@@ -188,7 +189,7 @@ def _triangle(points: np.ndarray, faces: np.ndarray, face: int) -> Triangle:
     )
 
 
-@njit(cache=True)
+@kernel()
 def _pierces(triangle: Triangle, target: Triangle) -> bool:
     """Whether an edge of `triangle` goes through `target`. One that ends on a corner of it does not."""
     a, b, c = triangle
@@ -204,7 +205,7 @@ def _pierces(triangle: Triangle, target: Triangle) -> bool:
     )
 
 
-@njit(cache=True)
+@kernel()
 def _passes(start: Vector, end: Vector, target: Triangle) -> bool:
     """Whether the line through an edge meets a triangle."""
     a, b, c = target
@@ -213,12 +214,12 @@ def _passes(start: Vector, end: Vector, target: Triangle) -> bool:
     return min(u, v, w) >= 0 or max(u, v, w) <= 0
 
 
-@njit(cache=True)
+@kernel()
 def _between(start: Vector, end: Vector) -> Vector:
     return end[0] - start[0], end[1] - start[1], end[2] - start[2]
 
 
-@njit(cache=True)
+@kernel()
 def _volume(a: Vector, b: Vector, c: Vector) -> float:
     return (
         a[0] * (b[1] * c[2] - b[2] * c[1])

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 
 from PREEMACS.mesh.collisions import move_without_crossing
+from PREEMACS.mesh.kernels import kernel
 from PREEMACS.mesh.mesh import Mesh, dot, unit
 
 STIFFNESS = 0.35  # flattens bumps without shrinking the surface
@@ -45,7 +45,7 @@ def deform(
     return mesh
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True, error_model="numpy")
 def _evened(
     points: np.ndarray,
     normals: np.ndarray,

@@ -1,7 +1,8 @@
 """The exact Euclidean distance transform (Felzenszwalb and Huttenlocher 2012). SciPy's is much slower."""
 
 import numpy as np
-from numba import njit
+
+from PREEMACS.mesh.kernels import kernel
 
 FAR = 1e12
 
@@ -16,7 +17,7 @@ def distance_to(region: np.ndarray, spacing: np.ndarray) -> np.ndarray:
     return np.sqrt(squares, order="C")
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True, error_model="numpy")
 def _lower_envelopes(lines: np.ndarray, width: float) -> None:
     """Replace each line by the lowest of the parabolas that stand on its values."""
     size = lines.shape[1]

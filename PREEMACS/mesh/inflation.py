@@ -1,8 +1,8 @@
 """Blowing a folded surface up like a balloon."""
 
 import numpy as np
-from numba import njit
 
+from PREEMACS.mesh.kernels import kernel
 from PREEMACS.mesh.mesh import Mesh, dot
 
 ROUNDS, STEPS_PER_ROUND = 30, 10
@@ -27,7 +27,7 @@ def inflate(mesh: Mesh) -> tuple[Mesh, np.ndarray]:
     return mesh.at(centre + (mesh.points - centre) * np.sqrt(areas.sum() / mesh.face_areas.sum())), depth_mm
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _relaxed(
     points: np.ndarray, velocity: np.ndarray, starts: np.ndarray, neighbours: np.ndarray, rest_mm: np.ndarray
 ) -> np.ndarray:

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import igl
 import numpy as np
-from numba import njit
 from scipy import sparse
+
+from PREEMACS.mesh.kernels import kernel
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / (np.sqrt(dot(vectors, vectors))[..., None] + 1e-30)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _area_vectors(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
     vectors = np.empty((len(faces), 3))
     for face in range(len(faces)):
@@ -101,7 +102,7 @@ def _area_vectors(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
     return vectors
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _sum_at_vertices(values: np.ndarray, faces: np.ndarray, count: int) -> np.ndarray:
     sums = np.zeros((count, values.shape[1]))
     for face in range(len(faces)):

@@ -1,10 +1,12 @@
 """Trilinear interpolation, at scattered points and on grids."""
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
+
+from PREEMACS.mesh.kernels import kernel
 
 
-@njit(cache=True, parallel=True)
+@kernel(parallel=True)
 def trilinear(data: np.ndarray, points: np.ndarray, to_voxels: np.ndarray) -> np.ndarray:
     """Sample `data` (x, y, z, channel) at `points` (n, 3), repeating its edge. Returns (n, channel).
 
@@ -18,7 +20,7 @@ def trilinear(data: np.ndarray, points: np.ndarray, to_voxels: np.ndarray) -> np
     return values
 
 
-@njit(cache=True, parallel=True)
+@kernel(parallel=True)
 def trilinear_on_grid(data: np.ndarray, shape: tuple[int, int, int], to_voxels: np.ndarray) -> np.ndarray:
     """The first channel of `data` on a grid of `shape`, and zero beyond its outer voxels."""
     values = np.zeros(shape, np.float32)
@@ -31,7 +33,7 @@ def trilinear_on_grid(data: np.ndarray, shape: tuple[int, int, int], to_voxels: 
     return values
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _mapped(matrix: np.ndarray, x: float, y: float, z: float) -> tuple[float, float, float]:
     return (
         matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] * z + matrix[0, 3],
@@ -40,7 +42,7 @@ def _mapped(matrix: np.ndarray, x: float, y: float, z: float) -> tuple[float, fl
     )
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _interpolated(data: np.ndarray, x: float, y: float, z: float, channel: int) -> float:
     (i, u), (j, v), (k, w) = _cell(x, data.shape[0]), _cell(y, data.shape[1]), _cell(z, data.shape[2])
     value = 0.0
@@ -51,12 +53,12 @@ def _interpolated(data: np.ndarray, x: float, y: float, z: float, channel: int) 
     return value
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _covers(size: int, position: float) -> bool:
     return -0.5 <= position < size - 0.5
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _cell(position: float, size: int) -> tuple[int, float]:
     position = min(position, size - 1.0) if position > 0 else 0.0  # NaN also goes to 0
     lower = min(int(position), size - 2)

@@ -5,13 +5,13 @@ from functools import cache
 
 import igl
 import numpy as np
-from numba import njit
 from scipy import sparse
 from scipy.optimize import minimize
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from PREEMACS.errors import PreemacsError
+from PREEMACS.mesh.kernels import kernel
 from PREEMACS.mesh.mesh import Mesh, dot, unit
 
 RADIUS = 100.0  # FreeSurfer's
@@ -144,7 +144,7 @@ def _pushed(sphere: Mesh, pressure: np.ndarray) -> np.ndarray:
     return np.cross(sphere.points / RADIUS, _opposite_edges(sphere.points, sphere.faces, pressure)) / 2
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _opposite_edges(points: np.ndarray, faces: np.ndarray, weights: np.ndarray) -> np.ndarray:
     sums = np.zeros_like(points)
     for face in range(len(faces)):

@@ -7,8 +7,9 @@ never changes the topology of either, so whatever grows from one voxel is a ball
 import heapq
 
 import numpy as np
-from numba import njit
 from scipy import ndimage
+
+from PREEMACS.mesh.kernels import kernel
 
 # A voxel's 3x3x3 neighbourhood is an integer with bit 9x + 3y + z set for each member.
 _X, _Y, _Z = np.indices((3, 3, 3)).reshape(3, -1)
@@ -68,7 +69,7 @@ def _plugged(solid: np.ndarray, order: np.ndarray) -> np.ndarray:
     return ~_grow(state, (255 - order) * ~solid, False)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _grow(state: np.ndarray, priority: np.ndarray, is_solid: bool) -> np.ndarray:
     """Extend the GROWN voxels into those of nonzero priority, highest first, then oldest first."""
     _, rows, columns = state.shape
@@ -97,7 +98,7 @@ def _grow(state: np.ndarray, priority: np.ndarray, is_solid: bool) -> np.ndarray
     return state == GROWN
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def is_simple(solid: int) -> bool:
     """Whether the centre touches exactly one piece of solid and one of background (Bertrand 1994)."""
     touching, background = solid & NEAREST_6, ~solid & ALL_26
@@ -108,7 +109,7 @@ def is_simple(solid: int) -> bool:
     return _flood(background & -background, background, True) == background
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _flood(reached: int, allowed: int, by_corners: bool) -> int:
     while True:
         spread = reached | (reached & Z_LOW) << 1 | (reached & Z_HIGH) >> 1

@@ -5,10 +5,10 @@ from itertools import product
 import igl
 import numpy as np
 from nibabel.affines import apply_affine, voxel_sizes
-from numba import njit
 from scipy import ndimage
 from skimage.measure import marching_cubes
 
+from PREEMACS.mesh.kernels import kernel
 from PREEMACS.mesh.mesh import Mesh
 
 # Above 0.75, the interpolated mask joins background across a cube's diagonal and never joins
@@ -73,7 +73,7 @@ def _summed_along_rays(
     return np.cumsum(steps[..., :-2], axis=2) * np.float32(np.sign(np.linalg.det(affine)) / len(offsets))
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _add_crossings(points: np.ndarray, faces: np.ndarray, partial: bool, steps: np.ndarray) -> None:
     """Add 1 where a ray along the last axis enters the mesh, and -1 where it leaves.
 
@@ -96,6 +96,6 @@ def _add_crossings(points: np.ndarray, faces: np.ndarray, partial: bool, steps: 
                     steps[i, j, int(depth) + 1] += sign * later
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _covered(a: float, b: float, c: float, size: int) -> range:
     return range(max(int(np.ceil(min(a, b, c))), 0), min(int(np.floor(max(a, b, c))) + 1, size))

@@ -1,0 +1,45 @@
+"""Compiling with numba, also where the installation and the home are read-only, as in a container."""
+
+import os
+import stat
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+
+
+def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a function with `numba.njit` and these options, and cache it wherever that is possible."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        cached = numba.njit(cache=True, **options)
+        with suppress(RuntimeError):  # numba found none of its own places writable
+            return cached(function)
+        with suppress(RuntimeError, OSError), _caching_in(_private_folder()):
+            return cached(function)
+        return numba.njit(**options)(function)
+
+    return decorate
+
+
+@contextmanager
+def _caching_in(folder: Path) -> Iterator[None]:
+    """A kernel keeps the folder that was set when it was decorated, so the setting can be put back."""
+    original, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        yield
+    finally:
+        numba.config.CACHE_DIR = original
+
+
+def _private_folder() -> Path:
+    """Return a temporary folder that nobody else can write to, since numba runs what it finds there."""
+    folder = Path(tempfile.gettempdir(), f"preemacs-kernels-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    found = folder.lstat()
+    if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o077:
+        raise PermissionError(f"{folder} is not private")
+    return folder
