@@ -1,47 +1,87 @@
-"""Fetching NMT's files into the TemplateFlow home. It is the product's only use of the network."""
+"""Fetching NMT's files from TemplateFlow. It is the product's only use of the network."""
 
+import hashlib
 import logging
 import os
 import threading
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from importlib.metadata import distribution
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from zipfile import ZipFile
 
 import requests
 from platformdirs import user_cache_dir
 
-from PREEMACS.atlases.releases import templateflow_needs
-from PREEMACS.io.files import atomic
+from PREEMACS.atlases.releases import TEMPLATEFLOW_MD5, has_content, templateflow_folder, templateflow_needs
+from PREEMACS.errors import InputError
+from PREEMACS.io.files import atomic, check_writable
 
 SERVER = "https://templateflow.s3.amazonaws.com"
 OFFLINE = "PREEMACS_OFFLINE"
+SKELETON = "templateflow/conf/templateflow-skel.zip"  # the client's tables, and an empty file for each image
 ANSWER_SECONDS, STALL_SECONDS = 4.0, 15.0
 GZIP_START = b"\x1f\x8b"
 
 log = logging.getLogger(__name__)
 
 
-def filled_home() -> Path:
-    """The TemplateFlow home, with as much of what we need as could be had."""
+def is_forbidden() -> bool:
+    """Whether the user has ruled out the network."""
+    return os.environ.get(OFFLINE, "0") not in ("", "0")
+
+
+@contextmanager
+def filled_home() -> Iterator[Path]:
+    """Yield a TemplateFlow home with as much of what we need as could be had.
+
+    It is the user's own, or a temporary one if that lacks something and is read-only.
+    """
     home = Path(os.environ.get("TEMPLATEFLOW_HOME") or user_cache_dir("templateflow")).absolute()
     needed = templateflow_needs(home)
-    if needed and os.environ.get(OFFLINE, "0") in ("", "0") and _answers(_url(needed[0])):
-        log.info("Fetching the atlases from TemplateFlow into %s", home)
-        try:
-            _add_name_tables(home)
-            _download(needed)
-        except OSError as error:  # those of requests are too
-            log.warning("The atlases could not be fetched (%s).", " ".join(str(error).split())[:200])
-    return home
+    with ExitStack() as cleanup:
+        if needed and not is_forbidden() and _answers(_url(needed[0])):
+            if _is_writable(home):
+                log.info("Fetching the atlases from TemplateFlow into %s", home)
+            else:
+                log.info("Fetching the atlases from TemplateFlow for this folder, as %s is read-only", home)
+                home = _mirror(home, Path(cleanup.enter_context(TemporaryDirectory())))
+            try:
+                _add_name_tables(home)
+                _download(templateflow_needs(home))
+            except OSError as error:  # those of requests are too
+                log.warning("The atlases could not be fetched (%s).", " ".join(str(error).split())[:300])
+        yield home
+
+
+def _is_writable(home: Path) -> bool:
+    with suppress(InputError, OSError):
+        check_writable(templateflow_folder(home))
+        return True
+    return False
+
+
+def _mirror(home: Path, scratch: Path) -> Path:
+    """Make `scratch` a home with links to the NMT files that `home` already has, and return it."""
+    templateflow_folder(scratch).mkdir()
+    with suppress(OSError):  # the folder may be missing, or another user's
+        for path in filter(has_content, templateflow_folder(home).iterdir()):
+            (templateflow_folder(scratch) / path.name).symlink_to(path)
+    return scratch
 
 
 def _add_name_tables(home: Path) -> None:
-    """They come with the client, whose mere import writes to the home."""
-    from templateflow.conf.cache import CacheConfig, TemplateFlowCache
-
-    if not (home / ".datalad").exists():
-        cache = TemplateFlowCache(CacheConfig(home, use_datalad=False))
-        cache.update(local=True, overwrite=False, silent=True)
+    """Unpack them from the client without importing it, since its import writes to the user's own home."""
+    if (home / ".datalad").exists():
+        return
+    # The client takes a home with any file in it for a complete one, so a new home gets every template.
+    prefix = templateflow_folder(home).name if any(home.glob("*")) else ""
+    with ZipFile(str(distribution("templateflow").locate_file(SKELETON))) as skeleton:
+        for name in skeleton.namelist():
+            if name.startswith(prefix) and not os.path.lexists(home / name):
+                with suppress(FileExistsError):  # another run is unpacking too
+                    skeleton.extract(name, home)
 
 
 def _download(paths: Sequence[Path]) -> None:
@@ -52,10 +92,21 @@ def _download(paths: Sequence[Path]) -> None:
                 raise OSError(f"{path} is left to `datalad get`")
             answer = session.get(_url(path), timeout=STALL_SECONDS)
             answer.raise_for_status()
-            if not answer.content.startswith(GZIP_START):
-                raise OSError(f"the answer for {path.name} is no image, as when a network wants a login")
+            _check(path.name, answer.content)
             with atomic(path) as partial:
                 partial.write_bytes(answer.content)
+
+
+def _check(name: str, content: bytes) -> None:
+    """Refuse a download that is not the published file."""
+    if not content.startswith(GZIP_START):
+        raise OSError(f"the answer for {name} is no image, as when a network wants a login")
+    found, published = hashlib.md5(content, usedforsecurity=False).hexdigest(), TEMPLATEFLOW_MD5[name]
+    if found != published:
+        raise OSError(
+            f"{name} has the checksum {found}, not the published {published}, so it was damaged on the way "
+            "or TemplateFlow has changed it: if this happens again, use --atlas-dir"
+        )
 
 
 def _answers(url: str) -> bool:

@@ -1,5 +1,6 @@
 """Where the files of NMT v2 lie, in AFNI's release and in a TemplateFlow home."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
@@ -13,6 +14,23 @@ from PREEMACS.io.scans import read_as_stored
 from PREEMACS.io.volume import Volume
 
 SPACE = "NMT31Sym"
+# Every file that we download, with the MD5 in its git-annex key at github.com/templateflow/tpl-NMT31Sym.
+TEMPLATEFLOW_MD5 = {
+    "tpl-NMT31Sym_res-2_desc-brain_T1w.nii.gz": "3659ef424ce05a0dbefed4cb3cd52ff3",
+    "tpl-NMT31Sym_res-2_atlas-D99_dseg.nii.gz": "64450317c92eb4021fdc638b306b3352",
+    "tpl-NMT31Sym_res-2_atlas-CHARM_desc-level1_dseg.nii.gz": "383c0271758ba40b6734f6d5b3cd2a43",
+    "tpl-NMT31Sym_res-2_atlas-CHARM_desc-level2_dseg.nii.gz": "297d784657b88bf87e1c1c2eb131f957",
+    "tpl-NMT31Sym_res-2_atlas-CHARM_desc-level3_dseg.nii.gz": "78afb52611cb7f0dcdb2d3b0e98fe339",
+    "tpl-NMT31Sym_res-2_atlas-CHARM_desc-level4_dseg.nii.gz": "0842eb88f9a99e284393cd76627dbe78",
+    "tpl-NMT31Sym_res-2_atlas-CHARM_desc-level5_dseg.nii.gz": "edf8069fd38d85c51bfee355d84798f4",
+    "tpl-NMT31Sym_res-2_atlas-CHARM_desc-level6_dseg.nii.gz": "e7020fbaefc98d61a213576211913415",
+    "tpl-NMT31Sym_res-2_atlas-SARM_desc-level1_dseg.nii.gz": "ba42dd01237c0e1aae464af0a85a27af",
+    "tpl-NMT31Sym_res-2_atlas-SARM_desc-level2_dseg.nii.gz": "5ab0a9fc3672bbd371c020f607bf636a",
+    "tpl-NMT31Sym_res-2_atlas-SARM_desc-level3_dseg.nii.gz": "f91c02e049b2cae3b9002ae0172f19aa",
+    "tpl-NMT31Sym_res-2_atlas-SARM_desc-level4_dseg.nii.gz": "76e2d6f11f04cab54b8493ee14a71b21",
+    "tpl-NMT31Sym_res-2_atlas-SARM_desc-level5_dseg.nii.gz": "5be12c1768bb201db2565c48d84b86aa",
+    "tpl-NMT31Sym_res-2_atlas-SARM_desc-level6_dseg.nii.gz": "81136d4449f2beb55f44fb2e00b0968c",
+}
 
 
 @dataclass(frozen=True)
@@ -79,8 +97,17 @@ def templateflow_needs(home: Path) -> list[Path]:
     return [templateflow_path(home, f"res-2_{ending}.nii.gz") for ending in endings]
 
 
+def templateflow_folder(home: Path) -> Path:
+    return home / f"tpl-{SPACE}"
+
+
 def templateflow_path(home: Path, ending: str) -> Path:
-    return home / f"tpl-{SPACE}" / f"tpl-{SPACE}_{ending}"
+    return templateflow_folder(home) / f"tpl-{SPACE}_{ending}"
+
+
+def has_content(path: Path) -> bool:
+    """Whether this is a file that we may read, and no empty placeholder."""
+    return os.access(path, os.R_OK) and path.is_file() and path.stat().st_size > 0
 
 
 def _entities(name: str) -> str:
@@ -94,7 +121,7 @@ def _parts(name: str) -> tuple[str, str]:
 
 
 def _first(paths: Iterable[Path]) -> Path | None:
-    return next((path for path in paths if path.is_file() and path.stat().st_size), None)
+    return next(filter(has_content, paths), None)
 
 
 def _found(paths: dict[str, Path | None]) -> dict[str, Path]:

@@ -1,7 +1,8 @@
 """Bringing atlases into an output folder."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from PREEMACS.atlases.atlas import CHARM, PUBLISHED, Atlas, Shelf
@@ -10,23 +11,22 @@ from PREEMACS.atlases.releases import Release, afni_release, templateflow_releas
 from PREEMACS.errors import InputError
 from PREEMACS.io.volume import Volume
 
-REMEDY = "pass AFNI's NMT v2 release to --atlas-dir, or repeat the command with a network for TemplateFlow"
-
 log = logging.getLogger(__name__)
 
 
 def stock(shelf: Shelf, atlas_dir: Path | None, custom: Sequence[Path]) -> None:
     """Add the given atlases, and any published one that is missing. All are read before one is written."""
     wanted = [name for name in PUBLISHED if atlas_dir or name not in shelf.names]
-    release = _release(atlas_dir) if wanted else None
-    atlases = release.atlases(wanted) if release else []
-    charm = next((atlas.labels for atlas in atlases if atlas.name in CHARM), None)
-    space = {}
-    if release and release.t1 and charm and (atlas_dir or not shelf.has_space):
-        space = {shelf.brain_path: release.brain(), shelf.cortex_path: charm.like(charm.data > 0)}
-    elif not shelf.has_space:
+    atlases, space = [], {}
+    if wanted:
+        with _release(atlas_dir) as release:
+            atlases = release.atlases(wanted)
+            charm = next((atlas.labels for atlas in atlases if atlas.name in CHARM), None)
+            if release.t1 and charm and (atlas_dir or not shelf.has_space):
+                space = {shelf.brain_path: release.brain(), shelf.cortex_path: charm.like(charm.data > 0)}
+    if not space and not shelf.has_space:
         if custom:
-            raise InputError(f"{custom[0]} needs NMT v2 itself, which is not at hand: {REMEDY}.")
+            raise InputError(f"{custom[0]} needs NMT v2 itself, which is not at hand: {_remedy()}.")
         return
     if custom:
         atlases += _custom(custom, space.get(shelf.brain_path) or Volume.load(shelf.brain_path))
@@ -38,17 +38,32 @@ def stock(shelf: Shelf, atlas_dir: Path | None, custom: Sequence[Path]) -> None:
 
 def warn_of_missing(shelf: Shelf) -> None:
     if not shelf.names:
-        log.warning("Regions are lobes only. To add CHARM, SARM and D99, %s. No surface is redone.", REMEDY)
+        log.warning(
+            "Regions are lobes only. To add CHARM, SARM and D99, %s. No surface is redone.", _remedy()
+        )
     elif missing := [name for name in PUBLISHED if name not in shelf.names]:
-        log.warning("%s could not be found: %s.", ", ".join(missing), REMEDY)
+        log.warning("%s could not be found: %s.", ", ".join(missing), _remedy())
 
 
-def _release(atlas_dir: Path | None) -> Release:
+def _remedy() -> str:
+    from PREEMACS.atlases.download import OFFLINE, is_forbidden  # a slow import
+
+    return (
+        "pass AFNI's NMT v2 release to --atlas-dir, or repeat the command with a network for TemplateFlow"
+        + (f" and without {OFFLINE}" if is_forbidden() else "")
+    )
+
+
+@contextmanager
+def _release(atlas_dir: Path | None) -> Iterator[Release]:
+    """Yield the published files, which may be gone once the block ends."""
     if atlas_dir:
-        return afni_release(atlas_dir)
+        yield afni_release(atlas_dir)
+        return
     from PREEMACS.atlases.download import filled_home  # a slow import
 
-    return templateflow_release(filled_home())
+    with filled_home() as home:
+        yield templateflow_release(home)
 
 
 def _custom(paths: Sequence[Path], brain: Volume) -> list[Atlas]:

@@ -1,10 +1,16 @@
 """Atlases from a folder, from a TemplateFlow home, and from a stand-in for its server on this machine."""
 
+import gzip
+import hashlib
+import os
 import shutil
 import socket
+import subprocess
+import sys
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +18,7 @@ import pytest
 from PREEMACS import InputError
 from PREEMACS.atlases import download
 from PREEMACS.atlases.atlas import PUBLISHED, Shelf
+from PREEMACS.atlases.releases import TEMPLATEFLOW_MD5, templateflow_needs
 from PREEMACS.atlases.stocking import stock, warn_of_missing
 from PREEMACS.io.files import checksum
 from PREEMACS.io.volume import Volume
@@ -37,7 +44,10 @@ def online(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def server(home, online):
+def server(home, published, online, monkeypatch):
+    """Serves AFNI's files, which differ from TemplateFlow's in their bytes, and expects their checksums."""
+    for name, source in published.items():
+        monkeypatch.setitem(TEMPLATEFLOW_MD5, Path(name).name, hashlib.md5(source.read_bytes()).hexdigest())
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=home)) as served:
         threading.Thread(target=served.serve_forever).start()
         online(served.server_port)
@@ -92,6 +102,61 @@ def test_a_login_page_is_not_cached_as_an_atlas(server, published, tmp_path, cap
     stock(shelf := Shelf(tmp_path / "out"), None, [])
     assert not shelf.names and "login" in caplog.text
     assert (tmp_path / "empty" / next(iter(published))).read_bytes() == b""
+
+
+def test_every_download_has_a_published_checksum(tmp_path):
+    assert {path.name for path in templateflow_needs(tmp_path)} == set(TEMPLATEFLOW_MD5)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda sent: sent[:-100], lambda sent: gzip.compress(gzip.decompress(sent)[:-1] + b"\x07")],
+    ids=["cut short", "one voxel"],
+)
+def test_a_download_with_another_checksum_is_not_kept(server, tmp_path, caplog, change):
+    name = "tpl-NMT31Sym/tpl-NMT31Sym_res-2_desc-brain_T1w.nii.gz"
+    (server / name).write_bytes(change((server / name).read_bytes()))
+    stock(shelf := Shelf(tmp_path / "out"), None, [])
+    assert not shelf.names and (tmp_path / "empty" / name).read_bytes() == b""
+    assert all(words in caplog.text for words in (Path(name).name, "checksum", "use --atlas-dir"))
+
+
+def test_a_new_home_serves_templateflows_own_client_too(server, tmp_path):
+    stock(Shelf(tmp_path / "out"), None, [])
+    assert (tmp_path / "empty/tpl-MNI152Lin/template_description.json").stat().st_size
+
+
+@pytest.mark.parametrize("state", ["missing", "empty", "half filled"])
+def test_a_read_only_home_still_gives_every_atlas(from_afni, server, tmp_path, monkeypatch, state):
+    powerless = ["unshare", "--user"] if os.geteuid() == 0 else []  # root may write anywhere
+    if powerless and (not shutil.which("unshare") or subprocess.run([*powerless, "true"]).returncode):
+        pytest.skip("needs `unshare`, to give up root's rights")
+    (locked := tmp_path / "locked").mkdir()
+    (scratch := tmp_path / "scratch").mkdir()
+    if state == "half filled":
+        shutil.copytree(server, locked, dirs_exist_ok=True)
+        for path in locked.glob("*/*SARM*.nii.gz"):
+            path.write_bytes(b"")
+        for path in server.glob("*/*CHARM*.nii.gz"):  # so these can only come from the home
+            path.unlink()
+    subprocess.run(["chmod", "-R", "a-w", locked], check=True)
+    monkeypatch.setenv("TEMPLATEFLOW_HOME", str(locked / "absent" if state == "missing" else locked))
+    monkeypatch.setenv("TMPDIR", str(scratch))
+    program = f"""
+from pathlib import Path
+from PREEMACS.atlases import atlas, download, stocking
+download.SERVER = {download.SERVER!r}
+download.TEMPLATEFLOW_MD5.update({TEMPLATEFLOW_MD5!r})
+stocking.stock(atlas.Shelf(Path({str(tmp_path / "out")!r})), None, [])
+"""
+    subprocess.run([*powerless, sys.executable, "-c", program], check=True)
+    assert content(Shelf(tmp_path / "out")) == content(from_afni)
+    assert list(scratch.iterdir()) == []
+
+
+def test_the_advice_names_the_variable_that_forbids_the_network(tmp_path, caplog):
+    warn_of_missing(Shelf(tmp_path))
+    assert "without PREEMACS_OFFLINE" in caplog.text
 
 
 @pytest.mark.parametrize("is_silent", [False, True])
