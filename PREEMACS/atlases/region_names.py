@@ -1,11 +1,13 @@
 """Reading the names of an atlas's labels, as BIDS, AFNI, FreeSurfer, ITK-SNAP and spreadsheets write them."""
 
 import re
+from itertools import dropwhile, takewhile
 from pathlib import Path
 
 from PREEMACS.atlases.atlas import Region
 from PREEMACS.errors import InputError
-from PREEMACS.io.user_tables import DELIMITERS, check_quotes, decoded, plain_name, split_lines
+from PREEMACS.io.table_notes import is_marked, is_prose, name_note
+from PREEMACS.io.user_tables import DELIMITERS, MISSING, Line, check_quotes, decoded, plain_name, split_lines
 
 INDEX_COLUMNS = ("index", "id", "label_id", "number", "value", "label")
 NAME_COLUMNS = ("abbreviation", "name", "label_name", "region", "structure", "label", "full_name")
@@ -15,47 +17,75 @@ WITH_COLOURS = (
     re.compile(r"\s*(\d+)\s+(\S.*?)(?:\s+\d+){4}\s*"),  # FreeSurfer
 )
 SPACED = re.compile(rf"\s*(\d+) +([^\s{DELIMITERS}].*)")
+NOTE = re.compile(r"(notes?|comments?|source) ?:", re.IGNORECASE)  # a region may be called "V1: fovea"
 REMEDY = "give it the columns index and name, or move it away."
 
 
 def read_regions(path: Path) -> dict[int, Region]:
-    rows = _rows(path)
-    headers = [(n, found) for n, row in enumerate(rows) if (found := _columns(row))]
-    if headers:
-        start, columns = headers[0]
-        rows = [[dict(enumerate(row)).get(n, "") for n in columns] for row in rows[start + 1 :]]
-    else:
-        rows = [cells for row in rows if (cells := [cell for cell in row if cell])]
-        if any(len(row) > 2 and not INDEX.fullmatch(row[0]) for row in rows[:1] if len(rows[-1]) > 2):
-            raise InputError(f"{path} has a header that does not say which column is which: {REMEDY}")
-        rows = [row[:2] for row in rows]
+    """Return each label's region, by the label's value in the atlas image."""
     regions: dict[int, Region] = {}
-    for index, *cells in rows:
+    for line, (index, *cells) in _index_and_names(path):
         names = [" ".join(cell.split()) for cell in cells if cell.lower() not in ("", "n/a")]
         if (number := INDEX.fullmatch(index)) and names:
             region = Region(*names[:2])
             if regions.setdefault(int(number[1]), region) != region:
                 raise InputError(f"{path} gives label {number[1]} two names: delete one of the lines.")
+        elif names and index.lower() in MISSING and not is_marked(names[0]):
+            raise InputError(
+                f"{path}, line {line}: {names[0]!r} has no index: fill it in, or delete the row."
+            )
+        elif regions and not number and (index or names):
+            name_note(path, line, [index, *names])
     if not regions:
         raise InputError(f"{path} names no label: {REMEDY}")
     return regions
 
 
-def _rows(path: Path) -> list[list[str]]:
-    text = re.sub(r"(?m)^ *#.*", "", "\n".join(decoded(path).splitlines()))
-    lines = [line for line in text.splitlines() if line.strip()]
+def _index_and_names(path: Path) -> list[Line]:
+    """Return each row's index and then its names, the shortest first."""
+    rows = [(line, cells) for line, cells in _rows(path) if any(cells)]
+    for start, (_, header) in enumerate(rows, 1):
+        if columns := _columns(header):
+            return [(line, [dict(enumerate(row)).get(n, "") for n in columns]) for line, row in rows[start:]]
+    filled = [(line, [*filter(None, cells)]) for line, cells in rows]
+    if filled and len(filled[0][1]) > 2 and len(filled[-1][1]) > 2 and not INDEX.fullmatch(filled[0][1][0]):
+        raise InputError(f"{path} has a header that does not say which column is which: {REMEDY}")
+    indented = {line for line, cells in rows if not cells[0]}
+    return [
+        (line, ["", cells[0]] if line in indented and not INDEX.fullmatch(cells[0]) else cells[:2])
+        for line, cells in dropwhile(lambda row: not INDEX.fullmatch(row[1][0]), filled)
+    ]
+
+
+def _rows(path: Path) -> list[Line]:
+    texts = [re.sub(r"^ *#.*", "", text) for text in decoded(path).splitlines()]
+    lines = {line: text for line, text in enumerate(texts, 1) if text.strip()}
+    # Notes go first, or they would have a say in which format this is.
+    for line in sorted(takewhile(lambda line: _is_note(lines[line]), reversed(lines))):
+        name_note(path, line, [lines.pop(line).strip(DELIMITERS)])
+        texts[line - 1] = ""
     for pattern in WITH_COLOURS:
-        if all(found := [pattern.fullmatch(line) for line in lines]):
-            return [list(match.groups()) for match in found if match]
-    delimiter = max(DELIMITERS, key=lambda mark: sum(mark in line for line in lines))
-    if sum(delimiter in line and not SPACED.fullmatch(line) for line in lines) <= len(lines) / 2:
-        return [re.sub(r"(\s+\d+){4}\s*$", "", line).split(maxsplit=1) for line in lines]
-    check_quotes(path, numbered := split_lines(text, delimiter))
-    return [cells for _, cells in numbered]
+        found = {line: pattern.fullmatch(text) for line, text in lines.items()}
+        if any(found.values()) and all(found[n] or not re.search(r"\d", lines[n]) for n in lines):
+            return [(line, list(match.groups()) if match else [lines[line]]) for line, match in found.items()]
+    delimiter = max(DELIMITERS, key=lambda mark: sum(mark in text for text in lines.values()))
+    if sum(delimiter in text and not SPACED.fullmatch(text) for text in lines.values()) <= len(lines) / 2:
+        return [
+            (line, re.sub(r"(\s+\d+){4}\s*$", "", text).split(maxsplit=1)) for line, text in lines.items()
+        ]
+    check_quotes(path, numbered := split_lines("\n".join(texts), delimiter))
+    return numbered
+
+
+def _is_note(text: str) -> bool:
+    """Say whether a line starts with free text and has no cell that could be an index."""
+    first, *rest = (cell.strip(' "') for cell in re.split(f"[{DELIMITERS}]", text))
+    has_index = SPACED.fullmatch(text) or any(map(INDEX.fullmatch, rest))
+    return bool(NOTE.match(first)) or (is_prose(first) and not has_index)
 
 
 def _columns(row: list[str]) -> list[int] | None:
-    """That of the index and then those of names, the shortest first, if this is a header."""
+    """Return the column of the index and then those of names, or None if the row is no header."""
     header = [plain_name(cell.lower()) for cell in row]
     indices = [header.index(column) for column in INDEX_COLUMNS if column in header]
     names = [header.index(column) for column in NAME_COLUMNS if column in header]

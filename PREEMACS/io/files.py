@@ -70,7 +70,7 @@ def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
 
 
 def table_text(rows: Sequence[Mapping[str, Any]]) -> str:
-    """A BIDS table: tabs, one header row, and n/a for None."""
+    """Format rows as a BIDS table, with n/a for None and no cell that a spreadsheet would run."""
 
     def cell(value: Any) -> Any:
         if isinstance(value, str) and not re.fullmatch(r"[+-]\d*\.?\d+([eE][+-]?\d+)?", value):
@@ -80,7 +80,7 @@ def table_text(rows: Sequence[Mapping[str, Any]]) -> str:
 
     stream = io.StringIO()
     writer = csv.DictWriter(stream, list(rows[0]), delimiter="\t", lineterminator="\n")
-    writer.writeheader()
+    writer.writerow({name: cell(name) for name in rows[0]})
     writer.writerows({name: cell(value) for name, value in row.items()} for row in rows)
     return stream.getvalue()
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from PREEMACS.errors import InputError
+from PREEMACS.io.table_notes import is_marked, is_prose, name_note
 
 SUBJECT, SESSION = "participant_id", "session_id"
 SYNONYMS = {"participant": SUBJECT, "subject": SUBJECT, "subject_id": SUBJECT, "session": SESSION}
@@ -16,6 +17,7 @@ DELIMITERS = "\t;,|"
 MISSING = ("", "n/a", "na", "nan", "#n/a")
 TRUTHS = dict.fromkeys(("1", "true", "yes", "y", "x"), True) | dict.fromkeys(("0", "false", "no", "n"), False)
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?")
+ONE_ID = re.compile(r"[\w.-]+")
 THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # or three decimals
 
 Line = tuple[int, list[str]]
@@ -41,7 +43,7 @@ class Row:
         return truth
 
     def numbers(self, column: str) -> list[float] | None:
-        """Parted by spaces or x. A comma is a decimal mark."""
+        """Return a cell's numbers, which spaces or x separate. A comma is a decimal mark."""
         if column not in self.cells:
             return None
         words = re.split(r"\s*[x\u00d7]\s*|\s+", self.cells[column].replace("\u2212", "-"))
@@ -52,7 +54,7 @@ class Row:
         return [float(word.replace(",", ".")) for word in words]
 
     def label(self, column: str, known: Collection[str]) -> str | None:
-        """As `known_label`, but an unknown one is refused."""
+        """Return the label that a cell means, and refuse one that is not among `known`."""
         if (label := self.known_label(column, known)) is None and column in self.cells:
             raise self.refusal(
                 f"the dataset has no {column} {self.cells[column]!r}: correct it, or delete the row."
@@ -60,7 +62,7 @@ class Row:
         return label
 
     def known_label(self, column: str, known: Collection[str]) -> str | None:
-        """The subject or session label that a cell means, though it may have lost leading zeros."""
+        """Return the known label that a cell means, even if it has lost leading zeros, or else None."""
         if column not in self.cells:
             return None
         text = bare_label(self.cells[column])
@@ -88,7 +90,7 @@ def _lookalikes(text: str, known: Collection[str]) -> list[str]:
 
 
 def number_column(rows: Sequence[Row], column: str) -> dict[int, float]:
-    """By line. A mark that could stand for thousands is refused."""
+    """Return a column's numbers by line. A mark that could stand for thousands is refused."""
     filled = [(row, row.cells[column].replace("\u2212", "-")) for row in rows if column in row.cells]
     texts = [text for _, text in filled]
     # As in 950 and 1.200.
@@ -107,26 +109,27 @@ def number_column(rows: Sequence[Row], column: str) -> dict[int, float]:
 
 
 def _decimal_marks(cells: Sequence[str]) -> str:
-    """Those that can be nothing else."""
+    """Return the marks, point or comma, that these cells clearly use for decimals."""
     clear = "".join(cell for cell in cells if NUMBER.fullmatch(cell) and not THOUSANDS.fullmatch(cell))
     return "".join(mark for mark in ".," if mark in clear)
 
 
 def read_animal_table(path: Path, key: str = SUBJECT) -> list[Row]:
-    """The rows under the first line that has the `key` column. Column names are in lower case."""
+    """Read the rows under the first line that has the `key` column. Column names become lower case."""
     text = decoded(path)
     for delimiter in sorted(DELIMITERS, key=text.count, reverse=True):
         lines = split_lines(text, delimiter)
         for index, (_, cells) in enumerate(lines):
             if key in (columns := _column_names(cells)):
                 check_quotes(path, lines)
-                marks = _decimal_marks([cell for _, own in lines[index:] for cell in own])
-                return _rows(path, key, columns, lines[index + 1 :], marks or ".,"[delimiter == ";"])
+                data = _without_notes(path, lines[index + 1 :], columns.index(key))
+                marks = _decimal_marks([cell for _, own in data for cell in own])
+                return _rows(path, key, columns, data, marks or ".,"[delimiter == ";"])
     raise InputError(f"{path} has no {key} column: name the column of labels so, and save it as CSV or TSV.")
 
 
 def split_lines(text: str, delimiter: str) -> list[Line]:
-    """They end with an empty one, unless a quote is left open."""
+    """Split text into numbered rows of cells. The last row is empty unless a quote is left open."""
     reader = csv.reader(io.StringIO(text + "\n\n", newline=""), delimiter=delimiter, skipinitialspace=True)
     try:
         return [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
@@ -156,13 +159,42 @@ def decoded(path: Path) -> str:
 
 
 def plain_name(column: str) -> str:
-    """Age (years) is age_years."""
+    """Reduce a heading to words and underscores, so that age (years) becomes age_years."""
     return re.sub(r"[\W_]+", "_", column).strip("_")
 
 
 def _column_names(cells: list[str]) -> list[str]:
     names = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells]
     return [name if SYNONYMS.get(name) in names else SYNONYMS.get(name, name) for name in names]
+
+
+def _without_notes(path: Path, lines: list[Line], id_column: int) -> list[Line]:
+    """Drop the rows of free notes, and name each in a warning."""
+    with_id = [cells for _, cells in lines if ONE_ID.fullmatch(_cell(cells, id_column))]
+    values = {cell for cells in with_id for cell in cells}
+    kept = []
+    for line, cells in lines:
+        if _is_note(cells, id_column, values):
+            name_note(path, line, cells)
+        else:
+            kept.append((line, cells))
+    return kept
+
+
+def _is_note(cells: list[str], id_column: int, values: Collection[str]) -> bool:
+    """Say whether a row is free text. `values` are cells of the rows that have an ID."""
+    if not (filled := [cell for cell in cells if cell.lower() not in MISSING]):
+        return False
+    first, *rest = filled
+    if first == cells[0] and (id_column == 0 or " " in _cell(cells, id_column)):  # commas may have split it
+        has_data = any(cell in values or cell.lower() in TRUTHS or NUMBER.fullmatch(cell) for cell in rest)
+        is_lone_text = not rest and not ONE_ID.fullmatch(first)
+        return is_marked(first) or is_lone_text or (is_prose(first) and not has_data)
+    return all(is_prose(cell) and cell not in values for cell in filled)
+
+
+def _cell(cells: list[str], column: int) -> str:
+    return cells[column] if column < len(cells) else ""
 
 
 def _rows(path: Path, key: str, columns: list[str], lines: list[Line], marks: str) -> list[Row]:

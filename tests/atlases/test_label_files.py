@@ -13,6 +13,7 @@ from PREEMACS.atlases.region_names import read_regions
         "My atlas;\n\nName;Colour;ID\narea 4;red;1,0\nV1;blue;70000\n",
         '\ufefflabel,name\r\n1,"area 4"\r\n70000,V1\r\n',
         " 1 area 4\n 70000 V1\n",
+        ",My atlas\n,1,area 4\n70000,V1\n",
         "# FreeSurfer\n1   area 4   20 30 40 0\n70000  V1   1 2 3 0\n",
         "1\t\tarea 4\t\t20\t30\t40\t0\n70000\tV1\t\t\t1\t2\t3\t0\n",
         '# ITK-SNAP\n    1   255  0  0   1  1  1   "area 4"\n70000 0 9 0 0.5 1 1 "V1"\n',
@@ -57,3 +58,31 @@ def test_every_region_of_a_custom_atlas_gets_a_name_of_its_own(tmp_path, radii):
         "Shells",
         ["core_1", "core_2", "region_3"],
     )
+
+
+@pytest.mark.parametrize("note", ["Drawn by AB", "Note: left side, 2020, second draft"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "index,name\n1,area 4\n",
+        "name,index\narea 4,1\n",
+        "1,area 4\n",
+        "1 area 4\n",
+        "1  area 4  20 30 40 0\n",
+        '1 255 0 0 1 1 1 "area 4"\n',
+    ],
+)
+def test_a_note_under_the_names_is_passed_over_and_named(tmp_path, text, note, caplog):
+    (tmp_path / "a.txt").write_text(text + note)
+    assert {n: region.name for n, region in read_regions(tmp_path / "a.txt").items()} == {1: "area 4"}
+    assert note in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["index,name\n1,V1\n,primary motor cortex\n", "name,index\nV1,1\narea 4,\n", "1\tV1\n2\tV2\n\tV4\n"],
+)
+def test_a_region_that_has_lost_its_index_is_refused(tmp_path, text):
+    (tmp_path / "a.txt").write_text(text)
+    with pytest.raises(InputError, match=r"line 3: .* has no index"):
+        read_regions(tmp_path / "a.txt")

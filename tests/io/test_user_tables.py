@@ -1,6 +1,7 @@
 import pytest
 
 from PREEMACS import InputError
+from PREEMACS.io.files import table_text
 from PREEMACS.workflow.study_corrections import read_corrections
 
 PLAIN = "participant_id,voxel_size,flip_lr\nsub-01,0.5,no\nsub-002,,yes\n"
@@ -50,3 +51,40 @@ def test_every_way_of_saving_gives_the_same_table(read, text, encoding):
 def test_what_is_ambiguous_is_named_with_its_line(read, row, cause):
     with pytest.raises(InputError, match=rf"table.csv, line 4: .*{cause}"):
         read(PLAIN + row)
+
+
+@pytest.mark.parametrize(
+    "note",
+    [
+        "Checked by AB",
+        "Notes",
+        "*estimated",
+        "see above,,",
+        "Note: sub-01 was rescanned, 2021",
+        "* Sizes, where given, are from the log, not the header",
+        ",,sizes are from the log",
+    ],
+)
+def test_a_note_under_the_data_is_passed_over_and_named(read, note, caplog):
+    assert read(f"{PLAIN}\n{note}\n") == MEANING
+    assert "table.csv, line 5" in caplog.text and note.strip(",")[:5] in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        (",0.5,no", "participant_id is empty"),
+        (",,yes", "participant_id is empty"),
+        (",0.5 x 0.5 x 0.6,", "participant_id is empty"),
+        (",0.5,as in the log", "participant_id is empty"),
+        ("*sub-03,0.5,no", "has no participant_id"),
+        ("the new one,0.7,", "has no participant_id 'the new one'"),
+    ],
+)
+def test_a_row_of_data_is_not_taken_for_a_note(read, row, cause):
+    with pytest.raises(InputError, match=f"line 4: .*{cause}"):
+        read(PLAIN + row)
+
+
+def test_a_heading_is_not_written_as_a_formula():
+    assert table_text([{"=1+1": 2, "a,@b": -1.5}]) == "'=1+1\ta,'@b\n2\t-1.5\n"

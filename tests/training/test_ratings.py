@@ -93,3 +93,11 @@ def test_scores_of_known_answers():
     assert found["CalibrationError"] == pytest.approx(
         (12 * (1 / 12 - 0.05) + 6 * (0.9 - 5 / 6)) / 18, abs=1e-3
     )
+
+
+def test_a_note_is_no_rating_but_a_rating_needs_its_animal(rated, tmp_path, caplog):
+    table = "participant_id,rating\n0,minimal\n"
+    assert len(read_ratings(rated(table + "Rated by AB, blind to group\n"), tmp_path)) == 1
+    assert "line 3" in caplog.text
+    with pytest.raises(InputError, match="line 3: its participant_id is empty"):
+        read_ratings(rated(table + ",large\n"), tmp_path)
