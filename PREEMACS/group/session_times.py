@@ -1,5 +1,7 @@
 """When an animal's sessions were, from a user's table or the dataset's own."""
 
+import logging
+import math
 import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
@@ -10,24 +12,26 @@ from pathlib import Path
 from dateutil import parser
 
 from PREEMACS.errors import InputError
+from PREEMACS.group.time_units import DAYS_PER_YEAR, YEARS_PER_UNIT, unit_of
 from PREEMACS.io.files import read_json_or_nothing, write_json
 from PREEMACS.io.layout import Animal
-from PREEMACS.io.user_tables import SESSION, SUBJECT, Row, bare_label, meant_label, number_column, plain_name
+from PREEMACS.io.user_tables import (
+    SESSION,
+    SUBJECT,
+    Row,
+    bare_label,
+    meant_label,
+    number_column,
+    plain_name,
+    read_animal_table,
+)
 
-DAYS_PER_YEAR = 365.25
 SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 # By preference. BIDS gives age in years, and its whole numbers would be the coarsest of these.
 DATES = ("acq_time", "date", "scan_date", "session_date", "acq_date")
-YEARS_PER_UNIT = {
-    f"{prefix}{unit}": years
-    for unit, years in {
-        "days": 1 / DAYS_PER_YEAR,
-        "weeks": 7 / DAYS_PER_YEAR,
-        "months": 1 / 12,
-        "years": 1,
-    }.items()
-    for prefix in ("", "age_")
-} | {"age": 1}
+DURATIONS = (*(f"{prefix}{unit}" for unit in YEARS_PER_UNIT for prefix in ("", "age_")), "age")
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,10 @@ class SessionTimes:
             write_json(path, {"Years": self.years, "Column": self.column, "Given": self.is_given})
 
     @classmethod
-    def of(cls, rows: Sequence[Row], subject: str, animals: Sequence[Animal]) -> "SessionTimes":
+    def of(
+        cls, rows: Sequence[Row], subject: str, animals: Sequence[Animal], bids_dir: Path | None = None
+    ) -> "SessionTimes":
+        """Read one subject's times from a table's rows. `bids_dir` may hold a sidecar with their unit."""
         subjects = {animal.subject for animal in animals}
         labels = {animal.session for animal in animals if animal.subject == subject and animal.session}
         own: dict[str, Row] = {}
@@ -56,37 +63,75 @@ class SessionTimes:
             label = row.known_label(SESSION, labels) or bare_label(row.cells[SESSION])
             if own.setdefault(label, row).cells != row.cells:
                 raise row.refusal(f"ses-{label} of sub-{subject} is listed twice: delete one of the rows.")
-        headings = [heading for row in own.values() for heading in row.cells]
-        names = [plain_name(heading) for heading in headings]
-        if (column := max((*DATES, *YEARS_PER_UNIT), key=names.count)) not in names:
+        if not (heading := _best_heading(list(own.values()), subject)):
             return cls()
-        by_line = _years(rows, headings[names.index(column)])
+        column, by_line = _years(rows, heading, bids_dir)
         return cls({label: by_line[row.line] for label, row in own.items() if row.line in by_line}, column)
 
     def matched(self, labels: Collection[str]) -> "SessionTimes":
-        """A session that was listed before it was scanned may have been spelled another way."""
+        """Respell the sessions as in `labels`, since a table may have listed 01 as 1 before its scan."""
         return replace(self, years={meant_label(text, labels) or text: t for text, t in self.years.items()})
 
     def updated(self, newer: "SessionTimes") -> "SessionTimes":
+        """Add newer times to these, or replace these if they came from another column."""
         kept = self.years if newer.column == self.column else {}
         return replace(newer, years=kept | newer.years) if newer.years else self
 
+    def without_mere_hours(self) -> "SessionTimes":
+        """Make dates equal if they are all one day, since a few hours give no rate per year."""
+        days = {math.floor(round(years * DAYS_PER_YEAR, 6)) for years in self.years.values()}
+        if self.column not in DATES or len(days) != 1:
+            return self
+        return replace(self, years=dict.fromkeys(self.years, min(self.years.values())))
 
-def check_times(path: Path, rows: Sequence[Row]) -> None:
+
+def read_times_table(path: Path) -> list[Row]:
+    """Read a --session-times table, and refuse one that gives no times."""
+    rows = read_animal_table(path)
     columns = {plain_name(name) for row in rows for name in row.cells}
-    if SESSION not in columns or not columns & {*DATES, *YEARS_PER_UNIT}:
+    if SESSION not in columns or not columns & {*DATES, *DURATIONS}:
         raise InputError(
             f"{path} gives no session's time: it needs {SESSION}, "
             "and one of date, days, weeks, months or years."
         )
+    return rows
 
 
-def _years(rows: Sequence[Row], heading: str) -> dict[int, float]:
-    """By line."""
-    if unit := YEARS_PER_UNIT.get(plain_name(heading)):
-        return {line: number * unit for line, number in number_column(rows, heading).items()}
-    year = timedelta(DAYS_PER_YEAR)
-    return {r.line: (_date(r, heading) - datetime(2000, 1, 1)) / year for r in rows if heading in r.cells}
+def _best_heading(rows: Sequence[Row], subject: str) -> str | None:
+    """Choose the column that times the most sessions. Dates that are all one day are the last resort."""
+    filled = [heading for row in rows for heading in row.cells]
+    preferred = [
+        one for name in (*DATES, *DURATIONS) for one in dict.fromkeys(filled) if plain_name(one) == name
+    ]
+    ranked = sorted(preferred, key=filled.count, reverse=True)
+    for heading in ranked:
+        if plain_name(heading) in DURATIONS or not _is_one_day(rows, heading):
+            if heading != ranked[0]:
+                log.warning(
+                    "%s: the %s of sub-%s is always the same day, as after anonymising, so %s is used.",
+                    *(rows[0].path, ranked[0], subject, heading),
+                )
+            return heading
+    return ranked[0] if ranked else None
+
+
+def _is_one_day(rows: Sequence[Row], heading: str) -> bool:
+    """Say whether a column of dates fails to tell several sessions apart."""
+    dated = {row.cells[heading]: row for row in rows if heading in row.cells}
+    return len(rows) > 1 and (len(dated) == 1 or len({_date(r, heading).date() for r in dated.values()}) == 1)
+
+
+def _years(rows: Sequence[Row], heading: str, bids_dir: Path | None) -> tuple[str, dict[int, float]]:
+    """Return the name to store a column under, and its times in years by line."""
+    if (column := plain_name(heading)) in DATES:
+        dates = {row.line: _date(row, heading) for row in rows if heading in row.cells}
+        return column, {
+            n: (date - datetime(2000, 1, 1)) / timedelta(DAYS_PER_YEAR) for n, date in dates.items()
+        }
+    unit = unit_of(rows[0].path, column, bids_dir)
+    # With its unit in the name, it replaces stored ages that were taken for years.
+    name = f"age_{unit}" if column == "age" and unit != "years" else column
+    return name, {line: value * YEARS_PER_UNIT[unit] for line, value in number_column(rows, heading).items()}
 
 
 def _date(row: Row, heading: str) -> datetime:

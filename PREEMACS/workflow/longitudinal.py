@@ -7,10 +7,11 @@ from pathlib import Path
 
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.group.cohort import verdict
-from PREEMACS.group.session_times import SessionTimes, check_times
+from PREEMACS.group.session_times import SessionTimes, read_times_table
+from PREEMACS.group.time_units import UnclearUnitError
 from PREEMACS.io.dataset import started_animals
 from PREEMACS.io.layout import Animal, Base, base_under
-from PREEMACS.io.user_tables import SESSION, read_animal_table
+from PREEMACS.io.user_tables import SESSION, Row, read_animal_table
 from PREEMACS.workflow.edits import apply_edits
 from PREEMACS.workflow.engines import FREESURFER, engine_of
 from PREEMACS.workflow.locks import running
@@ -45,7 +46,8 @@ class Longitudinal:
         if wanted and not all(job.animal.session for job in jobs):
             log.warning("An animal without sessions is run on its own: --longitudinal needs session labels.")
         _check_engines([job for job in jobs if Base.of(job.animal) in chosen and job.animal.session])
-        return cls({base: _times(base, animals, table, bids_dir) for base in chosen})
+        given = read_times_table(table) if table else []
+        return cls({base: _times(base, animals, given, bids_dir).without_mere_hours() for base in chosen})
 
     def run(self, jobs: Sequence[Job], names: tuple[str, ...], process: Process) -> Endings:
         """Sessions that the command did not name, but that share an average with one it did, are added."""
@@ -101,21 +103,25 @@ def _check_engines(jobs: Sequence[Job]) -> None:
             )
 
 
-def _times(base: Base, animals: Sequence[Animal], table: Path | None, bids_dir: Path | None) -> SessionTimes:
+def _times(base: Base, animals: Sequence[Animal], given: list[Row], bids_dir: Path | None) -> SessionTimes:
     labels = {animal.session for animal in animals if animal.subject == base.subject and animal.session}
     stored = SessionTimes.load(base.times).matched(labels)
-    if table:
-        check_times(table, rows := read_animal_table(table))
-        times = stored.updated(replace(SessionTimes.of(rows, base.subject, animals), is_given=True))
+    if given:
+        times = stored.updated(
+            replace(SessionTimes.of(given, base.subject, animals, bids_dir), is_given=True)
+        )
         if len(labels) > 1 and (missing := labels - set(times.years)):
-            raise InputError(f"{table} has no time for {base.name}_ses-{min(missing)}: add it.")
+            raise InputError(f"{given[0].path} has no time for {base.name}_ses-{min(missing)}: add it.")
         return times
     own = bids_dir and bids_dir / base.name / f"{base.name}_sessions.tsv"
     if own and own.exists() and not (stored.is_given and labels <= set(stored.years)):
         try:
-            return stored.updated(SessionTimes.of(read_animal_table(own, SESSION), base.subject, animals))
+            rows = read_animal_table(own, SESSION)
+            return stored.updated(SessionTimes.of(rows, base.subject, animals, bids_dir))
         except InputError as error:  # no reason to hold up a study
             log.warning("%s Until then, its times are not used.", error)
+            if isinstance(error, UnclearUnitError) and not stored.is_given:
+                return SessionTimes()  # the stored times rest on the same unit
     return stored
 
 

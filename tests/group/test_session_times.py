@@ -1,0 +1,128 @@
+import json
+
+import pytest
+
+from PREEMACS import InputError
+from PREEMACS.group.change import Timeline
+from PREEMACS.io.files import write_json, write_text
+from PREEMACS.io.layout import Animal, Base
+from PREEMACS.workflow.longitudinal import Longitudinal
+from PREEMACS.workflow.stage import Job
+
+OWN, BESIDE, TOP = "sub-01/sub-01_sessions.tsv", "sub-01/sub-01_sessions.json", "sessions.json"
+AGES = "session_id\tage\nses-1\t6\nses-2\t18\n"
+GIVEN = "subject,session,Age\n1,1,6\n1,2,18\n"
+IN_MONTHS, IN_YEARS = {"1": 0.5, "2": 1.5}, {"1": 6, "2": 18}
+
+
+def units(text, column="age"):
+    return json.dumps({column: {"Units": text}})
+
+
+@pytest.fixture
+def sessions(tmp_path):
+    return [Animal(tmp_path / "out", "01", label) for label in "12"]
+
+
+@pytest.fixture
+def years(sessions, tmp_path):
+    def read(files, table=None, stored=None):
+        base, root = Base.of(sessions[0]), tmp_path / "bids"
+        root.mkdir(exist_ok=True)
+        for name, text in files.items():
+            write_text(root / name, text)
+        if stored:
+            write_json(base.times, stored | {"Given": False})
+        return (
+            Longitudinal.checked(True, table and root / table, [*map(Job, sessions)], root).times[base].years
+        )
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("sidecars", "per_year"),
+    [
+        ({}, 1),
+        ({BESIDE: units("months")}, 12),
+        ({TOP: units("month")}, 12),
+        ({"sessions.JSON": units("months")}, 12),
+        ({TOP: units("years"), BESIDE: units("Weeks")}, 365.25 / 7),
+        ({TOP: units("d"), BESIDE: '{"age": {"Description": "At the scan"}}'}, 365.25),
+        ({BESIDE: "\ufeff" + units("month(s)", "Age")}, 12),
+        ({BESIDE: '{"age": {"Description": "Age in months"}}'}, 12),
+        ({BESIDE: units("kg", "weight"), TOP: units("n/a")}, 1),
+    ],
+)
+def test_the_nearest_sidecar_gives_the_unit(years, sidecars, per_year, caplog):
+    assert years({OWN: AGES} | sidecars) == pytest.approx({"1": 6 / per_year, "2": 18 / per_year})
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(("table", "sidecar"), [("../times.csv", "../times.json"), ("code/times.csv", TOP)])
+def test_a_given_table_has_sidecars_too(years, table, sidecar):
+    assert years({table: GIVEN, sidecar: units("months")}, table) == IN_MONTHS
+
+
+@pytest.mark.parametrize(("table", "sidecar"), [("../times.csv", TOP), (None, "participants.json")])
+def test_a_unit_that_is_stated_for_another_table_is_pointed_out(years, table, sidecar, caplog):
+    assert years({OWN: AGES, "../times.csv": GIVEN, sidecar: units("months")}, table) == IN_YEARS
+    assert f"{sidecar} gives age in months" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("heading", "sidecar", "cause"),
+    [
+        ("Age", units("m"), "'m', which is no known unit"),
+        ("Age", units(12), "no known unit"),
+        ("days", units("months", "days"), "both days and months"),
+        ("Age", '{"age": {"Units": "years", "Description": "Age in months"}}', "both months and years"),
+        ("Age", '{"age": {"Units": "months"},}', "is not valid JSON"),
+    ],
+)
+def test_an_unclear_unit_is_refused(years, heading, sidecar, cause):
+    with pytest.raises(InputError, match=rf"t.json.* {cause}"):
+        years({"t.csv": GIVEN.replace("Age", heading), "t.json": sidecar}, "t.csv")
+
+
+def test_ages_that_were_stored_in_the_wrong_unit_are_replaced(years):
+    stored = {"Years": IN_YEARS | {"3": 30}, "Column": "age"}
+    assert years({}, stored=stored) == stored["Years"]
+    assert years({OWN: AGES, BESIDE: units("months")}) == IN_MONTHS
+
+
+def test_stored_ages_are_dropped_if_their_unit_turns_out_unclear(years, caplog):
+    assert years({OWN: AGES, BESIDE: units("moons")}, stored={"Years": IN_YEARS, "Column": "age"}) == {}
+    assert "'moons'" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        ("1900-01-01", "1900-01-01"),
+        ("1900-01-01T09:30:00", "1900-01-01T14:00:00"),
+        ("1900-01-01", "n/a"),
+        ("01/02/1900", "01/02/1900"),
+    ],
+)
+def test_dates_of_one_day_give_way_to_ages(years, dates):
+    table = "session_id\tacq_time\tage\nses-1\t{}\t6\nses-2\t{}\t18\n".format(*dates)
+    assert years({OWN: table}, stored={"Years": {"1": -100, "2": -100}, "Column": "acq_time"}) == IN_YEARS
+
+
+def test_dates_of_one_day_give_way_to_ages_that_are_fewer(years):
+    rows = "ses-1\t1900-01-01\t6\nses-2\t1900-01-01\t18\nses-3\t1900-01-01\tn/a\n"
+    assert years({OWN: "session_id\tacq_time\tage\n" + rows}) == IN_YEARS
+
+
+@pytest.mark.parametrize(
+    "files", [{}, {OWN: "session\tacq_time\n1\t2000-01-01T09:00\n2\t2000-01-01T15:00\n"}]
+)
+def test_hours_of_one_day_give_no_rate_per_year(years, sessions, files):
+    stored = {"Years": {"1": 9 / 24 / 365.25, "2": 15 / 24 / 365.25}, "Column": "acq_time"}
+    assert Timeline.of(sessions, years(files, stored=stored)).unit == "session"
+
+
+def test_a_note_under_the_times_is_named(years, caplog):
+    assert years({"t.csv": GIVEN + "Ages are estimated, from teeth, by the vet\n"}, "t.csv") == IN_YEARS
+    assert "line 4" in caplog.text
