@@ -11,6 +11,7 @@ import pandas as pd
 from PREEMACS.errors import InputError
 from PREEMACS.group.cohort import Cohort
 from PREEMACS.group.formula import Formula, Variable
+from PREEMACS.group.levels import near_twins
 from PREEMACS.group.participants import Participants, Value
 from PREEMACS.io.layout import Animal
 
@@ -36,12 +37,13 @@ class Design:
 
     @classmethod
     def of(cls, formula: Formula, table: Participants | None, cohort: Cohort) -> "Design":
-        """Numbers are centred. Each category is compared with the first in alphabetical order."""
+        """Build the design, with numbers centred and categories compared with the alphabetically first."""
         known, left_out = _known_values(formula, table, cohort.animals)
         left_out = cohort.left_out | left_out
         _check_animals(list(known), left_out)
         frame = pd.DataFrame(list(known.values()), range(len(known)))
-        cautions = [text for name, one in formula.variables.items() if (text := _caution(frame[name], one))]
+        cautions = [text for name, one in formula.variables.items() for text in _twins(frame[name], one)]
+        cautions += [text for name, one in formula.variables.items() if (text := _caution(frame[name], one))]
         readable = {name: _coded(frame, name, variable) for name, variable in formula.variables.items()}
         model = formulaic.model_matrix(formula.terms, frame, context={})
         titles = [_title(column, readable) for column in model.columns]
@@ -61,7 +63,7 @@ class Design:
 def _known_values(
     formula: Formula, table: Participants | None, animals: Sequence[Animal]
 ) -> tuple[dict[Animal, dict[str, Value | None]], dict[str, str]]:
-    """Those of the animals that have them all, and why each other is left out."""
+    """Return the formula's values for each animal that has them all, and why the rest are left out."""
     if not formula.variables:
         return {animal: {} for animal in animals}, {}
     if not table:
@@ -86,6 +88,16 @@ def _known_values(
         else:
             known[animal] = values
     return known, left_out
+
+
+def _twins(values: pd.Series, variable: Variable) -> list[str]:
+    """Return a caution for each pair of look-alike levels. `_caution` names a level of only one animal."""
+    levels = [level for level, count in values.value_counts().items() if isinstance(level, str) and count > 1]
+    return [
+        f"{variable.column} has both {one!r} and {other!r}, which are fitted as two groups: "
+        "if they are one, spell them alike."
+        for one, other in near_twins(levels)
+    ]
 
 
 def _caution(values: pd.Series, variable: Variable) -> str | None:
@@ -139,7 +151,7 @@ def _contrasts(tested: list[tuple[str, list[int]]]) -> list[Contrast]:
 
 
 def label_of(text: str) -> str:
-    """As BIDS wants one: group lesion vs control becomes groupLesionVsControl."""
+    """Turn text into a BIDS label: group lesion vs control becomes groupLesionVsControl."""
     words = re.findall("[A-Za-z0-9]+", text)
     return "".join(word[0].upper() + word[1:] if n else word for n, word in enumerate(words))[:80]
 

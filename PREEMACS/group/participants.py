@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from PREEMACS.errors import InputError
+from PREEMACS.group.levels import levels_of
 from PREEMACS.io.layout import Animal, Base
 from PREEMACS.io.user_tables import (
     NUMBER,
@@ -48,7 +49,7 @@ class Participants:
 
     @cached_property
     def columns(self) -> dict[str, str]:
-        """Each one's heading, by the name that a formula knows it by."""
+        """The heading of each column, by the name that a formula uses for it."""
         headings = dict.fromkeys(heading for row in self.rows.values() for heading in row.cells)
         named: dict[str, str] = {}
         for heading in (heading for heading in headings if heading not in (SUBJECT, SESSION)):
@@ -58,23 +59,35 @@ class Participants:
         return named
 
     def rows_of(self, animal: Animal) -> list[Row]:
-        """A session's own comes before its subject's. For an average, all sessions' follow the subject's."""
+        """Return a session's row and then its subject's, or for an average the subject's row first."""
         if isinstance(animal, Base):
             own = [row for key, row in self.rows.items() if key[0] == animal.subject]
             return sorted(own, key=lambda row: SESSION in row.cells)
         keys = dict.fromkeys([(animal.subject, animal.session), (animal.subject, None)])
         return [self.rows[key] for key in keys if key in self.rows]
 
-    def described(self, animal: Animal) -> dict[str, str | None]:
-        """Its cells as they are written, but with decimal points. None where they differ by session."""
-        texts = {
-            name: {row.cells[heading] for row in self._deciding(animal, heading)}
+    @cached_property
+    def _levels(self) -> dict[str, dict[str, str]]:
+        """The level of each cell's text, by column."""
+        return {
+            name: levels_of(name, [row.cells[heading] for row in self.rows.values() if heading in row.cells])
             for name, heading in self.columns.items()
         }
-        return {name: _plain(own.pop()) if len(own) == 1 else None for name, own in texts.items()}
+
+    def described(self, animal: Animal) -> dict[str, str | None]:
+        """Return an animal's cells for a tidy table, with None for those that differ between sessions."""
+        texts = {
+            name: {self._tidied(name, row.cells[heading]) for row in self._deciding(animal, heading)}
+            for name, heading in self.columns.items()
+        }
+        return {name: own.pop() if len(own) == 1 else None for name, own in texts.items()}
+
+    def _tidied(self, name: str, text: str) -> str:
+        number = text.replace("\u2212", "-")
+        return number.replace(",", ".") if NUMBER.fullmatch(number) else self._levels[name][text]
 
     def value(self, animal: Animal, name: str, values: dict[int, Value]) -> Value | None:
-        """`values` is the `column` of that name."""
+        """Return an animal's value in the column `name`, whose `values` come from `column`."""
         rows = self._deciding(animal, self.columns[name])
         if len({values[row.line] for row in rows}) > 1:
             raise rows[-1].refusal(
@@ -88,33 +101,20 @@ class Participants:
         return rows if isinstance(animal, Base) and all(SESSION in row.cells for row in rows) else rows[:1]
 
     def column(self, name: str, as_categories: bool = False) -> dict[int, Value]:
-        """By line: numbers if the column holds them, and else categories."""
+        """Return a column's values by line: numbers if it holds them, and otherwise categories."""
         heading = self.columns[name]
         filled = [row for row in self.rows.values() if heading in row.cells]
-        texts = {row.line: " ".join(row.cells[heading].replace("\u2212", "-").split()) for row in filled}
-        words = [row for row in filled if not NUMBER.fullmatch(texts[row.line])]
+        words = [row for row in filled if not NUMBER.fullmatch(row.cells[heading].replace("\u2212", "-"))]
         if as_categories or words:
             if not as_categories:
                 _check_categories(words, heading, len(filled))
             _check_placeholders(filled, heading)
-            return _categories(texts)
+            return {row.line: self._levels[name][row.cells[heading]] for row in filled}
         return {**number_column(filled, heading)}
 
 
-def _plain(text: str) -> str:
-    number = text.replace("\u2212", "-")
-    return number.replace(",", ".") if NUMBER.fullmatch(number) else text
-
-
-def _categories(texts: dict[int, str]) -> dict[int, Value]:
-    """Control and control are one, and so are 1 and 1.0."""
-    whole = {line: re.sub(r"^(\d+)[.,]0+$", r"\1", text) for line, text in texts.items()}
-    spellings = {text.casefold(): text for text in sorted(whole.values())}
-    return {line: spellings[text.casefold()] for line, text in whole.items()}
-
-
 def _check_categories(words: list[Row], heading: str, filled: int) -> None:
-    """Ages or dates that were taken for categories would give a model that no one meant."""
+    """Refuse words in a column of ages or dates, which would otherwise be fitted as categories."""
     if len(words) < filled or all(row.cells[heading][0].isdigit() for row in words):
         raise words[0].refusal(
             f"{heading} is {words[0].cells[heading]!r}, in a column that looks like numbers: "
