@@ -21,7 +21,7 @@ class Timeline:
 
     @classmethod
     def of(cls, sessions: Sequence[Animal], years: dict[str, float]) -> "Timeline":
-        """Unless all their times are known, sessions count as equal steps in the order of their labels."""
+        """Order sessions by time, or as equal steps by label unless all their times are known."""
         ordered = sorted(sessions, key=_natural)
         known = {animal: years[animal.session] for animal in ordered if animal.session in years}
         if len(known) < len(ordered) or len(set(known.values())) < 2:
@@ -35,7 +35,7 @@ class Timeline:
         return centred @ np.asarray(values, "f8") / (centred @ centred)
 
     def rate_rows(self, tables: Sequence[Sequence[dict[str, Any]]]) -> list[dict[str, Any]]:
-        """From one table of each session, for the regions that they all have."""
+        """Return the rates of the regions that all sessions have, from one table per session."""
         keyed = [{(row["name"], row["hemisphere"]): row for row in table} for table in tables]
         rows = []
         for key in (key for key in keyed[0] if all(key in table for table in keyed)):
@@ -49,7 +49,7 @@ class Timeline:
 
 
 def _natural(animal: Animal) -> list[str | int]:
-    """So that 2 comes before 10, and pre before post."""
+    """Return a sort key that puts session 2 before 10, and pre before post."""
     label = str(animal.session).lower()
     parts = [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", label)]
     return [not label.startswith(("pre", "base")), *parts]

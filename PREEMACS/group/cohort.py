@@ -45,7 +45,7 @@ class Cohort:
         return Cohort(kept, self.left_out | {animal.name: why for animal, why in objections.items() if why})
 
     def of_one_template(self, template: Template) -> "Cohort":
-        """Vertices correspond only between animals that were registered to the same one."""
+        """Leave out animals that were registered to another template, whose vertices do not correspond."""
         path, why = template.folding_path, "It was registered to another template: run `preemacs surface`."
         records = {one: read_json_or_nothing(one.log / "spheres.json") for one in self.animals}
         used = {one: record.get("Inputs", {}).get(path.name) for one, record in records.items()}
@@ -54,7 +54,7 @@ class Cohort:
         return self.without({one: why for one, own in used.items() if own not in (None, checksum(path))})
 
     def with_measure(self, measure: str) -> "Cohort":
-        """For a rate, its members are the subjects' averages."""
+        """Keep the animals that have a measure. For a rate, these are the subjects' session averages."""
         if measure == "rate":
             bases: list[Animal] = list(dict.fromkeys(map(Base.of, self.animals)))
             return Cohort(bases, self.left_out).without(
@@ -95,7 +95,7 @@ def verdict(animal: Animal) -> str | None:
 
 
 def engine(animal: Animal) -> str:
-    """What made its surfaces, with FreeSurfer's version."""
+    """Return the engine that made an animal's surfaces, with its version if it is FreeSurfer."""
     version = read_json_or_nothing(animal.freesurfer_sidecar).get("FreeSurferVersion")
     return f"freesurfer {version}" if version else "native"
 
@@ -105,7 +105,7 @@ def time_unit(animal: Animal) -> str:
 
 
 def maps(animals: Sequence[Animal], measure: str) -> tuple[np.ndarray, np.ndarray]:
-    """Values on the 41k mesh, left then right, and where each is known. Both are (animal, vertex)."""
+    """Return values on the 41k mesh, left then right, and where they are known, both (animal, vertex)."""
     values = np.array(
         [np.concatenate([read_values(_map_path(one, measure, s)) for s in SIDES]) for one in animals]
     )
@@ -114,7 +114,7 @@ def maps(animals: Sequence[Animal], measure: str) -> tuple[np.ndarray, np.ndarra
 
 
 def regional_rows(animal: Animal) -> list[dict[str, Any]]:
-    """Those of all its tables, each with its `atlas`. For an average, they are rates."""
+    """Return one row per region, from every atlas table of the animal. An average's rows hold rates."""
     return [{"atlas": atlas} | row for atlas in animal.segmentations for row in read_regions(animal, atlas)]
 
 

@@ -26,7 +26,7 @@ class Variable:
 
 @dataclass(frozen=True)
 class Formula:
-    """The formula library runs what it is given as Python, so it sees only names of our own making."""
+    """A parsed formula. `terms` has made-up variable names, since formulaic runs its input as Python."""
 
     text: str
     measure: str

@@ -14,7 +14,7 @@ TIE = 1e-9  # a shuffle that gives the design back must count against the findin
 
 @dataclass(frozen=True)
 class Sheet:
-    """The places as a surface, on which findings form clusters."""
+    """The tested vertices' neighbours and areas, which are needed to form clusters."""
 
     neighbours: sparse.csr_array
     areas_mm2: np.ndarray
@@ -28,7 +28,7 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Finding:
-    """One value per place. Tests are two-sided, and of several columns they have no single effect."""
+    """A two-sided test's results, one per vertex or region. A test of several columns has no `effect`."""
 
     degrees_of_freedom: int
     effect: np.ndarray | None
@@ -94,14 +94,14 @@ def fit(
 
 
 def _shuffles(basis: np.ndarray, count: int, seed: int, is_mean: bool) -> Iterator[np.ndarray]:
-    """No order changes a mean, so signs are flipped for it."""
+    """Yield `basis` with its rows shuffled, or with signs flipped for a mean, which no order changes."""
     rng = np.random.default_rng(seed)
     for _ in range(count):
         yield basis * rng.choice([-1, 1], (len(basis), 1)) if is_mean else rng.permutation(basis)
 
 
 def _share_as_large(null: list[float], found: np.ndarray) -> np.ndarray:
-    """The unshuffled data count as one of the shuffles."""
+    """Return permutation p values, counting the unshuffled data as one of the shuffles."""
     return (len(null) + 1 - np.searchsorted(np.sort(null), found * (1 - TIE))) / (len(null) + 1)
 
 

@@ -16,14 +16,14 @@ REGION = ("atlas", "name", "hemisphere")
 
 
 def identity(animal: Animal) -> Row:
-    """Labels keep their sub- and ses-, so that a spreadsheet leaves 007 and 1E5 alone."""
+    """Return an animal's ID columns, with sub- and ses- so that a spreadsheet leaves 007 alone."""
     return {"participant_id": animal.name if isinstance(animal, Base) else animal.entities[0]} | (
         {} if isinstance(animal, Base) else {"session_id": animal.session and animal.entities[1]}
     )
 
 
 def tidy_rows(animals: Sequence[Animal], table: Participants | None) -> list[Row]:
-    """One for each region and side of each animal, all with the same columns."""
+    """Return one row for each region and side of each animal, all with the same columns."""
     rows = [(one, row) for one in animals for row in regional_rows(one)]
     measures = dict.fromkeys([*REGION, *(column for _, row in rows for column in row)])
     about = {}
@@ -39,7 +39,7 @@ def tidy_rows(animals: Sequence[Animal], table: Participants | None) -> list[Row
 
 
 def regional_findings(design: Design, measure: str, permutations: int, seed: int) -> list[Row]:
-    """Each atlas is a family of tests. A region is tested if every animal has a value for it."""
+    """Test each region that every animal has a value for, with each atlas as a family of tests."""
     column, rows = MEASURES[measure].column, []
     tables = [
         {tuple(map(row.get, REGION)): row.get(column) for row in regional_rows(one)} for one in design.animals

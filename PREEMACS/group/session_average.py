@@ -33,7 +33,7 @@ def average_sessions(heads: Sequence[Brain], template: Template) -> tuple[Brain,
 
 
 def _unbiased(placements: list[np.ndarray]) -> list[np.ndarray]:
-    """Without the stretch that they share."""
+    """Remove the sessions' mean stretch from their placements, so that the average has their size."""
     stretch = np.mean([polar(matrix[:3, :3])[1] for matrix in placements], axis=0)
     return [matrix @ from_matvec(np.linalg.inv(stretch)) for matrix in placements]
 

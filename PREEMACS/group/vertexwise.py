@@ -46,7 +46,7 @@ class CommonCortex:
         return Sheet(mesh.averaging[tested][:, tested], mesh.vertex_areas[tested])
 
     def cluster_rows(self, finding: Finding, tested: np.ndarray, alpha: float) -> list[dict[str, Any]]:
-        """The significant ones, largest first. Vertices count within their hemisphere."""
+        """Return a row per significant cluster, largest first. Vertices are numbered per hemisphere."""
         mesh, vertices, rows = self.mesh, np.flatnonzero(tested), []
         areas = mesh.vertex_areas[tested]
         for number in np.unique(finding.clusters[finding.p_cluster <= alpha]):
@@ -65,14 +65,14 @@ class CommonCortex:
 
 
 def per_subject(subjects: list[str], values: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Sessions are averaged, so that an animal counts once however often it was scanned."""
+    """Average each subject's sessions, so that an animal counts once however often it was scanned."""
     members = (np.unique(subjects)[:, None] == np.array(subjects)).astype("f8")
     counts = members @ known
     return members @ values / counts.clip(1), counts > 0
 
 
 def mean_and_sd(values: np.ndarray, known: np.ndarray) -> dict[str, np.ndarray]:
-    """Over the animals that have each vertex, and 0 where there are too few."""
+    """Return each vertex's mean and SD over the animals that have it, or 0 where there are too few."""
     count = known.sum(0)
     mean = (values * known).sum(0) / count.clip(1)
     return {"mean": mean, "sd": np.sqrt(((values - mean) ** 2 * known).sum(0) / (count - 1).clip(1))}
