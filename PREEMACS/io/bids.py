@@ -3,7 +3,7 @@
 import json
 import logging
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,15 +12,17 @@ from typing import Any
 from bids.layout import BIDSLayout, BIDSLayoutIndexer, Query
 
 from PREEMACS.errors import InputError
+from PREEMACS.io.repeats import SERVING, Runs, true_repeats
+from PREEMACS.io.scan_kinds import Contrast, Kind, natural_order
 
-# The suffixes that serve for each contrast, best first.
-SUFFIXES = {"t1w": ("t1w", "unit1"), "t2w": ("t2w",)}
 EXTENSIONS = (".nii.gz", ".nii")
 ANAT_FOLDER = re.compile(r"sub-([^/]+)/(?:ses-([^/]+)/)?anat")
-ANATOMICAL = re.compile(r"t[12]w?(_.*)?\.(nii|nii\.gz|mgz|hdr)$", re.IGNORECASE)
+ANATOMICAL = re.compile(r"t[12]w?(_.*)?\.(nii|nii\.gz|mgz|hdr|nrrd|nhdr|mha|mhd)$", re.IGNORECASE)
 IGNORED = re.compile(r"/\.|^/(?!sub-)[^/]+/|/(func|dwi|fmap|perf|pet)(/|$)")
+NOT_MAGNITUDE = {"part-phase", "part-real", "part-imag"}
 
 Filters = Mapping[str, Mapping[str, Any]]
+Place = tuple[str, str | None]  # a subject and a session
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +33,14 @@ class Visit:
 
     subject: str
     session: str | None
-    t1: list[Path]
-    t2: list[Path]
+    t1: tuple[Path, ...] = ()
+    t2: tuple[Path, ...] = ()
+    left_out: tuple[str, ...] = ()  # a sentence on each scan that is not used
+    is_filtered_out: bool = False  # it has no T1w that the filter lets through, which is no failure
+
+    @property
+    def name(self) -> str:
+        return f"sub-{self.subject}" + (f"_ses-{self.session}" if self.session else "")
 
 
 def find_visits(
@@ -45,21 +53,25 @@ def find_visits(
     )
     indexer = BIDSLayoutIndexer(validate=False, index_metadata=False, ignore=[IGNORED])
     layout = BIDSLayout(root, validate=False, indexer=indexer)
-    t1, t2 = (_scans(layout, root, contrast, filters.get(contrast, {})) for contrast in SUFFIXES)
+    t1, t2 = (_runs(layout, root, contrast, filters.get(contrast, {})) for contrast in SERVING)
+    is_filtered = bool(filters.get("t1w"))
     visits = []
     for subject in subjects:
         folders = [*root.glob(f"sub-{subject}/anat"), *root.glob(f"sub-{subject}/ses-*/anat")]
         own = {_place(root, folder): folder for folder in sorted(folders) if any(folder.glob("[!.]*"))}
-        if not own and not sessions and not filters.get("t1w"):
-            visits.append(Visit(subject, None, [], []))
+        if not own and not sessions:
+            visits.append(Visit(subject, None, is_filtered_out=is_filtered))
         for key, folder in own.items():
-            # A session that the user filtered out has not failed.
-            if key and (not sessions or key[1] in sessions) and (t1[key] or not filters.get("t1w")):
-                visits.append(Visit(*key, t1[key], t2[key]))
-                if not filters:
-                    _warn_of_unused(folder, t1[key] + t2[key])
-    if not visits:
-        raise InputError(f"{root} has no T1w scan that matches: check the labels and the filter file.")
+            if key and (not sessions or key[1] in sessions):
+                visits.append(_visit(key, folder, t1[key], t2[key], is_filtered))
+    if all(visit.is_filtered_out for visit in visits):
+        example = "".join([f" {visit.left_out[0]}" for visit in visits if visit.left_out][:1])
+        raise InputError(
+            f"{root} has no T1w scan that matches: check the labels and the filter file.{example}"
+        )
+    # These get no sidecar to hold their warnings.
+    for visit in (visit for visit in visits if not visit.t1 and (visit.left_out or is_filtered)):
+        log.warning(" ".join([f"{visit.name} has no T1w to process.", *visit.left_out]))
     return visits
 
 
@@ -74,7 +86,7 @@ def read_filters(path: Path | None) -> Filters:
         raise InputError(
             f"{path} cannot be read as BIDS filters ({error}): write JSON like {example}."
         ) from None
-    if content and not content.keys() & SUFFIXES.keys():
+    if content and not content.keys() & SERVING.keys():
         log.warning('%s has no "t1w" or "t2w" entry, so it filters nothing.', path)
     return content
 
@@ -97,52 +109,91 @@ def _chosen(root: Path, entity: str, given: Sequence[str], present: list[str]) -
     return wanted or present
 
 
+def _visit(place: Place, folder: Path, t1: Runs, t2: Runs, is_filtered: bool) -> Visit:
+    """Add a word on each file of the folder that looks anatomical, and is neither used nor yet named."""
+    notes, used = (*t1.left_out, *t2.left_out), [_words(path) for path in (*t1.files, *t2.files)]
+    odd = [
+        f"{path.name} is not used: name it as in BIDS, or choose it with --bids-filter-file."
+        for path in sorted(folder.glob("[!.]*"))
+        if ANATOMICAL.search(path.name)
+        and _words(path) not in used
+        and not any(path.name in note for note in notes)
+    ]
+    return Visit(*place, t1.files, t2.files, (*notes, *odd), is_filtered and not t1.files)
+
+
+def _runs(
+    layout: BIDSLayout, root: Path, contrast: Contrast, entities: Mapping[str, Any]
+) -> dict[Place, Runs]:
+    """Choose in every session of the dataset, so that the labels of a command do not sway the choice."""
+    passed = _scans(layout, root, contrast, entities)
+    kinds = {path: Kind.of(path, contrast) for paths in passed.values() for path in paths}
+    study = Counter(tuple(kinds[path] for path in paths) for paths in passed.values())
+    chosen = {place: true_repeats(paths, contrast, study) for place, paths in passed.items()}
+    rejected = {
+        kinds[path] for place, runs in chosen.items() for path in passed[place] if path not in runs.files
+    }
+    present = _scans(layout, root, contrast, {}) if entities else passed
+    found: dict[Place, Runs] = defaultdict(Runs)
+    for place in present | passed:
+        runs, through = chosen.get(place, Runs()), [_words(path) for path in passed.get(place, [])]
+        lost = [path for path in present.get(place, []) if _words(path) not in through]
+        notes = [*runs.left_out, *(_filtered_out(path, contrast, entities) for path in lost)]
+        if lost and not runs.files and contrast == "t2w":
+            notes.append("The filter leaves no T2w, so none is used.")
+        if runs.files and NOT_MAGNITUDE.intersection(_words(runs.files[0])):
+            runs, notes = Runs(), [*notes, *(f"{path.name} is no magnitude image." for path in runs.files)]
+        if runs.files and kinds[runs.files[0]] in rejected:
+            notes.append(
+                f"{runs.files[0].name} is used, though other sessions use another kind in its place."
+            )
+        found[place] = Runs(runs.files, tuple(notes))
+        for path in (path for path in runs.files if not path.name.startswith(f"sub-{place[0]}_")):
+            log.warning("%s is named for another subject than its folder, which is believed.", path)
+    return found
+
+
 def _scans(
-    layout: BIDSLayout, root: Path, contrast: str, entities: Mapping[str, Any]
-) -> dict[tuple[str, str | None], list[Path]]:
+    layout: BIDSLayout, root: Path, contrast: Contrast, entities: Mapping[str, Any]
+) -> dict[Place, list[Path]]:
+    """Each session's scans of one contrast that have the given entities."""
     query = {name: _query_value(value) for name, value in entities.items()}
     try:
         found = layout.get(return_type="filename", **query)
     except (ValueError, TypeError) as error:
         raise InputError(f'The "{contrast}" filter cannot be used: {error}') from None
-    folders = defaultdict(list)
-    for path in map(Path, found):
-        if (place := _place(root, path.parent)) and path.name.lower().endswith(EXTENSIONS):
-            folders[place].append(path)
-    runs = {key: _runs(paths, contrast, entities) for key, paths in folders.items()}
-    for (subject, _), paths in runs.items():
-        for path in (path for path in paths if not path.name.startswith(f"sub-{subject}_")):
-            log.warning("%s is named for another subject than its folder, which is believed.", path)
-    return defaultdict(list, {key: paths for key, paths in runs.items() if paths})
+    folders: dict[Place, dict[tuple[str, ...], Path]] = defaultdict(dict)
+    for path in sorted(map(Path, found), key=natural_order):
+        serves = "suffix" in entities or _suffix(path) in SERVING[contrast]
+        if serves and path.name.lower().endswith(EXTENSIONS) and (place := _place(root, path.parent)):
+            folders[place][_words(path)] = path  # of a run stored both compressed and not, one copy
+    return {place: list(paths.values()) for place, paths in folders.items()}
 
 
-def _place(root: Path, folder: Path) -> tuple[str, str | None] | None:
+def _filtered_out(path: Path, contrast: Contrast, entities: Mapping[str, Any]) -> str:
+    """Say that the filter leaves a scan out, with a hint where only letter case differs."""
+    asked = [
+        str(one) for value in entities.values() for one in (value if isinstance(value, list) else [value])
+    ]
+    hints = [
+        f' The filter has "{value}" and the name has "{word}": letter case counts.'
+        for word in re.split(r"[_.-]", path.name)
+        for value in asked
+        if word not in asked and word.lower() == value.lower()
+    ]
+    return f'{path.name} is left out by the "{contrast}" filter.' + "".join(hints[:1])
+
+
+def _place(root: Path, folder: Path) -> Place | None:
     """The subject and session of an anat folder."""
     found = ANAT_FOLDER.fullmatch(folder.relative_to(root).as_posix())
     return (found[1], found[2]) if found else None
-
-
-def _warn_of_unused(folder: Path, used: list[Path]) -> None:
-    for path in sorted(folder.glob("[!.]*")):
-        if ANATOMICAL.search(path.name) and _words(path) not in map(_words, used):
-            log.warning("%s is not used: name it as in BIDS, or choose it with --bids-filter-file.", path)
 
 
 def _query_value(value: Any) -> Any:
     if isinstance(value, list):
         return [_query_value(one) for one in value]
     return Query.NONE if value is None else Query.ANY if value == "*" else value
-
-
-def _runs(paths: list[Path], contrast: str, entities: Mapping[str, Any]) -> list[Path]:
-    """One folder's scans that can be averaged: magnitudes, without a contrast agent if there are any such."""
-    # Of a run that is stored both compressed and not, one copy.
-    paths = list({_words(path): path for path in sorted(paths, key=_natural_order)}.values())
-    if "suffix" not in entities:
-        kinds = [[path for path in paths if _suffix(path) == suffix] for suffix in SUFFIXES[contrast]]
-        paths = next(filter(None, kinds), [])
-    paths = [path for path in paths if not {"part-phase", "part-real", "part-imag"} & set(_words(path))]
-    return [path for path in paths if not any(word.startswith("ce-") for word in _words(path))] or paths
 
 
 def _words(path: Path) -> tuple[str, ...]:
@@ -152,7 +203,3 @@ def _words(path: Path) -> tuple[str, ...]:
 def _suffix(path: Path) -> str | None:
     """Also where an entity follows it, as in `sub-01_T1w_run-1.nii`."""
     return next((word for word in reversed(_words(path)) if "-" not in word), None)
-
-
-def _natural_order(path: Path) -> list[str]:
-    return [part.zfill(12) for part in re.split(r"(\d+)", path.name)]

@@ -1,10 +1,10 @@
 """DICOM, converted by dcm2niix."""
 
-import json
 import logging
 import re
+import struct
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,24 +14,25 @@ import nibabel as nb
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import visible_files
 from PREEMACS.io.headers import MIN_VOXELS_PER_AXIS
+from PREEMACS.io.repeats import Runs, true_repeats
+from PREEMACS.io.scan_kinds import MIN_T2W_ECHO_S, Contrast, natural_order, read_sidecar
 
 DAMAGE = ("Interslice distance varies", "Missing images", "not large enough")
-# Repeats of one sequence agree in these.
-SEQUENCE_KEYS = (
-    "SeriesDescription",
-    "ImageType",
-    "EchoTime",
-    "InversionTime",
-    "PatientID",
-    "StudyInstanceUID",
-)
-HEADER_BYTES = 132
+FAILURE = re.compile(r"error|unsupported|unable to (?!determine)|not compiled|not set up|no valid", re.I)
+PREAMBLE = bytes(128) + b"DICM"
+HEADER_BYTES = 512  # enough for the first three elements
 
 log = logging.getLogger(__name__)
 
 
 def holds_dicom(path: Path) -> bool:
-    return any(map(_is_dicom, visible_files(path) if path.is_dir() else [path]))
+    return any(map(is_dicom, _files(path)))
+
+
+def is_dicom(path: Path) -> bool:
+    """Also a file without the preamble, as older scanners and archives write it."""
+    start = _start(path)
+    return start[128:132] == b"DICM" or _begins_with_elements(start.removeprefix(b"DICM"))
 
 
 def converter(path: Path) -> str:
@@ -46,49 +47,122 @@ def converter(path: Path) -> str:
 
 @contextmanager
 def converted(path: Path) -> Iterator[list[Path]]:
-    """Temporary NIfTI files, one for each repeat of the one sequence in a folder or multi-frame file."""
+    """Temporary NIfTI files, one for each true repeat in a folder or multi-frame file."""
+    with converted_runs(path) as runs:
+        for note in runs.left_out:
+            log.warning(note)
+        yield list(runs.files)
+
+
+@contextmanager
+def converted_runs(path: Path) -> Iterator[Runs]:
+    """As `converted`, but the series that are left out are returned, not logged."""
     _check_no_slice_is_unreadable(path)
     with TemporaryDirectory() as folder:
-        options = ["-g", "i", "-ba", "n", "-z", "n", "-f", "%4s", "-s", "n" if path.is_dir() else "y"]
-        command = [converter(path), *options, "-o", folder, str(path.absolute())]
-        result = subprocess.run(command, capture_output=True, text=True, errors="replace")
-        lines = (result.stdout + result.stderr).splitlines()
-        damage = [line.strip() for line in lines if any(sign in line for sign in DAMAGE)]
-        images = sorted(file for file in Path(folder).glob("*.nii") if "_ROI" not in file.name)  # overlays
-        series = [file for file in images if min(nb.load(file).shape[:3]) >= MIN_VOXELS_PER_AXIS]
-        if result.returncode or damage or not series:
-            said = f" (dcm2niix: {damage[0]})" if damage else ""
-            raise InputError(
-                f"{path} is not a whole 3-D DICOM series{said}: pass a folder with all its files."
-            )
-        _check_one_sequence(path, series)
-        for file in (file for file in images if file not in series):
-            log.warning("Series %s in %s has too few slices, and was left out.", file.stem.lstrip("0"), path)
-        yield series
+        series = _convert(path, Path(folder))
+        runs = true_repeats(series.files, _contrast_of_one_sequence(path, series.files))
+        notes = (re.sub(r"series_(\S+)\.nii", r"series \1", note) for note in series.left_out + runs.left_out)
+        yield Runs(runs.files, tuple(f"In {path.name}, {note}" for note in notes))
+
+
+def _convert(path: Path, folder: Path) -> Runs:
+    """Write every 3-D series into `folder`, and return them in order of their numbers."""
+    source = _with_preambles(path, folder / "dicom")
+    options = ["-g", "i", "-ba", "n", "-z", "n", "-f", "series_%s", "-s", "n" if source.is_dir() else "y"]
+    command = [converter(path), *options, "-o", str(folder), str(source.absolute())]
+    result = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    lines = [line.strip() for line in (result.stdout + result.stderr).splitlines()]
+    damage = [line for line in lines if any(sign in line for sign in DAMAGE)]
+    # With other series to convert, it skips one that it cannot decode and still exits with 0.
+    undecoded = [line for line in lines if "Unsupported transfer syntax" in line]
+    if result.returncode and not damage:
+        reasons = [line for line in lines if FAILURE.search(line) and str(folder) not in line]
+        reason = next(iter(undecoded + reasons), f"exit code {result.returncode}")
+        raise InputError(
+            f"{path} could not be converted (dcm2niix: {reason}): "
+            "export the series again, whole and uncompressed, or pass it as NIfTI."
+        )
+    images = sorted((f for f in folder.glob("*.nii") if "_ROI" not in f.name), key=natural_order)  # overlays
+    series = [file for file in images if min(nb.load(file).shape[:3]) >= MIN_VOXELS_PER_AXIS]
+    if damage or not series:
+        said = f" (dcm2niix: {damage[0]})" if damage else ""
+        raise InputError(f"{path} is not a whole 3-D DICOM series{said}: pass a folder with all its files.")
+    notes = [f"{file.name} is left out: it has too few slices." for file in images if file not in series]
+    notes += [f"files that cannot be decoded are left out (dcm2niix: {line})." for line in undecoded[:1]]
+    return Runs(tuple(series), tuple(notes))
+
+
+def _with_preambles(path: Path, copies: Path) -> Path:
+    """The path itself, or a mended copy if it has files that dcm2niix would not take for DICOM.
+
+    Without a preamble, it reads a file that begins with group 8, but not one with its meta group.
+    """
+    starts = {file: _start(file) for file in _files(path) if is_dicom(file)}
+    bare = {file for file, start in starts.items() if start[128:132] != b"DICM" and start[0] != 8}
+    if not bare:
+        return path
+    copies.mkdir()
+    for number, file in enumerate(starts):
+        content = file.read_bytes()
+        (copies / f"{number}.dcm").write_bytes(
+            PREAMBLE + content.removeprefix(b"DICM") if file in bare else content
+        )
+    return copies
 
 
 def _check_no_slice_is_unreadable(folder: Path) -> None:
     """dcm2niix passes over such files, and does not miss a slice at either end."""
-    files = {path: _is_dicom(path) for path in folder.rglob("[!.]*") if not path.is_dir()}
-    patterns = {re.sub(r"\d+", "0", path.name) for path, is_dicom in files.items() if is_dicom}
-    for path in (path for path, is_dicom in files.items() if not is_dicom):
+    files = {path: is_dicom(path) for path in folder.rglob("[!.]*") if not path.is_dir()}
+    patterns = {re.sub(r"\d+", "0", path.name) for path, is_slice in files.items() if is_slice}
+    for path in (path for path, is_slice in files.items() if not is_slice):
         if re.sub(r"\d+", "0", path.name) in patterns:
             raise InputError(f"{folder} is not a whole 3-D DICOM series: fetch or copy {path.name} again.")
 
 
-def _check_one_sequence(path: Path, series: list[Path]) -> None:
-    sidecars = [json.loads(file.with_suffix(".json").read_text("utf-8", "replace")) for file in series]
-    for key in SEQUENCE_KEYS:
-        if len(kinds := {str(sidecar.get(key)) for sidecar in sidecars}) > 1:
+def _contrast_of_one_sequence(path: Path, series: Iterable[Path]) -> Contrast:
+    """Refuse several animals, visits or sequences, among which only the user can choose."""
+    sidecars = [read_sidecar(file) for file in series]
+
+    def refuse_if(several: bool, key: str) -> None:
+        if several:
+            values = ", ".join(sorted({str(sidecar.get(key)) for sidecar in sidecars}))
             raise InputError(
-                f"{path} holds series that differ in {key} ({', '.join(sorted(kinds))}): "
+                f"{path} holds series that differ in {key} ({values}): "
                 "pass a folder with only the one that you want."
             )
 
+    for key in ("SeriesDescription", "PatientID", "StudyInstanceUID"):
+        # Siemens adds _ND to the description of the copy that has no distortion correction.
+        refuse_if(len({str(sidecar.get(key)).removesuffix("_ND") for sidecar in sidecars}) > 1, key)
+    is_t2w = {sidecar.get("EchoTime", 0) >= MIN_T2W_ECHO_S for sidecar in sidecars}
+    refuse_if(len(is_t2w) > 1, "EchoTime")
+    return "t2w" if True in is_t2w else "t1w"
 
-def _is_dicom(path: Path) -> bool:
+
+def _files(path: Path) -> Iterable[Path]:
+    return visible_files(path) if path.is_dir() else [path]
+
+
+def _start(path: Path) -> bytes:
     try:
         with path.open("rb") as stream:
-            return stream.read(HEADER_BYTES)[128:] == b"DICM"
+            return stream.read(HEADER_BYTES)
     except OSError:
-        return False
+        return b""
+
+
+def _begins_with_elements(start: bytes) -> bool:
+    """Whether three elements of group 2 or 8 follow in rising order, which raw voxels all but never do."""
+    offset, last = 0, (0, 0)
+    for _ in range(3):
+        if len(start) < offset + 12:
+            return False
+        group, element, kind, short, long = struct.unpack_from("<HH2sHI", start, offset)
+        if group not in (2, 8) or (group, element) <= last:
+            return False
+        last = group, element
+        if kind == b"OB":
+            offset += 12 + long
+        else:  # the length follows the two letters of an explicit type, or else the tag
+            offset += 8 + (short if kind.isalpha() else int.from_bytes(kind, "little") + (short << 16))
+    return True

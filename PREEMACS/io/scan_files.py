@@ -1,15 +1,20 @@
 """Which files a user's paths stand for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.dicom import holds_dicom
+from PREEMACS.io.dicom import converted_runs, holds_dicom, is_dicom
+from PREEMACS.io.repeats import Runs, true_repeats
 from PREEMACS.io.scan_formats import EXTENSIONS, stored_parts
+from PREEMACS.io.scan_kinds import Contrast, looks_like_mask, natural_order
+
+UNREAD_FORMATS = (".mnc", ".mnc.gz", ".par", ".head")
 
 
 def scan_files(paths: Sequence[Path]) -> list[Path]:
-    """The given files, with each folder replaced by its scans in order of name. A DICOM folder stays."""
+    """The given files, with each folder replaced by all its images in order. A DICOM folder stays."""
     files = []
     for path in paths:
         _check_readable(path)
@@ -20,13 +25,56 @@ def scan_files(paths: Sequence[Path]) -> list[Path]:
     return files
 
 
+def runs_in(paths: Sequence[Path], contrast: Contrast) -> Runs:
+    """Choose the true repeats among the given files and folders, and name the rest. Paths come absolute."""
+    files = list(dict.fromkeys(path.absolute() for path in scan_files(paths)))
+    masks = [file for file in files if len(files) > 1 and file.is_file() and looks_like_mask(file)]
+    masks = masks if masks != files else []  # with no scan among them, reading says what is wrong
+    scans = [file for file in files if file not in masks]
+    with ExitStack() as stack:  # only its conversion shows a DICOM series' settings
+        compared = filter(holds_dicom, scans) if len(scans) > 1 else ()
+        conversions = {path: stack.enter_context(converted_runs(path)).files[0] for path in compared}
+        runs = true_repeats(scans, contrast, conversions=conversions)
+    passed_over = [note for path in paths if path.is_dir() for note in _passed_over(path.absolute(), files)]
+    return Runs(runs.files, (*runs.left_out, *map(_is_a_mask, masks), *passed_over))
+
+
+def images_in(folder: Path) -> list[Path]:
+    """The image files directly in a folder, with run-2 before run-10."""
+    return sorted((p for p in folder.glob("[!.]*") if p.name.lower().endswith(EXTENSIONS)), key=natural_order)
+
+
 def _scans_in(folder: Path) -> list[Path]:
-    found = sorted(p for p in folder.iterdir() if p.name.lower().endswith(EXTENSIONS) and p.name[0] != ".")
-    if not found and not holds_dicom(folder):
+    """A scan beside DICOM files is most likely their conversion, and a mask was drawn on them."""
+    images = images_in(folder)
+    if all(map(looks_like_mask, images)) and holds_dicom(folder):
+        return [folder]
+    if not images:
         raise InputError(
-            f"{folder} holds no NIfTI, MGH or DICOM scan: pass the folder that the scans are in."
+            f"{folder} holds no NIfTI, MGH or DICOM scan, and no NRRD or MetaImage: "
+            " pass the folder that the scans are in."
         )
-    return found or [folder]
+    return images
+
+
+def _passed_over(folder: Path, taken: list[Path]) -> Iterator[str]:
+    """Name what may be a scan in a folder, or one level below it, and is not among the `taken` files."""
+    if folder in taken:
+        yield from map(_is_a_mask, images_in(folder))
+    for place in (folder, *sorted(path for path in folder.glob("[!.]*") if path.is_dir())):
+        if place in taken and place != folder:
+            continue
+        if place != folder and any(image not in taken for image in images_in(place)):
+            yield f"The images in {folder.name}/{place.name} are left out: they lie in a subfolder."
+        if folder not in taken and any(p.is_file() and is_dicom(p) for p in place.glob("[!.]*")):
+            yield f"The DICOM files in {place.name} are left out: the images in {folder.name} are used."
+    for path in sorted(folder.glob("[!.]*")):
+        if path.name.lower().endswith(UNREAD_FORMATS):
+            yield f"{path.name} is left out: convert it to NIfTI if it is a run."
+
+
+def _is_a_mask(path: Path) -> str:
+    return f"{path.name} is left out: it is a mask or a region, not a scan."
 
 
 def _check_readable(path: Path) -> None:

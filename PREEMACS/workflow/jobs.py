@@ -1,7 +1,8 @@
-"""From a user's arguments to checked jobs. No voxel is read, so a refusal comes at once."""
+"""From a user's arguments to checked jobs. Little but headers is read, so a refusal comes at once."""
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,16 +32,17 @@ def new_job(
     gate_model: Path | None = None,
 ) -> Job:
     """The models are from `model_folder` and `gate_file`."""
-    from PREEMACS.io.scan_files import scan_files
+    from PREEMACS.io.scan_files import images_in, runs_in, scan_files
     from PREEMACS.io.scans import checked_voxels
 
-    def files(given: Paths | None) -> tuple[Path, ...]:
-        paths = [given] if isinstance(given, str | os.PathLike) else given or []
-        return tuple(dict.fromkeys(path.absolute() for path in scan_files([Path(path) for path in paths])))
+    def paths(given: Paths | None) -> list[Path]:
+        return [Path(path) for path in ([given] if isinstance(given, str | os.PathLike) else given or [])]
 
     check_format(animal.out)
     check_writable(animal.anat)
-    t1_files, t2_files, masks = files(t1), files(t2), files(mask)
+    t1_runs, t2_runs = runs_in(paths(t1), "t1w"), runs_in(paths(t2), "t2w")
+    t1_files, t2_files = t1_runs.files, t2_runs.files
+    masks = tuple(file.absolute() for path in paths(mask) for file in scan_files(images_in(path) or [path]))
     if not t1_files:
         raise InputError("No T1w scan was given: pass at least one file or folder.")
     if len(masks) > 1:
@@ -52,7 +54,9 @@ def new_job(
             )
     voxels = sum(map(checked_voxels, t1_files + t2_files + masks))
     own_mask = masks[0] if masks else None
-    return Job(animal, t1_files, t2_files, own_mask, ignore_gate, mask_model, corrections, voxels, gate_model)
+    job = Job(animal, t1_files, t2_files, own_mask, ignore_gate, mask_model, corrections, voxels, gate_model)
+    notes = {"T1w": t1_runs.left_out, "T2w": t2_runs.left_out}  # one folder may be given for both
+    return replace(job, left_out=tuple(f"{role} input: {note}" for role in notes for note in notes[role]))
 
 
 def model_folder(mask_model: PathLike | None) -> Path | None:

@@ -39,6 +39,7 @@ class Job:
     ignored_inputs: tuple[str, ...] = ()  # roles whose change alone redoes nothing
     sessions: tuple[Animal, ...] = ()  # if `animal` is their average
     engine: str | None = None  # if the command names one
+    left_out: tuple[str, ...] = ()  # a warning on each scan that was given or found, and is not used
 
     @property
     def options(self) -> dict[str, Any]:

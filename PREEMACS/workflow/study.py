@@ -5,7 +5,7 @@ import secrets
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -35,9 +35,12 @@ class Outcome:
     name: str
     error: PreemacsError | None
     reason: str
+    is_filtered_out: bool = False
 
     @property
     def status(self) -> str:
+        if self.is_filtered_out:
+            return "left out"
         if isinstance(self.error, QualityGateError):
             return "stopped by the gate"
         return "failed" if self.error else "done"
@@ -70,11 +73,12 @@ def run_study(
     check_format(out)
     check_writable(out)
     models = model_folder(mask_model), gate_file(gate_model)
-    visits = bids.find_visits(root, subjects, sessions, bids.read_filters(filter_file))
+    found = bids.find_visits(root, subjects, sessions, bids.read_filters(filter_file))
+    visits = [visit for visit in found if not visit.is_filtered_out]
     listed = read_corrections(corrections_table, root) if corrections_table else {}
     started: dict[str, Job | InputError] = {}
     for visit in visits:
-        name = f"sub-{visit.subject}" + (f"_ses-{visit.session}" if visit.session else "")
+        name = visit.name
         own = listed.get((visit.subject, None), {}) | listed.get((visit.subject, visit.session), {})
         try:
             if not visit.t1:
@@ -83,7 +87,8 @@ def run_study(
                 Animal.named(out, visit.subject, visit.session),
                 merged_corrections(corrections, own),
             )
-            started[name] = new_job(animal, visit.t1, visit.t2, None, fixes, ignore_gate, *models)
+            new = new_job(animal, visit.t1, visit.t2, None, fixes, ignore_gate, *models)
+            started[name] = replace(new, left_out=visit.left_out + new.left_out)
         except InputError as error:
             log.warning(error)
             started[name] = error
@@ -100,6 +105,7 @@ def run_study(
     outcomes = [
         _outcome(name, job, endings[job] if isinstance(job, Job) else job) for name, job in started.items()
     ]
+    outcomes += [_filtered_out(visit) for visit in found if visit.is_filtered_out]
     with suppress(OSError):  # the table is printed too, and says so if the disk is full
         _save(outcomes, out)
     _write_pages(visits, outcomes, out)
@@ -109,9 +115,11 @@ def run_study(
 def listed_jobs(
     bids_dir: Path, out: Path, subjects: Sequence[str], sessions: Sequence[str], filter_file: Path | None
 ) -> list[Job]:
-    """For a dry run, which opens no scan."""
+    """For a dry run, which reads no voxel."""
     visits = bids.find_visits(bids_dir.resolve(), subjects, sessions, bids.read_filters(filter_file))
-    return [Job(Animal.named(out, v.subject, v.session), tuple(v.t1), tuple(v.t2)) for v in visits if v.t1]
+    return [
+        Job(Animal.named(out, v.subject, v.session), v.t1, v.t2, left_out=v.left_out) for v in visits if v.t1
+    ]
 
 
 def _process(
@@ -129,6 +137,10 @@ def _outcome(name: str, job: Job | InputError, error: PreemacsError | None) -> O
         verdict, warnings = results.quality_result(job.animal).verdict, results.warnings(job.animal)
         return Outcome(name, None, " ".join([f"Expected surface error is {verdict}.", *warnings]))
     return Outcome(name, None, "Another command has since changed its results.")
+
+
+def _filtered_out(visit: bids.Visit) -> Outcome:
+    return Outcome(visit.name, None, " ".join(["No T1w passes the filter.", *visit.left_out]), True)
 
 
 def _write_pages(visits: Sequence[bids.Visit], outcomes: Sequence[Outcome], out: Path) -> None:

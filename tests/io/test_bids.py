@@ -33,7 +33,16 @@ def found(root, subjects=(), sessions=(), filters=None):
     return {
         (visit.subject, visit.session): [path.name for path in (*visit.t1, *visit.t2)]
         for visit in find_visits(root, subjects, sessions, filters or {})
+        if not visit.is_filtered_out
     }
+
+
+def left_out(root, filters=None):
+    return {visit.name: " ".join(visit.left_out) for visit in find_visits(root, (), (), filters or {})}
+
+
+def study(root, **subjects):
+    return make(root, [f"sub-{s}/anat/sub-{s}_{end}.nii" for s, ends in subjects.items() for end in ends])
 
 
 def test_each_session_has_its_own_runs_in_order(tmp_path):
@@ -100,3 +109,64 @@ def test_linked_scans_keep_their_place_even_without_content(tmp_path):
 def test_a_folder_of_sites_is_refused_with_one_of_them(tmp_path):
     with pytest.raises(InputError, match=r"one dataset at a time.*site-a"):
         found(make(tmp_path, ["site-a/sub-01/anat/sub-01_T1w.nii"]))
+
+
+@pytest.mark.parametrize(
+    ("used", "other"),
+    [
+        ("rec-DIS3D_T1w", "rec-ND_T1w"),
+        ("T1w", "ce-gad_T1w"),
+        ("part-mag_T1w", "part-phase_T1w"),
+        ("T1w", "space-NMT_T1w"),
+        ("T1w", "UNIT1"),
+        ("echo-2_T2w", "echo-1_T2w"),
+    ],
+)
+def test_one_kind_is_used_and_the_other_is_named(tmp_path, used, other):
+    study(tmp_path, a=[used, other])
+    assert found(tmp_path) == {("a", None): [f"sub-a_{used}.nii"]}
+    assert left_out(tmp_path)["sub-a"].startswith(
+        f"sub-a_{other}.nii is left out, and sub-a_{used}.nii is used"
+    )
+
+
+def test_a_phase_image_alone_is_no_t1w(tmp_path, caplog):
+    assert found(study(tmp_path, a=["part-phase_T1w"])) == {("a", None): []}
+    assert "part-phase_T1w.nii is no magnitude image" in caplog.text
+
+
+def test_every_animal_gets_the_kind_of_the_study_whichever_are_asked_for(tmp_path):
+    study(tmp_path, a=["acq-x_run-1_T1w", "acq-x_run-2_T1w", "acq-y_T1w"], b=["acq-y_T1w"], c=["acq-Y_T1w"])
+    assert found(tmp_path, ["a"]) == {("a", None): ["sub-a_acq-y_T1w.nii"]}
+
+
+def test_an_animal_that_lacks_the_kind_of_the_others_is_told_so(tmp_path):
+    notes = left_out(
+        study(tmp_path, a=["rec-DIS3D_T1w", "rec-ND_T1w"], b=["rec-ND_T1w"], c=["rec-DIS3D_T1w"])
+    )
+    assert "other sessions use another kind" in notes["sub-b"]
+    assert notes["sub-c"] == ""
+
+
+def test_each_loss_to_a_filter_is_named_with_a_hint_on_letter_case(tmp_path, caplog):
+    study(tmp_path, a=["acq-mprage_T1w", "acq-fast_T1w", "acq-SPACE_T2w"], b=["acq-MPRAGE_T1w"])
+    filters = {"t1w": {"acquisition": "mprage"}, "t2w": {"acquisition": ["space", "tse"]}}
+    a, b = find_visits(tmp_path, (), (), filters)
+    assert (a.is_filtered_out, b.is_filtered_out) == (False, True)
+    assert a.left_out == (
+        'sub-a_acq-fast_T1w.nii is left out by the "t1w" filter.',
+        'sub-a_acq-SPACE_T2w.nii is left out by the "t2w" filter. '
+        'The filter has "space" and the name has "SPACE": letter case counts.',
+        "The filter leaves no T2w, so none is used.",
+    )
+    (message,) = caplog.messages
+    assert message.startswith("sub-b has no T1w") and 'the name has "MPRAGE"' in message
+    with pytest.raises(InputError, match=r"no T1w scan that matches.*letter case"):
+        find_visits(tmp_path, ["b"], (), filters)
+
+
+def test_a_filter_overrides_the_rule_and_hides_no_odd_name(tmp_path):
+    study(tmp_path, a=["rec-DIS3D_T1w", "rec-ND_T1w", "T2"])
+    filters = {"t1w": {"reconstruction": "ND"}}
+    assert found(tmp_path, filters=filters) == {("a", None): ["sub-a_rec-ND_T1w.nii"]}
+    assert "sub-a_T2.nii is not used" in left_out(tmp_path, filters)["sub-a"]

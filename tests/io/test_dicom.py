@@ -1,13 +1,25 @@
+import io
 import sys
 
+import nibabel as nb
 import numpy as np
 import pytest
 from nibabel.affines import apply_affine
-from pydicom import Dataset
+from PIL import Image
+from pydicom import Dataset, dcmread
 from pydicom.dataset import FileMetaDataset
-from pydicom.uid import ExplicitVRLittleEndian, MRImageStorage
+from pydicom.encaps import encapsulate
+from pydicom.uid import (
+    MPEG2MPML,
+    EnhancedMRImageStorage,
+    ExplicitVRLittleEndian,
+    JPEG2000Lossless,
+    MRImageStorage,
+)
 
 from PREEMACS import InputError
+from PREEMACS.io.dicom import is_dicom
+from PREEMACS.io.scan_files import runs_in
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
 
@@ -35,6 +47,28 @@ def write_series(folder, number=1, **tags):
         image.update(tags)
         image.save_as(folder / f"IM{number}{index:03}", enforce_file_format=True)
     return folder
+
+
+def compressed(folder, syntax=JPEG2000Lossless):
+    """Encode the slices as JPEG 2000, under the name of any transfer syntax."""
+    for path in folder.iterdir():
+        image, stream = dcmread(path), io.BytesIO()
+        Image.fromarray(image.pixel_array).save(stream, "JPEG2000", no_jp2=True)
+        image.PixelData, image.file_meta.TransferSyntaxUID = encapsulate([stream.getvalue()]), syntax
+        image["PixelData"].VR = "OB"
+        image.save_as(path)
+    return folder
+
+
+def item(**tags):
+    dataset = Dataset()
+    dataset.update(tags)
+    return [dataset]
+
+
+def assert_is_the_scan(path):
+    (scan,) = read_scans([path])
+    assert scan.volume.sample(SCAN.points_mm()) == pytest.approx(SCAN.data, abs=0.01)
 
 
 def test_each_series_is_a_run_with_every_voxel_in_its_place(tmp_path):
@@ -69,3 +103,83 @@ def test_without_the_extra_the_refusal_says_how_to_get_it(tmp_path, monkeypatch)
     monkeypatch.setitem(sys.modules, "dcm2niix", None)
     with pytest.raises(InputError, match=r"pip install.*\[dicom\]"):
         read_scans([write_series(tmp_path)])
+
+
+@pytest.mark.parametrize("key", ["RepetitionTime", "EchoTime", "InversionTime", "FlipAngle"])
+@pytest.mark.parametrize("given", ["one folder", "a folder each"])
+def test_series_with_other_settings_are_left_out_and_named(tmp_path, caplog, key, given):
+    folders = [
+        write_series(tmp_path / f"s{n}", n, **{key: value}) for n, value in ((1, 8), (2, 12), (10, 12))
+    ]
+    runs = runs_in([tmp_path] if given == "one folder" else folders, "t1w")
+    assert len(read_scans(runs.files)) == 2
+    (note,) = (*runs.left_out, *caplog.messages)
+    assert "1 is left out" in note and key in note
+
+
+def test_the_corrected_copy_of_a_series_is_used(tmp_path, caplog):
+    write_series(tmp_path, 1, SeriesDescription="mprage_ND", ImageType=["ORIGINAL", "PRIMARY", "M", "ND"])
+    assert_is_the_scan(write_series(tmp_path, 2, ImageType=["ORIGINAL", "PRIMARY", "M", "DIS3D"]))
+    assert "series 1 is left out, and series 2 is used" in caplog.text
+
+
+@pytest.mark.parametrize("start", ["implicit data", "explicit data", "meta group", "DICM"])
+def test_files_without_a_preamble_are_read_and_a_stray_region_is_named(tmp_path, start):
+    for path in list(write_series(tmp_path).iterdir()):
+        if "data" in start:
+            Dataset(dcmread(path)).save_as(path, implicit_vr="implicit" in start, little_endian=True)
+        else:
+            path.write_bytes(path.read_bytes()[128 if start == "DICM" else 132 :])
+        assert path.read_bytes()[128:132] != b"DICM"
+    nb.save(nb.Nifti1Image((SCAN.data > 99).astype("u1"), SCAN.affine), tmp_path / "drawn.nii.gz")
+    assert_is_the_scan(tmp_path)
+    assert runs_in([tmp_path], "t1w").left_out[0].startswith("drawn.nii.gz is left out")
+
+
+def test_raw_voxels_that_begin_like_dicom_are_not_taken_for_it(tmp_path):
+    np.array([8, 5, 0, 0] * 200, "<i2").tofile(tmp_path / "scan.img")
+    assert not is_dicom(tmp_path / "scan.img")
+
+
+def test_a_conversion_beside_its_dicom_files_is_used_and_they_are_named(tmp_path):
+    SCAN.save(write_series(tmp_path) / "mprage.nii")
+    runs = runs_in([tmp_path], "t1w")
+    assert runs.files == (tmp_path / "mprage.nii",)
+    assert runs.left_out[0].startswith("The DICOM files in")
+
+
+def test_jpeg_2000_is_read(tmp_path):
+    assert_is_the_scan(compressed(write_series(tmp_path)))
+
+
+def test_a_failure_of_dcm2niix_shows_its_reason(tmp_path, caplog):
+    compressed(write_series(tmp_path / "video"), MPEG2MPML)
+    with pytest.raises(
+        InputError, match=f"could not be converted.*Unsupported transfer syntax '{MPEG2MPML}'"
+    ):
+        read_scans([tmp_path])
+    assert_is_the_scan(write_series(tmp_path, 2))
+    assert "cannot be decoded are left out" in caplog.text
+
+
+@pytest.mark.parametrize("given", ["file", "folder"])
+def test_an_enhanced_multi_frame_file_is_read(tmp_path, given):
+    slices = [dcmread(path) for path in sorted(write_series(tmp_path / "classic").iterdir())]
+    image = slices[0]
+    image.SharedFunctionalGroupsSequence = item(
+        PixelMeasuresSequence=item(PixelSpacing=image.PixelSpacing, SliceThickness=image.SliceThickness),
+        PlaneOrientationSequence=item(ImageOrientationPatient=image.ImageOrientationPatient),
+    )
+    image.PerFrameFunctionalGroupsSequence = [
+        item(
+            FrameContentSequence=item(StackID="1", InStackPositionNumber=n, DimensionIndexValues=[1, n]),
+            PlanePositionSequence=item(ImagePositionPatient=one.ImagePositionPatient),
+        )[0]
+        for n, one in enumerate(slices, 1)
+    ]
+    del image.PixelSpacing, image.SliceThickness, image.ImageOrientationPatient, image.ImagePositionPatient
+    image.set_pixel_data(np.ascontiguousarray(SCAN.data.T), "MONOCHROME2", 16)
+    image.SOPClassUID = EnhancedMRImageStorage
+    (tmp_path / "enhanced").mkdir()
+    image.save_as(tmp_path / "enhanced/IM1", enforce_file_format=True)
+    assert_is_the_scan(tmp_path / ("enhanced/IM1" if given == "file" else "enhanced"))

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from bids import BIDSLayout
 
+from PREEMACS.cli.main import main
 from PREEMACS.io.dataset import BIDS_IGNORED
 from PREEMACS.io.files import read_json, read_table, write_json, write_table, write_text
 from PREEMACS.io.layout import Animal, Base
@@ -51,6 +52,27 @@ def test_an_animal_that_the_gate_stops_gives_exit_code_3(copy, dataset, preemacs
     write_json(copy.path("quality"), read_json(copy.path("quality")) | {"Verdict": "large"})
     assert preemacs("bids", dataset, copy.out, "participant", "--participant-label", "inb").returncode == 3
     assert outcomes(copy.out)["sub-inb"][0] == "stopped by the gate"
+
+
+def test_what_is_left_out_reaches_the_job_and_the_table(tmp_path, monkeypatch, capsys):
+    def process(jobs, stages, **options):
+        started.extend(jobs)
+        return dict.fromkeys(jobs)
+
+    started, raw, out = [], tmp_path / "raw", tmp_path / "out"
+    monkeypatch.setattr("PREEMACS.workflow.study._process", process)
+    for name in ("sub-a_acq-x_rec-DIS3D", "sub-a_acq-x_rec-ND", "sub-b_acq-X"):
+        Volume(np.ones((8, 8, 8), "f4"), np.eye(4)).save(raw / name[:5] / "anat" / f"{name}_T1w.nii")
+    write_json(tmp_path / "filter.json", {"t1w": {"acquisition": "x"}})
+    assert (
+        main(["bids", str(raw), str(out), "participant", "--bids-filter-file", f"{tmp_path}/filter.json"])
+        == 0
+    )
+    ((note,),) = [job.left_out for job in started]
+    assert note.startswith("sub-a_acq-x_rec-ND_T1w.nii is left out")
+    status, reason = outcomes(out)["sub-b"]
+    assert status == "left out" and "letter case" in reason
+    assert capsys.readouterr().out.endswith("1 done, 1 left out.\n")
 
 
 def test_results_never_go_among_the_raw_scans(dataset, preemacs):

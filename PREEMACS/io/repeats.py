@@ -1,0 +1,118 @@
+"""Choosing the runs to average. Only repeats of one kind are, and every other file is named."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from math import inf, prod
+from pathlib import Path
+
+from nibabel.affines import voxel_sizes
+
+from PREEMACS.errors import InputError
+from PREEMACS.io import headers
+from PREEMACS.io.scan_kinds import Contrast, Kind, stem
+
+# The contrasts that serve for each that is wanted, best first.
+SERVING: dict[Contrast, tuple[str, ...]] = {"t1w": ("t1w", "unit1"), "t2w": ("t2w",)}
+NOT_MAGNITUDE = {"p", "phase", "r", "real", "i", "imaginary"}  # in a DICOM image type
+NATIVE_SPACES = (None, "orig", "native", "scanner")
+
+Study = Counter[tuple[Kind, ...]]  # how many sessions hold each list of kinds
+
+
+@dataclass(frozen=True)
+class Runs:
+    """The files to average, and a sentence on each thing that was left out."""
+
+    files: tuple[Path, ...] = ()
+    left_out: tuple[str, ...] = ()
+
+
+def true_repeats(
+    paths: Sequence[Path],
+    contrast: Contrast,
+    study: Study | None = None,
+    conversions: Mapping[Path, Path] | None = None,
+) -> Runs:
+    """Keep the files of the best kind for a contrast, in their given order.
+
+    `study` describes every session of a dataset, so that all its animals get the same choice.
+    `conversions` gives the NIfTI file by which to judge each path that is DICOM.
+    """
+    images = {path: (conversions or {}).get(path, path) for path in paths}
+    kinds = {path: Kind.of(image, contrast) for path, image in images.items()}
+    sessions = study or Counter([tuple(kinds.values())])
+
+    def rank(path: Path) -> tuple[object, ...]:
+        kind = kinds[path]
+        n_sessions, n_runs = _prevalence(kind, sessions)
+        is_rare = n_sessions <= sessions.total() / 2
+        return _drawbacks(kind, contrast), is_rare, _voxel_mm(images[path]), -n_sessions, -n_runs, repr(kind)
+
+    kept: list[Path] = []
+    notes = {}
+    for path in sorted(kinds, key=rank) if len(set(kinds.values())) > 1 else kinds:
+        if note := next(filter(None, (_objection(path, other, kinds) for other in kept)), None):
+            notes[path] = note
+        else:
+            kept.append(path)
+    return Runs(tuple(p for p in kinds if p in kept), tuple(notes[p] for p in kinds if p in notes))
+
+
+def _objection(path: Path, kept: Path, kinds: dict[Path, Kind]) -> str | None:
+    """Say why a file cannot be averaged with one that is kept, if it cannot."""
+    name, other = (f"{p.parent.name}/{p.name}" if path.name == kept.name else p.name for p in (path, kept))
+    if (path.parent, stem(path)) == (kept.parent, stem(kept)):
+        return f"{name} is left out: it is {other} in another format."
+    difference = kinds[path].difference(kinds[kept])
+    return difference and f"{name} is left out, and {other} is used: they differ in {difference}."
+
+
+def _prevalence(kind: Kind, study: Study) -> tuple[int, int]:
+    """Count the sessions that have a kind, and its runs in all."""
+    found = [(n, sum(not kind.difference(other) for other in session)) for session, n in study.items()]
+    return sum(n for n, runs in found if runs), sum(n * runs for n, runs in found)
+
+
+def _drawbacks(kind: Kind, contrast: Contrast) -> tuple[float, ...]:
+    """What speaks against a kind, gravest first. Lower is better."""
+    entities, settings = dict(kind.entities), dict(kind.settings)
+    image_type = f"{settings.get('ImageType', '')} {settings.get('ImageTypeText', '')}".lower().split()
+    serving = SERVING[contrast]
+    echo = _number(entities.get("echo"))
+    return (
+        "part" in entities or bool(NOT_MAGNITUDE.intersection(image_type)),
+        serving.index(entities["contrast"]) if entities["contrast"] in serving else inf,
+        "ce" in entities or bool(settings.get("ContrastBolusIngredient")),
+        entities.get("space") not in NATIVE_SPACES,
+        "desc" in entities,
+        _distortion([entities.get("rec", ""), *image_type], settings.get("NonlinearGradientCorrection")),
+        "echo" in entities,  # the echoes combined are better than any one
+        -echo if contrast == "t2w" else echo,
+        _number(entities.get("inv")),
+    )
+
+
+def _distortion(words: list[str], is_corrected: object) -> int:
+    """Grade the gradients' distortion: 0 if corrected in 3-D, 1 if corrected, 2 if unknown, 3 if not."""
+    text = " ".join(words)
+    if re.search(r"\bno(dis|g?dc)|uncorr", text):
+        return 3
+    if "dis3d" in text:
+        return 0
+    if is_corrected == "True" or re.search(r"dis2d|discorr|unwarp|\bg?dc\b", text):
+        return 1
+    return 3 if is_corrected == "False" or re.search(r"\bnd", text) else 2
+
+
+def _number(label: str | None) -> int:
+    return int(label) if label and label.isdecimal() else 0
+
+
+def _voxel_mm(path: Path) -> float:
+    """The edge of a cube as large as a voxel, rounded so that like protocols tie."""
+    with suppress(InputError):
+        return round(prod(voxel_sizes(headers.affine_mm(headers.open_image(path)))) ** (1 / 3), 1)
+    return inf

@@ -1,0 +1,134 @@
+import json
+
+import nibabel as nb
+import numpy as np
+import pytest
+
+from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.layout import Animal
+from PREEMACS.io.scan_files import runs_in, scan_files
+from PREEMACS.workflow.jobs import new_job
+
+VOXELS = np.random.default_rng(0).integers(1, 200, (10, 11, 12)).astype("i2")
+MPRAGE = {"RepetitionTime": 2.3, "EchoTime": 0.003, "InversionTime": 0.9, "FlipAngle": 8}
+
+
+def saved(folder, name, data=VOXELS, voxel_mm=0.5, **sidecar):
+    folder.mkdir(parents=True, exist_ok=True)
+    nb.save(nb.Nifti1Image(data, np.diag([voxel_mm] * 3 + [1])), folder / f"{name}.nii.gz")
+    if sidecar:
+        (folder / f"{name}.json").write_text(json.dumps(sidecar))
+    return folder / f"{name}.nii.gz"
+
+
+def chosen(*paths, contrast="t1w"):
+    runs = runs_in(paths, contrast)
+    return [path.name.removesuffix(".nii.gz") for path in runs.files], " ".join(runs.left_out)
+
+
+def test_a_folder_sorts_by_number_and_a_list_keeps_its_order(tmp_path):
+    paths = [saved(tmp_path, f"run-{n}") for n in (10, 1, 2)]
+    assert chosen(tmp_path) == (["run-1", "run-2", "run-10"], "")
+    assert chosen(*paths, saved(tmp_path, "run-3_ce-gad"))[0] == ["run-10", "run-1", "run-2"]
+
+
+@pytest.mark.parametrize(
+    ("used", "other"),
+    [
+        ("m_rec-DIS3D_T1w", "m_rec-DIS2D_T1w"),
+        ("m_rec-norm_T1w", "m_rec-ND_T1w"),
+        ("m_echo-2_T1w", "m_echo-10_T1w"),
+        ("m_rec-rms_T1w", "m_echo-1_T1w"),
+        ("m_inv-1_T1w", "m_inv-2_T1w"),
+        ("m_space-orig_T1w", "m_space-NMT_T1w"),
+        ("m_T1w", "m_desc-preproc_T1w"),
+        ("mprage_6", "mprage_ND_5"),
+        ("mprage_5_e1", "mprage_5_e2"),
+        ("mprage_6", "mprage_5_ph"),
+        ("T1w", "T1w_brain"),
+        ("scan", "T2w"),
+        ("t1", "T2_on_T1"),
+        ("sub-T2_T1w", "sub-T2_FLAIR"),
+        ("scan", "mask_soft"),
+    ],
+)
+@pytest.mark.parametrize("given", ["folder", "files"])
+def test_names_tell_what_is_no_repeat(tmp_path, used, other, given):
+    files = saved(tmp_path, other), saved(tmp_path, used)
+    names, notes = chosen(*files) if given == "files" else chosen(tmp_path)
+    assert names == [used]
+    assert notes.startswith(f"{other}.nii.gz is left out")
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("a_T1w", "b_part-mag_T1w"),
+        ("T1", "mprage_again"),
+        ("echo-01_run-1", "echo-1_run-2"),
+        ("brain_1", "brain_2"),
+    ],
+)
+def test_repeats_with_unlike_names_are_all_kept(tmp_path, names):
+    assert chosen(*(saved(tmp_path, name) for name in names)) == (list(names), "")
+
+
+@pytest.mark.parametrize("key", MPRAGE)
+def test_sidecars_tell_what_is_no_repeat_and_most_runs_win(tmp_path, key):
+    saved(tmp_path, "a", **MPRAGE | {key: 0.9 * MPRAGE[key]})
+    saved(tmp_path, "b", **MPRAGE)
+    saved(tmp_path, "c", **MPRAGE | {key: 1.005 * MPRAGE[key]})
+    saved(tmp_path, "d")
+    names, notes = chosen(tmp_path)
+    assert names == ["b", "c", "d"]
+    assert notes.startswith("a.nii.gz is left out") and key in notes
+
+
+@pytest.mark.parametrize("text", ["", "[]", '{"EchoTime": "n/a", "FlipAngle": null}'])
+def test_a_damaged_sidecar_costs_no_run(tmp_path, text):
+    saved(tmp_path, "a", **MPRAGE), saved(tmp_path, "b")
+    (tmp_path / "b.json").write_text(text)
+    assert chosen(tmp_path) == (["a", "b"], "")
+
+
+def test_one_folder_serves_both_contrasts_by_echo_time(tmp_path):
+    saved(tmp_path, "5", **MPRAGE), saved(tmp_path, "6", EchoTime=0.3)
+    assert (chosen(tmp_path)[0], chosen(tmp_path, contrast="t2w")[0]) == (["5"], ["6"])
+
+
+def test_finer_voxels_beat_more_runs(tmp_path):
+    for run in "12":
+        saved(tmp_path, f"acq-fast_run-{run}", voxel_mm=1.5)
+    saved(tmp_path, "acq-slow")
+    assert chosen(tmp_path)[0] == ["acq-slow"]
+
+
+def test_a_region_is_known_by_its_values_whatever_its_name(tmp_path):
+    saved(tmp_path, "V1", (VOXELS > 150).astype("u1")), saved(tmp_path, "scan")
+    assert chosen(tmp_path) == (["scan"], "V1.nii.gz is left out: it is a mask or a region, not a scan.")
+    assert len(scan_files([tmp_path])) == 2
+
+
+def test_copies_subfolders_and_unread_formats_are_named(tmp_path):
+    nb.save(nb.load(saved(tmp_path / "T1", "a")), tmp_path / "T1/a.nii")
+    saved(tmp_path / "T1/day 2", "b")
+    (tmp_path / "T1/c.mnc").touch()
+    names, notes = chosen(tmp_path / "T1")
+    assert names == ["a.nii"]
+    assert (
+        "a.nii in another format" in notes
+        and "T1/day 2 are left out" in notes
+        and "c.mnc is left out" in notes
+    )
+    assert "day 2" not in chosen(tmp_path / "T1", tmp_path / "T1/day 2")[1]
+
+
+def test_a_job_carries_what_was_left_out_and_logs_none_of_it(tmp_path, caplog):
+    t1, t2, mask = (saved(tmp_path / "raw", name) for name in ("T1w", "T2w", "mask"))
+    job = new_job(Animal.named(tmp_path / "out", "a"), t1.parent, t1.parent, mask, Corrections(), False, None)
+    assert (job.t1, job.t2, job.mask) == ((t1,), (t2,), mask)
+    assert [note.partition(" is left out")[0] for note in job.left_out] == [
+        f"{role} input: {path.name}"
+        for role, path in (("T1w", t2), ("T1w", mask), ("T2w", t1), ("T2w", mask))
+    ]
+    assert not caplog.messages
