@@ -38,6 +38,9 @@ def _caching_in(folder: Path) -> Iterator[None]:
 def _private_folder() -> Path:
     """Return a temporary folder that nobody else can write to, since numba runs what it finds there."""
     folder = Path(tempfile.gettempdir(), f"preemacs-kernels-{os.getuid()}")
+    around = folder.parent.stat().st_mode
+    if around & 0o022 and not around & stat.S_ISVTX:
+        raise PermissionError(f"others could replace {folder}")
     folder.mkdir(mode=0o700, exist_ok=True)
     found = folder.lstat()
     if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o077:
