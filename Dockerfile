@@ -2,12 +2,13 @@
 #   docker build -t preemacs .
 #   mkdir -p results
 #   docker run --rm -u "$(id -u):$(id -g)" -v /study:/bids:ro -v "$PWD/results":/out preemacs /bids /out participant
-FROM python:3.11-slim
+# It is for x86-64, as antspyx has no wheel for Linux on ARM.
+FROM --platform=linux/amd64 python:3.11-slim
 
 # OpenMP, for numba's threads.
 RUN apt-get update && apt-get install -y --no-install-recommends libgomp1 && rm -rf /var/lib/apt/lists/*
 RUN --mount=target=/source pip install --no-cache-dir "/source[dicom]"
 
-# Compiled kernels, fonts and atlases are cached under HOME, which any user must be able to write to.
+# Compiled kernels, fonts and atlases are cached under HOME, so any user gets one that can be written to.
 ENV HOME=/tmp
 ENTRYPOINT ["preemacs", "bids"]

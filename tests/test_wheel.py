@@ -4,11 +4,13 @@ import os
 import re
 import subprocess
 import sys
+from email import message_from_string
 from pathlib import Path
 from zipfile import ZipFile
 
 import numpy as np
 import pytest
+from packaging.specifiers import SpecifierSet
 
 import PREEMACS
 from PREEMACS.io.files import read_json
@@ -46,6 +48,14 @@ def test_it_holds_all_shipped_data(python, name):
     assert {path.relative_to(installed) for path in installed.rglob("*")} == {
         path.relative_to(ROOT / name) for path in (ROOT / name).rglob("*")
     }
+
+
+def test_it_installs_on_just_the_pythons_that_it_and_the_readme_name(python):
+    program = "import glob; print(open(glob.glob('*.dist-info/METADATA')[0], encoding='utf-8').read())"
+    metadata = message_from_string(python("-c", program))
+    accepted = list(SpecifierSet(metadata["Requires-Python"]).filter(f"3.{minor}" for minor in range(30)))
+    assert accepted == re.findall(r"Python :: (3\.\d+)", " ".join(metadata.get_all("Classifier")))
+    assert f"Python {accepted[0]} to {accepted[-1]}" in metadata.get_payload()
 
 
 def test_the_citation_names_this_version():
