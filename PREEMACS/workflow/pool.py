@@ -9,13 +9,15 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from math import inf
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
 import psutil
 
+from PREEMACS.cgroups import memory_limit_bytes
 from PREEMACS.errors import PreemacsError
-from PREEMACS.threads import available_cores
+from PREEMACS.threads import available_cores, limit_threads
 from PREEMACS.workflow.chain import Chain
 from PREEMACS.workflow.edits import warn_of_unused_edits
 from PREEMACS.workflow.execution import Execution
@@ -25,6 +27,7 @@ from PREEMACS.workflow.stage import Job
 from PREEMACS.workflow.stages import stages_of
 
 RETAINED_GB = 0.8  # what earlier stages leave loaded in an animal's process
+MEMORY_SHARE = 0.9  # the rest is for the system and this process
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +38,7 @@ def process_in_pool(
     endings = _finished(jobs, names)
     waiting = deque(job for job in jobs if job not in endings)
     cores = execution.nprocs or available_cores()
-    places = concurrency(waiting, cores, memory_gb or 0.9 * psutil.virtual_memory().total / 1e9)
+    places = concurrency(waiting, cores, memory_gb or default_memory_gb())
     active: dict[Connection, tuple[Job, BaseProcess]] = {}
     context = multiprocessing.get_context("spawn")
     try:
@@ -56,6 +59,11 @@ def process_in_pool(
         for _, unfinished in active.values():
             unfinished.kill()
     return endings
+
+
+def default_memory_gb() -> float:
+    """Return the memory to share among animals: most of the machine's, or of its cgroup's if that is less."""
+    return MEMORY_SHARE * min(psutil.virtual_memory().total, memory_limit_bytes() or inf) / 1e9
 
 
 def concurrency(jobs: Sequence[Job], cores: int, memory_gb: float) -> int:
@@ -93,6 +101,7 @@ def _ending(job: Job, receiver: Connection, worker: BaseProcess) -> PreemacsErro
 
 def _work(job: Job, names: tuple[str, ...], execution: Execution, sender: Connection) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    limit_threads(execution.nprocs or 1)  # before libraries load and start a thread for each core
     handler, logger = logging.StreamHandler(sys.stderr), logging.getLogger("PREEMACS")
     handler.setFormatter(logging.Formatter(f"{job.animal.name}: %(message)s"))
     logger.addHandler(handler)

@@ -1,12 +1,12 @@
 """Taking animals through their stages, so that the failure of one never stops another."""
 
 import logging
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.io.files import read_json_or_nothing
-from PREEMACS.threads import limit_threads
+from PREEMACS.threads import default_threads, limited_threads
 from PREEMACS.workflow.chain import Chain, explained, report
 from PREEMACS.workflow.edits import warn_of_unused_edits
 from PREEMACS.workflow.execution import Execution
@@ -23,15 +23,14 @@ log = logging.getLogger(__name__)
 def process(jobs: Sequence[Job], names: tuple[str, ...], execution: Execution) -> Endings:
     """Bring the named stages and the report up to date, and return what stopped each animal."""
     if execution.scheduler:
-        _allow_many_locks()
-        return _process_together(jobs, names, execution)
-    if execution.nprocs:
-        limit_threads(execution.nprocs)
+        with _allow_many_locks():
+            return _process_together(jobs, names, execution)
     endings: Endings = {}
-    for job in jobs:
-        if len(jobs) > 1 or job.sessions:
-            log.info(job.animal.name)
-        endings |= _process_together([job], names, execution)
+    with limited_threads(execution.nprocs or default_threads()):
+        for job in jobs:
+            if len(jobs) > 1 or job.sessions:
+                log.info(job.animal.name)
+            endings |= _process_together([job], names, execution)
     return endings
 
 
@@ -97,9 +96,15 @@ def _run(chains: list[Chain], execution: Execution) -> Endings:
     return endings
 
 
-def _allow_many_locks() -> None:
-    """Each animal in a scheduler's queue keeps one file open here."""
+@contextmanager
+def _allow_many_locks() -> Iterator[None]:
+    """Raise the limit on open files for a while, since each animal in a scheduler's queue keeps one."""
     import resource
 
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
