@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-LEAVES = ("errors", "threads", "version")
+LEAVES = ("cgroups", "environment", "errors", "threads", "version")
 
 
 def imported(path):
@@ -25,4 +25,20 @@ def test_no_package_imports_from_one_above_it():
             used = {name.split(".")[1] for name in imported(path) if name.startswith("PREEMACS.")}
             assert used <= {*layers[depth:], *LEAVES}, path
     for leaf in LEAVES:
-        assert not [name for name in imported(ROOT / f"PREEMACS/{leaf}.py") if name.startswith("PREEMACS")]
+        names = imported(ROOT / f"PREEMACS/{leaf}.py")
+        assert {name.partition(".")[2].split(".")[0] for name in names if name.startswith("PREEMACS")} <= {
+            *LEAVES
+        }
+
+
+def test_the_product_mocks_nothing():
+    for path in ROOT.glob("PREEMACS/**/*.py"):
+        assert not [name for name in imported(path) if "mock" in name.split(".")], path
+
+
+def test_the_code_for_clusters_knows_nothing_of_brains():
+    own = {f"PREEMACS.workflow.{name}" for name in ("batch", "cluster", "execution", "schedulers")}
+    for module in own:
+        names = imported(ROOT / f"{module.replace('.', '/')}.py")
+        used = {name.rpartition(".")[0] for name in names if name.startswith("PREEMACS")}
+        assert used <= {*own, "PREEMACS.errors", "PREEMACS.io.files"}, module

@@ -6,15 +6,16 @@ from collections.abc import Sequence
 from PREEMACS.cli.arguments import build_parser
 from PREEMACS.cli.progress import progress_display
 from PREEMACS.errors import PreemacsError
-from PREEMACS.threads import limit_threads
+from PREEMACS.threads import default_threads, limit_threads
+from PREEMACS.workflow.scratch import scratch_in
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(build_parser().parse_args(arguments))
-    if options["nprocs"]:
-        limit_threads(options["nprocs"])
+    if threads := options["nprocs"] or default_threads():
+        limit_threads(threads)
     try:
-        with progress_display():
+        with progress_display(), scratch_in(options.get("work_dir")):
             options.pop("action")(**options)
     except PreemacsError as error:
         print(f"preemacs: {error}", file=sys.stderr)

@@ -6,6 +6,7 @@ import tempfile
 import traceback
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
@@ -80,7 +81,7 @@ def explained(error: Exception, animal: Animal, step: str) -> PreemacsError:
     start = f"{step} failed for {animal.name}"
     if isinstance(error, MemoryError):
         return PreemacsError(f"{start}, for lack of memory: free some, and the same command resumes.")
-    scratch = tempfile.gettempdir()
+    scratch = Path(tempfile.gettempdir()).resolve()
     if shutil.disk_usage(scratch).free < NEARLY_FULL_BYTES:  # ANTs does not say why it could not write
         return PreemacsError(
             f"{start}, as the disk of {scratch} is full: free space, and the same command resumes."

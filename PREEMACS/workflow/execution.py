@@ -1,6 +1,5 @@
 """Where a run's stages are carried out: in this process, or as a scheduler's jobs."""
 
-import getpass
 import os
 import re
 import shutil
@@ -12,33 +11,13 @@ from typing import Any
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import check_writable
+from PREEMACS.workflow.batch import DEFAULTS
+from PREEMACS.workflow.schedulers import SCHEDULERS
 
 LOCAL_PLUGINS = ("Linear", "MultiProc")
 JOB_MINUTES = 60  # many times the longest native stage's, for slow nodes and many runs
-MAX_JOBS = 100  # the scheduler is asked about each of them in turn
+MAX_JOBS = 100  # in the queue at once, which most sites allow
 PLAIN_PATH = re.compile(r"[\w./+=@:-]+", re.ASCII)  # nipype quotes no path in its job scripts
-
-
-@dataclass(frozen=True)
-class Scheduler:
-    command: str
-    cancel: str
-    arguments: str  # the key of `plugin_args` that holds this command's arguments
-    request: str
-    thread_request: str = ""  # added for a job of several threads
-
-
-SCHEDULERS = {
-    "SLURM": Scheduler(
-        "sbatch", "scancel", "sbatch_args", "--cpus-per-task={threads} --mem={memory_mb}M --time={minutes}"
-    ),
-    "SGE": Scheduler(
-        "qsub", "qdel", "qsub_args", "-l mem_free={memory_mb}M,h_rt={seconds}", " -pe smp {threads}"
-    ),
-    "PBS": Scheduler(
-        "qsub", "qdel", "qsub_args", "-l nodes=1:ppn={threads},mem={memory_mb}mb,walltime={seconds}"
-    ),
-}
 PLUGINS = (*LOCAL_PLUGINS, *SCHEDULERS)
 
 
@@ -113,4 +92,7 @@ class Execution:
                 "--plugin-args cannot be made into a job's request: give the scheduler's arguments as text, "
                 "and use only {threads}, {memory_mb}, {minutes} and {seconds} in `request`."
             ) from None
-        os.environ.setdefault("LOGNAME", getpass.getuser())  # nipype names its jobs after it
+        for key in sorted(self.plugin_args.keys() & {*DEFAULTS, "max_jobs"}):
+            value, least = self.plugin_args[key], int(key == "max_jobs")  # with no place, no job would start
+            if not (isinstance(value, int | float) and value >= least):
+                raise InputError(f"{key} in --plugin-args is {value!r}: give a number, {least} or more.")

@@ -1,31 +1,31 @@
 """The nipype graph. Its nodes are thin: each brings one stage of one animal up to date."""
 
 import logging
-import os
 import shutil
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any
 
-os.environ["NIPYPE_NO_ET"] = "1"  # or nipype asks a server for news of itself
+from PREEMACS.environment import environment
 
-import nipype
-from nipype.interfaces.base import SimpleInterface, TraitedSpec, traits
+with environment(NIPYPE_NO_ET="1"):  # or nipype asks a server for news of itself
+    import nipype
+    from nipype.interfaces.base import SimpleInterface, TraitedSpec, traits
 
 from PREEMACS.errors import PreemacsError
 from PREEMACS.threads import limit_threads
+from PREEMACS.workflow.batch import JobError, RefusedJobError
 from PREEMACS.workflow.chain import REPORT, Chain, attempt, explained
 from PREEMACS.workflow.cluster import scheduler_plugin
 from PREEMACS.workflow.execution import Execution
 from PREEMACS.workflow.locks import current_run
+from PREEMACS.workflow.scratch import scratch_in
 from PREEMACS.workflow.stage import Job
 from PREEMACS.workflow.stages import stages_of
-
-RESULT_WAIT_SECONDS = 30  # for a finished job's files to show on a network disk
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +35,7 @@ class _Inputs(TraitedSpec):
     stage = traits.Str(mandatory=True)
     run = traits.Str(mandatory=True)
     threads = traits.Any()
+    work_dir = traits.Any()
     stopped = traits.Any()
 
 
@@ -54,21 +55,37 @@ class StageInterface(SimpleInterface):
             raise PreemacsError("This job was queued by a command that another has since replaced.")
         if self.inputs.threads:
             limit_threads(self.inputs.threads)
-        self._results["stopped"] = attempt(self.inputs.job, self.inputs.stage, self.inputs.stopped or None)
+        with scratch_in(self.inputs.work_dir):
+            self._results["stopped"] = attempt(
+                self.inputs.job, self.inputs.stage, self.inputs.stopped or None
+            )
         return runtime
 
 
+@contextmanager
+def _quiet_nipype() -> Iterator[None]:
+    """Keep nipype from logging the failures that it raises as well, and from asking a server for news."""
+    logger = logging.getLogger("nipype.workflow")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with environment(NIPYPE_NO_ET="1"):
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+@_quiet_nipype()
 def run_chains(chains: Sequence[Chain], execution: Execution) -> dict[Job, BaseException | None]:
     """Run the remaining stages of every chain, and return what stopped each."""
-    nipype.logging.getLogger("nipype.workflow").setLevel("CRITICAL")  # its failures are raised as well
     if parent := execution.work_parent(chains[0].job.animal.out):
         parent.mkdir(parents=True, exist_ok=True)
     folder = Path(mkdtemp(prefix="preemacs-", dir=parent))
-    progress = _Progress(folder, bool(execution.scheduler))
+    progress = _Progress(bool(execution.scheduler))
     try:
         graph = _graph(chains, execution, folder)
         if execution.scheduler:
-            with scheduler_plugin(execution, progress.note) as plugin:
+            with scheduler_plugin(execution, progress.note, progress.fail) as plugin:
                 graph.run(plugin)
         else:
             graph.run("Linear", {"status_callback": progress.note})
@@ -86,30 +103,24 @@ def run_chains(chains: Sequence[Chain], execution: Execution) -> dict[Job, BaseE
 
 @dataclass
 class _Progress:
-    folder: Path
     on_cluster: bool
     has_lost_jobs: bool = False  # whose logs are worth keeping
     ended: dict[Job, BaseException | None] = field(default_factory=dict)
 
     def note(self, node: nipype.Node, status: str) -> None:
-        job, stage = node.inputs.job, stages_of(node.inputs.job)[node.inputs.stage]
-        subject = f'The job for "{stage.title}" of {job.animal.name}'
-        if status == "end":
-            stopped = node.result.outputs.stopped or None
-            if stopped or stage.name == REPORT:
-                self.ended[job] = stopped
-            if self.on_cluster and not stopped:
-                log.info("%s: %s", job.animal.name, stage.title)
-        elif status == "start" or not self.on_cluster or job in self.ended:
+        if status != "end":
             return
-        elif status == "exception":
-            self.has_lost_jobs = True
-            self.ended[job] = PreemacsError(
-                f"{subject} ended with no result, as when it is cancelled or runs out of memory or time: "
-                f"see the logs in {self.folder}. The same command resumes."
-            )
-        else:
-            self.ended[job] = PreemacsError(f"{subject} was refused ({status}): check --plugin-args.")
+        job, stage = node.inputs.job, stages_of(node.inputs.job)[node.inputs.stage]
+        stopped = node.result.outputs.stopped or None
+        if stopped or stage.name == REPORT:
+            self.ended[job] = stopped
+        if self.on_cluster and not stopped:
+            log.info("%s: %s", job.animal.name, stage.title)
+
+    def fail(self, node: nipype.Node, error: JobError) -> None:
+        job, stage = node.inputs.job, stages_of(node.inputs.job)[node.inputs.stage]
+        self.has_lost_jobs |= not isinstance(error, RefusedJobError)
+        self.ended.setdefault(job, PreemacsError(f'The job for "{stage.title}" of {job.animal.name} {error}'))
 
 
 def _graph(chains: Sequence[Chain], execution: Execution, folder: Path) -> nipype.Workflow:
@@ -118,7 +129,6 @@ def _graph(chains: Sequence[Chain], execution: Execution, folder: Path) -> nipyp
         "crashdump_dir": str(folder),
         "crashfile_format": "txt",
         "create_report": False,
-        "job_finished_timeout": RESULT_WAIT_SECONDS,
         "remove_unnecessary_outputs": False,
     }
     nodes = [[_node(chain, name, execution) for name in chain.remaining] for chain in chains]
@@ -130,7 +140,7 @@ def _graph(chains: Sequence[Chain], execution: Execution, folder: Path) -> nipyp
 def _node(chain: Chain, name: str, execution: Execution) -> nipype.Node:
     job, needs = chain.job, stages_of(chain.job)[name].needs
     threads, memory_gb = min(needs.threads, execution.nprocs or 1), needs.memory_gb_for(job)
-    interface = StageInterface(job=job, stage=name, run=current_run(job.animal))
+    interface = StageInterface(job=job, stage=name, run=current_run(job.animal), work_dir=execution.work_dir)
     interface.inputs.threads = threads if execution.scheduler else None
     if chain.stopped:
         interface.inputs.stopped = chain.stopped

@@ -8,15 +8,19 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 
 import pytest
 
 from PREEMACS import InputError
 from PREEMACS.io.files import checksum
 from PREEMACS.io.gifti import read_values
+from PREEMACS.io.layout import Animal
 from PREEMACS.workflow.execution import Execution
 from PREEMACS.workflow.locks import running
+from PREEMACS.workflow.runner import process
+from PREEMACS.workflow.stage import Job
 from PREEMACS.workflow.stages import STAGES
 
 CONFIGURATION = """
@@ -36,6 +40,7 @@ SlurmctldPidFile={folder}/controller.pid
 SlurmdPidFile={folder}/node.pid
 SlurmctldLogFile={folder}/controller.log
 SlurmdLogFile={folder}/node.log
+MessageTimeout=2
 MailProg=/bin/true
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
@@ -44,6 +49,7 @@ SlurmdParameters=config_overrides
 NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000
 PartitionName=usual Nodes=ALL Default=YES
 PartitionName=chosen Nodes=ALL
+PartitionName=brief Nodes=ALL MaxTime=1
 """
 
 
@@ -60,6 +66,7 @@ def wait_for(condition):
 
 @pytest.fixture
 def slurm(tmp_path_factory, monkeypatch):
+    """Start the cluster, and yield a block in which its controller is stopped."""
     monkeypatch.setenv("PATH", f"{os.environ['PATH']}:/usr/sbin")
     if not all(map(shutil.which, ("slurmctld", "slurmd", "sbatch"))):
         pytest.skip("needs Debian's slurmctld, slurmd and slurm-client")
@@ -70,11 +77,25 @@ def slurm(tmp_path_factory, monkeypatch):
     (folder / "slurm.conf").write_text(text)
     monkeypatch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
     with ExitStack() as daemons:
-        for name in ("slurmctld", "slurmd"):
+
+        def start(name):
             daemon = daemons.enter_context(subprocess.Popen([name, "-D"], stderr=subprocess.DEVNULL))
             daemons.callback(daemon.terminate)
+            return daemon
+
+        @contextmanager
+        def stopped():
+            controller.terminate()
+            controller.wait()
+            try:
+                yield
+            finally:
+                start("slurmctld")
+                wait_for(lambda: "idle" in output("sinfo"))
+
+        controller, _ = start("slurmctld"), start("slurmd")
         wait_for(lambda: "idle" in output("sinfo"))
-        yield
+        yield stopped
         output("scancel", "--me")
         wait_for(lambda: not output("squeue", "--noheader"))
 
@@ -122,6 +143,43 @@ def test_a_job_left_in_the_queue_does_no_harm(slurm, copy, ending):
         output("scontrol", "release", "1")
         wait_for(lambda: not output("squeue", "--noheader"))
     assert not copy.report.exists()
+
+
+def reports(out, names, **plugin_args):
+    """Have Slurm write the report of each of some empty animals, and return what stopped each."""
+    animals = [Job(Animal.named(out, name)) for name in names]
+    endings = process(animals, (), Execution.checked(None, None, "slurm", plugin_args))
+    assert [job.animal.report.exists() for job in animals] == [not endings[job] for job in animals]
+    return [endings[job] for job in animals]
+
+
+def test_a_cancelled_job_fails_one_animal_and_a_restart_of_the_controller_none(slurm, tmp_path, caplog):
+    with ThreadPoolExecutor() as threads:
+        run = threads.submit(reports, tmp_path, "ab", sbatch_args="--hold", job_finished_timeout=0)
+        try:
+            wait_for(lambda: len(jobs()) == 2)
+            with slurm():
+                wait_for(lambda: "does not answer" in caplog.text or run.done())
+            output("scancel", "--name=sub-a_report")
+        finally:
+            output("scontrol", "release", "1,2")
+        cancelled, other = run.result()
+    assert "sub-a ended with no result (CANCELLED)" in str(cancelled)
+    assert other is None
+
+
+def test_a_controller_that_stays_down_ends_the_run(slurm, tmp_path):
+    with slurm():
+        endings = reports(tmp_path, "ab", outage_timeout=1)
+    assert all("Unable to contact slurm controller" in str(error) for error in endings)
+
+
+def test_a_job_that_can_never_start_is_cancelled(slurm, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("SQUEUE_PARTITION", "usual")  # a user's default, which would hide the job
+        (error,) = reports(tmp_path, "a", sbatch_args="--partition=brief")
+    assert "cannot start (PartitionTimeLimit)" in str(error)
+    assert jobs()[0][0] == "CANCELLED"
 
 
 @pytest.mark.slow
