@@ -28,9 +28,6 @@ def import_hemisphere(folder: Path, side: str, space: FakedSpace) -> Imported:
     def surf(name: str) -> Path:
         return folder / "surf" / f"{HEMISPHERES[side]}.{name}"
 
-    def fault(path: Path, finding: str) -> PreemacsError:
-        return PreemacsError(f"{path} {finding}: check the masks in the report, or use --engine native.")
-
     meshes = {name: space.read_surface(surf(name)) for name in ("white", "pial")}
     for name in ("sphere", "sphere.reg"):
         points, faces = nb.freesurfer.read_geometry(surf(name))
@@ -38,12 +35,21 @@ def import_hemisphere(folder: Path, side: str, space: FakedSpace) -> Imported:
     white, pial, sphere, registered = meshes.values()
     for name, mesh in meshes.items():
         if not (np.array_equal(mesh.faces, white.faces) and np.isfinite(mesh.points).all()):
-            raise fault(surf(name), "is not a whole copy of the white surface's mesh")
-    if white.euler != 2:
-        raise fault(surf("white"), f"has Euler number {white.euler}, so its topology was not fixed")
+            raise _fault(surf(name), "is not a whole copy of the white surface's mesh")
+    check_spherical(white, surf("white"))
     label = folder / "label" / f"{HEMISPHERES[side]}.cortex.label"
     cortex = np.isin(np.arange(len(white.points)), nb.freesurfer.read_label(label))
     if cortex.mean() < MIN_CORTEX_SHARE:
-        raise fault(label, f"holds only {cortex.mean():.0%} of the hemisphere")
+        raise _fault(label, f"holds only {cortex.mean():.0%} of the hemisphere")
     thickness_mm = space.read_lengths(surf("thickness")) * cortex
     return Imported(Hemisphere(white, pial, cortex), sphere, registered, thickness_mm)
+
+
+def check_spherical(mesh: Mesh, path: Path) -> None:
+    """Refuse a surface that has a hole or a handle. `path` is the file that it was read from."""
+    if mesh.euler != 2:
+        raise _fault(path, f"has Euler number {mesh.euler} in place of 2, so its topology was not fixed")
+
+
+def _fault(path: Path, finding: str) -> PreemacsError:
+    return PreemacsError(f"{path} {finding}: check the masks in the report, or use --engine native.")

@@ -10,9 +10,10 @@ import numpy as np
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.freesurfer import aseg, parameterization, pial, talairach, white_matter
+from PREEMACS.freesurfer.importing import check_spherical
 from PREEMACS.freesurfer.space import FakedSpace
 from PREEMACS.freesurfer.steps import HEMISPHERES, OWN, Step, shipped_tiff
-from PREEMACS.io.files import copy_file
+from PREEMACS.io.files import copy_file, write_text
 from PREEMACS.io.freesurfer import WHITE_LEVEL
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
@@ -44,7 +45,11 @@ class OwnSteps:
         self.space.write_volume(t2, self._at_white_level(self.anatomy.brain.t2), as_floats=True)
 
     def talairach(self, xfm: Path, lta: Path) -> None:
-        matrix = talairach.to_talairach(self.anatomy) @ self.space.to_native
+        anatomy = self.anatomy
+        matrix = (
+            talairach.to_talairach(anatomy.brain, anatomy.in_template, anatomy.template)
+            @ self.space.to_native
+        )
         talairach.write_xfm(xfm, matrix)
         talairach.write_lta(lta, matrix)
 
@@ -79,6 +84,10 @@ class OwnSteps:
             before = white >= white_matter.MIN_WHITE if self.drawn_on is None else self.drawn_on
             white = white_matter.with_edit(white, before, self.edited_white)
         self.space.write_volume(result, white)
+
+    def check_topology(self, surface: Path, record: Path) -> None:
+        check_spherical(mesh := self.space.read_surface(surface), surface)
+        write_text(record, f"{mesh.euler}\n")
 
     def part_hemispheres(self, brain: Path, left: Path, right: Path, result: Path) -> None:
         shared = pial.claimed_twice([*map(self.space.read_surface, (left, right))], self.space.grid)

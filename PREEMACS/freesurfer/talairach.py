@@ -5,11 +5,14 @@ from pathlib import Path
 import numpy as np
 from nibabel.affines import from_matvec
 
-from PREEMACS.anatomy.segmentation import Anatomy
+from PREEMACS.anatomy.segmentation import Brain
+from PREEMACS.anatomy.template import Template
 from PREEMACS.io.files import write_text
 from PREEMACS.io.gifti import read_mesh
 from PREEMACS.io.layout import SIDES
+from PREEMACS.io.volume import Volume
 
+XFM = "mri/transforms/talairach.xfm"  # in a subject's folder
 CEREBRUM_BOX = np.array([[-68, -102, -42], [68, 70, 74]])  # of Talairach and Tournoux (1988), in mm
 GEOMETRY = """valid = 1  # volume info valid
 filename = mri/orig.mgz
@@ -21,17 +24,21 @@ zras   = 0 1 0
 cras   = 0 0 0"""
 
 
-def to_talairach(anatomy: Anatomy) -> np.ndarray:
-    """From true mm: the affine part of the registration, then the template stretched to Talairach's box."""
-    inside = anatomy.brain.mask
-    points = anatomy.brain.t1.points_mm(inside)
-    fit = np.linalg.lstsq(np.column_stack([points, np.ones(len(points))]), anatomy.in_template.data[inside])[
-        0
-    ]
-    pial = np.vstack([read_mesh(anatomy.template.surface_path(side, "41k", "pial")).points for side in SIDES])
+def to_talairach(brain: Brain, in_template: Volume, template: Template) -> np.ndarray:
+    """From true mm: the affine part of the registration, then the template stretched to Talairach's box.
+
+    `in_template` holds the template's mm at each voxel of `brain`.
+    """
+    points = brain.t1.points_mm(brain.mask)
+    fit = np.linalg.lstsq(np.column_stack([points, np.ones(len(points))]), in_template.data[brain.mask])[0]
+    return template_to_talairach(template) @ from_matvec(fit[:3].T, fit[3])
+
+
+def template_to_talairach(template: Template) -> np.ndarray:
+    """Return the matrix that stretches the template's cerebrum to fill Talairach's box."""
+    pial = np.vstack([read_mesh(template.surface_path(side, "41k", "pial")).points for side in SIDES])
     scales = np.ptp(CEREBRUM_BOX, axis=0) / np.ptp(pial, axis=0)
-    stretch = from_matvec(np.diag(scales), CEREBRUM_BOX[0] - scales * pial.min(0))
-    return stretch @ from_matvec(fit[:3].T, fit[3])
+    return from_matvec(np.diag(scales), CEREBRUM_BOX[0] - scales * pial.min(0))
 
 
 def write_xfm(path: Path, matrix: np.ndarray) -> None:

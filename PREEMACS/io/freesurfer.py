@@ -1,8 +1,9 @@
 """A subject folder in FreeSurfer's formats, in true millimetres."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import nibabel as nb
 import numpy as np
@@ -16,6 +17,7 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 
 WHITE_LEVEL = 110
+MEDIAL_WALL = "unknown"  # the name by which FreeSurfer knows to leave a region out
 CONFORMED_SIZE = 256
 LIA = np.array([[-1, 0, 0], [0, 0, 1], [0, -1, 0]])  # the axes of a conformed volume
 
@@ -24,6 +26,30 @@ def conformed_grid(grid: Volume) -> Volume:
     """An empty cube on the lattice of `grid`, so that nothing is interpolated again."""
     corner = np.array(grid.shape) // 2 - LIA @ np.full(3, CONFORMED_SIZE // 2)
     return Volume(np.zeros((CONFORMED_SIZE,) * 3, "u1"), grid.affine @ from_matvec(LIA, corner))
+
+
+class Measure(NamedTuple):
+    """A `# Measure` line of a stats file. Scripts split it at commas, so no field may hold one."""
+
+    structure: str
+    name: str
+    description: str
+    value: float
+    unit: str
+
+
+def region_words(names: Sequence[str]) -> list[str]:
+    """Return a distinct word for each region, of which the first is the medial wall.
+
+    FreeSurfer's scripts split rows at spaces, skip any row with a #, and keep one row of each name.
+    """
+    words = [MEDIAL_WALL]
+    for name in names[1:]:
+        word = re.sub(r"[\s#]+", "_", name)
+        while word in words:
+            word += "_"
+        words.append(word)
+    return words
 
 
 class SubjectFolder:
@@ -72,25 +98,29 @@ class SubjectFolder:
 
     def write_annotation(self, side: str, name: str, labels: np.ndarray, names: Sequence[str]) -> None:
         colours = np.pad(label_colours(len(names)), [(0, 0), (0, 1)])
-        freesurfer.write_annot(self._path("label", side, f"{name}.annot"), labels, colours, list(names))
+        freesurfer.write_annot(
+            self._path("label", side, f"{name}.annot"), labels, colours, region_words(names)
+        )
 
-    def write_stats(self, name: str, rows: Sequence[Mapping[str, Any]]) -> None:
-        lines = [
-            f"# subjectname {self.folder.name}",
-            f"# NTableCols {len(rows[0])}",
-            f"# ColHeaders {' '.join(rows[0])}",
-        ]
-        lines += [" ".join(map(_word, row.values())) for row in rows]
+    def write_stats(
+        self, name: str, measures: Sequence[Measure], rows: Sequence[Mapping[str, Any]] = ()
+    ) -> None:
+        """Write a stats file. Scripts read its columns by position, so the order of a row's keys matters."""
+        lines = [f"# subjectname {self.folder.name}"]
+        lines += [f"# Measure {', '.join(map(_text, measure))}" for measure in measures]
+        if rows:
+            lines += [f"# NRows {len(rows)}", f"# NTableCols {len(rows[0])}"]
+            lines += [f"# TableCol {n} ColHeader {header}" for n, header in enumerate(rows[0], 1)]
+            lines.append(f"# ColHeaders {' '.join(rows[0])}")
+            lines += [" ".join(map(_text, row.values())) for row in rows]
         write_text(self.folder / "stats" / f"{name}.stats", "\n".join(lines) + "\n")
 
     def _path(self, subfolder: str, side: str, name: str) -> Path:
         return self.folder / subfolder / f"{side.lower()}h.{name}"
 
 
-def _word(value: Any) -> str:
-    if value is None:
-        return "n/a"
-    return f"{value:.3f}" if isinstance(value, float) else "_".join(str(value).split())
+def _text(value: Any) -> str:
+    return f"{value:.4f}" if isinstance(value, float | np.floating) else str(value)
 
 
 def _as_mgh(volume: Volume) -> nb.MGHImage:

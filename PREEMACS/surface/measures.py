@@ -1,5 +1,6 @@
 """What is measured on a finished hemisphere."""
 
+import igl
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
@@ -16,6 +17,7 @@ from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.spherical_registration import template_sphere
 
 MYELIN_DEPTHS = np.linspace(0.3, 0.7, 5)  # from white to pial, clear of partial volume at both
+CURVATURE_RINGS = 2  # of neighbours, to which a quadric is fitted, as in mris_anatomical_stats
 
 
 def lobe_labels(half: Hemisphere, registered: Mesh, side: str, template: Template) -> np.ndarray:
@@ -38,6 +40,18 @@ def myelin_maps(halves: dict[str, Hemisphere], t1: Volume, t2: Volume) -> dict[s
         maps[side][covered] = np.median(t1.sample(points[covered]) / t2.sample(points[covered]), axis=1)
     ratios = np.concatenate([ratio[ratio > 0] for ratio in maps.values()])
     return {side: ratio / np.median(ratios) for side, ratio in maps.items()} if ratios.size else {}
+
+
+def curvature_integrals(mesh: Mesh) -> np.ndarray:
+    """Return four measures of folding (Van Essen and Drury 1997), each times the vertex's area, as (n, 4).
+
+    They are absolute mean curvature, absolute Gaussian curvature, the sharper principal curvature times
+    its excess over the other, and Gaussian curvature where it is positive.
+    """
+    first, second = igl.principal_curvature(mesh.points, mesh.faces, CURVATURE_RINGS)[2:4]
+    (gentle, sharp), gaussian = np.sort(np.abs([first, second]), axis=0), first * second
+    measures = abs(first + second) / 2, abs(gaussian), sharp * (sharp - gentle), gaussian.clip(0)
+    return np.column_stack(measures) * mesh.vertex_areas[:, None]
 
 
 def on_template(values: np.ndarray, known: np.ndarray, interpolation: sparse.csr_array) -> np.ndarray:

@@ -67,22 +67,3 @@ def structure_rows(anatomy: Anatomy, ribbon: Volume, cortex_mm3: Sequence[float]
         elif structure != Structure.CSF:  # which is whatever else the mask holds
             found.append((label.name, None, mm3[structure].sum()))
     return [{"name": name, "hemisphere": side, "volume_mm3": float(volume)} for name, side, volume in found]
-
-
-def aseg_stats(aseg: Volume) -> list[Row]:
-    """The first columns of FreeSurfer's aseg.stats."""
-    names: dict[int, str] = {}
-    for label in freesurfer_labels().values():
-        sided = {label.left: f"Left-{label.name}", label.right: f"Right-{label.name}"}
-        names |= sided if len(sided) == 2 else {label.left: label.name}
-    counts = np.bincount(aseg.data.ravel(), minlength=256)
-    return [
-        {
-            "Index": index,
-            "SegId": number,
-            "NVoxels": counts[number],
-            "Volume_mm3": counts[number] * aseg.voxel_mm3,
-            "StructName": name,
-        }
-        for index, (number, name) in enumerate(sorted(names.items()), 1)
-    ]

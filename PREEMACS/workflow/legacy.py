@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
+from PREEMACS.freesurfer.template_subject import provide_template_subject
 from PREEMACS.io.files import checksum, copy_file, read_json, write_json
 from PREEMACS.io.freesurfer import conformed_grid
 from PREEMACS.io.layout import Animal
@@ -76,6 +78,7 @@ class OldFolder:
         api.reconstruct(self.animal.out, **options)
         write_json(subject / OWNER, {"Results": str(self.animal.out)})
         shutil.copytree(self.animal.freesurfer, subject, copy_function=_copy, dirs_exist_ok=True)
+        provide_template_subject(Template.used_in(self.animal.out), subjects_dir)
         return subject
 
     @property

@@ -12,8 +12,9 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.atlases.atlas import SARM, Shelf
 from PREEMACS.atlases.mapping import DEPTHS, Placement
 from PREEMACS.atlases.regions import Regions
+from PREEMACS.freesurfer.stats import Parcellations, read_volumes
 from PREEMACS.io.files import checksum, write_table
-from PREEMACS.io.freesurfer import SubjectFolder
+from PREEMACS.io.freesurfer import MEDIAL_WALL, SubjectFolder
 from PREEMACS.io.gifti import read_values, write_labels
 from PREEMACS.io.layout import SIDES, Animal, base_under
 from PREEMACS.io.volume import Volume
@@ -29,15 +30,15 @@ def label_regions(job: Job, draft: Animal) -> None:
     placement = _placement(animal, shelf)
     myelin = {side: read_values(path) for side in SIDES if (path := animal.path("myelin", side)).exists()}
     folder = SubjectFolder(draft.freesurfer, placement.brain.like(placement.brain.data.astype("u1")))
+    parcellations = Parcellations(folder, placement.halves, read_volumes(animal.path("structure_table")))
     for name in shelf.names:
         regions = Regions.of(shelf.load(name), placement, is_deep=name in SARM)
         regions.volume.save(draft.region_labels(name))
-        write_table(draft.region_table(name), rows := regions.rows(myelin))
-        names = {0: "unknown"} | {number: region.name for number, region in regions.atlas.regions.items()}
+        write_table(draft.region_table(name), regions.rows(myelin))
+        names = {0: MEDIAL_WALL} | {number: region.name for number, region in regions.atlas.regions.items()}
         for side, labels in regions.on_surfaces.items():
             write_labels(draft.region_labels(name, side), labels, names, side)
-            folder.write_annotation(side, name, np.searchsorted(list(names), labels), list(names.values()))
-            folder.write_stats(f"{side.lower()}h.{name}", [row for row in rows if row["hemisphere"] == side])
+            parcellations.write(side, name, np.searchsorted(list(names), labels), list(names.values()))
 
 
 def _placement(animal: Animal, shelf: Shelf) -> Placement:

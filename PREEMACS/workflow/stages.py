@@ -60,7 +60,9 @@ def _quality_inputs(job: Job) -> dict[str, Path]:
 
 def _region_inputs(job: Job) -> dict[str, Path]:
     base = ("t1", "from_template", *_CORTEX)
-    inputs = _outputs("mask", *base, "ribbon", "myelin", template="t1_path", base=base)(job)
+    inputs = _outputs("mask", *base, "ribbon", "myelin", "structure_table", template="t1_path", base=base)(
+        job
+    )
     return inputs | _named(*Shelf(job.animal.out).files)
 
 
@@ -125,7 +127,7 @@ _BRAIN = ("t1", "mask")
 _ANATOMY = (*_BRAIN, "from_template", "posteriors")
 _CORTEX = ("white", "pial", "cortex")
 _SPHERES = ("inflated", "sphere", "registered", "sulc")
-_MEASURES = (*MAPS, *(f"{name}_41k" for name in MAPS), "curv", "area", "lobes", "lobe_table")
+_MEASURES = (*MAPS, *(f"{name}_41k" for name in MAPS), "curv", "area", "lobes", "structure_table")
 
 _STEPS = (
     Stage(
@@ -184,7 +186,16 @@ _STEPS = (
         "export",
         "FreeSurfer and Workbench formats",
         export_step.export,
-        _outputs(*_BRAIN, *_CORTEX, *_SPHERES, *_MEASURES, "midthickness", "aseg"),
+        _outputs(
+            *_BRAIN,
+            *_CORTEX,
+            *_SPHERES,
+            *_MEASURES,
+            "from_template",
+            "midthickness",
+            "aseg",
+            template="lobes_path",
+        ),
         Needs(memory_gb=1.5),
     ),
 )

@@ -69,6 +69,17 @@ def test_charm_parts_the_whole_cortex_on_the_surface_and_in_the_volume(labelled,
         assert [names[n].decode() for n in indices[cortex]] == [table[n] for n in labels[cortex]]
 
 
+@pytest.mark.parametrize("atlas", ["CHARM6", "D99", "myatlas"])
+def test_freesurfers_scripts_would_read_the_atlas_tables_values(labelled, atlas):
+    animal = labelled[0]
+    lines = (animal.freesurfer / f"stats/lh.{atlas}.stats").read_text().splitlines()
+    found = np.array([line.split()[1:] for line in lines if "#" not in line], float)
+    ours = [row for row in read_regions(animal, atlas) if row["hemisphere"] == "L" and row["vertices"]]
+    assert found.shape == (len(ours), 9) and np.isfinite(found).all()
+    for place, name in ((0, "vertices"), (1, "area_mm2"), (3, "thickness_mean_mm"), (4, "thickness_sd_mm")):
+        assert found[:, place] == pytest.approx([row[name] for row in ours], rel=1e-5, abs=1e-4)
+
+
 def test_regions_have_what_anatomy_expects(labelled):
     animal = labelled[0]
     thickness, myelin = (column(animal, "CHARM4", name) for name in ("thickness_mean_mm", "myelin_mean"))

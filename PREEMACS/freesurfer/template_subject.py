@@ -1,0 +1,61 @@
+"""The template as a FreeSurfer subject, which stands in for the human fsaverage."""
+
+import shutil
+from itertools import count
+from pathlib import Path
+
+from filelock import FileLock
+
+from PREEMACS.anatomy.structures import Structure
+from PREEMACS.anatomy.template import LOBES, SPACE, Template
+from PREEMACS.freesurfer import talairach
+from PREEMACS.freesurfer.subject import as_bytes
+from PREEMACS.io.files import PARTIAL, checksum, read_json_or_nothing, write_json
+from PREEMACS.io.freesurfer import SubjectFolder
+from PREEMACS.io.gifti import read_mesh, read_values
+from PREEMACS.io.layout import SIDES
+from PREEMACS.mesh.inflation import inflate
+from PREEMACS.surface.spherical_registration import template_sphere
+
+NAME = f"tpl-{SPACE}"
+DENSITY = "41k"  # that of the template's lobes, and a quarter of the size of the finer mesh
+SOURCES = "template.json"  # the checksums of the files that the subject was made from
+
+
+def provide_template_subject(template: Template, subjects_dir: Path) -> None:
+    """Write the subject unless it is there. Animals may ask at once, and none sees half of it."""
+    folder, draft = subjects_dir / NAME, subjects_dir / f"{PARTIAL}template" / NAME
+    sources = {path.name: checksum(path) for path in template.files}
+    subjects_dir.mkdir(parents=True, exist_ok=True)
+    with FileLock(subjects_dir / ".template.lock", mode=0o666):
+        if read_json_or_nothing(folder / SOURCES) == sources:
+            return
+        try:
+            _write(template, draft)
+            write_json(draft / SOURCES, sources)
+            if folder.exists():  # it may hold the user's own labels
+                folder.rename(
+                    next(kept for n in count(1) if not (kept := Path(f"{folder}-earlier{n}")).exists())
+                )
+            draft.rename(folder)
+        finally:
+            shutil.rmtree(draft.parent, ignore_errors=True)
+
+
+def _write(template: Template, path: Path) -> None:
+    """Write what resampling, smoothing and viewing need, and no more: each output folder has a copy."""
+    white_prior = template.priors.like(template.priors.data[..., Structure.WHITE])
+    t1 = as_bytes(template.t1, white_prior.resampled(template.t1).data > 0.5)
+    folder, lobes = SubjectFolder(path, t1), read_values(template.lobes_path)
+    folder.write_volume("orig", t1)
+    talairach.write_xfm(path / talairach.XFM, talairach.template_to_talairach(template))
+    for side in SIDES:
+        white = read_mesh(template.surface_path(side, DENSITY, "white"))
+        inflated, depth_mm = inflate(white)
+        folder.write_surface(side, "white", white)
+        folder.write_surface(side, "inflated", inflated)
+        folder.write_surface(side, "sphere.reg", template_sphere(side, DENSITY), is_sphere=True)
+        folder.write_values(side, "curv", -white.mean_curvature())
+        folder.write_values(side, "sulc", depth_mm)
+        folder.write_label(side, "cortex", white, lobes > 0)
+        folder.write_annotation(side, "lobes", lobes, LOBES)
