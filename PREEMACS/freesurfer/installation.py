@@ -63,10 +63,7 @@ class Installation:
                 f"{self.home / 'bin'} has no {', '.join(missing)} that can be run: reinstall FreeSurfer."
             )
         for path in map(self.program, sorted(programs)):
-            with path.open("rb") as stream:
-                shell = re.match(rb"#! *(?:/usr/bin/env +)?(\S+)", stream.read(200))
-            if shell and not shutil.which(name := os.fsdecode(shell[1])):
-                raise InputError(f"{path} is a script for {name}, which this machine lacks: install that.")
+            _check_script(path)
         # FreeSurfer looks no further once FS_LICENSE is set.
         named = os.environ.get("FS_LICENSE")
         places = [Path(named)] if named else [self.home / "license.txt", self.home / ".license"]
@@ -93,3 +90,15 @@ class Installation:
             "FIX_VERTEX_AREA": "",
             "SUBJECTS_DIR": "..",
         }
+
+
+def _check_script(path: Path) -> None:
+    """If the program is a script, look for its shell and for bc, which small Linux images leave out."""
+    with path.open("rb") as stream:
+        shell = re.match(rb"#! *(?:/usr/bin/env +)?(\S+)", stream.read(200))
+    if not shell:
+        return
+    if not shutil.which(name := os.fsdecode(shell[1])):
+        raise InputError(f"{path} is a script for {name}, which this machine lacks: install that.")
+    if re.search(rb"\| *bc\b", path.read_bytes()) and not shutil.which("bc"):
+        raise InputError(f"{path} calls the calculator bc, which this machine lacks: install that.")

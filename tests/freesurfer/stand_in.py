@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 PROGRAMS = (
-    *("mri_nu_correct.mni", "mri_add_xform_to_header", "mri_normalize", "mri_mask", "mri_segment"),
+    *("mri_add_xform_to_header", "mri_normalize", "mri_mask", "mri_segment"),
     *("mri_edit_wm_with_aseg", "mri_pretess", "mri_fill", "mri_tessellate", "mris_extract_main_component"),
     *("mris_smooth", "mris_inflate", "mris_sphere", "mris_fix_topology", "mris_remesh", "mris_register"),
     *("mris_remove_intersection", "mris_autodet_gwstats", "mris_place_surface", "mri_label2label"),

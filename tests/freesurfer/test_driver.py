@@ -64,7 +64,7 @@ def test_a_failure_names_its_log_and_the_rerun_resumes(stand_in, run, folder, mo
 
 def test_a_licence_that_freesurfer_refuses_is_the_users_to_mend(stand_in, run, monkeypatch):
     stand_in()
-    monkeypatch.setenv("STAND_IN_FAULT", "mri_nu_correct.mni licence")
+    monkeypatch.setenv("STAND_IN_FAULT", "mri_normalize licence")
     with pytest.raises(InputError, match=r"does not accept its licence .* set FS_LICENSE"):
         run()
 
@@ -77,7 +77,7 @@ def test_only_what_a_change_reaches_is_redone(stand_in, run, folder):
         "mri_fill",
     ]
     (folder / "mri/T1.mgz").unlink()
-    assert run(until="filled.mgz", white_edit="!") == [everything[2]]
+    assert run(until="filled.mgz", white_edit="!") == [everything[1]]
     stand_in("7.3.2")
     assert run(until="filled.mgz", white_edit="!") == everything
 

@@ -54,9 +54,20 @@ def test_a_missing_program_is_named(stand_in):
 
 
 def test_a_missing_shell_is_named(stand_in):
-    (stand_in() / "bin/mri_nu_correct.mni").write_text("#! /nowhere/tcsh -f\n")
+    (stand_in() / "bin/mris_remesh").write_text("#! /nowhere/tcsh -f\n")
     with pytest.raises(InputError, match="script for /nowhere/tcsh"):
         checked_freesurfer()
+
+
+def test_bc_is_asked_for_if_a_script_calls_it(stand_in, monkeypatch, tmp_path):
+    home = stand_in()
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert checked_freesurfer().home == home
+    (home / "bin/mris_remesh").write_text("#!/bin/sh\n" + "# padding\n" * 50 + "echo 1/3 | bc -l\n")
+    with pytest.raises(InputError, match=r"mris_remesh calls the calculator bc.*install"):
+        checked_freesurfer()
+    (tmp_path / "bc").touch(0o755)
+    assert checked_freesurfer().home == home
 
 
 @pytest.mark.parametrize("command", ["run", "surface", "bids", "M3"])

@@ -2,7 +2,7 @@ import re
 import shlex
 from collections import Counter
 from inspect import signature
-from itertools import product
+from itertools import pairwise, product
 
 import pytest
 
@@ -44,6 +44,21 @@ def test_every_expert_option_reaches_its_program():
     for program, options in expert_options(patch_files()[1]).items():
         lines = [step.line for step in steps if step.command[0] == program]
         assert any(shlex.join(options) in line for line in lines)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_the_bias_is_not_corrected_a_second_time(version):
+    (step,) = (step for step in plan(version, "sub-a", True) if step.name == "nu.mgz")
+    assert step.command[0] == "mri_add_xform_to_header" and step.command[-2] == "mri/orig.mgz"
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_the_topology_is_checked_straight_after_it_is_fixed(version):
+    pairs = pairwise(plan(version, "sub-a", True))
+    after = [
+        (one.command, one.reads == fix.writes) for fix, one in pairs if "mris_fix_topology" in fix.command
+    ]
+    assert after == [(("@check_topology",), True)] * 2
 
 
 @pytest.mark.parametrize("version", VERSIONS)

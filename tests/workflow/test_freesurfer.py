@@ -217,6 +217,18 @@ def test_a_surface_with_a_hole_is_not_imported(finished, own, tmp_path):
         import_hemisphere(tmp_path, "L", own.space)
 
 
+def test_a_defect_stops_the_run_before_any_surface_is_placed(
+    copy, variables, stand_in, monkeypatch, tmp_path
+):
+    ready = shutil.copytree(variables["STAND_IN_SURFACES"], tmp_path / "ready")
+    points, faces, info = nb.freesurfer.read_geometry(ready / "lh.white", read_metadata=True)
+    nb.freesurfer.write_geometry(ready / "lh.white", points, faces[1:], "stand-in", info)
+    monkeypatch.setenv("STAND_IN_SURFACES", str(ready))
+    with pytest.raises(PreemacsError, match=r"lh\.orig\.premesh has Euler number 1 .* --engine native"):
+        PREEMACS.reconstruct(copy.out, engine="freesurfer")
+    assert stand_in.read_text().splitlines()[-1].startswith("mris_fix_topology")
+
+
 def test_later_commands_keep_the_engine_even_without_freesurfer(finished, preemacs, monkeypatch):
     monkeypatch.delenv("FREESURFER_HOME", raising=False)
     result = preemacs("surface", finished.out)
