@@ -1,5 +1,6 @@
 """The classes of the tissue model, and their FreeSurfer label numbers."""
 
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -66,3 +67,12 @@ def label_numbers(structures: np.ndarray, is_right: np.ndarray) -> np.ndarray:
     labels = freesurfer_labels()
     numbers = np.array([labels[structure].numbers for structure in Structure], "u1")
     return numbers[structures, is_right.astype(int)]
+
+
+def label_names(structures: Iterable[Structure] = Structure) -> dict[int, str]:
+    """Return FreeSurfer's name for each number of the structures, such as Left-Putamen for 12."""
+    names: dict[int, str] = {}
+    for label in map(freesurfer_labels().__getitem__, structures):
+        sided = {label.left: f"Left-{label.name}", label.right: f"Right-{label.name}"}
+        names |= sided if len(sided) == 2 else {label.left: label.name}
+    return dict(sorted(names.items()))

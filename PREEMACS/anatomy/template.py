@@ -115,12 +115,17 @@ def own_template_folder(out: Path) -> Path:
 
 
 def save_probabilities(probabilities: Volume, path: Path) -> None:
-    probabilities.like(np.round(probabilities.data * 255).astype("u1")).save(path)
+    """Store them as bytes, which the header scales to 0 to 1."""
+    probabilities.like(np.round(probabilities.data * 255).astype("u1")).save(path, scale=1 / 255)
 
 
 def load_probabilities(path: Path) -> Volume:
+    """Read the bytes, whether or not the header scales them."""
     stored = _read_bytes(path)
     return stored.like(stored.data / np.float32(255))
 
 
-_read_bytes = remembered(2)(Volume.load)  # a template's priors and an animal's posteriors
+@remembered(2)  # a template's priors and an animal's posteriors
+def _read_bytes(path: Path) -> Volume:
+    image = nb.load(path)
+    return Volume(np.ascontiguousarray(image.dataobj.get_unscaled()), image.affine)

@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 
 def read_levels(path: Path) -> list[Volume]:
     """One volume, or one for each level of a hierarchy."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder: pass the image itself.")
     levels = [volume.like(np.nan_to_num(volume.data)) for volume in read_volumes(path)]
     for data in (level.data for level in levels):
         if data.min() < 0 or not 0 < data.max() <= MAX_LABEL or abs(data - data.round()).max() > 0.01:

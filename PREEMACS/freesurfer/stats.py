@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from PREEMACS.anatomy.structures import HINDBRAIN, Structure, freesurfer_labels
+from PREEMACS.anatomy.structures import HINDBRAIN, Structure, label_names
 from PREEMACS.freesurfer.steps import HEMISPHERES
 from PREEMACS.io.files import read_table
 from PREEMACS.io.freesurfer import Measure, SubjectFolder, region_words
@@ -45,10 +45,11 @@ def brain_measures(volumes_mm3: Mapping[str, float]) -> dict[str, Measure]:
     """
 
     def total(*structures: Structure) -> float:
-        return sum(volumes_mm3[name] for one in structures for name in _names(one).values())
+        return sum(volumes_mm3[name] for name in label_names(structures).values())
 
     cortex, white = (
-        [volumes_mm3[name] for name in _names(one).values()] for one in (Structure.CORTEX, Structure.WHITE)
+        [volumes_mm3[name] for name in label_names([one]).values()]
+        for one in (Structure.CORTEX, Structure.WHITE)
     )
     ventricles, deep = total(Structure.VENTRICLE), total(*SUBCORTICAL_GREY)
     brain, cerebrum = (volumes_mm3["Brain"] - total(*part) for part in ([Structure.BRAINSTEM], HINDBRAIN))
@@ -76,9 +77,9 @@ def brain_measures(volumes_mm3: Mapping[str, float]) -> dict[str, Measure]:
 
 def aseg_rows(aseg: Volume, t1: Volume, volumes_mm3: Mapping[str, float]) -> list[Row]:
     """Return the rows of aseg.stats. As in FreeSurfer's, a volume is finer than its count of voxels."""
-    names = {number: name for structure in Structure for number, name in _names(structure).items()}
+    names = label_names()
     rows = []
-    for index, (number, name) in enumerate(sorted(names.items()), 1):
+    for index, (number, name) in enumerate(names.items(), 1):
         inside = t1.data[aseg.data == number].astype("f8")
         values = inside if inside.size else np.zeros(1)
         rows.append(
@@ -139,11 +140,3 @@ class Parcellations:
     @cached_property
     def _curvatures(self) -> dict[str, np.ndarray]:
         return {side: curvature_integrals(half.white) for side, half in self.halves.items()}
-
-
-def _names(structure: Structure) -> dict[int, str]:
-    """Return FreeSurfer's name for each of the structure's label numbers, left before right."""
-    label = freesurfer_labels()[structure]
-    if label.left == label.right:
-        return {label.left: label.name}
-    return {n: prefix + label.name for n, prefix in zip(label.numbers, SIDE_PREFIXES.values(), strict=True)}

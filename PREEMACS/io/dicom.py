@@ -1,6 +1,5 @@
 """DICOM, converted by dcm2niix."""
 
-import logging
 import re
 import struct
 import subprocess
@@ -21,8 +20,6 @@ DAMAGE = ("Interslice distance varies", "Missing images", "not large enough")
 FAILURE = re.compile(r"error|unsupported|unable to (?!determine)|not compiled|not set up|no valid", re.I)
 PREAMBLE = bytes(128) + b"DICM"
 HEADER_BYTES = 512  # enough for the first three elements
-
-log = logging.getLogger(__name__)
 
 
 def holds_dicom(path: Path) -> bool:
@@ -46,17 +43,8 @@ def converter(path: Path) -> str:
 
 
 @contextmanager
-def converted(path: Path) -> Iterator[list[Path]]:
-    """Temporary NIfTI files, one for each true repeat in a folder or multi-frame file."""
-    with converted_runs(path) as runs:
-        for note in runs.left_out:
-            log.warning(note)
-        yield list(runs.files)
-
-
-@contextmanager
 def converted_runs(path: Path) -> Iterator[Runs]:
-    """As `converted`, but the series that are left out are returned, not logged."""
+    """Yield a temporary NIfTI file for each true repeat in a folder or multi-frame file."""
     _check_no_slice_is_unreadable(path)
     with TemporaryDirectory() as folder:
         series = _convert(path, Path(folder))

@@ -11,6 +11,7 @@ import nibabel as nb
 import numpy as np
 
 from PREEMACS.errors import InputError
+from PREEMACS.io.scan_formats import is_itk_format
 
 MAX_VOXELS = 400_000_000
 MAX_STACKED_RUNS = 12
@@ -18,6 +19,11 @@ MIN_VOXELS_PER_AXIS = 8
 MM_PER_UNIT = {"meter": 1000.0, "micron": 0.001}
 READ_FAILURES = (OSError, EOFError, ValueError, TypeError, zlib.error, nb.filebasedimages.ImageFileError,
                  nb.spatialimages.HeaderDataError, nb.freesurfer.mghformat.MGHError)  # fmt: skip
+PLACEMENT_FIELDS = (
+    *("qform_code", "sform_code"),
+    *(f"quatern_{part}" for part in "bcd"),
+    *(f"{name}_{axis}" for name in ("qoffset", "srow") for axis in "xyz"),
+)
 
 Image: TypeAlias = nb.spatialimages.SpatialImage
 
@@ -35,13 +41,25 @@ def open_image(file: Path, named: Path | None = None) -> Image:
     """Refusals speak of `named`, if `file` was converted from it."""
     path = named or file
     with reading(path):
-        image = nb.load(file)
+        if is_itk_format(file):
+            from PREEMACS.io.itk_images import declared_shape, read_itk_image  # a slow import
+
+            _check_shape(path, declared_shape(file))
+            image = read_itk_image(file)
+        else:
+            image = nb.load(file)
         if not isinstance(image, nb.spatialimages.SpatialImage):
             raise InputError(f"{path} is not a volume: pass the 3-D anatomical scan.")
         _check_shape(path, image.shape)
         if not np.isfinite(image.affine).all() or np.linalg.matrix_rank(image.affine[:3, :3]) < 3:
             raise InputError(f"{path} has no usable voxel size in its header: convert it again.")
     return image
+
+
+def holds_colours(image: Image) -> bool:
+    """Return whether each voxel is red, green and blue, by its data type or in NIfTI's fifth axis."""
+    is_vector = isinstance(image, nb.Nifti1Pair) and image.shape[3:] in ((1, 3), (1, 4))
+    return bool(image.get_data_dtype().names) or (is_vector and image.get_data_dtype() == "u1")
 
 
 def unit(image: Image) -> str:
@@ -68,6 +86,22 @@ def header_doubts(image: Image) -> list[str]:
     except (ValueError, nb.spatialimages.HeaderDataError):
         agree = False
     return [] if agree else ["has a qform and an sform that disagree. The sform is used."]
+
+
+def copy_placement(source: Image, header: nb.Nifti1Header) -> None:
+    """Give `header` the place of `source` in every tool, whichever of the qform and the sform that reads."""
+    if not isinstance(source, nb.Nifti1Pair):
+        header.set_sform(source.affine, "scanner")
+        header.set_qform(source.affine, "scanner")
+        return
+    for name in PLACEMENT_FIELDS:
+        header[name] = source.header[name]
+    header["pixdim"][:4] = source.header["pixdim"][:4]
+    code = int(header["sform_code"] or header["qform_code"])
+    has_one_form = code and not (header["sform_code"] and header["qform_code"])
+    if has_one_form and np.allclose(header.get_zooms()[:3], nb.affines.voxel_sizes(source.affine), 1e-3):
+        header.set_sform(source.affine, code)
+        header.set_qform(source.affine, code)
 
 
 def _check_shape(path: Path, shape: tuple[int, ...]) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from PREEMACS.errors import InputError
+from PREEMACS.io.files import read_json_or_nothing
 
 SIDES = ("L", "R")
 MAPS = ("thickness", "myelin")  # which are also resampled to the template
@@ -25,6 +26,8 @@ NAMES = {
     "to_template": "from-T1w_to-PREEMACS_mode-image_xfm.h5",
     "from_template": "from-PREEMACS_to-T1w_mode-image_xfm.h5",
     "posteriors": "desc-structures_probseg.nii.gz",
+    "posteriors_sidecar": "desc-structures_probseg.json",
+    "aseg_names": "desc-aseg_dseg.tsv",
     "aseg": "desc-aseg_dseg.nii.gz",
     "quality": "quality.json",
     "white_mask": "desc-white_mask.nii.gz",
@@ -52,7 +55,7 @@ PICTURES = {
 }
 GROUP_PAGE, GROUP_TABLE = "group.html", "group_quality.tsv"
 EDITABLE = {"mask": "preprocess", "white_mask": "cortex"}  # and the stage that writes each
-EDIT_EXTENSIONS = (".nii.gz", ".nii", ".mgz")
+EDIT_EXTENSIONS = (".nii.gz", ".nii", ".mgz", ".nrrd", ".seg.nrrd", ".mha")
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,17 @@ class Animal:
     def failure(self) -> Path:
         """Why the last command failed, if it did."""
         return self.log / "failure.json"
+
+    @property
+    def mask_check(self) -> Path:
+        """The warnings about a brain mask that the user edited."""
+        return self.log / "mask_check.json"
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those that its stages have stored: about its scans, its edited mask and its surfaces."""
+        paths = self.path("sidecar"), self.mask_check, self.path("surface_quality")
+        return [text for path in paths for text in read_json_or_nothing(path).get("Warnings", [])]
 
     @property
     def edits(self) -> Path:
@@ -132,6 +146,9 @@ class Animal:
         """In the volume, or on one side's surface."""
         ending = f"hemi-{side}_seg-{atlas}_dseg.label.gii" if side else f"seg-{atlas}_dseg.nii.gz"
         return self.anat / f"{self.name}_{ending}"
+
+    def region_names(self, atlas: str) -> Path:
+        return self.anat / f"{self.name}_seg-{atlas}_dseg.tsv"
 
     @property
     def segmentations(self) -> list[str]:

@@ -52,7 +52,7 @@ def _scans_in(folder: Path) -> list[Path]:
     if not images:
         raise InputError(
             f"{folder} holds no NIfTI, MGH or DICOM scan, and no NRRD or MetaImage: "
-            " pass the folder that the scans are in."
+            "pass the folder that the scans are in."
         )
     return images
 

@@ -1,13 +1,18 @@
 """The file formats of scans: their extensions, and the files that make up one image."""
 
 import gzip
+import re
 from pathlib import Path
 
-EXTENSIONS = (".nii", ".nii.gz", ".mgz", ".mgh", ".hdr", ".hdr.gz")
+ITK_EXTENSIONS = (".nrrd", ".nhdr", ".mha", ".mhd")
+EXTENSIONS = (".nii", ".nii.gz", ".mgz", ".mgh", ".hdr", ".hdr.gz", *ITK_EXTENSIONS)
+MAX_HEADER_BYTES = 2**20  # Slicer lists every segment there
 
 
 def stored_parts(path: Path) -> list[Path]:
     """The files that hold one scan: more than one for a header and image pair."""
+    if is_itk_format(path) and path.is_file():
+        return [path, *_data_files(path)]
     plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
     if plain.suffix.lower() not in (".hdr", ".img") or path.is_dir():
         return [path]
@@ -18,6 +23,26 @@ def stored_parts(path: Path) -> list[Path]:
         for end in (".hdr", ".img", ".mat")
     )
     return [header, image, *([pose] if pose.exists() else [])]
+
+
+def is_itk_format(path: Path) -> bool:
+    """Return whether the name is that of a NRRD or MetaImage file."""
+    return path.suffix.lower() in ITK_EXTENSIONS
+
+
+def header_fields(path: Path) -> dict[str, str]:
+    """Return the text header of a NRRD or MetaImage file, with its keys in lower case."""
+    with path.open("rb") as stream:
+        header = re.split(rb"\r?\n\r?\n|(?<=LOCAL)\r?\n", stream.read(MAX_HEADER_BYTES), maxsplit=1)[0]
+    pairs = re.findall(r"(?m)^([\w ]+?) *[:=] *(.*?)\s*$", header.decode("utf-8", "replace"))
+    return {key.lower(): value for key, value in pairs}
+
+
+def _data_files(header: Path) -> list[Path]:
+    """Return the one file that holds the voxels of a detached header, if it names one."""
+    fields = header_fields(header)
+    name = fields.get("data file") or fields.get("datafile") or fields.get("elementdatafile") or "LOCAL"
+    return [] if re.match(r"(?i)(local|list)\b(?!\.)|.*%\d*d", name) else [header.parent / name]
 
 
 def check_compression(name: str) -> None:

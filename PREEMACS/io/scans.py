@@ -1,4 +1,4 @@
-"""Reading users' scans and masks. Every refusal names the file, the cause and the remedy."""
+"""Reading users' scans. Every refusal names the file, the cause and the remedy."""
 
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -10,8 +10,9 @@ import nibabel as nb
 import numpy as np
 
 from PREEMACS.errors import InputError
-from PREEMACS.io import dicom, headers, intensities
+from PREEMACS.io import dicom, encodings, headers, intensities
 from PREEMACS.io.files import atomic, visible_files
+from PREEMACS.io.repeats import Runs
 from PREEMACS.io.scan_files import scan_files
 from PREEMACS.io.scan_formats import check_compression
 from PREEMACS.io.volume import Volume
@@ -44,11 +45,11 @@ class Scan:
         self._save((values * 128 + 0.5).astype("u1") / np.float32(128), path)
 
     def _save(self, data: np.ndarray, path: Path) -> None:
-        image, header = nb.Nifti1Image(data, self.source.affine), self.source.header
-        code = isinstance(self.source, nb.Nifti1Pair) and int(header["sform_code"] or header["qform_code"])
-        image.set_sform(self.source.affine, code or "scanner")
-        image.set_qform(self.source.affine, code or "scanner")
+        image = nb.Nifti1Image(data, self.source.affine)
         image.header.set_xyzt_units(headers.unit(self.source))
+        headers.copy_placement(self.source, image.header)
+        if path.suffix.lower() != ".mgz":  # given an affine, nibabel would write both forms anew
+            image = nb.Nifti1Image(data, None, image.header)
         with atomic(path) as partial:
             nb.save(image, partial)
 
@@ -68,52 +69,42 @@ def read_scans(paths: Sequence[Path]) -> list[Scan]:
 
 
 def read_as_stored(path: Path) -> Scan:
-    """A mask or a result, in which no value is taken for a fault but NaN, infinite and negative ones."""
+    """Read a result or a template, and change no value but NaN, infinite and negative ones."""
     scan = _read(scan_files([path])[0])[0]
     np.maximum(np.nan_to_num(scan.volume.data, copy=False, posinf=0), 0, out=scan.volume.data)
     return _unless_blank(scan)
 
 
 def read_volumes(path: Path) -> list[Volume]:
-    """Every volume of one file, with its values as they are."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder: pass the image itself.")
+    """Read every volume of a mask or a label image, with its values as they are."""
     return [scan.volume for scan in _read(scan_files([path])[0])]
-
-
-def read_mask(path: Path, grid: Volume) -> np.ndarray:
-    """A mask that a user may have saved, in any storage order and data type, on the given grid."""
-    remedy = "draw it on the preprocessed T1w, or delete it to go back to the automatic mask."
-    try:
-        mask = read_as_stored(path).volume
-    except InputError as error:
-        raise InputError(f"{str(error).rsplit(': ', 1)[0]}: {remedy}") from error
-    peak = mask.data.max()
-    # In FreeSurfer's volumes, 1 marks a voxel that was erased.
-    inside = mask.like(mask.data > (1 if path.suffix == ".mgz" and peak > 1 else min(peak, 1) / 2))
-    on_grid = inside.resampled(grid, order=0).data > 0
-    if on_grid.sum() * grid.voxel_mm3 < 0.9 * inside.data.sum() * mask.voxel_mm3:
-        raise InputError(f"{path} does not overlay the scan: {remedy}")
-    return on_grid
 
 
 def _read(path: Path) -> list[Scan]:
     scans = []
-    with dicom.converted(path) if dicom.holds_dicom(path) else nullcontext([path]) as files:
-        for image in (headers.open_image(file, path) for file in files):
+    with dicom.converted_runs(path) if dicom.holds_dicom(path) else nullcontext(Runs((path,))) as stored:
+        for image in (headers.open_image(file, path) for file in stored.files):
             with headers.reading(path):
-                check_compression(image.get_filename())
-                is_complex = image.get_data_dtype().kind == "c"
-                data = np.abs(image.dataobj) if is_complex else np.asarray(image.dataobj, "f4")
+                data = _voxels(image, path)
                 runs = np.moveaxis(data.reshape(*data.shape[:3], -1), 3, 0)
                 volumes = [Volume(np.array(run, "f4", order="C"), headers.affine_mm(image)) for run in runs]
             warnings = [f"{path.name} {doubt}" for doubt in headers.header_doubts(image)]
-            scans += [Scan(path, volume, image, warnings) for volume in volumes]
+            scans += [Scan(path, volume, image, [*stored.left_out, *warnings]) for volume in volumes]
     return [replace(scan, number=n) for n, scan in enumerate(scans, 1)] if len(scans) > 1 else scans
 
 
+def _voxels(image: headers.Image, path: Path) -> np.ndarray:
+    if image.get_filename():
+        check_compression(image.get_filename())
+    if headers.holds_colours(image):
+        return encodings.grey_levels(np.asarray(image.dataobj), path)
+    return np.abs(image.dataobj) if image.get_data_dtype().kind == "c" else np.asarray(image.dataobj, "f4")
+
+
 def _cleaned(scan: Scan) -> Scan:
-    doubts = [f"{scan.name} {doubt}" for doubt in intensities.clean(scan.volume.data)]
+    slope = float(getattr(scan.source.dataobj, "slope", 1))
+    faults = encodings.unwrap(scan.volume.data, slope) + intensities.clean(scan.volume.data)
+    doubts = [f"{scan.name} {fault}" for fault in faults]
     return _unless_blank(replace(scan, warnings=scan.warnings + doubts))
 
 

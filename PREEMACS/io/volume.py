@@ -41,11 +41,13 @@ class Volume:
         origin = (low + high - (shape - 1) * voxel_mm) / 2
         return cls(np.zeros(shape, "f4"), from_matvec(np.eye(3) * voxel_mm, origin))
 
-    def save(self, path: Path) -> None:
+    def save(self, path: Path, scale: float | None = None) -> None:
+        """Write NIfTI. With a `scale`, readers multiply the stored values by it."""
         image = nb.Nifti1Image(self.data.astype("u1") if self.data.dtype == bool else self.data, self.affine)
         image.set_qform(self.affine, "scanner")
         image.set_sform(self.affine, "scanner")
         image.header.set_xyzt_units("mm")
+        image.header.set_slope_inter(scale, scale and 0)
         with atomic(path) as partial:
             image.to_filename(partial)
 

@@ -11,10 +11,12 @@ from skimage.feature import peak_local_max
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
+from PREEMACS.io.masks import Mask
 from PREEMACS.io.scans import Scan
 from PREEMACS.io.volume import Volume, largest_component
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import COARSE, FINE, Scale, normalized
+from PREEMACS.preprocessing.mask_check import check_placement
 from PREEMACS.preprocessing.pose import SURE_LIKENESS, Pose, find_pose, relative_length
 
 PLAUSIBLE_SIZE = (0.35, 2.2)  # times the volume that the model expects: an infant to a large male
@@ -22,6 +24,7 @@ MAX_FIELD_OF_VIEW_MM = 600.0
 BRAIN_RADIUS_MM = 12.0  # as a Gaussian's width, to tell a brain from scattered false alarms
 MAX_QUICK_PASSES = 4
 SETTLED_MM = 4.0  # the fine network was trained on poses that are wrong by about this much
+GIVEN_MARGIN_MM = 15.0  # around a user's mask, as far as a misplaced one is traced
 PLACES = 6  # where a brain is looked for in a large field of view
 
 
@@ -74,18 +77,21 @@ def find_brain(
 
 
 def given_brain(
-    scan: Scan, mask: Scan, template: Template, model: MaskModel, known: Pose | None = None
-) -> Outline:
-    """The user's own mask, which lies in the scan's millimetres on any grid."""
-    inside = mask.volume.like(mask.volume.data >= mask.volume.data[mask.volume.data > 0].min().clip(0.5))
-    grid = scan.volume.around(inside.cropped(inside.data, 0).corners_mm(), margin_mm=3)
-    inside = grid.like(inside.resampled(grid).data > 0.5)
+    scan: Scan, mask: Mask, template: Template, model: MaskModel, known: Pose | None = None
+) -> tuple[Outline, list[str]]:
+    """Check a user's mask, which lies on any grid in the mm of the scan's header. Returns warnings too."""
+    inside = mask.volume.moved(scan.header_fix)
+    head = scan.volume.around(inside.cropped(inside.data, 0).corners_mm(), GIVEN_MARGIN_MM)
+    inside = head.like(inside.resampled(head).data > 0.5)
     if _plausible_size(inside, template, model, slack=1):
+        warnings = [*mask.warnings, *check_placement(inside, head, mask.path, scan.path)]
+        inside = inside.cropped(inside.data, margin_mm=3)
         pose = find_pose(scan.volume, inside, template, known)
         if abs(pose.likeness) >= model.min_likeness:
-            return Outline(inside.like(inside.data.astype("f4")), pose)
+            return Outline(inside.like(inside.data.astype("f4")), pose), warnings
     raise InputError(
-        f"{mask.path} does not outline a macaque's brain in {scan.path}: "
+        f"{mask.path} does not outline a macaque's brain in {scan.path}, where it holds "
+        f"{inside.data.sum() * inside.voxel_mm3 / 1000:.3g} ml: "
         "draw the mask on that scan, and check its voxel size."
     )
 

@@ -1,6 +1,6 @@
 """Before any long work: correct the headers, find the brain in every run, and refuse or leave out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -9,6 +9,7 @@ import numpy as np
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.masks import Mask
 from PREEMACS.io.scans import Scan
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing import header_fixes, run_checks
@@ -24,6 +25,7 @@ SAME_LENGTH = 0.1  # two outlines of one brain differ by less than this share
 class Run:
     scan: Scan
     outline: Outline
+    mask_warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Intake:
 def take_in(
     t1: list[Scan],
     t2: list[Scan],
-    mask: Scan | None,
+    mask: Mask | None,
     corrections: Corrections,
     template: Template,
     model: MaskModel,
@@ -56,6 +58,7 @@ def take_in(
             continue
         run_checks.check_contrast(run.scan, run.outline, contrast)
         found[contrast].append(run)
+        warnings += run.mask_warnings
     kept = {contrast: _clear_runs(runs, template) for contrast, runs in found.items()}
     for contrast, run in ((contrast, run) for contrast, runs in found.items() for run in runs):
         if run not in kept[contrast]:
@@ -78,12 +81,11 @@ class _Search:
     template: Template
     model: MaskModel
 
-    def first_run(self, scan: Scan, mask: Scan | None) -> Run:
+    def first_run(self, scan: Scan, mask: Mask | None) -> Run:
         scan = next(self._readings(scan))
         if mask:
             near = UPRIGHT if self.corrections.give_the_pose else None
-            outline = given_brain(scan, mask.moved(scan.header_fix), self.template, self.model, near)
-            return Run(scan, outline)
+            return Run(scan, *given_brain(scan, mask, self.template, self.model, near))
         head = replace(scan, volume=header_fixes.around_commissures(scan, self.corrections.commissures))
         if self.corrections.give_the_pose:
             return Run(scan, self._outline_in_given_pose(head))

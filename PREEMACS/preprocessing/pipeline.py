@@ -10,6 +10,7 @@ from scipy.linalg import polar
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.masks import Mask
 from PREEMACS.io.scans import Scan
 from PREEMACS.io.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
@@ -45,7 +46,7 @@ class Preprocessed:
 def preprocess_scans(
     t1: list[Scan],
     t2: list[Scan],
-    mask: Scan | None,
+    mask: Mask | None,
     template: Template,
     model: MaskModel | None = None,
     corrections: Corrections | None = None,

@@ -40,7 +40,7 @@ class Summary:
             "assessed": verdict,
             "preprocessed": True,
         }
-        notes = [*quality.get("Reasons", []), *sidecar.get("Warnings", []), *checked.get("Warnings", [])]
+        notes = [*quality.get("Reasons", []), *animal.warnings]
         measures = checked.get("Metrics", {}) | {"mask_uncertainty": sidecar.get("MaskUncertainty")}
         return cls(
             animal,

@@ -16,6 +16,7 @@ from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import EDITABLE, OWN_SEGMENTATIONS, PICTURES, SIDES, Animal, base_under
 from PREEMACS.quality.glossary import CAUSES, title
 from PREEMACS.report import figures
+from PREEMACS.report.methods import what_was_done
 from PREEMACS.report.rendering import embedded, rendered
 from PREEMACS.report.surface_views import painted, spread, views_of
 from PREEMACS.report.viewer import ShownHemisphere, scene
@@ -60,6 +61,7 @@ def render_report(animal: Animal, head: Brain | None, steps: Mapping[str, float 
         _add_preprocessing(content, animal, head)
         _add_quality(content, animal, head)
         _add_surfaces(content, animal, head)
+        content["done"] = what_was_done(animal, head)
     return rendered("animal.html", content)
 
 
@@ -72,7 +74,7 @@ def _add_preprocessing(content: dict[str, Any], animal: Animal, head: Brain) -> 
     edits = {key: edit.name for key in EDITABLE if (edit := animal.edit(key))}
     content |= {
         "sidecar": sidecar,
-        "warnings": list(sidecar["Warnings"]),
+        "warnings": animal.warnings,
         "was_moved": not np.allclose(sidecar["InputToOutput"], np.eye(4)),
         "was_mirrored": np.linalg.det(sidecar["InputToOutput"]) < 0,
         "brain_ml": head.mask.sum() * head.t1.voxel_mm3 / 1000,
@@ -116,7 +118,6 @@ def _add_surfaces(content: dict[str, Any], animal: Animal, head: Brain) -> None:
         content |= {key: read_table(animal.path(key)) for key in ("structure_table", "cortex_table")}
     if animal.path("surface_quality").exists():
         content["checked"] = read_json(animal.path("surface_quality"))
-        content["warnings"] += content["checked"]["Warnings"]
 
 
 def _add_maps(content: dict[str, Any], animal: Animal, halves: dict[str, ShownHemisphere]) -> None:

@@ -8,8 +8,9 @@ from PREEMACS.anatomy.template import Template, load_probabilities
 from PREEMACS.io.files import read_json
 from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import SIDES, Animal
+from PREEMACS.io.masks import read_mask
 from PREEMACS.io.remembering import remembered
-from PREEMACS.io.scans import read_as_stored, read_mask
+from PREEMACS.io.scans import read_as_stored
 from PREEMACS.surface.cortex import Hemisphere
 
 

@@ -5,20 +5,19 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 from scipy.spatial import KDTree
 
 from PREEMACS.errors import InputError
+from PREEMACS.io.masks import Mask, is_mask
 from PREEMACS.io.scan_files import scan_files
 from PREEMACS.io.scan_formats import EXTENSIONS, stored_parts
-from PREEMACS.io.scans import Scan, read_as_stored, read_scans
+from PREEMACS.io.scans import Scan, read_scans
 from PREEMACS.io.volume import Volume
-from PREEMACS.training.mask_check import lies_on_brain
+from PREEMACS.preprocessing.mask_check import check_placement
 
 MASK_ENDING = re.compile(r"[_.-]((space-orig_)?desc-brain_|brain_?)?mask$", re.IGNORECASE)
 CONTRAST_ENDING = re.compile(r"(_desc-preproc)?_T[12]w$")
 UNCERTAINTY_ENDINGS = ("_uncertainty", "maskuncertainty_probseg")
-MAX_LABELS = 16
 
 log = logging.getLogger(__name__)
 
@@ -40,23 +39,14 @@ class LabScan:
     def mask(self, grid: Volume) -> Volume:
         """On the scan's grid, from which the file may differ in storage order alone."""
         assert self.mask_path
-        mask = read_as_stored(self.mask_path).volume
+        mask = Mask.read(self.mask_path).volume
         offset_mm = KDTree(mask.corners_mm()).query(grid.corners_mm())[0].max()
         if sorted(mask.shape) != sorted(grid.shape) or offset_mm > grid.spacing_mm.min() / 2:
             raise InputError(
                 f"{self.mask_path} ({_described(mask)}) is not on the grid of {self.path} "
                 f"({_described(grid)}): draw the mask on that scan."
             )
-        if not _is_mask(mask):
-            raise InputError(f"{self.mask_path} holds many values, like a scan: save a mask of 0 and 1.")
-        values = mask.resampled(grid, order=0).data
-        inside = values > 0 if _is_labels(mask) else values >= mask.data.max() / 2
-        if not lies_on_brain(grid.like(inside), grid):
-            raise InputError(
-                f"{self.mask_path} does not lie on a brain in {self.path}: "
-                "check that it belongs to that scan, and that the brain is 1 and the rest 0."
-            )
-        return grid.like(inside)
+        return grid.like(mask.resampled(grid, order=0).data > 0)
 
 
 def read_lab_scans(folder: Path) -> list[LabScan]:
@@ -65,6 +55,8 @@ def read_lab_scans(folder: Path) -> list[LabScan]:
         raise InputError(f"{folder} is a file: pass the folder that holds the scans and their masks.")
     if nested := images_in(folder, "*/**/*"):
         raise InputError(f"{nested[0]} is in a subfolder: put every scan and mask, or links, in {folder}.")
+    if scan_files([folder]) == [folder]:
+        raise InputError(f"{folder} holds DICOM files, and no scan beside them: convert each scan to NIfTI.")
     files = [path for path in scan_files([folder]) if not _stem(path).endswith(UNCERTAINTY_ENDINGS)]
     scans = [path for path in files if not MASK_ENDING.search(_stem(path))]
     masks: dict[Path, Path] = {}
@@ -82,10 +74,12 @@ def read_lab_scans(folder: Path) -> list[LabScan]:
             len(runs) > 1
         ):
             log.warning(warning)
-        if _is_mask(volume):
+        if is_mask(volume.data):
             raise InputError(f"{case.path} looks like a mask: name it as its scan, with _mask at the end.")
         if case.mask_path:
-            case.mask(volume)
+            doubts = check_placement(case.mask(volume), volume, case.mask_path, case.path)
+            for warning in (*Mask.read(case.mask_path).warnings, *doubts):
+                log.warning(warning)
     return found
 
 
@@ -105,16 +99,6 @@ def _owner(mask: Path, scans: list[Path]) -> Path:
 
 def _stem(path: Path) -> str:
     return next(path.name[: -len(ending)] for ending in EXTENSIONS if path.name.lower().endswith(ending))
-
-
-def _is_labels(volume: Volume) -> bool:
-    return len(np.unique(volume.data)) <= MAX_LABELS
-
-
-def _is_mask(volume: Volume) -> bool:
-    """A few labels, or one value with a soft edge."""
-    values = volume.data[volume.data > 0.01 * volume.data.max()]
-    return _is_labels(volume) or bool(np.mean(values > 0.99 * values.max()) > 0.5)
 
 
 def _described(volume: Volume) -> str:

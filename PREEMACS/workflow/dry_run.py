@@ -29,6 +29,7 @@ def command_lines(jobs: Sequence[Job]) -> Iterator[str]:
     yield "export SUBJECTS_DIR=.."
     for job in jobs:
         yield f"\ncd {shlex.quote(str(job.animal.recon_all))}"
+        yield from (f"# {' '.join(note.split())}" for note in job.left_out)
         if job.t2:
             yield "# A T2w that proves too poor for surfaces is left out, with its steps."
         has_t2 = bool(job.t2) if job.t1 else _has_good_t2(job.animal)

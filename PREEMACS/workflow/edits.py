@@ -13,9 +13,10 @@ import numpy as np
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import checksum, copy_file, read_json, write_json
 from PREEMACS.io.layout import EDITABLE, Animal
-from PREEMACS.io.scans import read_mask
+from PREEMACS.io.masks import Mask, read_mask
 from PREEMACS.io.volume import Volume
 
+PLAUSIBLE_SIZE = (0.35, 2.2)
 USUAL_DICE = 0.8  # a correction agrees better than this with what it corrects
 
 log = logging.getLogger(__name__)
@@ -106,10 +107,20 @@ class EditableMask:
     def _show(self, edit: Path) -> None:
         grid = Volume.load(self.automatic)
         corrected, automatic = read_mask(edit, grid), grid.data > 0
+        if (
+            self.key == "white_mask"
+            and not PLAUSIBLE_SIZE[0] < corrected.sum() / automatic.sum() < PLAUSIBLE_SIZE[1]
+        ):
+            raise InputError(
+                f"{edit} holds {corrected.sum() / automatic.sum():.0%} of the automatic mask's volume: "
+                "save the whole corrected mask, or delete it to go back to the automatic one."
+            )
         before = self.drawn_on.exists() and Volume.load(self.drawn_on).resampled(grid, order=0).data > 0
         if not self.drawn_on.exists() or (corrected != automatic).sum() < (corrected != before).sum():
             copy_file(self.automatic, self.drawn_on)
         log.info("Using your edit %s", edit)
+        for warning in Mask.read(edit).warnings if self.key == "white_mask" else ():
+            log.warning(warning)
         if 2 * (corrected & automatic).sum() < USUAL_DICE * (corrected.sum() + automatic.sum()):
             log.warning("%s is far from the automatic mask: check that it was drawn on this scan.", edit)
         grid.like(corrected).save(self.shown)

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import ceil
@@ -36,6 +37,8 @@ class Execution:
         plugin: str | None,
         plugin_args: Mapping[str, Any] | None,
     ) -> "Execution":
+        if sys.platform == "win32":
+            raise InputError("nipype cannot run on Windows: install PREEMACS inside WSL 2.")
         if nprocs is not None and nprocs < 1:
             raise InputError(f"nprocs is {nprocs}: give 1 or more, or leave it out to use every core.")
         if folder := Path(work_dir).resolve() if work_dir else None:
@@ -72,6 +75,7 @@ class Execution:
             return self.work_dir
         for folder in (out / ".work", Path.home() / ".cache" / "preemacs"):
             if PLAIN_PATH.fullmatch(str(folder)):
+                check_writable(folder)
                 return folder
         raise InputError(f"nipype cannot start jobs from {out}: give a --work-dir without spaces or quotes.")
 

@@ -15,7 +15,7 @@ from PREEMACS.freesurfer.white_matter import MIN_WHITE
 from PREEMACS.io.files import checksum, write_json, write_text
 from PREEMACS.io.gifti import write_mesh, write_values
 from PREEMACS.io.layout import SIDES, Animal
-from PREEMACS.io.scans import read_mask
+from PREEMACS.io.masks import read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.surface.stored import load_anatomy
 from PREEMACS.surface.t2_check import without_poor_t2

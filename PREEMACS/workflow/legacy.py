@@ -14,7 +14,7 @@ from PREEMACS.freesurfer.template_subject import provide_template_subject
 from PREEMACS.io.files import checksum, copy_file, read_json, write_json
 from PREEMACS.io.freesurfer import conformed_grid
 from PREEMACS.io.layout import Animal
-from PREEMACS.io.scans import read_mask
+from PREEMACS.io.masks import read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.workflow import api
 from PREEMACS.workflow.edits import EditableMask, apply_edits

@@ -9,7 +9,8 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.io.files import atomic, write_json
 from PREEMACS.io.itk import write_affine
 from PREEMACS.io.layout import Animal
-from PREEMACS.io.scans import read_as_stored, read_scans
+from PREEMACS.io.masks import Mask
+from PREEMACS.io.scans import read_scans
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing.header_fixes import axis_code
 from PREEMACS.quality.metrics import bias_metrics, is_stripped
@@ -23,11 +24,13 @@ log = logging.getLogger(__name__)
 
 
 def preprocess(job: Job, draft: Animal) -> None:
-    t1, t2, mask = read_scans(job.t1), read_scans(job.t2), read_as_stored(job.mask) if job.mask else None
+    t1, t2, mask = read_scans(job.t1), read_scans(job.t2), Mask.read(job.mask) if job.mask else None
+    for note in job.left_out:
+        log.warning(note)
     from PREEMACS.preprocessing.pipeline import preprocess_scans  # TensorFlow loads once the files are read
 
     result = preprocess_scans(t1, t2, mask, Template(), _mask_model(job), job.corrections)
-    brain, sidecar = result.brain, _sidecar(result)
+    brain, sidecar = result.brain, _sidecar(result, job)
     if sidecar["Orientation"] != sidecar["HeaderOrientation"]:
         log.info(
             "The header's axes %s are taken as %s.", sidecar["HeaderOrientation"], sidecar["Orientation"]
@@ -74,7 +77,7 @@ def _save_pictures(result: "Preprocessed", draft: Animal) -> None:
 
 def _save_in_original_space(result: "Preprocessed", draft: Animal) -> None:
     first, outline = result.first, result.outline
-    reference = {"SpatialReference": first.path.name}
+    reference = {"SpatialReference": "orig", "ReferenceFile": first.path.name}
     first.save_mask(outline.mask_on(first.volume), draft.path("original_mask"))
     write_json(draft.path("original_mask_sidecar"), reference | {"Type": "Brain"})
     if outline.uncertainty:
@@ -84,7 +87,7 @@ def _save_in_original_space(result: "Preprocessed", draft: Animal) -> None:
     write_affine(draft.path("to_original"), result.input_to_output)
 
 
-def _sidecar(result: "Preprocessed") -> dict[str, Any]:
+def _sidecar(result: "Preprocessed", job: Job) -> dict[str, Any]:
     first = result.first
     return {
         "SkullStripped": is_stripped(result.brain.t1, result.brain.mask),
@@ -96,5 +99,6 @@ def _sidecar(result: "Preprocessed") -> dict[str, Any]:
         "T2wRuns": [scan.name for scan in result.t2_runs],
         "BiasField": bias_metrics(result.bias),
         "MaskUncertainty": result.outline.uncertainty_score,
-        "Warnings": result.warnings,
+        "OwnMaskModel": bool(job.mask_model),
+        "Warnings": [*job.left_out, *result.warnings],
     }

@@ -34,6 +34,8 @@ def label_regions(job: Job, draft: Animal) -> None:
     for name in shelf.names:
         regions = Regions.of(shelf.load(name), placement, is_deep=name in SARM)
         regions.volume.save(draft.region_labels(name))
+        listed = regions.atlas.regions.items()
+        write_table(draft.region_names(name), [{"index": n, "name": region.name} for n, region in listed])
         write_table(draft.region_table(name), regions.rows(myelin))
         names = {0: MEDIAL_WALL} | {number: region.name for number, region in regions.atlas.regions.items()}
         for side, labels in regions.on_surfaces.items():

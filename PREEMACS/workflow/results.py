@@ -71,14 +71,8 @@ def surface_result(animal: Animal) -> SurfaceResult:
         table,
         animal.freesurfer,
         quality_result(animal),
-        warnings(animal),
+        animal.warnings,
     )
-
-
-def warnings(animal: Animal) -> list[str]:
-    return [
-        text for path in animal.paths("sidecar", "surface_quality") for text in read_json(path)["Warnings"]
-    ]
 
 
 def _common(animal: Animal) -> tuple[str, str | None, Path, Path]:

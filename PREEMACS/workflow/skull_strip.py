@@ -9,6 +9,7 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.files import check_writable
+from PREEMACS.io.scan_files import runs_in
 from PREEMACS.io.scans import read_scans
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing.header_fixes import resizing
@@ -36,11 +37,12 @@ def strip_skull(
     check_writable(mask_path.absolute().parent)
     map_path = mask_path.with_name(f"{mask_path.name[: -len(ending)]}_uncertainty{ending}")
     true_size = Corrections.checked(voxel_size=voxel_size).voxel_size
-    model, scan = MaskModel.read(model_folder), read_scans([scan_path])[0]
+    runs = runs_in([scan_path], "t1w")
+    model, scan = MaskModel.read(model_folder), read_scans(runs.files[:1])[0]
     for path in (mask_path, map_path):
         if path.exists() and path.samefile(scan.path):
             raise InputError(f"{path} is the scan itself: give the mask another name.")
-    for warning in scan.warnings:
+    for warning in (*runs.left_out, *scan.warnings):
         log.warning(warning)
     from PREEMACS.preprocessing.voxel_size import find_brain_of_true_size
 

@@ -79,7 +79,11 @@ def _report_inputs(job: Job) -> dict[str, Path]:
     inputs = _outputs(*shown, "sidecar", "quality", "surface_quality")(job)
     tables = map(job.animal.region_table, job.animal.segmentations)
     return inputs | _named(
-        job.animal.failure, job.animal.freesurfer_sidecar, *map(job.animal.picture, PICTURES), *tables
+        job.animal.failure,
+        job.animal.mask_check,
+        job.animal.freesurfer_sidecar,
+        *map(job.animal.picture, PICTURES),
+        *tables,
     )
 
 

@@ -134,7 +134,7 @@ def _outcome(name: str, job: Job | InputError, error: PreemacsError | None) -> O
     if error or not isinstance(job, Job):
         return Outcome(name, error, " ".join(str(error).split()))
     with suppress(OSError):
-        verdict, warnings = results.quality_result(job.animal).verdict, results.warnings(job.animal)
+        verdict, warnings = results.quality_result(job.animal).verdict, job.animal.warnings
         return Outcome(name, None, " ".join([f"Expected surface error is {verdict}.", *warnings]))
     return Outcome(name, None, "Another command has since changed its results.")
 

@@ -11,7 +11,7 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.io.gifti import read_mesh, write_labels, write_mesh, write_values
 from PREEMACS.io.itk import read_affine
 from PREEMACS.io.layout import SIDES, Animal, base_under
-from PREEMACS.io.scans import read_mask
+from PREEMACS.io.masks import read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.mesh.mesh import Mesh

@@ -107,20 +107,20 @@ def test_without_the_extra_the_refusal_says_how_to_get_it(tmp_path, monkeypatch)
 
 @pytest.mark.parametrize("key", ["RepetitionTime", "EchoTime", "InversionTime", "FlipAngle"])
 @pytest.mark.parametrize("given", ["one folder", "a folder each"])
-def test_series_with_other_settings_are_left_out_and_named(tmp_path, caplog, key, given):
+def test_series_with_other_settings_are_left_out_and_named(tmp_path, key, given):
     folders = [
         write_series(tmp_path / f"s{n}", n, **{key: value}) for n, value in ((1, 8), (2, 12), (10, 12))
     ]
     runs = runs_in([tmp_path] if given == "one folder" else folders, "t1w")
-    assert len(read_scans(runs.files)) == 2
-    (note,) = (*runs.left_out, *caplog.messages)
+    first, _ = read_scans(runs.files)
+    (note,) = (*runs.left_out, *first.warnings)
     assert "1 is left out" in note and key in note
 
 
-def test_the_corrected_copy_of_a_series_is_used(tmp_path, caplog):
+def test_the_corrected_copy_of_a_series_is_used(tmp_path):
     write_series(tmp_path, 1, SeriesDescription="mprage_ND", ImageType=["ORIGINAL", "PRIMARY", "M", "ND"])
     assert_is_the_scan(write_series(tmp_path, 2, ImageType=["ORIGINAL", "PRIMARY", "M", "DIS3D"]))
-    assert "series 1 is left out, and series 2 is used" in caplog.text
+    assert "series 1 is left out, and series 2 is used" in read_scans([tmp_path])[0].warnings[0]
 
 
 @pytest.mark.parametrize("start", ["implicit data", "explicit data", "meta group", "DICM"])
@@ -152,14 +152,14 @@ def test_jpeg_2000_is_read(tmp_path):
     assert_is_the_scan(compressed(write_series(tmp_path)))
 
 
-def test_a_failure_of_dcm2niix_shows_its_reason(tmp_path, caplog):
+def test_a_failure_of_dcm2niix_shows_its_reason(tmp_path):
     compressed(write_series(tmp_path / "video"), MPEG2MPML)
     with pytest.raises(
         InputError, match=f"could not be converted.*Unsupported transfer syntax '{MPEG2MPML}'"
     ):
         read_scans([tmp_path])
     assert_is_the_scan(write_series(tmp_path, 2))
-    assert "cannot be decoded are left out" in caplog.text
+    assert "cannot be decoded are left out" in read_scans([tmp_path])[0].warnings[0]
 
 
 @pytest.mark.parametrize("given", ["file", "folder"])

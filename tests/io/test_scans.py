@@ -50,7 +50,7 @@ def test_every_encoding_gives_the_same_volume(tmp_path, kind):
         (0, 0, None, "no orient"),
     ],
 )
-def test_the_sform_wins_with_a_warning_and_outputs_carry_both(
+def test_the_sform_wins_with_a_warning_and_a_lone_form_gets_its_twin(
     tmp_path, sform_code, qform_code, shift_mm, warning
 ):
     image = nb.Nifti1Image(VOXELS, None)
@@ -63,8 +63,10 @@ def test_the_sform_wins_with_a_warning_and_outputs_carry_both(
         assert scan.volume.affine[:3, 3] == pytest.approx(np.add(AFFINE[:3, 3], [shift_mm, 0, 0]))
     scan.save_mask(VOXELS > 100, tmp_path / "mask.nii")
     mask = nb.load(tmp_path / "mask.nii")
-    assert mask.header["sform_code"] and mask.header["qform_code"]
-    assert np.allclose([mask.get_sform(), mask.get_qform()], scan.volume.affine, atol=1e-3)
+    assert np.allclose(mask.affine, scan.volume.affine, atol=1e-3)
+    if sform_code != qform_code:
+        assert mask.header["sform_code"] and mask.header["qform_code"]
+        assert np.allclose(mask.get_sform(), mask.get_qform(), atol=1e-3)
 
 
 @pytest.mark.parametrize("count", [1, 3])

@@ -3,6 +3,7 @@ import pytest
 from nibabel.affines import from_matvec
 
 from PREEMACS import InputError
+from PREEMACS.io.masks import Mask
 from PREEMACS.io.scans import read_scans
 from PREEMACS.preprocessing.brain_mask import find_brain
 from PREEMACS.preprocessing.pipeline import preprocess_scans
@@ -49,7 +50,7 @@ def test_runs_are_aligned_and_averaged_within_a_given_mask(template, tmp_path):
             runs[1].like(3 * runs[1].data).moved(from_matvec(QUARTER_TURNS[5], [9, 0, 2])), tmp_path / "2.nii"
         ),
     ]
-    result = preprocess_scans(scans, [], as_scan(template.mask, tmp_path / "mask.nii"), template)
+    result = preprocess_scans(scans, [], Mask(tmp_path / "mask.nii", template.mask), template)
     assert np.array_equal(result.input_to_output, np.eye(4))
     assert np.array_equal(result.brain.mask, template.mask.resampled(result.brain.t1, order=0).data > 0)
     ratio = t1.like(result.brain.t1.resampled(t1, order=0).data / t1.data.clip(1))

@@ -4,10 +4,8 @@ import pytest
 from nibabel.affines import from_matvec
 
 from PREEMACS import InputError
-from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
 from PREEMACS.training.lab_scans import read_lab_scans
-from PREEMACS.training.mask_check import lies_on_brain
 
 
 @pytest.fixture
@@ -98,25 +96,6 @@ def test_masks_in_a_subfolder_are_not_passed_over(scan, mask, tmp_path):
     mask.save(tmp_path / "masks/a_mask.nii")
     with pytest.raises(InputError, match=r"a_mask\.nii is in a subfolder"):
         read_lab_scans(tmp_path)
-
-
-@pytest.mark.parametrize(
-    ("scan_name", "mask_name"),
-    [
-        ("eval/inb/T1w", "mask"),
-        ("eval/danny/T1w", "mask"),
-        ("eval/mebrains/T2w_head_1mm", "mask"),
-        ("eval/mebrains/T1w_brain", "mask"),
-        ("train/f99/T1w", "loose_mask"),
-    ],
-)
-def test_published_masks_pass_until_they_are_moved(data, scan_name, mask_name):
-    scan, mask = read_scans(
-        [data / f"{scan_name}.nii.gz", (data / scan_name).with_name(f"{mask_name}.nii.gz")]
-    )
-    for shift_mm, passes in (([0, 0, 0], True), ([0, 5, 3], False)):
-        moved = mask.volume.moved(from_matvec(np.eye(3), shift_mm)).resampled(scan.volume)
-        assert lies_on_brain(moved.like(moved.data > 0.5), scan.volume) == passes
 
 
 def test_the_command_refuses_before_it_trains(scan, mask, preemacs, tmp_path):

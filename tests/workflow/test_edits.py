@@ -5,7 +5,7 @@ import pytest
 from PREEMACS import InputError
 from PREEMACS.io.files import write_json
 from PREEMACS.io.layout import Animal
-from PREEMACS.io.scans import read_mask
+from PREEMACS.io.masks import read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.edits import EditableMask, apply_edits, warn_of_unused_edits

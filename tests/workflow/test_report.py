@@ -1,6 +1,7 @@
 """The real animal's page, in a browser."""
 
 import re
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,9 @@ import PREEMACS
 from PREEMACS.errors import PreemacsError
 from PREEMACS.io.files import read_json, read_table, write_json
 from PREEMACS.io.layout import Animal
+from PREEMACS.report.methods import what_was_done
+from PREEMACS.report.rendering import rendered
+from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.record import Record
 from PREEMACS.workflow.stages import STAGES
 
@@ -55,6 +59,24 @@ def test_the_page_is_whole_small_and_offline(inb, opened):
         for entry in page.locator("#methods + ul li").all_inner_texts()
     ]
     assert sorted(cited) == listed
+
+
+def test_the_methods_say_what_was_done_to_this_animal(copy):
+    def methods():
+        page = rendered("methods.html", facts | {"done": what_was_done(copy, head), "atlases": atlases})
+        return " ".join(page.split())
+
+    head, sidecar = load_head(copy), read_json(copy.path("sidecar"))
+    facts = {"sidecar": sidecar, "quality": read_json(copy.path("quality")), "lobes": True, "pictures": {}}
+    for name in (atlases := ["CHARM1", "Ours"]):
+        shutil.copy(copy.path("lobe_table"), copy.region_table(name))
+    text = methods()
+    assert "Regions of CHARM (Jung et al., 2021), Ours were" in text
+    assert "product of the two images" in text and "from both images" in text
+    assert not re.search("SARM|D99|this study", text)
+    head, facts["sidecar"] = replace(head, t2=None), sidecar | {"T2wRuns": [], "OwnMaskModel": True}
+    text = methods()
+    assert "T1-weighted image alone" in text and "trained for this study" in text and "Rilling" not in text
 
 
 def test_the_brain_turns_and_its_left_is_left(inb, opened):

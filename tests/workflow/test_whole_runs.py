@@ -9,6 +9,7 @@ from nibabel.affines import from_matvec
 from scipy.spatial.transform import Rotation
 
 import PREEMACS
+from PREEMACS.anatomy.structures import Structure
 from PREEMACS.io.files import checksum, read_json, read_table, write_json
 from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import HEMISPHERE_NAMES, NAMES, Animal
@@ -43,6 +44,31 @@ def test_every_output_is_there(inb, data):
     assert read_json(inb.path("sidecar"))["InputToOutput"] == np.eye(4).tolist()
     scan, mask = nb.load(data / "eval/inb/T1w.nii.gz"), nb.load(inb.path("original_mask"))
     assert (mask.shape, mask.affine.tolist()) == (scan.shape[:3], scan.affine.tolist())
+
+
+def test_labels_and_probabilities_are_described_as_bids_asks(inb):
+    probabilities, aseg = (nb.load(inb.path(key)).get_fdata() for key in ("posteriors", "aseg"))
+    assert np.median(probabilities.sum(-1)) == pytest.approx(1) == probabilities.max()
+    channels = read_json(inb.path("posteriors_sidecar"))["LabelMap"]
+    assert (len(channels), channels[Structure.PUTAMEN]) == (probabilities.shape[3], "Putamen")
+    names = {int(row["index"]): row["name"] for row in read_table(inb.path("aseg_names"))}
+    assert {0, *names} == set(np.unique(aseg)) and names[51] == "Right-Putamen"
+    assert read_json(inb.path("original_mask_sidecar"))["SpatialReference"] == "orig"
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda mask: np.roll(mask, 14, 1), "moved by"),
+        (lambda mask: mask * (mask.cumsum(0) < 9), "does not outline"),
+    ],
+)
+def test_an_implausible_edit_is_refused_and_costs_no_result(copy, change, cause):
+    mask = Volume.load(copy.path("mask"))
+    mask.like(change(mask.data)).save(copy.edits / copy.path("mask").name)
+    with pytest.raises(PREEMACS.InputError, match=f"edits.*{cause}"):
+        PREEMACS.reconstruct(copy.out)
+    assert copy.path("thickness", "L").exists()
 
 
 def test_the_mask_is_in_doubt_at_its_edge_alone(inb):
