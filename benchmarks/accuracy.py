@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from cases import CASES, EVAL, finished, judge, print_row, simulated
 
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.surface.stored import load_hemispheres
 from PREEMACS.training.phantom import thickness_error_mm
 
@@ -21,7 +21,7 @@ TRUTH = {
 }
 
 
-def simulator_errors(animal: Animal) -> dict[str, float]:
+def simulator_errors(animal: OutputPaths) -> dict[str, float]:
     found, truth = load_hemispheres(animal), simulated().truth
     errors = {}
     for name in ("white", "pial"):

@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import SIDES, Animal
+from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import resampling
 from PREEMACS.surface.spherical_registration import DEPTH, FoldingAtlas, template_sphere
@@ -27,7 +27,7 @@ def on_template(sphere: Mesh, values: np.ndarray, side: str) -> np.ndarray:
     return resampling(sphere, template_sphere(side, "41k").points) @ values
 
 
-def charm_areas(nmt: Animal) -> dict[str, np.ndarray]:
+def charm_areas(nmt: OutputPaths) -> dict[str, np.ndarray]:
     """Template vertices, by way of our own surfaces of NMT."""
     charm = Nmt(TRAIN / NMT).load("supplemental_CHARM/CHARM_4_in_{}")
     points, sphere = read_mesh(nmt.path("midthickness", "L")).points, read_mesh(nmt.path("registered", "L"))
@@ -37,12 +37,12 @@ def charm_areas(nmt: Animal) -> dict[str, np.ndarray]:
     }
 
 
-def medians(animal: Animal, measure: str, areas: dict[str, np.ndarray]) -> dict[str, float]:
+def medians(animal: OutputPaths, measure: str, areas: dict[str, np.ndarray]) -> dict[str, float]:
     values = np.array([read_values(path) for path in animal.paths(f"{measure}_41k")])
     return {area: np.median(values[:, own]) for area, own in areas.items()}
 
 
-def validity(animal: Animal) -> dict[str, float]:
+def validity(animal: OutputPaths) -> dict[str, float]:
     scores = judge("validity", animal.anat)
     faults = {
         name: count
@@ -58,7 +58,7 @@ def validity(animal: Animal) -> dict[str, float]:
     }
 
 
-def registration(animal: Animal, side: str) -> dict[str, float]:
+def registration(animal: OutputPaths, side: str) -> dict[str, float]:
     """Distortions are means over faces, in log2: of the area ratio, and of the two stretches' ratio."""
     sphere, registered = (read_mesh(animal.path(key, side)) for key in ("sphere", "registered"))
     turned = sphere.at(Rotation.align_vectors(registered.points, sphere.points)[0].apply(sphere.points))
@@ -76,7 +76,7 @@ def registration(animal: Animal, side: str) -> dict[str, float]:
     return {"depth_r_turned": before, "depth_r_warped": after, "areal": areal, "shape": shape}
 
 
-def yerkes_agreement(animals: dict[str, Animal]) -> dict[str, float]:
+def yerkes_agreement(animals: dict[str, OutputPaths]) -> dict[str, float]:
     """The training brains' mean thickness against the published map, through our surfaces of Yerkes19."""
     maps = np.array(
         [read_values(path) for name in TRAINING_BRAINS for path in animals[name].paths("thickness_41k")]

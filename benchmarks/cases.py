@@ -14,7 +14,7 @@ import numpy as np
 from nibabel.affines import from_matvec
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
 from PREEMACS.training.artefacts import with_motion, with_rician_noise, with_thick_slices
@@ -37,8 +37,8 @@ def judge(*arguments: str | Path) -> dict[str, float]:
     return json.loads(printed[printed.index("{") :])  # on a slow machine, progress dots come first
 
 
-def finished(out: Path, names: list[str]) -> dict[str, Animal]:
-    animals = {name: Animal.named(out, name) for name in names}
+def finished(out: Path, names: list[str]) -> dict[str, OutputPaths]:
+    animals = {name: OutputPaths.named(out, name) for name in names}
     return {name: animal for name, animal in animals.items() if animal.path("lobe_table").exists()}
 
 

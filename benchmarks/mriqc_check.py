@@ -18,7 +18,7 @@ import nibabel as nb
 import numpy as np
 from mriqc.qc.anatomical import rpve
 
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.quality.metrics import Samples, air_mask, bias_metrics, mriqc_metrics
 from PREEMACS.surface.stored import load_anatomy
@@ -59,7 +59,7 @@ def theirs(samples: Samples, head: Volume, mask: np.ndarray, field: np.ndarray, 
 
 
 if __name__ == "__main__":
-    animal = Animal.named(Path(sys.argv[1]), sys.argv[2])
+    animal = OutputPaths.named(Path(sys.argv[1]), sys.argv[2])
     head, mask = Volume.load(animal.path("t1")), Volume.load(animal.path("mask")).data > 0
     samples = Samples.of(load_anatomy(animal), head)
     field = np.random.default_rng(0).lognormal(0, 0.2, mask.sum())  # a run keeps only the field's summary

@@ -6,11 +6,11 @@ python benchmarks/outlines.py preemacs-demo demo docs/demo.jpg
 import sys
 from pathlib import Path
 
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.report.page import outline_figure
 from PREEMACS.surface.stored import load_head
 
 if __name__ == "__main__":
     out, subject, image = sys.argv[1:]
-    animal = Animal.named(Path(out), subject)
+    animal = OutputPaths.named(Path(out), subject)
     outline_figure(animal, load_head(animal)).savefig(image, dpi=90, pil_kwargs={"quality": 88})

@@ -11,13 +11,13 @@ from cases import TRAINING_BRAINS, finished, print_row
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.gifti import read_values
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.surface.plausibility import Lobe, template_thickness_mm
 from PREEMACS.surface.stored import load_hemispheres
 
 
-def extremes(animal: Animal, usual_mm: dict[str, float]) -> dict[str, float]:
+def extremes(animal: OutputPaths, usual_mm: dict[str, float]) -> dict[str, float]:
     t1 = Volume.load(animal.path("t1"))
     sides = [
         Lobe.all_of(half, read_values(animal.path("lobes", side)), side, t1)

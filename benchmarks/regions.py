@@ -16,7 +16,7 @@ from nibabel.affines import apply_affine
 import PREEMACS
 from PREEMACS.freesurfer.white_matter import bright_cortex
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import SIDES, Animal
+from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.surface.stored import load_anatomy
 
 RELEASE = TRAIN / "NMT_v2.0_sym"
@@ -24,12 +24,12 @@ HALF_MM = RELEASE / "NMT_v2.0_sym_05mm"
 BRIGHT_AREAS = {"M1": [79], "V1 to V4": [246, 243, 238, 234]}  # of CHARM level 4
 
 
-def labelled_nmt(out: Path) -> Animal:
+def labelled_nmt(out: Path) -> OutputPaths:
     PREEMACS.run(HALF_MM / "NMT_v2.0_sym_05mm.nii.gz", subject="nmt", out=out, atlas_dir=RELEASE)
-    return Animal.named(out, "nmt")
+    return OutputPaths.named(out, "nmt")
 
 
-def agreement(animal: Animal, level: int, side: str) -> float:
+def agreement(animal: OutputPaths, level: int, side: str) -> float:
     published = nb.load(HALF_MM / f"supplemental_CHARM/CHARM_{level}_in_NMT_v2.0_sym_05mm.nii.gz")
     cortex = read_values(animal.path("cortex", side)) > 0
     middle = read_mesh(animal.path("midthickness", side)).points[cortex]
@@ -38,7 +38,7 @@ def agreement(animal: Animal, level: int, side: str) -> float:
     return float(np.mean(published.get_fdata()[tuple(voxels.T)] == ours))
 
 
-def hicpo_shares(animal: Animal) -> dict[str, float]:
+def hicpo_shares(animal: OutputPaths) -> dict[str, float]:
     anatomy = load_anatomy(animal)
     regions = anatomy.brain.t1.like(bright_cortex(anatomy))
     inside = np.concatenate([regions.sample(read_mesh(path).points) > 0.5 for path in animal.paths("white")])

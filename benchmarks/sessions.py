@@ -10,7 +10,7 @@ from pathlib import Path
 from cases import EVAL, judge, print_row
 
 import PREEMACS
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 
 CASES = {"1": EVAL / "phantom", "2": EVAL / "phantom-rescan", "3": EVAL / "phantom-thinned"}
 
@@ -21,7 +21,7 @@ def run_separately(out: Path) -> None:
 
 
 def change(out: Path, label: str) -> dict[str, float]:
-    first, later = Animal.named(out, "a", "1"), Animal.named(out, "a", label)
+    first, later = OutputPaths.named(out, "a", "1"), OutputPaths.named(out, "a", label)
     return judge("change", first.anat, CASES["1"], later.anat, CASES[label])
 
 
@@ -34,4 +34,6 @@ if __name__ == "__main__":
     for out in (separate, together):
         print_row(f"{out.name}, rescan", change(out, "2"))
         print_row(f"{out.name}, thinned", change(out, "3"))
-        print_row(f"{out.name}, accuracy", judge("accuracy", Animal.named(out, "a", "1").anat, CASES["1"]))
+        print_row(
+            f"{out.name}, accuracy", judge("accuracy", OutputPaths.named(out, "a", "1").anat, CASES["1"])
+        )

@@ -11,7 +11,7 @@ from pathlib import Path
 from cases import CASES
 
 from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.threads import limit_threads
 from PREEMACS.workflow.chain import attempt
 from PREEMACS.workflow.jobs import new_job
@@ -30,7 +30,9 @@ def cost(job: Job, name: str) -> tuple[float, float]:
 
 if __name__ == "__main__":
     out, case = Path(sys.argv[1]), (*sys.argv[2:], "phantom")[0]
-    job = new_job(Animal.named(out, case), CASES[case][0], CASES[case][1:], None, Corrections(), True, None)
+    job = new_job(
+        OutputPaths.named(out, case), CASES[case][0], CASES[case][1:], None, Corrections(), True, None
+    )
     total_seconds = 0.0
     for name, stage in STAGES.items():
         with ProcessPoolExecutor(1, max_tasks_per_child=1) as fresh:

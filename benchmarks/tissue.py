@@ -12,7 +12,7 @@ from cases import EVAL
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import Structure, freesurfer_labels
 from PREEMACS.anatomy.tissue_model import Term, fit_tissue_model
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.surface.stored import load_anatomy
 from PREEMACS.training.artefacts import with_bias, with_rician_noise
@@ -43,7 +43,7 @@ def print_table(title: str, t1: Volume, anatomy: Anatomy) -> None:
 
 
 if __name__ == "__main__":
-    anatomy, rng = load_anatomy(Animal.named(Path(sys.argv[1]), "mebrains")), np.random.default_rng(0)
+    anatomy, rng = load_anatomy(OutputPaths.named(Path(sys.argv[1]), "mebrains")), np.random.default_rng(0)
     t1 = anatomy.brain.t1
     print_table("As published", t1, anatomy)
     # A population average has no noise or bias for those terms to remove.

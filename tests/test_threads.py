@@ -25,7 +25,7 @@ def busy_threads(work):
     return sum(seconds > 0.25 * max(spent) for seconds in spent)
 
 template, network = Template(), MaskModel().network(FINE)
-small, points = template.t1.resampled(template.t1.rescaled(2)), template.t1.points_mm()
+small, points = template.t1.resampled(template.t1.empty_grid(2)), template.t1.points_mm()
 print(json.dumps({{
     "TensorFlow": busy_threads(lambda: network.sample(template.t1.data[:64, :64, :64])),
     "numba": busy_threads(lambda: template.t1.sample(points)),

@@ -14,7 +14,7 @@ from packaging.specifiers import SpecifierSet
 
 import PREEMACS
 from PREEMACS.io.files import read_json
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -68,4 +68,6 @@ def test_the_demo_finds_its_known_thickness_even_without_openmp(python, tmp_path
     printed = python("-m", "PREEMACS", "demo", tmp_path, "--nprocs", "2", NUMBA_THREADING_LAYER="workqueue")
     assert float(re.search(r"known truth: ([\d.]+) mm", printed)[1]) <= 0.25
     assert str(tmp_path / "sub-demo.html") in printed
-    assert read_json(Animal.named(tmp_path, "demo").path("sidecar"))["InputToOutput"] != np.eye(4).tolist()
+    assert (
+        read_json(OutputPaths.named(tmp_path, "demo").path("sidecar"))["InputToOutput"] != np.eye(4).tolist()
+    )

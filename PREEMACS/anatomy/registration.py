@@ -54,7 +54,7 @@ def register(
 def source_points(transform: Path, grid: Volume) -> Volume:
     """For each voxel of `grid`, the RAS mm that `transform` reads from. Shape (x, y, z, 3)."""
     # ANTs is slow per voxel, and the warp holds no detail finer than its own grid.
-    coarse = grid.rescaled(max(1.0, grid.spacing_mm.min(), np.ptp(grid.corners_mm(), axis=0).max() / 100))
+    coarse = grid.empty_grid(max(1.0, grid.spacing_mm.min(), np.ptp(grid.corners_mm(), axis=0).max() / 100))
     points, shift = grid.points_mm(), _shifts(transform, coarse.shape, tuple(coarse.affine.flat))
     return grid.like((points + shift.sample(points)).astype("f4"))
 

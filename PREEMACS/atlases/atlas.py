@@ -35,7 +35,7 @@ class Atlas:
 
 
 @dataclass(frozen=True)
-class Shelf:
+class AtlasStore:
     """With its own copies, OUT needs no option, network or other folder to label a later animal."""
 
     out: Path

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from PREEMACS.atlases.atlas import CHARM, PUBLISHED, Atlas, Shelf
+from PREEMACS.atlases.atlas import CHARM, PUBLISHED, Atlas, AtlasStore
 from PREEMACS.atlases.label_files import custom_atlases
 from PREEMACS.atlases.releases import Release, afni_release, templateflow_release
 from PREEMACS.errors import InputError
@@ -14,34 +14,34 @@ from PREEMACS.io.volume import Volume
 log = logging.getLogger(__name__)
 
 
-def stock(shelf: Shelf, atlas_dir: Path | None, custom: Sequence[Path]) -> None:
+def stock(store: AtlasStore, atlas_dir: Path | None, custom: Sequence[Path]) -> None:
     """Add the given atlases, and any published one that is missing. All are read before one is written."""
-    wanted = [name for name in PUBLISHED if atlas_dir or name not in shelf.names]
+    wanted = [name for name in PUBLISHED if atlas_dir or name not in store.names]
     atlases, space = [], {}
     if wanted:
         with _release(atlas_dir) as release:
             atlases = release.atlases(wanted)
             charm = next((atlas.labels for atlas in atlases if atlas.name in CHARM), None)
-            if release.t1 and charm and (atlas_dir or not shelf.has_space):
-                space = {shelf.brain_path: release.brain(), shelf.cortex_path: charm.like(charm.data > 0)}
-    if not space and not shelf.has_space:
+            if release.t1 and charm and (atlas_dir or not store.has_space):
+                space = {store.brain_path: release.brain(), store.cortex_path: charm.like(charm.data > 0)}
+    if not space and not store.has_space:
         if custom:
             raise InputError(f"{custom[0]} needs NMT v2 itself, which is not at hand: {_remedy()}.")
         return
     if custom:
-        atlases += _custom(custom, space.get(shelf.brain_path) or Volume.load(shelf.brain_path))
+        atlases += _custom(custom, space.get(store.brain_path) or Volume.load(store.brain_path))
     for path, volume in space.items():
         volume.save(path)
     for atlas in atlases:
-        shelf.put(atlas)
+        store.put(atlas)
 
 
-def warn_of_missing(shelf: Shelf) -> None:
-    if not shelf.names:
+def warn_of_missing(store: AtlasStore) -> None:
+    if not store.names:
         log.warning(
             "Regions are lobes only. To add CHARM, SARM and D99, %s. No surface is redone.", _remedy()
         )
-    elif missing := [name for name in PUBLISHED if name not in shelf.names]:
+    elif missing := [name for name in PUBLISHED if name not in store.names]:
         log.warning("%s could not be found: %s.", ", ".join(missing), _remedy())
 
 

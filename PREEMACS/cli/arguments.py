@@ -4,7 +4,7 @@ from argparse import ArgumentParser, BooleanOptionalAction, _SubParsersAction
 from collections.abc import Callable
 from pathlib import Path
 
-from PREEMACS.cli import commands, group_arguments, old_scripts, training_arguments
+from PREEMACS.cli import commands, group_arguments, old_scripts, training
 from PREEMACS.cli.values import gigabytes, plugin_arguments, positive
 from PREEMACS.version import __version__
 from PREEMACS.workflow.engines import ENGINES
@@ -61,22 +61,23 @@ def build_parser() -> ArgumentParser:
         _gate,
         _cores,
     )
-    training = top.add_parser("train", help="rebuild what the product ships")
-    train = training.add_subparsers(required=True, metavar="WHAT")
-    common = training_arguments.common, _cores
-    _add(train, "mask", commands.train_mask, "the skull-stripping networks", *common, training_arguments.mask)
+    train = top.add_parser("train", help="rebuild what the product ships").add_subparsers(
+        required=True, metavar="WHAT"
+    )
+    common = training.common, _cores
+    _add(train, "mask", training.train_mask, "the skull-stripping networks", *common, training.mask)
     summary = "the network that finds the white and pial boundaries"
-    _add(train, "boundaries", commands.train_boundaries, summary, *common, training_arguments.boundaries)
+    _add(train, "boundaries", training.train_boundaries, summary, *common, training.boundaries)
     _add(
         train,
         "template",
-        commands.train_template,
+        training.train_template,
         "the volume and surface templates",
-        training_arguments.template,
+        training.template,
         _cores,
     )
     summary = "the quality gate, from degraded scans or your own ratings"
-    _add(train, "gate", commands.train_gate, summary, training_arguments.gate, _cores)
+    _add(train, "gate", training.train_gate, summary, training.gate, _cores)
     return parser
 
 

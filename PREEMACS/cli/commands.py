@@ -8,8 +8,7 @@ from typing import Any
 from PREEMACS.cli.group_arguments import ANALYSIS_OPTIONS
 from PREEMACS.errors import InputError, QualityGateError, gravest
 from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.layout import Animal
-from PREEMACS.threads import available_cores
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow import api
 from PREEMACS.workflow.dry_run import command_lines
 from PREEMACS.workflow.engines import check_engine
@@ -21,7 +20,7 @@ from PREEMACS.workflow.stage import Job
 
 def run(dry_run: bool, **options: Any) -> None:
     if dry_run:
-        animal = Animal.named(*(options[name] for name in ("out", "subject", "session")))
+        animal = OutputPaths.named(*(options[name] for name in ("out", "subject", "session")))
         job = new_job(animal, options["t1"], options["t2"], options["mask"], Corrections(), False, None)
         return _print_commands([job], options)
     print(f"Report: {api.run(**options).report}")
@@ -120,38 +119,3 @@ def demo(**options: Any) -> None:
     error_mm, report = run_demo(**options)
     print(f"Thickness error against the known truth: {error_mm:.3f} mm")
     print(f"Report: {report}")
-
-
-def train_mask(nprocs: int | None, **options: Any) -> None:
-    from PREEMACS.training import mask_command
-
-    mask_command.train(nprocs=nprocs or available_cores(), **options)
-    print(f"Model: {options['out']} (pass it to --mask-model)")
-
-
-def train_boundaries(nprocs: int | None, **options: Any) -> None:
-    from PREEMACS.training import boundaries
-
-    boundaries.train_boundaries(nprocs=nprocs or available_cores(), **options)
-
-
-def train_template(nprocs: int | None, **options: Any) -> None:
-    from PREEMACS.training import template
-
-    template.train_template(nprocs=nprocs or available_cores(), **options)
-    print(f"Template: {options['out']} (pass it to --template)")
-
-
-def train_gate(
-    data: Path | None, ratings: Path | None, out: Path, nprocs: int | None, **options: Any
-) -> None:
-    from PREEMACS.training import gate
-
-    if ratings:
-        scores = gate.train_on_ratings(ratings, data, out)
-    elif data:
-        scores = gate.train_gate(data, out, nprocs=nprocs or available_cores(), **options)
-    else:
-        raise InputError("There is nothing to learn from: give a folder of brains, or --ratings FILE.")
-    print(f"Balanced accuracy on animals left out: {scores['BalancedAccuracy']:.2f} (chance is 0.33)")
-    print(f"Model: {out} (pass it to --gate-model)")

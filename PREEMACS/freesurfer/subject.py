@@ -13,7 +13,7 @@ from PREEMACS.freesurfer.white_matter import FILLED
 from PREEMACS.io.files import write_text
 from PREEMACS.io.freesurfer import WHITE_LEVEL, SubjectFolder
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.surface import measures
 from PREEMACS.surface.stored import load_head, load_hemispheres
@@ -21,7 +21,7 @@ from PREEMACS.surface.stored import load_head, load_hemispheres
 ORIG_NOTE = "@SUMA_Make_Spec_FS needs this folder to exist. The scan is ../orig.mgz.\n"
 
 
-def write_subject(animal: Animal, maps: Sequence[str], path: Path) -> None:
+def write_subject(animal: OutputPaths, maps: Sequence[str], path: Path) -> None:
     """Write the subject to the folder `path`. `maps` names the animal's vertex maps, such as thickness."""
     halves, head, presurf = load_hemispheres(animal), load_head(animal), Volume.load(animal.path("aseg"))
     t1 = as_bytes(head.t1, np.isin(presurf.data, freesurfer_labels()[Structure.WHITE].numbers))

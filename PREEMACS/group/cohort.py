@@ -11,7 +11,7 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import checksum, read_json, read_json_or_nothing, read_table
 from PREEMACS.io.gifti import read_values
-from PREEMACS.io.layout import SIDES, Animal, Base
+from PREEMACS.io.layout import SIDES, AveragePaths, OutputPaths
 
 
 class Measure(NamedTuple):
@@ -33,14 +33,14 @@ LABELS = ("name", "hemisphere", "full_name")
 
 @dataclass(frozen=True)
 class Cohort:
-    animals: list[Animal]
+    animals: list[OutputPaths]
     left_out: dict[str, str]  # why, by name
 
     @classmethod
-    def of(cls, animals: Sequence[Animal], ignore_gate: bool) -> "Cohort":
+    def of(cls, animals: Sequence[OutputPaths], ignore_gate: bool) -> "Cohort":
         return cls(list(animals), {}).without({animal: _objection(animal, ignore_gate) for animal in animals})
 
-    def without(self, objections: dict[Animal, str | None]) -> "Cohort":
+    def without(self, objections: dict[OutputPaths, str | None]) -> "Cohort":
         kept = [animal for animal in self.animals if not objections.get(animal)]
         return Cohort(kept, self.left_out | {animal.name: why for animal, why in objections.items() if why})
 
@@ -56,9 +56,9 @@ class Cohort:
     def with_measure(self, measure: str) -> "Cohort":
         """Keep the animals that have a measure. For a rate, these are the subjects' session averages."""
         if measure == "rate":
-            bases: list[Animal] = list(dict.fromkeys(map(Base.of, self.animals)))
+            bases: list[OutputPaths] = list(dict.fromkeys(map(AveragePaths.of, self.animals)))
             return Cohort(bases, self.left_out).without(
-                {b: self._objection_to_rate(Base.of(b)) for b in bases}
+                {b: self._objection_to_rate(AveragePaths.of(b)) for b in bases}
             )
         if measure == "myelin":
             lacking = [animal for animal in self.animals if not _map_path(animal, measure, "L").exists()]
@@ -77,12 +77,12 @@ class Cohort:
             )
         return " ".join([MEASURES[measure].unit, *units])
 
-    def _objection_to_rate(self, base: Base) -> str | None:
+    def _objection_to_rate(self, base: AveragePaths) -> str | None:
         sessions = read_json_or_nothing(base.change_sidecar).get("Sessions")
         if not sessions:
             return "It has no rate of change, which needs two sessions and --longitudinal."
         for session in sessions:
-            animal = Animal(base.out, base.subject, session["Label"])
+            animal = OutputPaths(base.out, base.subject, session["Label"])
             if animal not in self.animals:
                 return f"Its rate rests on {animal.name}, which is left out."
             if checksum(animal.path("thickness", "L")) != session["LeftThicknessSHA256"]:
@@ -90,21 +90,21 @@ class Cohort:
         return None
 
 
-def verdict(animal: Animal) -> str | None:
+def verdict(animal: OutputPaths) -> str | None:
     return read_json_or_nothing(animal.path("quality")).get("Verdict")
 
 
-def engine(animal: Animal) -> str:
+def engine(animal: OutputPaths) -> str:
     """Return the engine that made an animal's surfaces, with its version if it is FreeSurfer."""
     version = read_json_or_nothing(animal.freesurfer_sidecar).get("FreeSurferVersion")
     return f"freesurfer {version}" if version else "native"
 
 
-def time_unit(animal: Animal) -> str:
-    return read_json(Base.of(animal).change_sidecar)["TimeUnit"]
+def time_unit(animal: OutputPaths) -> str:
+    return read_json(AveragePaths.of(animal).change_sidecar)["TimeUnit"]
 
 
-def maps(animals: Sequence[Animal], measure: str) -> tuple[np.ndarray, np.ndarray]:
+def maps(animals: Sequence[OutputPaths], measure: str) -> tuple[np.ndarray, np.ndarray]:
     """Return values on the 41k mesh, left then right, and where they are known, both (animal, vertex)."""
     values = np.array(
         [np.concatenate([read_values(_map_path(one, measure, s)) for s in SIDES]) for one in animals]
@@ -113,12 +113,12 @@ def maps(animals: Sequence[Animal], measure: str) -> tuple[np.ndarray, np.ndarra
     return np.where(known, values, 0).astype("f8"), known
 
 
-def regional_rows(animal: Animal) -> list[dict[str, Any]]:
+def regional_rows(animal: OutputPaths) -> list[dict[str, Any]]:
     """Return one row per region, from every atlas table of the animal. An average's rows hold rates."""
     return [{"atlas": atlas} | row for atlas in animal.segmentations for row in read_regions(animal, atlas)]
 
 
-def read_regions(animal: Animal, atlas: str) -> list[dict[str, Any]]:
+def read_regions(animal: OutputPaths, atlas: str) -> list[dict[str, Any]]:
     rows = read_table(animal.region_table(atlas))
     return [{column: _cell(column, text) for column, text in row.items()} for row in rows]
 
@@ -129,13 +129,13 @@ def _cell(column: str, text: str) -> str | float | None:
     return text if column in LABELS else int(text) if column in ("index", "vertices") else float(text)
 
 
-def _map_path(animal: Animal, measure: str, side: str) -> Path:
-    if isinstance(animal, Base):
+def _map_path(animal: OutputPaths, measure: str, side: str) -> Path:
+    if isinstance(animal, AveragePaths):
         return animal.change_map(side, density="41k")
     return animal.path(f"{measure}_41k", side)
 
 
-def _objection(animal: Animal, ignore_gate: bool) -> str | None:
+def _objection(animal: OutputPaths, ignore_gate: bool) -> str | None:
     is_done = all(path.exists() for path in animal.paths("thickness_41k"))
     if verdict(animal) == "large" and not (is_done and ignore_gate):
         return "The quality gate stopped it." + " --ignore-gate takes its surfaces in." * is_done

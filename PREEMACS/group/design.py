@@ -13,7 +13,7 @@ from PREEMACS.group.cohort import Cohort
 from PREEMACS.group.formula import Formula, Variable
 from PREEMACS.group.levels import near_twins
 from PREEMACS.group.participants import Participants, Value
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 
 MIN_DEGREES_OF_FREEDOM = 2
 UNBALANCED = 2  # times as many animals in one group as in another
@@ -28,7 +28,7 @@ class Contrast:
 
 @dataclass(frozen=True)
 class Design:
-    animals: list[Animal]
+    animals: list[OutputPaths]
     matrix: np.ndarray
     titles: list[str]  # of its columns
     contrasts: list[Contrast]
@@ -61,8 +61,8 @@ class Design:
 
 
 def _known_values(
-    formula: Formula, table: Participants | None, animals: Sequence[Animal]
-) -> tuple[dict[Animal, dict[str, Value | None]], dict[str, str]]:
+    formula: Formula, table: Participants | None, animals: Sequence[OutputPaths]
+) -> tuple[dict[OutputPaths, dict[str, Value | None]], dict[str, str]]:
     """Return the formula's values for each animal that has them all, and why the rest are left out."""
     if not formula.variables:
         return {animal: {} for animal in animals}, {}
@@ -156,7 +156,7 @@ def label_of(text: str) -> str:
     return "".join(word[0].upper() + word[1:] if n else word for n, word in enumerate(words))[:80]
 
 
-def _check_animals(animals: list[Animal], left_out: dict[str, str]) -> None:
+def _check_animals(animals: list[OutputPaths], left_out: dict[str, str]) -> None:
     subjects = [animal.subject for animal in animals]
     if not animals:
         raise InputError(

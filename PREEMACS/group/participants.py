@@ -8,7 +8,7 @@ from pathlib import Path
 
 from PREEMACS.errors import InputError
 from PREEMACS.group.levels import levels_of
-from PREEMACS.io.layout import Animal, Base
+from PREEMACS.io.layout import AveragePaths, OutputPaths
 from PREEMACS.io.user_tables import (
     NUMBER,
     SESSION,
@@ -32,7 +32,7 @@ class Participants:
     strangers: list[str]  # listed, but not in the output folder
 
     @classmethod
-    def read(cls, path: Path, animals: Sequence[Animal]) -> "Participants":
+    def read(cls, path: Path, animals: Sequence[OutputPaths]) -> "Participants":
         rows: dict[tuple[str, str | None], Row] = {}
         strangers = []
         for row in read_animal_table(path):
@@ -58,9 +58,9 @@ class Participants:
                 raise InputError(f"{self.path} has two columns that read as {name}: rename one of them.")
         return named
 
-    def rows_of(self, animal: Animal) -> list[Row]:
+    def rows_of(self, animal: OutputPaths) -> list[Row]:
         """Return a session's row and then its subject's, or for an average the subject's row first."""
-        if isinstance(animal, Base):
+        if isinstance(animal, AveragePaths):
             own = [row for key, row in self.rows.items() if key[0] == animal.subject]
             return sorted(own, key=lambda row: SESSION in row.cells)
         keys = dict.fromkeys([(animal.subject, animal.session), (animal.subject, None)])
@@ -74,7 +74,7 @@ class Participants:
             for name, heading in self.columns.items()
         }
 
-    def described(self, animal: Animal) -> dict[str, str | None]:
+    def described(self, animal: OutputPaths) -> dict[str, str | None]:
         """Return an animal's cells for a tidy table, with None for those that differ between sessions."""
         texts = {
             name: {self._tidied(name, row.cells[heading]) for row in self._deciding(animal, heading)}
@@ -86,7 +86,7 @@ class Participants:
         number = text.replace("\u2212", "-")
         return number.replace(",", ".") if NUMBER.fullmatch(number) else self._levels[name][text]
 
-    def value(self, animal: Animal, name: str, values: dict[int, Value]) -> Value | None:
+    def value(self, animal: OutputPaths, name: str, values: dict[int, Value]) -> Value | None:
         """Return an animal's value in the column `name`, whose `values` come from `column`."""
         rows = self._deciding(animal, self.columns[name])
         if len({values[row.line] for row in rows}) > 1:
@@ -96,9 +96,13 @@ class Participants:
             )
         return values[rows[0].line] if rows else None
 
-    def _deciding(self, animal: Animal, heading: str) -> list[Row]:
+    def _deciding(self, animal: OutputPaths, heading: str) -> list[Row]:
         rows = [row for row in self.rows_of(animal) if heading in row.cells]
-        return rows if isinstance(animal, Base) and all(SESSION in row.cells for row in rows) else rows[:1]
+        return (
+            rows
+            if isinstance(animal, AveragePaths) and all(SESSION in row.cells for row in rows)
+            else rows[:1]
+        )
 
     def column(self, name: str, as_categories: bool = False) -> dict[int, Value]:
         """Return a column's values by line: numbers if it holds them, and otherwise categories."""

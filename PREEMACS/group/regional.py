@@ -9,27 +9,27 @@ from PREEMACS.group.cohort import MEASURES, engine, regional_rows, verdict
 from PREEMACS.group.design import Design
 from PREEMACS.group.inference import fit
 from PREEMACS.group.participants import Participants
-from PREEMACS.io.layout import Animal, Base
+from PREEMACS.io.layout import AveragePaths, OutputPaths
 from PREEMACS.surface.tables import Row
 
 REGION = ("atlas", "name", "hemisphere")
 
 
-def identity(animal: Animal) -> Row:
+def identity(animal: OutputPaths) -> Row:
     """Return an animal's ID columns, with sub- and ses- so that a spreadsheet leaves 007 alone."""
-    return {"participant_id": animal.name if isinstance(animal, Base) else animal.entities[0]} | (
-        {} if isinstance(animal, Base) else {"session_id": animal.session and animal.entities[1]}
+    return {"participant_id": animal.name if isinstance(animal, AveragePaths) else animal.entities[0]} | (
+        {} if isinstance(animal, AveragePaths) else {"session_id": animal.session and animal.entities[1]}
     )
 
 
-def tidy_rows(animals: Sequence[Animal], table: Participants | None) -> list[Row]:
+def tidy_rows(animals: Sequence[OutputPaths], table: Participants | None) -> list[Row]:
     """Return one row for each region and side of each animal, all with the same columns."""
     rows = [(one, row) for one in animals for row in regional_rows(one)]
     measures = dict.fromkeys([*REGION, *(column for _, row in rows for column in row)])
     about = {}
     for animal in animals:
         own = identity(animal) | (
-            {} if isinstance(animal, Base) else {"verdict": verdict(animal), "engine": engine(animal)}
+            {} if isinstance(animal, AveragePaths) else {"verdict": verdict(animal), "engine": engine(animal)}
         )
         listed = table.described(animal) if table else {}
         about[animal] = own | {

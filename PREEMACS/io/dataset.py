@@ -4,7 +4,7 @@ from pathlib import Path
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json, write_json, write_text
-from PREEMACS.io.layout import GROUP_TABLE, Animal, bids_label
+from PREEMACS.io.layout import GROUP_TABLE, OutputPaths, bids_label
 from PREEMACS.version import __version__
 
 FORMAT_VERSION = 1
@@ -15,14 +15,16 @@ BIDS_IGNORED = (
 )
 
 
-def started_animals(out: Path) -> list[Animal]:
+def started_animals(out: Path) -> list[OutputPaths]:
     """Those that are preprocessed, or that failed before that."""
     folders = sorted([*out.glob("sub-*/"), *out.glob("sub-*/ses-*/")])
-    found = [Animal(out.resolve(), *(part[4:] for part in path.relative_to(out).parts)) for path in folders]
+    found = [
+        OutputPaths(out.resolve(), *(part[4:] for part in path.relative_to(out).parts)) for path in folders
+    ]
     return [animal for animal in found if animal.path("sidecar").exists() or animal.failure.exists()]
 
 
-def find_animals(out: Path, subjects: list[str], session: str | None) -> list[Animal]:
+def find_animals(out: Path, subjects: list[str], session: str | None) -> list[OutputPaths]:
     """The preprocessed animals in `out`: all of them, or every session of the given subjects."""
     check_format(out)
     found = [animal for animal in started_animals(out) if animal.path("sidecar").exists()]

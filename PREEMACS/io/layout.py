@@ -59,7 +59,7 @@ EDIT_EXTENSIONS = (".nii.gz", ".nii", ".mgz", ".nrrd", ".seg.nrrd", ".mha")
 
 
 @dataclass(frozen=True)
-class Animal:
+class OutputPaths:
     """One subject, or one session of it, in an output folder."""
 
     out: Path
@@ -67,7 +67,7 @@ class Animal:
     session: str | None = None
 
     @classmethod
-    def named(cls, out: Path, subject: str, session: str | None = None) -> "Animal":
+    def named(cls, out: Path, subject: str, session: str | None = None) -> "OutputPaths":
         return cls(out.resolve(), bids_label(subject, "sub"), session and bids_label(session, "ses"))
 
     @property
@@ -179,11 +179,11 @@ class Animal:
 
 
 @dataclass(frozen=True)
-class Base(Animal):
+class AveragePaths(OutputPaths):
     """The average of one subject's sessions, from which their surfaces start in a longitudinal run."""
 
     @classmethod
-    def of(cls, animal: Animal) -> "Base":
+    def of(cls, animal: OutputPaths) -> "AveragePaths":
         return cls(animal.out, animal.subject)
 
     @property
@@ -203,10 +203,10 @@ class Base(Animal):
     def change_sidecar(self) -> Path:
         return self.anat / f"{self.name}_change.json"
 
-    def placement(self, session: Animal) -> Path:
+    def placement(self, session: OutputPaths) -> Path:
         return self.anat / f"{session.name}_from-T1w_to-longitudinal_mode-image_xfm.txt"
 
-    def change_map(self, side: str, session: Animal | None = None, density: str | None = None) -> Path:
+    def change_map(self, side: str, session: OutputPaths | None = None, density: str | None = None) -> Path:
         """A session's thickness less the first's, or else the rate over all of them."""
         space = f"space-PREEMACS_den-{density}_" if density else ""
         name, kind = (session.name, "change") if session else (self.name, "rate")
@@ -217,9 +217,9 @@ class Base(Animal):
         return self.anat / f"{self.name}_seg-{atlas}_desc-rate_morph.tsv"
 
 
-def base_under(animal: Animal) -> Base | None:
+def average_of(animal: OutputPaths) -> AveragePaths | None:
     """The average that this session is part of, if any."""
-    base = Base.of(animal)
+    base = AveragePaths.of(animal)
     return base if animal.session and base.placement(animal).exists() else None
 
 

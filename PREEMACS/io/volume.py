@@ -111,8 +111,8 @@ class Volume:
             ndimage.gaussian_filter(data, sigma), part.affine @ from_matvec(np.diag(bins), (bins - 1) / 2)
         )
 
-    def rescaled(self, voxel_mm: float) -> "Volume":
-        """An empty grid with the same axes and extent, and cubic voxels of another size."""
+    def empty_grid(self, voxel_mm: float) -> "Volume":
+        """Return an empty grid with the same axes and extent, and cubic voxels of another size."""
         step = voxel_mm / self.spacing_mm
         shape = np.ceil(np.array(self.shape) / step - 1e-3).astype(int)
         start = (np.array(self.shape) - 1 - (shape - 1) * step) / 2

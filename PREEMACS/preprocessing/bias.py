@@ -16,7 +16,7 @@ PRODUCT_SIGMA_MM = 5.0
 
 def n4_field(scan: Volume, mask: Volume) -> Volume:
     """The N4 field, on a coarse grid around the brain. Sample it where it is needed."""
-    grid = mask.cropped(mask.data, margin_mm=1).rescaled(N4_VOXEL_MM)
+    grid = mask.cropped(mask.data, margin_mm=1).empty_grid(N4_VOXEL_MM)
     small = scan.resampled(grid)
     inside = (mask.resampled(grid).data > 0.9) & (small.data > 0)
     field = _n4(small, inside)

@@ -150,7 +150,7 @@ def _rough_masks(scan: Scan, model: MaskModel) -> Iterator[Volume]:
         image = normalized(small.resampled(grid).data)
         return grid.like((network.sample(image) + np.flip(network.sample(np.flip(image)))) / 2)
 
-    small = scan.volume.resampled(scan.volume.rescaled(voxel_mm))
+    small = scan.volume.resampled(scan.volume.empty_grid(voxel_mm))
     centres = [small.corners_mm().mean(0)]
     if np.greater(small.shape, COARSE.window).any():  # more than it sees at once: look for the brain first
         radius_mm = BRAIN_RADIUS_MM * model.brain_scale

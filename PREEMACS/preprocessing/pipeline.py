@@ -118,7 +118,7 @@ def _aligned(run: Run, field: Volume, reference: Volume, inside: np.ndarray, sta
     brain = run.outline.mask
     head = run.scan.volume.around(brain.points_mm(brain.data)[::10], HEAD_MARGIN_MM)
     if head.voxel_mm3 < VOXEL_MM**3 / 2:
-        head = head.resampled(head.rescaled(VOXEL_MM))
+        head = head.resampled(head.empty_grid(VOXEL_MM))
     to_scan = align(head.like(head.data / field.sample(head.points_mm())), reference, inside, start)
     points = reference.points_mm(inside)[::100]
     correction_mm = np.linalg.norm(apply_affine(to_scan, points) - apply_affine(start, points), axis=1).mean()

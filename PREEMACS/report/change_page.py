@@ -8,7 +8,7 @@ from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.group.cohort import read_regions
 from PREEMACS.io.files import read_json, read_json_or_nothing
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import SIDES, Animal, Base
+from PREEMACS.io.layout import SIDES, AveragePaths, OutputPaths
 from PREEMACS.report.figures import as_jpeg
 from PREEMACS.report.page import outline_figure
 from PREEMACS.report.rendering import embedded, rendered
@@ -17,7 +17,7 @@ from PREEMACS.report.surface_views import painted, spread, views_of
 LEAST_REACH_MM = 0.3  # of the colours, or the noise of a rescan would look like change
 
 
-def render_change(base: Base, head: Brain | None) -> str:
+def render_change(base: AveragePaths, head: Brain | None) -> str:
     content: dict[str, Any] = {"name": f"{base.name} over time", "subject": base.name}
     content["failure"] = read_json_or_nothing(base.failure).get("Message")
     if head and all(path.exists() for path in base.paths("white", "pial")):
@@ -27,13 +27,13 @@ def render_change(base: Base, head: Brain | None) -> str:
     return rendered("longitudinal.html", content)
 
 
-def _change(base: Base) -> dict[str, Any]:
+def _change(base: AveragePaths) -> dict[str, Any]:
     stored = read_json(base.change_sidecar)
-    sessions = [Animal(base.out, base.subject, session["Label"]) for session in stored["Sessions"]]
+    sessions = [OutputPaths(base.out, base.subject, session["Label"]) for session in stored["Sessions"]]
     views = views_of({side: read_mesh(base.path("inflated", side)) for side in SIDES})
     cortex = np.concatenate([read_values(path) > 0 for path in base.paths("cortex")])
 
-    def picture(session: Animal | None, label: str, least: float) -> str:
+    def picture(session: OutputPaths | None, label: str, least: float) -> str:
         values = np.concatenate([read_values(base.change_map(side, session)) for side in SIDES])
         reach = max(spread(values[cortex], is_signed=True)[1], least)
         return embedded(as_jpeg(painted(views, values, cortex, label, (-reach, reach), "RdBu_r"), dpi=220))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from PREEMACS.io.files import read_json_or_nothing as stored
-from PREEMACS.io.layout import GROUP_TABLE, Animal
+from PREEMACS.io.layout import GROUP_TABLE, OutputPaths
 from PREEMACS.quality.glossary import VERDICTS, title
 from PREEMACS.report.rendering import rendered
 
@@ -19,7 +19,7 @@ AXIS_LENGTH = 300
 
 @dataclass(frozen=True)
 class Summary:
-    animal: Animal
+    animal: OutputPaths
     status: str
     verdict: str | None
     notes: list[str]
@@ -27,7 +27,7 @@ class Summary:
     gate_metrics: list[str]
 
     @classmethod
-    def of(cls, animal: Animal) -> "Summary":
+    def of(cls, animal: OutputPaths) -> "Summary":
         """Another command may be changing the files, so any of them can be missing."""
         sidecar, quality, checked = (
             stored(animal.path(key)) for key in ("sidecar", "quality", "surface_quality")

@@ -6,7 +6,7 @@ from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
 from PREEMACS.atlases.atlas import PUBLISHED
 from PREEMACS.io.files import read_json_or_nothing
-from PREEMACS.io.layout import OWN_SEGMENTATIONS, Animal, base_under
+from PREEMACS.io.layout import OWN_SEGMENTATIONS, OutputPaths, average_of
 from PREEMACS.surface.t2_check import t2_is_poor
 
 CITATIONS = {"CHARM": "Jung et al., 2021", "SARM": "Hartig et al., 2021", "D99": "Reveley et al., 2017"}
@@ -21,9 +21,9 @@ class Done:
     own_atlases: list[str]
 
 
-def what_was_done(animal: Animal, head: Brain) -> Done:
+def what_was_done(animal: OutputPaths, head: Brain) -> Done:
     """Gather what the page's other parts do not already tell."""
-    average, atlases = base_under(animal), animal.segmentations
+    average, atlases = average_of(animal), animal.segmentations
     if average:
         used_t2 = average.path("t2").exists()
     else:

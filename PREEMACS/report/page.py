@@ -13,7 +13,7 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.freesurfer.installation import UNTRIED
 from PREEMACS.io.files import read_json, read_json_or_nothing, read_table
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import EDITABLE, OWN_SEGMENTATIONS, PICTURES, SIDES, Animal, base_under
+from PREEMACS.io.layout import EDITABLE, OWN_SEGMENTATIONS, PICTURES, SIDES, OutputPaths, average_of
 from PREEMACS.quality.glossary import CAUSES, title
 from PREEMACS.report import figures
 from PREEMACS.report.methods import what_was_done
@@ -53,7 +53,7 @@ class MetricRow:
         return self.name not in CAUSES or CAUSES[self.name].is_high_good != (self.place > 1)
 
 
-def render_report(animal: Animal, head: Brain | None, steps: Mapping[str, float | None]) -> str:
+def render_report(animal: OutputPaths, head: Brain | None, steps: Mapping[str, float | None]) -> str:
     """`head` is None if Module 1 failed. `steps` has each one's seconds, or None if it is not done."""
     content: dict[str, Any] = {"name": animal.name, "steps": steps, "pictures": {}, "warnings": []}
     content["failure"] = read_json_or_nothing(animal.failure).get("Message")
@@ -65,11 +65,11 @@ def render_report(animal: Animal, head: Brain | None, steps: Mapping[str, float 
     return rendered("animal.html", content)
 
 
-def outline_figure(animal: Animal, head: Brain) -> Figure:
+def outline_figure(animal: OutputPaths, head: Brain) -> Figure:
     return figures.outlines(head, *([*map(read_mesh, animal.paths(name))] for name in ("white", "pial")))
 
 
-def _add_preprocessing(content: dict[str, Any], animal: Animal, head: Brain) -> None:
+def _add_preprocessing(content: dict[str, Any], animal: OutputPaths, head: Brain) -> None:
     sidecar = read_json(animal.path("sidecar"))
     edits = {key: edit.name for key in EDITABLE if (edit := animal.edit(key))}
     content |= {
@@ -88,9 +88,9 @@ def _add_preprocessing(content: dict[str, Any], animal: Animal, head: Brain) -> 
         _add_picture(content, "t2", figures.t2_alignment(head, head.t2))
 
 
-def _add_quality(content: dict[str, Any], animal: Animal, head: Brain) -> None:
+def _add_quality(content: dict[str, Any], animal: OutputPaths, head: Brain) -> None:
     if animal.path("from_template").exists():
-        in_template = source_points(animal.path("from_template"), head.t1.rescaled(1.0))
+        in_template = source_points(animal.path("from_template"), head.t1.empty_grid(1.0))
         _add_picture(
             content, "template", figures.template_alignment(head, in_template, Template.used_in(animal.out))
         )
@@ -103,7 +103,7 @@ def _add_quality(content: dict[str, Any], animal: Animal, head: Brain) -> None:
         ]
 
 
-def _add_surfaces(content: dict[str, Any], animal: Animal, head: Brain) -> None:
+def _add_surfaces(content: dict[str, Any], animal: OutputPaths, head: Brain) -> None:
     content["freesurfer"] = read_json_or_nothing(animal.freesurfer_sidecar)
     content["warnings"] += [UNTRIED] if content["freesurfer"] else []
     if all(path.exists() for path in animal.paths("white", "pial")):
@@ -113,14 +113,14 @@ def _add_surfaces(content: dict[str, Any], animal: Animal, head: Brain) -> None:
         _add_maps(content, animal, halves)
         content |= {"scene": scene(halves), "lobes": read_table(animal.path("lobe_table"))}
         content["atlases"] = [name for name in animal.segmentations if name not in OWN_SEGMENTATIONS]
-        content["average"] = base_under(animal)
+        content["average"] = average_of(animal)
     if animal.path("structure_table").exists():
         content |= {key: read_table(animal.path(key)) for key in ("structure_table", "cortex_table")}
     if animal.path("surface_quality").exists():
         content["checked"] = read_json(animal.path("surface_quality"))
 
 
-def _add_maps(content: dict[str, Any], animal: Animal, halves: dict[str, ShownHemisphere]) -> None:
+def _add_maps(content: dict[str, Any], animal: OutputPaths, halves: dict[str, ShownHemisphere]) -> None:
     views = views_of({side: half.meshes["inflated"] for side, half in halves.items()})
     for name, label in (("thickness", "Thickness (mm)"), ("myelin", "T1w/T2w over its median")):
         if animal.path(f"{name}_41k", "L").exists():

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import resampling
 from PREEMACS.report.figures import THICKNESS_COLOURS, THICKNESS_RANGE_MM
@@ -24,7 +24,7 @@ class ShownHemisphere:
     thickness_mm: np.ndarray
 
     @classmethod
-    def of(cls, animal: Animal, side: str) -> Self:
+    def of(cls, animal: OutputPaths, side: str) -> Self:
         sphere = template_sphere(side, "41k")
         onto = resampling(read_mesh(animal.path("registered", side)), sphere.points)
         meshes = {

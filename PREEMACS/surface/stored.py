@@ -7,14 +7,14 @@ from PREEMACS.anatomy.segmentation import Anatomy, Brain
 from PREEMACS.anatomy.template import Template, load_probabilities
 from PREEMACS.io.files import read_json
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import SIDES, Animal
+from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.io.masks import read_mask
 from PREEMACS.io.remembering import remembered
 from PREEMACS.io.scans import read_as_stored
 from PREEMACS.surface.cortex import Hemisphere
 
 
-def load_head(animal: Animal) -> Brain:
+def load_head(animal: OutputPaths) -> Brain:
     """Module 1's results."""
     has_t2 = read_json(animal.path("sidecar"))["T2wRuns"]
     return _read_head(animal.path("t1"), animal.path("t2") if has_t2 else None, animal.path("mask"))
@@ -26,11 +26,11 @@ def _read_head(t1: Path, t2: Path | None, mask: Path) -> Brain:
     return Brain(grid, read_as_stored(t2).volume if t2 else None, read_mask(mask, grid))
 
 
-def load_brain(animal: Animal) -> Brain:
+def load_brain(animal: OutputPaths) -> Brain:
     return load_head(animal).cropped()
 
 
-def load_anatomy(animal: Animal) -> Anatomy:
+def load_anatomy(animal: OutputPaths) -> Anatomy:
     brain = load_brain(animal)
     in_template = source_points(animal.path("from_template"), brain.t1)
     return Anatomy(
@@ -38,7 +38,7 @@ def load_anatomy(animal: Animal) -> Anatomy:
     )
 
 
-def load_hemispheres(animal: Animal) -> dict[str, Hemisphere]:
+def load_hemispheres(animal: OutputPaths) -> dict[str, Hemisphere]:
     return {
         side: Hemisphere(
             read_mesh(animal.path("white", side)),

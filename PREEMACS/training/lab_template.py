@@ -14,7 +14,7 @@ from PREEMACS.group.cohort import Cohort
 from PREEMACS.io.dataset import check_format, started_animals
 from PREEMACS.io.files import checksum
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import SIDES, Animal
+from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.alignment import register_brain
 from PREEMACS.preprocessing.pose import relative_length
@@ -30,7 +30,7 @@ LEARNED_FROM = ("t1", "mask", "posteriors", "white", "pial", "cortex", "sphere",
 
 @dataclass(frozen=True)
 class LabBrain:
-    animal: Animal
+    animal: OutputPaths
     credit: str = "The lab's own scan, model-labelled"
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 from PREEMACS.errors import InputError
 from PREEMACS.io.dataset import started_animals
 from PREEMACS.io.files import read_json_or_nothing
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.user_tables import NUMBER, SESSION, SUBJECT, Row, read_animal_table
 from PREEMACS.quality.gate import GRADE_LIMITS, GRADE_RANGE
 from PREEMACS.quality.glossary import GATE_METRICS, VERDICTS
@@ -33,7 +33,7 @@ def read_ratings(path: Path, out: Path) -> list[dict[str, Any]]:
         log.warning("%s has no %s on line %s, so those are left out.", path, column, ", ".join(unrated))
     if not (animals := started_animals(out)):
         raise InputError(f"{out} holds no animal: give the output folder of those in {path} as DATA.")
-    rated: dict[Animal, dict[str, Any]] = {}
+    rated: dict[OutputPaths, dict[str, Any]] = {}
     for row in (row for row in rows if column in row.cells):
         if (animal := _animal(row, animals)) in rated:
             raise row.refusal(f"{animal.name} is rated twice: keep one rating, such as the raters' mean.")
@@ -41,7 +41,7 @@ def read_ratings(path: Path, out: Path) -> list[dict[str, Any]]:
     return list(rated.values())
 
 
-def _animal(row: Row, animals: list[Animal]) -> Animal:
+def _animal(row: Row, animals: list[OutputPaths]) -> OutputPaths:
     subject, joined, session = row.cells[SUBJECT].partition("_ses-")  # as a report is named
     if joined and row.cells.get(SESSION, session).removeprefix("ses-").lstrip("0") != session.lstrip("0"):
         raise row.refusal(f"its {SUBJECT} and {SESSION} name different sessions: correct one of them.")
@@ -64,7 +64,7 @@ def _grade(row: Row, column: str) -> float:
     raise row.refusal(f"{column} is {row.cells[column]!r}: write minimal, medium or large, or 0 to 48.")
 
 
-def _metrics(row: Row, animal: Animal) -> Metrics:
+def _metrics(row: Row, animal: OutputPaths) -> Metrics:
     metrics = read_json_or_nothing(animal.path("quality")).get("Metrics", {})
     if not set(GATE_METRICS) <= set(metrics):
         raise row.refusal(

@@ -30,7 +30,7 @@ def corrected_brain(source: TrainingBrain) -> Brain:
     if not mask_path.exists():
         t1, tight = source.t1(), source.tight_mask()
         if not np.allclose(t1.spacing_mm, VOXEL_MM, rtol=0.02):
-            t1 = t1.resampled(t1.rescaled(VOXEL_MM), order=3)
+            t1 = t1.resampled(t1.empty_grid(VOXEL_MM), order=3)
             tight = t1.like(tight.resampled(t1).data > 0.5)
         brain = Brain(t1, None, tight.signed_distance_mm() < VOXEL_MM).cropped()
         field = n4_field(t1, tight).sample(brain.t1.points_mm())

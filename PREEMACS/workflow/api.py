@@ -8,7 +8,7 @@ from typing import Any
 
 from PREEMACS.errors import InputError, combined
 from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow import results
 from PREEMACS.workflow.engines import check_engine, with_engine
 from PREEMACS.workflow.execution import Execution
@@ -56,7 +56,7 @@ def run(
     check_engine(engine)
     execution = Execution.checked(nprocs, work_dir, plugin, plugin_args)
     corrections = Corrections.checked(sphinx, orientation, flip_lr, voxel_size, commissures)
-    animal = Animal.named(Path(out), subject, session)
+    animal = OutputPaths.named(Path(out), subject, session)
     job = new_job(
         animal, t1, t2, mask, corrections, ignore_gate, model_folder(mask_model), gate_file(gate_model)
     )
@@ -102,7 +102,7 @@ def preprocess(
     """
     execution = Execution.checked(nprocs, work_dir, plugin, plugin_args)
     corrections = Corrections.checked(sphinx, orientation, flip_lr, voxel_size, commissures)
-    animal = Animal.named(Path(out), subject, session)
+    animal = OutputPaths.named(Path(out), subject, session)
     job = new_job(
         animal, t1, t2, mask, corrections, ignore_gate, model_folder(mask_model), gate_file(gate_model)
     )

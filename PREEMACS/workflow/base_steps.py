@@ -5,14 +5,14 @@ import logging
 import numpy as np
 
 from PREEMACS.anatomy.template import DENSITIES, Template
-from PREEMACS.group.change import Timeline
 from PREEMACS.group.cohort import read_regions
-from PREEMACS.group.session_average import average_sessions
-from PREEMACS.group.session_times import SessionTimes
 from PREEMACS.io.files import checksum, write_json, write_table, write_text
 from PREEMACS.io.gifti import read_values, write_values
 from PREEMACS.io.itk import write_affine
-from PREEMACS.io.layout import SIDES, Animal, Base
+from PREEMACS.io.layout import SIDES, AveragePaths, OutputPaths
+from PREEMACS.longitudinal.change import Timeline
+from PREEMACS.longitudinal.session_average import average_sessions
+from PREEMACS.longitudinal.session_times import SessionTimes
 from PREEMACS.report.change_page import render_change
 from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.stage import Job
@@ -20,7 +20,7 @@ from PREEMACS.workflow.stage import Job
 log = logging.getLogger(__name__)
 
 
-def average(job: Job, draft: Animal) -> None:
+def average(job: Job, draft: OutputPaths) -> None:
     # Sums round by their order, so it comes from the scans themselves and not from their labels.
     sessions = sorted(job.sessions, key=lambda session: checksum(session.path("t1")))
     heads = [load_head(session) for session in sessions]
@@ -32,14 +32,14 @@ def average(job: Job, draft: Animal) -> None:
     elif any(head.t2 for head in heads):
         log.warning("Not every session of %s has a good T2w, so all use the T1w alone.", job.animal.name)
     for session, matrix in zip(sessions, placements, strict=True):
-        write_affine(Base.of(draft).placement(session), matrix)
+        write_affine(AveragePaths.of(draft).placement(session), matrix)
     names = sorted(session.name for session in sessions)
     sidecar = {"InputToOutput": np.eye(4).tolist(), "T1wRuns": names, "T2wRuns": names if brain.t2 else []}
     write_json(draft.path("sidecar"), sidecar)
 
 
-def measure_change(job: Job, draft: Animal) -> None:
-    times, base = SessionTimes.load(Base.of(job.animal).times), Base.of(draft)
+def measure_change(job: Job, draft: OutputPaths) -> None:
+    times, base = SessionTimes.load(AveragePaths.of(job.animal).times), AveragePaths.of(draft)
     timeline = Timeline.of(job.sessions, times.years)
     if timeline.unit == "session":
         log.warning(
@@ -66,6 +66,6 @@ def measure_change(job: Job, draft: Animal) -> None:
     write_json(base.change_sidecar, about | {"Sessions": sessions})
 
 
-def write_report(job: Job, draft: Animal) -> None:
+def write_report(job: Job, draft: OutputPaths) -> None:
     head = load_head(job.animal) if job.animal.path("sidecar").exists() else None
-    write_text(draft.report, render_change(Base.of(job.animal), head))
+    write_text(draft.report, render_change(AveragePaths.of(job.animal), head))

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.io.files import write_json, write_text
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow.stage import Job, remove_outdated
 from PREEMACS.workflow.stages import stages_last_run, stages_of
 
@@ -74,7 +74,7 @@ def report(job: Job, stopped: BaseException | None) -> None:
     stages[REPORT].bring_up_to_date(job, [])
 
 
-def explained(error: Exception, animal: Animal, step: str) -> PreemacsError:
+def explained(error: Exception, animal: OutputPaths, step: str) -> PreemacsError:
     """Any failure as one sentence. One that we did not foresee leaves its traceback in OUT."""
     if isinstance(error, PreemacsError):
         return error

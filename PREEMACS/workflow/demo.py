@@ -6,7 +6,7 @@ from pathlib import Path
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.dataset import check_format
 from PREEMACS.io.files import check_writable
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.surface.stored import load_hemispheres
 from PREEMACS.training.phantom import simulate_animal, thickness_error_mm
@@ -30,4 +30,4 @@ def run_demo(
     phantom.t1.save(t1)
     phantom.t2.save(t2)
     result = run(t1, t2, subject=SUBJECT, out=out, nprocs=nprocs, work_dir=work_dir, mask_model=mask_model)
-    return thickness_error_mm(load_hemispheres(Animal.named(out, SUBJECT)), phantom.truth), result.report
+    return thickness_error_mm(load_hemispheres(OutputPaths.named(out, SUBJECT)), phantom.truth), result.report

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from PREEMACS.errors import InputError
 from PREEMACS.freesurfer.installation import UNTRIED, Installation
 from PREEMACS.freesurfer.steps import plan
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow.engines import FREESURFER, engine_of
 from PREEMACS.workflow.stage import Job
 
@@ -38,7 +38,7 @@ def command_lines(jobs: Sequence[Job]) -> Iterator[str]:
         )
 
 
-def _has_good_t2(animal: Animal) -> bool:
+def _has_good_t2(animal: OutputPaths) -> bool:
     from PREEMACS.surface.stored import load_brain
     from PREEMACS.surface.t2_check import t2_is_poor  # slow imports
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import checksum, copy_file, read_json, write_json
-from PREEMACS.io.layout import EDITABLE, Animal
+from PREEMACS.io.layout import EDITABLE, OutputPaths
 from PREEMACS.io.masks import Mask, read_mask
 from PREEMACS.io.volume import Volume
 
@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class EditableMask:
-    animal: Animal
+    animal: OutputPaths
     key: str
 
     @property
@@ -131,12 +131,12 @@ class EditableMask:
         return next(place for n in count(1) if not (place := folder / f"{n}_{path.name}").exists())
 
 
-def apply_edits(animal: Animal) -> None:
+def apply_edits(animal: OutputPaths) -> None:
     for key in EDITABLE:
         EditableMask(animal, key).bring_up_to_date()
 
 
-def warn_of_unused_edits(animal: Animal) -> None:
+def warn_of_unused_edits(animal: OutputPaths) -> None:
     folders = {animal.edits, animal.out / animal.entities[0] / animal.edits.name}
     found = [path for folder in folders for path in folder.glob("[!.]*") if not path.is_dir()]
     found += [

@@ -8,7 +8,7 @@ from PREEMACS.errors import InputError
 from PREEMACS.freesurfer.installation import STAMP, UNTRIED, Installation
 from PREEMACS.freesurfer.steps import plan
 from PREEMACS.io.files import read_json_or_nothing, write_json
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow.stage import Job
 
 NATIVE, FREESURFER = ENGINES = ("native", "freesurfer")
@@ -45,6 +45,6 @@ def engine_of(job: Job) -> str:
     return job.engine or (FREESURFER if was_freesurfer else NATIVE)
 
 
-def note_engine(animal: Animal, engine: str) -> None:
+def note_engine(animal: OutputPaths, engine: str) -> None:
     """This outlives the surfaces, which an edit removes before they are made again."""
     write_json(animal.last_engine, {"Engine": engine})

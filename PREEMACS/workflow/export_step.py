@@ -6,7 +6,7 @@ from PREEMACS.anatomy.template import DENSITIES, Template
 from PREEMACS.freesurfer.subject import write_subject
 from PREEMACS.freesurfer.template_subject import provide_template_subject
 from PREEMACS.io.gifti import read_values, write_mesh
-from PREEMACS.io.layout import MAPS, SIDES, Animal, template_sphere_path
+from PREEMACS.io.layout import MAPS, SIDES, OutputPaths, template_sphere_path
 from PREEMACS.io.workbench import write_cifti, write_spec
 from PREEMACS.surface.spherical_registration import template_sphere
 from PREEMACS.workflow.stage import Job
@@ -14,14 +14,14 @@ from PREEMACS.workflow.stage import Job
 IN_SPEC = ("t1", "midthickness", "white", "pial", "inflated", "sphere", "sulc", "curv", "lobes")
 
 
-def export(job: Job, draft: Animal) -> None:
+def export(job: Job, draft: OutputPaths) -> None:
     maps = [name for name in MAPS if job.animal.path(name, "L").exists()]
     write_subject(job.animal, maps, draft.freesurfer)
     provide_template_subject(Template.used_in(job.animal.out), job.animal.freesurfer.parent)
     _for_workbench(job.animal, maps, draft)
 
 
-def _for_workbench(animal: Animal, maps: list[str], draft: Animal) -> None:
+def _for_workbench(animal: OutputPaths, maps: list[str], draft: OutputPaths) -> None:
     for ending in ("", "_41k"):
         values = {
             name: {side: read_values(animal.path(name + ending, side)) for side in SIDES} for name in maps

@@ -14,7 +14,7 @@ from PREEMACS.freesurfer.steps import plan
 from PREEMACS.freesurfer.white_matter import MIN_WHITE
 from PREEMACS.io.files import checksum, write_json, write_text
 from PREEMACS.io.gifti import write_mesh, write_values
-from PREEMACS.io.layout import SIDES, Animal
+from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.io.masks import read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.surface.stored import load_anatomy
@@ -31,7 +31,7 @@ so every length here is {:g} times life size. The results in true millimetres ar
 """
 
 
-def run_recon_all(reads: Callable[[Job], dict[str, Path]], job: Job, draft: Animal) -> None:
+def run_recon_all(reads: Callable[[Job], dict[str, Path]], job: Job, draft: OutputPaths) -> None:
     animal, folder, freesurfer = job.animal, job.animal.recon_all, checked_freesurfer()
     warn_of_verdict(animal)
     head, anatomy = Volume.load(animal.path("t1")), without_poor_t2(load_anatomy(animal))
@@ -60,7 +60,7 @@ def run_recon_all(reads: Callable[[Job], dict[str, Path]], job: Job, draft: Anim
     note_engine(animal, FREESURFER)
 
 
-def _white_edit(animal: Animal, head: Volume, anatomy: Anatomy) -> list[np.ndarray]:
+def _white_edit(animal: OutputPaths, head: Volume, anatomy: Anatomy) -> list[np.ndarray]:
     """The user's mask and the one it was drawn on, as far as they exist."""
     edit, drawn_on = animal.edit("white_mask"), EditableMask(animal, "white_mask").drawn_on
     paths = [edit, *[drawn_on] * drawn_on.exists()] if edit else []

@@ -18,7 +18,7 @@ from PREEMACS.group.vertexwise import CommonCortex, mean_and_sd, per_subject
 from PREEMACS.io.dataset import describe_dataset, started_animals
 from PREEMACS.io.files import check_writable, read_json_or_nothing, write_table, write_text
 from PREEMACS.io.gifti import write_mesh
-from PREEMACS.io.layout import Animal, bids_label
+from PREEMACS.io.layout import OutputPaths, bids_label
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.report.rendering import rendered
 from PREEMACS.report.surface_views import View, painted, spread, views_of
@@ -91,7 +91,9 @@ def run_group(
     return lines
 
 
-def _chosen(animals: list[Animal], subjects: Sequence[str], sessions: Sequence[str]) -> list[Animal]:
+def _chosen(
+    animals: list[OutputPaths], subjects: Sequence[str], sessions: Sequence[str]
+) -> list[OutputPaths]:
     for entity, given in (("sub", subjects), ("ses", sessions)):
         wanted = {f"{entity}-{bids_label(label, entity)}" for label in given}
         if missing := wanted - {part for animal in animals for part in animal.entities}:

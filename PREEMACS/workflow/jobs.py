@@ -10,7 +10,7 @@ from PREEMACS.errors import InputError
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.dataset import check_format, find_animals
 from PREEMACS.io.files import check_writable, checksum
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow.record import Record
 from PREEMACS.workflow.stage import Job
 
@@ -22,7 +22,7 @@ Paths = PathLike | Sequence[PathLike]
 
 
 def new_job(
-    animal: Animal,
+    animal: OutputPaths,
     t1: Paths,
     t2: Paths | None,
     mask: PathLike | None,

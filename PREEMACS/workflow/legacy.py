@@ -13,7 +13,7 @@ from PREEMACS.errors import InputError
 from PREEMACS.freesurfer.template_subject import provide_template_subject
 from PREEMACS.io.files import checksum, copy_file, read_json, write_json
 from PREEMACS.io.freesurfer import conformed_grid
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.masks import read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.workflow import api
@@ -37,14 +37,14 @@ class OldFolder:
     """`OUT/ID`, whose `preemacs` folder is an output folder like any other."""
 
     path: Path
-    animal: Animal
+    animal: OutputPaths
 
     @classmethod
     def named(cls, out: Path, name: str) -> "OldFolder":
         label = re.sub(r"[^A-Za-z0-9]", "", name.removeprefix("sub-"))
         if not label or name.startswith(".") or re.search(r"[/\\:]", name):
             raise InputError(f"{name!r} cannot name a folder in {out}: use letters, digits, - and _.")
-        return cls(out / name, Animal.named(out / name / RESULTS, label))
+        return cls(out / name, OutputPaths.named(out / name / RESULTS, label))
 
     def preprocess(self, t1: Path, t2: Path | None, **options: Any) -> None:
         """M1."""

@@ -10,11 +10,11 @@ from filelock import FileLock, Timeout
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import PARTIAL, write_text
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 
 
 @contextmanager
-def running(animal: Animal) -> Iterator[None]:
+def running(animal: OutputPaths) -> Iterator[None]:
     """Held by a command from start to end. If nothing comes of it, it leaves no folder behind."""
     new_folders = [folder for folder in (animal.log, *animal.log.parents) if not folder.exists()]
     with _locked(animal, ".run.lock"):
@@ -33,13 +33,13 @@ def running(animal: Animal) -> Iterator[None]:
                         folder.rmdir()
 
 
-def current_run(animal: Animal) -> str:
+def current_run(animal: OutputPaths) -> str:
     """Differs for each command, so that a job left in a queue can tell that it is no longer wanted."""
     return (animal.log / ".run").read_text()
 
 
 @contextmanager
-def writing(animal: Animal) -> Iterator[Path]:
+def writing(animal: OutputPaths) -> Iterator[Path]:
     """Held by whichever process makes a stage. Yields a free path for its draft, on the disk of OUT."""
     draft = animal.log / ".draft"
     with _locked(animal, ".write.lock"):
@@ -51,7 +51,7 @@ def writing(animal: Animal) -> Iterator[Path]:
 
 
 @contextmanager
-def _locked(animal: Animal, name: str) -> Iterator[None]:
+def _locked(animal: OutputPaths, name: str) -> Iterator[None]:
     animal.log.mkdir(parents=True, exist_ok=True)
     try:
         held = FileLock(animal.log / name, mode=0o666).acquire(timeout=0)  # colleagues may share OUT

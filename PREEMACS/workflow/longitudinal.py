@@ -7,11 +7,11 @@ from pathlib import Path
 
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.group.cohort import verdict
-from PREEMACS.group.session_times import SessionTimes, read_times_table
-from PREEMACS.group.time_units import UnclearUnitError
 from PREEMACS.io.dataset import started_animals
-from PREEMACS.io.layout import Animal, Base, base_under
+from PREEMACS.io.layout import AveragePaths, OutputPaths, average_of
 from PREEMACS.io.user_tables import SESSION, Row, read_animal_table
+from PREEMACS.longitudinal.session_times import SessionTimes, read_times_table
+from PREEMACS.longitudinal.time_units import UnclearUnitError
 from PREEMACS.workflow.edits import apply_edits
 from PREEMACS.workflow.engines import FREESURFER, engine_of
 from PREEMACS.workflow.locks import running
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 class Longitudinal:
     """What a command says about sessions. If it is silent, each subject stays as it was last run."""
 
-    times: dict[Base, SessionTimes]  # of the subjects that are longitudinal
+    times: dict[AveragePaths, SessionTimes]  # of the subjects that are longitudinal
 
     @classmethod
     def checked(
@@ -39,19 +39,19 @@ class Longitudinal:
     ) -> "Longitudinal":
         """The times come from `table`, or else from an earlier one, or else from the dataset's own files."""
         animals = [*(job.animal for job in jobs), *(started_animals(jobs[0].animal.out) if jobs else [])]
-        bases = dict.fromkeys(Base.of(job.animal) for job in jobs if job.animal.session)
+        bases = dict.fromkeys(AveragePaths.of(job.animal) for job in jobs if job.animal.session)
         chosen = [base for base in bases if (base.times.exists() if wanted is None else wanted)]
         if table and not chosen:
             raise InputError(f"{table} is for longitudinal runs: add --longitudinal, with --session labels.")
         if wanted and not all(job.animal.session for job in jobs):
             log.warning("An animal without sessions is run on its own: --longitudinal needs session labels.")
-        _check_engines([job for job in jobs if Base.of(job.animal) in chosen and job.animal.session])
+        _check_engines([job for job in jobs if AveragePaths.of(job.animal) in chosen and job.animal.session])
         given = read_times_table(table) if table else []
         return cls({base: _times(base, animals, given, bids_dir).without_mere_hours() for base in chosen})
 
     def run(self, jobs: Sequence[Job], names: tuple[str, ...], process: Process) -> Endings:
         """Sessions that the command did not name, but that share an average with one it did, are added."""
-        own = [job for job in jobs if job.animal.session and Base.of(job.animal) in self.times]
+        own = [job for job in jobs if job.animal.session and AveragePaths.of(job.animal) in self.times]
         endings = _run_apart([job for job in jobs if job not in own], names, process)
         endings |= self._run_together(own, names, process) if own else {}
         return {j: end for j, end in endings.items() if j in jobs or not isinstance(end, QualityGateError)}
@@ -62,23 +62,25 @@ class Longitudinal:
         endings = {**process(jobs, before), **process(others, later[: later.index("cortex")])}
         failures = _waiting([job.animal for job in endings])
         assessed = [job for job in (*jobs, *others) if verdict(job.animal)]
-        bases = dict.fromkeys(Base.of(job.animal) for job in assessed if Base.of(job.animal) not in failures)
+        bases = dict.fromkeys(
+            AveragePaths.of(job.animal) for job in assessed if AveragePaths.of(job.animal) not in failures
+        )
         averages = [job for base in bases if (job := self._average(base, assessed))]
         failures |= {job.animal: error for job, error in process(averages, AVERAGE).items() if error}
-        ready = [job for job in assessed if Base.of(job.animal) not in failures]
+        ready = [job for job in assessed if AveragePaths.of(job.animal) not in failures]
         unfinished = {job: error for job, error in process(ready, later).items() if error}
         stopped = {*failures, *(job.animal for job in unfinished)}
         whole = [job for job in averages if not stopped & {job.animal, *job.sessions}]
         failures |= {job.animal: error for job, error in process(whole, ("change",)).items() if error}
         return {
-            job: error or unfinished.get(job) or failures.get(Base.of(job.animal))
+            job: error or unfinished.get(job) or failures.get(AveragePaths.of(job.animal))
             for job, error in endings.items()
         }
 
-    def _average(self, base: Base, jobs: Sequence[Job]) -> Job | None:
+    def _average(self, base: AveragePaths, jobs: Sequence[Job]) -> Job | None:
         """The job of one subject's average, which takes the sessions that the gate lets through."""
         usable = [job.animal for job in jobs if job.ignore_gate or verdict(job.animal) != "large"]
-        sessions = sorted((one for one in usable if Base.of(one) == base), key=lambda one: one.name)
+        sessions = sorted((one for one in usable if AveragePaths.of(one) == base), key=lambda one: one.name)
         self.times[base].save(base.times)
         if len(sessions) < 2:
             log.warning("%s has fewer than two usable sessions, so it has no change yet.", base.name)
@@ -103,7 +105,9 @@ def _check_engines(jobs: Sequence[Job]) -> None:
             )
 
 
-def _times(base: Base, animals: Sequence[Animal], given: list[Row], bids_dir: Path | None) -> SessionTimes:
+def _times(
+    base: AveragePaths, animals: Sequence[OutputPaths], given: list[Row], bids_dir: Path | None
+) -> SessionTimes:
     labels = {animal.session for animal in animals if animal.subject == base.subject and animal.session}
     stored = SessionTimes.load(base.times).matched(labels)
     if given:
@@ -127,8 +131,8 @@ def _times(base: Base, animals: Sequence[Animal], given: list[Row], bids_dir: Pa
 
 def _run_apart(jobs: list[Job], names: tuple[str, ...], process: Process) -> Endings:
     """A subject that was longitudinal loses its average, so all its sessions are redone."""
-    leaving = [job for job in jobs if job.animal.session and Base.of(job.animal).times.exists()]
-    others, bases = _other_sessions(leaving), {Base.of(job.animal) for job in leaving}
+    leaving = [job for job in jobs if job.animal.session and AveragePaths.of(job.animal).times.exists()]
+    others, bases = _other_sessions(leaving), {AveragePaths.of(job.animal) for job in leaving}
     for base in bases:
         _dissolve(base)
     endings = {**process(jobs, names), **process(others, names[names.index("register") :])}
@@ -143,7 +147,7 @@ def _other_sessions(jobs: Sequence[Job]) -> list[Job]:
     return [
         Job(
             animal,
-            ignore_gate=model.ignore_gate or bool(base_under(animal) and verdict(animal) == "large"),
+            ignore_gate=model.ignore_gate or bool(average_of(animal) and verdict(animal) == "large"),
             gate_model=model.gate_model,
             ignored_inputs=(GATE_ROLE, *model.ignored_inputs),
             engine=model.engine,
@@ -154,7 +158,7 @@ def _other_sessions(jobs: Sequence[Job]) -> list[Job]:
     ]
 
 
-def _waiting(sessions: Sequence[Animal]) -> dict[Animal, PreemacsError]:
+def _waiting(sessions: Sequence[OutputPaths]) -> dict[OutputPaths, PreemacsError]:
     """An average is not rebuilt because one of its sessions has failed for now."""
     return {
         base: PreemacsError(
@@ -162,11 +166,11 @@ def _waiting(sessions: Sequence[Animal]) -> dict[Animal, PreemacsError]:
             f"mend that and repeat the command, or move {session.anat.parent} out of the output folder."
         )
         for session in sessions
-        if (base := base_under(session)) and not verdict(session)
+        if (base := average_of(session)) and not verdict(session)
     }
 
 
-def _dissolve(base: Base) -> None:
+def _dissolve(base: AveragePaths) -> None:
     """Remove an average's results. Edits to it stay."""
     if base.anat.exists():
         with running(base):

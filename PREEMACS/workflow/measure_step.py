@@ -8,7 +8,7 @@ from PREEMACS.anatomy.structures import Structure, freesurfer_labels
 from PREEMACS.anatomy.template import LOBES, VERTICES, Template
 from PREEMACS.io.files import write_json, write_table
 from PREEMACS.io.gifti import read_mesh, write_labels, write_values
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import resampling
@@ -23,7 +23,7 @@ from PREEMACS.workflow.stage import Job
 log = logging.getLogger(__name__)
 
 
-def measure(job: Job, draft: Animal) -> None:
+def measure(job: Job, draft: OutputPaths) -> None:
     halves, anatomy = load_hemispheres(job.animal), load_anatomy(job.animal)
     t1, t2 = Volume.load(job.animal.path("t1")), anatomy.brain.t2
     myelin = measures.myelin_maps(halves, t1, t2) if t2 else {}
@@ -51,7 +51,7 @@ def measure(job: Job, draft: Animal) -> None:
 
 
 def _write_maps(
-    half: Hemisphere, myelin: np.ndarray | None, registered: Mesh, side: str, draft: Animal
+    half: Hemisphere, myelin: np.ndarray | None, registered: Mesh, side: str, draft: OutputPaths
 ) -> None:
     maps = {"thickness": half.thickness_mm} | ({} if myelin is None else {"myelin": myelin})
     onto = resampling(registered, template_sphere(side, "164k").points)
@@ -65,7 +65,7 @@ def _write_maps(
         write_values(draft.path(name, side), {name: values}, side)
 
 
-def _check(lobes: list[Lobe], template: Template, draft: Animal) -> None:
+def _check(lobes: list[Lobe], template: Template, draft: OutputPaths) -> None:
     warnings = implausibilities(lobes, template_thickness_mm(template))
     for warning in warnings:
         log.warning(warning)

@@ -8,7 +8,7 @@ import numpy as np
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.files import atomic, write_json
 from PREEMACS.io.itk import write_affine
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.masks import Mask
 from PREEMACS.io.scans import read_scans
 from PREEMACS.networks.mask_model import MaskModel
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-def preprocess(job: Job, draft: Animal) -> None:
+def preprocess(job: Job, draft: OutputPaths) -> None:
     t1, t2, mask = read_scans(job.t1), read_scans(job.t2), Mask.read(job.mask) if job.mask else None
     for note in job.left_out:
         log.warning(note)
@@ -57,7 +57,7 @@ def _mask_model(job: Job) -> MaskModel:
     return model.for_brains(relative_length(template.mask, Template()), model.min_likeness)
 
 
-def _save_pictures(result: "Preprocessed", draft: Animal) -> None:
+def _save_pictures(result: "Preprocessed", draft: OutputPaths) -> None:
     brain, scan, outline = result.brain, result.first.volume, result.outline
     poses = {"pose_before": np.linalg.inv(result.first.header_fix), "pose_after": result.uprighting}
     drawn = {
@@ -75,7 +75,7 @@ def _save_pictures(result: "Preprocessed", draft: Animal) -> None:
         )
 
 
-def _save_in_original_space(result: "Preprocessed", draft: Animal) -> None:
+def _save_in_original_space(result: "Preprocessed", draft: OutputPaths) -> None:
     first, outline = result.first, result.outline
     reference = {"SpatialReference": "orig", "ReferenceFile": first.path.name}
     first.save_mask(outline.mask_on(first.volume), draft.path("original_mask"))

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from PREEMACS.io.files import copy_file, read_json_or_nothing, write_json
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 
 
 @dataclass(frozen=True)
 class Record:
     """It is written last and removed last, so a kill at any moment leaves no result unaccounted for."""
 
-    animal: Animal
+    animal: OutputPaths
     stage: str
 
     @property

@@ -31,7 +31,7 @@ class References:
 
     def bring_into(self, out: Path, makes_regions: bool) -> None:
         from PREEMACS.anatomy.template import Template  # too slow an import for --help
-        from PREEMACS.atlases.atlas import Shelf
+        from PREEMACS.atlases.atlas import AtlasStore
         from PREEMACS.atlases.stocking import stock
 
         custom = [self.atlas] if isinstance(self.atlas, str | os.PathLike) else self.atlas or []
@@ -40,7 +40,9 @@ class References:
         )
         if makes_regions or self.atlas_dir or custom:
             stock(
-                Shelf(out), Path(self.atlas_dir) if self.atlas_dir else None, [Path(path) for path in custom]
+                AtlasStore(out),
+                Path(self.atlas_dir) if self.atlas_dir else None,
+                [Path(path) for path in custom],
             )
         if template:
             _adopt(template, out)
@@ -49,10 +51,10 @@ class References:
 
 
 def warn_of_missing_atlases(out: Path) -> None:
-    from PREEMACS.atlases.atlas import Shelf
+    from PREEMACS.atlases.atlas import AtlasStore
     from PREEMACS.atlases.stocking import warn_of_missing
 
-    warn_of_missing(Shelf(out))
+    warn_of_missing(AtlasStore(out))
 
 
 def _adopt(template: "Template", out: Path) -> None:

@@ -9,30 +9,30 @@ from filelock import FileLock
 from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
-from PREEMACS.atlases.atlas import SARM, Shelf
+from PREEMACS.atlases.atlas import SARM, AtlasStore
 from PREEMACS.atlases.mapping import DEPTHS, Placement
 from PREEMACS.atlases.regions import Regions
 from PREEMACS.freesurfer.stats import Parcellations, read_volumes
 from PREEMACS.io.files import checksum, write_table
 from PREEMACS.io.freesurfer import MEDIAL_WALL, SubjectFolder
 from PREEMACS.io.gifti import read_values, write_labels
-from PREEMACS.io.layout import SIDES, Animal, base_under
+from PREEMACS.io.layout import SIDES, OutputPaths, average_of
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.alignment import register_brain
 from PREEMACS.surface.stored import load_hemispheres
 from PREEMACS.workflow.stage import Job
 
 
-def label_regions(job: Job, draft: Animal) -> None:
-    animal, shelf = job.animal, Shelf(job.animal.out)
-    if not shelf.names:
+def label_regions(job: Job, draft: OutputPaths) -> None:
+    animal, store = job.animal, AtlasStore(job.animal.out)
+    if not store.names:
         return
-    placement = _placement(animal, shelf)
+    placement = _placement(animal, store)
     myelin = {side: read_values(path) for side in SIDES if (path := animal.path("myelin", side)).exists()}
     folder = SubjectFolder(draft.freesurfer, placement.brain.like(placement.brain.data.astype("u1")))
     parcellations = Parcellations(folder, placement.halves, read_volumes(animal.path("structure_table")))
-    for name in shelf.names:
-        regions = Regions.of(shelf.load(name), placement, is_deep=name in SARM)
+    for name in store.names:
+        regions = Regions.of(store.load(name), placement, is_deep=name in SARM)
         regions.volume.save(draft.region_labels(name))
         listed = regions.atlas.regions.items()
         write_table(draft.region_names(name), [{"index": n, "name": region.name} for n, region in listed])
@@ -43,11 +43,11 @@ def label_regions(job: Job, draft: Animal) -> None:
             parcellations.write(side, name, np.searchsorted(list(names), labels), list(names.values()))
 
 
-def _placement(animal: Animal, shelf: Shelf) -> Placement:
+def _placement(animal: OutputPaths, store: AtlasStore) -> Placement:
     """In a longitudinal run the average is labelled, so a region has the same vertices in each session."""
-    in_nmt, mask = _template_in_nmt(shelf, Template.used_in(animal.out)), Volume.load(animal.path("mask"))
+    in_nmt, mask = _template_in_nmt(store, Template.used_in(animal.out)), Volume.load(animal.path("mask"))
     ribbon = Volume.load(animal.path("ribbon")).data > 0
-    brain, labelled = mask.like((mask.data > 0) | ribbon), base_under(animal) or animal
+    brain, labelled = mask.like((mask.data > 0) | ribbon), average_of(animal) or animal
     own, of_labelled = (
         source_points(one.path("from_template"), Volume.load(one.path("t1"))) for one in (animal, labelled)
     )
@@ -55,19 +55,19 @@ def _placement(animal: Animal, shelf: Shelf) -> Placement:
         side: in_nmt.sample(of_labelled.sample(half.columns(DEPTHS)))
         for side, half in load_hemispheres(labelled).items()
     }
-    voxels_mm, cortex = in_nmt.sample(own.data[brain.data]), Volume.load(shelf.cortex_path)
+    voxels_mm, cortex = in_nmt.sample(own.data[brain.data]), Volume.load(store.cortex_path)
     return Placement(load_hemispheres(animal), columns_mm, brain, voxels_mm, ribbon[brain.data], cortex)
 
 
-def _template_in_nmt(shelf: Shelf, template: Template) -> Volume:
+def _template_in_nmt(store: AtlasStore, template: Template) -> Volume:
     """NMT's mm at each voxel of the template. The first animal that needs it leaves it for the others."""
-    pair = "".join(checksum(path)[:8] for path in (shelf.brain_path, template.t1_path))
-    path = shelf.folder / f"template_in_NMT_{pair}.nii.gz"
-    with FileLock(shelf.folder / ".lock", mode=0o666):
+    pair = "".join(checksum(path)[:8] for path in (store.brain_path, template.t1_path))
+    path = store.folder / f"template_in_NMT_{pair}.nii.gz"
+    with FileLock(store.folder / ".lock", mode=0o666):
         if not path.exists():
-            nmt = Volume.load(shelf.brain_path)
+            nmt = Volume.load(store.brain_path)
             with TemporaryDirectory() as folder:
                 there, back = Path(folder, "there.h5"), Path(folder, "back.h5")
                 register_brain(Brain(nmt, None, nmt.data > 0), template, there, back)
-                source_points(there, template.t1.rescaled(1.0)).save(path)
+                source_points(there, template.t1.empty_grid(1.0)).save(path)
     return Volume.load(path)

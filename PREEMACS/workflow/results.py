@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from PREEMACS.io.files import read_json
-from PREEMACS.io.layout import SIDES, Animal
+from PREEMACS.io.layout import SIDES, OutputPaths
 
 
 @dataclass(frozen=True)
@@ -44,21 +44,21 @@ class SurfaceResult(Result):
     warnings: list[str] = field(default_factory=list)  # of Module 1, and of implausible surfaces
 
 
-def preprocess_result(animal: Animal) -> PreprocessResult:
+def preprocess_result(animal: OutputPaths) -> PreprocessResult:
     t2 = animal.path("t2")
     return PreprocessResult(
         *_common(animal), animal.path("t1"), t2 if t2.exists() else None, animal.path("mask")
     )
 
 
-def quality_result(animal: Animal) -> QualityResult:
+def quality_result(animal: OutputPaths) -> QualityResult:
     found = read_json(animal.path("quality"))
     return QualityResult(
         *_common(animal), found["Verdict"], found["Probabilities"], found["Reasons"], found["Metrics"]
     )
 
 
-def surface_result(animal: Animal) -> SurfaceResult:
+def surface_result(animal: OutputPaths) -> SurfaceResult:
     white, pial, thickness = (
         {side: animal.path(key, side) for side in SIDES} for key in ("white", "pial", "thickness")
     )
@@ -75,5 +75,5 @@ def surface_result(animal: Animal) -> SurfaceResult:
     )
 
 
-def _common(animal: Animal) -> tuple[str, str | None, Path, Path]:
+def _common(animal: OutputPaths) -> tuple[str, str | None, Path, Path]:
     return animal.subject, animal.session, animal.anat, animal.report

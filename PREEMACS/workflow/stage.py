@@ -11,7 +11,7 @@ from typing import Any
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.dataset import describe_dataset
 from PREEMACS.io.files import checksum
-from PREEMACS.io.layout import EDITABLE, Animal
+from PREEMACS.io.layout import EDITABLE, OutputPaths
 from PREEMACS.version import __version__
 from PREEMACS.workflow.execution import JOB_MINUTES
 from PREEMACS.workflow.locks import writing
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 class Job:
     """What a run was asked to do for one animal. Paths are absolute."""
 
-    animal: Animal
+    animal: OutputPaths
     t1: tuple[Path, ...] = ()
     t2: tuple[Path, ...] = ()
     mask: Path | None = None
@@ -37,7 +37,7 @@ class Job:
     gate_model: Path | None = None
     kept: tuple[str, ...] = ()  # stages that a new version alone does not redo
     ignored_inputs: tuple[str, ...] = ()  # roles whose change alone redoes nothing
-    sessions: tuple[Animal, ...] = ()  # if `animal` is their average
+    sessions: tuple[OutputPaths, ...] = ()  # if `animal` is their average
     engine: str | None = None  # if the command names one
     left_out: tuple[str, ...] = ()  # a warning on each scan that was given or found, and is not used
 
@@ -66,7 +66,7 @@ class Stage:
 
     name: str
     title: str
-    make: Callable[[Job, Animal], None]
+    make: Callable[[Job, OutputPaths], None]
     reads: Callable[[Job], dict[str, Path]]
     needs: Needs = field(default_factory=Needs)
     options: tuple[str, ...] = ()  # those that change its results

@@ -6,11 +6,11 @@ from functools import partial
 from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.atlases.atlas import Shelf
+from PREEMACS.atlases.atlas import AtlasStore
 from PREEMACS.freesurfer.installation import stamp_path
 from PREEMACS.freesurfer.steps import patch_files, shipped_tiff
 from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.layout import MAPS, PICTURES, SIDES, Base, base_under
+from PREEMACS.io.layout import MAPS, PICTURES, SIDES, AveragePaths, average_of
 from PREEMACS.io.scan_formats import stored_parts
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import boundary_weights
@@ -46,7 +46,7 @@ def _outputs(*keys: str, template: str | None = None, base: tuple[str, ...] = ()
         paths = job.animal.paths(*keys)
         if template:
             paths.append(getattr(Template.used_in(job.animal.out), template))
-        if base and (average := base_under(job.animal)):
+        if base and (average := average_of(job.animal)):
             paths += [average.placement(job.animal), *average.paths(*base)]
         return _named(*paths)
 
@@ -63,7 +63,7 @@ def _region_inputs(job: Job) -> dict[str, Path]:
     inputs = _outputs("mask", *base, "ribbon", "myelin", "structure_table", template="t1_path", base=base)(
         job
     )
-    return inputs | _named(*Shelf(job.animal.out).files)
+    return inputs | _named(*AtlasStore(job.animal.out).files)
 
 
 def _report_inputs(job: Job) -> dict[str, Path]:
@@ -110,11 +110,11 @@ def _session_scans(job: Job) -> dict[str, Path]:
 def _session_measures(job: Job) -> dict[str, Path]:
     maps = (path for one in job.sessions for path in one.paths("thickness", "thickness_41k"))
     tables = (one.region_table(atlas) for one in job.sessions for atlas in one.segmentations)
-    return _named(*maps, *tables, Base.of(job.animal).times, *job.animal.paths("white"))
+    return _named(*maps, *tables, AveragePaths.of(job.animal).times, *job.animal.paths("white"))
 
 
 def _change_report_inputs(job: Job) -> dict[str, Path]:
-    base = Base.of(job.animal)
+    base = AveragePaths.of(job.animal)
     return _named(*base.paths(*_BRAIN, *_CORTEX), base.change_sidecar, base.failure)
 
 

@@ -14,7 +14,7 @@ from PREEMACS.io import bids
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.dataset import check_format, describe_dataset
 from PREEMACS.io.files import check_writable, write_table
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow import api, results
 from PREEMACS.workflow.engines import with_engine
 from PREEMACS.workflow.execution import Execution
@@ -84,7 +84,7 @@ def run_study(
             if not visit.t1:
                 raise InputError(f"{name} has no T1w scan in {root}: check its file names, and any filter.")
             animal, fixes = (
-                Animal.named(out, visit.subject, visit.session),
+                OutputPaths.named(out, visit.subject, visit.session),
                 merged_corrections(corrections, own),
             )
             new = new_job(animal, visit.t1, visit.t2, None, fixes, ignore_gate, *models)
@@ -118,7 +118,9 @@ def listed_jobs(
     """For a dry run, which reads no voxel."""
     visits = bids.find_visits(bids_dir.resolve(), subjects, sessions, bids.read_filters(filter_file))
     return [
-        Job(Animal.named(out, v.subject, v.session), v.t1, v.t2, left_out=v.left_out) for v in visits if v.t1
+        Job(OutputPaths.named(out, v.subject, v.session), v.t1, v.t2, left_out=v.left_out)
+        for v in visits
+        if v.t1
     ]
 
 
@@ -148,7 +150,7 @@ def _write_pages(visits: Sequence[bids.Visit], outcomes: Sequence[Outcome], out:
     for visit, outcome in zip(visits, outcomes, strict=False):
         if outcome.error:
             with suppress(InputError):  # its label cannot be part of a file's name
-                report_failure(Job(Animal.named(out, visit.subject, visit.session)), outcome.error)
+                report_failure(Job(OutputPaths.named(out, visit.subject, visit.session)), outcome.error)
     refresh_overview(out)
 
 

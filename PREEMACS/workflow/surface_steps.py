@@ -10,7 +10,7 @@ from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.gifti import read_mesh, write_labels, write_mesh, write_values
 from PREEMACS.io.itk import read_affine
-from PREEMACS.io.layout import SIDES, Animal, base_under
+from PREEMACS.io.layout import SIDES, OutputPaths, average_of
 from PREEMACS.io.masks import read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.inflation import inflate
@@ -33,10 +33,10 @@ from PREEMACS.workflow.stage import Job
 from PREEMACS.workflow.volume_steps import warn_of_verdict
 
 
-def place_surfaces(job: Job, draft: Animal) -> None:
+def place_surfaces(job: Job, draft: OutputPaths) -> None:
     if not job.sessions:
         warn_of_verdict(job.animal)
-    if base := base_under(job.animal):
+    if base := average_of(job.animal):
         to_session = read_affine(base.placement(job.animal))
         anatomy = session_anatomy(load_anatomy(base), load_brain(job.animal), to_session)
         halves = follow(load_hemispheres(base), _boundaries(job.animal, anatomy, draft), to_session)
@@ -48,13 +48,13 @@ def place_surfaces(job: Job, draft: Animal) -> None:
     note_engine(job.animal, NATIVE)
 
 
-def write_hemisphere(half: Hemisphere, side: str, draft: Animal) -> None:
+def write_hemisphere(half: Hemisphere, side: str, draft: OutputPaths) -> None:
     for name in ("white", "pial", "midthickness"):
         write_mesh(draft.path(name, side), getattr(half, name), side, name)
     write_labels(draft.path("cortex", side), half.cortex, ("medial_wall", "cortex"), side)
 
 
-def _boundaries(animal: Animal, anatomy: Anatomy, draft: Animal) -> Boundaries:
+def _boundaries(animal: OutputPaths, anatomy: Anatomy, draft: OutputPaths) -> Boundaries:
     """With the user's edit. The white mask that goes into the draft is without it."""
     boundaries, head = find_boundaries(anatomy), Volume.load(animal.path("t1"))
     white_mask = anatomy.brain.t1.like(boundaries.white_mask).resampled(head, order=0)
@@ -69,11 +69,11 @@ def _boundaries(animal: Animal, anatomy: Anatomy, draft: Animal) -> Boundaries:
     return boundaries
 
 
-def map_spheres(job: Job, draft: Animal) -> None:
+def map_spheres(job: Job, draft: OutputPaths) -> None:
     """A session of a longitudinal run has the vertices of its average, and so takes its spheres."""
-    animal, base = job.animal, base_under(job.animal)
+    animal, base = job.animal, average_of(job.animal)
     atlas = FoldingAtlas.of(Template.used_in(animal.out))
-    in_template = source_points(animal.path("from_template"), Volume.load(animal.path("t1")).rescaled(1.0))
+    in_template = source_points(animal.path("from_template"), Volume.load(animal.path("t1")).empty_grid(1.0))
 
     def unfolded(side: str) -> tuple[Mesh, np.ndarray, Mesh]:
         white = read_mesh(animal.path("white", side))
@@ -94,13 +94,13 @@ def map_spheres(job: Job, draft: Animal) -> None:
             write_mesh(draft.path(name, side), mesh, side, name)
 
 
-def inflate_surfaces(job: Job, draft: Animal) -> None:
+def inflate_surfaces(job: Job, draft: OutputPaths) -> None:
     """For surfaces that came with their spheres."""
     for side in SIDES:
         _write_inflated(read_mesh(job.animal.path("white", side)), side, draft)
 
 
-def _write_inflated(white: Mesh, side: str, draft: Animal) -> tuple[Mesh, np.ndarray]:
+def _write_inflated(white: Mesh, side: str, draft: OutputPaths) -> tuple[Mesh, np.ndarray]:
     inflated, depth_mm = inflate(white)
     write_mesh(draft.path("inflated", side), inflated, side, "inflated")
     write_values(draft.path("sulc", side), {"sulc": depth_mm}, side)

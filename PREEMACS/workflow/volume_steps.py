@@ -10,7 +10,7 @@ from PREEMACS.anatomy.structures import freesurfer_labels, label_names
 from PREEMACS.anatomy.template import Template, save_probabilities
 from PREEMACS.errors import QualityGateError
 from PREEMACS.io.files import read_json, write_json, write_table
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.masks import Mask
 from PREEMACS.io.scans import read_as_stored
 from PREEMACS.io.volume import Volume
@@ -28,14 +28,14 @@ MIN_EDITED_LIKENESS = 0.0  # Module 1 has found a brain here, perhaps by a model
 log = logging.getLogger(__name__)
 
 
-def register_to_template(job: Job, draft: Animal) -> None:
+def register_to_template(job: Job, draft: OutputPaths) -> None:
     brain, template = load_brain(job.animal), Template.used_in(job.animal.out)
     if edit := job.animal.edit("mask"):
         write_json(draft.mask_check, {"Warnings": _check_edit(edit, job.animal, template)})
     register_brain(brain, template, draft.path("to_template"), draft.path("from_template"))
 
 
-def _check_edit(edit: Path, animal: Animal, template: Template) -> list[str]:
+def _check_edit(edit: Path, animal: OutputPaths, template: Template) -> list[str]:
     """Put an edited brain mask through the checks of one that is given with --mask."""
     from PREEMACS.preprocessing.brain_mask import given_brain
 
@@ -47,7 +47,7 @@ def _check_edit(edit: Path, animal: Animal, template: Template) -> list[str]:
     return warnings
 
 
-def label_tissues(job: Job, draft: Animal) -> None:
+def label_tissues(job: Job, draft: OutputPaths) -> None:
     head = load_head(job.animal)
     brain, grid = head.cropped(), head.t1
     anatomy = segment(
@@ -61,7 +61,7 @@ def label_tissues(job: Job, draft: Animal) -> None:
     grid.like(anatomy.aseg().resampled(grid, order=0).data.astype("u1")).save(draft.path("aseg"))
 
 
-def assess(job: Job, draft: Animal) -> None:
+def assess(job: Job, draft: OutputPaths) -> None:
     sidecar = read_json(job.animal.path("sidecar"))
     bias, doubt = sidecar["BiasField"], sidecar["MaskUncertainty"]
     metrics = measure_quality(load_anatomy(job.animal), Volume.load(job.animal.path("t1")), bias)
@@ -82,13 +82,13 @@ def pass_gate(job: Job) -> None:
         raise QualityGateError(f"{finding} See {job.animal.report}, or go on with --ignore-gate.")
 
 
-def warn_of_verdict(animal: Animal) -> None:
+def warn_of_verdict(animal: OutputPaths) -> None:
     verdict, finding = _gate_finding(animal)
     if verdict != "minimal":
         log.warning(finding)
 
 
-def _gate_finding(animal: Animal) -> tuple[str, str]:
+def _gate_finding(animal: OutputPaths) -> tuple[str, str]:
     quality = read_json(animal.path("quality"))
     finding = f"The quality gate expects {quality['Verdict']} surface errors for {animal.name}."
     return quality["Verdict"], " ".join([finding, *quality["Reasons"]])

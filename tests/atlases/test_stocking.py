@@ -17,7 +17,7 @@ import pytest
 
 from PREEMACS import InputError
 from PREEMACS.atlases import download
-from PREEMACS.atlases.atlas import PUBLISHED, Shelf
+from PREEMACS.atlases.atlas import PUBLISHED, AtlasStore
 from PREEMACS.atlases.releases import TEMPLATEFLOW_MD5, templateflow_needs
 from PREEMACS.atlases.stocking import stock, warn_of_missing
 from PREEMACS.io.files import checksum
@@ -28,8 +28,8 @@ REAL_SERVER = download.SERVER
 
 @pytest.fixture(scope="module")
 def from_afni(nmt_release, tmp_path_factory):
-    stock(shelf := Shelf(tmp_path_factory.mktemp("afni")), nmt_release, [])
-    return shelf
+    stock(store := AtlasStore(tmp_path_factory.mktemp("afni")), nmt_release, [])
+    return store
 
 
 @pytest.fixture
@@ -55,8 +55,8 @@ def server(home, published, online, monkeypatch):
         served.shutdown()
 
 
-def content(shelf):
-    return {path.name: checksum(path) for path in shelf.files}
+def content(store):
+    return {path.name: checksum(path) for path in store.files}
 
 
 def test_afnis_release_gives_every_atlas_with_its_names(from_afni):
@@ -67,8 +67,8 @@ def test_afnis_release_gives_every_atlas_with_its_names(from_afni):
 
 
 def test_a_templateflow_home_gives_the_same(from_afni, home, tmp_path):
-    stock(shelf := Shelf(tmp_path / "out"), None, [])
-    assert content(shelf) == content(from_afni)
+    stock(store := AtlasStore(tmp_path / "out"), None, [])
+    assert content(store) == content(from_afni)
 
 
 def test_a_home_with_the_head_and_one_file_of_all_levels_will_do(
@@ -80,17 +80,17 @@ def test_a_home_with_the_head_and_one_file_of_all_levels_will_do(
     for name, own in sources.items():
         source = nmt_release / "NMT_v2.0_sym_05mm" / f"{own.format('NMT_v2.0_sym_05mm')}.nii.gz"
         shutil.copyfile(source, home / f"tpl-NMT31Sym/tpl-NMT31Sym_res-1_{name}.nii.gz")
-    stock(shelf := Shelf(tmp_path / "out"), None, [])
-    assert (len(shelf.names), len(shelf.load("CHARM2").regions)) == (6, 17)
-    assert np.count_nonzero(Volume.load(shelf.brain_path).data) / 8000 == pytest.approx(92, abs=3)
-    warn_of_missing(shelf)
+    stock(store := AtlasStore(tmp_path / "out"), None, [])
+    assert (len(store.names), len(store.load("CHARM2").regions)) == (6, 17)
+    assert np.count_nonzero(Volume.load(store.brain_path).data) / 8000 == pytest.approx(92, abs=3)
+    warn_of_missing(store)
     assert "D99, SARM1" in caplog.text
 
 
 def test_atlases_are_fetched_once_and_cached(from_afni, server, tmp_path):
-    stock(first := Shelf(tmp_path / "first"), None, [])
+    stock(first := AtlasStore(tmp_path / "first"), None, [])
     shutil.rmtree(server)
-    stock(second := Shelf(tmp_path / "second"), None, [])
+    stock(second := AtlasStore(tmp_path / "second"), None, [])
     assert content(first) == content(second) == content(from_afni)
     from templateflow.conf.cache import CacheConfig
 
@@ -99,8 +99,8 @@ def test_atlases_are_fetched_once_and_cached(from_afni, server, tmp_path):
 
 def test_a_login_page_is_not_cached_as_an_atlas(server, published, tmp_path, caplog):
     (server / next(iter(published))).write_text("<html>Log in</html>")
-    stock(shelf := Shelf(tmp_path / "out"), None, [])
-    assert not shelf.names and "login" in caplog.text
+    stock(store := AtlasStore(tmp_path / "out"), None, [])
+    assert not store.names and "login" in caplog.text
     assert (tmp_path / "empty" / next(iter(published))).read_bytes() == b""
 
 
@@ -116,13 +116,13 @@ def test_every_download_has_a_published_checksum(tmp_path):
 def test_a_download_with_another_checksum_is_not_kept(server, tmp_path, caplog, change):
     name = "tpl-NMT31Sym/tpl-NMT31Sym_res-2_desc-brain_T1w.nii.gz"
     (server / name).write_bytes(change((server / name).read_bytes()))
-    stock(shelf := Shelf(tmp_path / "out"), None, [])
-    assert not shelf.names and (tmp_path / "empty" / name).read_bytes() == b""
+    stock(store := AtlasStore(tmp_path / "out"), None, [])
+    assert not store.names and (tmp_path / "empty" / name).read_bytes() == b""
     assert all(words in caplog.text for words in (Path(name).name, "checksum", "use --atlas-dir"))
 
 
 def test_a_new_home_serves_templateflows_own_client_too(server, tmp_path):
-    stock(Shelf(tmp_path / "out"), None, [])
+    stock(AtlasStore(tmp_path / "out"), None, [])
     assert (tmp_path / "empty/tpl-MNI152Lin/template_description.json").stat().st_size
 
 
@@ -147,15 +147,15 @@ from pathlib import Path
 from PREEMACS.atlases import atlas, download, stocking
 download.SERVER = {download.SERVER!r}
 download.TEMPLATEFLOW_MD5.update({TEMPLATEFLOW_MD5!r})
-stocking.stock(atlas.Shelf(Path({str(tmp_path / "out")!r})), None, [])
+stocking.stock(atlas.AtlasStore(Path({str(tmp_path / "out")!r})), None, [])
 """
     subprocess.run([*powerless, sys.executable, "-c", program], check=True)
-    assert content(Shelf(tmp_path / "out")) == content(from_afni)
+    assert content(AtlasStore(tmp_path / "out")) == content(from_afni)
     assert list(scratch.iterdir()) == []
 
 
 def test_the_advice_names_the_variable_that_forbids_the_network(tmp_path, caplog):
-    warn_of_missing(Shelf(tmp_path))
+    warn_of_missing(AtlasStore(tmp_path))
     assert "without PREEMACS_OFFLINE" in caplog.text
 
 
@@ -167,17 +167,17 @@ def test_without_a_network_it_says_how_to_add_them(online, tmp_path, caplog, mon
         if is_silent:
             own.listen()
         online(own.getsockname()[1])
-        stock(shelf := Shelf(tmp_path / "out"), None, [])
-    warn_of_missing(shelf)
+        stock(store := AtlasStore(tmp_path / "out"), None, [])
+    warn_of_missing(store)
     assert "lobes only" in caplog.text and "--atlas-dir" in caplog.text
     assert list(tmp_path.iterdir()) == []
 
 
 def test_a_folder_that_is_no_release_and_an_atlas_without_nmt_are_refused(tmp_path):
     with pytest.raises(InputError, match="unpacked folder"):
-        stock(Shelf(tmp_path), tmp_path, [])
+        stock(AtlasStore(tmp_path), tmp_path, [])
     with pytest.raises(InputError, match="needs NMT v2 itself"):
-        stock(Shelf(tmp_path), None, [tmp_path / "mine.nii.gz"])
+        stock(AtlasStore(tmp_path), None, [tmp_path / "mine.nii.gz"])
 
 
 @pytest.mark.parametrize(

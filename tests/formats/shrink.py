@@ -20,7 +20,7 @@ import PREEMACS
 from PREEMACS.anatomy.template import DENSITIES, load_probabilities, save_probabilities
 from PREEMACS.io.files import write_json, write_text
 from PREEMACS.io.gifti import read_mesh, read_values, write_labels, write_mesh, write_values
-from PREEMACS.io.layout import EDITABLE, MAPS, PICTURES, SIDES, Animal
+from PREEMACS.io.layout import EDITABLE, MAPS, PICTURES, SIDES, OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.sphere import icosphere, resampling
 from PREEMACS.surface.stored import load_brain
@@ -101,7 +101,7 @@ def renew_checksums(animal):
 
 
 if __name__ == "__main__":
-    demo, animal = (Animal.named(Path(folder), "demo") for folder in sys.argv[1:])
+    demo, animal = (OutputPaths.named(Path(folder), "demo") for folder in sys.argv[1:])
     shutil.copytree(demo.out, animal.out, ignore=shutil.ignore_patterns("simulated"))
     shrink_images(animal)
     for key in ("to_template", "from_template"):

@@ -12,7 +12,7 @@ from PREEMACS.cli.main import main
 from PREEMACS.group.formula import Formula
 from PREEMACS.io.files import read_table, write_json
 from PREEMACS.io.gifti import read_values
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow.group_run import free_label
 from PREEMACS.workflow.result_folder import replacing
 
@@ -24,9 +24,11 @@ def study(tmp_path_factory, preemacs):
     root, rng = tmp_path_factory.mktemp("study"), np.random.default_rng(0)
     values = np.array([cohorts.thickness(rng, 6) - 0.2 * cohorts.patch(7) * (n >= 8) for n in range(16)])
     for n, own in enumerate(values):
-        cohorts.write_animal(Animal.named(root / "out", f"{n:02}"), own, "medium" if n == 3 else "minimal")
-    cohorts.write_animal(Animal.named(root / "out", "16"), None, "large")
-    cohorts.write_animal(Animal.named(root / "out", "17"), 3 * values[0], "large")
+        cohorts.write_animal(
+            OutputPaths.named(root / "out", f"{n:02}"), own, "medium" if n == 3 else "minimal"
+        )
+    cohorts.write_animal(OutputPaths.named(root / "out", "16"), None, "large")
+    cohorts.write_animal(OutputPaths.named(root / "out", "17"), 3 * values[0], "large")
     rows = [f"{n};{'control' if n < 8 else 'lesion'};{NAME};-1,5\n" for n in range(19)]
     (root / "participants.tsv").write_text("".join(["participant_id;group;name;score\n", *rows]), "utf-16")
     result = preemacs(
@@ -98,7 +100,7 @@ def test_animals_of_another_template_are_not_pooled(study, tmp_path, template, c
     out = shutil.copytree(study[0].parent, tmp_path / "out", ignore=shutil.ignore_patterns("group"))
     for subject, digest in (("00", "a"), ("01", "b")):
         write_json(
-            Animal(out, subject).log / "spheres.json", {"Inputs": {template.folding_path.name: digest}}
+            OutputPaths(out, subject).log / "spheres.json", {"Inputs": {template.folding_path.name: digest}}
         )
     assert main(["group", str(out), "--subject", "00", "01", "17", "--ignore-gate", "--fwhm", "0"]) == 0
     assert capsys.readouterr().out.count("another template") == 2

@@ -6,7 +6,7 @@ from PREEMACS.group.cohort import Cohort
 from PREEMACS.group.design import Design
 from PREEMACS.group.formula import Formula
 from PREEMACS.group.participants import Participants
-from PREEMACS.io.layout import Animal, Base
+from PREEMACS.io.layout import AveragePaths, OutputPaths
 
 TABLE = """participant_id,group,Age (years),site
 sub-01,control,4.5,1
@@ -24,7 +24,7 @@ AGES = np.array([4.5, 6, 5.25, 9, 7.5, 3, 8, 4.75])
 @pytest.fixture
 def design(tmp_path):
     def made(formula, table=TABLE, encoding="utf-8", animals=None):
-        animals = animals or [Animal(tmp_path, f"0{n}") for n in range(1, 9)]
+        animals = animals or [OutputPaths(tmp_path, f"0{n}") for n in range(1, 9)]
         (tmp_path / "p.csv").write_bytes(table.encode(encoding))
         return Design.of(
             Formula.parsed(formula), Participants.read(tmp_path / "p.csv", animals), Cohort(animals, {})
@@ -109,7 +109,7 @@ def test_what_cannot_be_modelled_is_refused(design, formula, table, cause):
 
 
 def test_sessions_are_not_taken_for_animals(design, tmp_path):
-    animals = [Animal(tmp_path, f"0{n}", session) for n in range(1, 9) for session in ("01", "02")]
+    animals = [OutputPaths(tmp_path, f"0{n}", session) for n in range(1, 9) for session in ("01", "02")]
     with pytest.raises(InputError, match="sub-01 has several sessions"):
         design("group", animals=animals)
     second = TABLE.replace("site", "session_id").replace(",1\n", ",2\n").replace(",3\n", ",2\n")
@@ -117,7 +117,7 @@ def test_sessions_are_not_taken_for_animals(design, tmp_path):
 
 
 def test_a_rate_is_also_tested_against_zero(design, tmp_path):
-    bases = [Base(tmp_path, f"0{n}") for n in range(1, 9)]
+    bases = [AveragePaths(tmp_path, f"0{n}") for n in range(1, 9)]
     assert [c.label for c in design("rate ~ age_years", animals=bases).contrasts] == ["mean", "ageYears"]
     assert design("rate ~ 1", animals=bases).matrix.tolist() == [[1]] * 8
     rates = np.repeat([0, -0.2], 4)
@@ -130,12 +130,12 @@ def test_a_rate_takes_from_the_sessions_rows_what_the_subjects_row_lacks(tmp_pat
     rows = [f"{n},1,{'ab'[n % 2]},{n}\n{n},2,{'ab'[n % 2]},{n + 1}\n" for n in range(1, 9)]
     table, known = (
         "participant_id,session_id,group,age\n" + "".join(rows),
-        [Animal(tmp_path, str(n), s) for n in range(1, 9) for s in "12"],
+        [OutputPaths(tmp_path, str(n), s) for n in range(1, 9) for s in "12"],
     )
 
     def rated(text):
         (tmp_path / "p.csv").write_text(text)
-        bases = Cohort([Base.of(one) for one in known[::2]], {})
+        bases = Cohort([AveragePaths.of(one) for one in known[::2]], {})
         return Design.of(
             Formula.parsed("rate ~ group + age"), Participants.read(tmp_path / "p.csv", known), bases
         )

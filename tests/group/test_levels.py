@@ -4,13 +4,13 @@ from PREEMACS.group.cohort import Cohort
 from PREEMACS.group.design import Design
 from PREEMACS.group.formula import Formula
 from PREEMACS.group.participants import Participants
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 
 
 @pytest.fixture
 def read(tmp_path):
     def modelled(column, cells):
-        animals = [Animal(tmp_path, str(n)) for n in range(2 * len(cells))]
+        animals = [OutputPaths(tmp_path, str(n)) for n in range(2 * len(cells))]
         rows = "".join(f"{n}\t{cell}\n" for n, cell in enumerate(2 * cells))
         (tmp_path / "p.tsv").write_text(f"participant_id\t{column}\n{rows}", "utf-8")
         table = Participants.read(tmp_path / "p.tsv", animals)

@@ -10,7 +10,7 @@ from PREEMACS.io.dataset import check_format
 from PREEMACS.io.files import atomic, write_json
 from PREEMACS.io.freesurfer import SubjectFolder
 from PREEMACS.io.itk import read_affine, to_ants, write_affine
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
 
 OBLIQUE = from_matvec(Rotation.from_rotvec([0.2, -0.1, 0.3]).as_matrix(), [2, -1, 3])
@@ -61,15 +61,15 @@ def test_a_failed_write_leaves_the_old_file_alone(tmp_path):
 
 
 def test_names_follow_bids(tmp_path):
-    animal = Animal.named(tmp_path, "sub-01", "2")
-    assert animal == Animal.named(tmp_path, "01", "ses-2")
+    animal = OutputPaths.named(tmp_path, "sub-01", "2")
+    assert animal == OutputPaths.named(tmp_path, "01", "ses-2")
     assert animal.path("pial", "L") == tmp_path / "sub-01/ses-2/anat/sub-01_ses-2_hemi-L_pial.surf.gii"
 
 
 @pytest.mark.parametrize("subject", ["../x", "a_b", "", "sub-", "a b", "a\n"])
 def test_an_id_cannot_lead_outside_the_output(tmp_path, subject):
     with pytest.raises(InputError, match="letters and digits"):
-        Animal.named(tmp_path, subject)
+        OutputPaths.named(tmp_path, subject)
 
 
 @pytest.mark.parametrize(

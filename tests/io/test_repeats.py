@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.scan_files import runs_in, scan_files
 from PREEMACS.workflow.jobs import new_job
 
@@ -125,7 +125,9 @@ def test_copies_subfolders_and_unread_formats_are_named(tmp_path):
 
 def test_a_job_carries_what_was_left_out_and_logs_none_of_it(tmp_path, caplog):
     t1, t2, mask = (saved(tmp_path / "raw", name) for name in ("T1w", "T2w", "mask"))
-    job = new_job(Animal.named(tmp_path / "out", "a"), t1.parent, t1.parent, mask, Corrections(), False, None)
+    job = new_job(
+        OutputPaths.named(tmp_path / "out", "a"), t1.parent, t1.parent, mask, Corrections(), False, None
+    )
     assert (job.t1, job.t2, job.mask) == ((t1,), (t2,), mask)
     assert [note.partition(" is left out")[0] for note in job.left_out] == [
         f"{role} input: {path.name}"

@@ -163,7 +163,7 @@ def test_a_run_ruined_by_motion_is_left_out_even_if_it_comes_first(head, take):
     rng, level = np.random.default_rng(0), np.percentile(head.data, 70)
     moved = head.like(with_motion(head.data, 5, rng).astype("f4"))
     noisier = head.like(with_rician_noise(head.data, 0.08 * level, rng))
-    found = take(moved, head, noisier.resampled(head.rescaled(0.8)))
+    found = take(moved, head, noisier.resampled(head.empty_grid(0.8)))
     assert [run.scan.name for run in found.t1] == ["run-2.nii", "run-3.nii"]
     (warning,) = found.warnings
     assert "run-1.nii is much less clear" in warning

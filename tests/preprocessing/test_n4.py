@@ -8,7 +8,7 @@ from PREEMACS.preprocessing.n4 import n4
 
 @pytest.mark.parametrize("spline_mm", [100, 45])
 def test_the_field_is_that_of_ants(template, spline_mm):
-    brain = template.t1.resampled(template.t1.rescaled(3.0))
+    brain = template.t1.resampled(template.t1.empty_grid(3.0))
     x, y, _ = np.moveaxis(brain.points_mm(), -1, 0)
     image = brain.like((brain.data * np.exp(x / 60 + (y / 50) ** 2)).astype("f4"))
     mask = brain.data > 0.3 * brain.data.max()

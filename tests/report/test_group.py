@@ -4,7 +4,7 @@ import pytest
 
 from PREEMACS import InputError
 from PREEMACS.io.files import read_table, write_json, write_text
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow.overview import write_overview
 
 MARKUP = '=1+1,@SUM(A1)\t"</td><img src=//localhost/x onerror=alert(1)>.nii'
@@ -15,7 +15,10 @@ NOISE = {"2": 0.50, "007": 0.52, "10": 0.48, "1E5": 2.0, "b": 0.55, "c": None}
 def out(tmp_path):
     """Six assessed animals, of which one is stopped and one lacks a metric, and one that failed."""
     for subject, cjv in NOISE.items():
-        animal, is_bad = Animal.named(tmp_path, subject, "1" if subject == "b" else None), subject == "1E5"
+        animal, is_bad = (
+            OutputPaths.named(tmp_path, subject, "1" if subject == "b" else None),
+            subject == "1E5",
+        )
         write_json(animal.path("sidecar"), {"Warnings": [], "MaskUncertainty": 0.08})
         found = {
             "Verdict": "large" if is_bad else "minimal",
@@ -24,7 +27,7 @@ def out(tmp_path):
         }
         write_json(animal.path("quality"), found | {"Metrics": {"cjv": cjv, "summary_gm_k": -0.5}})
         write_text(animal.report, f"<title>{animal.name}</title>")
-    write_json(Animal.named(tmp_path, "lost").failure, {"Message": MARKUP})
+    write_json(OutputPaths.named(tmp_path, "lost").failure, {"Message": MARKUP})
     return tmp_path
 
 
@@ -37,7 +40,7 @@ def test_the_page_sorts_marks_outliers_and_links(out, opened):
 
     assert order_after_clicking("Overlap of grey") == ["10", "2", "007", "b_ses-1", "1E5", "c", "lost"]
     assert order_after_clicking("Overlap of grey") == ["1E5", "b_ses-1", "007", "2", "10", "c", "lost"]
-    assert order_after_clicking("Animal")[:4] == ["1E5", "2", "007", "10"]
+    assert order_after_clicking("OutputPaths")[:4] == ["1E5", "2", "007", "10"]
     assert page.locator("td.outside").all_inner_texts() == ["2"]
     assert page.locator("#cjv circle").count() == 5
     assert page.locator("#sub-lost li").text_content() == MARKUP
@@ -64,7 +67,7 @@ def test_the_table_keeps_labels_and_names_as_text(out):
 
 
 def test_a_damaged_file_costs_only_its_own_cells(out):
-    Animal.named(out, "2").path("quality").write_text("{")
+    OutputPaths.named(out, "2").path("quality").write_text("{")
     write_overview(out)
     assert [row["status"] for row in read_table(out / "group_quality.tsv")].count("preprocessed") == 1
 
@@ -76,7 +79,9 @@ def test_a_folder_without_animals_is_refused_and_left_empty(tmp_path):
 
 
 def test_a_table_that_the_user_changed_is_set_aside(out):
-    write_json(Animal.named(out, "odd").failure, {"Message": "caf\udce9.nii"})  # a name that is not UTF-8
+    write_json(
+        OutputPaths.named(out, "odd").failure, {"Message": "caf\udce9.nii"}
+    )  # a name that is not UTF-8
     for _ in range(2):
         write_overview(out)
     assert not (out / "logs").exists()

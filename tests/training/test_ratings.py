@@ -4,7 +4,7 @@ import pytest
 from PREEMACS import InputError
 from PREEMACS.cli.main import main
 from PREEMACS.io.files import read_json, write_json
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.quality.gate import GRADE_LIMITS, Gate
 from PREEMACS.quality.glossary import GATE_METRICS, VERDICTS
 from PREEMACS.training.gate_fit import MIDDLE, Examples, fit_gate
@@ -23,7 +23,7 @@ def metrics(points):
 def rated(tmp_path):
     visits = [(f"{number:02}", None) for number in range(len(POINTS))] + [("twice", "a"), ("twice", "b")]
     for visit, points in zip(visits, (*POINTS, 1, 40), strict=True):
-        animal = Animal.named(tmp_path, *visit)
+        animal = OutputPaths.named(tmp_path, *visit)
         write_json(animal.path("sidecar"), {})
         write_json(animal.path("quality"), {"Metrics": metrics(points)})
 

@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 
 
 @pytest.fixture(scope="session")
@@ -14,13 +14,13 @@ def inb(inb_scans, preemacs, tmp_path_factory):
     assert result.returncode == 0, result.stderr
     assert re.search(r"White and pial surfaces +\d+ s", result.stderr)
     assert "lobes only" in result.stderr
-    return Animal.named(out, "inb")
+    return OutputPaths.named(out, "inb")
 
 
 @pytest.fixture
 def copy(inb, tmp_path):
     """Its results in a folder that a test may change."""
-    return Animal.named(shutil.copytree(inb.out, tmp_path / "out"), "inb")
+    return OutputPaths.named(shutil.copytree(inb.out, tmp_path / "out"), "inb")
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 import PREEMACS
 from PREEMACS.io.files import checksum, read_json
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.header_fixes import MIRROR, SPHINX
@@ -31,7 +31,7 @@ def preprocessed(tmp_path):
         for number, volume in enumerate(t1, 1):
             volume.save(tmp_path / "t1" / f"run-{number}.nii")
         PREEMACS.preprocess(tmp_path / "t1", t2, subject="a", out=tmp_path / "out", **options)
-        return Animal.named(tmp_path / "out", "a")
+        return OutputPaths.named(tmp_path / "out", "a")
 
     return run
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow import batch, schedulers
 from PREEMACS.workflow.batch import Batch, BatchJob, JobError
 from PREEMACS.workflow.execution import Execution
@@ -60,7 +60,8 @@ def test_a_lost_refused_stuck_or_crashed_job_fails_its_own_animal_only(plugin, t
     (start := tmp_path / "start").mkdir()
     monkeypatch.chdir(start)
     jobs = {
-        name: Job(Animal.named(tmp_path / "out", name)) for name in ("lose", "refuse", "stick", "crash", "ok")
+        name: Job(OutputPaths.named(tmp_path / "out", name))
+        for name in ("lose", "refuse", "stick", "crash", "ok")
     }
     for name in ("lose", "refuse", "stick"):
         (tmp_path / f"sub-{name}.fate").write_text(name)

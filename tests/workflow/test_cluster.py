@@ -16,7 +16,7 @@ import pytest
 from PREEMACS import InputError
 from PREEMACS.io.files import checksum
 from PREEMACS.io.gifti import read_values
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow.execution import Execution
 from PREEMACS.workflow.locks import running
 from PREEMACS.workflow.runner import process
@@ -147,7 +147,7 @@ def test_a_job_left_in_the_queue_does_no_harm(slurm, copy, ending):
 
 def reports(out, names, **plugin_args):
     """Have Slurm write the report of each of some empty animals, and return what stopped each."""
-    animals = [Job(Animal.named(out, name)) for name in names]
+    animals = [Job(OutputPaths.named(out, name)) for name in names]
     endings = process(animals, (), Execution.checked(None, None, "slurm", plugin_args))
     assert [job.animal.report.exists() for job in animals] == [not endings[job] for job in animals]
     return [endings[job] for job in animals]

@@ -4,7 +4,7 @@ import pytest
 
 from PREEMACS import InputError
 from PREEMACS.io.files import write_json
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.masks import read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.surface.stored import load_head
@@ -15,7 +15,7 @@ from PREEMACS.workflow.stages import STAGES
 
 @pytest.fixture
 def animal(tmp_path, radii):
-    animal = Animal.named(tmp_path, "a")
+    animal = OutputPaths.named(tmp_path, "a")
     radii.save(animal.path("t1"))
     write_json(animal.path("sidecar"), {"T2wRuns": [], "InputToOutput": np.eye(4).tolist()})
     return animal

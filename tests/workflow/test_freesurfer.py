@@ -19,7 +19,7 @@ from PREEMACS.freesurfer.importing import import_hemisphere
 from PREEMACS.freesurfer.own_steps import OwnSteps
 from PREEMACS.io.files import checksum, read_json, read_table
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import dot, unit
 from PREEMACS.surface.stored import load_anatomy
@@ -68,7 +68,9 @@ def stand_in(variables, monkeypatch):
 @pytest.fixture(scope="module")
 def finished(inb, variables, preemacs, tmp_path_factory):
     """After a first run that fails, and a second that resumes."""
-    animal = Animal.named(shutil.copytree(inb.out, tmp_path_factory.mktemp("l'étude [1]") / "out"), "inb")
+    animal = OutputPaths.named(
+        shutil.copytree(inb.out, tmp_path_factory.mktemp("l'étude [1]") / "out"), "inb"
+    )
     command = "surface", animal.out, "--engine", "freesurfer"
     (called := Path(variables["STAND_IN_CALLS"])).write_text("")  # other tests share it
     with pytest.MonkeyPatch.context() as patch:
@@ -238,7 +240,7 @@ def test_later_commands_keep_the_engine_even_without_freesurfer(finished, preema
 
 def test_without_freesurfer_an_edit_removes_no_surface(finished, monkeypatch, tmp_path):
     monkeypatch.delenv("FREESURFER_HOME", raising=False)
-    animal = Animal.named(shutil.copytree(finished.out, tmp_path / "out"), "inb")
+    animal = OutputPaths.named(shutil.copytree(finished.out, tmp_path / "out"), "inb")
     mask = Volume.load(animal.path("mask"))
     mask.data[tuple(np.argwhere(mask.data)[0])] = 0
     mask.save(animal.path("mask"))
@@ -263,7 +265,7 @@ def test_a_dry_run_of_a_dataset_has_its_t2_steps(stand_in, dataset, preemacs, tm
 
 @pytest.mark.slow
 def test_a_study_takes_the_engine_and_an_edit_redoes_only_what_follows(stand_in, dataset, preemacs, tmp_path):
-    animal = Animal.named(tmp_path / "out", "inb")
+    animal = OutputPaths.named(tmp_path / "out", "inb")
     assert preemacs("bids", dataset, animal.out, "participant", "--engine", "freesurfer").returncode == 0
     mask = Volume.load(animal.path("white_mask"))
     mask.data[tuple(np.argwhere(mask.data)[5000])] = 0
@@ -277,7 +279,7 @@ def test_a_study_takes_the_engine_and_an_edit_redoes_only_what_follows(stand_in,
 
 @pytest.mark.slow
 def test_going_back_to_the_native_engine_leaves_nothing_of_the_other(finished, inb, preemacs, tmp_path):
-    animal = Animal.named(shutil.copytree(finished.out, tmp_path / "out"), "inb")
+    animal = OutputPaths.named(shutil.copytree(finished.out, tmp_path / "out"), "inb")
     assert preemacs("surface", animal.out, "--engine", "native").returncode == 0
     assert {path.name for path in animal.anat.iterdir()} == {path.name for path in inb.anat.iterdir()}
     assert checksum(animal.path("registered", "L")) == checksum(inb.path("registered", "L"))

@@ -13,7 +13,7 @@ import h5py
 import pytest
 
 from PREEMACS.io.files import checksum, read_json, write_json, write_text
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.version import __version__
 from PREEMACS.workflow.locks import running
 from PREEMACS.workflow.stage import Job, Stage
@@ -70,7 +70,7 @@ def killed_before_change(number, work):
 
 @pytest.mark.parametrize("resumed_with", ["new", "old"])
 def test_a_kill_at_any_change_on_disk_mixes_nothing_and_is_resumed(tmp_path, resumed_with):
-    source, animal = tmp_path / "source", Animal.named(tmp_path / "out", "a")
+    source, animal = tmp_path / "source", OutputPaths.named(tmp_path / "out", "a")
     for number in count():
         source.write_text("old")
         copy_along(animal, source)
@@ -87,7 +87,7 @@ def test_a_kill_at_any_change_on_disk_mixes_nothing_and_is_resumed(tmp_path, res
 
 @pytest.mark.slow
 def test_a_run_killed_in_every_stage_ends_with_the_same_results(inb, inb_scans, tmp_path):
-    animal, (t1, t2) = Animal.named(tmp_path, "inb"), inb_scans
+    animal, (t1, t2) = OutputPaths.named(tmp_path, "inb"), inb_scans
     command = [*COMMAND, "run", "--t1", t1, "--t2", t2, "--subject", "inb", "--out", tmp_path]
     earlier = {}
     for name, stage in STAGES.items():
@@ -131,7 +131,7 @@ def test_a_full_disk_loses_nothing_and_the_run_resumes(inb, copy, tmp_path):
     codes = [line for line in result.stdout.splitlines() if line.isdigit()]
     assert codes == ["1", "0"], result.stderr
     assert "is full: free space" in (tmp_path / "full.txt").read_text().splitlines()[-1]
-    full, resumed = (Animal.named(tmp_path / name, "inb") for name in ("full", "resumed"))
+    full, resumed = (OutputPaths.named(tmp_path / name, "inb") for name in ("full", "resumed"))
     assert (files(full.anat), files(full.freesurfer)) == (files(inb.anat), {})
     assert files(resumed.freesurfer) == files(inb.freesurfer)
 
@@ -141,7 +141,7 @@ def test_a_second_run_on_one_animal_is_refused_and_others_are_not(copy, preemacs
         result = preemacs("surface", copy.out)
     assert result.returncode == 2
     assert "Another run is working on sub-inb" in result.stderr
-    with running(Animal.named(copy.out, "other")):
+    with running(OutputPaths.named(copy.out, "other")):
         assert preemacs("surface", copy.out).returncode == 0
 
 

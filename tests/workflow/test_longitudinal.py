@@ -8,7 +8,7 @@ import pytest
 from PREEMACS.group.cohort import read_regions
 from PREEMACS.io.files import read_table
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import Animal, Base
+from PREEMACS.io.layout import AveragePaths, OutputPaths
 
 pytestmark = pytest.mark.slow
 
@@ -37,7 +37,7 @@ def together(separate, preemacs, tmp_path_factory):
 
 
 def thickness(out, label, side="L"):
-    return read_values(Animal.named(out, "a", label).path("thickness", side))
+    return read_values(OutputPaths.named(out, "a", label).path("thickness", side))
 
 
 def test_rescans_differ_less_and_thinning_is_still_found(sessions, separate, together):
@@ -48,9 +48,9 @@ def test_rescans_differ_less_and_thinning_is_still_found(sessions, separate, tog
 
 
 def test_every_session_is_valid_and_accurate_on_the_same_vertices(sessions, together, assert_valid, judge):
-    base = Base(together, "a")
+    base = AveragePaths(together, "a")
     for label, case in sessions.CASES.items():
-        animal = Animal.named(together, "a", label)
+        animal = OutputPaths.named(together, "a", label)
         assert_valid(animal.anat)
         assert judge("accuracy", animal.anat, case)["thickness_mean_error"] <= 0.11
         for side in "LR":
@@ -59,13 +59,13 @@ def test_every_session_is_valid_and_accurate_on_the_same_vertices(sessions, toge
 
 
 def test_change_and_rates_are_per_year(together, opened):
-    base, last = Base(together, "a"), Animal.named(together, "a", "3")
+    base, last = AveragePaths(together, "a"), OutputPaths.named(together, "a", "3")
     change = thickness(together, "3") - thickness(together, "1")
     assert read_values(base.change_map("L", last)) == pytest.approx(change, abs=1e-6)
     assert read_values(base.change_map("L")) == pytest.approx(change, abs=1e-5)  # the ends are a year apart
     first, final, rate = (
         np.array([row["volume_mm3"] for row in read_regions(one, "lobes")])
-        for one in (Animal.named(together, "a", "1"), last, base)
+        for one in (OutputPaths.named(together, "a", "1"), last, base)
     )
     assert rate == pytest.approx(final - first, abs=0.2)
     assert "per year" in opened(base.report).inner_text("body")
@@ -93,7 +93,7 @@ def test_neither_the_order_of_sessions_nor_their_arrival_matters(sessions, toget
     for side in "LR":
         for number, label in labels.items():
             assert np.array_equal(thickness(out, label, side), thickness(together, number, side))
-        ours, theirs = (read_values(Base(folder, "a").change_map(side)) for folder in (out, together))
+        ours, theirs = (read_values(AveragePaths(folder, "a").change_map(side)) for folder in (out, together))
         assert ours == pytest.approx(theirs, abs=1e-6)
 
 
@@ -101,4 +101,4 @@ def test_switching_it_off_gives_the_separate_result_again(separate, together, pr
     out = shutil.copytree(together, tmp_path / "out")
     assert preemacs("surface", out, "--session", "1", "--no-longitudinal").returncode == 0
     assert np.array_equal(thickness(out, "1"), thickness(separate, "1"))
-    assert not Base(out, "a").report.exists() and not Base(out, "a").change_map("L").exists()
+    assert not AveragePaths(out, "a").report.exists() and not AveragePaths(out, "a").change_map("L").exists()

@@ -10,7 +10,7 @@ from nibabel.affines import apply_affine
 from nilearn.surface import vol_to_surf
 
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import Animal, template_sphere_path
+from PREEMACS.io.layout import OutputPaths, template_sphere_path
 from PREEMACS.io.volume import Volume
 
 
@@ -18,7 +18,7 @@ from PREEMACS.io.volume import Volume
 def inb(inb, tmp_path):
     """Under a plain name: Workbench warns of accents, and nilearn takes brackets for wildcards."""
     (tmp_path / "plain").symlink_to(inb.out)
-    return Animal(tmp_path / "plain", inb.subject)
+    return OutputPaths(tmp_path / "plain", inb.subject)
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from PREEMACS.anatomy.template import Template, own_template_folder
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import checksum, read_json
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.workflow.references import References
 
@@ -62,7 +62,7 @@ def test_a_template_of_two_small_brains_serves_a_third(data, template, preemacs,
         Volume.load(data / "train" / BRAINS[subject] / "T1w_brain.nii.gz").moved(SHRINKING).save(scan)
         result = preemacs("run", "--t1", scan, "--subject", subject, "--out", out, "--ignore-gate", *options)
         assert result.returncode == 0, result.stderr
-        return Animal.named(out, subject)
+        return OutputPaths.named(out, subject)
 
     lab, ours = [run(subject, tmp_path / "lab") for subject in "ab"], Template(tmp_path / "template")
     result = preemacs("train", "template", lab[0].out, "--out", ours.folder, "--work-dir", tmp_path / "work")

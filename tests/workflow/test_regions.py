@@ -8,10 +8,10 @@ import pytest
 from nibabel.affines import apply_affine
 
 import PREEMACS
-from PREEMACS.atlases.atlas import PUBLISHED, Shelf
+from PREEMACS.atlases.atlas import PUBLISHED, AtlasStore
 from PREEMACS.group.cohort import read_regions
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
 
 
@@ -23,7 +23,7 @@ def column(animal, atlas, name):
 def labelled(inb, nmt_release, preemacs, tmp_path_factory):
     """With the published atlases, and a lab's own at 0.25 mm: V1 on the left alone."""
     folder = tmp_path_factory.mktemp("atlases")
-    animal = Animal.named(shutil.copytree(inb.out, folder / "out"), "inb")
+    animal = OutputPaths.named(shutil.copytree(inb.out, folder / "out"), "inb")
     d99 = Volume.load(nmt_release / "NMT_v2.0_sym/D99_atlas_in_NMT_v2.0_sym.nii.gz")
     own = np.where((d99.data == 34) & (np.arange(256) < 128)[:, None, None], 100_000, 0).astype("f4")
     d99.like(own).save(folder / "my atlas.nii.gz")
@@ -127,6 +127,6 @@ def test_on_nmt_itself_the_labels_are_the_published_ones(data, tmp_path):
     animal = labelled_nmt(tmp_path)
     assert min(agreement(animal, 2, side) for side in "LR") >= 0.9
     assert not animal.path("myelin", "L").exists()
-    next(Shelf(tmp_path).folder.glob("seg-D99*.gz")).unlink()
+    next(AtlasStore(tmp_path).folder.glob("seg-D99*.gz")).unlink()
     PREEMACS.reconstruct(tmp_path)
     assert "D99" not in animal.segmentations

@@ -10,7 +10,7 @@ import pytest
 import PREEMACS
 from PREEMACS.errors import PreemacsError
 from PREEMACS.io.files import read_json, read_table, write_json
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.report.methods import what_was_done
 from PREEMACS.report.rendering import rendered
 from PREEMACS.surface.stored import load_head
@@ -117,5 +117,5 @@ def test_an_animal_that_fails_at_once_has_a_page_too(inb_scans, opened, monkeypa
     with pytest.raises(PreemacsError):
         PREEMACS.preprocess(inb_scans[0], subject="a", out=tmp_path, work_dir=tmp_path / "kept")
     assert any((tmp_path / "kept").iterdir())
-    text = opened(Animal.named(tmp_path, "a").report).inner_text("body")
+    text = opened(OutputPaths.named(tmp_path, "a").report).inner_text("body")
     assert MARKUP in text and "0 of 9 steps" in text

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info
 from PREEMACS import threads
 from PREEMACS.io.files import write_text
 from PREEMACS.io.itk import to_ants
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow.execution import Execution
 from PREEMACS.workflow.runner import process
 from PREEMACS.workflow.stage import Job
@@ -25,7 +25,7 @@ from PREEMACS.workflow.stages import STAGES
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     """From the sidecar to the aseg to the ribbon, and a report. `during` is called inside each stage."""
-    job = Job(Animal.named(tmp_path, "a"))
+    job = Job(OutputPaths.named(tmp_path, "a"))
     write_text(job.animal.path("sidecar"), "one")
     steps = {"register": ("sidecar", "aseg"), "segment": ("aseg", "ribbon"), "report": ("sidecar", "t2")}
 
@@ -74,7 +74,7 @@ def test_the_work_folder_holds_the_scratch_files_of_stages_and_their_programs(ru
 
 
 def test_ants_can_use_a_work_folder_whose_name_it_would_misread(run, tmp_path, radii):
-    image, written = to_ants(radii.resampled(radii.rescaled(2))), []
+    image, written = to_ants(radii.resampled(radii.empty_grid(2))), []
 
     def during(_):
         levels = {"aff_iterations": (1,), "aff_shrink_factors": (1,), "aff_smoothing_sigmas": (0,)}

@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 from PREEMACS.errors import PreemacsError, QualityGateError
-from PREEMACS.group.session_times import SessionTimes
 from PREEMACS.io.files import read_json, write_json, write_text
-from PREEMACS.io.layout import Animal, Base
+from PREEMACS.io.layout import AveragePaths, OutputPaths
+from PREEMACS.longitudinal.session_times import SessionTimes
 from PREEMACS.workflow import api, edits, stages
 from PREEMACS.workflow.chain import Chain, attempt
 from PREEMACS.workflow.longitudinal import Longitudinal
@@ -60,7 +60,7 @@ def study(tmp_path, monkeypatch):
 
     def run(labels, wanted=None, table=None, **options):
         made.clear()
-        jobs = [Job(Animal(tmp_path, "a", label), **options) for label in labels.split()]
+        jobs = [Job(OutputPaths(tmp_path, "a", label), **options) for label in labels.split()]
         plan = Longitudinal.checked(wanted, table, jobs)
         endings = plan.run(jobs, api.PREPROCESS + api.QUALITY + api.SURFACE, process)
         return {job.animal.session: type(error) for job, error in endings.items() if error}
@@ -69,7 +69,7 @@ def study(tmp_path, monkeypatch):
         for name, stage in table.items():
             monkeypatch.setitem(table, name, stand_in(stage))
     monkeypatch.setattr(edits.EditableMask, "bring_up_to_date", lambda _: None)
-    base = Base(tmp_path, "a")
+    base = AveragePaths(tmp_path, "a")
     return SimpleNamespace(
         run=run,
         base=base,
@@ -102,7 +102,7 @@ def test_a_session_that_was_let_past_the_gate_stays(study):
 
 def test_a_passing_failure_costs_the_others_nothing(study, tmp_path):
     study.run("1 2", wanted=True)
-    Animal(tmp_path, "a", "2").path("mask").write_text("edited")
+    OutputPaths(tmp_path, "a", "2").path("mask").write_text("edited")
     study.failing.add(("2", "segment"))
     assert study.run("1 2") == {"1": PreemacsError, "2": PreemacsError}
     assert study.averaged() == ["1", "2"] and study.redone("cortex") == set()

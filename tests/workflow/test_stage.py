@@ -3,7 +3,7 @@ import pytest
 from PREEMACS import InputError
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.files import write_json, write_text
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow.stage import Job, Stage, remove_outdated
 
 
@@ -11,7 +11,7 @@ from PREEMACS.workflow.stage import Job, Stage, remove_outdated
 def chain(tmp_path):
     """Two stages that copy text along, a way to run either, and what they have made."""
     source, made = tmp_path / "source.txt", []
-    job = Job(Animal.named(tmp_path / "out", "a"))
+    job = Job(OutputPaths.named(tmp_path / "out", "a"))
 
     def copying(name, start, end):
         def make(job, draft):
@@ -68,7 +68,7 @@ def test_a_failure_loses_nothing(chain):
 
 
 def test_only_a_stages_own_options_redo_it(tmp_path):
-    animal, made = Animal.named(tmp_path, "a"), []
+    animal, made = OutputPaths.named(tmp_path, "a"), []
 
     def make(job, draft):
         write_text(draft.path("t2" if job.corrections.flip_lr else "t1"), "")
@@ -82,7 +82,7 @@ def test_only_a_stages_own_options_redo_it(tmp_path):
 
 
 def test_another_model_is_no_reason_to_remove_results(tmp_path):
-    job, model = Job(Animal.named(tmp_path, "a")), tmp_path / "gate.json"
+    job, model = Job(OutputPaths.named(tmp_path, "a")), tmp_path / "gate.json"
     stage = Stage("first", "", lambda _, draft: write_text(draft.path("t1"), ""), lambda _: {"gate": model})
     model.write_text("one")
     stage.bring_up_to_date(job, [])

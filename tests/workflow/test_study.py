@@ -12,7 +12,7 @@ from bids import BIDSLayout
 from PREEMACS.cli.main import main
 from PREEMACS.io.dataset import BIDS_IGNORED
 from PREEMACS.io.files import read_json, read_table, write_json, write_table, write_text
-from PREEMACS.io.layout import Animal, Base
+from PREEMACS.io.layout import AveragePaths, OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.workflow.pool import concurrency
 from PREEMACS.workflow.stage import Job
@@ -83,7 +83,7 @@ def test_results_never_go_among_the_raw_scans(dataset, preemacs):
     ("cores", "memory_gb", "expected"), [(64, 500, 9), (4, 500, 4), (64, 12, 2), (4, 2, 1)]
 )
 def test_cores_and_memory_both_bound_the_animals_at_work(tmp_path, cores, memory_gb, expected):
-    assert concurrency([Job(Animal.named(tmp_path, "a"))] * 9, cores, memory_gb) == expected
+    assert concurrency([Job(OutputPaths.named(tmp_path, "a"))] * 9, cores, memory_gb) == expected
 
 
 def test_pybids_indexes_the_outputs(copy):
@@ -104,7 +104,7 @@ def test_the_validator_passes_the_outputs_and_needs_each_ignored_pattern(copy, t
     Volume.load(copy.path("mask")).save(copy.edits / copy.path("mask").name)
     write_table(copy.out / "logs/study.tsv", [{"animal": "sub-inb"}])
     write_table(copy.out / "group/morph.tsv", [{"animal": "sub-inb"}])
-    Volume.load(copy.path("mask")).save(Base.of(copy).path("mask"))
+    Volume.load(copy.path("mask")).save(AveragePaths.of(copy).path("mask"))
     write_text(copy.freesurfer_sidecar, "{}")
     assert errors() == []
     (copy.out / ".bidsignore").unlink()
@@ -120,6 +120,6 @@ def test_two_sessions_run_side_by_side_with_their_own_corrections(inb_scans, pre
     (tmp_path / "fixes.csv").write_text("participant_id;session_id;voxel_size\n1;2;0,7 0,5 0,5\n")
     result = preemacs("bids", raw, out, "participant", "--corrections", tmp_path / "fixes.csv")
     assert (result.returncode, result.stdout.splitlines()[-1]) == (0, "2 done."), result.stderr
-    tables = [read_table(Animal.named(out, "01", session).path("lobe_table")) for session in "12"]
+    tables = [read_table(OutputPaths.named(out, "01", session).path("lobe_table")) for session in "12"]
     first, second = (np.mean([float(row["thickness_mean_mm"]) for row in table]) for table in tables)
     assert first == pytest.approx(second, abs=0.02)

@@ -12,7 +12,7 @@ import PREEMACS
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.io.files import checksum, read_json, read_table, write_json
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import HEMISPHERE_NAMES, NAMES, Animal
+from PREEMACS.io.layout import HEMISPHERE_NAMES, NAMES, OutputPaths
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.voxels import enclosed
@@ -162,7 +162,7 @@ def test_a_tilted_head_under_a_wrong_header_gives_the_same_verdict_and_thickness
         head = scan.volume.like(scan.volume.data / 3000).moved(tilt)
         head.resampled(Volume.box(head.corners_mm(), 0.5), order=3).moved(wrong).save(tmp_path / scan.name)
     result = PREEMACS.run(*(tmp_path / path.name for path in inb_scans), subject="a", out=tmp_path / "out")
-    animal, clean = Animal.named(tmp_path / "out", "a"), Volume.load(inb.path("mask"))
+    animal, clean = OutputPaths.named(tmp_path / "out", "a"), Volume.load(inb.path("mask"))
     to_output = np.array(read_json(animal.path("sidecar"))["InputToOutput"]) @ wrong @ tilt
     found = Volume.load(animal.path("mask")).resampled(clean.moved(to_output))
     assert dice(found.data > 0.5, clean.data > 0) >= 0.99
@@ -200,6 +200,6 @@ def test_the_phantom_is_accurate(data, judge, tmp_path):
     assert scores["thickness_mean_error"] <= 0.11
     assert scores["thickness_r"] >= 0.90
     assert abs(scores["thickness_bias"]) <= 0.05
-    volumes = read_table(Animal.named(tmp_path, "a").path("structure_table"))
+    volumes = read_table(OutputPaths.named(tmp_path, "a").path("structure_table"))
     (brain_mm3,) = (float(row["volume_mm3"]) for row in volumes if row["name"] == "Brain")
     assert brain_mm3 == pytest.approx(published_brain_mm3(data / "eval/mebrains"), rel=0.02)

@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.group.change import Timeline
-from PREEMACS.io.layout import Animal, Base
+from PREEMACS.io.layout import AveragePaths, OutputPaths
+from PREEMACS.longitudinal.change import Timeline
 from PREEMACS.workflow.longitudinal import Longitudinal
 from PREEMACS.workflow.stage import Job
 
 
 @pytest.fixture
 def sessions(tmp_path):
-    return [Animal(tmp_path / "out", "07", label) for label in ("10", "2", "01")]
+    return [OutputPaths(tmp_path / "out", "07", label) for label in ("10", "2", "01")]
 
 
 @pytest.fixture
@@ -21,7 +21,7 @@ def timeline(sessions, tmp_path):
         plan = Longitudinal.checked(
             True, path if name == "times.csv" else None, [*map(Job, sessions)], tmp_path
         )
-        return Timeline.of(sessions, plan.times[Base.of(sessions[0])].years)
+        return Timeline.of(sessions, plan.times[AveragePaths.of(sessions[0])].years)
 
     return read
 
@@ -45,7 +45,7 @@ def test_times_order_the_sessions_and_give_rates_per_year(timeline, arguments):
 
 
 def test_pre_comes_before_post(tmp_path):
-    found = Timeline.of([Animal(tmp_path, "a", label) for label in ("post", "pre")], {})
+    found = Timeline.of([OutputPaths(tmp_path, "a", label) for label in ("post", "pre")], {})
     assert [one.session for one in found.sessions] == ["pre", "post"]
 
 

@@ -3,9 +3,9 @@ import json
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.group.change import Timeline
 from PREEMACS.io.files import write_json, write_text
-from PREEMACS.io.layout import Animal, Base
+from PREEMACS.io.layout import AveragePaths, OutputPaths
+from PREEMACS.longitudinal.change import Timeline
 from PREEMACS.workflow.longitudinal import Longitudinal
 from PREEMACS.workflow.stage import Job
 
@@ -21,13 +21,13 @@ def units(text, column="age"):
 
 @pytest.fixture
 def sessions(tmp_path):
-    return [Animal(tmp_path / "out", "01", label) for label in "12"]
+    return [OutputPaths(tmp_path / "out", "01", label) for label in "12"]
 
 
 @pytest.fixture
 def years(sessions, tmp_path):
     def read(files, table=None, stored=None):
-        base, root = Base.of(sessions[0]), tmp_path / "bids"
+        base, root = AveragePaths.of(sessions[0]), tmp_path / "bids"
         root.mkdir(exist_ok=True)
         for name, text in files.items():
             write_text(root / name, text)

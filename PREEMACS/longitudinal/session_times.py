@@ -12,9 +12,8 @@ from pathlib import Path
 from dateutil import parser
 
 from PREEMACS.errors import InputError
-from PREEMACS.group.time_units import DAYS_PER_YEAR, YEARS_PER_UNIT, unit_of
 from PREEMACS.io.files import read_json_or_nothing, write_json
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.user_tables import (
     SESSION,
     SUBJECT,
@@ -25,6 +24,7 @@ from PREEMACS.io.user_tables import (
     plain_name,
     read_animal_table,
 )
+from PREEMACS.longitudinal.time_units import DAYS_PER_YEAR, YEARS_PER_UNIT, unit_of
 
 SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 # By preference. BIDS gives age in years, and its whole numbers would be the coarsest of these.
@@ -51,7 +51,7 @@ class SessionTimes:
 
     @classmethod
     def of(
-        cls, rows: Sequence[Row], subject: str, animals: Sequence[Animal], bids_dir: Path | None = None
+        cls, rows: Sequence[Row], subject: str, animals: Sequence[OutputPaths], bids_dir: Path | None = None
     ) -> "SessionTimes":
         """Read one subject's times from a table's rows. `bids_dir` may hold a sidecar with their unit."""
         subjects = {animal.subject for animal in animals}

@@ -1,10 +1,13 @@
-"""The arguments of `preemacs train`."""
+"""The arguments of `preemacs train`, and what each of its commands prints."""
 
 from argparse import ArgumentParser
 from pathlib import Path
+from typing import Any
 
 from PREEMACS.cli.values import natural, positive
+from PREEMACS.errors import InputError
 from PREEMACS.networks.architectures import ARCHITECTURES
+from PREEMACS.threads import available_cores
 
 
 def common(parser: ArgumentParser, data: str = "a folder per brain, NMT v2 among them") -> None:
@@ -69,3 +72,38 @@ def gate(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--brains", nargs="+", default=[], metavar="NAME", help="folders of DATA (default: all)"
     )
+
+
+def train_mask(nprocs: int | None, **options: Any) -> None:
+    from PREEMACS.training import mask_command
+
+    mask_command.train(nprocs=nprocs or available_cores(), **options)
+    print(f"Model: {options['out']} (pass it to --mask-model)")
+
+
+def train_boundaries(nprocs: int | None, **options: Any) -> None:
+    from PREEMACS.training import boundaries
+
+    boundaries.train_boundaries(nprocs=nprocs or available_cores(), **options)
+
+
+def train_template(nprocs: int | None, **options: Any) -> None:
+    from PREEMACS.training import template
+
+    template.train_template(nprocs=nprocs or available_cores(), **options)
+    print(f"Template: {options['out']} (pass it to --template)")
+
+
+def train_gate(
+    data: Path | None, ratings: Path | None, out: Path, nprocs: int | None, **options: Any
+) -> None:
+    from PREEMACS.training import gate
+
+    if ratings:
+        scores = gate.train_on_ratings(ratings, data, out)
+    elif data:
+        scores = gate.train_gate(data, out, nprocs=nprocs or available_cores(), **options)
+    else:
+        raise InputError("There is nothing to learn from: give a folder of brains, or --ratings FILE.")
+    print(f"Balanced accuracy on animals left out: {scores['BalancedAccuracy']:.2f} (chance is 0.33)")
+    print(f"Model: {out} (pass it to --gate-model)")

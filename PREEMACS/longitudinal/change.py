@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from PREEMACS.group.cohort import LABELS
-from PREEMACS.io.layout import Animal
+from PREEMACS.io.layout import OutputPaths
 
 RATED = ("thickness_mean_mm", "area_mm2", "volume_mm3", "myelin_mean", "gyrification_index")
 
 
 @dataclass(frozen=True)
 class Timeline:
-    sessions: list[Animal]  # earliest first
+    sessions: list[OutputPaths]  # earliest first
     times: np.ndarray
     unit: str
 
     @classmethod
-    def of(cls, sessions: Sequence[Animal], years: dict[str, float]) -> "Timeline":
+    def of(cls, sessions: Sequence[OutputPaths], years: dict[str, float]) -> "Timeline":
         """Order sessions by time, or as equal steps by label unless all their times are known."""
         ordered = sorted(sessions, key=_natural)
         known = {animal: years[animal.session] for animal in ordered if animal.session in years}
@@ -48,7 +48,7 @@ class Timeline:
         return rows
 
 
-def _natural(animal: Animal) -> list[str | int]:
+def _natural(animal: OutputPaths) -> list[str | int]:
     """Return a sort key that puts session 2 before 10, and pre before post."""
     label = str(animal.session).lower()
     parts = [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", label)]
