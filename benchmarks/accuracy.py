@@ -10,8 +10,8 @@ import numpy as np
 from cases import CASES, EVAL, finished, judge, print_row, simulated
 
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.simulation.phantom import thickness_error_mm
 from PREEMACS.surface.stored import load_hemispheres
-from PREEMACS.training.phantom import thickness_error_mm
 
 TRUTH = {
     **dict.fromkeys(["phantom", "phantomT1", "noisyT2", "thickT2", "distortedT2"], EVAL / "phantom"),

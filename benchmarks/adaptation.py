@@ -18,8 +18,8 @@ from scipy.spatial.transform import Rotation
 
 from PREEMACS.io.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
-from PREEMACS.training.artefacts import smooth_noise
-from PREEMACS.training.sources import NMT, Nmt, load_upright
+from PREEMACS.simulation.artefacts import smooth_noise
+from PREEMACS.training.common.sources import NMT, Nmt, load_upright
 
 SHRINKAGE = (0.44, 0.50, 0.38)  # 8 ml, and longer and flatter than a macaque's brain
 VOXEL_MM = 0.3

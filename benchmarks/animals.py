@@ -18,7 +18,7 @@ from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import resampling
 from PREEMACS.surface.spherical_registration import DEPTH, FoldingAtlas, template_sphere
-from PREEMACS.training.sources import NMT, Nmt
+from PREEMACS.training.common.sources import NMT, Nmt
 
 CHARM_AREAS = {"M1": 79, "V1": 246, "area 32": 4, "insula": 225}
 

@@ -17,9 +17,9 @@ from PREEMACS.networks.architectures import ARCHITECTURES
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import COARSE, FINE
 from PREEMACS.threads import limit_threads
-from PREEMACS.training.mask import LEARNING_RATE, trained_network
-from PREEMACS.training.mask_fit import Schedule
-from PREEMACS.training.sources import aligned_brains
+from PREEMACS.training.common.sources import aligned_brains
+from PREEMACS.training.mask.fit import Schedule
+from PREEMACS.training.mask.synthetic import LEARNING_RATE, trained_network
 
 MINUTES = 6
 

@@ -17,9 +17,9 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
-from PREEMACS.training.artefacts import with_motion, with_rician_noise, with_thick_slices
-from PREEMACS.training.phantom import Phantom, simulate_animal
-from PREEMACS.training.sources import NMT, Nmt, TrainingBrain
+from PREEMACS.simulation.artefacts import with_motion, with_rician_noise, with_thick_slices
+from PREEMACS.simulation.phantom import Phantom, simulate_animal
+from PREEMACS.training.common.sources import NMT, Nmt, TrainingBrain
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 EVAL, TRAIN = SHARED / "data/eval", SHARED / "data/train"

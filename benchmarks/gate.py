@@ -10,7 +10,7 @@ from cases import finished, print_row
 
 from PREEMACS.io.files import read_json
 from PREEMACS.io.resources import data_folder
-from PREEMACS.training.gate_fit import SHIPPED
+from PREEMACS.training.gate.fit import SHIPPED
 
 if __name__ == "__main__":
     validation = read_json(data_folder("qc") / "validation.json")

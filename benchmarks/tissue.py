@@ -14,8 +14,8 @@ from PREEMACS.anatomy.structures import Structure, freesurfer_labels
 from PREEMACS.anatomy.tissue_model import Term, fit_tissue_model
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
+from PREEMACS.simulation.artefacts import with_bias, with_rician_noise
 from PREEMACS.surface.stored import load_anatomy
-from PREEMACS.training.artefacts import with_bias, with_rician_noise
 
 MODELS = {
     "Full model": Term.ALL,

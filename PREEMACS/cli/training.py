@@ -75,20 +75,20 @@ def gate(parser: ArgumentParser) -> None:
 
 
 def train_mask(nprocs: int | None, **options: Any) -> None:
-    from PREEMACS.training import mask_command
+    from PREEMACS.training.mask import command as mask_command
 
     mask_command.train(nprocs=nprocs or available_cores(), **options)
     print(f"Model: {options['out']} (pass it to --mask-model)")
 
 
 def train_boundaries(nprocs: int | None, **options: Any) -> None:
-    from PREEMACS.training import boundaries
+    from PREEMACS.training.boundaries import command as boundaries
 
     boundaries.train_boundaries(nprocs=nprocs or available_cores(), **options)
 
 
 def train_template(nprocs: int | None, **options: Any) -> None:
-    from PREEMACS.training import template
+    from PREEMACS.training.template import command as template
 
     template.train_template(nprocs=nprocs or available_cores(), **options)
     print(f"Template: {options['out']} (pass it to --template)")
@@ -97,7 +97,7 @@ def train_template(nprocs: int | None, **options: Any) -> None:
 def train_gate(
     data: Path | None, ratings: Path | None, out: Path, nprocs: int | None, **options: Any
 ) -> None:
-    from PREEMACS.training import gate
+    from PREEMACS.training.gate import command as gate
 
     if ratings:
         scores = gate.train_on_ratings(ratings, data, out)

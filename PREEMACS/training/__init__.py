@@ -1,1 +1,1 @@
-"""The simulator, and the builders of everything that the product ships."""
+"""The builders of everything that the product ships."""

@@ -8,7 +8,7 @@ from PREEMACS.io.scans import read_scans
 from PREEMACS.preprocessing.brain_mask import find_brain
 from PREEMACS.preprocessing.pipeline import preprocess_scans
 from PREEMACS.preprocessing.pose import QUARTER_TURNS
-from PREEMACS.training.artefacts import smooth_noise
+from PREEMACS.simulation.artefacts import smooth_noise
 
 
 def as_scan(volume, path):

@@ -15,7 +15,7 @@ from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing.header_fixes import SPHINX
 from PREEMACS.preprocessing.intake import take_in
 from PREEMACS.preprocessing.pose import QUARTER_TURNS
-from PREEMACS.training.artefacts import with_motion, with_rician_noise
+from PREEMACS.simulation.artefacts import with_motion, with_rician_noise
 
 MODEL = MaskModel()
 

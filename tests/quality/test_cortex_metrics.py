@@ -8,7 +8,7 @@ from PREEMACS.anatomy.segmentation import Anatomy, Brain
 from PREEMACS.quality.boundary_metrics import boundary_metrics
 from PREEMACS.quality.cortex_metrics import cortex_metrics
 from PREEMACS.quality.glossary import CAUSES, CORTEX_METRICS
-from PREEMACS.training.degradation import CleanScan
+from PREEMACS.simulation.degradation import CleanScan
 
 
 @pytest.fixture(scope="module")

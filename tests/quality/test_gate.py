@@ -7,9 +7,9 @@ from PREEMACS.io.files import read_json, read_table, write_json
 from PREEMACS.io.resources import data_folder
 from PREEMACS.quality.gate import Gate, grade_for, shipped_gate_path, verdict_for
 from PREEMACS.quality.glossary import CAUSES, GATE_METRICS, VERDICTS
-from PREEMACS.training.degradation import ARTEFACTS
-from PREEMACS.training.gate_fit import SELECTIONS, SHIPPED, Examples
-from PREEMACS.training.gate_validation import leave_one_brain_out
+from PREEMACS.simulation.degradation import ARTEFACTS
+from PREEMACS.training.gate.fit import SELECTIONS, SHIPPED, Examples
+from PREEMACS.training.gate.validation import leave_one_brain_out
 
 
 @pytest.fixture(scope="module")

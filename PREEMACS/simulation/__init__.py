@@ -1,0 +1,1 @@
+"""Simulated heads, cortex, scanners and phantoms, for training, tests and the demo."""

@@ -1,0 +1,92 @@
+"""A training brain's clean scan, and that scan with artefacts of any severity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from PREEMACS.io.volume import Volume, largest_component
+from PREEMACS.simulation import artefacts
+from PREEMACS.simulation.meninges import hull_distance_mm
+from PREEMACS.simulation.phantom import covered
+
+ARTEFACTS = (
+    "noise",
+    "motion",
+    "ghosts",
+    "blur",
+    "large_voxels",
+    "thick_slices",
+    "weak_contrast",
+    "bias",
+    "dropout",
+)
+HEAD_MARGIN_MM = 12.0
+USUAL_NOISE = (0.03, 0.15)  # of the grey-white contrast: no scan is as clean as an atlas
+USUAL_BIAS_LOG_SD = 0.1
+
+
+@dataclass(frozen=True)
+class CleanScan:
+    image: Volume  # zero around a stripped brain
+    grey: float
+    white: float
+
+    def degraded(self, severities: dict[str, float], rng: np.random.Generator) -> Volume:
+        """At a severity of 1, each of the ARTEFACTS is ruinous."""
+        severity = dict.fromkeys(ARTEFACTS, 0.0) | severities
+        scan = self._acquired(self._signal(severity, rng), severity, rng)
+        usual = np.exp(rng.uniform(*np.log(USUAL_NOISE)))
+        noise_sd = (self.white - self.grey) * np.hypot(usual, severity["noise"])
+        scan = scan.like(artefacts.with_rician_noise(scan.data, noise_sd, rng))
+        if rng.random() < 0.4:  # interpolation and the scanner's filters smooth the noise too
+            scan = scan.smoothed(rng.uniform(0.15, 0.3))
+        is_head = self.image.data.all()
+        kept = is_head or self.image.like(self.image.data > 0).resampled(scan).data > 0.5
+        return scan.like((scan.data * kept).astype("f4"))
+
+    def _signal(self, severity: dict[str, float], rng: np.random.Generator) -> np.ndarray:
+        image = self.image.data
+        above_grey = np.maximum(image - self.grey, 0)
+        image = image - above_grey + above_grey / (1 + 6 * severity["weak_contrast"])
+        image = artefacts.with_bias(image, USUAL_BIAS_LOG_SD, rng)
+        if severity["bias"]:
+            field = artefacts.smooth_noise(image.shape, int(rng.integers(3, 8)), rng)
+            image = image * np.exp(0.7 * severity["bias"] * (field - field.mean()))
+        if severity["dropout"]:
+            field = artefacts.smooth_noise(image.shape, int(rng.integers(6, 12)), rng)
+            edge = np.quantile(field[image > self.grey / 2], 0.3 * severity["dropout"])
+            image = image * (1 - rng.uniform(0.6, 1) * expit(8 * (edge - field)))
+        return image.astype("f4")
+
+    def _acquired(self, image: np.ndarray, severity: dict[str, float], rng: np.random.Generator) -> Volume:
+        spacing_mm = self.image.spacing_mm
+        if severity["motion"]:
+            axes = rng.permutation(3)
+            moved = artefacts.with_motion(
+                image.transpose(axes), 0.5 * severity["motion"] / spacing_mm[0], rng
+            )
+            image = moved.transpose(np.argsort(axes))
+        if severity["ghosts"]:
+            image = artefacts.with_ghosts(image, 0.3 * severity["ghosts"], rng)
+        scan = self.image.like(np.ascontiguousarray(image))
+        if severity["blur"]:
+            scan = scan.smoothed(1.3 * severity["blur"])
+        across_slices = rng.permutation([0, 0, 1])
+        wider_mm = 1.8 * severity["large_voxels"] + 5 * severity["thick_slices"] * across_slices
+        return artefacts.with_larger_voxels(scan, spacing_mm + wider_mm) if wider_mm.any() else scan
+
+
+def stripped(scan: Volume) -> Volume:
+    """An atlas brain in a box of zeros that has room for a head."""
+    brain = largest_component(scan.data > 0.08 * np.percentile(scan.data, 99.9))
+    margin = round(HEAD_MARGIN_MM / scan.spacing_mm.min())
+    return scan.like(scan.data.clip(0) * brain).cropped(brain, 0).padded(margin)
+
+
+def in_simulated_head(brain: Volume, rng: np.random.Generator) -> Volume:
+    inside = brain.data > 0
+    white = np.percentile(brain.data[inside], 90)
+    with_fluid = np.maximum(brain.data / white, 0.15)
+    head = covered(with_fluid[..., None], hull_distance_mm([brain.like(inside)]), rng)[..., 0]
+    return brain.like((white * head.clip(1e-3)).astype("f4"))

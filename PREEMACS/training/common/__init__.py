@@ -1,0 +1,1 @@
+"""What the builders share: their data, their records and the training loop."""

@@ -1,0 +1,102 @@
+"""`preemacs train gate`: from degraded scans of training brains, or from a lab's ratings."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from PREEMACS.errors import InputError
+from PREEMACS.io.files import check_writable, checksum, write_json, write_table
+from PREEMACS.quality.gate import GATE_FILE, GRADE_LIMITS, grade_for
+from PREEMACS.quality.glossary import VERDICTS
+from PREEMACS.training.gate.fit import SELECTIONS, SHIPPED, Examples, fit_gate, tuned, usable_ranges
+from PREEMACS.training.gate.ratings import read_ratings
+from PREEMACS.training.gate.validation import leave_one_brain_out, repeated_folds
+from PREEMACS.version import __version__
+
+TABLE, RECIPE = "training_table.tsv", "gate_recipe.json"
+MIN_PER_VERDICT = MIN_BRAINS = 3
+REPEATS = 100  # the paper's
+
+log = logging.getLogger(__name__)
+
+
+def train_gate(
+    data: Path, out: Path, work_dir: Path, brains: list[str], cases: int, seed: int, nprocs: int
+) -> dict[str, Any]:
+    """Measure `cases` degraded scans, resuming from `work_dir`. Returns the scores on brains left out."""
+    from PREEMACS.training.common.parallel import in_parallel
+    from PREEMACS.training.common.recipe import write_recipe
+    from PREEMACS.training.common.sources import training_brains
+    from PREEMACS.training.gate.table import measured_cases, table_rows  # ratings need no TensorFlow
+
+    check_writable(out)
+    used = [brain for brain in training_brains(data, work_dir) if not brains or brain.name in brains]
+    if missing := set(brains) - {brain.name for brain in used}:
+        raise InputError(
+            f"{data} has no brain called {', '.join(sorted(missing))}: give the names of its folders."
+        )
+    if len(used) < MIN_BRAINS:
+        raise InputError(
+            f"A gate cannot be validated on {len(used)} brains of {data}: give {MIN_BRAINS} or more."
+        )
+    described, metrics = table_rows(measured_cases(used, cases, seed, work_dir / "gate", nprocs), nprocs)
+    write_table(out / TABLE, [case | own for case, own in zip(described, metrics, strict=True)])
+    rows = [
+        {"brain": case["brain"], "grade": grade_for(case["thickness_error_mm"]), **own}
+        for case, own in zip(described, metrics, strict=True)
+    ]
+    _check_spread(rows, out / TABLE, "raise --cases")
+    examples = _save_gate(rows, out)
+    log.info("Validating %d sets of metrics", len(SELECTIONS))
+    found = in_parallel(_compared, [(examples, name, seed) for name in SELECTIONS], nprocs)
+    validation = dict(zip(SELECTIONS, found, strict=True))
+    write_json(out / "validation.json", validation)
+    chosen = f" --brains {' '.join(brains)}" if brains else ""
+    write_recipe(out / RECIPE, f"gate DATA --out OUT --cases {cases}{chosen}", used, seed)
+    return validation[SHIPPED]
+
+
+def train_on_ratings(ratings: Path, data: Path | None, out: Path) -> dict[str, Any]:
+    """`data` is the animals' output folder. Returns the scores on animals left out."""
+    check_writable(out)
+    rows = read_ratings(ratings, data or ratings.parent)
+    _check_spread(rows, ratings, "rate more animals, on the scale of 0 to 48 if you use numbers")
+    if len({row["brain"] for row in rows}) < MIN_BRAINS:
+        raise InputError(f"{ratings} rates too few animals to validate a gate: rate {MIN_BRAINS} or more.")
+    examples = _save_gate(rows, out)
+    scores = leave_one_brain_out(examples, SELECTIONS[SHIPPED])
+    write_table(out / TABLE, [row | {"brain": f"sub-{row['brain']}"} for row in rows])
+    write_json(out / "validation.json", {SHIPPED: scores})
+    write_json(
+        out / RECIPE, {"Version": __version__, "Ratings": ratings.name, "RatingsSHA256": checksum(ratings)}
+    )
+    return scores
+
+
+def _check_spread(rows: Sequence[dict[str, Any]], source: Path, remedy: str) -> None:
+    counts = np.bincount(
+        np.searchsorted(GRADE_LIMITS, [row["grade"] for row in rows]), minlength=len(VERDICTS)
+    )
+    if counts.min() < MIN_PER_VERDICT:
+        found = ", ".join(f"{count} {verdict}" for verdict, count in zip(VERDICTS, counts, strict=True))
+        raise InputError(f"{source} has {found}, and a gate needs {MIN_PER_VERDICT} of each: {remedy}.")
+
+
+def _save_gate(rows: Sequence[dict[str, Any]], out: Path) -> Examples:
+    names = [name for name in rows[0] if name not in ("brain", "grade")]
+    examples = Examples.of(rows, names)
+    gate = fit_gate(examples, features := SELECTIONS[SHIPPED](examples), tuned(examples, features))
+    replace(gate, usable=usable_ranges(rows, names)).save(out / GATE_FILE)
+    return examples
+
+
+def _compared(examples: Examples, selection: str, seed: int) -> dict[str, Any]:
+    features = SELECTIONS[selection](examples)
+    return leave_one_brain_out(examples, SELECTIONS[selection]) | {
+        "Repeated20Fold": repeated_folds(examples, features, REPEATS, seed),
+        "Metrics": features,
+    }

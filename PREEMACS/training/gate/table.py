@@ -1,0 +1,94 @@
+"""Which degraded scans the gate learns from, and their table."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from PREEMACS.quality.gate import verdict_for
+from PREEMACS.quality.metrics import Metrics
+from PREEMACS.simulation.degradation import ARTEFACTS
+from PREEMACS.training.common.parallel import in_parallel
+from PREEMACS.training.common.sources import TrainingBrain
+from PREEMACS.training.gate.cases import Case, Reference
+
+MIXED = "mixed"
+KINDS = (*ARTEFACTS, *[MIXED] * 4)
+ROUND = 14  # cases, after which the severities are aimed anew
+AIMS_MM = (0.08, 0.85)  # drawn evenly in the logarithm. High, because bias and ghosts often fall short
+USUAL_ERROR_MM = 0.04  # from the noise and bias that every case has
+RUINOUS_ERROR_MM = 0.7
+MAX_SEVERITY = 1.6
+GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+log = logging.getLogger(__name__)
+
+
+def measured_cases(
+    brains: Sequence[TrainingBrain], count: int, seed: int, folder: Path, nprocs: int
+) -> list[Case]:
+    """`count` cases that Module 1 accepts. They are kept in `folder`, and a higher count adds to them."""
+    references = [_reference(brain, number, folder) for number, brain in enumerate(brains)]
+    log.info("Reconstructing %d clean brains", len(references))
+    in_parallel(Reference.measure, [(reference,) for reference in references], nprocs)
+    cases: list[Case] = []
+    while len(accepted := [case for case in cases if not case.outcome()["refused"]]) < count:
+        log.info("%d of %d degraded scans are measured", len(accepted), count)
+        slopes = error_slopes([case.outcome() for case in cases[: len(cases) // ROUND * ROUND]])
+        end = len(cases) + min(count - len(accepted), ROUND - len(cases) % ROUND)
+        coming = [_case(references, number, seed, slopes) for number in range(len(cases), end)]
+        in_parallel(Case.outcome, [(case,) for case in coming], nprocs)
+        cases += coming
+    return accepted
+
+
+def table_rows(cases: Sequence[Case], nprocs: int) -> tuple[list[dict[str, Any]], list[Metrics]]:
+    """What each case is and what came of it, and its metrics."""
+    described = [
+        {"case": case.number, "brain": case.reference.brain.name, "skull": case.reference.skull}
+        | {f"severity_{name}": outcome["severities"].get(name, 0.0) for name in ARTEFACTS}
+        | {"thickness_error_mm": outcome["error_mm"], "verdict": verdict_for(outcome["error_mm"])}
+        for case, outcome in zip(cases, map(Case.outcome, cases), strict=True)
+    ]
+    return described, in_parallel(Case.metrics, [(case,) for case in cases], nprocs)
+
+
+def error_slopes(outcomes: Sequence[dict[str, Any]]) -> dict[str, float]:
+    """Each artefact's mm of error for a unit of severity, from the cases that have it alone."""
+    slopes: dict[str, list[float]] = {artefact: [RUINOUS_ERROR_MM] for artefact in ARTEFACTS}
+    for outcome in outcomes:
+        if len(outcome["severities"]) == 1:
+            ((artefact, severity),) = outcome["severities"].items()
+            slopes[artefact].append(_excess_mm(outcome["error_mm"] or RUINOUS_ERROR_MM) / severity)
+    return {artefact: float(np.exp(np.median(np.log(own)))) for artefact, own in slopes.items()}
+
+
+def severities(number: int, seed: int, slopes: dict[str, float]) -> dict[str, float]:
+    rng, kind = np.random.default_rng([seed, number, 1]), KINDS[number % len(KINDS)]
+    low, high = AIMS_MM
+    aim_mm = _excess_mm(low * (high / low) ** ((number + 1) * GOLDEN_RATIO % 1))
+    artefacts = rng.choice(ARTEFACTS, rng.integers(2, 5), replace=False) if kind == MIXED else [kind]
+    shares = rng.dirichlet(np.full(len(artefacts), 3))  # of the squared error
+    return {
+        str(artefact): round(
+            min(aim_mm * share**0.5 / slopes[artefact], MAX_SEVERITY * rng.uniform(0.7, 1)), 4
+        )
+        for artefact, share in zip(artefacts, shares, strict=True)
+    }
+
+
+def _case(references: Sequence[Reference], number: int, seed: int, slopes: dict[str, float]) -> Case:
+    turn, kind = divmod(number, len(KINDS))  # each turn pairs the kinds with other brains
+    return Case(references[(kind + turn) % len(references)], number, seed, severities(number, seed, slopes))
+
+
+def _reference(brain: TrainingBrain, number: int, folder: Path) -> Reference:
+    """Few training brains have a skull, so every other pair of the rest is given one."""
+    skull = "real" if brain.has_skull else "simulated" if number % 4 in (0, 3) else "none"
+    return Reference(brain, skull, folder / f"{brain.name}_skull-{skull}")
+
+
+def _excess_mm(error_mm: float) -> float:
+    return float(max(error_mm**2 - USUAL_ERROR_MM**2, 0.02**2) ** 0.5)

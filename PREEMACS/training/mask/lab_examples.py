@@ -1,0 +1,51 @@
+"""A lab's scans and their masks, varied at random for the mask networks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from PREEMACS.anatomy.template import Template
+from PREEMACS.io.volume import Volume
+from PREEMACS.networks.scales import COARSE, FINE, Scale
+from PREEMACS.preprocessing.brain_mask import Outline
+from PREEMACS.simulation.views import posed_points, roughly_normalized, scanned
+
+REACH_MM = {COARSE: 70.0, FINE: 18.0}  # around the brain, as far as a posed window sees
+
+
+@dataclass(frozen=True)
+class Example:
+    """Image and mask as two channels for each network, upright and at the template's size."""
+
+    channels: dict[Scale, Volume]
+    centre_mm: np.ndarray
+
+    @classmethod
+    def of(cls, scan: Volume, outline: Outline, template: Template) -> "Example":
+        level = np.percentile(scan.sample(outline.mask.points_mm(outline.mask.data)), 90) or 1
+        channels = {}
+        for scale, reach_mm in REACH_MM.items():
+            grid = Volume.box(template.mask.corners_mm(), 0.7 * scale.voxel_mm, reach_mm)
+            in_scan = grid.moved(outline.pose.similarity)
+            both = scan.resampled(in_scan).data / level, outline.probability.resampled(in_scan).data
+            channels[scale] = grid.like(np.stack(both, -1, dtype="f4")).padded()
+        return cls(channels, template.centre_mm)
+
+    def draw(self, scale: Scale, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        sampled = self.channels[scale].sample(posed_points(scale, self.centre_mm, rng))
+        image, target = sampled[..., 0], sampled[..., 1]
+        image = scanned(image ** np.exp(rng.normal(0, 0.2)), scale, rng) * (image > 0)
+        return roughly_normalized(image, target, scale, rng), target
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """The pseudo-labels count half as much as the lab's own masks, as in BEN."""
+
+    labelled: list[Example]
+    pseudo_labelled: list[Example]
+
+    def draw(self, scale: Scale, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        use_pseudo = not self.labelled or (self.pseudo_labelled and rng.random() < 1 / 3)
+        examples = self.pseudo_labelled if use_pseudo else self.labelled
+        return examples[rng.integers(len(examples))].draw(scale, rng)

@@ -1,0 +1,1 @@
+"""Building the volume and surface templates."""

@@ -1,0 +1,108 @@
+"""A template from a lab's own finished animals. Their labels carry over, so NMT is not needed."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from nibabel.affines import from_matvec
+
+from PREEMACS.anatomy.registration import source_points
+from PREEMACS.anatomy.segmentation import Brain
+from PREEMACS.anatomy.template import LOBES, Template, load_probabilities
+from PREEMACS.errors import InputError
+from PREEMACS.group.cohort import Cohort
+from PREEMACS.io.dataset import check_format, started_animals
+from PREEMACS.io.files import checksum
+from PREEMACS.io.gifti import read_mesh, read_values
+from PREEMACS.io.layout import SIDES, OutputPaths
+from PREEMACS.io.volume import Volume
+from PREEMACS.preprocessing.alignment import register_brain
+from PREEMACS.preprocessing.pose import relative_length
+from PREEMACS.surface.spherical_registration import FoldingAtlas
+from PREEMACS.surface.stored import load_brain, load_hemispheres
+from PREEMACS.training.common.parallel import in_parallel
+from PREEMACS.training.template.surfaces import Sample, average_surfaces
+from PREEMACS.training.template.volume import average_brains
+
+MIN_ANIMALS = 2
+LEARNED_FROM = ("t1", "mask", "posteriors", "white", "pial", "cortex", "sphere", "sulc", "lobes")
+
+
+@dataclass(frozen=True)
+class LabBrain:
+    animal: OutputPaths
+    credit: str = "The lab's own scan, model-labelled"
+
+    @property
+    def name(self) -> str:
+        return self.animal.name
+
+    @property
+    def t1_path(self) -> Path:
+        return self.animal.path("t1")
+
+    @property
+    def checksums(self) -> list[str]:
+        return [checksum(path) for path in self.animal.paths(*LEARNED_FROM)]
+
+    def labelled(self) -> tuple[Brain, Volume]:
+        return load_brain(self.animal), load_probabilities(self.animal.path("posteriors"))
+
+    def registered(self, template: Template, folder: Path) -> tuple[Path, Path]:
+        """The transforms to and from `template`, kept in `folder`."""
+        paths = folder / f"{self.name}_to.h5", folder / f"{self.name}_from.h5"
+        if not paths[1].exists():
+            register_brain(load_brain(self.animal), template, *paths)
+        return paths
+
+    def samples(self, template: Template, folder: Path) -> list[Path]:
+        animal, paths = self.animal, [folder / f"{self.name}_{side}.npz" for side in SIDES]
+        if not all(path.exists() for path in paths):
+            in_template = source_points(self.registered(template, folder)[1], load_brain(animal).t1)
+            for path, (side, half) in zip(paths, load_hemispheres(animal).items(), strict=True):
+                lobes = np.eye(len(LOBES))[read_values(animal.path("lobes", side)), 1:]
+                sphere, depth_mm = (
+                    read_mesh(animal.path("sphere", side)),
+                    read_values(animal.path("sulc", side)),
+                )
+                Sample.of(half, side, sphere, depth_mm, in_template, lobes).save(path)
+        return paths
+
+
+def lab_brains(out: Path) -> tuple[list[LabBrain], dict[str, str]]:
+    """The first usable session of each subject, so that none counts twice, and why others are left out."""
+    check_format(out)
+    cohort = Cohort.of(started_animals(out), ignore_gate=True).of_one_template(Template.used_in(out))
+    lacking = [one for one in cohort.animals if not all(path.exists() for path in one.paths(*LEARNED_FROM))]
+    cohort = cohort.without(dict.fromkeys(lacking, "Some of its results are missing."))
+    firsts = {animal.subject: animal for animal in reversed(cohort.animals)}
+    if len(firsts) < MIN_ANIMALS:
+        raise InputError(
+            f"A template needs {MIN_ANIMALS} or more animals with surfaces, and {out} has {len(firsts)}: "
+            "run `preemacs run` on more of them."
+        )
+    return [LabBrain(firsts[subject]) for subject in sorted(firsts)], cohort.left_out
+
+
+def build_lab_template(brains: list[LabBrain], work_dir: Path, nprocs: int) -> Template:
+    """Average the brains where the present template puts them, then again where that first average does.
+
+    The spheres start from the present template's too, so a vertex keeps its meaning.
+    """
+    present = Template.used_in(brains[0].animal.out)
+    first, final = Template(work_dir / "first_average"), Template(work_dir / "template")
+    length = float(
+        np.mean([relative_length(Volume.load(one.animal.path("mask")), present) for one in brains])
+    )
+    if not first.priors_path.exists():
+        transforms = [brain.animal.path("to_template") for brain in brains]
+        resized = from_matvec(length * np.eye(3))
+        average_brains(map(LabBrain.labelled, brains), transforms, present.t1, first, resized)
+    if not final.priors_path.exists():
+        pairs = in_parallel(LabBrain.registered, [(brain, first, first.folder) for brain in brains], nprocs)
+        average_brains(map(LabBrain.labelled, brains), [pair[0] for pair in pairs], first.t1, final)
+    halves = in_parallel(LabBrain.samples, [(one, final, work_dir / "surfaces") for one in brains], nprocs)
+    start = FoldingAtlas.of(present)
+    start = replace(start, white_mm=length * start.white_mm)
+    average_surfaces([path for pair in halves for path in pair], start, final, nprocs)
+    return final
