@@ -13,7 +13,7 @@ limit_threads({count})
 from PREEMACS.anatomy.template import Template
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import FINE
-from PREEMACS.preprocessing.bias import n4_field
+from PREEMACS.preprocessing.alignment import align
 
 def busy_threads(work):
     work()
@@ -25,11 +25,11 @@ def busy_threads(work):
     return sum(seconds > 0.25 * max(spent) for seconds in spent)
 
 template, network = Template(), MaskModel().network(FINE)
-small, points = template.t1.resampled(template.t1.empty_grid(2)), template.t1.points_mm()
+small, points = template.t1.resampled(template.t1.empty_grid(1)), template.t1.points_mm()
 print(json.dumps({{
     "TensorFlow": busy_threads(lambda: network.sample(template.t1.data[:64, :64, :64])),
     "numba": busy_threads(lambda: template.t1.sample(points)),
-    "ANTs": busy_threads(lambda: n4_field(small, small.like(small.data > 0))),
+    "ANTs": busy_threads(lambda: align(small, small, small.data > 0, np.eye(4))),
 }}))
 """
 

@@ -8,7 +8,7 @@ import ants
 import numpy as np
 
 from PREEMACS.io.files import copy_file
-from PREEMACS.io.itk import RAS_TO_LPS, to_ants, write_affine
+from PREEMACS.io.itk import RAS_TO_LPS, repeatable_ants, to_ants, write_affine
 from PREEMACS.io.remembering import remembered
 from PREEMACS.io.volume import Volume
 
@@ -23,7 +23,7 @@ def register(
     `start` maps the template's mm to the brain's. Without it, both must be upright.
     """
     fixed, moving = (to_ants(_prepared(volume)) for volume in (template, brain))
-    with TemporaryDirectory() as folder:
+    with repeatable_ants(), TemporaryDirectory() as folder:
         if start is not None:
             write_affine(Path(folder, "start.txt"), start)
         affine = ants.registration(
@@ -63,7 +63,7 @@ def source_points(transform: Path, grid: Volume) -> Volume:
 def _shifts(transform: Path, shape: tuple[int, ...], affine: tuple[float, ...]) -> Volume:
     grid = Volume(np.zeros(shape, "f4"), np.reshape(affine, (4, 4)))
     reference = to_ants(grid)
-    with TemporaryDirectory() as folder:
+    with repeatable_ants(), TemporaryDirectory() as folder:
         # ANTs reads brackets and commas in a path as syntax, so it gets a plain name.
         plain = shutil.copyfile(transform, f"{folder}/transform.h5")
         field = ants.apply_transforms(reference, reference, [plain], compose=f"{folder}/field")

@@ -1,22 +1,33 @@
 """Crossing between our RAS volumes and the LPS world of ITK and ANTs."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import ants
 import numpy as np
 from nibabel.affines import from_matvec
 
+from PREEMACS.environment import environment
 from PREEMACS.io.files import write_text
 from PREEMACS.io.volume import Volume
 
 RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
-os.environ.setdefault("ANTS_RANDOM_SEED", "1")  # registrations sample voxels at random
-# Threads add up their sums in a different order each time, and so change the result.
-os.environ["ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS"] = "1"
+
+@contextmanager
+def repeatable_ants() -> Iterator[None]:
+    """Give ANTs one thread and a fixed seed, because threads add up their sums in a varying order.
+
+    Every call of ANTs needs this, since ITK keeps the number of threads that its first call finds.
+    """
+    seed = os.environ.get("ANTS_RANDOM_SEED", "1")  # registrations sample voxels at random
+    with environment(ANTS_RANDOM_SEED=seed, ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS="1"):
+        yield
 
 
+@repeatable_ants()
 def to_ants(volume: Volume) -> ants.ANTsImage:
     affine = RAS_TO_LPS @ volume.affine
     return ants.from_numpy(
@@ -38,6 +49,7 @@ def write_affine(path: Path, matrix: np.ndarray) -> None:
     )
 
 
+@repeatable_ants()
 def read_affine(path: Path) -> np.ndarray:
     """The RAS matrix of an ITK affine transform, from the target's mm to the source's."""
     transform = ants.read_transform(str(path), precision="double")

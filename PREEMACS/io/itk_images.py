@@ -12,7 +12,7 @@ import numpy as np
 from nibabel.affines import from_matvec
 from numpy.lib.recfunctions import unstructured_to_structured
 
-from PREEMACS.io.itk import RAS_TO_LPS
+from PREEMACS.io.itk import RAS_TO_LPS, repeatable_ants
 from PREEMACS.io.scan_formats import header_fields, stored_parts
 
 ORIENTATION_FIELDS = {"space", "transformmatrix", "orientation", "rotation"}
@@ -21,39 +21,34 @@ MM_PER_UNIT = {"m": 1e3, "cm": 10.0, "um": 1e-3, "µm": 1e-3, "micron": 1e-3, "m
 
 def declared_shape(path: Path) -> tuple[int, ...]:
     """Return the shape that the header claims, with channels last, and read no voxel."""
-    with _as_itk_wants(path) as name:
+    with _readable_by_itk(path) as name:
         header = ants.image_header_info(name)
     return *map(int, header["dimensions"]), *[header["nComponents"]] * (header["nComponents"] > 1)
 
 
 def read_itk_image(path: Path) -> nb.Nifti1Image:
     """Read the whole file into the NIfTI image that holds the same voxels in the same places."""
-    with _as_itk_wants(path) as name:
+    with _readable_by_itk(path) as name:
         header, found = ants.image_header_info(name), ants.image_read(name)
     data, fields = found.numpy(), header_fields(path)
     is_colour = header["pixelclass"] in ("rgb", "rgba")
-    if is_colour or (header["nComponents"], header["pixeltype"], "ndims" in fields) == (
-        3,
-        "unsigned_char",
-        True,
-    ):
+    has_three_bytes = (header["nComponents"], header["pixeltype"]) == (3, "unsigned_char")
+    if is_colour or (has_three_bytes and "ndims" in fields):  # MetaImage has no type for colours
         data = unstructured_to_structured(data[..., :3].astype("u1"), None, "RGB")
     unit = re.match(r'"(.*?)"', fields.get("space units", ""))
     scaling = np.diag([MM_PER_UNIT.get(unit[1] if unit else "mm", 1.0)] * 3 + [1])
     placement = from_matvec(found.direction[:3, :3] * found.spacing[:3], found.origin[:3])
-    image, code = (
-        nb.Nifti1Image(data, scaling @ RAS_TO_LPS @ placement),
-        int(bool(ORIENTATION_FIELDS & {*fields})),
-    )
+    image = nb.Nifti1Image(data, scaling @ RAS_TO_LPS @ placement)
+    code = int(bool(ORIENTATION_FIELDS & {*fields}))
     image.header.set_sform(image.affine, code)
     image.header.set_qform(image.affine, code)
     return image
 
 
 @contextmanager
-def _as_itk_wants(path: Path) -> Iterator[str]:
+def _readable_by_itk(path: Path) -> Iterator[str]:
     """Yield a name with a lower-case extension, and turn ITK's failures into ValueError."""
-    with TemporaryDirectory() as folder:
+    with repeatable_ants(), TemporaryDirectory() as folder:
         if not path.suffix.islower():
             for part in stored_parts(path)[1:]:
                 Path(folder, part.name).symlink_to(part.absolute())

@@ -1,16 +1,18 @@
 """Keras on TensorFlow, imported quietly. Import Keras from here."""
 
-import gc
 import os
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-os.environ["KERAS_BACKEND"] = "tensorflow"
-os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-if platform.machine() in ("x86_64", "AMD64"):  # twice as fast, and off by default on older processors
-    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")
+from PREEMACS.environment import environment
+
+# These are read as the libraries load. oneDNN is twice as fast, and off by default on older processors.
+DEFAULTS = {"TF_CPP_MIN_LOG_LEVEL": "3"}
+if platform.machine() in ("x86_64", "AMD64"):
+    DEFAULTS["TF_ENABLE_ONEDNN_OPTS"] = "1"
+SETTINGS = {name: os.environ.get(name, value) for name, value in DEFAULTS.items()}
 
 
 @contextmanager
@@ -26,20 +28,7 @@ def _native_stderr_muted() -> Iterator[None]:
         os.close(original)
 
 
-@contextmanager
-def _never_collected() -> Iterator[None]:
-    """Searching TensorFlow's million objects for garbage costs two seconds, and finds none."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        if was_enabled:
-            gc.enable()
-
-
-with _native_stderr_muted(), _never_collected():
+with environment(KERAS_BACKEND="tensorflow", **SETTINGS), _native_stderr_muted():
     import keras
     import tensorflow as tf
 

@@ -10,7 +10,7 @@ import numpy as np
 from PREEMACS.anatomy.registration import register
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.itk import read_affine, to_ants, write_affine
+from PREEMACS.io.itk import read_affine, repeatable_ants, to_ants, write_affine
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.pose import UPRIGHT, find_pose
 
@@ -33,7 +33,7 @@ def align(
     centring = np.eye(4)
     centring[:3, 3] = -fixed.points_mm(mask).mean(0)
     region = fixed.like(mask).cropped(mask, 2).moved(centring)
-    with TemporaryDirectory() as folder:
+    with repeatable_ants(), TemporaryDirectory() as folder:
         write_affine(Path(folder, "start.txt"), start @ np.linalg.inv(centring))
         result = ants.registration(
             to_ants(_clipped(fixed).cropped(mask, 2).moved(centring)),
