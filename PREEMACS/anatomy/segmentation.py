@@ -51,8 +51,7 @@ class Anatomy:
 
     def prior(self, structures: Iterable[Structure]) -> np.ndarray:
         """What the atlas expects here, before any look at this animal's intensities."""
-        priors = self.template.priors
-        return priors.like(priors.data[..., list(structures)].sum(-1)).sample(self.in_template.data)
+        return self.template.prior(structures).sample(self.in_template.data)
 
     def aseg(self) -> Volume:
         numbers = label_numbers(self.structures, self.in_template.data[..., 0] > 0)

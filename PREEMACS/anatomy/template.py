@@ -1,5 +1,6 @@
 """The files of a template folder. The template is symmetric about x = 0."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
@@ -11,12 +12,14 @@ import numpy as np
 
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.errors import InputError
+from PREEMACS.io.gifti import read_mesh
 from PREEMACS.io.headers import READ_FAILURES
 from PREEMACS.io.layout import SIDES
 from PREEMACS.io.remembering import remembered
 from PREEMACS.io.resources import data_folder
 from PREEMACS.io.scan_formats import check_compression
 from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.mesh import Mesh
 
 SPACE = "PREEMACS"
 DENSITIES = {"41k": 6, "164k": 7}  # subdivisions of the icosahedron
@@ -42,18 +45,17 @@ class Template:
                 image = nb.load(path)
                 if path.suffix == ".gz":
                     check_compression(str(path))
-                    is_right = image.shape[3:] == ((len(Structure),) if path == template.priors_path else ())
+                    is_sound = image.shape[3:] == ((len(Structure),) if path == template.priors_path else ())
                 else:
-                    is_right = (
-                        len(image.darrays[0].data) == VERTICES["164k" if "164k" in path.name else "41k"]
-                    )
+                    density = "164k" if "164k" in path.name else "41k"
+                    is_sound = len(image.darrays[0].data) == VERTICES[density]
             except FileNotFoundError:
                 raise InputError(
                     f"{folder} is not a template, since it has no {path.name}: {remedy}"
                 ) from None
             except (*READ_FAILURES, ExpatError, IndexError):
-                is_right = False
-            if not is_right:
+                is_sound = False
+            if not is_sound:
                 raise InputError(f"{path} is damaged, or not a template's: {remedy}")
         return template
 
@@ -108,6 +110,13 @@ class Template:
     def priors(self) -> Volume:
         """One channel per Structure."""
         return load_probabilities(self.priors_path)
+
+    def prior(self, structures: Iterable[Structure]) -> Volume:
+        return self.priors.like(self.priors.data[..., list(structures)].sum(-1))
+
+    def surface(self, name: str, side: str = "L") -> Mesh:
+        """Read the white or pial surface on the 41k mesh."""
+        return read_mesh(self.surface_path(side, "41k", name))
 
 
 def own_template_folder(out: Path) -> Path:

@@ -46,9 +46,8 @@ def fit_tissue_model(t1: Volume, mask: np.ndarray, priors: np.ndarray, terms: Te
         support = np.log(softmax(evidence, axis=1) @ cliques.T)
         posteriors = softmax(evidence + _neighbour_sums(support, voxels, rows), axis=1)
         weights = posteriors * density / (density + np.float32(OUTLIER_DENSITY))
-        values = np.log(
-            _denoised(measured, posteriors, voxels, rows) if Term.DENOISING in terms else measured
-        )
+        signal = _denoised(measured, posteriors, voxels, rows) if Term.DENOISING in terms else measured
+        values = np.log(signal)
         if Term.BIAS in terms:
             values -= _log_bias(t1, mask, values, weights, means, variances)
     result = np.zeros((*mask.shape, len(Structure)), "f4")

@@ -14,7 +14,7 @@ from PREEMACS.freesurfer.importing import check_spherical
 from PREEMACS.freesurfer.space import FakedSpace
 from PREEMACS.freesurfer.steps import HEMISPHERES, OWN, Step, shipped_tiff
 from PREEMACS.io.files import copy_file, write_text
-from PREEMACS.io.freesurfer import WHITE_LEVEL
+from PREEMACS.io.freesurfer import CREATOR, WHITE_LEVEL
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.surface.spherical_registration import FoldingAtlas, turned
@@ -29,9 +29,8 @@ class OwnSteps:
     drawn_on: np.ndarray | None = None
 
     def run(self, step: Step, folder: Path) -> None:
-        getattr(self, step.command[0].removeprefix(OWN))(
-            *(folder / name for name in step.reads + step.writes)
-        )
+        method = getattr(self, step.command[0].removeprefix(OWN))
+        method(*(folder / name for name in step.reads + step.writes))
 
     @cached_property
     def space(self) -> FakedSpace:
@@ -45,11 +44,8 @@ class OwnSteps:
         self.space.write_volume(t2, self._at_white_level(self.anatomy.brain.t2), as_floats=True)
 
     def talairach(self, xfm: Path, lta: Path) -> None:
-        anatomy = self.anatomy
-        matrix = (
-            talairach.to_talairach(anatomy.brain, anatomy.in_template, anatomy.template)
-            @ self.space.to_native
-        )
+        fit = talairach.to_talairach(self.anatomy.brain, self.anatomy.in_template, self.anatomy.template)
+        matrix = fit @ self.space.to_native
         talairach.write_xfm(xfm, matrix)
         talairach.write_lta(lta, matrix)
 
@@ -61,9 +57,8 @@ class OwnSteps:
         self.space.write_volume(presurf, aseg.with_callosum(labels, self.anatomy))
 
     def brighten_subcortex(self, brain: Path, result: Path) -> None:
-        self.space.write_volume(
-            result, white_matter.with_bright_subcortex(self.space.read_volume(brain), self.anatomy)
-        )
+        brightened = white_matter.with_bright_subcortex(self.space.read_volume(brain), self.anatomy)
+        self.space.write_volume(result, brightened)
 
     def darken(self, brain: Path, usual: Path, strict: Path, result: Path) -> None:
         image, first, second = map(self.space.read_volume, (brain, usual, strict))
@@ -74,9 +69,8 @@ class OwnSteps:
         self.space.write_volume(result, np.where(self._bright_cortex, inside, outside))
 
     def fill_white(self, white: Path, result: Path) -> None:
-        self.space.write_volume(
-            result, white_matter.filled_white(self.space.read_volume(white), self.anatomy)
-        )
+        filled = white_matter.filled_white(self.space.read_volume(white), self.anatomy)
+        self.space.write_volume(result, filled)
 
     def edit_white(self, automatic: Path, result: Path) -> None:
         white = self.space.read_volume(automatic)
@@ -102,10 +96,9 @@ class OwnSteps:
     def turn_sphere(self, sphere: Path, white: Path, result: Path) -> None:
         points, faces, volume = nb.freesurfer.read_geometry(sphere, read_metadata=True)
         in_template = self.anatomy.in_template.sample(self.space.read_surface(white).points)
-        facing = turned(
-            Mesh(points, faces), in_template, FoldingAtlas.of(self.anatomy.template), _side(result)
-        )
-        nb.freesurfer.write_geometry(result, facing.points, faces, "created by PREEMACS", volume)
+        atlas = FoldingAtlas.of(self.anatomy.template)
+        facing = turned(Mesh(points, faces), in_template, atlas, _side(result))
+        nb.freesurfer.write_geometry(result, facing.points, faces, CREATOR, volume)
 
     def parameterization(self, tiff: Path) -> None:
         if self.anatomy.template.is_shipped:

@@ -7,7 +7,6 @@ import tifffile
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.files import atomic, read_json_or_nothing
-from PREEMACS.io.gifti import read_mesh
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.mesh.sphere import RADIUS, resampling
 from PREEMACS.surface.spherical_registration import FoldingAtlas, folding_features, template_sphere
@@ -38,13 +37,11 @@ def frames(template: Template, side: str) -> np.ndarray:
     `mris_register -curv` skips the first three, which are from the average surface alone.
     """
     atlas, sphere = FoldingAtlas.of(template), template_sphere(side, "41k")
-    inflated = folding_features(*inflate(read_mesh(template.surface_path("L", "41k", "white"))))[:, 1]
+    inflated = folding_features(*inflate(template.surface("white")))[:, 1]
     variance = sphere.smooth(atlas.variance, SMOOTHING_ROUNDS)
     variance += np.median(variance, axis=0)  # or a spot where the few agree by chance would rule the fit
-    means, variances = (
-        np.column_stack([inflated, atlas.mean]),
-        np.column_stack([np.ones(len(inflated)), variance]),
-    )
+    means = np.column_stack([inflated, atlas.mean])
+    variances = np.column_stack([np.ones(len(inflated)), variance])
     onto = resampling(sphere, pixel_directions().reshape(-1, 3))
     result = np.zeros((3, 3, ROWS, COLUMNS), "f4")
     for kind, values in enumerate((means, variances)):
@@ -56,7 +53,5 @@ def frames(template: Template, side: str) -> np.ndarray:
 
 def pixel_directions() -> np.ndarray:
     """Where on the sphere each pixel is, (row, column, 3)."""
-    theta, phi = np.meshgrid(
-        2 * np.pi * np.arange(ROWS) / ROWS, np.pi * np.arange(COLUMNS) / COLUMNS, indexing="ij"
-    )
+    phi, theta = np.meshgrid(np.pi * np.arange(COLUMNS) / COLUMNS, 2 * np.pi * np.arange(ROWS) / ROWS)
     return RADIUS * np.stack([np.sin(phi) * np.cos(theta), np.sin(phi) * np.sin(theta), np.cos(phi)], -1)

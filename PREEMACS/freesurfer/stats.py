@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from PREEMACS.anatomy.structures import HINDBRAIN, Structure, label_names
+from PREEMACS.anatomy.structures import HINDBRAIN, LIMBIC, UNDER_WHITE_SURFACE, Structure, label_names
 from PREEMACS.freesurfer.steps import HEMISPHERES
 from PREEMACS.io.files import read_table
 from PREEMACS.io.freesurfer import Measure, SubjectFolder, region_words
@@ -17,16 +17,7 @@ from PREEMACS.surface.measures import curvature_integrals
 from PREEMACS.surface.tables import Row, patch_measures
 
 # FreeSurfer's list, which leaves out the claustrum.
-SUBCORTICAL_GREY = (
-    Structure.THALAMUS,
-    Structure.CAUDATE,
-    Structure.PUTAMEN,
-    Structure.PALLIDUM,
-    Structure.ACCUMBENS,
-    Structure.HIPPOCAMPUS,
-    Structure.AMYGDALA,
-    Structure.VENTRAL_DIENCEPHALON,
-)
+SUBCORTICAL_GREY = {*UNDER_WHITE_SURFACE, *LIMBIC} - {Structure.VENTRICLE, Structure.CLAUSTRUM}
 SIDE_PREFIXES = {"L": "Left-", "R": "Right-"}
 
 
@@ -77,9 +68,8 @@ def brain_measures(volumes_mm3: Mapping[str, float]) -> dict[str, Measure]:
 
 def aseg_rows(aseg: Volume, t1: Volume, volumes_mm3: Mapping[str, float]) -> list[Row]:
     """Return the rows of aseg.stats. As in FreeSurfer's, a volume is finer than its count of voxels."""
-    names = label_names()
     rows = []
-    for index, (number, name) in enumerate(names.items(), 1):
+    for index, (number, name) in enumerate(label_names().items(), 1):
         inside = t1.data[aseg.data == number].astype("f8")
         values = inside if inside.size else np.zeros(1)
         rows.append(

@@ -72,11 +72,8 @@ def as_bytes(t1: Volume, white: np.ndarray) -> Volume:
 def bounded_by_surfaces(aseg: Volume, ribbon: Volume) -> Volume:
     """Redraw cerebral cortex and white matter from the ribbon. Other structures keep their voxels."""
     labels = freesurfer_labels()
-    cortex, white, csf = (
-        labels[Structure.CORTEX].numbers,
-        labels[Structure.WHITE].numbers,
-        labels[Structure.CSF].left,
-    )
+    cortex, white = labels[Structure.CORTEX].numbers, labels[Structure.WHITE].numbers
+    csf = labels[Structure.CSF].left
     is_cerebral = np.isin(aseg.data, (*cortex, *white))
     redrawn = is_cerebral | (np.isin(aseg.data, (0, csf)) & np.isin(ribbon.data, cortex))
     return aseg.like(np.where(redrawn, np.where(ribbon.data > 0, ribbon.data, csf), aseg.data).astype("u1"))

@@ -8,7 +8,6 @@ from nibabel.affines import from_matvec
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.files import write_text
-from PREEMACS.io.gifti import read_mesh
 from PREEMACS.io.layout import SIDES
 from PREEMACS.io.volume import Volume
 
@@ -36,15 +35,14 @@ def to_talairach(brain: Brain, in_template: Volume, template: Template) -> np.nd
 
 def template_to_talairach(template: Template) -> np.ndarray:
     """Return the matrix that stretches the template's cerebrum to fill Talairach's box."""
-    pial = np.vstack([read_mesh(template.surface_path(side, "41k", "pial")).points for side in SIDES])
+    pial = np.vstack([template.surface("pial", side).points for side in SIDES])
     scales = np.ptp(CEREBRUM_BOX, axis=0) / np.ptp(pial, axis=0)
     return from_matvec(np.diag(scales), CEREBRUM_BOX[0] - scales * pial.min(0))
 
 
 def write_xfm(path: Path, matrix: np.ndarray) -> None:
-    write_text(
-        path, f"MNI Transform File\n\nTransform_Type = Linear;\nLinear_Transform =\n{_rows(matrix[:3])};\n"
-    )
+    start = "MNI Transform File\n\nTransform_Type = Linear;\nLinear_Transform ="
+    write_text(path, f"{start}\n{_rows(matrix[:3])};\n")
 
 
 def write_lta(path: Path, matrix: np.ndarray) -> None:

@@ -12,7 +12,7 @@ from PREEMACS.freesurfer import talairach
 from PREEMACS.freesurfer.subject import as_bytes
 from PREEMACS.io.files import PARTIAL, checksum, read_json_or_nothing, write_json
 from PREEMACS.io.freesurfer import SubjectFolder
-from PREEMACS.io.gifti import read_mesh, read_values
+from PREEMACS.io.gifti import read_values
 from PREEMACS.io.layout import SIDES
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.surface.spherical_registration import template_sphere
@@ -34,9 +34,8 @@ def provide_template_subject(template: Template, subjects_dir: Path) -> None:
             _write(template, draft)
             write_json(draft / SOURCES, sources)
             if folder.exists():  # it may hold the user's own labels
-                folder.rename(
-                    next(kept for n in count(1) if not (kept := Path(f"{folder}-earlier{n}")).exists())
-                )
+                names = (Path(f"{folder}-earlier{n}") for n in count(1))
+                folder.rename(next(name for name in names if not name.exists()))
             draft.rename(folder)
         finally:
             shutil.rmtree(draft.parent, ignore_errors=True)
@@ -44,13 +43,12 @@ def provide_template_subject(template: Template, subjects_dir: Path) -> None:
 
 def _write(template: Template, path: Path) -> None:
     """Write what resampling, smoothing and viewing need, and no more: each output folder has a copy."""
-    white_prior = template.priors.like(template.priors.data[..., Structure.WHITE])
-    t1 = as_bytes(template.t1, white_prior.resampled(template.t1).data > 0.5)
+    t1 = as_bytes(template.t1, template.prior([Structure.WHITE]).resampled(template.t1).data > 0.5)
     folder, lobes = SubjectFolder(path, t1), read_values(template.lobes_path)
     folder.write_volume("orig", t1)
     talairach.write_xfm(path / talairach.XFM, talairach.template_to_talairach(template))
     for side in SIDES:
-        white = read_mesh(template.surface_path(side, DENSITY, "white"))
+        white = template.surface("white", side)
         inflated, depth_mm = inflate(white)
         folder.write_surface(side, "white", white)
         folder.write_surface(side, "inflated", inflated)

@@ -11,7 +11,7 @@ from PREEMACS.anatomy.structures import HINDBRAIN, UNDER_WHITE_SURFACE, Structur
 from PREEMACS.anatomy.template import LOBES
 from PREEMACS.freesurfer.aseg import fourth_ventricle
 from PREEMACS.io.freesurfer import WHITE_LEVEL
-from PREEMACS.io.gifti import read_mesh, read_values
+from PREEMACS.io.gifti import read_values
 
 CLAUSTRUM_RISE = 30
 BRIGHT_GREY, MOST_DARKENING = 80, 20
@@ -47,10 +47,7 @@ def filled_white(white: np.ndarray, anatomy: Anatomy) -> np.ndarray:
 def bright_cortex(anatomy: Anatomy) -> np.ndarray:
     """HICPO's regions: the voxels nearest to the template's precentral gyrus and occipital lobe."""
     template, inside = anatomy.template, anatomy.brain.mask
-    points, lobes = (
-        read_mesh(template.surface_path("L", "41k", "white")).points,
-        read_values(template.lobes_path),
-    )
+    points, lobes = template.surface("white").points, read_values(template.lobes_path)
     frontal, parietal, occipital = (
         lobes == LOBES.index(name) for name in ("frontal", "parietal", "occipital")
     )
@@ -61,9 +58,8 @@ def bright_cortex(anatomy: Anatomy) -> np.ndarray:
     as_left[:, 0] = -np.abs(as_left[:, 0])
     regions = np.zeros_like(inside)
     regions[inside] = is_bright[KDTree(points).query(as_left, eps=0.5)[1]]
-    near_cortex = (
-        anatomy.brain.t1.like(anatomy.structures == Structure.CORTEX).signed_distance_mm() < UNDER_CORTEX_MM
-    )
+    cortex = anatomy.brain.t1.like(anatomy.structures == Structure.CORTEX)
+    near_cortex = cortex.signed_distance_mm() < UNDER_CORTEX_MM
     return regions & near_cortex & ~np.isin(anatomy.structures, [*UNDER_WHITE_SURFACE, *HINDBRAIN])
 
 

@@ -48,9 +48,8 @@ def find_visits(
 ) -> list[Visit]:
     """All of them, or those of the given labels. A session with no anatomical scan is not among them."""
     subjects = _chosen(root, "sub", subjects, labels(root, "sub-*"))
-    sessions = sessions and _chosen(
-        root, "ses", sessions, labels(root, *(f"sub-{s}/ses-*" for s in subjects))
-    )
+    if sessions:
+        sessions = _chosen(root, "ses", sessions, labels(root, *(f"sub-{s}/ses-*" for s in subjects)))
     indexer = BIDSLayoutIndexer(validate=False, index_metadata=False, ignore=[IGNORED])
     layout = BIDSLayout(root, validate=False, indexer=indexer)
     t1, t2 = (_runs(layout, root, contrast, filters.get(contrast, {})) for contrast in SERVING)

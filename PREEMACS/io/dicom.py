@@ -23,7 +23,7 @@ HEADER_BYTES = 512  # enough for the first three elements
 
 
 def holds_dicom(path: Path) -> bool:
-    return any(map(is_dicom, _files(path)))
+    return any(map(is_dicom, visible_files(path)))
 
 
 def is_dicom(path: Path) -> bool:
@@ -85,16 +85,15 @@ def _with_preambles(path: Path, copies: Path) -> Path:
 
     Without a preamble, it reads a file that begins with group 8, but not one with its meta group.
     """
-    starts = {file: _start(file) for file in _files(path) if is_dicom(file)}
+    starts = {file: _start(file) for file in visible_files(path) if is_dicom(file)}
     bare = {file for file, start in starts.items() if start[128:132] != b"DICM" and start[0] != 8}
     if not bare:
         return path
     copies.mkdir()
     for number, file in enumerate(starts):
         content = file.read_bytes()
-        (copies / f"{number}.dcm").write_bytes(
-            PREAMBLE + content.removeprefix(b"DICM") if file in bare else content
-        )
+        mended = PREAMBLE + content.removeprefix(b"DICM") if file in bare else content
+        (copies / f"{number}.dcm").write_bytes(mended)
     return copies
 
 
@@ -125,10 +124,6 @@ def _contrast_of_one_sequence(path: Path, series: Iterable[Path]) -> Contrast:
     is_t2w = {sidecar.get("EchoTime", 0) >= MIN_T2W_ECHO_S for sidecar in sidecars}
     refuse_if(len(is_t2w) > 1, "EchoTime")
     return "t2w" if True in is_t2w else "t1w"
-
-
-def _files(path: Path) -> Iterable[Path]:
-    return visible_files(path) if path.is_dir() else [path]
 
 
 def _start(path: Path) -> bytes:

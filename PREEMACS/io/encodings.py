@@ -42,9 +42,8 @@ def unwrap(data: np.ndarray, slope: float = 1.0) -> list[str]:
         for own, other in ((np.s_[1:], np.s_[:-1]), (np.s_[:-1], np.s_[1:])):
             # The lowest value is often padding, which no tissue resembles.
             edge = (labels[own] > 0) & (labels[other] == 0) & (values[own] > lowest)
-            gains += np.bincount(
-                labels[own][edge], values[other][edge] - values[own][edge] - span / 2, count + 1
-            )
+            steps = values[other][edge] - values[own][edge]
+            gains += np.bincount(labels[own][edge], steps - span / 2, count + 1)
     wrapped = (gains > 0)[patches]
     if wrapped.sum() > ALL_WRAPPED_SHARE * np.count_nonzero(patches):
         wrapped = patches > 0

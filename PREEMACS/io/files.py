@@ -8,7 +8,7 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -91,9 +91,9 @@ def read_table(path: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(stream, delimiter="\t"))
 
 
-def visible_files(folder: Path) -> Iterator[Path]:
-    """At any depth, in no order."""
-    return (path for path in folder.rglob("[!.]*") if path.is_file())
+def visible_files(path: Path) -> Iterable[Path]:
+    """Return the files at any depth of a folder, in no order. A file stands for itself."""
+    return (file for file in path.rglob("[!.]*") if file.is_file()) if path.is_dir() else [path]
 
 
 def checksum(path: Path) -> str:

@@ -17,6 +17,7 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 
 WHITE_LEVEL = 110
+CREATOR = "created by PREEMACS"
 MEDIAL_WALL = "unknown"  # the name by which FreeSurfer knows to leave a region out
 CONFORMED_SIZE = 256
 LIA = np.array([[-1, 0, 0], [0, 0, 1], [0, -1, 0]])  # the axes of a conformed volume
@@ -76,9 +77,7 @@ class SubjectFolder:
             "cras": self.header["Pxyz_c"],
         }
         points = mesh.points if is_sphere else apply_affine(self.to_surface_ras, mesh.points)
-        freesurfer.write_geometry(
-            self._path("surf", side, name), points, mesh.faces, "created by PREEMACS", geometry
-        )
+        freesurfer.write_geometry(self._path("surf", side, name), points, mesh.faces, CREATOR, geometry)
 
     def write_values(self, side: str, name: str, values: np.ndarray) -> None:
         face_count = 2 * len(values) - 4  # of any closed mesh with no handles
@@ -88,19 +87,13 @@ class SubjectFolder:
         vertices = np.flatnonzero(members)
         rows = np.column_stack([vertices, apply_affine(self.to_surface_ras, white.points[vertices])])
         header = f"#!ascii label, from subject {self.folder.name} vox2ras=TkReg\n{len(rows)}"
-        np.savetxt(
-            self._path("label", side, f"{name}.label"),
-            rows,
-            "%d %.3f %.3f %.3f 0",
-            header=header,
-            comments="",
-        )
+        path = self._path("label", side, f"{name}.label")
+        np.savetxt(path, rows, "%d %.3f %.3f %.3f 0", header=header, comments="")
 
     def write_annotation(self, side: str, name: str, labels: np.ndarray, names: Sequence[str]) -> None:
         colours = np.pad(label_colours(len(names)), [(0, 0), (0, 1)])
-        freesurfer.write_annot(
-            self._path("label", side, f"{name}.annot"), labels, colours, region_words(names)
-        )
+        path = self._path("label", side, f"{name}.annot")
+        freesurfer.write_annot(path, labels, colours, region_words(names))
 
     def write_stats(
         self, name: str, measures: Sequence[Measure], rows: Sequence[Mapping[str, Any]] = ()

@@ -80,7 +80,6 @@ def _write(
     arrays: list[gifti.GiftiDataArray],
     table: gifti.GiftiLabelTable | None = None,
 ) -> None:
+    image = gifti.GiftiImage(darrays=arrays, meta=gifti.GiftiMetaData(_tags(side)), labeltable=table)
     with atomic(path) as partial:
-        gifti.GiftiImage(darrays=arrays, meta=gifti.GiftiMetaData(_tags(side)), labeltable=table).to_filename(
-            partial
-        )
+        image.to_filename(partial)

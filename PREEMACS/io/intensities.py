@@ -8,9 +8,7 @@ from PREEMACS.mesh.kernels import kernel
 SAMPLE_SIZE = 500_000
 CEILING = 2.0  # times the 99.9th percentile: above all tissue, and too low to ring when interpolated
 FILLED_BORDER_SHARE = 0.8
-SHIFTED_SHARE = (
-    0.3  # of the measured voxels that are negative, as in a z-scored scan or MP2RAGE from -0.5 to 0.5
-)
+SHIFTED_SHARE = 0.3  # of the measured voxels: more are negative if z-scored, or in MP2RAGE from -0.5 to 0.5
 MIN_SOUND_NEIGHBOURS = 4  # of 6
 
 

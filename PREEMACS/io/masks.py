@@ -36,14 +36,14 @@ class Mask:
             inside = values >= height / 2
         elif _marks_erased_with_ones(values, path):
             inside = values > 1
-            if not _is_textured(values):
+            if is_mask(values):
                 warnings.append(
                     f"The {np.count_nonzero(values == 1):,} voxels of 1 in {path.name} count as erased, "
                     "as in FreeSurfer. If you painted them, save the mask as NIfTI."
                 )
         else:
             inside = values > 0
-        if inside.mean() > MAX_FILLED_SHARE and _is_textured(values):
+        if inside.mean() > MAX_FILLED_SHARE and not is_mask(values):
             raise InputError(f"{path} holds many values, like a scan: save a mask of 0 and 1.")
         return cls(path, layers[0].like(inside), tuple(warnings))
 
@@ -64,16 +64,9 @@ def read_mask(path: Path, grid: Volume) -> np.ndarray:
         raise InputError(f"{str(error).rsplit(': ', 1)[0]}: {remedy}") from error
 
 
-def is_mask(values: np.ndarray) -> bool:
-    """Return whether an image looks like a mask or like labels, and not like a scan."""
-    return not _is_textured(values)
-
-
 def _with_brush_restored(values: np.ndarray) -> np.ndarray:
     """In a signed type, a brush of 255 is stored as -1. Other negative values are padding or ringing."""
-    is_brush = (
-        values.min() < 0 <= values[0, 0, 0] and not (values % 1).any() and not _is_textured(abs(values))
-    )
+    is_brush = values.min() < 0 <= values[0, 0, 0] and not (values % 1).any() and is_mask(abs(values))
     return np.where(values < 0, values % 256 if is_brush else 0, values)
 
 
@@ -104,11 +97,11 @@ def _marks_erased_with_ones(values: np.ndarray, path: Path) -> bool:
     if not ones or others.size < ones / 3:  # then the others are strokes on a mask of 1s
         return False
     is_mgh = path.suffix.lower() in (".mgz", ".mgh")
-    return _is_textured(values) or bool(is_mgh and MIN_FREESURFER_LEVEL <= np.median(others) <= 255)
+    return not is_mask(values) or bool(is_mgh and MIN_FREESURFER_LEVEL <= np.median(others) <= 255)
 
 
-def _is_textured(values: np.ndarray) -> bool:
-    """In a scan, neighbouring voxels differ. In a mask or a label image, most are alike."""
+def is_mask(values: np.ndarray) -> bool:
+    """Return whether an image looks like a mask or labels, where unlike in a scan most neighbours agree."""
     own, next_one = values[1:, 1:, 1:], values[:-1, :-1, :-1]
     lit = own > np.median(values[values > values.mean()]) / 10
-    return bool(np.mean(np.isclose(own[lit], next_one[lit], rtol=2e-3)) < 0.4)
+    return not np.mean(np.isclose(own[lit], next_one[lit], rtol=2e-3)) < 0.4

@@ -16,12 +16,8 @@ def stored_parts(path: Path) -> list[Path]:
     plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
     if plain.suffix.lower() not in (".hdr", ".img") or path.is_dir():
         return [path]
-    header, image, pose = (
-        path.with_name(
-            plain.stem + (end.upper() if plain.suffix.isupper() else end) + path.name[len(plain.name) :]
-        )
-        for end in (".hdr", ".img", ".mat")
-    )
+    endings = (".HDR", ".IMG", ".MAT") if plain.suffix.isupper() else (".hdr", ".img", ".mat")
+    header, image, pose = (path.with_name(plain.stem + end + path.name[len(plain.name) :]) for end in endings)
     return [header, image, *([pose] if pose.exists() else [])]
 
 

@@ -58,8 +58,7 @@ def checked_voxels(path: Path) -> int:
     """How many voxels one of `scan_files` holds, after the checks that need its header alone."""
     if dicom.holds_dicom(path):
         dicom.converter(path)
-        files = visible_files(path) if path.is_dir() else [path]
-        return sum(file.stat().st_size for file in files) // 2  # of 16 bits each
+        return sum(file.stat().st_size for file in visible_files(path)) // 2  # of 16 bits each
     return prod(map(int, headers.open_image(path).shape))
 
 

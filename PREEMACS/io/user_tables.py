@@ -19,6 +19,7 @@ TRUTHS = dict.fromkeys(("1", "true", "yes", "y", "x"), True) | dict.fromkeys(("0
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?")
 ONE_ID = re.compile(r"[\w.-]+")
 THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # or three decimals
+NO_NUMBER = "{} is {!r}, which is not a number: write it as in 0.5."
 
 Line = tuple[int, list[str]]
 
@@ -48,9 +49,7 @@ class Row:
             return None
         words = re.split(r"\s*[x\u00d7]\s*|\s+", self.cells[column].replace("\u2212", "-"))
         if not all(map(NUMBER.fullmatch, words)):
-            raise self.refusal(
-                f"{column} is {self.cells[column]!r}, which is not a number: write it as in 0.5."
-            )
+            raise self.refusal(NO_NUMBER.format(column, self.cells[column]))
         return [float(word.replace(",", ".")) for word in words]
 
     def label(self, column: str, known: Collection[str]) -> str | None:
@@ -93,14 +92,13 @@ def number_column(rows: Sequence[Row], column: str) -> dict[int, float]:
     """Return a column's numbers by line. A mark that could stand for thousands is refused."""
     filled = [(row, row.cells[column].replace("\u2212", "-")) for row in rows if column in row.cells]
     texts = [text for _, text in filled]
+    marks = _decimal_marks(texts)
     # As in 950 and 1.200.
-    is_count = any(re.fullmatch(r"[+-]?[1-9]\d\d", text) for text in texts) and not _decimal_marks(texts)
+    is_count = any(re.fullmatch(r"[+-]?[1-9]\d\d", text) for text in texts) and not marks
     for row, text in filled:
         if not NUMBER.fullmatch(text):
-            raise row.refusal(f"{column} is {text!r}, which is not a number: write it as in 0.5.")
-        if THOUSANDS.fullmatch(text) and (
-            is_count or text[-4] != (_decimal_marks(texts) or row.decimal_marks)
-        ):
+            raise row.refusal(NO_NUMBER.format(column, text))
+        if THOUSANDS.fullmatch(text) and (is_count or text[-4] != (marks or row.decimal_marks)):
             raise row.refusal(
                 f"{column} is {text!r}, which may be thousands or decimals: "
                 "write the column without thousands marks, and with one kind of decimal mark."
@@ -203,12 +201,8 @@ def _rows(path: Path, key: str, columns: list[str], lines: list[Line], marks: st
     rows = []
     for line, cells in lines:
         filled = {index: cell for index, cell in enumerate(cells) if cell.lower() not in MISSING}
-        row = Row(
-            path,
-            line,
-            {columns[index]: cell for index, cell in filled.items() if index < len(columns)},
-            marks,
-        )
+        by_column = {columns[index]: cell for index, cell in filled.items() if index < len(columns)}
+        row = Row(path, line, by_column, marks)
         if max(filled, default=0) >= len(columns):
             raise row.refusal("it has more cells than there are columns: write decimals with a point.")
         if row.cells and key not in row.cells:

@@ -63,6 +63,11 @@ class Volume:
     def voxel_mm3(self) -> float:
         return float(abs(np.linalg.det(self.affine)))
 
+    @property
+    def mask_mm3(self) -> float:
+        """The volume of the nonzero voxels."""
+        return np.count_nonzero(self.data) * self.voxel_mm3
+
     def like(self, data: np.ndarray) -> "Volume":
         return Volume(data, self.affine)
 
@@ -107,9 +112,8 @@ class Volume:
             counts = np.diff(starts, append=data.shape[axis]).astype("f4")
             data = np.add.reduceat(data, starts, axis) / counts.reshape([-1] + [1] * (2 - axis))
         sigma = np.sqrt(np.maximum((shrink / bins) ** 2 - 1, 0)) / FWHM_PER_SIGMA
-        return Volume(
-            ndimage.gaussian_filter(data, sigma), part.affine @ from_matvec(np.diag(bins), (bins - 1) / 2)
-        )
+        affine = part.affine @ from_matvec(np.diag(bins), (bins - 1) / 2)
+        return Volume(ndimage.gaussian_filter(data, sigma), affine)
 
     def empty_grid(self, voxel_mm: float) -> "Volume":
         """Return an empty grid with the same axes and extent, and cubic voxels of another size."""

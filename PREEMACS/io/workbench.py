@@ -40,9 +40,7 @@ def write_spec(path: Path, files: Sequence[Path]) -> None:
     for file in files:
         structure = next((name for side, name in STRUCTURES.items() if f"_hemi-{side}_" in file.name), "All")
         kind = FILE_TYPES[file.name.split(".", 1)[1]]
-        entry = ElementTree.SubElement(
-            root, "DataFile", Structure=structure, DataFileType=kind, Selected="true"
-        )
-        entry.text = file.name
+        attributes = {"Structure": structure, "DataFileType": kind, "Selected": "true"}
+        ElementTree.SubElement(root, "DataFile", attributes).text = file.name
     ElementTree.indent(root)
     write_text(path, ElementTree.tostring(root, "unicode", xml_declaration=True) + "\n")

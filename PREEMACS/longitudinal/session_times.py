@@ -125,9 +125,8 @@ def _years(rows: Sequence[Row], heading: str, bids_dir: Path | None) -> tuple[st
     """Return the name to store a column under, and its times in years by line."""
     if (column := plain_name(heading)) in DATES:
         dates = {row.line: _date(row, heading) for row in rows if heading in row.cells}
-        return column, {
-            n: (date - datetime(2000, 1, 1)) / timedelta(DAYS_PER_YEAR) for n, date in dates.items()
-        }
+        origin, year = datetime(2000, 1, 1), timedelta(DAYS_PER_YEAR)
+        return column, {line: (date - origin) / year for line, date in dates.items()}
     unit = unit_of(rows[0].path, column, bids_dir)
     # With its unit in the name, it replaces stored ages that were taken for years.
     name = f"age_{unit}" if column == "age" and unit != "years" else column

@@ -77,7 +77,7 @@ def _crossings(points: np.ndarray, faces: np.ndarray, suspects: np.ndarray, grid
     cells = np.flatnonzero(np.diff(grid[2]) > 1)
 
     def search(share: np.ndarray) -> None:
-        _mark_crossings(points, faces, share, suspects, is_plain, *grid, crossing)
+        _mark_crossings(points, faces, share, suspects, is_plain, grid, crossing)
 
     with ThreadPoolExecutor(get_num_threads()) as pool:
         list(pool.map(search, np.array_split(cells, get_num_threads())))
@@ -138,13 +138,11 @@ def _mark_crossings(
     cells: np.ndarray,
     suspects: np.ndarray,
     is_plain: np.ndarray,
-    boxes: np.ndarray,
-    shape: np.ndarray,
-    starts: np.ndarray,
-    members: np.ndarray,
+    grid: Grid,
     crossing: np.ndarray,
 ) -> None:
     """A pair is tested once, in the cell where the overlap of its boxes begins."""
+    boxes, shape, starts, members = grid
     room = np.diff(starts).max() + LANES
     box, fans = np.zeros((6, room), np.float32), np.zeros((6, room), np.int32)
     flags, near = np.zeros(room, np.int32), np.zeros(room, np.int32)

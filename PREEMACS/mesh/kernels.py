@@ -3,8 +3,8 @@
 import os
 import stat
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,21 +18,16 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         cached = numba.njit(cache=True, **options)
         with suppress(RuntimeError):  # numba found none of its own places writable
             return cached(function)
-        with suppress(RuntimeError, OSError), _caching_in(_private_folder()):
+        original = numba.config.CACHE_DIR
+        try:
+            numba.config.CACHE_DIR = str(_private_folder())
             return cached(function)
-        return numba.njit(**options)(function)
+        except (RuntimeError, OSError):
+            return numba.njit(**options)(function)
+        finally:  # a kernel keeps the folder that was set when it was decorated
+            numba.config.CACHE_DIR = original
 
     return decorate
-
-
-@contextmanager
-def _caching_in(folder: Path) -> Iterator[None]:
-    """A kernel keeps the folder that was set when it was decorated, so the setting can be put back."""
-    original, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        yield
-    finally:
-        numba.config.CACHE_DIR = original
 
 
 def _private_folder() -> Path:

@@ -1,5 +1,6 @@
 """A skull-stripping model: a folder with the weights of two networks, and what brains they expect."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -47,7 +48,7 @@ class MaskModel:
 
     @classmethod
     def _described(cls, path: Path) -> "MaskModel":
-        try:
+        with suppress(OSError, ValueError, KeyError, TypeError):
             found = read_json(path)
             if found["Format"] > MODEL_FORMAT:
                 raise InputError(f"{path} is from a newer release of PREEMACS: upgrade this one.")
@@ -55,10 +56,6 @@ class MaskModel:
             in_range = BRAIN_SCALES[0] <= model.brain_scale <= BRAIN_SCALES[1] and 0 <= model.min_likeness < 1
             if in_range and model.architecture in ARCHITECTURES:
                 return model
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError):
-            pass
         raise InputError(f"{path} does not describe a mask model: copy the model's whole folder again.")
 
     @property

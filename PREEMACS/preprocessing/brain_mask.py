@@ -62,7 +62,8 @@ def find_brain(
 
     def improved(outline: Outline, quickly: bool) -> Outline:
         outline = refined([scan.volume], outline, template, model, quickly)
-        _check_size(scan.path, outline.mask, template, model)
+        if not _plausible_size(outline.mask, template, model, slack=1):
+            raise _no_brain(scan.path, f"the best candidate has {outline.mask.mask_mm3 / 1000:.0f} ml")
         near = outline.pose if abs(outline.pose.likeness) > SURE_LIKENESS else known
         return replace(outline, pose=find_pose(scan.volume, outline.mask, template, near))
 
@@ -91,7 +92,7 @@ def given_brain(
             return Outline(inside.like(inside.data.astype("f4")), pose), warnings
     raise InputError(
         f"{mask.path} does not outline a macaque's brain in {scan.path}, where it holds "
-        f"{inside.data.sum() * inside.voxel_mm3 / 1000:.3g} ml: "
+        f"{inside.mask_mm3 / 1000:.3g} ml: "
         "draw the mask on that scan, and check its voxel size."
     )
 
@@ -155,9 +156,8 @@ def _rough_masks(scan: Scan, model: MaskModel) -> Iterator[Volume]:
     if np.greater(small.shape, COARSE.window).any():  # more than it sees at once: look for the brain first
         radius_mm = BRAIN_RADIUS_MM * model.brain_scale
         likely = probability_on(small).smoothed(radius_mm).data
-        peaks = peak_local_max(
-            likely, round(2 * radius_mm / voxel_mm), exclude_border=False, num_peaks=PLACES
-        )
+        apart = round(2 * radius_mm / voxel_mm)
+        peaks = peak_local_max(likely, apart, exclude_border=False, num_peaks=PLACES)
         centres = [*apply_affine(small.affine, peaks), *centres]
     for centre in centres:
         found = probability_on(_window(COARSE, centre, small.affine[:3, :3] / COARSE.voxel_mm))
@@ -166,20 +166,13 @@ def _rough_masks(scan: Scan, model: MaskModel) -> Iterator[Volume]:
 
 def _window(scale: Scale, centre_mm: np.ndarray, axes: np.ndarray) -> Volume:
     linear = axes * scale.voxel_mm
-    return Volume(
-        np.zeros(scale.window, "f4"),
-        from_matvec(linear, centre_mm - linear @ (np.array(scale.window) - 1) / 2),
-    )
+    origin_mm = centre_mm - linear @ (np.array(scale.window) - 1) / 2
+    return Volume(np.zeros(scale.window, "f4"), from_matvec(linear, origin_mm))
 
 
 def _plausible_size(mask: Volume, template: Template, model: MaskModel, slack: float) -> bool:
     ratio = (relative_length(mask, template) / model.brain_scale) ** 3
     return PLAUSIBLE_SIZE[0] / slack < ratio < PLAUSIBLE_SIZE[1] * slack
-
-
-def _check_size(path: Path, mask: Volume, template: Template, model: MaskModel) -> None:
-    if not _plausible_size(mask, template, model, slack=1):
-        raise _no_brain(path, f"the best candidate has {mask.data.sum() * mask.voxel_mm3 / 1000:.0f} ml")
 
 
 def _no_brain(path: Path, evidence: str) -> NoBrainError:

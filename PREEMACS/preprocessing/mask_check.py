@@ -26,11 +26,9 @@ def check_placement(mask: Volume, scan: Volume, mask_path: Path, scan_path: Path
 
     `mask` is on the scan's grid.
     """
-    radius_mm = float(np.cbrt(mask.data.sum() * mask.voxel_mm3 * 3 / (4 * np.pi)))
-    start, remedy = (
-        f"{mask_path} does not lie on a brain in {scan_path}",
-        "check that it was drawn on that scan",
-    )
+    radius_mm = float(np.cbrt(mask.mask_mm3 * 3 / (4 * np.pi)))
+    start = f"{mask_path} does not lie on a brain in {scan_path}"
+    remedy = "check that it was drawn on that scan"
     if mask.data.mean() > MAX_FILLED_SHARE or scan.data[mask.data].mean() < scan.data[~mask.data].mean() / 3:
         raise InputError(f"{start}: {remedy}, and that the brain is 1 and the rest 0.")
     distance_mm, gain = _best_shift(mask, scan, radius_mm)

@@ -55,9 +55,8 @@ def preprocess_scans(
     intake = take_in(t1, t2, mask, corrections or Corrections(), template, model)
     first, lead, warnings = intake.first, intake.t1[0], list(intake.warnings)
     to_first = np.linalg.inv(intake.uprighting)
-    grid = working_grid(
-        first.scan.volume.moved(intake.uprighting), first.outline.mask.moved(intake.uprighting)
-    )
+    upright = first.scan.volume.moved(intake.uprighting)
+    grid = working_grid(upright, first.outline.mask.moved(intake.uprighting))
     inside = first.outline.mask_on(grid.moved(to_first))
     fields = {run: n4_field(run.scan.volume, run.outline.mask) for run in {first, *intake.t1, *intake.t2}}
 

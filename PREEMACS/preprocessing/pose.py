@@ -103,8 +103,7 @@ def find_pose(scan: Volume, mask: Volume, template: Template, near: Pose | None 
 
 def relative_length(mask: Volume, template: Template) -> float:
     """How many times as long as the template a brain of this volume is."""
-    own_mm3, template_mm3 = (np.count_nonzero(one.data) * one.voxel_mm3 for one in (mask, template.mask))
-    return float(np.cbrt(own_mm3 / template_mm3))
+    return float(np.cbrt(mask.mask_mm3 / template.mask.mask_mm3))
 
 
 @lru_cache(maxsize=1)

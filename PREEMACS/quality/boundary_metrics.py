@@ -44,9 +44,8 @@ def _cubes(anatomy: Anatomy) -> Iterator[tuple[slice, ...]]:
     for centre_mm in _centres_mm(anatomy.template):
         distances = ((in_template_mm - centre_mm) ** 2).sum(-1)
         middle = 2 * np.array(np.unravel_index(distances.argmin(), distances.shape))
-        yield tuple(
-            slice(start, start + CUBE_VOXELS) for start in np.clip(middle - CUBE_VOXELS // 2, 0, last)
-        )
+        corner = np.clip(middle - CUBE_VOXELS // 2, 0, last)
+        yield tuple(map(slice, corner, corner + CUBE_VOXELS))
 
 
 def _centres_mm(template: Template) -> np.ndarray:

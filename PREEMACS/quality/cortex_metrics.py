@@ -21,11 +21,8 @@ TENSOR_STRIDE = 25  # voxels of cortex for each one that is used
 def cortex_metrics(anatomy: Anatomy) -> dict[str, float]:
     t1, mask = anatomy.brain.t1, anatomy.brain.mask
     white, cortex = anatomy.prior([Structure.WHITE]), anatomy.prior([Structure.CORTEX])
-    inner, sure_white, sure_grey = (
-        ndimage.binary_erosion(mask, iterations=2),
-        (white > 0.9) & mask,
-        (cortex > 0.7) & mask,
-    )
+    inner = ndimage.binary_erosion(mask, iterations=2)
+    sure_white, sure_grey = (white > 0.9) & mask, (cortex > 0.7) & mask
     deep, border = ndimage.binary_erosion(sure_white, iterations=2), (white > 0.2) & (cortex > 0.2) & inner
     sheet, cerebrum = (cortex > 0.4) & inner, (white + cortex > 0.85) & (cortex > 0.2)
     if not all(region.any() for region in (sure_grey, deep, border, sheet, cerebrum)):
@@ -57,14 +54,11 @@ def cortex_metrics(anatomy: Anatomy) -> dict[str, float]:
 def _structure_tensors(scan: Volume, sigma_mm: float, width_voxels: int, where: np.ndarray) -> np.ndarray:
     """The local mean products of the gradient, (n, 3, 3). Their eigenvalues do not depend on the pose."""
     voxels = tuple(np.argwhere(where)[::TENSOR_STRIDE].T)
-    slopes, tensors = (
-        np.gradient(scan.smoothed(sigma_mm).data, *scan.spacing_mm.tolist()),
-        np.empty((len(voxels[0]), 3, 3)),
-    )
+    slopes = np.gradient(scan.smoothed(sigma_mm).data, *scan.spacing_mm.tolist())
+    tensors = np.empty((len(voxels[0]), 3, 3))
     for i, j in combinations_with_replacement(range(3), 2):
-        tensors[:, i, j] = tensors[:, j, i] = ndimage.uniform_filter(slopes[i] * slopes[j], width_voxels)[
-            voxels
-        ]
+        products = ndimage.uniform_filter(slopes[i] * slopes[j], width_voxels)
+        tensors[:, i, j] = tensors[:, j, i] = products[voxels]
     return np.nan_to_num(tensors, posinf=0, neginf=0)
 
 

@@ -74,9 +74,8 @@ class Gate:
         return gate
 
     def save(self, path: Path) -> None:
-        write_json(
-            path, {"Format": GATE_FORMAT} | {name.title(): value for name, value in vars(self).items()}
-        )
+        stored = {name.title(): value for name, value in vars(self).items()}
+        write_json(path, {"Format": GATE_FORMAT} | stored)
 
     def probabilities(self, logs: np.ndarray) -> np.ndarray:
         """(scan, verdict), from the `logarithms` of the features."""
@@ -124,9 +123,8 @@ def grade_for(thickness_error_mm: float | None) -> float:
     """None stands for a reconstruction that failed."""
     if thickness_error_mm is None:
         return GRADE_RANGE[1]
-    return float(
-        np.clip(GRADE_LIMITS[0] + np.log2(max(thickness_error_mm, 1e-3) / MINIMAL_ERROR_MM), *GRADE_RANGE)
-    )
+    doublings = np.log2(max(thickness_error_mm, 1e-3) / MINIMAL_ERROR_MM)
+    return float(np.clip(GRADE_LIMITS[0] + doublings, *GRADE_RANGE))
 
 
 def verdict_for(thickness_error_mm: float | None) -> str:

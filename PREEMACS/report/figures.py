@@ -78,7 +78,7 @@ def t2_alignment(head: Brain, t2: Volume) -> Figure:
 
 def template_alignment(head: Brain, in_template: Volume, template: Template) -> Figure:
     figure, made = _on_t1(head, ONE_ROW)
-    white = template.priors.like(template.priors.data[..., Structure.WHITE])
+    white = template.prior([Structure.WHITE])
     for panel in made:
         points = in_template.sample(panel.points_mm)
         panel.outline(template.mask.padded().sample(points), 0.5, PIAL_COLOUR)

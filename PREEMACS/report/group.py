@@ -87,9 +87,8 @@ class Column:
 
     def place(self, value: float) -> float:
         lowest, *_, highest = self._quartiles
-        return round(
-            float(AXIS_LENGTH * ((value - lowest) / (highest - lowest) if highest > lowest else 0.5)), 1
-        )
+        share = (value - lowest) / (highest - lowest) if highest > lowest else 0.5
+        return round(float(AXIS_LENGTH * share), 1)
 
 
 def render_group(summaries: Sequence[Summary]) -> str:
@@ -99,9 +98,8 @@ def render_group(summaries: Sequence[Summary]) -> str:
         for name in names
     ]
     content = {"name": "All animals", "table": GROUP_TABLE, "verdicts": VERDICTS, "least": MIN_FOR_OUTLIERS}
-    return rendered(
-        "group.html", content | {"animals": summaries, "columns": [c for c in columns if c.by_animal]}
-    )
+    filled = [column for column in columns if column.by_animal]
+    return rendered("group.html", content | {"animals": summaries, "columns": filled})
 
 
 def group_rows(summaries: Sequence[Summary]) -> list[dict[str, Any]]:

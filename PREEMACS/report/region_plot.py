@@ -30,9 +30,8 @@ def region_plot(rows: Sequence[Mapping[str, Any]], label: str, alpha: float) -> 
     axes.set_yticks(range(len(names)), names, parse_math=False)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.set_xlabel(label, size=7, parse_math=False, wrap=True)
-    axes.set_title(
-        rows[0]["atlas"] + f", {len(names)} of {len(ranked)}" * (names != ranked), size=7, loc="left"
-    )
+    shown = f", {len(names)} of {len(ranked)}" if names != ranked else ""
+    axes.set_title(rows[0]["atlas"] + shown, size=7, loc="left")
     axes.tick_params(labelsize=6, length=2)
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(fontsize=6, frameon=False, ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)

@@ -62,10 +62,8 @@ class Panel:
             )
 
     def cut(self, mesh: Mesh, colour: str) -> None:
-        lines = LineCollection(
-            list(section(mesh, self.axis, self.position_mm)), colors=colour, linewidths=0.7
-        )
-        self.axes.add_collection(lines, autolim=False)
+        lines = list(section(mesh, self.axis, self.position_mm))
+        self.axes.add_collection(LineCollection(lines, colors=colour, linewidths=0.7), autolim=False)
 
     def label_sides(self) -> None:
         (left, right), (bottom, top) = np.delete(["LR", "PA", "IS"], self.axis)

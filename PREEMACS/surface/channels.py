@@ -29,9 +29,8 @@ def network_input(anatomy: Anatomy, with_t2: bool = True) -> np.ndarray:
     if with_t2 and t2 and (t2.data[regions[0]] > 0).any():
         t2_levels = measure_levels(t2.data, regions)
         # Specks of no signal in bone and air are not gaps in the scan's coverage.
-        t2_data = np.maximum(
-            t2.data, 1e-3 * t2_levels.grey * ndimage.binary_closing(t2.data > 0, iterations=2)
-        )
+        covered = ndimage.binary_closing(t2.data > 0, iterations=2)
+        t2_data = np.maximum(t2.data, 1e-3 * t2_levels.grey * covered)
     scans = scan_channels(t1, measure_levels(t1, regions), t2_data, t2_levels)
     return np.concatenate([scans, atlas_channels(anatomy.template, anatomy.in_template.data)], -1)
 
@@ -54,9 +53,8 @@ def measure_levels(scan: np.ndarray, regions: list[np.ndarray]) -> Levels:
 
 
 def atlas_channels(template: Template, in_template_mm: np.ndarray) -> np.ndarray:
-    priors = template.priors
-    groups = np.stack([priors.data[..., list(group)].sum(-1) for group in ATLAS_GROUPS], -1)
-    return priors.like(groups).smoothed(ATLAS_SIGMA_MM).sample(in_template_mm)
+    groups = np.stack([template.prior(group).data for group in ATLAS_GROUPS], -1)
+    return template.priors.like(groups).smoothed(ATLAS_SIGMA_MM).sample(in_template_mm)
 
 
 def scan_channels(t1: np.ndarray, t1_levels: Levels, t2: np.ndarray, t2_levels: Levels) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from PREEMACS.anatomy.template import LOBES, Template
-from PREEMACS.io.gifti import read_mesh, read_values
+from PREEMACS.io.gifti import read_values
 from PREEMACS.io.volume import Volume
 from PREEMACS.surface.cortex import Hemisphere
 
@@ -51,7 +51,7 @@ class Lobe:
 
 def template_thickness_mm(template: Template) -> dict[str, float]:
     labels = read_values(template.lobes_path)
-    white, pial = (read_mesh(template.surface_path("L", "41k", name)) for name in ("white", "pial"))
+    white, pial = template.surface("white"), template.surface("pial")
     lobes = Lobe.all_of(Hemisphere(white, pial, labels > 0), labels, "L", template.t1)
     return {lobe.name: lobe.thickness_mm for lobe in lobes}
 

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from PREEMACS.anatomy.template import DENSITIES, Template
-from PREEMACS.io.gifti import read_mesh, read_values
+from PREEMACS.io.gifti import read_values
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh import sphere as spherical
 from PREEMACS.mesh.mesh import Mesh, dot
@@ -34,9 +34,7 @@ class FoldingAtlas:
     @classmethod
     def of(cls, template: Template) -> "FoldingAtlas":
         folding = read_values(template.folding_path)
-        return cls(
-            read_mesh(template.surface_path("L", "41k", "white")).points, folding[:, 0::2], folding[:, 1::2]
-        )
+        return cls(template.surface("white").points, folding[:, 0::2], folding[:, 1::2])
 
 
 def template_sphere(side: str, density: str) -> Mesh:
@@ -47,9 +45,8 @@ def template_sphere(side: str, density: str) -> Mesh:
 def folding_features(white: Mesh, depth_mm: np.ndarray) -> np.ndarray:
     """Sulcal depth and curvature, (n, 2), each standardized so that brain size does not matter."""
     curvature = -white.mean_curvature()
-    features = np.stack(
-        [depth_mm, white.smooth(np.clip(curvature, *np.percentile(curvature, [2, 98])), 8)], 1
-    )
+    clipped = np.clip(curvature, *np.percentile(curvature, [2, 98]))
+    features = np.stack([depth_mm, white.smooth(clipped, 8)], 1)
     return (features - features.mean(0)) / features.std(0)
 
 
@@ -58,17 +55,15 @@ def register_sphere(
 ) -> Mesh:
     """Turn the sphere, then warp it."""
     if side == "R":
-        return register_sphere(
-            sphere.mirrored(), features, in_template_mm * [-1, 1, 1], atlas, "L"
-        ).mirrored()
+        as_left = register_sphere(sphere.mirrored(), features, in_template_mm * [-1, 1, 1], atlas, "L")
+        return as_left.mirrored()
     target, start = template_sphere("L", "41k"), turned(sphere, in_template_mm, atlas, "L")
     diffuse, springs = spherical.diffuser(start, STEP_REACH_EDGES), spherical.laplacian(start)
     sphere, areas = start, spherical.signed_areas(start)
     for feature, rounds, steps in SCHEDULE:
         own = sphere.smooth(features[:, feature], rounds)
-        lookup = _lookup(
-            target.smooth(np.stack([atlas.mean[:, feature], atlas.variance[:, feature]], 1), rounds)
-        )
+        expected = np.stack([atlas.mean[:, feature], atlas.variance[:, feature]], 1)
+        lookup = _lookup(target.smooth(expected, rounds))
         for _ in range(steps):
             force = _matching_force(sphere, own, lookup) + AREA_WEIGHT * spherical.area_force(sphere, areas)
             force -= ELASTICITY * (springs @ (sphere.points - start.points))

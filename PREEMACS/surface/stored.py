@@ -33,9 +33,8 @@ def load_brain(animal: OutputPaths) -> Brain:
 def load_anatomy(animal: OutputPaths) -> Anatomy:
     brain = load_brain(animal)
     in_template = source_points(animal.path("from_template"), brain.t1)
-    return Anatomy(
-        brain, in_template, load_probabilities(animal.path("posteriors")), Template.used_in(animal.out)
-    )
+    posteriors = load_probabilities(animal.path("posteriors"))
+    return Anatomy(brain, in_template, posteriors, Template.used_in(animal.out))
 
 
 def load_hemispheres(animal: OutputPaths) -> dict[str, Hemisphere]:
