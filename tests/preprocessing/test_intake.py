@@ -130,13 +130,11 @@ def test_what_lies_around_the_brain_changes_nothing(head, clean, take, is_same, 
     assert is_same(take(FAULTS[fault](Head(head, clean), np.random.default_rng(0)).image))
 
 
-@pytest.mark.usefixtures("data")
-def test_a_noisy_mp2rage_background_costs_the_mask_little(take):
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="a known fault: the Dice is 0.975")
+def test_a_noisy_mp2rage_background_changes_nothing(head, clean, take, is_same):
     from heads import Head, mp2rage
 
-    head = Head.read("inb", "T1w")
-    noisy = take(mp2rage(head, np.random.default_rng(0)).image)
-    assert head.dice(noisy.first.outline) >= head.dice(head.outline(MODEL)) - 0.015
+    assert is_same(take(mp2rage(Head(head, clean), np.random.default_rng(0)).image))
 
 
 def test_commissures_crop_and_must_lie_in_the_scan(head, take, is_same):

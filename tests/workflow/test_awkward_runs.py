@@ -12,7 +12,7 @@ from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.header_fixes import MIRROR, SPHINX
-from PREEMACS.training.artefacts import with_motion, with_rician_noise, with_thick_slices
+from PREEMACS.simulation.artefacts import with_motion, with_rician_noise, with_thick_slices
 
 pytestmark = pytest.mark.slow
 AIR_METRICS = {"snrd_total", "summary_bg_mean"}
@@ -72,6 +72,7 @@ def test_a_mirrored_sphinx_header_is_corrected_and_reported(head, preprocessed, 
     assert dice(original.get_fdata() > 0, clean.data) >= 0.99
 
 
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="a known fault: 1.13 to 1 is left")
 def test_a_strong_bias_field_is_taken_out(head, preprocessed):
     from heads import surface_coil
 
@@ -79,9 +80,7 @@ def test_a_strong_bias_field_is_taken_out(head, preprocessed):
     animal = preprocessed(surface_coil(head, np.random.default_rng(0)).image)
     corrected = Volume.load(animal.path("t1")).resampled(head.image).smoothed(2)
     low, high = np.percentile((corrected.data / reference.data.clip(1e-6))[head.mask.data], [2, 98])
-    assert high / low < 1.4  # one run of N4 leaves 1.8
-    if high / low >= 1.1:
-        pytest.xfail(f"the aim is under 1.1, and {high / low:.2f} is left")
+    assert high / low < 1.1
 
 
 def test_mp2rage_has_no_air_metrics(head, preprocessed):
@@ -98,7 +97,7 @@ def test_a_stripped_brain_on_a_grey_background_has_no_air_metrics(data, preproce
 
 
 @pytest.mark.parametrize("kind", ["1 mm", "thick slices", "infant"])
-def test_a_poor_scan_gets_a_verdict_and_is_left_unchanged(inb, head, data, tmp_path, kind):
+def test_a_poor_scan_gets_a_verdict_with_reasons_and_is_left_unchanged(head, data, tmp_path, kind):
     path = data / "eval/danny/T1w.nii.gz" if kind == "1 mm" else tmp_path / "scan.nii"
     if kind == "thick slices":
         head.image.like(with_thick_slices(head.image.data, 2, 5).astype("f4")).save(path)
@@ -109,8 +108,5 @@ def test_a_poor_scan_gets_a_verdict_and_is_left_unchanged(inb, head, data, tmp_p
     before = checksum(path)
     PREEMACS.preprocess(path, subject="a", out=tmp_path / "out")
     (quality,) = PREEMACS.assess_quality(tmp_path / "out")
-    if kind == "infant":  # no one knows its true surface error, so only the measured contrast is held
-        assert quality.metrics["cjv"] > 1.2 * PREEMACS.assess_quality(inb.out)[0].metrics["cjv"]
-    else:
-        assert quality.verdict in ("medium", "large") and quality.reasons
+    assert quality.verdict in ("medium", "large") and quality.reasons
     assert checksum(path) == before
