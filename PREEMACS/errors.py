@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 
 class PreemacsError(Exception):
-    """A failure explained in one sentence."""
+    """The base of all failures that are explained to the user in one sentence."""
 
     exit_code = 1
 
@@ -22,10 +22,10 @@ class QualityGateError(PreemacsError):
 
 
 def gravest(errors: Sequence[PreemacsError]) -> PreemacsError:
-    """A failure of ours outranks bad input, and that outranks the gate."""
+    """Return the gravest error: a failure of ours, then bad input, then a stop by the gate."""
     return min(errors, key=lambda error: error.exit_code)
 
 
 def combined(errors: Sequence[PreemacsError]) -> PreemacsError:
-    """One error of the gravest's type, with a line for each."""
+    """Join errors into one of the gravest error's type, with a line for each."""
     return type(gravest(errors))("\n".join(map(str, errors)))

@@ -18,7 +18,7 @@ WARP_VOXEL_MM = 0.8  # priors are smoother than this, and 0.5 mm costs four time
 def register(
     brain: Volume, template: Volume, to_template: Path, from_template: Path, start: np.ndarray | None = None
 ) -> None:
-    """Write the ITK composite transforms that resample each way.
+    """Register `brain` to `template`, and write the ITK composite transforms that resample each way.
 
     `start` maps the template's mm to the brain's. Without it, both must be upright.
     """
@@ -52,7 +52,7 @@ def register(
 
 
 def source_points(transform: Path, grid: Volume) -> Volume:
-    """For each voxel of `grid`, the RAS mm that `transform` reads from. Shape (x, y, z, 3)."""
+    """Return the RAS mm that `transform` reads from at each voxel of `grid`, as (x, y, z, 3)."""
     # ANTs is slow per voxel, and the warp holds no detail finer than its own grid.
     coarse = grid.empty_grid(max(1.0, grid.spacing_mm.min(), np.ptp(grid.corners_mm(), axis=0).max() / 100))
     points, shift = grid.points_mm(), _shifts(transform, coarse.shape, tuple(coarse.affine.flat))
@@ -71,7 +71,7 @@ def _shifts(transform: Path, shape: tuple[int, ...], affine: tuple[float, ...]) 
 
 
 def _prepared(brain: Volume) -> Volume:
-    """Cropped, coarser, and with bright vessels clipped so that they do not squeeze the histogram."""
+    """Crop and coarsen a brain, and clip bright vessels so that they do not squeeze the histogram."""
     inside = brain.data > 0
     clipped = brain.like(np.clip(brain.data / np.percentile(brain.data[inside], 99.5), 0, 1))
     tight = clipped.cropped(inside, margin_mm=2)

@@ -34,7 +34,7 @@ class Brain:
 
 @dataclass(frozen=True)
 class Anatomy:
-    """Everything is on the grid of `brain`."""
+    """A brain with each voxel's tissue probabilities and place in the template, all on one grid."""
 
     brain: Brain
     in_template: Volume  # (x, y, z, 3) template mm
@@ -43,14 +43,14 @@ class Anatomy:
 
     @cached_property
     def structures(self) -> np.ndarray:
-        """The most probable Structure, which is CSF outside the mask."""
+        """The most probable Structure of each voxel, which is CSF outside the mask."""
         return self.posteriors.data.argmax(-1).astype("u1")
 
     def probability(self, structures: Iterable[Structure]) -> np.ndarray:
         return self.posteriors.data[..., list(structures)].sum(-1)
 
     def prior(self, structures: Iterable[Structure]) -> np.ndarray:
-        """What the atlas expects here, before any look at this animal's intensities."""
+        """Return the template's probability of the structures at each voxel of this brain."""
         return self.template.prior(structures).sample(self.in_template.data)
 
     def aseg(self) -> Volume:

@@ -11,7 +11,7 @@ from PREEMACS.io.resources import data_folder
 
 
 class Structure(IntEnum):
-    """The value is the channel in stored priors and posteriors, so the order is a file format."""
+    """A class of the tissue model. Its value is its channel in stored files, so the order is fixed."""
 
     CSF = 0  # with whatever else the mask holds that is not brain: dura, vessels
     VENTRICLE = 1

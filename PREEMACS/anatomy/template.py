@@ -33,12 +33,12 @@ class Template:
 
     @classmethod
     def used_in(cls, out: Path) -> "Template":
-        """All animals of an output folder share one. A lab's own is kept there."""
+        """Return the template of an output folder: the lab's own if one is kept there, or ours."""
         return cls(own_template_folder(out)) if own_template_folder(out).exists() else cls()
 
     @classmethod
     def read(cls, folder: Path) -> "Template":
-        """Check a user's template."""
+        """Return the template in a user's folder, and refuse one with a missing or damaged file."""
         template, remedy = cls(folder.absolute()), "pass the whole --out folder of `preemacs train template`."
         for path in template.files:
             try:
@@ -84,7 +84,7 @@ class Template:
 
     @property
     def folding_path(self) -> Path:
-        """Mean and variance of sulcal depth, then of curvature. Vertices match across hemispheres."""
+        """The file with the mean and variance of sulcal depth, then of curvature, for either side."""
         return self.path("den-41k_desc-folding_parameterization.shape.gii")
 
     @property
@@ -103,15 +103,16 @@ class Template:
 
     @cached_property
     def centre_mm(self) -> np.ndarray:
-        """Of the box around the brain."""
+        """The centre of the box around the brain."""
         return self.mask.cropped(self.mask.data, 0).corners_mm().mean(0)
 
     @cached_property
     def priors(self) -> Volume:
-        """One channel per Structure."""
+        """The prior probability maps, with one channel per Structure."""
         return load_probabilities(self.priors_path)
 
     def prior(self, structures: Iterable[Structure]) -> Volume:
+        """Return the summed prior probability of the structures."""
         return self.priors.like(self.priors.data[..., list(structures)].sum(-1))
 
     def surface(self, name: str, side: str = "L") -> Mesh:
@@ -124,12 +125,12 @@ def own_template_folder(out: Path) -> Path:
 
 
 def save_probabilities(probabilities: Volume, path: Path) -> None:
-    """Store them as bytes, which the header scales to 0 to 1."""
+    """Save probabilities as bytes, which the header scales to the range 0 to 1."""
     probabilities.like(np.round(probabilities.data * 255).astype("u1")).save(path, scale=1 / 255)
 
 
 def load_probabilities(path: Path) -> Volume:
-    """Read the bytes, whether or not the header scales them."""
+    """Load probabilities that were saved as bytes, whether or not the header scales them."""
     stored = _read_bytes(path)
     return stored.like(stored.data / np.float32(255))
 

@@ -21,7 +21,7 @@ FACE_NEIGHBOURS = np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
 
 
 class Term(Flag):
-    """What the model has besides its Gaussian mixture and priors."""
+    """The parts of the tissue model that can be switched off, to measure what each adds."""
 
     MRF = auto()
     BIAS = auto()
@@ -30,7 +30,7 @@ class Term(Flag):
 
 
 def fit_tissue_model(t1: Volume, mask: np.ndarray, priors: np.ndarray, terms: Term = Term.ALL) -> Volume:
-    """Posteriors (x, y, z, structure) from the priors (n, structure) of the voxels in `mask`."""
+    """Return posteriors (x, y, z, structure), given priors (n, structure) for the voxels in `mask`."""
     voxels = np.argwhere(mask) + 1
     rows = np.full(np.add(mask.shape, 2), -1, "i4")  # each voxel's row in the flat arrays
     rows[tuple(voxels.T)] = np.arange(len(voxels))
@@ -50,9 +50,7 @@ def fit_tissue_model(t1: Volume, mask: np.ndarray, priors: np.ndarray, terms: Te
         values = np.log(signal)
         if Term.BIAS in terms:
             values -= _log_bias(t1, mask, values, weights, means, variances)
-    result = np.zeros((*mask.shape, len(Structure)), "f4")
-    result[mask] = posteriors
-    return t1.like(result)
+    return t1.scattered(posteriors, mask)
 
 
 def _loosened(priors: np.ndarray) -> np.ndarray:
@@ -63,7 +61,7 @@ def _loosened(priors: np.ndarray) -> np.ndarray:
 
 
 def _clique_priors(priors: np.ndarray, voxels: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """How often the atlas puts each structure (row) beside each other one (column)."""
+    """Return how often the atlas puts each structure (row) beside each other one (column)."""
     labels = np.eye(len(Structure), dtype="f4")[priors.argmax(1)]
     counts = labels.T @ _neighbour_sums(labels, voxels, rows) + 1
     return counts / counts.sum(0)
@@ -84,7 +82,7 @@ def _log_bias(
     means: np.ndarray,
     variances: np.ndarray,
 ) -> np.ndarray:
-    """The smoothed residual, weighted by each class's precision (Wells et al. 1996)."""
+    """Estimate the log bias field as the smoothed, precision-weighted residual (Wells et al. 1996)."""
     precision, residual = np.zeros((2, *mask.shape), "f4")
     precision[mask] = weights @ (1 / variances) + 1e-6
     residual[mask] = values - weights @ (means / variances) / precision[mask]

@@ -36,7 +36,7 @@ class Atlas:
 
 @dataclass(frozen=True)
 class AtlasStore:
-    """With its own copies, OUT needs no option, network or other folder to label a later animal."""
+    """An output folder's own copies of its atlases, so that later animals need no option or network."""
 
     out: Path
 
@@ -46,7 +46,7 @@ class AtlasStore:
 
     @property
     def brain_path(self) -> Path:
-        """NMT's T1w, without its skull."""
+        """The file with NMT's skull-stripped T1w."""
         return self.folder / "NMT_T1w.nii.gz"
 
     @property

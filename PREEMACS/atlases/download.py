@@ -14,9 +14,9 @@ from zipfile import ZipFile
 import requests
 from platformdirs import user_cache_dir
 
-from PREEMACS.atlases.releases import TEMPLATEFLOW_MD5, has_content, templateflow_folder, templateflow_needs
+from PREEMACS.atlases.releases import TEMPLATEFLOW_MD5, templateflow_folder, templateflow_needs
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import atomic, check_writable
+from PREEMACS.io.files import atomic, check_writable, has_content
 
 SERVER = "https://templateflow.s3.amazonaws.com"
 OFFLINE = "PREEMACS_OFFLINE"
@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 
 def is_forbidden() -> bool:
-    """Whether the user has ruled out the network."""
+    """Return whether the user has ruled out the network."""
     return os.environ.get(OFFLINE, "0") not in ("", "0")
 
 
@@ -72,7 +72,7 @@ def _mirror(home: Path, scratch: Path) -> Path:
 
 
 def _add_name_tables(home: Path) -> None:
-    """Unpack them from the client without importing it, since its import writes to the user's own home."""
+    """Unpack TemplateFlow's tables of names without importing its client, which writes to the home."""
     if (home / ".datalad").exists():
         return
     # The client takes a home with any file in it for a complete one, so a new home gets every template.
@@ -85,7 +85,7 @@ def _add_name_tables(home: Path) -> None:
 
 
 def _download(paths: Sequence[Path]) -> None:
-    """The client's own download would index every template first, and would keep half a file."""
+    """Download files whole. TemplateFlow's client would index every template, and keep half a file."""
     with requests.Session() as session:
         for path in paths:
             if path.is_symlink():
@@ -110,7 +110,7 @@ def _check(name: str, content: bytes) -> None:
 
 
 def _answers(url: str) -> bool:
-    """In a thread, since no timeout covers the look-up of a name."""
+    """Return whether a server answers in time. A thread asks, since no timeout covers DNS look-up."""
     answered = threading.Event()
 
     def ask() -> None:

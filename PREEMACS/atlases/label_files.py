@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 def read_levels(path: Path) -> list[Volume]:
-    """One volume, or one for each level of a hierarchy."""
+    """Read a label image as one volume, or as one for each level of a hierarchy."""
     if path.is_dir():
         raise InputError(f"{path} is a folder: pass the image itself.")
     levels = [volume.like(np.nan_to_num(volume.data)) for volume in read_volumes(path)]
@@ -33,7 +33,7 @@ def read_levels(path: Path) -> list[Volume]:
 
 
 def custom_atlases(path: Path, brain: Volume) -> list[Atlas]:
-    """Named after the file. A table of the same name, if there is one, names the regions."""
+    """Read a user's atlas, named after its file. A table of the same name may name its regions."""
     levels = read_levels(path)
     stem = re.sub(r"(\.nii)?\.\w+$", "", path.name, flags=re.IGNORECASE)
     entity = re.search(r"(?:^|_)(?:seg|atlas)-([A-Za-z0-9]+)", stem)

@@ -19,7 +19,7 @@ CORTICAL_SHARE = 0.6  # a region with more than this in NMT's cortex has no part
 
 @dataclass(frozen=True)
 class Placement:
-    """Where an animal lies in NMT's millimetres."""
+    """An animal's surfaces and brain voxels in NMT's millimetres, where atlases are looked up."""
 
     halves: dict[str, Hemisphere]
     columns_mm: dict[str, np.ndarray]  # (vertex, depth, 3)
@@ -30,21 +30,21 @@ class Placement:
 
     def on_surfaces(self, atlas: Atlas) -> dict[str, np.ndarray]:
         return {
-            side: _elected(half, _labels_at(atlas.labels, self._columns_in_cortex[side]))
+            side: _majority_labels(half, _labels_at(atlas.labels, self._columns_in_cortex[side]))
             for side, half in self.halves.items()
         }
 
     def in_volume(self, atlas: Atlas, on_surfaces: dict[str, np.ndarray]) -> np.ndarray:
-        """The label of each voxel of the mask. Without surface labels, the atlas is only warped."""
+        """Return the label of each voxel of the mask. Without surface labels, the atlas is only warped."""
         labels = _labels_at(atlas.labels, self.voxels_mm)
         if on_surfaces:
-            labels[np.isin(labels, self._cortical(atlas))] = 0
+            labels[np.isin(labels, self._cortical_labels(atlas))] = 0
             labels[self.in_ribbon] = np.concatenate([*on_surfaces.values()])[self._nearest_vertices]
         return labels
 
     @cached_property
     def _columns_in_cortex(self) -> dict[str, np.ndarray]:
-        """A point that the registration leaves beside NMT's cortex moves to its nearest voxel."""
+        """The columns' points, with any that lie beside NMT's cortex moved to its nearest voxel."""
         cortex = self.nmt_cortex
         nearest = ndimage.distance_transform_edt(cortex.data == 0, cortex.spacing_mm, False, True)
         nearest_mm = cortex.like(apply_affine(cortex.affine, np.moveaxis(nearest, 0, -1)))
@@ -55,13 +55,13 @@ class Placement:
 
     @cached_property
     def _nearest_vertices(self) -> np.ndarray:
-        """For each voxel of the ribbon, a cortical vertex, counted through both hemispheres."""
+        """The cortical vertex nearest to each voxel of the ribbon, counted through both hemispheres."""
         cortex = np.flatnonzero(np.concatenate([half.cortex for half in self.halves.values()]))
         points = np.vstack([half.columns(DEPTHS) for half in self.halves.values()])[cortex]
         ribbon_mm = self.brain.points_mm(self.brain.data)[self.in_ribbon]
         return cortex[KDTree(points.reshape(-1, 3)).query(ribbon_mm)[1] // len(DEPTHS)]
 
-    def _cortical(self, atlas: Atlas) -> np.ndarray:
+    def _cortical_labels(self, atlas: Atlas) -> np.ndarray:
         labelled = atlas.labels.data > 0
         numbers, members = np.unique(atlas.labels.data[labelled], return_inverse=True)
         in_cortex = _labels_at(self.nmt_cortex, atlas.labels.points_mm(labelled))
@@ -69,7 +69,7 @@ class Placement:
 
 
 def _labels_at(volume: Volume, points_mm: np.ndarray) -> np.ndarray:
-    """The nearest voxel's value, and 0 beyond the grid."""
+    """Return the value of the voxel nearest to each point, or 0 beyond the grid."""
     voxels = np.moveaxis(apply_affine(np.linalg.inv(volume.affine), points_mm).round().astype(int), -1, 0)
     inside = np.all([(axis >= 0) & (axis < n) for axis, n in zip(voxels, volume.shape, strict=True)], axis=0)
     values = volume.data[tuple(voxels * inside)]
@@ -77,8 +77,8 @@ def _labels_at(volume: Volume, points_mm: np.ndarray) -> np.ndarray:
     return values
 
 
-def _elected(half: Hemisphere, votes: np.ndarray) -> np.ndarray:
-    """By the votes of each vertex's depths and of its neighbours', which evens out the voxels' steps."""
+def _majority_labels(half: Hemisphere, votes: np.ndarray) -> np.ndarray:
+    """Label each vertex by the votes of its own and its neighbours' depths, to even out voxel steps."""
     numbers, choices = np.unique(votes, return_inverse=True)
     voters = np.repeat(np.arange(len(votes)), votes.shape[1])
     weights = (np.where(votes > 0, 1, BLANK_VOTE) * half.cortex[:, None]).ravel()

@@ -30,12 +30,10 @@ class Regions:
     @property
     def volume(self) -> Volume:
         brain = self.placement.brain
-        data = np.zeros(brain.shape, self.in_brain.dtype)
-        data[brain.data] = self.in_brain
-        return brain.like(data)
+        return brain.scattered(self.in_brain, brain.data, self.in_brain.dtype)
 
     def rows(self, myelin: Mapping[str, np.ndarray]) -> list[Row]:
-        """Every region on both sides, even if it is empty. Volume in the cortex comes from the surfaces."""
+        """Return a row per region and side, even if empty. Cortical volume comes from the surfaces."""
         placement, rows = self.placement, []
         counted = ~placement.in_ribbon if self.on_surfaces else True
         for side in SIDES:

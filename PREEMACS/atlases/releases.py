@@ -1,6 +1,5 @@
 """Where the files of NMT v2 lie, in AFNI's release and in a TemplateFlow home."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
@@ -10,6 +9,7 @@ from PREEMACS.atlases.atlas import PUBLISHED, Atlas
 from PREEMACS.atlases.label_files import read_levels
 from PREEMACS.atlases.region_names import read_regions
 from PREEMACS.errors import InputError
+from PREEMACS.io.files import has_content
 from PREEMACS.io.scans import read_as_stored
 from PREEMACS.io.volume import Volume
 
@@ -35,7 +35,7 @@ TEMPLATEFLOW_MD5 = {
 
 @dataclass(frozen=True)
 class Release:
-    """The files that are there. An atlas has its own volume, or a level of its family's."""
+    """The files of NMT v2 that were found. An atlas is a volume, or one level of its family's volume."""
 
     t1: Path | None
     mask: Path | None  # if the T1w has its skull
@@ -51,14 +51,14 @@ class Release:
     def atlases(self, names: Iterable[str]) -> list[Atlas]:
         read, found = cache(read_levels), []
         for name in (name for name in names if name in self.volumes):
-            levels, level = read(self.volumes[name]), _parts(name)[1]
+            levels, level = read(self.volumes[name]), _family_and_level(name)[1]
             regions = read_regions(self.tables[name]) if name in self.tables else {}
             found.append(Atlas.of(name, levels[int(level) - 1 if len(levels) > 1 else 0], regions))
         return found
 
 
 def afni_release(folder: Path) -> Release:
-    """From the release's folder, the one above it, or that of one of its resolutions."""
+    """Find AFNI's NMT v2 release, given its folder, the one above, or that of one resolution."""
     places = [*folder.glob("NMT*_SS.nii*"), *folder.glob("*/NMT*_SS.nii*"), *folder.glob("*/*/NMT*_SS.nii*")]
     places.sort(key=lambda path: ("_asym" in path.name, "_05mm" not in path.name, path))
     t1 = _first(path for path in places if _first(path.parent.glob("CHARM_in_*.nii*")))
@@ -69,7 +69,7 @@ def afni_release(folder: Path) -> Release:
         )
     volumes, tables = {}, {}
     for name in PUBLISHED:
-        family, level = _parts(name)
+        family, level = _family_and_level(name)
         table = f"tables_{family}/" + (f"{family}_key_{level}.txt" if level else f"{family}*label*.txt")
         volumes[name] = _first(sorted(t1.parent.glob(f"{family}*_in_*.nii*")))
         tables[name] = _first(sorted(t1.parent.parent.glob(table)))
@@ -77,12 +77,12 @@ def afni_release(folder: Path) -> Release:
 
 
 def templateflow_release(home: Path) -> Release:
-    """What has been downloaded, at either resolution. The rest is there as empty files."""
+    """Find the downloaded files of a TemplateFlow home, at either resolution. The rest are empty."""
 
     def first(*endings: str) -> Path | None:
         return _first(templateflow_path(home, f"res-{n}_{end}.nii.gz") for end in endings for n in (2, 1))
 
-    volumes = {name: first(_entities(name), f"atlas-{_parts(name)[0]}_dseg") for name in PUBLISHED}
+    volumes = {name: first(_entities(name), f"atlas-{_family_and_level(name)[0]}_dseg") for name in PUBLISHED}
     tables = {name: _first([templateflow_path(home, f"{_entities(name)}.tsv")]) for name in PUBLISHED}
     stripped, mask = first("desc-brain_T1w"), first("desc-brain_mask")
     t1 = stripped or (first("T1w") if mask else None)
@@ -90,7 +90,7 @@ def templateflow_release(home: Path) -> Release:
 
 
 def templateflow_needs(home: Path) -> list[Path]:
-    """The downloads that would complete the release."""
+    """Return the files that must still be downloaded to complete the release."""
     release = templateflow_release(home)
     endings = [] if release.t1 else ["desc-brain_T1w"]
     endings += [_entities(name) for name in PUBLISHED if name not in release.volumes]
@@ -105,18 +105,13 @@ def templateflow_path(home: Path, ending: str) -> Path:
     return templateflow_folder(home) / f"tpl-{SPACE}_{ending}"
 
 
-def has_content(path: Path) -> bool:
-    """Whether this is a file that we may read, and no empty placeholder."""
-    return os.access(path, os.R_OK) and path.is_file() and path.stat().st_size > 0
-
-
 def _entities(name: str) -> str:
-    family, level = _parts(name)
+    family, level = _family_and_level(name)
     return f"atlas-{family}_desc-level{level}_dseg" if level else f"atlas-{family}_dseg"
 
 
-def _parts(name: str) -> tuple[str, str]:
-    """The family, and the level if it has any."""
+def _family_and_level(name: str) -> tuple[str, str]:
+    """Split an atlas's name into its family and its level, which may be empty."""
     return (name, "") if name == "D99" else (name[:-1], name[-1])
 
 

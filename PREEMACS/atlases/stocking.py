@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 def stock(store: AtlasStore, atlas_dir: Path | None, custom: Sequence[Path]) -> None:
-    """Add the given atlases, and any published one that is missing. All are read before one is written."""
+    """Add the given atlases and any missing published ones to the store, after reading them all."""
     wanted = [name for name in PUBLISHED if atlas_dir or name not in store.names]
     atlases, space = [], {}
     if wanted:

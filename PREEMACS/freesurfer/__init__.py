@@ -1,1 +1,1 @@
-"""Module 3 by a patched recon-all, run with the user's own FreeSurfer."""
+"""The FreeSurfer engine, a patched recon-all, and the export of results as FreeSurfer subjects."""

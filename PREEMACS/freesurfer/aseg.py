@@ -10,7 +10,7 @@ CALLOSUM_HALF_WIDTH_MM = 1.25  # less than the cortex that lines the fissure, so
 
 
 def aseg_without_callosum(anatomy: Anatomy) -> np.ndarray:
-    """FreeSurfer's own aseg has no claustrum, and leaves the fluid around the brain unlabelled."""
+    """Label the structures as in FreeSurfer's aseg, which has no claustrum and no outer fluid."""
     structures = np.where(anatomy.structures == Structure.CLAUSTRUM, Structure.WHITE, anatomy.structures)
     labels = label_numbers(structures, anatomy.in_template.data[..., 0] > 0)
     labels[fourth_ventricle(anatomy)] = FOURTH_VENTRICLE
@@ -23,10 +23,9 @@ def with_callosum(labels: np.ndarray, anatomy: Anatomy) -> np.ndarray:
 
 
 def fourth_ventricle(anatomy: Anatomy) -> np.ndarray:
-    """Taken for a lateral ventricle, it would be filled as white matter."""
+    """Return a mask of the fourth ventricle, which would otherwise be filled as white matter."""
     grid = anatomy.brain.t1
     cerebrum = [one for one in Structure if one not in (*HINDBRAIN, Structure.CSF, Structure.VENTRICLE)]
-    behind, ahead = (
-        grid.like(anatomy.probability(part)).smoothed(1.5).data for part in (HINDBRAIN, cerebrum)
-    )
+    behind = grid.like(anatomy.probability(HINDBRAIN)).smoothed(1.5).data
+    ahead = grid.like(anatomy.probability(cerebrum)).smoothed(1.5).data
     return (anatomy.structures == Structure.VENTRICLE) & (behind > ahead)

@@ -12,7 +12,7 @@ from pathlib import Path
 from PREEMACS.errors import InputError, PreemacsError
 from PREEMACS.freesurfer.installation import LICENCE_REMEDY, Installation
 from PREEMACS.freesurfer.steps import Step
-from PREEMACS.io.files import checksum, read_json_or_nothing, write_json
+from PREEMACS.io.files import checksum, has_content, read_json_or_nothing, write_json
 from PREEMACS.threads import available_cores
 
 FOLDERS = ("mri/transforms", "surf", "label", "scripts/logs")
@@ -30,11 +30,11 @@ def carry_out(
     run_own: Callable[[Step], None],
     sources: str,
 ) -> None:
-    """`sources` stands for all that our own steps read outside the folder."""
+    """Run the steps that are out of date. `sources` identifies what ours read outside `folder`."""
     for name in FOLDERS:
         (folder / name).mkdir(parents=True, exist_ok=True)
     record = folder / "scripts" / "finished.json"
-    with _held(folder) as lock:
+    with _locked(folder) as lock:
         finished = read_json_or_nothing(record)
         for number, step in enumerate(steps, 1):
             maker = sources if step.is_own else freesurfer.stamp
@@ -77,9 +77,7 @@ def _run(step: Step, folder: Path, freesurfer: Installation, lock: int) -> None:
             pass_fds=[lock],
         ).returncode
     # Several of FreeSurfer's programs exit with 0 when they fail.
-    missing = [
-        name for name in step.writes if not (folder / name).exists() or not (folder / name).stat().st_size
-    ]
+    missing = [name for name in step.writes if not has_content(folder / name)]
     if code or missing:
         ending = f"was ended by signal {-code}" if code < 0 else f"exited with {code}"
         raise _failure(step, folder.name, ending if code else f"did not write {missing[0]}", log_path)
@@ -95,8 +93,8 @@ def _failure(step: Step, subject: str, ending: str, log_path: Path) -> PreemacsE
 
 
 @contextmanager
-def _held(folder: Path) -> Iterator[int]:
-    """FreeSurfer's programs inherit this lock, since one may outlive a run that was killed."""
+def _locked(folder: Path) -> Iterator[int]:
+    """Lock a subject's folder. FreeSurfer's programs inherit the lock, as one may outlive our run."""
     import fcntl  # Windows has none, and must still load the native engine
 
     with (folder / "scripts" / ".lock").open("a") as stream:

@@ -1,4 +1,4 @@
-"""A hemisphere that FreeSurfer has finished, in true millimetres."""
+"""Reading a hemisphere that FreeSurfer has finished, in true millimetres."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The user's FreeSurfer, which is only ever read."""
+"""Finding and checking the user's FreeSurfer installation, which is never changed."""
 
 import os
 import re
@@ -21,7 +21,7 @@ DISTURBING_VARIABLES = ("FS_POSIX", "FS_GII", "NO_SPHERE", "MRIS_REGISTER_NEW_BE
 
 
 def stamp_path() -> Path:
-    """A path that does not exist, if no FreeSurfer is set up."""
+    """Return the path of FreeSurfer's build stamp, which does not exist if FreeSurfer is not set up."""
     return Path(os.environ.get("FREESURFER_HOME") or os.devnull, STAMP).absolute()
 
 
@@ -57,7 +57,7 @@ class Installation:
         return self.home / "bin" / name
 
     def check(self, programs: set[str]) -> None:
-        """The licence is not opened: whether it is valid is for FreeSurfer to say."""
+        """Refuse an installation that lacks a program or a licence file. FreeSurfer judges the licence."""
         if missing := sorted(name for name in programs if not os.access(self.program(name), os.X_OK)):
             raise InputError(
                 f"{self.home / 'bin'} has no {', '.join(missing)} that can be run: reinstall FreeSurfer."
@@ -73,7 +73,7 @@ class Installation:
             )
 
     def environment(self) -> dict[str, str]:
-        """For commands that run in a subject's folder, whether or not SetUpFreeSurfer.sh was sourced."""
+        """Return the variables for commands in a subject's folder, with or without SetUpFreeSurfer.sh."""
         variables = {name: value for name, value in os.environ.items() if name not in DISTURBING_VARIABLES}
         if licence := variables.pop("FS_LICENSE", None):
             variables["FS_LICENSE"] = str(Path(licence).absolute())

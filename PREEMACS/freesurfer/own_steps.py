@@ -1,4 +1,4 @@
-"""Our steps between FreeSurfer's commands. Each takes the files that its row reads, then those it writes."""
+"""Our own steps between FreeSurfer's commands. Each takes the paths it reads, then those it writes."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +22,10 @@ from PREEMACS.surface.spherical_registration import FoldingAtlas, turned
 
 @dataclass(frozen=True)
 class OwnSteps:
-    """The masks are on the anatomy's grid: a user's white matter, and the one it was drawn on if known."""
+    """The steps that steps.tsv marks with @, as methods of the same names.
+
+    `edited_white` is a user's white matter mask, and `drawn_on` its original, on the anatomy's grid.
+    """
 
     anatomy: Anatomy
     edited_white: np.ndarray | None = None
@@ -88,7 +91,7 @@ class OwnSteps:
         self.space.write_volume(result, self.space.read_volume(brain) * ~shared)
 
     def blank_t2(self, t2: Path, *paths: Path) -> None:
-        """`paths` are both pial surfaces from the T1w, both from the T2w, and the result."""
+        """Blank misleading T2w voxels. `paths` are two T1w pials, two T2w pials and the result."""
         pials = [*map(self.space.read_surface, paths[:4])]
         misleading = pial.misleading_in_t2(pials[:2], pials[2:], self.anatomy)
         self.space.write_volume(paths[4], self.space.read_volume(t2) * ~misleading, as_floats=True)

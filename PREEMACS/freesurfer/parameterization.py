@@ -18,7 +18,7 @@ BOTTOM_LEFT = (274, "H", 1, 4, False)  # the Orientation tag, without which Free
 
 
 def write_parameterization(template: Template, side: str, path: Path) -> None:
-    """Like FreeSurfer, this labels the floats as integers."""
+    """Write one side's folding atlas as a TIFF. Like FreeSurfer, this labels the floats as integers."""
     with atomic(path) as partial, tifffile.TiffWriter(partial) as tiff:
         for frame in frames(template, side):
             tiff.write(
@@ -32,7 +32,7 @@ def write_parameterization(template: Template, side: str, path: Path) -> None:
 
 
 def frames(template: Template, side: str) -> np.ndarray:
-    """Mean, variance and count, of the inflated surface's curvature, of sulcal depth and of curvature.
+    """Return nine frames: mean, variance and count of inflated curvature, sulcal depth and curvature.
 
     `mris_register -curv` skips the first three, which are from the average surface alone.
     """
@@ -52,6 +52,6 @@ def frames(template: Template, side: str) -> np.ndarray:
 
 
 def pixel_directions() -> np.ndarray:
-    """Where on the sphere each pixel is, (row, column, 3)."""
+    """Return the point on the sphere of each pixel of a frame, as (row, column, 3)."""
     phi, theta = np.meshgrid(np.pi * np.arange(COLUMNS) / COLUMNS, 2 * np.pi * np.arange(ROWS) / ROWS)
     return RADIUS * np.stack([np.sin(phi) * np.cos(theta), np.sin(phi) * np.sin(theta), np.cos(phi)], -1)

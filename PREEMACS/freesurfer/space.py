@@ -18,7 +18,7 @@ FAKED_AFFINE = from_matvec(LIA, -LIA @ np.full(3, CONFORMED_SIZE / 2))
 
 @dataclass(frozen=True)
 class FakedSpace:
-    """`grid` is the animal's. Its voxels are turned and padded for FreeSurfer, and never interpolated."""
+    """FreeSurfer's 1 mm cube around the animal's `grid`, whose voxels are turned, never interpolated."""
 
     grid: Volume
     to_native: np.ndarray  # from FreeSurfer's coordinates to true mm
@@ -37,7 +37,7 @@ class FakedSpace:
         return float(np.cbrt(np.linalg.det(self.to_native)))
 
     def write_volume(self, path: Path, data: np.ndarray, *, as_floats: bool = False) -> None:
-        """Most of FreeSurfer's programs expect bytes."""
+        """Write data on the animal's grid into the cube, by default as the bytes most programs expect."""
         cube, data = conformed_grid(self.grid), data if as_floats else data.clip(0, 255).round()
         cube = cube.like(cube.data.astype("f4")) if as_floats else cube
         part = cube.around(self.grid.corners_mm(), margin_mm=0)

@@ -35,16 +35,13 @@ def brain_measures(volumes_mm3: Mapping[str, float]) -> dict[str, Measure]:
     mris_anatomical_stats refuses a brainvol.stats that lacks any of them.
     """
 
-    def total(*structures: Structure) -> float:
-        return sum(volumes_mm3[name] for name in label_names(structures).values())
+    def parts(*structures: Structure) -> list[float]:
+        return [volumes_mm3[name] for name in label_names(structures).values()]
 
-    cortex, white = (
-        [volumes_mm3[name] for name in label_names([one]).values()]
-        for one in (Structure.CORTEX, Structure.WHITE)
-    )
-    ventricles, deep = total(Structure.VENTRICLE), total(*SUBCORTICAL_GREY)
-    brain, cerebrum = (volumes_mm3["Brain"] - total(*part) for part in ([Structure.BRAINSTEM], HINDBRAIN))
-    grey = sum(cortex) + deep + total(Structure.CEREBELLAR_CORTEX)
+    cortex, white = parts(Structure.CORTEX), parts(Structure.WHITE)
+    ventricles, deep = sum(parts(Structure.VENTRICLE)), sum(parts(*SUBCORTICAL_GREY))
+    brain, cerebrum = (volumes_mm3["Brain"] - sum(parts(*cut)) for cut in ([Structure.BRAINSTEM], HINDBRAIN))
+    grey = sum(cortex) + deep + sum(parts(Structure.CEREBELLAR_CORTEX))
     totals = [
         ("BrainSeg", "BrainSegVol", "Cerebrum and cerebellum with ventricles", brain + ventricles),
         ("BrainSegNotVent", "BrainSegVolNotVent", "Cerebrum and cerebellum", brain),

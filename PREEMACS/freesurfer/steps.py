@@ -16,7 +16,7 @@ FILL_VALUES = {"lh": 255, "rh": 127}
 
 @dataclass(frozen=True)
 class Step:
-    """Its paths are relative to the subject's folder."""
+    """One command of the patched recon-all, with its paths relative to the subject's folder."""
 
     title: str
     command: tuple[str, ...]
@@ -29,7 +29,7 @@ class Step:
 
     @property
     def name(self) -> str:
-        """Each file has one step that writes it."""
+        """The name of the step's first output, which no other step writes."""
         return Path(self.writes[0]).name
 
     @property
@@ -40,7 +40,7 @@ class Step:
 
 
 def patch_files() -> tuple[Path, Path]:
-    """The table of steps, and the expert options."""
+    """Return the paths of the table of steps and of the expert options."""
     folder = data_folder("freesurfer_patches")
     return folder / "steps.tsv", folder / "expert.opts"
 
@@ -50,7 +50,7 @@ def shipped_tiff(side: str) -> Path:
 
 
 def plan(version: int, subject: str, has_t2: bool) -> list[Step]:
-    """In the table's order, with a run of rows for one hemisphere done for the left and then the right."""
+    """Return the steps in the table's order. Consecutive one-sided rows run left first, then right."""
     table, expert = patch_files()
     options, scans = expert_options(expert), "T1w+T2w" if has_t2 else "T1w"
     rows = [
@@ -65,7 +65,7 @@ def plan(version: int, subject: str, has_t2: bool) -> list[Step]:
 
 
 def expert_options(path: Path) -> dict[str, list[str]]:
-    """By program. As in recon-all, a line with # anywhere is a comment."""
+    """Read the extra options of each program. As in recon-all, a line with # anywhere is a comment."""
     lines = (line.split() for line in path.read_text("utf-8").splitlines() if "#" not in line)
     return {words[0]: words[1:] for words in lines if words}
 

@@ -24,7 +24,7 @@ cras   = 0 0 0"""
 
 
 def to_talairach(brain: Brain, in_template: Volume, template: Template) -> np.ndarray:
-    """From true mm: the affine part of the registration, then the template stretched to Talairach's box.
+    """Return the matrix from a brain's true mm to Talairach's, by an affine fit to the registration.
 
     `in_template` holds the template's mm at each voxel of `brain`.
     """
@@ -46,7 +46,7 @@ def write_xfm(path: Path, matrix: np.ndarray) -> None:
 
 
 def write_lta(path: Path, matrix: np.ndarray) -> None:
-    """Of type 1, which maps RAS to RAS."""
+    """Write a matrix as an LTA file of type 1, which maps RAS to RAS."""
     start = "type      = 1\nnxforms   = 1\nmean      = 0 0 0\nsigma     = 1\n1 4 4"
     write_text(path, f"{start}\n{_rows(matrix)}\nsrc volume info\n{GEOMETRY}\ndst volume info\n{GEOMETRY}\n")
 

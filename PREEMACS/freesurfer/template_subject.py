@@ -23,7 +23,7 @@ SOURCES = "template.json"  # the checksums of the files that the subject was mad
 
 
 def provide_template_subject(template: Template, subjects_dir: Path) -> None:
-    """Write the subject unless it is there. Animals may ask at once, and none sees half of it."""
+    """Write the template's subject unless it is up to date. Several processes may call this at once."""
     folder, draft = subjects_dir / NAME, subjects_dir / f"{PARTIAL}template" / NAME
     sources = {path.name: checksum(path) for path in template.files}
     subjects_dir.mkdir(parents=True, exist_ok=True)
@@ -42,7 +42,7 @@ def provide_template_subject(template: Template, subjects_dir: Path) -> None:
 
 
 def _write(template: Template, path: Path) -> None:
-    """Write what resampling, smoothing and viewing need, and no more: each output folder has a copy."""
+    """Write only the files that resampling, smoothing and viewing need, as each output has a copy."""
     t1 = as_bytes(template.t1, template.prior([Structure.WHITE]).resampled(template.t1).data > 0.5)
     folder, lobes = SubjectFolder(path, t1), read_values(template.lobes_path)
     folder.write_volume("orig", t1)

@@ -1,4 +1,4 @@
-"""What helps FreeSurfer find a macaque's white matter. Intensities are on its scale, where that is 110."""
+"""Edits that help FreeSurfer find a macaque's white matter, on its scale where white matter is 110."""
 
 from collections.abc import Sequence
 
@@ -25,7 +25,7 @@ DEEP = [one for one in UNDER_WHITE_SURFACE if one != Structure.CLAUSTRUM]
 
 
 def with_bright_subcortex(brain: np.ndarray, anatomy: Anatomy) -> np.ndarray:
-    """Ventricles and deep nuclei blended to white, and the claustrum raised towards it."""
+    """Blend the ventricles and deep nuclei to the white level, and raise the claustrum towards it."""
     deep, claustrum = (
         anatomy.brain.t1.like(region).smoothed(BLEND_MM).data
         for region in (_subcortex(anatomy, DEEP), anatomy.structures == Structure.CLAUSTRUM)
@@ -35,7 +35,7 @@ def with_bright_subcortex(brain: np.ndarray, anatomy: Anatomy) -> np.ndarray:
 
 
 def filled_white(white: np.ndarray, anatomy: Anatomy) -> np.ndarray:
-    """With all that lies under the white surface, and without the hindbrain."""
+    """Add all that lies under the white surface to a white matter volume, and remove the hindbrain."""
     deep = _subcortex(anatomy, UNDER_WHITE_SURFACE)
     # A nucleus's rim is part white, and so is taken for cortex by its intensity.
     is_rim = (anatomy.structures == Structure.CORTEX) & (anatomy.prior([Structure.CORTEX]) < RARELY_CORTEX)
@@ -45,7 +45,7 @@ def filled_white(white: np.ndarray, anatomy: Anatomy) -> np.ndarray:
 
 
 def bright_cortex(anatomy: Anatomy) -> np.ndarray:
-    """HICPO's regions: the voxels nearest to the template's precentral gyrus and occipital lobe."""
+    """Return HICPO's regions: the voxels nearest to the precentral gyrus and the occipital lobe."""
     template, inside = anatomy.template, anatomy.brain.mask
     points, lobes = template.surface("white").points, read_values(template.lobes_path)
     frontal, parietal, occipital = (
@@ -56,21 +56,20 @@ def bright_cortex(anatomy: Anatomy) -> np.ndarray:
     is_bright = occipital | (frontal & is_high & is_near)
     as_left = anatomy.in_template.data[inside]
     as_left[:, 0] = -np.abs(as_left[:, 0])
-    regions = np.zeros_like(inside)
-    regions[inside] = is_bright[KDTree(points).query(as_left, eps=0.5)[1]]
+    regions = anatomy.brain.t1.scattered(is_bright[KDTree(points).query(as_left, eps=0.5)[1]], inside, bool)
     cortex = anatomy.brain.t1.like(anatomy.structures == Structure.CORTEX)
     near_cortex = cortex.signed_distance_mm() < UNDER_CORTEX_MM
-    return regions & near_cortex & ~np.isin(anatomy.structures, [*UNDER_WHITE_SURFACE, *HINDBRAIN])
+    return regions.data & near_cortex & ~np.isin(anatomy.structures, [*UNDER_WHITE_SURFACE, *HINDBRAIN])
 
 
 def darkened(brain: np.ndarray, usual: np.ndarray, strict: np.ndarray, regions: np.ndarray) -> np.ndarray:
-    """HICPO: what only the usual thresholds call white matter there is myelinated cortex."""
+    """Darken myelinated cortex (HICPO): the voxels of `regions` that only `usual` calls white matter."""
     dropped = regions & (usual >= MIN_WHITE) & (strict < MIN_WHITE)
     return brain - dropped * np.clip(brain - BRIGHT_GREY, 0, MOST_DARKENING)
 
 
 def with_edit(white: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """The voxels that a user changed, with the values that FreeSurfer knows as edits."""
+    """Mark the voxels that a user changed with the values that FreeSurfer knows as edits."""
     return np.select([after & ~before, before & ~after], [ADDED, ERASED], white)
 
 

@@ -46,7 +46,7 @@ class Visit:
 def find_visits(
     root: Path, subjects: Sequence[str], sessions: Sequence[str], filters: Filters
 ) -> list[Visit]:
-    """All of them, or those of the given labels. A session with no anatomical scan is not among them."""
+    """Return the dataset's sessions with anatomical scans, or only those with the given labels."""
     subjects = _chosen(root, "sub", subjects, labels(root, "sub-*"))
     if sessions:
         sessions = _chosen(root, "ses", sessions, labels(root, *(f"sub-{s}/ses-*" for s in subjects)))
@@ -75,7 +75,10 @@ def find_visits(
 
 
 def read_filters(path: Path | None) -> Filters:
-    """As in sMRIPrep: pybids entities under "t1w" and "t2w", where null is absent and "*" is any value."""
+    """Read a filter file as sMRIPrep does, with pybids entities under "t1w" and "t2w".
+
+    Null asks for an entity to be absent, and "*" for it to have any value.
+    """
     if path is None:
         return {}
     try:
@@ -109,7 +112,7 @@ def _chosen(root: Path, entity: str, given: Sequence[str], present: list[str]) -
 
 
 def _visit(place: Place, folder: Path, t1: Runs, t2: Runs, is_filtered: bool) -> Visit:
-    """Add a word on each file of the folder that looks anatomical, and is neither used nor yet named."""
+    """Build a Visit, with a note on each file that looks anatomical but is neither used nor named."""
     notes, used = (*t1.left_out, *t2.left_out), [_words(path) for path in (*t1.files, *t2.files)]
     odd = [
         f"{path.name} is not used: name it as in BIDS, or choose it with --bids-filter-file."
@@ -124,7 +127,7 @@ def _visit(place: Place, folder: Path, t1: Runs, t2: Runs, is_filtered: bool) ->
 def _runs(
     layout: BIDSLayout, root: Path, contrast: Contrast, entities: Mapping[str, Any]
 ) -> dict[Place, Runs]:
-    """Choose in every session of the dataset, so that the labels of a command do not sway the choice."""
+    """Choose one contrast's runs in every session, so that a command's labels do not sway the choice."""
     passed = _scans(layout, root, contrast, entities)
     kinds = {path: Kind.of(path, contrast) for paths in passed.values() for path in paths}
     study = Counter(tuple(kinds[path] for path in paths) for paths in passed.values())
@@ -155,7 +158,7 @@ def _runs(
 def _scans(
     layout: BIDSLayout, root: Path, contrast: Contrast, entities: Mapping[str, Any]
 ) -> dict[Place, list[Path]]:
-    """Each session's scans of one contrast that have the given entities."""
+    """Return each session's scans of one contrast that have the given entities."""
     query = {name: _query_value(value) for name, value in entities.items()}
     try:
         found = layout.get(return_type="filename", **query)
@@ -184,7 +187,7 @@ def _filtered_out(path: Path, contrast: Contrast, entities: Mapping[str, Any]) -
 
 
 def _place(root: Path, folder: Path) -> Place | None:
-    """The subject and session of an anat folder."""
+    """Return the subject and session of an anat folder, or None for any other folder."""
     found = ANAT_FOLDER.fullmatch(folder.relative_to(root).as_posix())
     return (found[1], found[2]) if found else None
 
@@ -200,5 +203,5 @@ def _words(path: Path) -> tuple[str, ...]:
 
 
 def _suffix(path: Path) -> str | None:
-    """Also where an entity follows it, as in `sub-01_T1w_run-1.nii`."""
+    """Return a file's BIDS suffix, even if an entity follows it as in `sub-01_T1w_run-1.nii`."""
     return next((word for word in reversed(_words(path)) if "-" not in word), None)

@@ -1,4 +1,4 @@
-"""What a user says of a scan whose header is wrong."""
+"""The options by which a user corrects a scan's header."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ AXES = ("LR", "PA", "IS")
 
 @dataclass(frozen=True)
 class Corrections:
-    """Axes and voxels are those of the first T1w run."""
+    """A user's corrections of the headers, given in the axes and voxels of the first T1w run."""
 
     sphinx: bool = False
     orientation: str | None = None  # where in the animal its three axes point, such as "LSP"

@@ -1,4 +1,4 @@
-"""DICOM, converted by dcm2niix."""
+"""Recognizing DICOM files, and converting them with dcm2niix."""
 
 import re
 import struct
@@ -27,8 +27,8 @@ def holds_dicom(path: Path) -> bool:
 
 
 def is_dicom(path: Path) -> bool:
-    """Also a file without the preamble, as older scanners and archives write it."""
-    start = _start(path)
+    """Return whether a file is DICOM, even without the preamble that older scanners leave out."""
+    start = _first_bytes(path)
     return start[128:132] == b"DICM" or _begins_with_elements(start.removeprefix(b"DICM"))
 
 
@@ -81,11 +81,11 @@ def _convert(path: Path, folder: Path) -> Runs:
 
 
 def _with_preambles(path: Path, copies: Path) -> Path:
-    """The path itself, or a mended copy if it has files that dcm2niix would not take for DICOM.
+    """Return `path`, or a mended copy of it if dcm2niix would not take all its files for DICOM.
 
     Without a preamble, it reads a file that begins with group 8, but not one with its meta group.
     """
-    starts = {file: _start(file) for file in visible_files(path) if is_dicom(file)}
+    starts = {file: _first_bytes(file) for file in visible_files(path) if is_dicom(file)}
     bare = {file for file, start in starts.items() if start[128:132] != b"DICM" and start[0] != 8}
     if not bare:
         return path
@@ -98,7 +98,7 @@ def _with_preambles(path: Path, copies: Path) -> Path:
 
 
 def _check_no_slice_is_unreadable(folder: Path) -> None:
-    """dcm2niix passes over such files, and does not miss a slice at either end."""
+    """Refuse a series with a damaged file, which dcm2niix would skip unnoticed at either end."""
     files = {path: is_dicom(path) for path in folder.rglob("[!.]*") if not path.is_dir()}
     patterns = {re.sub(r"\d+", "0", path.name) for path, is_slice in files.items() if is_slice}
     for path in (path for path, is_slice in files.items() if not is_slice):
@@ -107,7 +107,7 @@ def _check_no_slice_is_unreadable(folder: Path) -> None:
 
 
 def _contrast_of_one_sequence(path: Path, series: Iterable[Path]) -> Contrast:
-    """Refuse several animals, visits or sequences, among which only the user can choose."""
+    """Return the series' contrast, and refuse a mixture of animals, visits or sequences."""
     sidecars = [read_sidecar(file) for file in series]
 
     def refuse_if(several: bool, key: str) -> None:
@@ -126,7 +126,7 @@ def _contrast_of_one_sequence(path: Path, series: Iterable[Path]) -> Contrast:
     return "t2w" if True in is_t2w else "t1w"
 
 
-def _start(path: Path) -> bytes:
+def _first_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as stream:
             return stream.read(HEADER_BYTES)
@@ -135,13 +135,13 @@ def _start(path: Path) -> bytes:
 
 
 def _begins_with_elements(start: bytes) -> bool:
-    """Whether three elements of group 2 or 8 follow in rising order, which raw voxels all but never do."""
+    """Return whether the bytes begin with three DICOM elements of group 2 or 8, in rising order."""
     offset, last = 0, (0, 0)
     for _ in range(3):
         if len(start) < offset + 12:
             return False
         group, element, kind, short, long = struct.unpack_from("<HH2sHI", start, offset)
-        if group not in (2, 8) or (group, element) <= last:
+        if group not in (2, 8) or (group, element) <= last:  # raw voxels all but never get past this
             return False
         last = group, element
         if kind == b"OB":

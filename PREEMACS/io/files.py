@@ -58,7 +58,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def read_json_or_nothing(path: Path) -> dict[str, Any]:
-    """A damaged file counts as none."""
+    """Read a JSON object, or return an empty one if the file is missing or damaged."""
     with suppress(FileNotFoundError, ValueError):
         if isinstance(content := read_json(path), dict):
             return content
@@ -91,13 +91,18 @@ def read_table(path: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(stream, delimiter="\t"))
 
 
+def has_content(path: Path) -> bool:
+    """Return whether a path is a readable file, and not an empty placeholder."""
+    return os.access(path, os.R_OK) and path.is_file() and path.stat().st_size > 0
+
+
 def visible_files(path: Path) -> Iterable[Path]:
     """Return the files at any depth of a folder, in no order. A file stands for itself."""
     return (file for file in path.rglob("[!.]*") if file.is_file()) if path.is_dir() else [path]
 
 
 def checksum(path: Path) -> str:
-    """Of a file's content, or of that of a folder's files."""
+    """Return the SHA-256 of a file's content, or of the contents of a folder's files."""
     if path.is_dir():
         return hashlib.sha256("".join(sorted(map(checksum, visible_files(path)))).encode()).hexdigest()
     with path.open("rb") as stream:

@@ -24,7 +24,7 @@ LIA = np.array([[-1, 0, 0], [0, 0, 1], [0, -1, 0]])  # the axes of a conformed v
 
 
 def conformed_grid(grid: Volume) -> Volume:
-    """An empty cube on the lattice of `grid`, so that nothing is interpolated again."""
+    """Return FreeSurfer's empty cube on the lattice of `grid`, so that nothing is interpolated again."""
     corner = np.array(grid.shape) // 2 - LIA @ np.full(3, CONFORMED_SIZE // 2)
     return Volume(np.zeros((CONFORMED_SIZE,) * 3, "u1"), grid.affine @ from_matvec(LIA, corner))
 
@@ -54,7 +54,7 @@ def region_words(names: Sequence[str]) -> list[str]:
 
 
 class SubjectFolder:
-    """Writes files that share the grid of `reference`, which FreeSurfer's surface coordinates hang on."""
+    """A writer of one subject's files. The grid of `reference` sets their surface coordinates."""
 
     def __init__(self, folder: Path, reference: Volume) -> None:
         self.folder = folder
@@ -117,7 +117,7 @@ def _text(value: Any) -> str:
 
 
 def _as_mgh(volume: Volume) -> nb.MGHImage:
-    """Stored as LIA, the order for which surface coordinates point right, forwards and up."""
+    """Convert a volume to MGH in LIA order, for which surface coordinates point right, ahead and up."""
     image = nb.Nifti1Image(volume.data, volume.affine)
     image = image.as_reoriented(ornt_transform(io_orientation(volume.affine), axcodes2ornt("LIA")))
     return nb.MGHImage(np.asanyarray(image.dataobj), image.affine)

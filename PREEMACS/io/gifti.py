@@ -25,7 +25,7 @@ FIRST_COLOURS = [(25, 25, 25), (0, 114, 178), (0, 158, 115), (230, 159, 0), (204
 
 
 def label_colours(count: int) -> np.ndarray:
-    """RGB from 0 to 255, all different, since FreeSurfer tells labels apart by their colours."""
+    """Return distinct RGB colours from 0 to 255, since FreeSurfer tells labels apart by colour."""
     colours = dict.fromkeys(FIRST_COLOURS)
     for n in itertools.count():
         if len(colours) >= count:
@@ -53,7 +53,7 @@ def write_values(path: Path, maps: dict[str, np.ndarray], side: str | None) -> N
 def write_labels(
     path: Path, labels: np.ndarray, names: Sequence[str] | Mapping[int, str], side: str | None
 ) -> None:
-    """`names` has one for label 0 too."""
+    """Write a label for each vertex. `names` must include a name for label 0."""
     table, named = gifti.GiftiLabelTable(), names.items() if isinstance(names, Mapping) else enumerate(names)
     for (key, name), colour in zip(named, label_colours(len(names)), strict=True):
         table.labels.append(gifti.GiftiLabel(key, *(colour / 255).tolist(), float(key > 0)))
@@ -66,7 +66,7 @@ def read_mesh(path: Path) -> Mesh:
 
 
 def read_values(path: Path) -> np.ndarray:
-    """Shape (n,) for one map, and (n, maps) for several."""
+    """Read vertex values, with shape (n,) for one map and (n, maps) for several."""
     return np.stack([array.data for array in nb.load(path).darrays], 1).squeeze()
 
 

@@ -38,7 +38,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def open_image(file: Path, named: Path | None = None) -> Image:
-    """Refusals speak of `named`, if `file` was converted from it."""
+    """Open an image and check its header. Errors name `named`, if `file` was converted from that."""
     path = named or file
     with reading(path):
         if is_itk_format(file):
@@ -68,7 +68,7 @@ def unit(image: Image) -> str:
 
 
 def affine_mm(image: Image) -> np.ndarray:
-    """The sform if it is set, else the qform, else the voxel size alone, as in nibabel."""
+    """Return the affine in mm: from the sform, else the qform, else the voxel size, as in nibabel."""
     return np.diag([MM_PER_UNIT.get(unit(image), 1.0)] * 3 + [1]) @ image.affine
 
 
@@ -89,7 +89,7 @@ def header_doubts(image: Image) -> list[str]:
 
 
 def copy_placement(source: Image, header: nb.Nifti1Header) -> None:
-    """Give `header` the place of `source` in every tool, whichever of the qform and the sform that reads."""
+    """Copy the qform and sform of `source` to `header`, so that every tool overlays the two images."""
     if not isinstance(source, nb.Nifti1Pair):
         header.set_sform(source.affine, "scanner")
         header.set_qform(source.affine, "scanner")

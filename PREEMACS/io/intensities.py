@@ -35,7 +35,7 @@ def clean(data: np.ndarray) -> list[str]:
 
 
 def _negative_floor(values: np.ndarray) -> float:
-    """Zero, unless the negative values are too many and too varied to be noise or padding."""
+    """Return the true zero of a scan whose tissue is negative, or 0 if only noise or padding is."""
     negative = values[values < 0]
     if negative.size <= SHIFTED_SHARE * values.size:
         return 0.0
@@ -45,7 +45,7 @@ def _negative_floor(values: np.ndarray) -> float:
 
 
 def _background_fill(data: np.ndarray) -> float | None:
-    """The constant that tools leave around a stripped brain."""
+    """Return the constant that a tool left around a stripped brain, or None if there is none."""
     usual = np.median(border := _border(data))
     return float(usual) if np.mean(border == usual) > FILLED_BORDER_SHARE else None
 
@@ -61,7 +61,7 @@ def _border(data: np.ndarray) -> np.ndarray:
 
 @kernel()
 def _mend_lone_voxels(data: np.ndarray) -> None:
-    """A lone NaN, infinite or negative voxel takes its neighbours' mean, where zero would be a hole."""
+    """Replace each lone NaN, infinite or negative voxel by its neighbours' mean, to leave no hole."""
     mended = []
     for i in range(1, data.shape[0] - 1):
         for j in range(1, data.shape[1] - 1):

@@ -1,4 +1,4 @@
-"""Crossing between our RAS volumes and the LPS world of ITK and ANTs."""
+"""Calling ANTs repeatably, and converting between our RAS coordinates and its LPS ones."""
 
 import os
 from collections.abc import Iterator
@@ -51,7 +51,7 @@ def write_affine(path: Path, matrix: np.ndarray) -> None:
 
 @repeatable_ants()
 def read_affine(path: Path) -> np.ndarray:
-    """The RAS matrix of an ITK affine transform, from the target's mm to the source's."""
+    """Read an ITK affine transform as a matrix from the target's RAS mm to the source's."""
     transform = ants.read_transform(str(path), precision="double")
     linear, centre = transform.parameters[:9].reshape(3, 3), transform.fixed_parameters
     return RAS_TO_LPS @ from_matvec(linear, transform.parameters[9:] + centre - linear @ centre) @ RAS_TO_LPS

@@ -65,7 +65,7 @@ def read_mask(path: Path, grid: Volume) -> np.ndarray:
 
 
 def _with_brush_restored(values: np.ndarray) -> np.ndarray:
-    """In a signed type, a brush of 255 is stored as -1. Other negative values are padding or ringing."""
+    """Restore a brush of 255 that a signed type stored as -1, and zero other negative values."""
     is_brush = values.min() < 0 <= values[0, 0, 0] and not (values % 1).any() and is_mask(abs(values))
     return np.where(values < 0, values % 256 if is_brush else 0, values)
 
@@ -92,7 +92,7 @@ def _height_of_soft_mask(values: np.ndarray) -> float | None:
 
 
 def _marks_erased_with_ones(values: np.ndarray, path: Path) -> bool:
-    """FreeSurfer's editors write 1 over an erased voxel of brainmask.mgz and wm.mgz."""
+    """Return whether voxels of 1 are erased, as FreeSurfer's editors mark them in brainmask.mgz."""
     ones, others = np.count_nonzero(values == 1), values[values > 1]
     if not ones or others.size < ones / 3:  # then the others are strokes on a mask of 1s
         return False

@@ -1,4 +1,4 @@
-"""Not reading again what an earlier stage of the same process has read."""
+"""A cache of files that an earlier stage of the same process has read."""
 
 from collections.abc import Callable
 from copy import deepcopy
@@ -12,7 +12,7 @@ Result = TypeVar("Result")
 
 
 def remembered(count: int) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
-    """Keep the last results for as long as the files among the arguments have the same content.
+    """Cache a function's last `count` results while the files among its arguments stay the same.
 
     Each caller gets a copy of its own.
     """

@@ -77,7 +77,7 @@ def _prevalence(kind: Kind, study: Study) -> tuple[int, int]:
 
 
 def _drawbacks(kind: Kind, contrast: Contrast) -> tuple[float, ...]:
-    """What speaks against a kind, gravest first. Lower is better."""
+    """Return a sort key of a kind's drawbacks, gravest first. Lower is better."""
     entities, settings = dict(kind.entities), dict(kind.settings)
     image_type = f"{settings.get('ImageType', '')} {settings.get('ImageTypeText', '')}".lower().split()
     serving = SERVING[contrast]
@@ -112,7 +112,7 @@ def _number(label: str | None) -> int:
 
 
 def _voxel_mm(path: Path) -> float:
-    """The edge of a cube as large as a voxel, rounded so that like protocols tie."""
+    """Return the edge of a cube as large as the image's voxel, rounded so that like protocols tie."""
     with suppress(InputError):
         return round(prod(voxel_sizes(headers.affine_mm(headers.open_image(path)))) ** (1 / 3), 1)
     return inf

@@ -1,4 +1,4 @@
-"""Which files a user's paths stand for."""
+"""Finding the scan files in the paths that a user gives."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -14,7 +14,7 @@ UNREAD_FORMATS = (".mnc", ".mnc.gz", ".par", ".head")
 
 
 def scan_files(paths: Sequence[Path]) -> list[Path]:
-    """The given files, with each folder replaced by all its images in order. A DICOM folder stays."""
+    """Return the given files, with each folder replaced by its images, unless it is a DICOM folder."""
     files = []
     for path in paths:
         _check_readable(path)
@@ -26,7 +26,7 @@ def scan_files(paths: Sequence[Path]) -> list[Path]:
 
 
 def runs_in(paths: Sequence[Path], contrast: Contrast) -> Runs:
-    """Choose the true repeats among the given files and folders, and name the rest. Paths come absolute."""
+    """Return the true repeats among files and folders as absolute paths, with notes on the rest."""
     files = list(dict.fromkeys(path.absolute() for path in scan_files(paths)))
     masks = [file for file in files if len(files) > 1 and file.is_file() and looks_like_mask(file)]
     masks = masks if masks != files else []  # with no scan among them, reading says what is wrong
@@ -35,19 +35,19 @@ def runs_in(paths: Sequence[Path], contrast: Contrast) -> Runs:
         compared = filter(holds_dicom, scans) if len(scans) > 1 else ()
         conversions = {path: stack.enter_context(converted_runs(path)).files[0] for path in compared}
         runs = true_repeats(scans, contrast, conversions=conversions)
-    passed_over = [note for path in paths if path.is_dir() for note in _passed_over(path.absolute(), files)]
-    return Runs(runs.files, (*runs.left_out, *map(_is_a_mask, masks), *passed_over))
+    passed_over = [note for path in paths if path.is_dir() for note in _unused_notes(path.absolute(), files)]
+    return Runs(runs.files, (*runs.left_out, *map(_mask_note, masks), *passed_over))
 
 
 def images_in(folder: Path) -> list[Path]:
-    """The image files directly in a folder, with run-2 before run-10."""
+    """Return the image files directly in a folder, with run-2 before run-10."""
     return sorted((p for p in folder.glob("[!.]*") if p.name.lower().endswith(EXTENSIONS)), key=natural_order)
 
 
 def _scans_in(folder: Path) -> list[Path]:
-    """A scan beside DICOM files is most likely their conversion, and a mask was drawn on them."""
+    """Return a folder's images, or the folder itself if it holds DICOM and no image but masks."""
     images = images_in(folder)
-    if all(map(looks_like_mask, images)) and holds_dicom(folder):
+    if all(map(looks_like_mask, images)) and holds_dicom(folder):  # a scan is likely their conversion
         return [folder]
     if not images:
         raise InputError(
@@ -57,10 +57,10 @@ def _scans_in(folder: Path) -> list[Path]:
     return images
 
 
-def _passed_over(folder: Path, taken: list[Path]) -> Iterator[str]:
+def _unused_notes(folder: Path, taken: list[Path]) -> Iterator[str]:
     """Name what may be a scan in a folder, or one level below it, and is not among the `taken` files."""
     if folder in taken:
-        yield from map(_is_a_mask, images_in(folder))
+        yield from map(_mask_note, images_in(folder))
     for place in (folder, *sorted(path for path in folder.glob("[!.]*") if path.is_dir())):
         if place in taken and place != folder:
             continue
@@ -73,7 +73,7 @@ def _passed_over(folder: Path, taken: list[Path]) -> Iterator[str]:
             yield f"{path.name} is left out: convert it to NIfTI if it is a run."
 
 
-def _is_a_mask(path: Path) -> str:
+def _mask_note(path: Path) -> str:
     return f"{path.name} is left out: it is a mask or a region, not a scan."
 
 

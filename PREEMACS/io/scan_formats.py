@@ -10,7 +10,7 @@ MAX_HEADER_BYTES = 2**20  # Slicer lists every segment there
 
 
 def stored_parts(path: Path) -> list[Path]:
-    """The files that hold one scan: more than one for a header and image pair."""
+    """Return the files that hold one scan, which are several if its header is a separate file."""
     if is_itk_format(path) and path.is_file():
         return [path, *_data_files(path)]
     plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
@@ -42,7 +42,7 @@ def _data_files(header: Path) -> list[Path]:
 
 
 def check_compression(name: str) -> None:
-    """nibabel stops reading before gzip's checksum, so it takes damaged voxels for sound ones."""
+    """Raise if a gzip file fails its checksum, which nibabel stops reading too early to notice."""
     try:
         with gzip.open(name) as stream:
             while stream.read(2**24):

@@ -53,13 +53,13 @@ class Kind:
 
     @classmethod
     def of(cls, path: Path, wanted: Contrast) -> "Kind":
-        """An image that does not tell its contrast is taken to have the `wanted` one."""
+        """Read an image's kind from its name and sidecar. Its contrast is `wanted` if neither tells."""
         settings = _settings(read_sidecar(path))
         entities = _entities(path) | {"contrast": _contrast(path, settings) or wanted}
         return cls(tuple(sorted(entities.items())), tuple(settings.items()))
 
     def difference(self, other: "Kind") -> str | None:
-        """The first thing that shows that the two are not repeats, in words."""
+        """Describe the first difference that shows two kinds are not repeats, or return None."""
         own, theirs = dict(self.entities), dict(other.entities)
         for key in ("contrast", *ENTITIES):
             if own.get(key) != theirs.get(key):
@@ -72,7 +72,7 @@ class Kind:
 
 
 def looks_like_mask(path: Path) -> bool:
-    """Whether a file is a mask, a region or labels: by its name, or else by how few values it holds."""
+    """Return whether a file is a mask or labels, by its name or else by how few values it holds."""
     words = _plain_words(path)
     if any(map(MASK_WORD.fullmatch, words)):
         return True
@@ -85,7 +85,7 @@ def looks_like_mask(path: Path) -> bool:
 
 
 def read_sidecar(path: Path) -> dict[str, Any]:
-    """The JSON file beside an image. One that is absent or damaged tells nothing."""
+    """Read the JSON file beside an image, or return nothing if it is absent or damaged."""
     with suppress(OSError, ValueError):
         text = path.with_name(f"{stem(path)}.json").read_text("utf-8-sig", "replace")
         if isinstance(content := json.loads(text, strict=False), dict):
@@ -94,13 +94,13 @@ def read_sidecar(path: Path) -> dict[str, Any]:
 
 
 def stem(path: Path) -> str:
-    """A file's name without the extension of its image format."""
+    """Return a file's name without the extension of its image format."""
     ending = next((end for end in (*EXTENSIONS, ".img") if path.name.lower().endswith(end)), "")
     return path.name[: len(path.name) - len(ending)]
 
 
 def natural_order(path: Path) -> list[str]:
-    """A key that sorts run-2 before run-10."""
+    """Return a key that sorts run-2 before run-10."""
     return [part.zfill(12) for part in re.split(r"(\d+)", path.name)]
 
 
@@ -117,7 +117,7 @@ def _entities(path: Path) -> dict[str, str]:
 
 
 def _plain_words(path: Path) -> list[str]:
-    """The words of a name, apart from BIDS entities such as `sub-T2`."""
+    """Return the words of a file's name, apart from BIDS entities such as `sub-T2`."""
     keys = "|".join(("sub", "ses", "run", *ENTITIES))
     return re.findall(r"[a-z0-9]+", re.sub(rf"(^|_)({keys})-[a-z0-9+]+", "", stem(path).lower()))
 

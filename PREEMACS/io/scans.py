@@ -41,7 +41,7 @@ class Scan:
         self._save(mask.astype("u1"), path)
 
     def save_share(self, values: np.ndarray, path: Path) -> None:
-        """Write values from 0 to 1 likewise, in steps that compress well."""
+        """Write values from 0 to 1 with this scan's grid and header, in steps that compress well."""
         self._save((values * 128 + 0.5).astype("u1") / np.float32(128), path)
 
     def _save(self, data: np.ndarray, path: Path) -> None:
@@ -55,7 +55,7 @@ class Scan:
 
 
 def checked_voxels(path: Path) -> int:
-    """How many voxels one of `scan_files` holds, after the checks that need its header alone."""
+    """Check a scan's header, and return its number of voxels, which for DICOM is an estimate."""
     if dicom.holds_dicom(path):
         dicom.converter(path)
         return sum(file.stat().st_size for file in visible_files(path)) // 2  # of 16 bits each
@@ -63,7 +63,7 @@ def checked_voxels(path: Path) -> int:
 
 
 def read_scans(paths: Sequence[Path]) -> list[Scan]:
-    """Every run in the given files and folders. Repeats stacked in 4-D are separate runs."""
+    """Read and clean every run in the files and folders. Repeats stacked in 4-D are separate runs."""
     return [_cleaned(scan) for path in scan_files(paths) for scan in _read(path)]
 
 

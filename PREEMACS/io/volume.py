@@ -8,6 +8,7 @@ from typing import Self
 import nibabel as nb
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec, voxel_sizes
+from numpy.typing import DTypeLike
 from scipy import ndimage
 
 from PREEMACS.io.files import atomic
@@ -21,7 +22,7 @@ BINS_PER_VOXEL = 3  # blocks are averaged down to this, so that smoothing costs 
 
 @dataclass(frozen=True)
 class Volume:
-    """`data` is (x, y, z) or (x, y, z, channel). `affine` maps voxel indices to RAS mm."""
+    """An image of shape (x, y, z) or (x, y, z, channel), whose `affine` maps voxels to RAS mm."""
 
     data: np.ndarray
     affine: np.ndarray
@@ -35,7 +36,7 @@ class Volume:
 
     @classmethod
     def box(cls, points_mm: np.ndarray, voxel_mm: float, margin_mm: float = 0) -> Self:
-        """An empty axis-aligned grid centred on the bounding box of the points."""
+        """Return an empty axis-aligned grid, centred on the bounding box of the points."""
         low, high = points_mm.min(0), points_mm.max(0)
         shape = np.ceil((high - low + 2 * margin_mm) / voxel_mm).astype(int) + 1
         origin = (low + high - (shape - 1) * voxel_mm) / 2
@@ -71,12 +72,18 @@ class Volume:
     def like(self, data: np.ndarray) -> "Volume":
         return Volume(data, self.affine)
 
+    def scattered(self, values: np.ndarray, where: np.ndarray, dtype: DTypeLike = "f4") -> "Volume":
+        """Return an image on this grid with one of `values` in each voxel of `where`, and zero elsewhere."""
+        data = np.zeros((*self.shape, *values.shape[1:]), dtype)
+        data[where] = values
+        return self.like(data)
+
     def moved(self, matrix: np.ndarray) -> "Volume":
-        """The same voxels with their coordinates mapped by `matrix`. Nothing is interpolated."""
+        """Return the same voxels with their coordinates mapped by `matrix`, without interpolation."""
         return Volume(self.data, matrix @ self.affine)
 
     def points_mm(self, where: np.ndarray | None = None) -> np.ndarray:
-        """Centres of the voxels in `where` as (n, 3), or of all voxels as (x, y, z, 3)."""
+        """Return the centres of the voxels in `where` as (n, 3), or of all voxels as (x, y, z, 3)."""
         voxels = np.moveaxis(np.indices(self.shape, "f4"), 0, -1) if where is None else np.argwhere(where)
         return apply_affine(self.affine, voxels)
 
@@ -84,14 +91,14 @@ class Volume:
         return apply_affine(self.affine, list(product(*[(0, size - 1) for size in self.shape])))
 
     def sample(self, points_mm: np.ndarray) -> np.ndarray:
-        """Trilinear values at points (..., 3). Beyond the grid, its edge repeats."""
+        """Interpolate the image trilinearly at points (..., 3). Beyond the grid, its edge repeats."""
         data = np.ascontiguousarray(self.data, "f4").reshape(*self.shape, -1)
         points = np.ascontiguousarray(points_mm, "f8").reshape(-1, 3)
         values = trilinear(data, points, np.linalg.inv(self.affine))
         return values.reshape(*points_mm.shape[:-1], *self.data.shape[3:])
 
     def resampled(self, grid: "Volume", order: int = 1) -> "Volume":
-        """This image on another grid: zero outside its field of view, and never aliased."""
+        """Resample this image onto `grid` without aliasing. It is zero outside its field of view."""
         shrink = np.linalg.norm((np.linalg.inv(self.affine) @ grid.affine)[:3, :3], axis=1)
         source = self._smoothed_for(grid, shrink) if order > 0 and shrink.max() > 1.2 else self
         data, to_source = np.asarray(source.data, "f4"), np.linalg.inv(source.affine) @ grid.affine
@@ -103,7 +110,7 @@ class Volume:
         return grid.like(values * seen)
 
     def _smoothed_for(self, grid: "Volume", shrink: np.ndarray) -> "Volume":
-        """The part that `grid` covers, without detail finer than `shrink` voxels along each axis."""
+        """Return the part that `grid` covers, without detail finer than `shrink` voxels on each axis."""
         part = self.around(grid.corners_mm(), margin_mm=3 * max(shrink * self.spacing_mm))
         bins = np.clip(shrink // BINS_PER_VOXEL, 1, np.maximum(np.array(part.shape) // 2, 1)).astype(int)
         data = np.asarray(part.data, "f4")
@@ -130,14 +137,14 @@ class Volume:
         return Volume(np.ascontiguousarray(self.data[tuple(box)]), self.affine @ shift)
 
     def around(self, points_mm: np.ndarray, margin_mm: float) -> "Volume":
-        """A view of the box that holds the points, and at least two voxels along each axis."""
+        """Return a view of the box that holds the points, with at least two voxels along each axis."""
         voxels, margins = apply_affine(np.linalg.inv(self.affine), points_mm), margin_mm / self.spacing_mm
         low = np.clip(np.floor(voxels.min(0) - margins), 0, np.array(self.shape) - 2).clip(0).astype(int)
         high = np.clip(np.ceil(voxels.max(0) + margins) + 1, low + 2, self.shape).astype(int)
         return Volume(self.data[tuple(map(slice, low, high))], self.affine @ from_matvec(np.eye(3), low))
 
     def padded(self, voxels: int = 1) -> "Volume":
-        """With a border of zeros, so that sampling beyond the grid gives zero."""
+        """Add a border of zeros, so that sampling beyond the grid gives zero."""
         widths = [(voxels, voxels)] * 3 + [(0, 0)] * (self.data.ndim - 3)
         return Volume(np.pad(self.data, widths), self.affine @ from_matvec(np.eye(3), [-voxels] * 3))
 
@@ -146,21 +153,21 @@ class Volume:
         return self.like(ndimage.gaussian_filter(self.data.astype("f4"), sigma, axes=(0, 1, 2), truncate=3))
 
     def local_mean(self, weights: np.ndarray, sigma_mm: float) -> np.ndarray:
-        """Weighted Gaussian average around each voxel. Far from any weight, the overall average."""
+        """Return the weighted Gaussian mean around each voxel, or the overall mean far from any weight."""
         floor = 1e-3 * weights.mean()
         overall = np.average(self.data, weights=weights)
         total = self.like(self.data * weights)._broadly_smoothed(sigma_mm) + floor * overall
         return (total / (self.like(weights)._broadly_smoothed(sigma_mm) + floor)).astype("f4")
 
     def _broadly_smoothed(self, sigma_mm: float) -> np.ndarray:
-        """Three box filters: nearly a Gaussian, at a cost that does not grow with its width."""
+        """Approximate a Gaussian by three box filters, whose cost does not grow with their width."""
         data = self.data.astype("f4")
         for _ in range(3):
             data = ndimage.uniform_filter(data, 2 * np.round(sigma_mm / self.spacing_mm).astype(int) + 1)
         return np.maximum(data, 0) if self.data.min() >= 0 else data
 
     def signed_distance_mm(self) -> np.ndarray:
-        """Distance to the outline of this mask, negative inside."""
+        """Return each voxel's distance to the outline of this mask, negative inside."""
         inside = self.data > 0
         half_voxel = self.spacing_mm.min() / 2
         depth, height = (distance_to(region, self.spacing_mm) for region in (~inside, inside))
@@ -168,5 +175,5 @@ class Volume:
 
 
 def largest_component(mask: np.ndarray) -> np.ndarray:
-    """The biggest face-connected part of a mask, with its cavities filled."""
+    """Return the largest face-connected part of a mask, with its cavities filled."""
     return ndimage.binary_fill_holes(main_part(mask > 0)) if mask.any() else mask

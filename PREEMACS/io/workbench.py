@@ -22,7 +22,7 @@ FILE_TYPES = {
 def write_cifti(
     path: Path, name: str, values: Mapping[str, np.ndarray], cortex: Mapping[str, np.ndarray]
 ) -> None:
-    """Both are keyed by side. The medial wall is left out, as is usual."""
+    """Write a map of both hemispheres without the medial wall. `values` and `cortex` are by side."""
     left, right = (
         cifti2.BrainModelAxis.from_mask(cortex[side], name=STRUCTURES[side]) for side in STRUCTURES
     )
@@ -34,7 +34,7 @@ def write_cifti(
 
 
 def write_spec(path: Path, files: Sequence[Path]) -> None:
-    """The files lie beside it."""
+    """Write a Workbench spec file that lists `files`, which must lie in the same folder."""
     root = ElementTree.Element("CaretSpecFile", Version="1.0")
     ElementTree.SubElement(root, "MetaData")
     for file in files:

@@ -22,7 +22,7 @@ class Timeline:
     @classmethod
     def of(cls, sessions: Sequence[OutputPaths], years: dict[str, float]) -> "Timeline":
         """Order sessions by time, or as equal steps by label unless all their times are known."""
-        ordered = sorted(sessions, key=_natural)
+        ordered = sorted(sessions, key=_session_order)
         known = {animal: years[animal.session] for animal in ordered if animal.session in years}
         if len(known) < len(ordered) or len(set(known.values())) < 2:
             return cls(ordered, np.arange(len(ordered), dtype=float), "session")
@@ -30,7 +30,7 @@ class Timeline:
         return cls(ordered, np.array([known[animal] - known[ordered[0]] for animal in ordered]), "year")
 
     def rate(self, values: np.ndarray) -> np.ndarray:
-        """The least-squares slope. `values` has the sessions along its first axis."""
+        """Return the least-squares slope over time. `values` has the sessions along its first axis."""
         centred = self.times - self.times.mean()
         return centred @ np.asarray(values, "f8") / (centred @ centred)
 
@@ -48,7 +48,7 @@ class Timeline:
         return rows
 
 
-def _natural(animal: OutputPaths) -> list[str | int]:
+def _session_order(animal: OutputPaths) -> list[str | int]:
     """Return a sort key that puts session 2 before 10, and pre before post."""
     label = str(animal.session).lower()
     parts = [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", label)]

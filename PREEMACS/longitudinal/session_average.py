@@ -19,7 +19,7 @@ MARGIN_MM = 5.0
 
 
 def average_sessions(heads: Sequence[Brain], template: Template) -> tuple[Brain, list[np.ndarray]]:
-    """The average, upright and of the sessions' mean size, and the 4x4 matrix from its mm to each one's.
+    """Return the sessions' average, upright and of mean size, and a matrix from its mm to each session's.
 
     It has a T2w only if every session has a good one, since a T2w that came and went would look like change.
     """

@@ -1,4 +1,4 @@
-"""When an animal's sessions were, from a user's table or the dataset's own."""
+"""Reading the times of an animal's sessions, from a user's table or the dataset's own."""
 
 import logging
 import math

@@ -23,7 +23,7 @@ def intersecting_faces(mesh: Mesh) -> np.ndarray:
 
 
 def move_without_crossing(mesh: Mesh, target: np.ndarray) -> tuple[Mesh, np.ndarray]:
-    """Move to `target`, except for the vertices whose faces would cross, which are returned too."""
+    """Move a mesh to `target` where no faces would cross. Return it and the vertices held back."""
     points = target.astype("f4").astype("f8")  # what is checked is what a file will hold
     grid = _search_grid(mesh.points, points, mesh.faces)
     blocked = np.zeros(len(points), bool)
@@ -71,7 +71,7 @@ def _search_grid(before: np.ndarray, after: np.ndarray, faces: np.ndarray) -> Gr
 
 
 def _crossings(points: np.ndarray, faces: np.ndarray, suspects: np.ndarray, grid: Grid) -> np.ndarray:
-    """Both faces of every crossing pair that includes a suspect."""
+    """Return a mask of both faces of every crossing pair that includes a suspect."""
     crossing = np.zeros(len(faces), bool)
     is_plain = _plain_fans(points, faces) if suspects.all() else np.zeros(len(points), bool)
     cells = np.flatnonzero(np.diff(grid[2]) > 1)
@@ -110,7 +110,7 @@ def _bin(boxes: np.ndarray, shape: np.ndarray, starts: np.ndarray, members: np.n
 
 @kernel(nogil=True)
 def _plain_fans(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    """The vertices whose faces, seen along the normal, go round once and never fold. Those cannot cross."""
+    """Mark the vertices whose faces go once round the normal without folding, and so cannot cross."""
     normals, turns = np.zeros_like(points), np.zeros(len(points), np.int32)
     for face in range(len(faces)):
         a, b, c = _triangle(points, faces, face)
@@ -141,7 +141,7 @@ def _mark_crossings(
     grid: Grid,
     crossing: np.ndarray,
 ) -> None:
-    """A pair is tested once, in the cell where the overlap of its boxes begins."""
+    """Mark the crossing faces in `cells`. A pair is tested once, where its boxes' overlap begins."""
     boxes, shape, starts, members = grid
     room = np.diff(starts).max() + LANES
     box, fans = np.zeros((6, room), np.float32), np.zeros((6, room), np.int32)
@@ -189,7 +189,7 @@ def _triangle(points: np.ndarray, faces: np.ndarray, face: int) -> Triangle:
 
 @kernel()
 def _pierces(triangle: Triangle, target: Triangle) -> bool:
-    """Whether an edge of `triangle` goes through `target`. One that ends on a corner of it does not."""
+    """Return whether an edge of `triangle` goes through `target`, other than by ending on a corner."""
     a, b, c = triangle
     first, second = _between(target[0], target[1]), _between(target[0], target[2])
     # Only an edge with its ends on both sides of the target's plane needs the full test.
@@ -205,7 +205,7 @@ def _pierces(triangle: Triangle, target: Triangle) -> bool:
 
 @kernel()
 def _passes(start: Vector, end: Vector, target: Triangle) -> bool:
-    """Whether the line through an edge meets a triangle."""
+    """Return whether the line through an edge meets a triangle."""
     a, b, c = target
     p, q, r, edge = _between(start, a), _between(start, b), _between(start, c), _between(start, end)
     u, v, w = _volume(edge, p, q), _volume(edge, q, r), _volume(edge, r, p)

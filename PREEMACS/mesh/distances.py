@@ -8,7 +8,7 @@ FAR = 1e12
 
 
 def distance_to(region: np.ndarray, spacing: np.ndarray) -> np.ndarray:
-    """From each voxel to the nearest one in `region`. It is very large if there is none."""
+    """Return the distance from each voxel to the nearest in `region`, or a huge one if it is empty."""
     squares = np.where(region, 0, FAR)
     for step in spacing[::-1]:  # each pass moves the axis that it has done to the front
         lines = np.ascontiguousarray(squares).reshape(-1, squares.shape[-1])

@@ -11,7 +11,7 @@ REST_LENGTH_SHARE = 0.75  # 0 is plain smoothing, which shrinks the poles to poi
 
 
 def inflate(mesh: Mesh) -> tuple[Mesh, np.ndarray]:
-    """The inflated mesh, with the same area, and how far outwards each vertex went: sulcal depth in mm."""
+    """Return the inflated mesh, of the same area, and sulcal depth: the mm each vertex moved out."""
     starts, neighbours = mesh.averaging.indptr, mesh.averaging.indices
     edges = mesh.points[neighbours] - np.repeat(mesh.points, np.diff(starts), axis=0)
     rest_mm = REST_LENGTH_SHARE * np.linalg.norm(edges, axis=1)

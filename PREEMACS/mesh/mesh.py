@@ -12,7 +12,7 @@ from PREEMACS.mesh.kernels import kernel
 
 @dataclass(frozen=True)
 class Mesh:
-    """`points` is (n, 3) in mm. `faces` is (m, 3), and winds outwards."""
+    """A triangle mesh, with `points` (n, 3) in mm and `faces` (m, 3) that wind outwards."""
 
     points: np.ndarray
     faces: np.ndarray
@@ -22,7 +22,7 @@ class Mesh:
         object.__setattr__(self, "faces", np.ascontiguousarray(self.faces, "i8"))
 
     def at(self, points: np.ndarray) -> "Mesh":
-        """The same faces on other points."""
+        """Return a mesh with the same faces on other points."""
         moved = Mesh(points, self.faces)
         moved.__dict__["averaging"] = self.averaging
         return moved
@@ -70,7 +70,7 @@ class Mesh:
         return np.sqrt(igl.point_mesh_squared_distance(points, self.points, self.faces)[0])
 
     def mean_curvature(self) -> np.ndarray:
-        """In 1/mm, positive where the surface is convex."""
+        """Return each vertex's mean curvature in 1/mm, positive where the surface is convex."""
         pull = igl.cotmatrix(self.points, self.faces) @ self.points
         return -self.smooth(dot(pull, self.normals), 3) / (2 * self.smooth(self.vertex_areas, 3))
 

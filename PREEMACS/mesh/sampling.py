@@ -22,7 +22,7 @@ def trilinear(data: np.ndarray, points: np.ndarray, to_voxels: np.ndarray) -> np
 
 @kernel(parallel=True)
 def trilinear_on_grid(data: np.ndarray, shape: tuple[int, int, int], to_voxels: np.ndarray) -> np.ndarray:
-    """The first channel of `data` on a grid of `shape`, and zero beyond its outer voxels."""
+    """Sample the first channel of `data` on a grid of `shape`, with zero beyond its outer voxels."""
     values = np.zeros(shape, np.float32)
     for i in prange(shape[0]):
         for j in range(shape[1]):

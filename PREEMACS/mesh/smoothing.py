@@ -12,7 +12,7 @@ STEPS = 32  # any number gives the right variance, but a few give a peaked kerne
 
 
 def smoothed(mesh: Mesh, values: np.ndarray, known: np.ndarray, fwhm_mm: float) -> np.ndarray:
-    """Both arrays are (map, vertex). What is not `known` has no weight, and comes out as 0."""
+    """Smooth maps (map, vertex) along a mesh. Values that are not `known` are ignored, and become 0."""
     if not fwhm_mm:
         return np.where(known, values, 0)
     # On Delaunay triangles no weight is negative, so no value overshoots.

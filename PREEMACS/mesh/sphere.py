@@ -24,7 +24,7 @@ SHAPE_WEIGHT = 0.25  # of well-shaped faces against true areas
 
 @cache
 def icosphere(subdivisions: int) -> Mesh:
-    """Each level begins with the vertices of the level before."""
+    """Return a subdivided icosahedron, whose first vertices are those of the level before."""
     if subdivisions == 0:
         points, faces = igl.icosahedron()
     else:
@@ -42,12 +42,12 @@ def laplacian(mesh: Mesh) -> sparse.csr_array:
 
 
 def diffuser(mesh: Mesh, reach_edges: float) -> Callable[[np.ndarray], np.ndarray]:
-    """A function that smooths vertex values over about `reach_edges`, in one implicit step."""
+    """Return a function that smooths vertex values over about `reach_edges`, in one implicit step."""
     return solver(sparse.csr_array(sparse.eye_array(len(mesh.points)) + reach_edges**2 * laplacian(mesh)))
 
 
 def solver(system: sparse.csr_array) -> Callable[[np.ndarray], np.ndarray]:
-    """For a symmetric, positive definite system on a mesh's vertices."""
+    """Return a function that solves a symmetric, positive definite system on a mesh's vertices."""
     # Minimum degree halves the factors, but is quick only on vertices that are already in a good order.
     order = reverse_cuthill_mckee(system, symmetric_mode=True)
     options, back = {"SymmetricMode": True}, order.argsort()
@@ -56,7 +56,7 @@ def solver(system: sparse.csr_array) -> Callable[[np.ndarray], np.ndarray]:
 
 
 def map_to_sphere(inflated: Mesh, face_areas: np.ndarray) -> Mesh:
-    """A sphere without folds, on which each face has close to its share of `face_areas`."""
+    """Map a mesh to a sphere without folds, where each face has about its share of `face_areas`."""
     if (sphere := unfolded(rough_sphere(inflated, face_areas), attempts=24)) is None:
         raise PreemacsError(
             "The white surface is too irregular to map to a sphere: check the scan and its mask."
@@ -65,7 +65,7 @@ def map_to_sphere(inflated: Mesh, face_areas: np.ndarray) -> Mesh:
 
 
 def rough_sphere(mesh: Mesh, face_areas: np.ndarray) -> Mesh:
-    """Like `map_to_sphere`, but whatever lies behind a narrow neck is left tiny or folded."""
+    """Map a mesh to a sphere, leaving whatever lies behind a narrow neck tiny or folded."""
     reach_edges = 12.0
     diffuse, springs = diffuser(mesh, reach_edges), laplacian(mesh)
     sphere = mesh.at(diffuse(diffuse(mesh.points)))
@@ -81,8 +81,9 @@ def rough_sphere(mesh: Mesh, face_areas: np.ndarray) -> Mesh:
 
 
 def area_force(sphere: Mesh, wanted_areas: np.ndarray) -> np.ndarray:
-    """The push on each vertex from faces that are smaller or larger than wanted."""
-    return _pushed(sphere, np.clip(np.log(wanted_areas / signed_areas(sphere).clip(MIN_FACE_AREA)), -2, 2))
+    """Return the push on each vertex from faces that are smaller or larger than wanted."""
+    shortfall = np.log(wanted_areas / signed_areas(sphere).clip(MIN_FACE_AREA))
+    return _pressure_force(sphere, np.clip(shortfall, -2, 2))
 
 
 def tangential(sphere: Mesh, vectors: np.ndarray) -> np.ndarray:
@@ -90,7 +91,7 @@ def tangential(sphere: Mesh, vectors: np.ndarray) -> np.ndarray:
 
 
 def slide(sphere: Mesh, move: np.ndarray) -> Mesh:
-    """Make as much of `move` as leaves no fold."""
+    """Move the vertices along the sphere by as much of `move` as leaves no fold."""
     for share in (1, 0.4, 0.1):
         if (moved := unfolded(sphere.at(RADIUS * unit(sphere.points + share * move)))) is not None:
             return moved
@@ -98,9 +99,10 @@ def slide(sphere: Mesh, move: np.ndarray) -> Mesh:
 
 
 def unfolded(sphere: Mesh, attempts: int = 3) -> Mesh | None:
-    """Open folded faces, by moving an ever wider patch and asking for ever less room.
+    """Open a sphere's folded faces, or return None if some remain.
 
-    None if some remain."""
+    Each attempt moves a wider patch, and asks for less room.
+    """
     for attempt in range(attempts + 1):
         sphere = sphere.at(sphere.points.astype("f4"))  # what is checked is what a file will hold
         folded = signed_areas(sphere) < MIN_FACE_AREA
@@ -129,7 +131,7 @@ def _opened(sphere: Mesh, free: np.ndarray, room: float, iterations: int) -> Mes
         points[moving] = RADIUS * unit(flat.reshape(-1, 3))
         patch = Mesh(points, faces)
         shortfall = np.maximum(1 - signed_areas(patch) / least_area, 0)
-        slope = -2 / least_area * _pushed(patch, shortfall)
+        slope = -2 / least_area * _pressure_force(patch, shortfall)
         return float(shortfall @ shortfall), slope[moving].ravel()
 
     options = {"maxiter": iterations, "ftol": 0, "gtol": 1e-6, "maxcor": 5}
@@ -139,8 +141,8 @@ def _opened(sphere: Mesh, free: np.ndarray, room: float, iterations: int) -> Mes
     return sphere.at(result)
 
 
-def _pushed(sphere: Mesh, pressure: np.ndarray) -> np.ndarray:
-    """The force on each vertex from the pressure in each face."""
+def _pressure_force(sphere: Mesh, pressure: np.ndarray) -> np.ndarray:
+    """Return the force on each vertex from the pressure in each face."""
     return np.cross(sphere.points / RADIUS, _opposite_edges(sphere.points, sphere.faces, pressure)) / 2
 
 
@@ -156,7 +158,7 @@ def _opposite_edges(points: np.ndarray, faces: np.ndarray, weights: np.ndarray) 
 
 
 def resampling(sphere: Mesh, points: np.ndarray) -> sparse.csr_array:
-    """The matrix that interpolates the sphere's vertex values in the directions of `points`."""
+    """Return the matrix that interpolates the sphere's vertex values in the directions of `points`."""
     _, faces, closest = igl.point_mesh_squared_distance(RADIUS * unit(points), sphere.points, sphere.faces)
     vertices = sphere.faces[faces]
     weights = igl.barycentric_coordinates(closest, *(sphere.points[vertices[:, n]] for n in range(3)))

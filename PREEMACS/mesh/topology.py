@@ -1,4 +1,4 @@
-"""A solid with no handles or cavities, by growth through simple points.
+"""Making a solid with no handles or cavities, by growth through simple points.
 
 The solid is face-connected and its background corner-connected (6, 26). Adding a simple voxel
 never changes the topology of either, so whatever grows from one voxel is a ball.
@@ -23,7 +23,7 @@ FREE, QUEUED, GROWN = 0, 1, 2
 
 
 def spherical_solid(probability: np.ndarray) -> np.ndarray:
-    """The ball closest to `probability` > 0.5.
+    """Return the mask with the topology of a ball that is closest to `probability` > 0.5.
 
     A handle can be cut, or its hole plugged. Trying both within a rising budget lets the
     cheaper repair go first: a thin bridge is cut, while a pinhole in a sheet is plugged.
@@ -52,7 +52,7 @@ def _with_cheap_changes(
 
 
 def main_part(solid: np.ndarray) -> np.ndarray:
-    """The biggest face-connected one."""
+    """Return the largest face-connected part of a mask."""
     parts, _ = ndimage.label(solid)
     return parts == 1 + np.bincount(parts[solid] - 1).argmax()
 
@@ -100,7 +100,7 @@ def _grow(state: np.ndarray, priority: np.ndarray, is_solid: bool) -> np.ndarray
 
 @kernel(nogil=True)
 def is_simple(solid: int) -> bool:
-    """Whether the centre touches exactly one piece of solid and one of background (Bertrand 1994)."""
+    """Return whether the centre touches just one piece of solid and one of background (Bertrand 1994)."""
     touching, background = solid & NEAREST_6, ~solid & ALL_26
     if touching == 0 or background == 0:
         return False

@@ -1,4 +1,4 @@
-"""From voxels to a mesh and back."""
+"""Converting masks to meshes, and meshes to masks and distances."""
 
 from itertools import product
 
@@ -17,7 +17,7 @@ SIX_CONNECTED_LEVEL = 0.8
 
 
 def outline(solid: np.ndarray, affine: np.ndarray) -> Mesh:
-    """The boundary of a face-connected mask, halfway between voxel centres."""
+    """Return the boundary of a face-connected mask as a mesh, halfway between voxel centres."""
     points, faces, _, _ = marching_cubes(np.pad(solid, 1).astype("f4"), SIX_CONNECTED_LEVEL)
     on_lattice = np.abs(points - points.round()) < 1e-3
     points = apply_affine(affine, np.where(on_lattice, points, np.floor(points) + 0.5) - 1)
@@ -35,12 +35,12 @@ def simplified(mesh: Mesh, vertex_area_mm2: float) -> Mesh:
 
 
 def enclosed(mesh: Mesh, shape: tuple[int, ...], affine: np.ndarray) -> np.ndarray:
-    """Which voxel centres of a grid lie inside a closed mesh."""
+    """Return a mask of the voxels whose centres lie inside a closed mesh."""
     return _summed_along_rays(mesh, shape, affine, np.zeros((1, 3)), partial=False) > 0
 
 
 def share_enclosed(mesh: Mesh, shape: tuple[int, ...], affine: np.ndarray) -> np.ndarray:
-    """The share of each voxel that lies inside a closed mesh, from 16 rays through it."""
+    """Return the share of each voxel that lies inside a closed mesh, from 16 rays through it."""
     offsets = np.array(list(product(*[np.arange(4) / 4 - 0.375] * 2, [0])))
     return _summed_along_rays(mesh, shape, affine, offsets, partial=True).clip(0, 1)
 
@@ -48,9 +48,9 @@ def share_enclosed(mesh: Mesh, shape: tuple[int, ...], affine: np.ndarray) -> np
 def signed_distances(
     mesh: Mesh, shape: tuple[int, ...], affine: np.ndarray, reach_mm: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each voxel's distance from a fine, closed mesh within the grid: negative inside, and cut at the reach.
+    """Return each voxel's distance from a fine, closed mesh, negative inside and cut at `reach_mm`.
 
-    With them, a vertex of the nearest face, or -1 well beyond the reach.
+    The second array holds a vertex of the nearest face, or -1 well beyond the reach.
     """
     unmarked, spacing_mm = np.ones(shape, bool), voxel_sizes(affine)
     unmarked[tuple(apply_affine(np.linalg.inv(affine), mesh.points).round().astype(int).T)] = False
@@ -84,8 +84,8 @@ def _add_crossings(points: np.ndarray, faces: np.ndarray, partial: bool, steps: 
         area = (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
         if area == 0:
             continue
-        for i in _covered(a[0], b[0], c[0], steps.shape[0]):
-            for j in _covered(a[1], b[1], c[1], steps.shape[1]):
+        for i in _indices_spanned(a[0], b[0], c[0], steps.shape[0]):
+            for j in _indices_spanned(a[1], b[1], c[1], steps.shape[1]):
                 u = ((b[0] - i) * (c[1] - j) - (b[1] - j) * (c[0] - i)) / area
                 v = ((c[0] - i) * (a[1] - j) - (c[1] - j) * (a[0] - i)) / area
                 if u >= 0 and v >= 0 and u + v <= 1:
@@ -97,5 +97,5 @@ def _add_crossings(points: np.ndarray, faces: np.ndarray, partial: bool, steps: 
 
 
 @kernel(nogil=True)
-def _covered(a: float, b: float, c: float, size: int) -> range:
+def _indices_spanned(a: float, b: float, c: float, size: int) -> range:
     return range(max(int(np.ceil(min(a, b, c))), 0), min(int(np.floor(max(a, b, c))) + 1, size))

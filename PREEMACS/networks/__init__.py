@@ -1,1 +1,1 @@
-"""Architectures and inference."""
+"""The neural networks that find the brain and the boundaries of its cortex."""

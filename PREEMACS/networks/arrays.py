@@ -16,7 +16,7 @@ def save_arrays(path: Path, arrays: list[np.ndarray]) -> None:
 
 
 def save_weights(path: Path, weights: list[np.ndarray]) -> None:
-    """At half precision, which halves the file and changes no result that matters."""
+    """Save weights at half precision, which halves the file and changes no result that matters."""
     save_arrays(path, [array.clip(-6e4, 6e4).astype("f2") for array in weights])
 
 

@@ -17,7 +17,7 @@ SETTINGS = {name: os.environ.get(name, value) for name, value in DEFAULTS.items(
 
 @contextmanager
 def _native_stderr_muted() -> Iterator[None]:
-    """TensorFlow's C++ prints notices while it loads, before any log level applies."""
+    """Mute stderr, where TensorFlow's C++ prints notices as it loads, before any log level applies."""
     original = os.dup(2)
     try:
         with Path(os.devnull).open("w") as nowhere:
@@ -36,6 +36,6 @@ __all__ = ["keras", "tf", "training_precision"]
 
 
 def training_precision() -> str:
-    """bfloat16 is faster where the processor has it, and much slower where it is emulated."""
+    """Return the dtype to train in: bfloat16 if the processor has it, since emulating it is slow."""
     processor = Path("/proc/cpuinfo")
     return "mixed_bfloat16" if processor.exists() and "bf16" in processor.read_text() else "float32"

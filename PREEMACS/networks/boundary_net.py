@@ -13,7 +13,7 @@ SIZE_MULTIPLE = 2 ** (len(WIDTHS) - 1)
 
 
 def build_boundary_net(dtype: str = "float32") -> keras.Model:
-    """It has no normalization layers, so a voxel's result depends on its neighbourhood alone."""
+    """Build the untrained network. With no normalization, a voxel depends only on its neighbourhood."""
     layers = keras.layers
 
     def refined(features: keras.KerasTensor) -> keras.KerasTensor:
@@ -40,12 +40,12 @@ def trained_boundary_net() -> keras.Model:
 
 
 def predict_distances(channels: np.ndarray) -> np.ndarray:
-    """White and pial distances (x, y, z, 2) in mm."""
+    """Return each voxel's distances to the white and pial boundaries in mm, as (x, y, z, 2)."""
     return opposite_views(trained_boundary_net(), channels).mean(0)
 
 
 def opposite_views(model: keras.Model, channels: np.ndarray) -> np.ndarray:
-    """The distances (view, x, y, z, 2) from the input as it is, and from it reversed along every axis."""
+    """Return the distances (view, x, y, z, 2) from the input as it is, and reversed along every axis."""
     shape = channels.shape[:3]
     padded = np.pad(channels, [*((0, -size % SIZE_MULTIPLE) for size in shape), (0, 0)], mode="edge")
     axes = (0, 1, 2)

@@ -4,10 +4,10 @@ from PREEMACS.networks.backend import keras, tf
 
 
 class CubeConv(keras.layers.Conv3D):
-    """Over 3 x 3 x 3 voxels, keeping the size.
+    """A 3 x 3 x 3 convolution that keeps the size of its input.
 
-    There, TensorFlow's 3-D gradients take 40 times as long as its 2-D ones. So a compiled training step
-    gets the same sums from one 2-D convolution, with each slice's neighbours as further channels.
+    Without AVX-512, TensorFlow's 3-D gradients take 40 times as long as its 2-D ones. So a compiled
+    step gets the same sums from one 2-D convolution, with each slice's neighbours as further channels.
     """
 
     def __init__(self, width: int, **options: object) -> None:
@@ -20,6 +20,6 @@ class CubeConv(keras.layers.Conv3D):
 
 
 def with_neighbours(features: keras.KerasTensor) -> keras.KerasTensor:
-    """(n, slices, height, width, 3 x channels): the slice before, the slice itself and the one after."""
+    """Join each slice's channels with those of the slices before and after it, which triples them."""
     padded = keras.ops.pad(features, [[0, 0], [1, 1], [0, 0], [0, 0], [0, 0]])
     return keras.ops.concatenate([padded[:, :-2], padded[:, 1:-1], padded[:, 2:]], -1)

@@ -22,7 +22,7 @@ BRAIN_SCALES = (0.1, 5.0)  # below a mouse's, and above a human's
 
 @dataclass(frozen=True)
 class MaskModel:
-    """The default is the shipped model."""
+    """The two skull-stripping networks and the brains they expect. The default is the shipped model."""
 
     folder: Path = field(default_factory=lambda: data_folder("templates"))
     architecture: str = ARCHITECTURES[0]  # of the fine network: only a 3-D one copes with any pose
@@ -32,7 +32,7 @@ class MaskModel:
 
     @classmethod
     def read(cls, folder: Path | None) -> "MaskModel":
-        """Check a user's model without TensorFlow. One of its files may stand for the folder."""
+        """Read and check a user's model without TensorFlow, given its folder or one of its files."""
         if folder is None:
             return cls()
         own_names = [path.name for path in cls(folder).files]
@@ -44,10 +44,11 @@ class MaskModel:
                     "pass the --out folder of `preemacs train mask`."
                 )
             load_arrays(scale.weights(model.folder))
-        return cls._described(model.folder / DESCRIPTION) if (model.folder / DESCRIPTION).exists() else model
+        description = model.folder / DESCRIPTION
+        return cls._from_description(description) if description.exists() else model
 
     @classmethod
-    def _described(cls, path: Path) -> "MaskModel":
+    def _from_description(cls, path: Path) -> "MaskModel":
         with suppress(OSError, ValueError, KeyError, TypeError):
             found = read_json(path)
             if found["Format"] > MODEL_FORMAT:
@@ -63,7 +64,7 @@ class MaskModel:
         return [COARSE.weights(self.folder), FINE.weights(self.folder), self.folder / DESCRIPTION]
 
     def for_brains(self, brain_scale: float, min_likeness: float) -> "MaskModel":
-        """The same networks, which are not loaded again, expecting other brains."""
+        """Return a model for brains of another size or likeness, which shares the loaded networks."""
         model = replace(self, brain_scale=brain_scale, min_likeness=min_likeness)
         object.__setattr__(model, "_loaded", self._loaded)
         return model

@@ -35,19 +35,19 @@ class VolumeNetwork:
         self.model.set_weights(weights)
 
     def batch(self, image: np.ndarray, target: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
-        """Inputs and targets for one step of training."""
+        """Return the inputs and targets for one step of training."""
         return [self._padded(array)[None, ..., None] for array in (image, target)]
 
     def sample(self, image: np.ndarray, seed: int = 0) -> np.ndarray:
-        """One Monte Carlo sample of the probability of brain. The seed decides what drops out."""
+        """Return one Monte Carlo sample of the probability of brain. The seed decides what drops out."""
         for number, state in enumerate(v for v in self.model.variables if "seed_generator" in v.path):
             state.assign([seed, 1000 * number])
         return self._probability(self._padded(image))[tuple(map(slice, image.shape))]
 
     def _probability(self, image: np.ndarray) -> np.ndarray:
-        return self._answer(image[None, ..., None])[0]
+        return self._predict(image[None, ..., None])[0]
 
-    def _answer(self, batch: np.ndarray) -> np.ndarray:
+    def _predict(self, batch: np.ndarray) -> np.ndarray:
         # Training mode keeps dropout on, and adapts batch normalization to the scan in view.
         return expit(self.model(batch, training=True).numpy()[..., 0].astype("f4"))
 
@@ -69,7 +69,7 @@ class SliceNetwork(VolumeNetwork):
         return [blocks[chosen], targets[chosen, ..., None]]
 
     def _probability(self, image: np.ndarray) -> np.ndarray:
-        return np.mean([np.moveaxis(self._answer(_blocks(image, axis)), 0, axis) for axis in range(3)], 0)
+        return np.mean([np.moveaxis(self._predict(_blocks(image, axis)), 0, axis) for axis in range(3)], 0)
 
 
 def build_network(architecture: str, dropout: float, dtype: str = "float32") -> VolumeNetwork:
@@ -79,6 +79,6 @@ def build_network(architecture: str, dropout: float, dtype: str = "float32") -> 
 
 
 def _blocks(image: np.ndarray, axis: int) -> np.ndarray:
-    """Each slice across `axis` between its two neighbours: (slices, height, width, 3)."""
+    """Stack each slice across `axis` between its two neighbours, as (slices, height, width, 3)."""
     slices = np.pad(np.moveaxis(image, axis, 0), [(1, 1), (0, 0), (0, 0)])
     return np.stack([slices[:-2], slices[1:-1], slices[2:]], -1)

@@ -1,4 +1,4 @@
-"""What the networks expect to see, and where their weights are. None of it needs TensorFlow."""
+"""The networks' voxel sizes, windows and weight files, which can be read without TensorFlow."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -17,21 +17,21 @@ Tensor: TypeAlias = keras.KerasTensor
 
 
 def build_three_plane_unet(dropout: float, dtype: str) -> keras.Model:
-    """Wang et al. 2021: the neighbouring slices are channels."""
+    """Build the U-Net of Wang et al. 2021, which takes the neighbouring slices as channels."""
     slices = keras.Input((None, None, 3))
     features = _unet(slices, WIDTHS, "leaky_relu", dropout, dtype)
     return keras.Model(slices, layers.Conv2D(1, 1, dtype=dtype)(features))
 
 
 def build_nonlocal_unet(dropout: float, dtype: str) -> keras.Model:
-    """BEN (Yu et al. 2022): one slice alone, with attention over all of it at the bottom of the U."""
+    """Build BEN (Yu et al. 2022), a U-Net of one slice with attention over all of it at the bottom."""
     slices = keras.Input((None, None, 3))
     features = _unet(slices[..., 1:2], WIDTHS, "elu", dropout, dtype, partial(_attended, dtype=dtype))
     return keras.Model(slices, layers.Conv2D(1, 1, dtype=dtype)(features))
 
 
 def build_hc_net(dropout: float, dtype: str) -> keras.Model:
-    """HC-Net (Fei et al. 2023): two 3-D levels around three 2-D ones, which see the slices as a batch."""
+    """Build HC-Net (Fei et al. 2023): two 3-D levels around three 2-D ones that see slices as a batch."""
     slices = keras.Input((None, None, 3))
     features, skips = ops.expand_dims(ops.moveaxis(slices, -1, 1), -1), []
     for width in WIDTHS[:2]:
@@ -81,7 +81,7 @@ def _convolved(features: Tensor, width: int, activation: str, dtype: str) -> Ten
 
 
 def _attended(features: Tensor, dtype: str) -> Tensor:
-    """The embedded Gaussian non-local block of Wang et al. 2018, which is one head of attention."""
+    """Apply the embedded Gaussian non-local block of Wang et al. 2018, which is one attention head."""
     attention = layers.MultiHeadAttention(1, features.shape[-1] // 2, attention_axes=(1, 2), dtype=dtype)
     change = layers.BatchNormalization(gamma_initializer="zeros", dtype=dtype)(attention(features, features))
     return layers.Add(dtype=dtype)([features, change])

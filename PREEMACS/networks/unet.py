@@ -7,7 +7,7 @@ WIDTHS = (16, 32, 48, 64)
 
 
 class ScanNormalization(keras.layers.BatchNormalization):
-    """By the statistics of the scan in view, in one fused operation where Keras takes eight."""
+    """Batch normalization by the current scan's statistics, in one operation where Keras takes eight."""
 
     def call(self, inputs: tf.Tensor, training: bool | None = None, mask: None = None) -> tf.Tensor:
         if self.compute_dtype != "float32":
@@ -19,7 +19,7 @@ class ScanNormalization(keras.layers.BatchNormalization):
 
 
 def build_unet(dropout: float, dtype: str) -> keras.Model:
-    """From images (n, x, y, z, 1) to logits of the same shape."""
+    """Build a 3-D U-Net from images (n, x, y, z, 1) to logits of the same shape."""
     layers = keras.layers
 
     def convolved(features: keras.KerasTensor, width: int, repeats: int) -> keras.KerasTensor:

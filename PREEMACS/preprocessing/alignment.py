@@ -16,7 +16,7 @@ from PREEMACS.preprocessing.pose import UPRIGHT, find_pose
 
 
 def register_brain(brain: Brain, template: Template, to_template: Path, from_template: Path) -> None:
-    """It starts from the brain's pose, since results keep the tilt of the head."""
+    """Register a brain to the template, starting from its pose, since results keep the head's tilt."""
     pose = find_pose(brain.t1, brain.t1.like(brain.mask), template, UPRIGHT)
     register(brain.stripped(), template.t1, to_template, from_template, pose.from_template)
 
@@ -51,5 +51,5 @@ def align(
 
 
 def _clipped(image: Volume) -> Volume:
-    """A few very bright voxels would squeeze the rest into one bin of the histogram."""
+    """Clip the brightest voxels, which would squeeze the rest into one bin of the histogram."""
     return image.like(np.minimum(image.data, np.percentile(image.data[image.data > 0], 99.5)))

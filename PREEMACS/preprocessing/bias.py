@@ -15,13 +15,13 @@ PRODUCT_SIGMA_MM = 5.0
 
 
 def n4_field(scan: Volume, mask: Volume) -> Volume:
-    """The N4 field, on a coarse grid around the brain. Sample it where it is needed."""
+    """Estimate the bias field with N4, on a coarse grid around the brain."""
     grid = mask.cropped(mask.data, margin_mm=1).empty_grid(N4_VOXEL_MM)
     small = scan.resampled(grid)
     inside = (mask.resampled(grid).data > 0.9) & (small.data > 0)
     field = _n4(small, inside)
     if _ratio(field[inside]) > STRONG_RATIO:
-        field = _gradient(small.data, inside)
+        field = _log_linear_field(small.data, inside)
         for _ in range(MAX_ROUNDS):
             step = _n4(grid.like(small.data / field), inside)
             field *= step
@@ -33,19 +33,19 @@ def n4_field(scan: Volume, mask: Volume) -> Volume:
 def _n4(image: Volume, inside: np.ndarray) -> np.ndarray:
     low, high = np.percentile(image.data[inside], [2, 99.8])
     usual = inside & (image.data > low) & (image.data < high)
-    return _held(n4(image, usual, N4_SPLINE_MM, N4_ITERATIONS), inside)
+    return _clipped_to_brain(n4(image, usual, N4_SPLINE_MM, N4_ITERATIONS), inside)
 
 
-def _gradient(image: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    """The best field that is linear in its logarithm. A curved one would take anatomy along."""
+def _log_linear_field(image: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Fit a bias field whose logarithm is linear. A curved one would also take out anatomy."""
     terms = np.stack([*np.indices(image.shape), np.ones(image.shape)], -1)
     weights = np.linalg.lstsq(terms[inside], np.log(image[inside]), rcond=None)[0]
-    field = _held(np.exp(terms @ weights), inside)
+    field = _clipped_to_brain(np.exp(terms @ weights), inside)
     return (field / np.median(field[inside])).astype("f4")
 
 
-def _held(field: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    """A fit runs wild where no brain holds it."""
+def _clipped_to_brain(field: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Clip a field to its range inside the brain, since a fit runs wild outside it."""
     return np.clip(field, field[inside].min(), field[inside].max())
 
 
@@ -55,7 +55,7 @@ def _ratio(field: np.ndarray) -> float:
 
 
 def product_field(t1: Volume, t2: Volume, mask: np.ndarray) -> np.ndarray:
-    """The field left in sqrt(T1w x T2w), where grey and white contrast cancels (Rilling et al. 2012)."""
+    """Estimate the bias in sqrt(T1w x T2w), where grey-white contrast cancels (Rilling et al. 2012)."""
     product = np.sqrt(t1.data * t2.data)
     covered = mask & (product > 0)
     rough = t1.like(product).local_mean(covered, PRODUCT_SIGMA_MM)

@@ -46,7 +46,7 @@ class Outline:
 
     @property
     def uncertainty_score(self) -> float | None:
-        """The volume in doubt, as a share of the brain's."""
+        """The volume that the network is unsure of, as a share of the brain's volume."""
         return float((self.uncertainty.data**2).sum() / self.mask.data.sum()) if self.uncertainty else None
 
     def mask_on(self, grid: Volume) -> np.ndarray:
@@ -62,7 +62,7 @@ def find_brain(
 
     def improved(outline: Outline, quickly: bool) -> Outline:
         outline = refined([scan.volume], outline, template, model, quickly)
-        if not _plausible_size(outline.mask, template, model, slack=1):
+        if not _has_brain_size(outline.mask, template, model, slack=1):
             raise _no_brain(scan.path, f"the best candidate has {outline.mask.mask_mm3 / 1000:.0f} ml")
         near = outline.pose if abs(outline.pose.likeness) > SURE_LIKENESS else known
         return replace(outline, pose=find_pose(scan.volume, outline.mask, template, near))
@@ -80,11 +80,11 @@ def find_brain(
 def given_brain(
     scan: Scan, mask: Mask, template: Template, model: MaskModel, known: Pose | None = None
 ) -> tuple[Outline, list[str]]:
-    """Check a user's mask, which lies on any grid in the mm of the scan's header. Returns warnings too."""
+    """Check a user's mask, on any grid in the scan header's mm, and return its outline and warnings."""
     inside = mask.volume.moved(scan.header_fix)
     head = scan.volume.around(inside.cropped(inside.data, 0).corners_mm(), GIVEN_MARGIN_MM)
     inside = head.like(inside.resampled(head).data > 0.5)
-    if _plausible_size(inside, template, model, slack=1):
+    if _has_brain_size(inside, template, model, slack=1):
         warnings = [*mask.warnings, *check_placement(inside, head, mask.path, scan.path)]
         inside = inside.cropped(inside.data, margin_mm=3)
         pose = find_pose(scan.volume, inside, template, known)
@@ -100,7 +100,7 @@ def given_brain(
 def refined(
     images: list[Volume], outline: Outline, template: Template, model: MaskModel, quickly: bool = False
 ) -> Outline:
-    """The fine network's answer, on a grid that shows it the brain upright and at the usual size.
+    """Outline the brain again with the fine network, which is shown it upright and at the usual size.
 
     Aligned images of several contrasts vote, each where it has signal. Every other sample is mirrored.
     """
@@ -122,17 +122,17 @@ def refined(
 
 
 def _uncertainty(votes: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Doubt within each sample plus doubt between them (Yu et al. 2022, equation 4), at most 0.71."""
+    """Sum the doubt within samples and between them (Yu et al. 2022, equation 4), to at most 0.71."""
     mean = np.average(votes, axis=0, weights=weights)
     parts = votes * (1 - votes), (votes - mean) ** 2
     return np.sum([np.sqrt(np.average(part, axis=0, weights=weights)) for part in parts], axis=0, dtype="f4")
 
 
 def _likeliest_rough_outline(scan: Scan, template: Template, model: MaskModel, known: Pose | None) -> Outline:
-    """In a large field of view, muscle can pass for a brain until it is compared with the template."""
+    """Return the coarse outline most like the template, since muscle can pass for a brain."""
     outlines = []
     for rough in _rough_masks(scan, model):
-        if _plausible_size(rough, template, model, slack=2):
+        if _has_brain_size(rough, template, model, slack=2):
             outlines.append(Outline(rough, find_pose(scan.volume, rough, template, known)))
             if abs(outlines[-1].pose.likeness) > SURE_LIKENESS:
                 break
@@ -170,7 +170,7 @@ def _window(scale: Scale, centre_mm: np.ndarray, axes: np.ndarray) -> Volume:
     return Volume(np.zeros(scale.window, "f4"), from_matvec(linear, origin_mm))
 
 
-def _plausible_size(mask: Volume, template: Template, model: MaskModel, slack: float) -> bool:
+def _has_brain_size(mask: Volume, template: Template, model: MaskModel, slack: float) -> bool:
     ratio = (relative_length(mask, template) / model.brain_scale) ** 3
     return PLAUSIBLE_SIZE[0] / slack < ratio < PLAUSIBLE_SIZE[1] * slack
 

@@ -17,7 +17,7 @@ CROP_RADIUS_MM = 60.0  # holds a brain in any pose
 
 
 def resizing(scan: Scan, voxel_size_mm: tuple[float, ...] | None) -> np.ndarray:
-    """About the origin, along the scan's own axes."""
+    """Return the matrix that gives a scan this voxel size, by scaling its own axes about the origin."""
     if not voxel_size_mm:
         return np.eye(4)
     axes = scan.volume.affine[:3, :3]
@@ -25,7 +25,7 @@ def resizing(scan: Scan, voxel_size_mm: tuple[float, ...] | None) -> np.ndarray:
 
 
 def turning(scan: Scan, corrections: Corrections) -> np.ndarray:
-    """Quarter turns about the origin, and the mirroring."""
+    """Return the matrix of the quarter turns and the mirroring that the corrections ask for."""
     if not (code := corrections.orientation):
         return (MIRROR if corrections.flip_lr else np.eye(4)) @ (SPHINX if corrections.sphinx else np.eye(4))
     turn = _directions(axcodes2ornt(code)) @ _directions(io_orientation(scan.volume.affine)).T
@@ -57,5 +57,5 @@ def around_commissures(scan: Scan, commissures: tuple[float, ...] | None) -> Vol
 
 
 def _directions(orientation: np.ndarray) -> np.ndarray:
-    """As columns, the RAS direction of each voxel axis."""
+    """Return the RAS direction of each voxel axis, as the columns of a matrix."""
     return np.eye(3)[:, orientation[:, 0].astype(int)] * orientation[:, 1]

@@ -1,4 +1,4 @@
-"""Before any long work: correct the headers, find the brain in every run, and refuse or leave out."""
+"""The first look at the runs: correcting headers, finding each brain, and leaving out bad runs."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -82,7 +82,7 @@ class _Search:
     model: MaskModel
 
     def first_run(self, scan: Scan, mask: Mask | None) -> Run:
-        scan = next(self._readings(scan))
+        scan = next(self._at_likely_sizes(scan))
         if mask:
             near = UPRIGHT if self.corrections.give_the_pose else None
             return Run(scan, *given_brain(scan, mask, self.template, self.model, near))
@@ -92,8 +92,9 @@ class _Search:
         return Run(scan, self._outline(head))
 
     def later_run(self, scan: Scan, first: Run) -> Run:
-        """Its own voxel size may be true or false, so the first run's brain decides."""
-        readings, length = list(self._readings(scan)), relative_length(first.outline.mask, self.template)
+        """Find the brain in a later run, at the voxel size that makes it as large as the first run's."""
+        readings = list(self._at_likely_sizes(scan))
+        length = relative_length(first.outline.mask, self.template)
         for reading in readings if len(readings) > 1 else []:
             with suppress(NoBrainError):
                 outline = find_brain(reading, self.template, self.model)
@@ -101,8 +102,8 @@ class _Search:
                     return Run(reading, outline)
         return Run(readings[-1], self._outline(readings[-1]))
 
-    def _readings(self, scan: Scan) -> Iterator[Scan]:
-        """With the given voxel size, scaled as the described run is, and as declared."""
+    def _at_likely_sizes(self, scan: Scan) -> Iterator[Scan]:
+        """Yield the scan at each likely voxel size: as given, scaled like the first run, as declared."""
         turn = header_fixes.turning(self.described, self.corrections)
         sizings = [header_fixes.resizing(one, self.corrections.voxel_size) for one in (scan, self.described)]
         for index, sizing in enumerate([*sizings, np.eye(4)]):
@@ -113,7 +114,7 @@ class _Search:
         return find_brain_of_true_size(scan, self.template, self.model, bool(self.corrections.voxel_size))
 
     def _outline_in_given_pose(self, scan: Scan) -> Outline:
-        """The user's word holds, unless the anatomy plainly says otherwise."""
+        """Outline the brain in the pose that the user gave, and refuse a pose that is plainly wrong."""
         with suppress(NoBrainError):
             searched = self._outline(scan)
             if searched.pose.tilt_degrees < 60:

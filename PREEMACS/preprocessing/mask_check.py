@@ -1,4 +1,4 @@
-"""Whether a user's mask lies on the brain of a scan, in any species and contrast."""
+"""Checking that a user's mask lies on the brain of a scan, in any species and contrast."""
 
 from itertools import product
 from pathlib import Path

@@ -18,7 +18,7 @@ WIENER_NOISE = 0.01
 
 
 def n4(image: Volume, mask: np.ndarray, spline_mm: float, iterations: Sequence[int]) -> np.ndarray:
-    """The field on the image's grid. The spacing of the knots halves after each count of iterations."""
+    """Return the bias field on the image's grid. Knot spacing halves after each count of iterations."""
     logs, log_field, residual = np.log(image.data[mask], dtype="f8"), *np.zeros((2, *image.shape))
     for level, count in enumerate(iterations):
         bases = [
@@ -36,7 +36,7 @@ def n4(image: Volume, mask: np.ndarray, spline_mm: float, iterations: Sequence[i
 
 
 def _basis(size: int, voxel_mm: float, spline_mm: float, level: int) -> np.ndarray:
-    """Cubic B-splines (voxel, knot), over the axis padded to a whole number of the coarsest spans."""
+    """Return cubic B-splines (voxel, knot), over the axis padded to a whole number of coarsest spans."""
     spans = max(int(np.ceil((size - 1) * voxel_mm / spline_mm)), 1)
     length = round(spans * spline_mm / voxel_mm)
     places = (np.arange(size) + (length - size + 1) // 2) / length * spans * 2**level
@@ -50,7 +50,7 @@ def _along_axes(values: np.ndarray, matrices: Sequence[np.ndarray]) -> np.ndarra
 
 
 def _sharpened(values: np.ndarray) -> np.ndarray:
-    """What each value is expected to be, once the field's blur is taken out of their histogram."""
+    """Return each value's expectation once the field's blur is taken out of their histogram."""
     width = np.ptp(values) / (BINS - 1)
     if width == 0:
         return values

@@ -62,7 +62,7 @@ def preprocess_scans(
 
     def placement(run: Run, reference: Volume) -> np.ndarray:
         start = run.outline.pose.rigid @ np.linalg.inv(first.outline.pose.rigid) @ to_first
-        return _aligned(run, fields[run], reference, inside, start)
+        return _to_run(run, fields[run], reference, inside, start)
 
     to_lead = to_first if lead is first else placement(lead, _corrected(first, fields[first], grid, to_first))
     images = {lead: _corrected(lead, fields[lead], grid, to_lead)}
@@ -93,7 +93,7 @@ def preprocess_scans(
 
 
 def working_grid(scan: Volume, mask: Volume) -> Volume:
-    """A box around the brain on the scan's own lattice, so that 0.5 mm voxels are not blurred."""
+    """Return a box around the brain on the scan's own lattice, so that 0.5 mm voxels are not blurred."""
     nearest_ras = scan.affine @ inv_ornt_aff(io_orientation(scan.affine), scan.shape)
     lattice = from_matvec(polar(nearest_ras[:3, :3])[0] * VOXEL_MM, nearest_ras[:3, 3])
     voxels = apply_affine(np.linalg.inv(lattice), mask.points_mm(mask.data))
@@ -103,7 +103,7 @@ def working_grid(scan: Volume, mask: Volume) -> Volume:
 
 
 def _corrected(run: Run, field: Volume, grid: Volume, to_scan: np.ndarray) -> Volume:
-    """The run on the working grid without its bias field, interpolated once."""
+    """Resample a run onto the working grid in one interpolation, and divide out its bias field."""
     in_scan = grid.moved(to_scan)
     source = run.scan.volume.around(in_scan.corners_mm(), margin_mm=3)
     # Splines ring, and would turn the zeros around a stripped brain into faint signal.
@@ -112,8 +112,8 @@ def _corrected(run: Run, field: Volume, grid: Volume, to_scan: np.ndarray) -> Vo
     return grid.like(image / field.sample(in_scan.points_mm()))
 
 
-def _aligned(run: Run, field: Volume, reference: Volume, inside: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """From the reference's mm to the run's. It is `start` if the fit wanders off."""
+def _to_run(run: Run, field: Volume, reference: Volume, inside: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """Return the matrix from the reference's mm to the run's, or `start` if the fit wanders off."""
     brain = run.outline.mask
     head = run.scan.volume.around(brain.points_mm(brain.data)[::10], HEAD_MARGIN_MM)
     if head.voxel_mm3 < VOXEL_MM**3 / 2:
@@ -125,7 +125,7 @@ def _aligned(run: Run, field: Volume, reference: Volume, inside: np.ndarray, sta
 
 
 def _average(images: list[Volume], brain: np.ndarray) -> Volume:
-    """At the first run's scale, and over only the runs that cover each voxel."""
+    """Average runs at the first one's brightness, using only those that cover each voxel."""
     stack = np.array([image.data for image in images])
     levels = np.array([np.median(data[brain & (data > 0)]) for data in stack])
     total = np.tensordot(levels[0] / levels, stack, 1)

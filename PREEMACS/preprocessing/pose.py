@@ -37,7 +37,7 @@ class Pose:
 
     @property
     def similarity(self) -> np.ndarray:
-        """`from_template`, with one scale for all three axes."""
+        """The matrix `from_template`, with one scale for all three axes."""
         scale = np.cbrt(np.linalg.det(self.from_template))
         return from_matvec(self.rotation * scale, self.from_template[:3, 3])
 
@@ -45,14 +45,14 @@ class Pose:
         return Pose(matrix @ self.from_template, self.likeness)
 
     def distance_mm(self, other: "Pose", template: Template) -> float:
-        """How far apart the two place the brain, on average and in the template's millimetres."""
+        """Return how far apart two poses place the brain on average, in the template's millimetres."""
         points = template.mask.points_mm(template.mask.data)[::1000]
         moved = apply_affine(np.linalg.inv(other.from_template) @ self.from_template, points)
         return float(np.linalg.norm(moved - points, axis=1).mean())
 
     @property
     def tilt_degrees(self) -> float:
-        """How far the brain is turned from upright."""
+        """The angle by which the brain is turned from upright."""
         return float(np.degrees(Rotation.from_matrix(self.rotation).magnitude()))
 
     @property
@@ -102,20 +102,20 @@ def find_pose(scan: Volume, mask: Volume, template: Template, near: Pose | None 
 
 
 def relative_length(mask: Volume, template: Template) -> float:
-    """How many times as long as the template a brain of this volume is."""
+    """Return a brain's length over the template's, as the cube root of their ratio of volumes."""
     return float(np.cbrt(mask.mask_mm3 / template.mask.mask_mm3))
 
 
 @lru_cache(maxsize=1)
 def _template_samples(template: Template) -> tuple[np.ndarray, np.ndarray]:
-    """Points in and near the template's brain, and its features there."""
+    """Return points in and near the template's brain, and its features at them."""
     features, every = _features(template.t1, template.mask, 1), (slice(None, None, SAMPLE_STRIDE),) * 3
     close = features.data[every][..., 0] > 0.03
     return features.points_mm()[every][close], features.data[every][close]
 
 
 def _features(image: Volume, mask: Volume, length: float) -> Volume:
-    """Two channels: a soft outline, and the detail inside it with the bias field divided out."""
+    """Return two channels to match: a soft outline, and the detail inside it without the bias field."""
     grid = Volume.box(mask.cropped(mask.data, 0).corners_mm(), SEARCH_VOXEL_MM * length, 5 * length)
     inside, small = mask.resampled(grid).data > 0.5, image.resampled(grid)
     small = small.like(np.minimum(small.data, np.percentile(small.data[inside], 99)))
@@ -125,7 +125,7 @@ def _features(image: Volume, mask: Volume, length: float) -> Volume:
 
 
 def _moments(mask: Volume) -> tuple[np.ndarray, np.ndarray]:
-    """Centre and right-handed principal axes."""
+    """Return a mask's centre and its right-handed principal axes."""
     points = apply_affine(mask.affine, 2 * np.argwhere(mask.data[::2, ::2, ::2]))
     axes = np.linalg.eigh(np.cov(points.T))[1]
     return points.mean(0), axes * np.linalg.det(axes)

@@ -26,7 +26,7 @@ def check_contrast(scan: Scan, outline: Outline, contrast: str) -> None:
 
 
 def clarity(scan: Scan, outline: Outline, template: Template) -> float:
-    """How strong and how pure the anatomical detail is, for comparing runs of one animal.
+    """Score how strong and pure a run's anatomical detail is, for comparing runs of one animal.
 
     Blur lowers the covariance with the template's detail, and ghosts lower the correlation.
     """
@@ -37,7 +37,7 @@ def clarity(scan: Scan, outline: Outline, template: Template) -> float:
 
 
 def is_cut(scan: Scan, outline: Outline, template: Template) -> bool:
-    """Whether the field of view ends inside the brain, other than at the brainstem's end."""
+    """Return whether the field of view ends inside the brain, other than at the brainstem's end."""
     lowest_mm = template.mask.cropped(template.mask.data, 0).corners_mm()[:, 2].min()
     to_template, spacing_mm = np.linalg.inv(outline.pose.from_template), scan.volume.spacing_mm
     distance_mm = template.mask.like(template.mask.signed_distance_mm())

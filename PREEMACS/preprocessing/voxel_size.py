@@ -20,7 +20,7 @@ SMALLEST_FAKED_MM = 0.95
 def find_brain_of_true_size(
     scan: Scan, template: Template, model: MaskModel, trusted: bool = False
 ) -> Outline:
-    """As `find_brain`, but it stops on a false voxel size. A `trusted` one may belong to a large brain."""
+    """Find the brain, and refuse a false voxel size. With a `trusted` one, a huge brain is accepted."""
     try:
         outline = find_brain(scan, template, model)
     except NoBrainError:

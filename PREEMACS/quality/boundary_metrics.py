@@ -16,7 +16,7 @@ BANDS_MM = {"white": (-0.1, 0.7), "pial": (-0.7, -0.1)}  # where the surfaces re
 
 
 def boundary_metrics(anatomy: Anatomy) -> dict[str, float]:
-    """Where the network is unsure, its two views differ, and its distances lose their slope of 1."""
+    """Measure the network's doubt: how its two views differ, and how far its slopes depart from 1."""
     from PREEMACS.networks.boundary_net import opposite_views, trained_boundary_net  # loads TensorFlow
 
     t1, mask = anatomy.brain.t1, anatomy.brain.mask
@@ -38,7 +38,7 @@ def boundary_metrics(anatomy: Anatomy) -> dict[str, float]:
 
 
 def _cubes(anatomy: Anatomy) -> Iterator[tuple[slice, ...]]:
-    """At the same places in every brain, whatever its pose."""
+    """Yield the slices of cubes of cortex, at the same places in every brain whatever its pose."""
     in_template_mm = anatomy.in_template.data[::2, ::2, ::2]
     last = np.maximum(np.subtract(anatomy.brain.t1.shape, CUBE_VOXELS), 0)
     for centre_mm in _centres_mm(anatomy.template):

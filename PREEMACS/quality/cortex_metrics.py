@@ -52,7 +52,7 @@ def cortex_metrics(anatomy: Anatomy) -> dict[str, float]:
 
 
 def _structure_tensors(scan: Volume, sigma_mm: float, width_voxels: int, where: np.ndarray) -> np.ndarray:
-    """The local mean products of the gradient, (n, 3, 3). Their eigenvalues do not depend on the pose."""
+    """Return the gradient's local mean products (n, 3, 3), whose eigenvalues do not depend on pose."""
     voxels = tuple(np.argwhere(where)[::TENSOR_STRIDE].T)
     slopes = np.gradient(scan.smoothed(sigma_mm).data, *scan.spacing_mm.tolist())
     tensors = np.empty((len(voxels[0]), 3, 3))
@@ -63,7 +63,7 @@ def _structure_tensors(scan: Volume, sigma_mm: float, width_voxels: int, where: 
 
 
 def _isotropy(tensors: np.ndarray) -> float:
-    """The slope in the most blurred direction, over the mean one. Strong edges are given less weight."""
+    """Return the slope in the most blurred direction over the mean slope. Strong edges weigh less."""
     energy = np.trace(tensors, axis1=1, axis2=2)
     by_direction = np.linalg.eigvalsh((tensors / (energy + np.median(energy) + 1e-30)[:, None, None]).mean(0))
     return float(np.sqrt(by_direction[0] / by_direction.mean()))

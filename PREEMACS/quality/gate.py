@@ -40,7 +40,7 @@ class Assessment:
 
 @dataclass(frozen=True)
 class Gate:
-    """Stored as plain numbers, which outlive any library's version."""
+    """A trained quality gate, stored as plain numbers so that it outlives any library's version."""
 
     features: list[str]
     centres: list[float]  # of the features' logarithms
@@ -78,7 +78,7 @@ class Gate:
         write_json(path, {"Format": GATE_FORMAT} | stored)
 
     def probabilities(self, logs: np.ndarray) -> np.ndarray:
-        """(scan, verdict), from the `logarithms` of the features."""
+        """Return the probabilities (scan, verdict), given the `logarithms` of the scans' features."""
         support = np.reshape(self.support, (-1, len(self.features)))  # none, if all scans had one grade
         similarity = kernel(standardized(logs, self.centres, self.spreads), support, self.gamma)
         return verdict_probabilities(similarity @ self.weights + self.intercept, self.cuts, self.sharpness)
@@ -97,13 +97,13 @@ class Gate:
         return Assessment(verdict, dict(zip(VERDICTS, chances.tolist(), strict=True)), reasons)
 
     def _reasons(self, metrics: Metrics) -> list[str]:
-        """The gravest faults that point to a cause, or else the gravest that does not."""
+        """Describe the gravest faults that point to a cause, or else the gravest fault that does not."""
         faults = sorted(self._faults(metrics), reverse=True)
         specific = [text for _, text, cause in faults if cause.is_specific]
         return specific[:MAX_REASONS] or [text for _, text, _ in faults[:1]] or [NO_REASON]
 
     def _faults(self, metrics: Metrics) -> Iterator[tuple[float, str, Cause]]:
-        """With how far each lies beyond the usable range, in widths of that range."""
+        """Yield each unusable metric's excess, in widths of the usable range, its message and cause."""
         for name, cause in CAUSES.items():
             if (value := metrics.get(name)) is not None and name in self.usable:
                 low, high = self.usable[name]
@@ -120,7 +120,7 @@ def shipped_gate_path() -> Path:
 
 
 def grade_for(thickness_error_mm: float | None) -> float:
-    """None stands for a reconstruction that failed."""
+    """Convert a mean thickness error to a grade. None stands for a reconstruction that failed."""
     if thickness_error_mm is None:
         return GRADE_RANGE[1]
     doublings = np.log2(max(thickness_error_mm, 1e-3) / MINIMAL_ERROR_MM)
@@ -132,7 +132,10 @@ def verdict_for(thickness_error_mm: float | None) -> str:
 
 
 def logarithms(scans: Sequence[Metrics], names: Sequence[str]) -> np.ndarray:
-    """Metrics are ratios with long tails. Only excess kurtosis can be negative. Unavailable ones are NaN."""
+    """Return the log of each metric (scan, name), or NaN if it is unavailable.
+
+    Metrics are ratios with long tails. Only excess kurtosis can be negative, so 3 is added to it.
+    """
     values = np.array([[metrics.get(name) for name in names] for metrics in scans], float)
     return np.log(np.maximum(values + [3 * name.endswith("_k") for name in names], 1e-3))
 
@@ -142,11 +145,11 @@ def standardized(logs: np.ndarray, centres: Sequence[float], spreads: Sequence[f
 
 
 def kernel(first: np.ndarray, second: np.ndarray, gamma: float) -> np.ndarray:
-    """Laplacian plus linear. A Gaussian one fits as well, but gives an unusual scan the average grade."""
+    """Return a Laplacian plus a linear kernel. A Gaussian would give an odd scan the average grade."""
     count = first.shape[1]
     return np.exp(-gamma * cdist(first, second) / count**0.5) + LINEAR_SHARE * first @ second.T / count
 
 
 def verdict_probabilities(grades: np.ndarray, cuts: Sequence[float], sharpness: float) -> np.ndarray:
-    """An ordered logistic model."""
+    """Convert grades to probabilities (scan, verdict), by an ordered logistic model."""
     return np.diff(expit(sharpness * (np.array(cuts) - grades[:, None])), prepend=0, append=1)

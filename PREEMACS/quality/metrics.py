@@ -27,7 +27,7 @@ RAYLEIGH_FACTOR = np.sqrt(2 - np.pi / 2)  # the spread of air over the spread of
 
 @dataclass(frozen=True)
 class Samples:
-    """What MRIQC's formulas are applied to. Intensities are on its scale."""
+    """The voxel values that MRIQC's formulas are applied to, on its scale of intensities."""
 
     head: np.ndarray
     air: np.ndarray
@@ -48,7 +48,7 @@ class Samples:
 
 
 def measure_quality(anatomy: Anatomy, head: Volume, bias: dict[str, float]) -> Metrics:
-    """`head` is the whole preprocessed T1w, and `bias` is from `bias_metrics`."""
+    """Compute every metric. `head` is the whole preprocessed T1w, and `bias` is from `bias_metrics`."""
     mask = anatomy.brain.mask
     with np.errstate(all="ignore"):
         widths = smoothness_voxels(anatomy.brain.t1.data, mask)
@@ -88,13 +88,13 @@ def mriqc_metrics(samples: Samples) -> dict[str, float]:
 
 
 def bias_metrics(field: np.ndarray) -> dict[str, float]:
-    """Of the bias field in the brain, scaled to a mean of 1."""
+    """Return the median and range of the bias field in the brain, once it is scaled to a mean of 1."""
     low, median, high = np.percentile(field / field.mean(), [5, 50, 95])
     return {"inu_med": float(median), "inu_range": float(high - low)}
 
 
 def summary(values: np.ndarray, weights: np.ndarray) -> dict[str, float]:
-    """Kurtosis and MAD are of the likelier voxels. The rest are weighted, and of whole numbers."""
+    """Return a tissue's weighted statistics of rounded values. Kurtosis and MAD use its likely voxels."""
     if weights.sum() < MIN_VOXELS:
         return dict.fromkeys(STATISTICS, np.nan)
     levels, members = np.unique(values[weights > 0].round(), return_inverse=True)
@@ -110,7 +110,7 @@ def summary(values: np.ndarray, weights: np.ndarray) -> dict[str, float]:
 
 
 def is_stripped(head: Volume, brain: np.ndarray) -> bool:
-    """Whether the skull and muscle have been replaced by a dark or an even background."""
+    """Return whether the skull and muscle have been replaced by a dark or an even background."""
     steps = [round(mm / head.spacing_mm.min()) for mm in SKULL_MM]
     distance = ndimage.distance_transform_cdt(~brain, "taxicab")
     around = head.data[(distance > steps[0]) & (distance <= steps[1])]
@@ -119,7 +119,7 @@ def is_stripped(head: Volume, brain: np.ndarray) -> bool:
 
 
 def air_mask(head: Volume) -> np.ndarray:
-    """Measured air beside and above the head. Empty in a stripped scan, and in MP2RAGE's bright noise."""
+    """Return a mask of the air beside and above the head. It is empty for stripped scans and MP2RAGE."""
     solid = ndimage.binary_dilation(head.smoothed(0.7).data > 0.25 * WHITE_MEDIAN, iterations=2)
     for axis in range(3):  # dark bone and cavities have tissue on both sides of them
         before = np.maximum.accumulate(solid, axis)
@@ -131,14 +131,14 @@ def air_mask(head: Volume) -> np.ndarray:
 
 
 def entropy_focus(values: np.ndarray) -> float:
-    """1 if all voxels are equally bright, and 0 if one holds all the energy (Atkinson et al. 1997)."""
+    """Return the entropy focus (Atkinson et al. 1997): 1 if all voxels are equal, 0 if only one is lit."""
     shares = values / np.linalg.norm(values.astype("f8"))
     root = np.sqrt(len(values))
     return float(np.sum(shares * np.log(shares + 1e-16)) / (root * np.log(1 / root)))
 
 
 def residual_partial_volume(probability: np.ndarray) -> float:
-    """As MRIQC computes it, with the voxels that lack the tissue counted as fully decided."""
+    """Return MRIQC's residual partial volume, which counts voxels without the tissue as decided."""
     present = probability[probability > 0]
     if not present.size:
         return np.nan
@@ -148,7 +148,7 @@ def residual_partial_volume(probability: np.ndarray) -> float:
 
 
 def smoothness_voxels(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """Per axis, the FWHM of the blur that gives white noise this image's first differences (Forman 1995)."""
+    """Estimate the image's smoothness on each axis, as a FWHM from first differences (Forman 1995)."""
     widths = []
     for axis in range(3):
         values, inside = np.moveaxis(image, axis, 0), np.moveaxis(mask, axis, 0)

@@ -20,14 +20,14 @@ THICKNESS_RANGE_MM, THICKNESS_COLOURS = (1.0, 3.2), "viridis"
 
 
 def as_jpeg(figure: Figure, dpi: int = 110) -> bytes:
-    """With colour at full resolution, or thin outlines turn grey."""
+    """Encode a figure as JPEG, with colour at full resolution so that thin outlines do not turn grey."""
     stream = BytesIO()
     figure.savefig(stream, format="jpeg", dpi=dpi, pil_kwargs={"quality": 88, "subsampling": 0})
     return stream.getvalue()
 
 
 def pose(scan: Volume, brain: Volume) -> Figure:
-    """With the directions that the scan's coordinates give."""
+    """Draw three slices, labelled with the directions that the scan's coordinates give."""
     figure, made = panels(scan, brain, [[(0, 0.45), (1, 0.5), (2, 0.5)]], margin=0.15)
     figure.set_size_inches(figure.get_size_inches() * 0.6)
     for panel in made:
@@ -52,21 +52,20 @@ def uncertainty(head: Brain, doubt: Volume) -> Figure:
 
 
 def bias(head: Brain, field: np.ndarray) -> Figure:
-    """`field` has a value for each voxel of the mask."""
-    filled = np.zeros(head.mask.shape, "f4")
-    filled[head.mask] = 100 * (field / np.median(field) - 1)
-    reach = max(np.percentile(abs(filled[head.mask]), 99), 10)
+    """Draw the bias field over the T1w. `field` has a value for each voxel of the mask."""
+    percent = head.t1.scattered(100 * (field / np.median(field) - 1), head.mask)
+    reach = max(np.percentile(abs(percent.data[head.mask]), 99), 10)
     figure, made = _on_t1(head, ONE_ROW, FOOTER)
     for panel in made:
         inside = panel.values(head.t1.like(head.mask)) > 0.99
-        values = panel.values(head.t1.like(filled))
+        values = panel.values(percent)
         colours = panel.paint(values, cmap="coolwarm", vmin=-reach, vmax=reach, alpha=0.8 * inside)
     colour_bar(figure, colours, "%%")
     return figure
 
 
 def t2_alignment(head: Brain, t2: Volume) -> Figure:
-    """The T1w's white matter, on the T2w."""
+    """Draw the outline of the T1w's white matter on the T2w."""
     figure, made = panels(t2, head.t1.like(head.mask), ONE_ROW)
     smooth = head.stripped().smoothed(0.3)
     values = smooth.data[head.mask]
@@ -96,7 +95,7 @@ def outlines(head: Brain, white: Sequence[Mesh], pial: Sequence[Mesh]) -> Figure
 
 
 def marker_view(head: Volume, centre_mm: np.ndarray) -> Figure:
-    """The brightest voxels of the whole head, from behind and from above, where a side marker stands out."""
+    """Draw the head's brightest voxels from behind and from above, where a side marker stands out."""
     bounds = np.clip(head.corners_mm(), centre_mm - HEAD_RADIUS_MM, centre_mm + HEAD_RADIUS_MM)
     seen = head.resampled(Volume.box(bounds, 1.0)).data
     figure = Figure((12, 6), facecolor="black")

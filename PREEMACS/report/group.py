@@ -28,7 +28,7 @@ class Summary:
 
     @classmethod
     def of(cls, animal: OutputPaths) -> "Summary":
-        """Another command may be changing the files, so any of them can be missing."""
+        """Summarize an animal's files, any of which may be missing while another command changes them."""
         sidecar, quality, checked = (
             stored(animal.path(key)) for key in ("sidecar", "quality", "surface_quality")
         )
@@ -70,23 +70,23 @@ class Column:
         return title(self.name)
 
     @cached_property
-    def _quartiles(self) -> np.ndarray:
-        """With the lowest and the highest value."""
+    def _five_numbers(self) -> np.ndarray:
+        """The lowest value, the three quartiles and the highest value."""
         return np.percentile(list(self.by_animal.values()), [0, 25, 50, 75, 100])
 
     @cached_property
     def outliers(self) -> list[str]:
-        """By Tukey's fences."""
-        _, low, _, high, _ = self._quartiles
+        """The names of the animals that lie beyond Tukey's fences."""
+        _, low, _, high, _ = self._five_numbers
         reach = 1.5 * (high - low) if len(self.by_animal) >= MIN_FOR_OUTLIERS else np.inf
         return [name for name, value in self.by_animal.items() if not low - reach <= value <= high + reach]
 
     @property
     def box(self) -> list[float]:
-        return [self.place(value) for value in self._quartiles[1:4]]
+        return [self.place(value) for value in self._five_numbers[1:4]]
 
     def place(self, value: float) -> float:
-        lowest, *_, highest = self._quartiles
+        lowest, *_, highest = self._five_numbers
         share = (value - lowest) / (highest - lowest) if highest > lowest else 0.5
         return round(float(AXIS_LENGTH * share), 1)
 
@@ -103,7 +103,7 @@ def render_group(summaries: Sequence[Summary]) -> str:
 
 
 def group_rows(summaries: Sequence[Summary]) -> list[dict[str, Any]]:
-    """Labels keep their sub- and ses-, so that a spreadsheet leaves 007 and 1E5 alone."""
+    """Return a row per animal. Labels keep sub- and ses-, so that spreadsheets leave 007 and 1E5 alone."""
     names = dict.fromkeys(name for one in summaries for name in one.measures)
     return [
         dict(zip(("participant_id", "session_id"), [*one.animal.entities, None], strict=False))

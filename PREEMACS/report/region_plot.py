@@ -14,7 +14,7 @@ SIDE_STYLES = {
 
 
 def region_plot(rows: Sequence[Mapping[str, Any]], label: str, alpha: float) -> Figure:
-    """One atlas's regions with the lowest p. A filled dot is significant after family-wise correction."""
+    """Plot an atlas's regions with the lowest p. A filled dot survives family-wise correction."""
     ranked = list(dict.fromkeys(row["name"] for row in sorted(rows, key=lambda row: row["p"])))
     names = ranked[:MOST_REGIONS]
     figure = Figure((3.5, 1.0 + 0.19 * len(names)), layout="constrained")

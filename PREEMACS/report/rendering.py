@@ -1,4 +1,4 @@
-"""Filling in the pages. All that they are given is escaped."""
+"""Rendering the HTML templates, with every value escaped."""
 
 from base64 import b64encode
 from typing import Any

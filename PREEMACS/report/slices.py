@@ -42,13 +42,13 @@ class Panel:
 
     @cached_property
     def points_mm(self) -> np.ndarray:
-        """The pixels' centres, (rows, columns, 3)."""
+        """The centres of the panel's pixels, as (rows, columns, 3)."""
         pixel_mm, sides = np.ptp(self.bounds_mm, axis=0).max() / PIXELS, np.reshape(self.extent, (2, 2))
         centres = [np.linspace(a, b, 2 * round((b - a) / pixel_mm) + 1)[1::2] for a, b in sides]
         return np.insert(np.stack(np.meshgrid(*centres), -1), self.axis, self.position_mm, axis=-1)
 
     def values(self, volume: Volume) -> np.ndarray:
-        """Zero beyond the field of view."""
+        """Sample a volume at the panel's pixels, with zero beyond its field of view."""
         voxels = apply_affine(np.linalg.inv(volume.affine), self.points_mm) + 0.5
         return volume.sample(self.points_mm) * ((voxels >= 0) & (voxels <= volume.shape)).all(-1)
 
@@ -76,7 +76,7 @@ class Panel:
 def panels(
     image: Volume, brain: Volume, rows: Sequence[Sequence[Cut]], margin: float = 0.04, footer: float = 0
 ) -> tuple[Figure, list[Panel]]:
-    """`image` in grey, around the mask `brain`. The margin is a share of the brain's length."""
+    """Draw slices of `image` in grey around the mask `brain`. `margin` is a share of its length."""
     points = brain.points_mm(brain.data)
     low, high = points.min(0), points.max(0)
     bounds = np.array([low, high]) + np.array([[-margin], [margin]]) * (high - low).max()
@@ -99,7 +99,7 @@ def panels(
 
 
 def section(mesh: Mesh, axis: int, position_mm: float) -> np.ndarray:
-    """The line segments (n, 2, 2) in which a plane cuts the mesh."""
+    """Return the line segments (n, 2, 2) in which a plane cuts the mesh."""
     above = (mesh.points[:, axis] > position_mm)[mesh.faces]
     crosses = above != np.roll(above, -1, 1)
     start, end = mesh.points[mesh.faces[crosses]], mesh.points[np.roll(mesh.faces, -1, 1)[crosses]]

@@ -31,7 +31,7 @@ class View:
 
     @classmethod
     def of(cls, mesh: Mesh, eye: int, title: str, first_vertex: int) -> "View":
-        """From the right if `eye` is 1, and from the left if it is -1."""
+        """Project a hemisphere as seen from the right if `eye` is 1, and from the left if it is -1."""
         flat = mesh.points[:, 1:] * [eye, 1]
         flat = (flat - flat.min(0)) * (PIXELS - 8) / np.ptp(flat[:, 0]) + 4
         facing = np.flatnonzero(eye * mesh.area_vectors[:, 0] > 0)
@@ -72,7 +72,7 @@ def painted(
     colour_map: str = "viridis",
     outlined: np.ndarray | None = None,
 ) -> Figure:
-    """Arrays hold the left vertices, then the right. What is not `known` is grey."""
+    """Draw a map on the views, in grey where not `known`. Arrays hold left vertices, then right."""
     figure = Figure((WIDTH_INCHES, 1.85))
     figure.subplots_adjust(0.005, 0.27, 0.995, 0.9, 0.02)
     colours = ScalarMappable(Normalize(*limits), colour_map)
@@ -97,14 +97,14 @@ def painted(
 
 
 def spread(values: np.ndarray, is_signed: bool) -> tuple[float, float]:
-    """Limits that a few extreme vertices do not set."""
+    """Return limits for a colour scale that a few extreme vertices do not set."""
     low, high = np.percentile(values, [0.5, 99.5]) if values.size else (0, 0)
     reach = float(max(-low, high)) or 1.0
     return (-reach, reach) if is_signed else (float(low), float(high if high > low else low + 1))
 
 
 def _top_faces(triangles: np.ndarray, width: int, height: int) -> np.ndarray:
-    """The last triangle over each pixel, or -1. Each is drawn in the colour of its number."""
+    """Return the index of the last triangle over each pixel, or -1, by drawing indices as colours."""
     figure = Figure((width, height), dpi=1, facecolor="black")
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(0, height))
     axes.set_axis_off()

@@ -1,4 +1,4 @@
-"""What viewer.js draws: an animal's surfaces on the 41k mesh, which bounds the size of the page."""
+"""The data that viewer.js draws: an animal's surfaces on the 41k mesh, which keeps the page small."""
 
 from base64 import b64encode
 from dataclasses import dataclass

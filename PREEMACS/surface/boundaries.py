@@ -16,7 +16,7 @@ DEEPEST_MIDDLE_MM = 1.1  # below the pial surface, or it would dip into every po
 
 @dataclass(frozen=True)
 class Boundaries:
-    """Signed distances, negative inside. Both hemispheres count as one solid."""
+    """Signed distances to the white and pial boundaries of both hemispheres, negative inside."""
 
     white_mm: Volume
     pial_mm: Volume

@@ -1,4 +1,4 @@
-"""What the boundary network sees. Training and inference both build it here."""
+"""The input channels of the boundary network, for both training and inference."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ MIN_FLUID_CONTRAST = 0.2  # of the cortex's level
 
 
 class Levels(NamedTuple):
-    """A scan's usual intensities. Without that of fluid, a narrow sulcus could be a wider, paler one."""
+    """A scan's usual tissue intensities. That of fluid tells a narrow sulcus from a wider, paler one."""
 
     grey: float
     white: float
@@ -36,7 +36,7 @@ def network_input(anatomy: Anatomy, with_t2: bool = True) -> np.ndarray:
 
 
 def tissue_regions(anatomy: Anatomy) -> list[np.ndarray]:
-    """Where to measure the Levels. For fluid, that is the widest tenth of the sulci."""
+    """Return masks of cortex, white matter and fluid, the last from the widest tenth of the sulci."""
     cortex, white, fluid = (
         anatomy.structures == s for s in (Structure.CORTEX, Structure.WHITE, Structure.CSF)
     )
@@ -47,7 +47,7 @@ def tissue_regions(anatomy: Anatomy) -> list[np.ndarray]:
 
 
 def measure_levels(scan: np.ndarray, regions: list[np.ndarray]) -> Levels:
-    """A tissue that the scan does not cover takes the level of cortex."""
+    """Return a scan's median in each region. One that it does not cover takes the level of cortex."""
     seen = [scan[region & (scan > 0)] for region in regions]
     return Levels(*(float(np.median(values if values.size else seen[0])) for values in seen))
 
@@ -58,7 +58,7 @@ def atlas_channels(template: Template, in_template_mm: np.ndarray) -> np.ndarray
 
 
 def scan_channels(t1: np.ndarray, t1_levels: Levels, t2: np.ndarray, t2_levels: Levels) -> np.ndarray:
-    """Each scan's departure from cortex, on several scales. The T2w is zero where there is none."""
+    """Return each scan's departure from cortex, on several scales. A missing T2w is passed as zeros."""
     covered = t2 > 0
     t1_change, t2_change = t1 / t1_levels.grey - 1, t2 / t2_levels.grey - covered
     channels = [

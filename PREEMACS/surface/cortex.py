@@ -1,4 +1,4 @@
-"""From an animal's anatomy to the two sheets that bound its cortex."""
+"""Reconstructing the white and pial surfaces from an animal's anatomy."""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from PREEMACS.surface.placement import INWARDS, OUTWARDS, blunted, centred, move
 
 @dataclass(frozen=True)
 class Hemisphere:
-    """White and pial share their faces. `cortex` is False on the medial wall, where they coincide."""
+    """White and pial meshes with the same faces. `cortex` is False on the medial wall, where they meet."""
 
     white: Mesh
     pial: Mesh
@@ -46,7 +46,7 @@ class Hemisphere:
         return white.sum_at_vertices(swept[:, None])[:, 0] / 3
 
     def columns(self, depths: np.ndarray) -> np.ndarray:
-        """Points through the cortex, (vertex, depth, 3). Depth is 0 at white and 1 at pial."""
+        """Return points through the cortex as (vertex, depth, 3). Depth is 0 at white and 1 at pial."""
         return self.white.points[:, None] + depths[:, None] * (self.pial.points - self.white.points)[:, None]
 
 
@@ -63,7 +63,7 @@ def reconstruct_cortex(anatomy: Anatomy, boundaries: Boundaries) -> dict[str, He
 
 
 def boundary_surfaces(middle: Mesh, cortex: np.ndarray, boundaries: Boundaries) -> tuple[Mesh, Mesh]:
-    """White and pial."""
+    """Move the middle surface inwards and outwards, and return the white and pial surfaces."""
     white = blunted(moved_to_boundary(middle, cortex, boundaries.white_mm, INWARDS), cortex)
     if boundaries.erased:
         white = withdrawn(white, cortex, boundaries.white_mm, boundaries.erased)
@@ -71,7 +71,7 @@ def boundary_surfaces(middle: Mesh, cortex: np.ndarray, boundaries: Boundaries) 
 
 
 def split(white: Mesh, pial: Mesh, cortex: np.ndarray, left: Mesh, right: Mesh) -> dict[str, Hemisphere]:
-    """Part what was joined from `left` and `right`."""
+    """Split surfaces that were joined from `left` and `right` into a Hemisphere for each side."""
     parts = slice(len(left.points)), slice(len(left.points), None)
     return {
         side: Hemisphere(mesh.at(white.points[own]), mesh.at(pial.points[own]), cortex[own])

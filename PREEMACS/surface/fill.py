@@ -1,4 +1,4 @@
-"""What the structure labels and the brain mask add to the network's two boundaries."""
+"""Correcting the network's two boundaries with the structure labels and the brain mask."""
 
 import numpy as np
 

@@ -18,7 +18,7 @@ CHANGE_ROUNDS = 4  # about 1.5 mm at half maximum. Finer change than that is noi
 
 
 def session_anatomy(average: Anatomy, brain: Brain, to_session: np.ndarray) -> Anatomy:
-    """The session's scans under the average's labels, so that no registration adds noise of its own."""
+    """Give a session's scans the average's labels, so that no registration adds noise of its own."""
     points = apply_affine(np.linalg.inv(to_session), brain.t1.points_mm())
     t1 = _shaded_like(average.brain.t1, brain.t1, brain.mask, points)
     t2 = average.brain.t2 and brain.t2 and _shaded_like(average.brain.t2, brain.t2, brain.mask, points)
@@ -33,12 +33,12 @@ def session_anatomy(average: Anatomy, brain: Brain, to_session: np.ndarray) -> A
 def follow(
     average: dict[str, Hemisphere], boundaries: Boundaries, to_session: np.ndarray
 ) -> dict[str, Hemisphere]:
-    """The average's mesh and medial wall, on the session's boundaries."""
+    """Move the average's meshes onto a session's boundaries, keeping their faces and medial wall."""
     left, right = average.values()
     cortex = np.concatenate([left.cortex, right.cortex])
     placed = [join(getattr(left, name), getattr(right, name)) for name in ("midthickness", "white", "pial")]
     start, *expected = (mesh.at(apply_affine(to_session, mesh.points)) for mesh in placed)
-    middle = _grown(untangled(start), cortex, boundaries.middle_mm)
+    middle = _shifted_into_cortex(untangled(start), cortex, boundaries.middle_mm)
     white, pial = (
         _steadied(found, mesh.at(mesh.points + middle.points - start.points), cortex)
         for found, mesh in zip(boundary_surfaces(middle, cortex, boundaries), expected, strict=True)
@@ -47,15 +47,15 @@ def follow(
 
 
 def _shaded_like(average: Volume, scan: Volume, mask: np.ndarray, in_average_mm: np.ndarray) -> Volume:
-    """N4 leaves each scan a little bias of its own, which would pass for broad change."""
+    """Give a scan the average's shading, since the bias that N4 leaves would pass for broad change."""
     expected = average.sample(in_average_mm)
     seen = mask & (scan.data > 0) & (expected > 0)
     own, wanted = (scan.like(data).local_mean(seen, SHADING_SIGMA_MM) for data in (scan.data, expected))
     return scan.like(scan.data * wanted / own)
 
 
-def _grown(mesh: Mesh, cortex: np.ndarray, middle_mm: Volume) -> Mesh:
-    """Whole folds shift, until the mesh lies within the session's cortex."""
+def _shifted_into_cortex(mesh: Mesh, cortex: np.ndarray, middle_mm: Volume) -> Mesh:
+    """Shift whole folds until the mesh lies within the session's cortex."""
     for _ in range(GROWTH_STEPS):
         astray_mm = middle_mm.sample(mesh.points)
         astray_mm -= astray_mm.clip(-SLACK_MM, SLACK_MM)
@@ -66,7 +66,7 @@ def _grown(mesh: Mesh, cortex: np.ndarray, middle_mm: Volume) -> Mesh:
 
 
 def _steadied(found: Mesh, expected: Mesh, cortex: np.ndarray) -> Mesh:
-    """Smooth its departure from the average. Every session is treated alike, and broad change is kept."""
+    """Smooth a surface's departure from the average, which keeps broad change and removes noise."""
     normals = unit(found.smooth(found.normals + expected.normals, 1))
     departure_mm = dot(found.points - expected.points, normals)
     noise_mm = (departure_mm - found.smooth(departure_mm, CHANGE_ROUNDS)) * cortex

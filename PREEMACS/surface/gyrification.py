@@ -17,7 +17,7 @@ VOXELS_PER_RADIUS = 6
 
 
 def gyrification_index(half: Hemisphere) -> float:
-    """The medial wall counts in neither area."""
+    """Return the pial area over the area of its outer hull, both without the medial wall."""
     hull = outer_hull(half.pial)
     over_cortex = half.cortex[KDTree(half.pial.points).query(hull.points)[1]]
     return float(half.pial.vertex_areas[half.cortex].sum() / hull.vertex_areas[over_cortex].sum())

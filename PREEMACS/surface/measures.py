@@ -1,4 +1,4 @@
-"""What is measured on a finished hemisphere."""
+"""Lobes, myelin, curvature and the ribbon of a finished hemisphere."""
 
 import igl
 import numpy as np
@@ -21,7 +21,7 @@ CURVATURE_RINGS = 2  # of neighbours, to which a quadric is fitted, as in mris_a
 
 
 def lobe_labels(half: Hemisphere, registered: Mesh, side: str, template: Template) -> np.ndarray:
-    """Each vertex's index in LOBES."""
+    """Return each vertex's lobe, as an index into LOBES."""
     members = np.eye(len(LOBES))[read_values(template.lobes_path)]
     votes = resampling(template_sphere(side, "41k"), registered.points) @ members[:, 1:]
     known = votes.sum(1) > 0.5
@@ -31,7 +31,7 @@ def lobe_labels(half: Hemisphere, registered: Mesh, side: str, template: Templat
 
 
 def myelin_maps(halves: dict[str, Hemisphere], t1: Volume, t2: Volume) -> dict[str, np.ndarray]:
-    """T1w over T2w (Glasser and Van Essen 2011), with a median of 1. Zero where the T2w does not reach."""
+    """Return T1w/T2w maps (Glasser and Van Essen 2011) with a median of 1, and 0 beyond the T2w."""
     maps = {}
     for side, half in halves.items():
         points = half.columns(MYELIN_DEPTHS)
@@ -55,13 +55,13 @@ def curvature_integrals(mesh: Mesh) -> np.ndarray:
 
 
 def on_template(values: np.ndarray, known: np.ndarray, interpolation: sparse.csr_array) -> np.ndarray:
-    """Zero where most of what would be interpolated is not `known`, as on the medial wall."""
+    """Resample a map to the template's mesh, with zero where it is mostly not `known`."""
     share = interpolation @ known.astype("f8")
     return np.where(share > 0.5, interpolation @ (values * known) / share.clip(0.5), 0)
 
 
 def ribbon(halves: dict[str, Hemisphere], grid: Volume) -> Volume:
-    """FreeSurfer's ribbon: its cortex labels between the surfaces, and its white labels inside."""
+    """Return FreeSurfer's ribbon: cortex labels between the surfaces, and white labels inside them."""
     labels, data = freesurfer_labels(), np.zeros(grid.shape, "u1")
     for surface, structure in (("pial", Structure.CORTEX), ("white", Structure.WHITE)):
         for side, half in halves.items():

@@ -1,4 +1,4 @@
-"""Which part of a closed hemisphere is cortex."""
+"""Telling the cortex of a closed hemisphere from its medial wall."""
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -14,7 +14,7 @@ SUPERFICIAL_NUCLEI = (Structure.AMYGDALA, Structure.ACCUMBENS)
 
 
 def cortex_mask(middle: Mesh, boundaries: Boundaries, anatomy: Anatomy) -> np.ndarray:
-    """Vertices between two boundaries: all but one medial wall in each hemisphere."""
+    """Return which vertices are cortex: all but one connected medial wall in each hemisphere."""
 
     def at_vertices(data: np.ndarray) -> np.ndarray:
         return anatomy.brain.t1.like(data).sample(middle.points)
@@ -32,7 +32,7 @@ def cortex_mask(middle: Mesh, boundaries: Boundaries, anatomy: Anatomy) -> np.nd
 
 
 def _largest_patches(mesh: Mesh, selected: np.ndarray) -> np.ndarray:
-    """The largest connected part of the selected vertices in each separate piece of the mesh."""
+    """Return the largest connected patch of selected vertices in each separate piece of the mesh."""
     count, pieces = connected_components(mesh.averaging, directed=False)
     patches = np.full(len(selected), -1)
     patches[selected] = connected_components(mesh.averaging[selected][:, selected], directed=False)[1]

@@ -18,7 +18,7 @@ MIDLINE_GAP_MM = 0.2  # each side, so that the two cuts through the corpus callo
 
 
 def hemisphere_mesh(middle_mm: Volume, lateral_mm: np.ndarray) -> Mesh:
-    """A mesh with the topology of a sphere, within a voxel of the sheet where `lateral_mm` is positive."""
+    """Mesh the middle of the cortex where `lateral_mm` is positive, with the topology of a sphere."""
     own = middle_mm.like(np.clip(0.5 + np.minimum(-middle_mm.data, lateral_mm - MIDLINE_GAP_MM), 0, 1))
     if not (own.data > 0.9).any():
         raise PreemacsError("No white matter was found in one hemisphere: check the scan and its mask.")

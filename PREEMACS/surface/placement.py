@@ -25,7 +25,7 @@ KEEN_SPREAD = 0.15  # of a ridge: how far the mean of its unit normals falls sho
 
 
 def centred(mesh: Mesh, middle_mm: Volume, lateral_mm: Volume, is_right: np.ndarray) -> Mesh:
-    """Settle both hemispheres, joined in `mesh`, on the sheet and on their own side of the midline."""
+    """Move both hemispheres, joined in `mesh`, to mid-cortex and to their own side of the midline."""
 
     def drive(points: np.ndarray, _: np.ndarray) -> np.ndarray:
         own_side_mm = np.where(is_right, 1, -1) * lateral_mm.sample(points) - MIDLINE_GAP_MM
@@ -35,7 +35,7 @@ def centred(mesh: Mesh, middle_mm: Volume, lateral_mm: Volume, is_right: np.ndar
 
 
 def moved_to_boundary(middle: Mesh, cortex: np.ndarray, boundary_mm: Volume, direction: int) -> Mesh:
-    """All of the cortex moves at one speed, so that two sheets with nothing between them meet midway."""
+    """Move the middle surface to a boundary at one speed, so that facing sheets meet midway."""
     # Thickness tapers to nothing at the medial wall.
     mobility = np.clip(2 * middle.smooth(cortex.astype("f8"), 4) - 0.8, 0, 1) * cortex
 
@@ -51,7 +51,7 @@ def moved_to_boundary(middle: Mesh, cortex: np.ndarray, boundary_mm: Volume, dir
 
 
 def blunted(white: Mesh, cortex: np.ndarray) -> Mesh:
-    """Round off knife edges. A real blade fades into the cortex, and the network follows it too far."""
+    """Round off the white surface's knife edges, where the network follows a fading blade too far."""
     for _ in range(3):
         spread = 1 - np.linalg.norm(white.smooth(white.normals, 4), axis=1)
         pull = white.smooth(white.points, 2) - white.points
@@ -62,7 +62,7 @@ def blunted(white: Mesh, cortex: np.ndarray) -> Mesh:
 
 
 def withdrawn(white: Mesh, cortex: np.ndarray, white_mm: Volume, erased: Volume) -> Mesh:
-    """Draw the surface out of erased voxels, where its two sides can meet as a fin and stop.
+    """Pull the white surface out of erased voxels, where its two sides can meet as a fin and stop.
 
     A fin has no use for its normals, so it slides down the distance to the white matter that is left.
     """

@@ -1,4 +1,4 @@
-"""The check after surfaces: results that no healthy, well-measured brain gives."""
+"""Checking finished surfaces for results that no healthy, well-measured brain gives."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -57,7 +57,7 @@ def template_thickness_mm(template: Template) -> dict[str, float]:
 
 
 def surface_metrics(lobes: list[Lobe]) -> dict[str, float]:
-    """Asymmetries are left minus right, over their mean."""
+    """Return mean thickness, weakest contrast, and asymmetries as left minus right over their mean."""
     sides = [[lobe for lobe in lobes if lobe.side == side] for side in SIDE_NAMES]
     return {
         "thickness_mm": _mean_thickness_mm(lobes),

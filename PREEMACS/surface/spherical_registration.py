@@ -25,7 +25,7 @@ LOOKUP_VOXEL = 2.0  # about the spacing of the 41k sphere
 
 @dataclass(frozen=True)
 class FoldingAtlas:
-    """A left hemisphere on the 41k icosphere. A right one is mirrored to meet it."""
+    """The template's left folding pattern on the 41k icosphere. Right sides are mirrored to meet it."""
 
     white_mm: np.ndarray  # (n, 3) in the template
     mean: np.ndarray  # (n, feature)
@@ -43,7 +43,7 @@ def template_sphere(side: str, density: str) -> Mesh:
 
 
 def folding_features(white: Mesh, depth_mm: np.ndarray) -> np.ndarray:
-    """Sulcal depth and curvature, (n, 2), each standardized so that brain size does not matter."""
+    """Return sulcal depth and curvature (n, 2), each standardized so that brain size does not matter."""
     curvature = -white.mean_curvature()
     clipped = np.clip(curvature, *np.percentile(curvature, [2, 98]))
     features = np.stack([depth_mm, white.smooth(clipped, 8)], 1)
@@ -53,7 +53,7 @@ def folding_features(white: Mesh, depth_mm: np.ndarray) -> np.ndarray:
 def register_sphere(
     sphere: Mesh, features: np.ndarray, in_template_mm: np.ndarray, atlas: FoldingAtlas, side: str
 ) -> Mesh:
-    """Turn the sphere, then warp it."""
+    """Rotate a hemisphere's sphere, then warp it, until its folds match those of the atlas."""
     if side == "R":
         as_left = register_sphere(sphere.mirrored(), features, in_template_mm * [-1, 1, 1], atlas, "L")
         return as_left.mirrored()
@@ -72,14 +72,14 @@ def register_sphere(
 
 
 def turned(sphere: Mesh, in_template_mm: np.ndarray, atlas: FoldingAtlas, side: str) -> Mesh:
-    """Rotated to where the volume registration puts its vertices."""
+    """Rotate a sphere so that its vertices lie where the volume registration puts them."""
     as_left = in_template_mm[::10] * [1 if side == "L" else -1, 1, 1]
     targets = template_sphere(side, "41k").points[KDTree(atlas.white_mm).query(as_left)[1]]
     return sphere.at(Rotation.align_vectors(targets, sphere.points[::10])[0].apply(sphere.points))
 
 
 def _matching_force(sphere: Mesh, own: np.ndarray, lookup: Volume) -> np.ndarray:
-    """Downhill on the squared difference over the variance, scaled as a Gauss-Newton step."""
+    """Return the force that lowers the squared difference over the variance, as a Gauss-Newton step."""
     probes = LOOKUP_VOXEL / 2 * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
     mean, variance = np.moveaxis(lookup.sample(sphere.points[:, None] + probes), -1, 0)
     slope = spherical.tangential(sphere, (mean[:, 1:4] - mean[:, 4:]) / LOOKUP_VOXEL)
@@ -88,11 +88,9 @@ def _matching_force(sphere: Mesh, own: np.ndarray, lookup: Volume) -> np.ndarray
 
 
 def _lookup(values: np.ndarray) -> Volume:
-    """Values of the 41k sphere on a shell of voxels, where any direction is quick to sample."""
+    """Put values of the 41k sphere on a shell of voxels, where any direction is quick to sample."""
     grid, shell, interpolation = _shell()
-    data = np.zeros((*grid.shape, values.shape[1]), "f4")
-    data[shell] = interpolation @ values
-    return grid.like(data)
+    return grid.scattered(interpolation @ values, shell)
 
 
 @cache

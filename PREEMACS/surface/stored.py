@@ -15,7 +15,7 @@ from PREEMACS.surface.cortex import Hemisphere
 
 
 def load_head(animal: OutputPaths) -> Brain:
-    """Module 1's results."""
+    """Load an animal's preprocessed T1w, T2w and brain mask, uncropped."""
     has_t2 = read_json(animal.path("sidecar"))["T2wRuns"]
     return _read_head(animal.path("t1"), animal.path("t2") if has_t2 else None, animal.path("mask"))
 

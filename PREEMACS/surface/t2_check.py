@@ -1,4 +1,4 @@
-"""Whether a T2w is sharp enough, and well enough aligned, to help place the surfaces."""
+"""Checking that a T2w is sharp enough, and well enough aligned, to help place the surfaces."""
 
 from dataclasses import replace
 
@@ -14,19 +14,18 @@ MIN_AGREEMENT = 0.55  # good pairs reach 0.7, and a T2w of 3 mm slices or 4% too
 
 
 def t2_is_poor(brain: Brain) -> bool:
-    """In a good pair, the fine detail of the T2w is the negative of the T1w's."""
+    """Return whether the brain has a T2w whose fine detail is not the negative of the T1w's."""
     return bool(brain.t2 and -detail_agreement(brain.t1, brain.t2, brain.mask) < MIN_AGREEMENT)
 
 
 def detail_agreement(first: Volume, second: Volume, mask: np.ndarray) -> float:
-    """The correlation of two aligned scans' fine detail, or 0 where the second shows none."""
+    """Return the correlation of two aligned scans' fine detail, or 0 if the second shows none."""
     seen = mask & (second.data > 0)
     inner = ndimage.binary_erosion(seen, iterations=round(MIN_DEPTH_MM / first.spacing_mm.min()))
     if inner.sum() < 2:
         return 0.0
-    details = [
-        (s.smoothed(DETAIL_MM[0]).data - s.smoothed(DETAIL_MM[1]).data)[inner] for s in (first, second)
-    ]
+    fine_mm, broad_mm = DETAIL_MM
+    details = [(s.smoothed(fine_mm).data - s.smoothed(broad_mm).data)[inner] for s in (first, second)]
     return float(np.nan_to_num(np.corrcoef(details)[0, 1]))
 
 

@@ -21,7 +21,7 @@ NO_CORTEX: Row = {
 
 
 def patch_measures(half: Hemisphere, members: np.ndarray, myelin: np.ndarray | None) -> Row:
-    """Means are weighted by area, which is that of the white surface."""
+    """Return the thickness, area, volume and myelin of some vertices. Means weigh by white area."""
     if not members.any():
         return dict(NO_CORTEX)
     areas, thickness_mm = half.areas_mm2[members], half.thickness_mm[members]
@@ -41,7 +41,7 @@ def patch_measures(half: Hemisphere, members: np.ndarray, myelin: np.ndarray | N
 def region_rows(
     half: Hemisphere, side: str, labels: np.ndarray, names: Sequence[str], myelin: np.ndarray | None
 ) -> list[Row]:
-    """One for each label above 0."""
+    """Return a row of measures for each label above 0."""
     return [
         {"name": names[n], "hemisphere": side} | patch_measures(half, labels == n, myelin)
         for n in np.unique(labels[labels > 0])
@@ -49,7 +49,7 @@ def region_rows(
 
 
 def structure_rows(anatomy: Anatomy, ribbon: Volume, cortex_mm3: Sequence[float]) -> list[Row]:
-    """Sums of probabilities. Cerebral cortex and white matter are bounded by the surfaces."""
+    """Return each structure's volume: from the surfaces for cortex and white matter, else posteriors."""
     labels, posteriors = freesurfer_labels(), anatomy.posteriors
     is_right, solid = anatomy.in_template.data[..., 0] > 0, ribbon.resampled(posteriors, order=0).data
     mm3 = np.array([posteriors.data[own].sum(0, dtype="f8") for own in (~is_right, is_right)]).T
