@@ -6,6 +6,7 @@ python benchmarks/stage_cost.py NEW_FOLDER [CASE]
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 from cases import CASES
@@ -13,16 +14,16 @@ from cases import CASES
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.threads import limit_threads
-from PREEMACS.workflow.chain import attempt
-from PREEMACS.workflow.jobs import new_job
-from PREEMACS.workflow.stage import Job
+from PREEMACS.engine.plan import run_stages
+from PREEMACS.workflow.job import new_job
+from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.stages import STAGES
 
 
 def cost(job: Job, name: str) -> tuple[float, float]:
     """Seconds and GB."""
     limit_threads(1)
-    if error := attempt(job, name, None):
+    if error := run_stages(job, [name], None):
         raise error
     used = resource.getrusage(resource.RUSAGE_SELF)
     return used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e9
@@ -31,8 +32,9 @@ def cost(job: Job, name: str) -> tuple[float, float]:
 if __name__ == "__main__":
     out, case = Path(sys.argv[1]), (*sys.argv[2:], "phantom")[0]
     job = new_job(
-        OutputPaths.named(out, case), CASES[case][0], CASES[case][1:], None, Corrections(), True, None
+        OutputPaths.named(out, case), CASES[case][0], CASES[case][1:], None, Corrections()
     )
+    job = replace(job, ignore_gate=True)
     total_seconds = 0.0
     for name, stage in STAGES.items():
         with ProcessPoolExecutor(1, max_tasks_per_child=1) as fresh:

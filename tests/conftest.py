@@ -1,3 +1,4 @@
+import re
 import runpy
 import shlex
 import shutil
@@ -9,10 +10,18 @@ import numpy as np
 import pytest
 
 from PREEMACS.anatomy.template import Template
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.sphere import RADIUS, icosphere
+from PREEMACS.workflow.job import Job
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in (item for item in items if "demo" in item.fixturenames):
+        item.add_marker("demo")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -132,5 +141,76 @@ def install_stand_in():
 
 
 @pytest.fixture
+def job_with(monkeypatch):
+    """Makes a job whose pipeline is the given stages."""
+
+    def job(animal, *stages, **options):
+        monkeypatch.setattr(Job, "stages", lambda *_, **__: {stage.name: stage for stage in stages})
+        return Job(animal, **options)
+
+    return job
+
+
+@pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def inb(inb_scans, preemacs, tmp_path_factory):
+    """One whole run on the real animal."""
+    out, (t1, t2) = tmp_path_factory.mktemp("l'animal [é], 1"), inb_scans
+    result = preemacs("run", "--t1", t1, "--t2", t2, "--subject", "inb", "--out", out)
+    assert result.returncode == 0, result.stderr
+    assert re.search(r"White and pial surfaces +\d+ s", result.stderr)
+    assert "lobes only" in result.stderr
+    return OutputPaths.named(out, "inb")
+
+
+@pytest.fixture(scope="session")
+def demo(preemacs, tmp_path_factory):
+    """One whole run on a simulated animal, which needs nothing but the clone."""
+    out = tmp_path_factory.mktemp("l'animal [é], 2")
+    result = preemacs("demo", out)
+    assert result.returncode == 0, result.stderr
+    (out / ".printed").write_text(result.stdout)
+    return OutputPaths.named(out, "demo")
+
+
+@pytest.fixture(scope="session")
+def demo_scans(demo):
+    return [demo.out / f"sourcedata/simulated/sub-demo_{contrast}.nii.gz" for contrast in ("T1w", "T2w")]
+
+
+@pytest.fixture
+def copy(demo, tmp_path):
+    """Its results in a folder that a test may change."""
+    return OutputPaths.named(shutil.copytree(demo.out, tmp_path / "out", ignore=shutil.ignore_patterns("simulated")), "demo")
+
+
+@pytest.fixture
+def dataset(demo_scans, tmp_path):
+    """A BIDS dataset of the simulated animal alone."""
+    anat = tmp_path / "raw data" / "sub-demo" / "anat"
+    anat.mkdir(parents=True)
+    for path in demo_scans:
+        (anat / path.name).symlink_to(path)
+    return anat.parents[1]
+
+
+@pytest.fixture(scope="session")
+def assert_valid(judge):
+    def check(anat):
+        scores = judge("validity", anat)
+        for name in ("white", "pial"):
+            assert scores[f"{name}_hemispheres_not_spherical"] == 0
+            assert scores[f"{name}_intersecting_faces"] == 0
+        assert scores["sphere_folded_faces"] == scores["desc-reg_sphere_folded_faces"] == 0
+        assert scores["pial_vertices_inside_white"] == scores["pial_vertices_inside_other_hemisphere"] == 0
+        assert scores["left_is_left"] and scores["faces_shared_and_outward"]
+        assert 1.6 <= scores["thickness_median"] <= 2.3
+        assert 0.85 <= scores["cortex_share"] <= 0.95
+        assert scores["thickness_file_vs_meshes"] <= 0.01
+        assert scores["registration_warp_degrees"] > 1
+
+    return check

@@ -43,6 +43,12 @@ def test_the_interface_is_the_listed_one():
     assert found == {name: set(words.split()) for name, _, words in lines}
 
 
+def test_every_public_function_explains_every_argument():
+    for function in filter(inspect.isfunction, (getattr(PREEMACS, name) for name in PREEMACS.__all__)):
+        explained = re.findall(r"^(\w+)\n    \S.{20}", function.__doc__, re.MULTILINE)
+        assert explained == list(inspect.signature(function).parameters)
+
+
 def test_links_in_the_docs_lead_somewhere():
     for page in (*ROOT.glob("*.md"), *ROOT.glob("[!.]*/*.md")):
         for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):

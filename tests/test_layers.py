@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-LEAVES = ("cgroups", "environment", "errors", "threads", "version")
+LEAVES = ("arguments", "cgroups", "environment", "errors", "threads", "version")
 
 
 def imported(path):
@@ -19,9 +19,10 @@ def imported(path):
 
 def test_no_package_imports_from_one_above_it():
     layers = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text("utf-8"), re.MULTILINE)
-    assert set(layers) == {path.parent.name for path in ROOT.glob("PREEMACS/*/__init__.py")}
+    parts = {path.stem for path in ROOT.glob("PREEMACS/[!_]*") if path.suffix != ".typed"}
+    assert {*layers, *LEAVES} == parts
     for depth, layer in enumerate(layers):
-        for path in (ROOT / "PREEMACS" / layer).rglob("*.py"):
+        for path in (*ROOT.glob(f"PREEMACS/{layer}/**/*.py"), *ROOT.glob(f"PREEMACS/{layer}.py")):
             used = {name.split(".")[1] for name in imported(path) if name.startswith("PREEMACS.")}
             assert used <= {*layers[depth:], *LEAVES}, path
     for leaf in LEAVES:
@@ -36,9 +37,7 @@ def test_the_product_mocks_nothing():
         assert not [name for name in imported(path) if "mock" in name.split(".")], path
 
 
-def test_the_code_for_clusters_knows_nothing_of_brains():
-    own = {f"PREEMACS.workflow.{name}" for name in ("batch", "cluster", "execution", "schedulers")}
-    for module in own:
-        names = imported(ROOT / f"{module.replace('.', '/')}.py")
-        used = {name.rpartition(".")[0] for name in names if name.startswith("PREEMACS")}
-        assert used <= {*own, "PREEMACS.errors", "PREEMACS.io.files"}, module
+def test_the_engine_knows_nothing_of_brains():
+    allowed = "PREEMACS.engine.", "PREEMACS.io.files.", "PREEMACS.io.resources.", *(f"PREEMACS.{n}." for n in LEAVES)
+    for path in ROOT.glob("PREEMACS/engine/*.py"):
+        assert [n for n in imported(path) if n.startswith("PREEMACS") and not n.startswith(allowed)] == [], path

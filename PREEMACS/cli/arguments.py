@@ -6,9 +6,9 @@ from pathlib import Path
 
 from PREEMACS.cli import commands, group_arguments, old_scripts, training
 from PREEMACS.cli.values import gigabytes, plugin_arguments, positive
+from PREEMACS.engine.execution import SCHEDULERS
 from PREEMACS.version import __version__
-from PREEMACS.workflow.engines import ENGINES
-from PREEMACS.workflow.execution import SCHEDULERS
+from PREEMACS.workflow.surface_engines import ENGINES
 
 EXIT_CODES = "exit codes: 0 done, 2 bad usage or input, 3 stopped by the quality gate, 1 anything else"
 Options = Callable[[ArgumentParser], None]
@@ -21,7 +21,7 @@ def build_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     top = parser.add_subparsers(required=True, metavar="COMMAND")
     _add(top, "demo", commands.demo, "simulate an animal, run everything, show the error", _demo, _running)
-    module = _gate, _gate_model, _references, _running, _cluster
+    module = _gate, _gate_model, _redo, _references, _running, _cluster
     surfaces = _engine, _dry_run, _sessions
     _add(top, "run", commands.run, "raw scans to surfaces and thickness", _scans, *surfaces, *module)
     _add(
@@ -246,8 +246,16 @@ def _gate(parser: ArgumentParser) -> None:
     parser.add_argument("--ignore-gate", action="store_true", help="go on when the gate expects large errors")
 
 
+def _redo(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--redo", action="store_true", help="remake an earlier release's results by today's methods"
+    )
+
+
 def _gate_model(parser: ArgumentParser) -> None:
-    parser.add_argument("--gate-model", type=Path, metavar="DIR", help="from `preemacs train gate`")
+    parser.add_argument(
+        "--gate-model", type=Path, metavar="DIR", help="from `preemacs train gate`, or `shipped`"
+    )
 
 
 def _no_gate_yet(parser: ArgumentParser) -> None:
@@ -263,5 +271,5 @@ def _cores(parser: ArgumentParser) -> None:
 def _running(parser: ArgumentParser) -> None:
     _cores(parser)
     parser.add_argument(
-        "--work-dir", type=Path, metavar="DIR", help="keep scratch files here (default: remove them)"
+        "--work-dir", type=Path, metavar="DIR", help="for scratch files (default: the temporary folder)"
     )

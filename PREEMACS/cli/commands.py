@@ -5,23 +5,24 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from PREEMACS import api
 from PREEMACS.cli.group_arguments import ANALYSIS_OPTIONS
+from PREEMACS.commands.dry_run import command_lines
 from PREEMACS.errors import InputError, QualityGateError, gravest
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.layout import OutputPaths
-from PREEMACS.workflow import api
-from PREEMACS.workflow.dry_run import command_lines
-from PREEMACS.workflow.engines import check_engine
-from PREEMACS.workflow.execution import Execution
-from PREEMACS.workflow.jobs import later_jobs, new_job
+from PREEMACS.workflow.job import Job, new_job, stored_jobs
+from PREEMACS.workflow.process import Request
 from PREEMACS.workflow.references import References
-from PREEMACS.workflow.stage import Job
+from PREEMACS.workflow.surface_engines import check_engine
+
+CHOICE_OF_ANIMALS = ("bids_dir", "out", "subjects", "sessions", "filter_file")
 
 
 def run(dry_run: bool, **options: Any) -> None:
     if dry_run:
         animal = OutputPaths.named(*(options[name] for name in ("out", "subject", "session")))
-        job = new_job(animal, options["t1"], options["t2"], options["mask"], Corrections(), False, None)
+        job = new_job(animal, options["t1"], options["t2"], options["mask"], Corrections())
         return _print_commands([job], options)
     print(f"Report: {api.run(**options).report}")
 
@@ -44,7 +45,7 @@ def qc(**options: Any) -> None:
 
 def surface(dry_run: bool, **options: Any) -> None:
     if dry_run:
-        jobs = later_jobs(options["out"], options["subject"], options["session"], False, None, None)
+        jobs = stored_jobs(options["out"], options["subject"], options["session"], References())
         return _print_commands(jobs, options)
     for result in api.reconstruct(**options):
         print(f"Report: {result.report}")
@@ -61,14 +62,13 @@ def _print_commands(jobs: list[Job], options: dict[str, Any]) -> None:
 def bids(level: str, dry_run: bool, **options: Any) -> None:
     if level == "participant" and not dry_run:
         check_engine(options["engine"])  # before the slow imports
-    from PREEMACS.workflow.study import listed_jobs, run_study
+    from PREEMACS.commands.study import listed_jobs, run_study
 
     analysis = {name: options.pop(name) for name in ANALYSIS_OPTIONS}
     if dry_run:
         if level == "group":
             raise InputError("--dry-run belongs to the participant level: leave it out.")
-        names = "bids_dir", "out", "subjects", "sessions", "filter_file"
-        return _print_commands(listed_jobs(*(options[name] for name in names)), options)
+        return _print_commands(listed_jobs(*(options[name] for name in CHOICE_OF_ANIMALS)), options)
     if level == "group":
         listed = options["bids_dir"] / "participants.tsv"
         if analysis["formula"] and not analysis["participants"] and listed.exists():
@@ -78,10 +78,13 @@ def bids(level: str, dry_run: bool, **options: Any) -> None:
         )
     if analysis["formula"] or analysis["participants"]:
         raise InputError("--formula and --participants belong to the group level: run that one next.")
-    references = References(*map(options.pop, ("template", "atlas_dir", "atlas")))
-    corrections = Corrections.checked(**{f.name: options.pop(f.name, None) for f in fields(Corrections)})
-    execution = Execution.checked(*map(options.pop, ("nprocs", "work_dir", "plugin", "plugin_args")))
-    outcomes = run_study(corrections=corrections, execution=execution, references=references, **options)
+    request = Request.checked(options)
+    execution = replace(request.execution, side_by_side=True, memory_gb=options["memory_gb"])
+    outcomes = run_study(
+        **{name: options[name] for name in (*CHOICE_OF_ANIMALS, "corrections_table")},
+        corrections=Corrections.checked(**{f.name: options[f.name] for f in fields(Corrections) if f.name in options}),
+        request=replace(request, execution=execution),
+    )
     width = max(len(outcome.name) for outcome in outcomes)
     for outcome in outcomes:
         print(f"{outcome.name:{width}}  {outcome.status:19}  {outcome.reason}")
@@ -93,7 +96,7 @@ def bids(level: str, dry_run: bool, **options: Any) -> None:
 
 
 def group(out: Path, nprocs: int | None = None, **options: Any) -> None:
-    from PREEMACS.workflow.group_run import run_group
+    from PREEMACS.commands.group import run_group
 
     for line in run_group(out, **options):
         print(line)
@@ -106,7 +109,7 @@ def mask(
     mask_model: Path | None = None,
     voxel_size: list[float] | None = None,
 ) -> None:
-    from PREEMACS.workflow.skull_strip import strip_skull
+    from PREEMACS.commands.mask import strip_skull
 
     found = strip_skull(scan, out, mask_model, voxel_size)
     print(f"Mask: {out} ({found.volume_ml:.1f} ml)")
@@ -114,7 +117,7 @@ def mask(
 
 
 def demo(**options: Any) -> None:
-    from PREEMACS.workflow.demo import run_demo
+    from PREEMACS.commands.demo import run_demo
 
     error_mm, report = run_demo(**options)
     print(f"Thickness error against the known truth: {error_mm:.3f} mm")

@@ -45,7 +45,7 @@ def animal_arguments(parser: ArgumentParser) -> None:
 def m1(
     name: str, out: Path, commissures: list[float] | None, commissure_file: Path | None, **options: Any
 ) -> None:
-    from PREEMACS.workflow.legacy import OldFolder
+    from PREEMACS.commands.old_scripts import OldFolder
 
     _, asks_for_marker, _ = (options.pop(flag) for flag in ("av_FS", "qc_LR", "tmp"))
     if commissures == []:
@@ -60,7 +60,7 @@ def m1(
 
 
 def bm(name: str, out: Path, nprocs: int | None) -> None:
-    from PREEMACS.workflow.legacy import NAMES, OldFolder
+    from PREEMACS.commands.old_scripts import NAMES, OldFolder
 
     folder = OldFolder.named(out, name)
     folder.draw_mask(nprocs)
@@ -68,7 +68,7 @@ def bm(name: str, out: Path, nprocs: int | None) -> None:
 
 
 def m3(name: str, out: Path, **options: Any) -> None:
-    from PREEMACS.workflow.legacy import OldFolder
+    from PREEMACS.commands.old_scripts import OldFolder
 
     folder = OldFolder.named(out, name)
     subjects_dir = Path(os.environ.get("SUBJECTS_DIR") or out / "freesurfer")

@@ -11,7 +11,7 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import checksum, read_json, read_json_or_nothing, read_table
 from PREEMACS.io.gifti import read_values
-from PREEMACS.io.layout import SIDES, AveragePaths, OutputPaths
+from PREEMACS.io.layout import SIDES, AveragePaths, OutputPaths, average_of
 
 
 class Measure(NamedTuple):
@@ -28,6 +28,7 @@ MEASURES = {
     "volume": Measure("volume_mm3", "mm³", False),
     "gyrification": Measure("gyrification_index", "index", False),
 }
+MEASURING_STAGES = ("preprocess", "register", "segment", "cortex", "spheres", "measure", "regions")
 LABELS = ("name", "hemisphere", "full_name")
 
 
@@ -98,6 +99,25 @@ def engine(animal: OutputPaths) -> str:
     """Return the engine that made an animal's surfaces, with its version if it is FreeSurfer."""
     version = read_json_or_nothing(animal.freesurfer_sidecar).get("FreeSurferVersion")
     return f"freesurfer {version}" if version else "native"
+
+
+def method(animal: OutputPaths) -> str:
+    """Return the method versions of the stages that its measures rest on, as in 2.1.1.1.1.1.1."""
+    versions = (
+        read_json_or_nothing(animal.log / f"{name}.json").get("Method", 1) for name in MEASURING_STAGES
+    )
+    return ".".join(map(str, versions)) + " longitudinal" * bool(average_of(animal))
+
+
+def method_caution(animals: Sequence[OutputPaths]) -> str | None:
+    """Return a warning if the animals were not all measured in the same way."""
+    examples = {f"{engine(one)} {method(one)}": one.name for one in reversed(animals)}
+    listed = ", ".join(f"{way} for {name}" for way, name in sorted(examples.items()))
+    remedy = (
+        "Give them all one engine and one way of treating sessions, and repeat `run` or `bids` with --redo."
+    )
+    caution = f"The animals' methods differ ({listed}), which can look like a group effect. {remedy}"
+    return caution if len(examples) > 1 else None
 
 
 def time_unit(animal: OutputPaths) -> str:

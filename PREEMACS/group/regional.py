@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from PREEMACS.group.cohort import MEASURES, engine, regional_rows, verdict
+from PREEMACS.group.cohort import MEASURES, engine, method, regional_rows, verdict
 from PREEMACS.group.design import Design
 from PREEMACS.group.inference import fit
 from PREEMACS.group.participants import Participants
@@ -33,9 +33,10 @@ def tidy_rows(animals: Sequence[OutputPaths], table: Participants | None) -> lis
         )
         listed = table.described(animal) if table else {}
         about[animal] = own | {
-            f"participant_{k}" if k in {*own, *measures} else k: v for k, v in listed.items()
+            f"participant_{k}" if k in {*own, *measures, "method"} else k: v for k, v in listed.items()
         }
-    return [about[animal] | measures | row for animal, row in rows]
+    methods = {one: {"method": method(one)} for one in animals if not isinstance(one, AveragePaths)}
+    return [about[animal] | measures | row | methods.get(animal, {}) for animal, row in rows]
 
 
 def regional_findings(design: Design, measure: str, permutations: int, seed: int) -> list[Row]:

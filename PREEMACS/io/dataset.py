@@ -16,7 +16,7 @@ BIDS_IGNORED = (
 
 
 def started_animals(out: Path) -> list[OutputPaths]:
-    """Those that are preprocessed, or that failed before that."""
+    """Return the animals that are preprocessed, or that failed before that."""
     folders = sorted([*out.glob("sub-*/"), *out.glob("sub-*/ses-*/")])
     found = [
         OutputPaths(out.resolve(), *(part[4:] for part in path.relative_to(out).parts)) for path in folders
@@ -58,7 +58,7 @@ def check_format(out: Path) -> None:
 
 
 def describe_dataset(out: Path) -> None:
-    """What a user has added to the description or to .bidsignore is kept."""
+    """Write the description and .bidsignore, and keep what a user has added to them."""
     check_format(out)
     path, ignore = out / "dataset_description.json", out / ".bidsignore"
     stored = read_json(path) if path.exists() else {"Name": "PREEMACS outputs"}

@@ -8,6 +8,8 @@ from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json_or_nothing
 
 SIDES = ("L", "R")
+BRAIN, CORTEX = ("t1", "mask"), ("white", "pial", "cortex")  # keys that stages often read together
+ANATOMY = (*BRAIN, "from_template", "posteriors")
 MAPS = ("thickness", "myelin")  # which are also resampled to the template
 OWN_SEGMENTATIONS = ("cortex", "lobes", "aseg")
 
@@ -60,7 +62,7 @@ EDIT_EXTENSIONS = (".nii.gz", ".nii", ".mgz", ".nrrd", ".seg.nrrd", ".mha")
 
 @dataclass(frozen=True)
 class OutputPaths:
-    """One subject, or one session of it, in an output folder."""
+    """The paths of one subject, or of one session of it, in an output folder."""
 
     out: Path
     subject: str
@@ -83,12 +85,12 @@ class OutputPaths:
         return self.out.joinpath(*self.entities, "anat")
 
     @property
-    def log(self) -> Path:
-        return self.anat.with_name("log")
+    def results(self) -> Path:
+        return self.anat
 
     @property
-    def error_log(self) -> Path:
-        return self.log / "error.txt"
+    def log(self) -> Path:
+        return self.anat.with_name("log")
 
     @property
     def failure(self) -> Path:
@@ -129,21 +131,22 @@ class OutputPaths:
 
     @property
     def freesurfer_sidecar(self) -> Path:
-        """It is there if, and only if, FreeSurfer made the surfaces."""
+        """The sidecar that exists if, and only if, FreeSurfer made the surfaces."""
         return self.anat / f"{self.name}_desc-freesurfer_thickness.json"
 
     def freesurfer_thickness(self, side: str) -> Path:
         return self.anat / f"{self.name}_hemi-{side}_desc-freesurfer_thickness.shape.gii"
 
     def path(self, key: str, side: str | None = None) -> Path:
-        ending = f"hemi-{side}_{HEMISPHERE_NAMES[key]}" if side else NAMES[key]
+        """Return the file of a key in the tables above. Any other key is itself the end of the name."""
+        ending = f"hemi-{side}_{HEMISPHERE_NAMES.get(key, key)}" if side else NAMES.get(key, key)
         return self.anat / f"{self.name}_{ending}"
 
     def region_table(self, atlas: str) -> Path:
         return self.anat / f"{self.name}_seg-{atlas}_morph.tsv"
 
     def region_labels(self, atlas: str, side: str | None = None) -> Path:
-        """In the volume, or on one side's surface."""
+        """Return the file of an atlas's labels in the volume, or on one side's surface."""
         ending = f"hemi-{side}_seg-{atlas}_dseg.label.gii" if side else f"seg-{atlas}_dseg.nii.gz"
         return self.anat / f"{self.name}_{ending}"
 
@@ -152,7 +155,7 @@ class OutputPaths:
 
     @property
     def segmentations(self) -> list[str]:
-        """Those that have a `region_table`."""
+        """The names of the segmentations that have a `region_table`."""
         found = (
             path.name.split("_seg-")[1].split("_")[0] for path in self.anat.glob(self.region_table("*").name)
         )
@@ -174,13 +177,18 @@ class OutputPaths:
         """The files of these keys, with both hemispheres where there are two."""
         return [self.path(key, side) for key in keys for side in ((None,) if key in NAMES else SIDES)]
 
+    def average_paths(self, *keys: str) -> list[Path]:
+        """Return this session's transform to its average and these files of the average, if it has one."""
+        average = average_of(self)
+        return [average.placement(self), *average.paths(*keys)] if average else []
+
     def all_paths(self) -> list[Path]:
         return self.paths(*NAMES, *HEMISPHERE_NAMES)
 
 
 @dataclass(frozen=True)
 class AveragePaths(OutputPaths):
-    """The average of one subject's sessions, from which their surfaces start in a longitudinal run."""
+    """The paths of a subject's average, from which its sessions' surfaces start in a longitudinal run."""
 
     @classmethod
     def of(cls, animal: OutputPaths) -> "AveragePaths":
@@ -207,20 +215,20 @@ class AveragePaths(OutputPaths):
         return self.anat / f"{session.name}_from-T1w_to-longitudinal_mode-image_xfm.txt"
 
     def change_map(self, side: str, session: OutputPaths | None = None, density: str | None = None) -> Path:
-        """A session's thickness less the first's, or else the rate over all of them."""
+        """Return the map of a session's thickness less the first's, or else that of the rate."""
         space = f"space-PREEMACS_den-{density}_" if density else ""
         name, kind = (session.name, "change") if session else (self.name, "rate")
         return self.anat / f"{name}_hemi-{side}_{space}desc-{kind}_thickness.shape.gii"
 
     def region_table(self, atlas: str) -> Path:
-        """It holds rates of change."""
+        """Return the table of an atlas's rates of change."""
         return self.anat / f"{self.name}_seg-{atlas}_desc-rate_morph.tsv"
 
 
 def average_of(animal: OutputPaths) -> AveragePaths | None:
-    """The average that this session is part of, if any."""
-    base = AveragePaths.of(animal)
-    return base if animal.session and base.placement(animal).exists() else None
+    """Return the paths of the average that this session is part of, if any."""
+    average = AveragePaths.of(animal)
+    return average if animal.session and average.placement(animal).exists() else None
 
 
 def template_sphere_path(out: Path, side: str, density: str) -> Path:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
 from PREEMACS.atlases.atlas import PUBLISHED
+from PREEMACS.group.cohort import MEASURING_STAGES
 from PREEMACS.io.files import read_json_or_nothing
 from PREEMACS.io.layout import OWN_SEGMENTATIONS, OutputPaths, average_of
 from PREEMACS.surface.t2_check import t2_is_poor
@@ -14,6 +15,7 @@ CITATIONS = {"CHARM": "Jung et al., 2021", "SARM": "Hartig et al., 2021", "D99":
 
 @dataclass(frozen=True)
 class Done:
+    releases: list[str]  # that made the stored results
     voxel_size_mm: list[float] | None  # if the user corrected it
     has_own_template: bool
     surfaces_used_t2: bool
@@ -29,8 +31,10 @@ def what_was_done(animal: OutputPaths, head: Brain) -> Done:
     else:
         used_t2 = bool(head.t2) and animal.path("white", "L").exists() and not t2_is_poor(head.cropped())
     published = [name for name in atlases if name in PUBLISHED]
+    records = [read_json_or_nothing(animal.log / f"{name}.json") for name in MEASURING_STAGES]
     return Done(
-        read_json_or_nothing(animal.log / "preprocess.json").get("Options", {}).get("voxel_size"),
+        sorted({record["Version"] for record in records if "Version" in record}),
+        records[0].get("Options", {}).get("voxel_size"),
         not Template.used_in(animal.out).is_shipped,
         used_t2,
         {family: text for family, text in CITATIONS.items() if any(n.startswith(family) for n in published)},

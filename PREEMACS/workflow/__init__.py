@@ -1,1 +1,1 @@
-"""The stages of a run, their graph, and what is already done."""
+"""An animal's way through its stages."""

@@ -10,13 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
+from PREEMACS.engine.ledger import Ledger
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import checksum, copy_file, read_json, write_json
 from PREEMACS.io.layout import EDITABLE, OutputPaths
 from PREEMACS.io.masks import Mask, read_mask
 from PREEMACS.io.volume import Volume
+from PREEMACS.preprocessing.brain_mask import PLAUSIBLE_SIZE
 
-PLAUSIBLE_SIZE = (0.35, 2.2)
 USUAL_DICE = 0.8  # a correction agrees better than this with what it corrects
 
 log = logging.getLogger(__name__)
@@ -41,40 +42,41 @@ class EditableMask:
         return self.animal.edits / "drawn-on" / self.shown.name
 
     @property
-    def _record(self) -> Path:
-        return self.animal.log / f"shown_{self.key}.json"
+    def _ledger(self) -> Ledger:
+        return Ledger(self.animal.log / f"shown_{self.key}.json")
 
     def note_automatic(self) -> None:
-        """Call when a stage has just written the mask."""
+        """Take the shown mask for the automatic one, as when a stage has just written it."""
         copy_file(self.shown, self.automatic)
-        write_json(self._record, {"Shown": checksum(self.shown), "Edit": None})
+        self._ledger.note({"Shown": self.shown, "Edit": None})
 
-    def bring_up_to_date(self) -> None:
+    def bring_up_to_date(self, read_again: bool) -> None:
         """Keep a correction that was made in place, and show the edit, or else the automatic mask."""
         self._check_coordinates()
         if not (self.animal.log / f"{EDITABLE[self.key]}.json").exists():
             return
-        if not (self._record.exists() and self.automatic.exists()):
+        if not (self._ledger.entries and self.automatic.exists()):
             if not self.shown.exists():
                 return
             # With its record lost, nothing tells whether the mask has been corrected.
             copy_file(self.shown, kept := self._place_for_earlier(self.shown))
             log.warning("A copy of %s is kept as %s, in case you corrected it.", self.shown.name, kept)
             self.note_automatic()
-        record, now = read_json(self._record), self._checksums()
-        if now == record:
+        shown_changed = self._ledger.is_changed("Shown", self.shown)
+        edit_changed = self._ledger.is_changed("Edit", self.animal.edit(self.key))
+        if not (shown_changed or edit_changed or (read_again and self.animal.edit(self.key))):
             return
-        if now["Shown"] not in (None, record["Shown"]):
-            self._keep_correction(edit_changed=now["Edit"] != record["Edit"])
+        if shown_changed and self.shown.exists():
+            self._keep_correction(edit_changed)
         if edit := self.animal.edit(self.key):
             self._show(edit)
         else:
             copy_file(self.automatic, self.shown)
-        write_json(self._record, self._checksums())
+        self._ledger.note({"Shown": self.shown, "Edit": edit})
         self._check_coordinates()
 
     def _check_coordinates(self) -> None:
-        """A header correction moves the scan from under an edit, as --flip-lr does without a trace."""
+        """Refuse an edit once a header correction, such as --flip-lr, has moved the scan from under it."""
         edit, sidecar = self.animal.edit(self.key), self.animal.path("sidecar")
         if not (edit and edit.exists() and sidecar.exists()):
             return
@@ -87,10 +89,6 @@ class EditableMask:
                 f"{edit} was drawn before the scan was turned, mirrored or resized: "
                 "move it away, and draw again."
             )
-
-    def _checksums(self) -> dict[str, str | None]:
-        paths = {"Shown": self.shown, "Edit": self.animal.edit(self.key)}
-        return {name: checksum(path) if path and path.exists() else None for name, path in paths.items()}
 
     def _keep_correction(self, edit_changed: bool) -> None:
         grid, edit = Volume.load(self.automatic), self.animal.edit(self.key)
@@ -107,20 +105,12 @@ class EditableMask:
     def _show(self, edit: Path) -> None:
         grid = Volume.load(self.automatic)
         corrected, automatic = read_mask(edit, grid), grid.data > 0
-        if (
-            self.key == "white_mask"
-            and not PLAUSIBLE_SIZE[0] < corrected.sum() / automatic.sum() < PLAUSIBLE_SIZE[1]
-        ):
-            raise InputError(
-                f"{edit} holds {corrected.sum() / automatic.sum():.0%} of the automatic mask's volume: "
-                "save the whole corrected mask, or delete it to go back to the automatic one."
-            )
+        if self.key == "white_mask":  # the registration stage checks a brain mask
+            _check_white_edit(edit, corrected.sum() / automatic.sum())
         before = self.drawn_on.exists() and Volume.load(self.drawn_on).resampled(grid, order=0).data > 0
         if not self.drawn_on.exists() or (corrected != automatic).sum() < (corrected != before).sum():
             copy_file(self.automatic, self.drawn_on)
         log.info("Using your edit %s", edit)
-        for warning in Mask.read(edit).warnings if self.key == "white_mask" else ():
-            log.warning(warning)
         if 2 * (corrected & automatic).sum() < USUAL_DICE * (corrected.sum() + automatic.sum()):
             log.warning("%s is far from the automatic mask: check that it was drawn on this scan.", edit)
         grid.like(corrected).save(self.shown)
@@ -131,9 +121,25 @@ class EditableMask:
         return next(place for n in count(1) if not (place := folder / f"{n}_{path.name}").exists())
 
 
-def apply_edits(animal: OutputPaths) -> None:
+def _check_white_edit(edit: Path, size: float) -> None:
+    if not PLAUSIBLE_SIZE[0] < size < PLAUSIBLE_SIZE[1]:
+        raise InputError(
+            f"{edit} holds {size:.0%} of the automatic mask's volume: "
+            "save the whole corrected mask, or delete it to go back to the automatic one."
+        )
+    for warning in Mask.read(edit).warnings:
+        log.warning(warning)
+
+
+def apply_edits(animal: OutputPaths, read_again: bool = False) -> None:
+    """Show each edit in the place of its mask. With `read_again`, also one that has not changed."""
     for key in EDITABLE:
-        EditableMask(animal, key).bring_up_to_date()
+        EditableMask(animal, key).bring_up_to_date(read_again)
+
+
+def note_automatic_masks(animal: OutputPaths, written: list[Path]) -> None:
+    for key in (key for key in EDITABLE if animal.path(key) in written):
+        EditableMask(animal, key).note_automatic()
 
 
 def warn_of_unused_edits(animal: OutputPaths) -> None:

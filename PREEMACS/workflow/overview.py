@@ -7,9 +7,10 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from PREEMACS.engine.ledger import Ledger
 from PREEMACS.errors import InputError
 from PREEMACS.io.dataset import check_format, started_animals
-from PREEMACS.io.files import checksum, table_text, write_text
+from PREEMACS.io.files import table_text, write_json, write_text
 from PREEMACS.io.layout import GROUP_PAGE, GROUP_TABLE
 from PREEMACS.report.group import Summary, group_rows, render_group
 
@@ -17,21 +18,22 @@ log = logging.getLogger(__name__)
 
 
 def write_overview(out: Path) -> Path:
-    """Commands on different animals can end together, and the last to write must see them all."""
+    """Write the page and table of all animals. It locks, since several commands can end together."""
     check_format(out)
     if not started_animals(out):
         raise InputError(f"{out} holds no animal: run `preemacs run` or `preemacs bids` with that OUT first.")
     with FileLock(out / ".group.lock", mode=0o666):
         summaries = [Summary.of(animal) for animal in started_animals(out)]
         _update(out / GROUP_PAGE, render_group(summaries))
-        _set_aside_if_changed(out / GROUP_TABLE, written := out / ".group.sha256")
-        _update(out / GROUP_TABLE, table_text(group_rows(summaries)))
-        _update(written, checksum(out / GROUP_TABLE))
+        table, ledger = out / GROUP_TABLE, _ledger(out)
+        ledger.make_way(table, out / "logs" / f"{table.stem}_{time.strftime('%Y%m%dT%H%M%S')}.tsv")
+        _update(table, table_text(group_rows(summaries)))
+        ledger.note({table.name: table})
     return out / GROUP_PAGE
 
 
 def refresh_overview(out: Path) -> None:
-    """After a command's own work, which a failure here must not hide."""
+    """Update the overview after a command's own work, which a failure here must not hide."""
     try:
         with suppress(InputError):
             write_overview(out)
@@ -44,10 +46,10 @@ def _update(path: Path, text: str) -> None:
         write_text(path, text)
 
 
-def _set_aside_if_changed(table: Path, written: Path) -> None:
-    """It is a likely place for notes and ratings. `written` has the checksum that we left it with."""
-    if table.exists() and not (written.exists() and written.read_text() == checksum(table)):
-        kept = table.parent / "logs" / f"{table.stem}_{time.strftime('%Y%m%dT%H%M%S')}{table.suffix}"
-        kept.parent.mkdir(exist_ok=True)
-        table.replace(kept)
-        log.warning("%s was changed, so it is now %s. Every command writes that table anew.", table, kept)
+def _ledger(out: Path) -> Ledger:
+    """Return the ledger of the table, which is a likely place for a user's notes and ratings."""
+    ledger, earlier = Ledger(out / ".group.json"), out / ".group.sha256"
+    if earlier.exists():  # release 0.6.0 kept the bare checksum
+        write_json(ledger.path, {GROUP_TABLE: earlier.read_text()})
+        earlier.unlink()
+    return ledger

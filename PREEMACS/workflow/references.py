@@ -1,87 +1,117 @@
-"""The template and the atlases that all animals of an output folder share."""
+"""The template, models and atlases of an output folder. It keeps copies, so later commands name none."""
 
 import logging
 import os
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from filelock import FileLock
 
 from PREEMACS.io.dataset import started_animals
 from PREEMACS.io.files import PARTIAL, checksum
-from PREEMACS.io.resources import SHIPPED
-from PREEMACS.workflow.jobs import PathLike, Paths
+from PREEMACS.io.resources import SHIPPED, data_folder, is_shipped
 
-if TYPE_CHECKING:
-    from PREEMACS.anatomy.template import Template
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Sequence[PathLike]
+MASK_MODEL, GATE_MODEL = "mask_model", "gate_model"  # folders of OUT/sourcedata
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class References:
-    """What a command was given. OUT keeps copies, so later commands need none of it."""
+    """Those that a command names. Most imports wait, since they are too slow for --help."""
 
     template: PathLike | None = None
+    mask_model: Path | None = None  # a folder
+    gate_model: Path | None = None  # a file
     atlas_dir: PathLike | None = None
     atlas: Paths | None = None
 
+    @property
+    def mask_model_files(self) -> list[Path]:
+        from PREEMACS.networks.mask_model import MaskModel
+
+        return [path for path in MaskModel(self.mask_model).files if path.exists()] if self.mask_model else []
+
     def bring_into(self, out: Path, makes_regions: bool) -> None:
-        from PREEMACS.anatomy.template import Template  # too slow an import for --help
+        """Check the template and the atlases, and then copy all that is named into OUT."""
+        from PREEMACS.anatomy.template import Template, own_template_folder
         from PREEMACS.atlases.atlas import AtlasStore
         from PREEMACS.atlases.stocking import stock
 
-        custom = [self.atlas] if isinstance(self.atlas, str | os.PathLike) else self.atlas or []
         template = self.template and (
             Template() if str(self.template) == SHIPPED else Template.read(Path(self.template))
         )
-        if makes_regions or self.atlas_dir or custom:
-            stock(
-                AtlasStore(out),
-                Path(self.atlas_dir) if self.atlas_dir else None,
-                [Path(path) for path in custom],
+        if makes_regions or self.atlas_dir or self.atlas:
+            stock(AtlasStore(out), Path(self.atlas_dir) if self.atlas_dir else None, path_list(self.atlas))
+        if self.mask_model:
+            _keep_copy(self.mask_model_files, out / "sourcedata" / MASK_MODEL)
+        if self.gate_model:
+            _keep_copy([self.gate_model], out / "sourcedata" / GATE_MODEL)
+        files = [*template.files, *template.folder.glob("template_recipe.json")] if template else []
+        is_new = files and _keep_copy(files, own_template_folder(out))
+        if is_new and any(animal.path("from_template").exists() for animal in started_animals(out)):
+            log.warning(
+                "%s has a new template. Redo every animal with it: `preemacs surface` keeps their brain "
+                "masks, and `run` or `bids` draws them again.",
+                out,
             )
-        if template:
-            _adopt(template, out)
-        if not (used := Template.used_in(out)).is_shipped:
-            log.info("Using the template in %s", used.folder)
+        for name in filter(partial(kept_model, out), ("template", MASK_MODEL, GATE_MODEL)):
+            log.info("Using the %s in %s", name.replace("_", " "), kept_model(out, name))
 
 
-def warn_of_missing_atlases(out: Path) -> None:
-    from PREEMACS.atlases.atlas import AtlasStore
-    from PREEMACS.atlases.stocking import warn_of_missing
-
-    warn_of_missing(AtlasStore(out))
+def kept_model(out: Path, name: str) -> Path | None:
+    """Return the folder with OUT's copy of a lab's own model, if it has one."""
+    return folder if (folder := out / "sourcedata" / name).exists() else None
 
 
-def _adopt(template: "Template", out: Path) -> None:
-    from PREEMACS.anatomy.template import Template, own_template_folder
+def checked_mask_model(given: PathLike | None) -> Path | None:
+    """Return the folder of a mask model that can be read."""
+    if not given:
+        return None
+    from PREEMACS.networks.mask_model import MaskModel
 
-    folder = own_template_folder(out)
+    return MaskModel.read(None if _means_shipped(given) else Path(given)).folder
+
+
+def checked_gate(given: PathLike | None) -> Path | None:
+    """Return the file of a gate that can be read, given it or its folder."""
+    if not given:
+        return None
+    from PREEMACS.quality.gate import GATE_FILE, Gate
+
+    path = data_folder("qc") if _means_shipped(given) else Path(given).absolute()
+    Gate.load(path := path / GATE_FILE if path.is_dir() else path)
+    return path
+
+
+def path_list(given: Paths | None) -> list[Path]:
+    return [Path(path) for path in ([given] if isinstance(given, str | os.PathLike) else given or [])]
+
+
+def _means_shipped(given: PathLike) -> bool:
+    return str(given) == SHIPPED and not Path(SHIPPED).exists()
+
+
+def _keep_copy(files: list[Path], folder: Path) -> bool:
+    """Make `folder` a copy of the files, or set it aside if they are shipped. Return whether it changed."""
+    files = [path for path in files if not is_shipped(path)]
     folder.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder.with_name(".template.lock"), mode=0o666):
-        if _content(template) == _content(Template.used_in(out)):
-            return
-        draft = folder.with_name(f"{PARTIAL}template")
+    with FileLock(folder.with_name(f".{folder.name}.lock"), mode=0o666):
+        if {*map(checksum, files)} == {*map(checksum, folder.glob("[!.]*"))}:
+            return False
+        draft = folder.with_name(PARTIAL + folder.name)
         shutil.rmtree(draft, ignore_errors=True)
-        if not template.is_shipped:
-            draft.mkdir()
-            for path in (*template.files, *template.folder.glob("template_recipe.json")):
-                shutil.copyfile(path, draft / path.name)
+        for path in files:
+            draft.mkdir(exist_ok=True)
+            shutil.copyfile(path, draft / (path.name if folder.name != GATE_MODEL else "gate.json"))
         if folder.exists():  # it may be the only copy
             folder.rename(next(kept for n in count(1) if not (kept := Path(f"{folder}-earlier{n}")).exists()))
-        if draft.exists():
+        if files:
             draft.rename(folder)
-    if any(animal.path("from_template").exists() for animal in started_animals(out)):
-        log.warning(
-            "%s has a new template. Redo every animal with it: `preemacs surface` keeps their brain masks, "
-            "and `run` or `bids` draws them again.",
-            out,
-        )
-
-
-def _content(template: "Template") -> list[str | None]:
-    return [checksum(path) if path.exists() else None for path in template.files]
+    return True

@@ -25,8 +25,9 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.sphere import icosphere, resampling
 from PREEMACS.surface.stored import load_brain
 from PREEMACS.workflow.edits import EditableMask, apply_edits
-from PREEMACS.workflow.record import Record
-from PREEMACS.workflow.stage import Job
+from PREEMACS.engine.record import Record
+from PREEMACS.engine.stage import checksums
+from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.stages import STAGES
 
 STRIDE = 4
@@ -97,7 +98,7 @@ def shrink_pictures(animal):
 def renew_checksums(animal):
     for stage in list(STAGES.values())[1:]:
         if (record := Record(animal, stage.name)).content:
-            write_json(record.path, record.content | {"Inputs": stage.inputs(Job(animal), {})})
+            write_json(record.path, record.content | {"Inputs": checksums(stage.reads(Job(animal)), {})})
 
 
 if __name__ == "__main__":

@@ -13,8 +13,8 @@ from PREEMACS.group.formula import Formula
 from PREEMACS.io.files import read_table, write_json
 from PREEMACS.io.gifti import read_values
 from PREEMACS.io.layout import OutputPaths
-from PREEMACS.workflow.group_run import free_label
-from PREEMACS.workflow.result_folder import replacing
+from PREEMACS.commands.group import free_label
+from PREEMACS.commands.result_folder import replacing
 
 NAME = "<b>=x"
 

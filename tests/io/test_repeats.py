@@ -7,7 +7,7 @@ import pytest
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.scan_files import runs_in, scan_files
-from PREEMACS.workflow.jobs import new_job
+from PREEMACS.workflow.job import new_job
 
 VOXELS = np.random.default_rng(0).integers(1, 200, (10, 11, 12)).astype("i2")
 MPRAGE = {"RepetitionTime": 2.3, "EchoTime": 0.003, "InversionTime": 0.9, "FlipAngle": 8}

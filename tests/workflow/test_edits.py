@@ -9,7 +9,8 @@ from PREEMACS.io.masks import read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.edits import EditableMask, apply_edits, warn_of_unused_edits
-from PREEMACS.workflow.stage import Job, Stage
+from PREEMACS.workflow.job import Job
+from PREEMACS.engine.stage import Stage
 from PREEMACS.workflow.stages import STAGES
 
 
@@ -34,7 +35,7 @@ def test_a_mask_from_another_space_is_refused(animal, radii):
 
 
 @pytest.fixture
-def write_mask(animal, radii, tmp_path):
+def write_mask(animal, radii, tmp_path, job_with):
     """Runs a stand-in for Module 1, whose mask is a ball of the given radius."""
 
     def run(radius_mm):
@@ -45,7 +46,7 @@ def write_mask(animal, radii, tmp_path):
             lambda _, draft: radii.like(radii.data < radius_mm).save(draft.path("mask")),
             lambda _: {"scan": tmp_path / "scan"},
         )
-        stage.bring_up_to_date(Job(animal), [])
+        stage.update(job_with(animal, stage))
 
     return run
 

@@ -1,4 +1,4 @@
-"""The FreeSurfer engine on the real animal. Our steps are real, and FreeSurfer's programs are stand-ins."""
+"""The FreeSurfer engine on the simulated animal. Our steps are real, and FreeSurfer's programs are stand-ins."""
 
 import os
 import shlex
@@ -23,22 +23,22 @@ from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import dot, unit
 from PREEMACS.surface.stored import load_anatomy
-from PREEMACS.workflow.engines import checked_freesurfer
+from PREEMACS.workflow.surface_engines import checked_freesurfer
 
 
 @pytest.fixture(scope="module")
-def own(inb):
-    return OwnSteps(load_anatomy(inb))
+def own(demo):
+    return OwnSteps(load_anatomy(demo))
 
 
 @pytest.fixture(scope="module")
-def variables(inb, own, install_stand_in, tmp_path_factory):
+def variables(demo, own, install_stand_in, tmp_path_factory):
     """The stand-ins hand back the native surfaces, at twice their size as FreeSurfer would."""
     folder, grid = tmp_path_factory.mktemp("stand-in"), own.anatomy.brain.t1
     to_voxels = np.linalg.inv(grid.affine)
     for side, hemi in zip("LR", ("lh", "rh"), strict=True):
         for name, key in (("white",) * 2, ("pial",) * 2, ("sphere",) * 2, ("sphere.reg", "registered")):
-            mesh = read_mesh(inb.path(key, side))
+            mesh = read_mesh(demo.path(key, side))
             faked = apply_affine(to_voxels, mesh.points) - np.array(grid.shape) // 2
             info = {
                 "head": [2, 0, 20],
@@ -51,9 +51,9 @@ def variables(inb, own, install_stand_in, tmp_path_factory):
             points = mesh.points if "sphere" in name else faked
             nb.freesurfer.write_geometry(folder / f"{hemi}.{name}", points, mesh.faces, "stand-in", info)
         nb.freesurfer.write_morph_data(
-            folder / f"{hemi}.thickness", 2 * read_values(inb.path("thickness", side))
+            folder / f"{hemi}.thickness", 2 * read_values(demo.path("thickness", side))
         )
-        shutil.copyfile(inb.freesurfer / f"label/{hemi}.cortex.label", folder / f"{hemi}.cortex")
+        shutil.copyfile(demo.freesurfer / f"label/{hemi}.cortex.label", folder / f"{hemi}.cortex")
     return install_stand_in(folder / "home") | {"STAND_IN_SURFACES": str(folder)}
 
 
@@ -66,10 +66,10 @@ def stand_in(variables, monkeypatch):
 
 
 @pytest.fixture(scope="module")
-def finished(inb, variables, preemacs, tmp_path_factory):
+def finished(demo, variables, preemacs, tmp_path_factory):
     """After a first run that fails, and a second that resumes."""
     animal = OutputPaths.named(
-        shutil.copytree(inb.out, tmp_path_factory.mktemp("l'étude [1]") / "out"), "inb"
+        shutil.copytree(demo.out, tmp_path_factory.mktemp("l'étude [1]") / "out"), "demo"
     )
     command = "surface", animal.out, "--engine", "freesurfer"
     (called := Path(variables["STAND_IN_CALLS"])).write_text("")  # other tests share it
@@ -78,7 +78,7 @@ def finished(inb, variables, preemacs, tmp_path_factory):
             patch.setenv(name, value)
         failed = preemacs(*command)
         assert failed.returncode == 1 and "filled.mgz.log" in failed.stderr and "out of luck" in failed.stderr
-        assert checksum(animal.path("thickness", "L")) == checksum(inb.path("thickness", "L"))
+        assert checksum(animal.path("thickness", "L")) == checksum(demo.path("thickness", "L"))
         patch.delenv("STAND_IN_FAULT")
         result, planned = preemacs(*command), preemacs(*command, "--dry-run")
     assert result.returncode == 0, result.stderr
@@ -94,26 +94,26 @@ def volume(finished, own):
     return lambda name: own.space.read_volume(finished.recon_all / f"mri/{name}.mgz")
 
 
-def test_the_outputs_are_the_native_engines_in_true_millimetres(finished, inb, opened):
+def test_the_outputs_are_the_native_engines_in_true_millimetres(finished, demo, opened):
     def names(animal):
         folders = animal.anat, animal.freesurfer
         return {path.relative_to(animal.out) for folder in folders for path in folder.rglob("*")}
 
-    assert {"desc-freesurfer" in path.name for path in names(finished) ^ names(inb)} == {True}
+    assert {"desc-freesurfer" in path.name for path in names(finished) ^ names(demo)} == {True}
     for side in "LR":
         for name in ("white", "pial", "registered"):
-            ours, native = (read_mesh(animal.path(name, side)).points for animal in (finished, inb))
+            ours, native = (read_mesh(animal.path(name, side)).points for animal in (finished, demo))
             assert np.abs(ours - native).max() < 1e-3
-        native = read_values(inb.path("thickness", side))
+        native = read_values(demo.path("thickness", side))
         for path in (finished.path("thickness", side), finished.freesurfer_thickness(side)):
             assert np.abs(read_values(path) - native).max() < 1e-3
     for ours, native in zip(
-        *(read_table(animal.path("lobe_table")) for animal in (finished, inb)), strict=True
+        *(read_table(animal.path("lobe_table")) for animal in (finished, demo)), strict=True
     ):
         for column in ("area_mm2", "volume_mm3", "thickness_mean_mm"):
             assert float(ours[column]) == pytest.approx(float(native[column]), rel=1e-3)
     text = opened(finished.report).inner_text("body")
-    assert "FreeSurfer 7.4.1" in text and "not yet been run" in text and "second network" not in text
+    assert "FreeSurfer 7.4.1" in text and "not yet been run" in text and "A network estimated" not in text
 
 
 def test_the_labels_and_the_mask_lie_on_the_scan(finished, own):
@@ -156,14 +156,14 @@ def test_the_subcortex_is_filled_and_the_hindbrain_is_not(volume, own):
     assert not volume("wm")[np.isin(structures, HINDBRAIN)].any()
 
 
-def test_hicpo_darkens_motor_and_visual_cortex_alone(volume, own, inb):
+def test_hicpo_darkens_motor_and_visual_cortex_alone(volume, own, demo):
     darkening, regions = volume("brain.filled") - volume("brain"), white_matter.bright_cortex(own.anatomy)
     assert darkening.min() == 0 and darkening.max() == 20 and not darkening[~regions].any()
     assert volume("brain")[darkening > 0].min() >= 80 and not volume("wm.strict")[darkening > 0].any()
     assert np.array_equal(volume("wm.seg"), np.where(regions, volume("wm.hicpo"), volume("wm.usual")))
     for side in "LR":
-        inside = own.space.grid.like(regions).sample(read_mesh(inb.path("white", side)).points) > 0.5
-        lobes = read_values(inb.path("lobes", side))
+        inside = own.space.grid.like(regions).sample(read_mesh(demo.path("white", side)).points) > 0.5
+        lobes = read_values(demo.path("lobes", side))
         shares = {name: inside[lobes == n].mean() for n, name in enumerate(LOBES)}
         assert shares["occipital"] > 0.9 and 0.1 < shares["frontal"] < 0.4
         assert shares["parietal"] < 0.1 and shares["temporal"] < 0.1
@@ -175,9 +175,9 @@ def test_the_t2_is_blanked_in_hippocampus_and_amygdala(volume, own):
     assert np.median(before[own.anatomy.structures == Structure.WHITE]) == pytest.approx(110, abs=1)
 
 
-def test_pial_surfaces_that_cross_the_midline_are_blanked_there(own, inb):
+def test_pial_surfaces_that_cross_the_midline_are_blanked_there(own, demo):
     grid, lateral_mm = own.space.grid, np.abs(own.anatomy.in_template.data[..., 0])
-    apart = [read_mesh(inb.path("pial", side)) for side in "LR"]
+    apart = [read_mesh(demo.path("pial", side)) for side in "LR"]
     step = grid.affine[:3, 0]  # a voxel to the right
     crossed = [mesh.at(mesh.points + sign * step) for mesh, sign in zip(apart, (1, -1), strict=True)]
     assert not pial.claimed_twice(apart, grid).any()
@@ -240,7 +240,7 @@ def test_later_commands_keep_the_engine_even_without_freesurfer(finished, preema
 
 def test_without_freesurfer_an_edit_removes_no_surface(finished, monkeypatch, tmp_path):
     monkeypatch.delenv("FREESURFER_HOME", raising=False)
-    animal = OutputPaths.named(shutil.copytree(finished.out, tmp_path / "out"), "inb")
+    animal = OutputPaths.named(shutil.copytree(finished.out, tmp_path / "out"), "demo")
     mask = Volume.load(animal.path("mask"))
     mask.data[tuple(np.argwhere(mask.data)[0])] = 0
     mask.save(animal.path("mask"))
@@ -249,8 +249,8 @@ def test_without_freesurfer_an_edit_removes_no_surface(finished, monkeypatch, tm
     assert checksum(animal.path("thickness", "L")) == checksum(finished.path("thickness", "L"))
 
 
-def test_a_longitudinal_run_is_refused(stand_in, preemacs, inb_scans, tmp_path):
-    arguments = "--t1", inb_scans[0], "--subject", "a", "--session", "1", "--out", tmp_path / "out"
+def test_a_longitudinal_run_is_refused(stand_in, preemacs, demo_scans, tmp_path):
+    arguments = "--t1", demo_scans[0], "--subject", "a", "--session", "1", "--out", tmp_path / "out"
     result = preemacs("run", *arguments, "--longitudinal", "--engine", "freesurfer")
     assert result.returncode == 2 and "only the native engine" in result.stderr
     assert not (tmp_path / "out").exists()
@@ -259,13 +259,13 @@ def test_a_longitudinal_run_is_refused(stand_in, preemacs, inb_scans, tmp_path):
 def test_a_dry_run_of_a_dataset_has_its_t2_steps(stand_in, dataset, preemacs, tmp_path):
     result = preemacs("bids", dataset, tmp_path / "out", "participant", "--engine", "freesurfer", "--dry-run")
     assert result.returncode == 0 and "--mmvol mri/T2.blanked.mgz T2" in result.stdout
-    assert f"cd {shlex.quote(str(tmp_path / 'out/sourcedata/recon-all/sub-inb'))}" in result.stdout
+    assert f"cd {shlex.quote(str(tmp_path / 'out/sourcedata/recon-all/sub-demo'))}" in result.stdout
     assert not (tmp_path / "out").exists() and not stand_in.read_text()
 
 
 @pytest.mark.slow
 def test_a_study_takes_the_engine_and_an_edit_redoes_only_what_follows(stand_in, dataset, preemacs, tmp_path):
-    animal = OutputPaths.named(tmp_path / "out", "inb")
+    animal = OutputPaths.named(tmp_path / "out", "demo")
     assert preemacs("bids", dataset, animal.out, "participant", "--engine", "freesurfer").returncode == 0
     mask = Volume.load(animal.path("white_mask"))
     mask.data[tuple(np.argwhere(mask.data)[5000])] = 0
@@ -278,15 +278,15 @@ def test_a_study_takes_the_engine_and_an_edit_redoes_only_what_follows(stand_in,
 
 
 @pytest.mark.slow
-def test_going_back_to_the_native_engine_leaves_nothing_of_the_other(finished, inb, preemacs, tmp_path):
-    animal = OutputPaths.named(shutil.copytree(finished.out, tmp_path / "out"), "inb")
+def test_going_back_to_the_native_engine_leaves_nothing_of_the_other(finished, demo, preemacs, tmp_path):
+    animal = OutputPaths.named(shutil.copytree(finished.out, tmp_path / "out"), "demo")
     assert preemacs("surface", animal.out, "--engine", "native").returncode == 0
-    assert {path.name for path in animal.anat.iterdir()} == {path.name for path in inb.anat.iterdir()}
-    assert checksum(animal.path("registered", "L")) == checksum(inb.path("registered", "L"))
+    assert {path.name for path in animal.anat.iterdir()} == {path.name for path in demo.anat.iterdir()}
+    assert checksum(animal.path("registered", "L")) == checksum(demo.path("registered", "L"))
     assert "FreeSurfer engine" not in animal.report.read_text() + preemacs("surface", animal.out).stderr
 
 
-def test_with_freesurfer_itself(copy, inb, preemacs, judge):
+def test_with_freesurfer_itself(copy, demo, preemacs, judge):
     """It takes hours."""
     try:
         checked_freesurfer()
@@ -301,7 +301,7 @@ def test_with_freesurfer_itself(copy, inb, preemacs, judge):
     assert 1.6 <= scores["thickness_median"] <= 2.3
     for side in "LR":
         for name in ("white", "pial"):
-            ours, native = (read_mesh(animal.path(name, side)) for animal in (copy, inb))
+            ours, native = (read_mesh(animal.path(name, side)) for animal in (copy, demo))
             assert np.median(native.distance_to(ours.points)) < 0.4
-        maps = [read_values(animal.path("thickness_41k", side)) for animal in (copy, inb)]
+        maps = [read_values(animal.path("thickness_41k", side)) for animal in (copy, demo)]
         assert np.corrcoef(maps)[0, 1] > 0.7

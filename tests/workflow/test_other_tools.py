@@ -1,4 +1,4 @@
-"""Connectome Workbench, nilearn and nibabel read the real animal's results."""
+"""Connectome Workbench, nilearn and nibabel read the simulated animal's results."""
 
 import shutil
 import subprocess
@@ -15,10 +15,10 @@ from PREEMACS.io.volume import Volume
 
 
 @pytest.fixture
-def inb(inb, tmp_path):
+def demo(demo, tmp_path):
     """Under a plain name: Workbench warns of accents, and nilearn takes brackets for wildcards."""
-    (tmp_path / "plain").symlink_to(inb.out)
-    return OutputPaths(tmp_path / "plain", inb.subject)
+    (tmp_path / "plain").symlink_to(demo.out)
+    return OutputPaths(tmp_path / "plain", demo.subject)
 
 
 @pytest.fixture
@@ -34,41 +34,41 @@ def wb():
     return command
 
 
-def test_workbench_reads_surfaces_metrics_and_labels(inb, wb, tmp_path):
+def test_workbench_reads_surfaces_metrics_and_labels(demo, wb, tmp_path):
     for side, structure in (("L", "CortexLeft"), ("R", "CortexRight")):
         for key in ("white", "pial", "inflated", "registered", "thickness", "myelin", "lobes", "cortex"):
-            printed = wb("-file-information", inb.path(key, side))
+            printed = wb("-file-information", demo.path(key, side))
             assert f"Structure: {structure}" in printed
-            assert "surf" not in inb.path(key, side).name or "Normal Vectors Correct: true" in printed
-        wb("-surface-vertex-areas", inb.path("white", side), tmp_path / "area.shape.gii")
+            assert "surf" not in demo.path(key, side).name or "Normal Vectors Correct: true" in printed
+        wb("-surface-vertex-areas", demo.path("white", side), tmp_path / "area.shape.gii")
         assert np.allclose(
-            read_values(tmp_path / "area.shape.gii"), read_values(inb.path("area", side)), atol=1e-4
+            read_values(tmp_path / "area.shape.gii"), read_values(demo.path("area", side)), atol=1e-4
         )
-        wb("-gifti-label-to-roi", inb.path("lobes", side), tmp_path / "roi.shape.gii", "-name", "temporal")
+        wb("-gifti-label-to-roi", demo.path("lobes", side), tmp_path / "roi.shape.gii", "-name", "temporal")
         assert np.array_equal(
-            read_values(tmp_path / "roi.shape.gii"), read_values(inb.path("lobes", side)) == 3
+            read_values(tmp_path / "roi.shape.gii"), read_values(demo.path("lobes", side)) == 3
         )
 
 
 @pytest.mark.parametrize(("side", "density"), [("L", "41k"), ("R", "164k")])
-def test_workbench_resamples_through_our_sphere_as_we_do(inb, wb, tmp_path, side, density):
+def test_workbench_resamples_through_our_sphere_as_we_do(demo, wb, tmp_path, side, density):
     spheres, result = (
-        (inb.path("registered", side), template_sphere_path(inb.out, side, density)),
+        (demo.path("registered", side), template_sphere_path(demo.out, side, density)),
         tmp_path / "a.shape.gii",
     )
-    wb("-metric-resample", inb.path("thickness", side), *spheres, "BARYCENTRIC", result)
-    ours, theirs = read_values(inb.path(f"thickness_{density}", side)), read_values(result)
+    wb("-metric-resample", demo.path("thickness", side), *spheres, "BARYCENTRIC", result)
+    ours, theirs = read_values(demo.path(f"thickness_{density}", side)), read_values(result)
     assert np.percentile(abs(ours - theirs)[ours > 0], 99) < 0.002
     assert np.mean((ours > 0) == (theirs > 0)) > 0.99
 
 
 @pytest.mark.parametrize("key", ["thickness", "myelin", "thickness_41k", "myelin_41k"])
-def test_cifti_holds_both_hemispheres(inb, wb, tmp_path, key):
+def test_cifti_holds_both_hemispheres(demo, wb, tmp_path, key):
     for side, structure in (("L", "CORTEX_LEFT"), ("R", "CORTEX_RIGHT")):
         files = tmp_path / "values.shape.gii", tmp_path / "roi.shape.gii"
         wb(
             "-cifti-separate",
-            inb.path(f"{key}_cifti"),
+            demo.path(f"{key}_cifti"),
             "COLUMN",
             "-metric",
             structure,
@@ -77,7 +77,7 @@ def test_cifti_holds_both_hemispheres(inb, wb, tmp_path, key):
             files[1],
         )
         values, roi = map(read_values, files)
-        assert np.array_equal(values, read_values(inb.path(key, side)) * roi) and 0.85 < roi.mean() < 0.95
+        assert np.array_equal(values, read_values(demo.path(key, side)) * roi) and 0.85 < roi.mean() < 0.95
 
 
 def test_the_spec_file_names_files_that_are_there(copy, wb, tmp_path):
@@ -88,23 +88,23 @@ def test_the_spec_file_names_files_that_are_there(copy, wb, tmp_path):
 
 
 @pytest.mark.parametrize("side", "LR")
-def test_nilearn_finds_the_ribbon_between_our_surfaces(inb, side):
-    pial, white = (str(inb.path(name, side)) for name in ("pial", "white"))
-    cortex = read_values(inb.path("cortex", side)) > 0
+def test_nilearn_finds_the_ribbon_between_our_surfaces(demo, side):
+    pial, white = (str(demo.path(name, side)) for name in ("pial", "white"))
+    cortex = read_values(demo.path("cortex", side)) > 0
     inside, beneath = (
-        vol_to_surf(inb.path("ribbon"), pial, inner_mesh=white, depth=[depth])[cortex]
+        vol_to_surf(demo.path("ribbon"), pial, inner_mesh=white, depth=[depth])[cortex]
         for depth in (0.5, 1.25)
     )
     assert inside.mean() > 0.98 and beneath.mean() < 0.25
 
 
 @pytest.mark.parametrize(("side", "labels"), [("L", (2, 3)), ("R", (41, 42))])
-def test_nibabels_freesurfer_readers_put_the_surfaces_on_the_volume(inb, side, labels):
-    ribbon, own = nb.load(inb.freesurfer / "mri/ribbon.mgz"), f"{side.lower()}h"
-    middle, _ = nb.freesurfer.read_geometry(inb.freesurfer / f"surf/{own}.midthickness")
+def test_nibabels_freesurfer_readers_put_the_surfaces_on_the_volume(demo, side, labels):
+    ribbon, own = nb.load(demo.freesurfer / "mri/ribbon.mgz"), f"{side.lower()}h"
+    middle, _ = nb.freesurfer.read_geometry(demo.freesurfer / f"surf/{own}.midthickness")
     voxels = apply_affine(np.linalg.inv(ribbon.header.get_vox2ras_tkr()), middle)
-    cortex = nb.freesurfer.read_label(inb.freesurfer / f"label/{own}.cortex.label")
+    cortex = nb.freesurfer.read_label(demo.freesurfer / f"label/{own}.cortex.label")
     assert Volume(ribbon.get_fdata() == labels[1], np.eye(4)).sample(voxels[cortex]).mean() > 0.98
     assert np.allclose(
-        apply_affine(ribbon.affine, voxels), read_mesh(inb.path("midthickness", side)).points, atol=1e-3
+        apply_affine(ribbon.affine, voxels), read_mesh(demo.path("midthickness", side)).points, atol=1e-3
     )

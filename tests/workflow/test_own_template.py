@@ -50,8 +50,8 @@ def test_a_broken_template_is_refused_by_its_file(altered, tmp_path, fault, part
     assert not (tmp_path / "out").exists()
 
 
-def test_one_animal_makes_no_template(inb, preemacs, tmp_path):
-    result = preemacs("train", "template", inb.out, "--out", tmp_path / "t", "--work-dir", tmp_path / "w")
+def test_one_animal_makes_no_template(demo, preemacs, tmp_path):
+    result = preemacs("train", "template", demo.out, "--out", tmp_path / "t", "--work-dir", tmp_path / "w")
     assert result.returncode == 2 and "2 or more animals" in result.stderr
 
 

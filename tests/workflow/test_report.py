@@ -1,4 +1,4 @@
-"""The real animal's page, in a browser."""
+"""The simulated animal's page, in a browser."""
 
 import re
 import shutil
@@ -14,7 +14,7 @@ from PREEMACS.io.layout import OutputPaths
 from PREEMACS.report.methods import what_was_done
 from PREEMACS.report.rendering import rendered
 from PREEMACS.surface.stored import load_head
-from PREEMACS.workflow.record import Record
+from PREEMACS.engine.record import Record
 from PREEMACS.workflow.stages import STAGES
 
 MARKUP = "</script><img src=//localhost/x onerror=alert(1)>{{ 1 / 0 }}.nii"
@@ -45,13 +45,13 @@ def failing(monkeypatch, name):
     monkeypatch.setitem(STAGES, name, replace(STAGES[name], make=make))
 
 
-def test_the_page_is_whole_small_and_offline(inb, opened):
-    page, quality = opened(inb.report), read_json(inb.path("quality"))
-    assert inb.report.stat().st_size < 15e6
+def test_the_page_is_whole_small_and_offline(demo, opened):
+    page, quality = opened(demo.report), read_json(demo.path("quality"))
+    assert demo.report.stat().st_size < 15e6
     assert pictures(page) == [*BEFORE_SURFACES, "outlines", "thickness", "myelin"]
     assert page.locator("h1 + #verdict strong").inner_text() == quality["Verdict"]
     assert page.locator("svg circle").count() == len(quality["Metrics"])
-    assert page.locator("#regions tr").count() == 1 + len(read_table(inb.path("lobe_table")))
+    assert page.locator("#regions tr").count() == 1 + len(read_table(demo.path("lobe_table")))
     assert f"{len(STAGES) - 1} of {len(STAGES) - 1} steps" in page.inner_text("body")
     cited = re.findall(r"([\w-]+) (?:et al\.|and Van Essen),? \(?(\d{4})", page.inner_text("#methods"))
     listed = [
@@ -79,8 +79,8 @@ def test_the_methods_say_what_was_done_to_this_animal(copy):
     assert "T1-weighted image alone" in text and "trained for this study" in text and "Rilling" not in text
 
 
-def test_the_brain_turns_and_its_left_is_left(inb, opened):
-    page = opened(inb.report)
+def test_the_brain_turns_and_its_left_is_left(demo, opened):
+    page = opened(demo.report)
     page.select_option("[name=sides]", "L")
     page.get_by_role("button", name="top").click()
     assert np.median(drawn(page)[0]) < 1100 / 2 - 50
@@ -112,10 +112,9 @@ def test_a_failed_animal_shows_how_far_it_got(copy, opened, monkeypatch):
     assert opened(copy.out / "group.html").inner_text("#animals td.large") == "failed"
 
 
-def test_an_animal_that_fails_at_once_has_a_page_too(inb_scans, opened, monkeypatch, tmp_path):
+def test_an_animal_that_fails_at_once_has_a_page_too(demo_scans, opened, monkeypatch, tmp_path):
     failing(monkeypatch, "preprocess")
     with pytest.raises(PreemacsError):
-        PREEMACS.preprocess(inb_scans[0], subject="a", out=tmp_path, work_dir=tmp_path / "kept")
-    assert any((tmp_path / "kept").iterdir())
+        PREEMACS.preprocess(demo_scans[0], subject="a", out=tmp_path)
     text = opened(OutputPaths.named(tmp_path, "a").report).inner_text("body")
     assert MARKUP in text and "0 of 9 steps" in text

@@ -11,10 +11,11 @@ from PREEMACS.errors import PreemacsError, QualityGateError
 from PREEMACS.io.files import read_json, write_json, write_text
 from PREEMACS.io.layout import AveragePaths, OutputPaths
 from PREEMACS.longitudinal.session_times import SessionTimes
-from PREEMACS.workflow import api, edits, stages
-from PREEMACS.workflow.chain import Chain, attempt
-from PREEMACS.workflow.longitudinal import Longitudinal
-from PREEMACS.workflow.stage import Job
+from PREEMACS.workflow import edits, stages
+from PREEMACS.engine.plan import Plan, run_stages
+from PREEMACS.engine.stage import checksums
+from PREEMACS.workflow.sessions import Longitudinal
+from PREEMACS.workflow.job import Job
 
 OUTPUTS = {
     "preprocess": ("t1", "mask"),
@@ -35,7 +36,7 @@ def study(tmp_path, monkeypatch):
             if (job.animal.session, stage.name) in failing:
                 raise MemoryError
             made.append((job.animal.session, stage.name))
-            digest = sha256(json.dumps([job.animal.name, stage.inputs(job, {})]).encode()).hexdigest()
+            digest = sha256(json.dumps([job.animal.name, checksums(stage.reads(job), {})]).encode()).hexdigest()
             for path in draft.paths(*OUTPUTS.get(stage.name, ())):
                 write_text(path, digest)
             if stage.name == "preprocess":
@@ -48,27 +49,23 @@ def study(tmp_path, monkeypatch):
             if stage.name == "change":
                 write_json(draft.change_sidecar, {"Labels": [one.session for one in job.sessions]})
 
-        return replace(stage, make=make)
+        return replace(stage, make=make, writes=lambda _: ())
 
     def process(jobs, names):
-        endings = {}
-        for chain in (Chain.of(job, names) for job in jobs):
-            endings[chain.job] = chain.stopped
-            for name in chain.remaining:
-                endings[chain.job] = attempt(chain.job, name, endings[chain.job])
-        return endings
+        plans = (Plan.of(job, names) for job in jobs)
+        return {plan.task: run_stages(plan.task, plan.remaining, plan.stopped) for plan in plans}
 
     def run(labels, wanted=None, table=None, **options):
         made.clear()
         jobs = [Job(OutputPaths(tmp_path, "a", label), **options) for label in labels.split()]
         plan = Longitudinal.checked(wanted, table, jobs)
-        endings = plan.run(jobs, api.PREPROCESS + api.QUALITY + api.SURFACE, process)
+        endings = plan.run(jobs, stages.stage_names((1, 2, 3)), process)
         return {job.animal.session: type(error) for job, error in endings.items() if error}
 
-    for table in (stages.STAGES, stages.BASE_STAGES):
+    for table in (stages.STAGES, stages.AVERAGE_STAGES):
         for name, stage in table.items():
             monkeypatch.setitem(table, name, stand_in(stage))
-    monkeypatch.setattr(edits.EditableMask, "bring_up_to_date", lambda _: None)
+    monkeypatch.setattr(edits.EditableMask, "bring_up_to_date", lambda *_: None)
     base = AveragePaths(tmp_path, "a")
     return SimpleNamespace(
         run=run,

@@ -1,5 +1,6 @@
-"""Whole pipelines. The real animal always runs, and the rest with `pytest -m slow`."""
+"""Whole pipelines. A simulated animal always runs, the real one where it is at hand, and the rest with `pytest -m slow`."""
 
+import re
 from dataclasses import replace
 
 import nibabel as nb
@@ -17,6 +18,7 @@ from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.voxels import enclosed
 from PREEMACS.preprocessing.pose import QUARTER_TURNS
+from PREEMACS.workflow.stages import STAGES
 from PREEMACS.quality.gate import Gate, shipped_gate_path
 
 
@@ -39,21 +41,26 @@ def test_the_real_animal_is_valid(inb, judge, assert_valid, data):
     assert_valid(inb.anat)
 
 
-def test_every_output_is_there(inb, data):
-    assert set(inb.anat.iterdir()) == set(inb.paths(*NAMES, *HEMISPHERE_NAMES))
+def test_the_simulated_animal_has_its_known_thickness_and_every_output(demo):
+    assert float(re.search(r"known truth: ([\d.]+) mm", (demo.out / ".printed").read_text())[1]) <= 0.09
+    assert set(demo.anat.iterdir()) == set(demo.paths(*NAMES, *HEMISPHERE_NAMES))
+    assert [read_mesh(path).euler for path in demo.paths("white", "pial", "registered")] == [2] * 6
+
+
+def test_a_true_header_keeps_its_coordinates(inb, data):
     assert read_json(inb.path("sidecar"))["InputToOutput"] == np.eye(4).tolist()
     scan, mask = nb.load(data / "eval/inb/T1w.nii.gz"), nb.load(inb.path("original_mask"))
     assert (mask.shape, mask.affine.tolist()) == (scan.shape[:3], scan.affine.tolist())
 
 
-def test_labels_and_probabilities_are_described_as_bids_asks(inb):
-    probabilities, aseg = (nb.load(inb.path(key)).get_fdata() for key in ("posteriors", "aseg"))
+def test_labels_and_probabilities_are_described_as_bids_asks(demo):
+    probabilities, aseg = (nb.load(demo.path(key)).get_fdata() for key in ("posteriors", "aseg"))
     assert np.median(probabilities.sum(-1)) == pytest.approx(1) == probabilities.max()
-    channels = read_json(inb.path("posteriors_sidecar"))["LabelMap"]
+    channels = read_json(demo.path("posteriors_sidecar"))["LabelMap"]
     assert (len(channels), channels[Structure.PUTAMEN]) == (probabilities.shape[3], "Putamen")
-    names = {int(row["index"]): row["name"] for row in read_table(inb.path("aseg_names"))}
+    names = {int(row["index"]): row["name"] for row in read_table(demo.path("aseg_names"))}
     assert {0, *names} == set(np.unique(aseg)) and names[51] == "Right-Putamen"
-    assert read_json(inb.path("original_mask_sidecar"))["SpatialReference"] == "orig"
+    assert read_json(demo.path("original_mask_sidecar"))["SpatialReference"] == "orig"
 
 
 @pytest.mark.parametrize(
@@ -101,16 +108,16 @@ def test_the_measures_agree_with_each_other(inb):
     assert np.corrcoef(left[left * right > 0], right[left * right > 0])[0, 1] > 0.6
 
 
-def test_later_modules_reuse_a_finished_run(inb):
-    written = inb.path("pial", "L").stat().st_mtime_ns
-    (quality,), (surface,) = PREEMACS.assess_quality(inb.out), PREEMACS.reconstruct(inb.out, "sub-inb")
+def test_later_modules_reuse_a_finished_run(demo):
+    written = demo.path("pial", "L").stat().st_mtime_ns
+    (quality,), (surface,) = PREEMACS.assess_quality(demo.out), PREEMACS.reconstruct(demo.out, "sub-demo")
     assert (quality.verdict, surface.warnings) == ("minimal", [])
     assert [name for name, value in quality.metrics.items() if value is None] == []
     assert surface.pial["L"].stat().st_mtime_ns == written
 
 
 def test_a_labs_gate_gives_the_verdict_and_an_earlier_versions_surfaces_stay(copy, preemacs, tmp_path):
-    for record in copy.log.glob("*.json"):
+    for record in (copy.log / f"{name}.json" for name in STAGES):
         write_json(record, read_json(record) | {"Version": "0.4.0"})
     measured = read_json(copy.log / "measure.json")
     del measured["Inputs"][copy.path("posteriors").name]  # which that version did not read
@@ -120,6 +127,10 @@ def test_a_labs_gate_gives_the_verdict_and_an_earlier_versions_surfaces_stay(cop
     result = preemacs("qc", copy.out, "--gate-model", tmp_path)
     assert (result.returncode, result.stderr.count("reused")) == (3, 2)
     assert copy.path("thickness", "L").exists()
+    (tmp_path / "gate.json").unlink()
+    copy.path("quality").unlink()
+    assert preemacs("qc", copy.out).returncode == 3  # OUT remembers the gate
+    assert preemacs("qc", copy.out, "--gate-model", "shipped").returncode == 0
 
 
 def test_a_large_verdict_stops_each_module(copy, preemacs):

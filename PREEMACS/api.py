@@ -1,0 +1,155 @@
+"""The public functions. Heavy libraries load only once the arguments have been checked."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from PREEMACS import results
+from PREEMACS.arguments import explained
+from PREEMACS.engine.task import Failures
+from PREEMACS.errors import combined
+from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.layout import OutputPaths
+from PREEMACS.workflow.job import new_job, stored_jobs
+from PREEMACS.workflow.process import Request, process
+from PREEMACS.workflow.references import PathLike, Paths
+
+
+@explained
+def run(
+    t1: Paths,
+    t2: Paths | None = None,
+    *,
+    subject: str,
+    out: PathLike,
+    session: str | None = None,
+    mask: PathLike | None = None,
+    engine: str | None = None,
+    ignore_gate: bool = False,
+    nprocs: int | None = None,
+    work_dir: PathLike | None = None,
+    mask_model: PathLike | None = None,
+    gate_model: PathLike | None = None,
+    sphinx: bool = False,
+    orientation: str | None = None,
+    flip_lr: bool = False,
+    voxel_size: float | Sequence[float] | None = None,
+    commissures: Sequence[float] | None = None,
+    plugin: str | None = None,
+    plugin_args: Mapping[str, Any] | None = None,
+    template: PathLike | None = None,
+    atlas_dir: PathLike | None = None,
+    atlas: Paths | None = None,
+    longitudinal: bool | None = None,
+    session_times: PathLike | None = None,
+    redo: bool = False,
+) -> results.SurfaceResult:
+    """Run all three modules on one animal, and return its main outputs.
+
+    Raises InputError for unusable input, and QualityGateError when the gate expects large errors.
+    """
+    request, animal = Request.checked(locals()), OutputPaths.named(Path(out), subject, session)
+    job = new_job(
+        animal, t1, t2, mask, Corrections.checked(sphinx, orientation, flip_lr, voxel_size, commissures)
+    )
+    _raise_any(process(animal.out, [job], (1, 2, 3), request))
+    return results.surface_result(animal)
+
+
+@explained
+def preprocess(
+    t1: Paths,
+    t2: Paths | None = None,
+    *,
+    subject: str,
+    out: PathLike,
+    session: str | None = None,
+    mask: PathLike | None = None,
+    ignore_gate: bool = False,
+    nprocs: int | None = None,
+    work_dir: PathLike | None = None,
+    mask_model: PathLike | None = None,
+    gate_model: PathLike | None = None,
+    sphinx: bool = False,
+    orientation: str | None = None,
+    flip_lr: bool = False,
+    voxel_size: float | Sequence[float] | None = None,
+    commissures: Sequence[float] | None = None,
+    plugin: str | None = None,
+    plugin_args: Mapping[str, Any] | None = None,
+    template: PathLike | None = None,
+    atlas_dir: PathLike | None = None,
+    atlas: Paths | None = None,
+    redo: bool = False,
+) -> results.PreprocessResult:
+    """Run Module 1: turn upright, correct, align, average and skull-strip one animal's scans.
+
+    It runs no gate, and takes the gate's options so that one set of options serves all modules.
+    """
+    request, animal = Request.checked(locals()), OutputPaths.named(Path(out), subject, session)
+    job = new_job(
+        animal, t1, t2, mask, Corrections.checked(sphinx, orientation, flip_lr, voxel_size, commissures)
+    )
+    _raise_any(process(animal.out, [job], (1,), request))
+    return results.preprocess_result(animal)
+
+
+@explained
+def assess_quality(
+    out: PathLike,
+    subject: str | Sequence[str] | None = None,
+    *,
+    session: str | None = None,
+    ignore_gate: bool = False,
+    nprocs: int | None = None,
+    work_dir: PathLike | None = None,
+    mask_model: PathLike | None = None,
+    gate_model: PathLike | None = None,
+    plugin: str | None = None,
+    plugin_args: Mapping[str, Any] | None = None,
+    template: PathLike | None = None,
+    atlas_dir: PathLike | None = None,
+    atlas: Paths | None = None,
+    redo: bool = False,
+) -> list[results.QualityResult]:
+    """Run Module 2 on preprocessed animals, and return each verdict. A `large` one is not raised."""
+    request = Request.checked(locals())
+    jobs = stored_jobs(out, subject, session, request.references)
+    _raise_any(process(jobs[0].animal.out, jobs, (2,), request))
+    return [results.quality_result(job.animal) for job in jobs]
+
+
+@explained
+def reconstruct(
+    out: PathLike,
+    subject: str | Sequence[str] | None = None,
+    *,
+    session: str | None = None,
+    engine: str | None = None,
+    ignore_gate: bool = False,
+    nprocs: int | None = None,
+    work_dir: PathLike | None = None,
+    mask_model: PathLike | None = None,
+    gate_model: PathLike | None = None,
+    plugin: str | None = None,
+    plugin_args: Mapping[str, Any] | None = None,
+    template: PathLike | None = None,
+    atlas_dir: PathLike | None = None,
+    atlas: Paths | None = None,
+    longitudinal: bool | None = None,
+    session_times: PathLike | None = None,
+    redo: bool = False,
+) -> list[results.SurfaceResult]:
+    """Run Module 3 on preprocessed animals, after Module 2 where the verdict is missing or stale.
+
+    If some animals fail or are stopped by the gate, the others are finished before that is raised.
+    """
+    request = Request.checked(locals())
+    jobs = stored_jobs(out, subject, session, request.references)
+    _raise_any(process(jobs[0].animal.out, jobs, (2, 3), request))
+    return [results.surface_result(job.animal) for job in jobs]
+
+
+def _raise_any(failures: Failures) -> None:
+    if errors := [error for error in dict.fromkeys(failures.values()) if error]:
+        raise combined(errors)

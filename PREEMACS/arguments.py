@@ -1,0 +1,42 @@
+"""What each argument of the public functions means, written once for all their docstrings."""
+
+import inspect
+from collections.abc import Callable
+from typing import TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+MEANINGS = {
+    "t1": "T1w files, or folders of runs or of DICOM. True repeats are aligned to the first and averaged.",
+    "t2": "T2w files or folders likewise, if there are any.",
+    "subject": "The animal's label, with or without sub-. Modules 2 and 3 take a list, and all by default.",
+    "out": "The output folder, which animals can share.",
+    "session": "The session's label, for an animal scanned more than once. Modules 2 and 3 default to all.",
+    "mask": "Your own brain mask of the first T1w run, in place of the network's.",
+    "engine": '"native" or "freesurfer". The default is the one last used for the animal, or else "native".',
+    "ignore_gate": "Make surfaces even when the quality gate expects large errors.",
+    "nprocs": "The cores to use, in all or for each job on a cluster. The default is all, or one a job.",
+    "work_dir": "The folder for scratch files. The default is the system's temporary folder.",
+    "mask_model": 'A folder from `preemacs train mask`, or "shipped". The output folder remembers it.',
+    "gate_model": 'A folder from `preemacs train gate`, or "shipped". The output folder remembers it.',
+    "sphinx": "The animal lay in the sphinx pose. By default the pose is searched for.",
+    "orientation": 'Where the axes of the first T1w run point in the animal, as in "LSP".',
+    "flip_lr": "Left and right are swapped in the headers, so mirror the scans.",
+    "voxel_size": "The true voxel size in mm, as one number or three, where the header's is false.",
+    "commissures": "Six voxel indices in the first T1w run, of the anterior then the posterior commissure.",
+    "plugin": '"SLURM", "SGE" or "PBS", to submit each stage to a cluster. The default is this machine.',
+    "plugin_args": 'Settings for that scheduler, as in {"sbatch_args": "--partition=short"}.',
+    "template": 'A folder from `preemacs train template`, or "shipped". The output folder remembers it.',
+    "atlas_dir": "AFNI's NMT v2 release, for CHARM, SARM and D99. By default they come from TemplateFlow.",
+    "atlas": "Your own label volumes in NMT v2 space. The output folder remembers them.",
+    "longitudinal": "Whether a subject's sessions start from their average. The default is as last time.",
+    "session_times": "A table with the date or age of each session, for rates per year.",
+    "redo": "Remake an earlier release's results by today's methods. By default they stay as they are.",
+}
+
+
+def explained(function: Function) -> Function:
+    """Add a NumPy-style section on every argument to the function's docstring."""
+    entries = (f"{name}\n    {MEANINGS[name]}" for name in inspect.signature(function).parameters)
+    function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Parameters", "----------", *entries])
+    return function

@@ -1,0 +1,114 @@
+"""Every animal of a BIDS dataset, and what became of each."""
+
+import logging
+import secrets
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from PREEMACS.commands.study_corrections import merged_corrections, read_corrections
+from PREEMACS.errors import InputError, PreemacsError, QualityGateError
+from PREEMACS.io import bids
+from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.dataset import check_format, describe_dataset
+from PREEMACS.io.files import check_writable, write_table
+from PREEMACS.io.layout import OutputPaths
+from PREEMACS.results import quality_result
+from PREEMACS.workflow.job import Job, new_job
+from PREEMACS.workflow.process import Request, process, report_failure
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    error: PreemacsError | None
+    reason: str
+    is_filtered_out: bool = False
+
+    @property
+    def status(self) -> str:
+        if self.is_filtered_out:
+            return "left out"
+        if isinstance(self.error, QualityGateError):
+            return "stopped by the gate"
+        return "failed" if self.error else "done"
+
+
+def run_study(
+    bids_dir: Path,
+    out: Path,
+    *,
+    subjects: Sequence[str],
+    sessions: Sequence[str],
+    filter_file: Path | None,
+    corrections: Corrections,
+    corrections_table: Path | None,
+    request: Request,
+) -> list[Outcome]:
+    """Process every chosen animal, save the table of outcomes, and return it."""
+    root, out = bids_dir.resolve(), out.resolve()
+    if out == root or (root in out.parents and out.relative_to(root).parts[0].startswith("sub-")):
+        raise InputError(
+            f"{out} is part of the raw dataset: choose another OUT, such as {root}/derivatives/preemacs."
+        )
+    check_format(out)
+    check_writable(out)
+    found = bids.find_visits(root, subjects, sessions, bids.read_filters(filter_file))
+    listed = read_corrections(corrections_table, root) if corrections_table else {}
+    jobs, outcomes = [], {visit.name: _filtered_out(visit) for visit in found}
+    for visit in (visit for visit in found if not visit.is_filtered_out):
+        own = listed.get((visit.subject, None), {}) | listed.get((visit.subject, visit.session), {})
+        try:
+            if not visit.t1:
+                raise InputError(
+                    f"{visit.name} has no T1w scan in {root}: check its file names, and any filter."
+                )
+            animal = OutputPaths.named(out, visit.subject, visit.session)
+            job = new_job(animal, visit.t1, visit.t2, None, merged_corrections(corrections, own))
+            jobs.append(replace(job, left_out=visit.left_out + job.left_out))
+        except InputError as error:
+            log.warning(error)
+            outcomes[visit.name] = Outcome(visit.name, error, " ".join(str(error).split()))
+            with suppress(InputError):  # its label cannot be part of a file's name
+                report_failure(Job(OutputPaths.named(out, visit.subject, visit.session)), error)
+    for job, failure in process(out, jobs, (1, 2, 3), request, root).items():
+        outcomes[job.animal.name] = _outcome(job.animal, failure)
+    with suppress(OSError):  # the table is printed too, and says so if the disk is full
+        _save(list(outcomes.values()), out)
+    return list(outcomes.values())
+
+
+def listed_jobs(
+    bids_dir: Path, out: Path, subjects: Sequence[str], sessions: Sequence[str], filter_file: Path | None
+) -> list[Job]:
+    """Return the dataset's jobs for a dry run, which reads no voxel."""
+    visits = bids.find_visits(bids_dir.resolve(), subjects, sessions, bids.read_filters(filter_file))
+    return [
+        Job(OutputPaths.named(out, v.subject, v.session), v.t1, v.t2, left_out=v.left_out)
+        for v in visits
+        if v.t1
+    ]
+
+
+def _outcome(animal: OutputPaths, error: PreemacsError | None) -> Outcome:
+    if error:
+        return Outcome(animal.name, error, " ".join(str(error).split()))
+    with suppress(OSError):
+        verdict = f"Expected surface error is {quality_result(animal).verdict}."
+        return Outcome(animal.name, None, " ".join([verdict, *animal.warnings]))
+    return Outcome(animal.name, None, "Another command has since changed its results.")
+
+
+def _filtered_out(visit: bids.Visit) -> Outcome:
+    return Outcome(visit.name, None, " ".join(["No T1w passes the filter.", *visit.left_out]), True)
+
+
+def _save(outcomes: list[Outcome], out: Path) -> None:
+    """Write the table under a new name, since other commands may be working in the same folder."""
+    describe_dataset(out)
+    path = out / "logs" / f"outcomes_{time.strftime('%Y%m%dT%H%M%S')}_{secrets.token_hex(2)}.tsv"
+    write_table(path, [{"animal": one.name, "status": one.status, "reason": one.reason} for one in outcomes])

@@ -1,0 +1,50 @@
+"""A study's header corrections, animal by animal."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+from PREEMACS.errors import InputError
+from PREEMACS.io import bids
+from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.user_tables import SESSION, SUBJECT, Row, read_animal_table
+
+log = logging.getLogger(__name__)
+
+
+def read_corrections(path: Path, root: Path) -> dict[tuple[str, str | None], dict[str, Any]]:
+    """Read the table into corrections by subject, and by session or None for all of them."""
+    rows, listed = read_animal_table(path), {}
+    names = [field.name for field in fields(Corrections)]
+    used = {column for row in rows for column in row.cells} - {SUBJECT, SESSION}
+    if unknown := sorted(used - set(names)):
+        log.warning(
+            "%s has columns that are not used: %s. Known are %s.", path, ", ".join(unknown), ", ".join(names)
+        )
+    subjects = bids.labels(root, "sub-*")
+    for row in rows:
+        subject = str(row.label(SUBJECT, subjects))
+        key = subject, row.label(SESSION, bids.labels(root, f"sub-{subject}/ses-*"))
+        if key in listed:
+            raise row.refusal(f"sub-{subject} is listed twice: delete one of the rows.")
+        listed[key] = _row_corrections(row)
+    return listed
+
+
+def _row_corrections(row: Row) -> dict[str, Any]:
+    given: dict[str, Any] = {"orientation": row.cells.get("orientation")}
+    given |= {name: row.truth(name) for name in ("sphinx", "flip_lr")}
+    given |= {name: row.numbers(name) for name in ("voxel_size", "commissures")}
+    given = {name: value for name, value in given.items() if value is not None}
+    try:
+        Corrections.checked(**given)
+    except InputError as error:
+        raise row.refusal(str(error)) from None
+    return given
+
+
+def merged_corrections(common: Corrections, own: Mapping[str, Any]) -> Corrections:
+    own_pose = {"sphinx": False, "orientation": None} if own.get("sphinx") or own.get("orientation") else {}
+    return Corrections.checked(**{**asdict(common), **own_pose, **own})

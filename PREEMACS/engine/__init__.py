@@ -1,0 +1,1 @@
+"""Running any stages and keeping their results. Nothing here knows of brains."""

@@ -1,0 +1,62 @@
+"""One run at a time on each subject. The system frees a lock when its process dies."""
+
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from PREEMACS.engine.task import Folder
+from PREEMACS.errors import InputError
+from PREEMACS.io.files import PARTIAL, write_text
+
+
+@contextmanager
+def running(subject: Folder) -> Iterator[None]:
+    """Hold a subject's lock for a whole command. If nothing comes of that, leave no folder behind."""
+    new_folders = [folder for folder in (subject.log, *subject.log.parents) if not folder.exists()]
+    with _locked(subject, ".run.lock"):
+        with writing(subject):  # a killed command's cluster job may still be at work
+            for leftover in subject.log.parent.glob(f"*/{PARTIAL}*"):
+                leftover.unlink()
+            write_text(subject.log / ".run", secrets.token_hex(8))
+        try:
+            yield
+        finally:
+            with suppress(InputError, OSError), writing(subject):
+                if new_folders and not any(subject.log.glob("[!.]*")):
+                    shutil.rmtree(subject.log)
+                    for folder in new_folders[1:]:
+                        folder.rmdir()
+
+
+def current_run(subject: Folder) -> str:
+    """Return the running command's token, by which a job left in a queue knows that it is unwanted."""
+    return (subject.log / ".run").read_text()
+
+
+@contextmanager
+def writing(subject: Folder) -> Iterator[Path]:
+    """Hold the lock for making a stage, and yield a free path for its draft, on the disk of OUT."""
+    draft = subject.log / ".draft"
+    with _locked(subject, ".write.lock"):
+        shutil.rmtree(draft, ignore_errors=True)
+        try:
+            yield draft
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextmanager
+def _locked(subject: Folder, name: str) -> Iterator[None]:
+    subject.log.mkdir(parents=True, exist_ok=True)
+    try:
+        held = FileLock(subject.log / name, mode=0o666).acquire(timeout=0)  # colleagues may share OUT
+    except Timeout:
+        raise InputError(
+            f"Another run is working on {subject.name} in {subject.out}: wait for it to end, or stop it."
+        ) from None
+    with held:
+        yield

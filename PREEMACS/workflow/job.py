@@ -1,0 +1,118 @@
+"""What a command asks for one animal. Little but headers is read here, so a refusal comes at once."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from PREEMACS.engine.record import Record
+from PREEMACS.engine.stage import Stage
+from PREEMACS.errors import InputError
+from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.dataset import check_format, describe_dataset, find_animals
+from PREEMACS.io.files import check_writable, checksum
+from PREEMACS.io.layout import OutputPaths
+from PREEMACS.version import __version__
+from PREEMACS.workflow.references import PathLike, Paths, References, path_list
+
+
+@dataclass(frozen=True)
+class Job:
+    """One animal's inputs and options, as a task of the engine. Paths are absolute."""
+
+    animal: OutputPaths
+    t1: tuple[Path, ...] = ()
+    t2: tuple[Path, ...] = ()
+    mask: Path | None = None
+    corrections: Corrections = field(default_factory=Corrections)
+    voxels: int = 0  # in all its scans
+    left_out: tuple[str, ...] = ()  # a warning on each scan that was given or found, and is not used
+    sessions: tuple[OutputPaths, ...] = ()  # if `animal` is their average
+    ignore_gate: bool = False
+    redo: bool = False
+    # Each of these is None unless the command names one.
+    engine: str | None = None
+    mask_model: Path | None = None
+    gate_model: Path | None = None
+
+    @property
+    def folder(self) -> OutputPaths:
+        return self.animal
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options as a record stores them."""
+        more = {"ignore_gate": self.ignore_gate, "version": __version__}
+        return json.loads(json.dumps(asdict(self.corrections) | more))
+
+    # The imports below are too slow for --help.
+
+    def stages(self, as_last_run: bool = False) -> dict[str, Stage]:
+        from PREEMACS.workflow.stages import stages_of
+
+        # Stored results are judged by the engine that made them, so the other's failure removes nothing.
+        return stages_of(replace(self, engine=None) if as_last_run else self)
+
+    def start(self) -> None:
+        from PREEMACS.workflow.edits import apply_edits, warn_of_unused_edits
+
+        warn_of_unused_edits(self.animal)
+        apply_edits(self.animal, read_again=self.redo)
+
+    def take_in_edits(self) -> None:
+        from PREEMACS.workflow.edits import apply_edits
+
+        apply_edits(self.animal)
+
+    def note_results(self, paths: list[Path]) -> None:
+        from PREEMACS.workflow.edits import note_automatic_masks
+
+        describe_dataset(self.animal.out)
+        note_automatic_masks(self.animal, paths)
+
+    def draft(self, out: Path) -> OutputPaths:
+        return replace(self.animal, out=out)
+
+
+def new_job(
+    animal: OutputPaths, t1: Paths, t2: Paths | None, mask: PathLike | None, corrections: Corrections
+) -> Job:
+    """Choose and check the scans of an animal that starts at Module 1."""
+    from PREEMACS.io.scan_files import images_in, runs_in, scan_files
+    from PREEMACS.io.scans import checked_voxels
+
+    check_format(animal.out)
+    check_writable(animal.anat)
+    runs = {"T1w": runs_in(path_list(t1), "t1w"), "T2w": runs_in(path_list(t2), "t2w")}
+    masks = [file.absolute() for path in path_list(mask) for file in scan_files(images_in(path) or [path])]
+    if not runs["T1w"].files:
+        raise InputError("No T1w scan was given: pass at least one file or folder.")
+    if len(masks) > 1:
+        raise InputError(f"{mask} holds {len(masks)} images: pass the one mask file.")
+    files = [*runs["T1w"].files, *runs["T2w"].files, *masks]
+    for path in files:
+        if path.resolve().parent == animal.anat and path.name in (own.name for own in animal.all_paths()):
+            raise InputError(
+                f"{path} is a result that this run would replace: copy it elsewhere, and pass the copy."
+            )
+    # One folder may be given for both, so each note names its role.
+    notes = tuple(f"{role} input: {note}" for role in runs for note in runs[role].left_out)
+    own_mask, voxels = next(iter(masks), None), sum(map(checked_voxels, files))
+    return Job(animal, runs["T1w"].files, runs["T2w"].files, own_mask, corrections, voxels, notes)
+
+
+def stored_jobs(
+    out: PathLike, subject: str | Sequence[str] | None, session: str | None, references: References
+) -> list[Job]:
+    """Find the animals for Modules 2 and 3. These draw no mask, so a named model must be Module 1's."""
+    found = find_animals(Path(out), [subject] if isinstance(subject, str) else list(subject or []), session)
+    wanted = {path.name: checksum(path) for path in references.mask_model_files}
+    for animal in found:
+        check_writable(animal.anat)
+        if not wanted.items() <= Record(animal, "preprocess").inputs.items():
+            raise InputError(
+                f"The mask of {animal.name} was not drawn by {references.mask_model}: "
+                "run `preemacs preprocess` with that --mask-model first."
+            )
+    return [Job(animal) for animal in found]

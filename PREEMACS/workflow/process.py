@@ -1,0 +1,87 @@
+"""Carrying out a command on its animals, whether it names one or a whole study."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from PREEMACS.engine.execution import Execution
+from PREEMACS.engine.locks import running
+from PREEMACS.engine.plan import tell_of_newer_methods, write_report
+from PREEMACS.engine.runner import run_tasks
+from PREEMACS.engine.task import Failures
+from PREEMACS.errors import InputError, PreemacsError, QualityGateError
+from PREEMACS.io.files import read_json_or_nothing
+from PREEMACS.workflow.job import Job
+from PREEMACS.workflow.references import References, checked_gate, checked_mask_model
+from PREEMACS.workflow.surface_engines import check_engine, warn_of_untried_engine
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked options that hold for all animals of a command."""
+
+    execution: Execution
+    references: References
+    job_options: dict[str, Any]
+    longitudinal: bool | None
+    session_times: Path | None
+
+    @classmethod
+    def checked(cls, arguments: Mapping[str, Any]) -> "Request":
+        """Take them by name from a public function's arguments, among which some may be absent."""
+        get = arguments.get
+        check_engine(get("engine"))
+        execution = Execution.checked(*map(get, ("nprocs", "work_dir", "plugin", "plugin_args")))
+        models = checked_mask_model(get("mask_model")), checked_gate(get("gate_model"))
+        options = {name: arguments[name] for name in ("ignore_gate", "redo", "engine") if name in arguments}
+        return cls(
+            execution,
+            References(get("template"), *models, get("atlas_dir"), get("atlas")),
+            options | {"mask_model": models[0], "gate_model": models[1]},
+            get("longitudinal"),
+            Path(arguments["session_times"]) if get("session_times") else None,
+        )
+
+
+def process(
+    out: Path, jobs: Sequence[Job], modules: Sequence[int], request: Request, bids_dir: Path | None = None
+) -> Failures:
+    """Run the modules on the animals, and return what stopped each, with any session that was drawn in."""
+    from PREEMACS.atlases.atlas import AtlasStore  # these imports are too slow for --help
+    from PREEMACS.atlases.stocking import warn_of_missing
+    from PREEMACS.workflow.overview import refresh_overview
+    from PREEMACS.workflow.stages import stage_names
+
+    jobs, sessions = [replace(job, **request.job_options) for job in jobs], None
+    if 3 in modules:
+        warn_of_untried_engine(jobs)
+        if request.longitudinal or request.session_times or any(job.animal.session for job in jobs):
+            from PREEMACS.workflow.sessions import Longitudinal
+
+            sessions = Longitudinal.checked(request.longitudinal, request.session_times, jobs, bids_dir)
+    request.references.bring_into(out, makes_regions=3 in modules and bool(jobs))
+    run, names = partial(run_tasks, execution=request.execution), stage_names(modules)
+    failures = sessions.run(jobs, names, run) if sessions and sessions.changes(jobs) else run(jobs, names)
+    for job, error in failures.items():
+        if not error:
+            tell_of_newer_methods(job)
+        # A refusal leaves nothing, unless it is in a study, which no one watches.
+        elif bids_dir or not isinstance(error, InputError) or job.animal.path("sidecar").exists():
+            report_failure(job, error)
+    refresh_overview(out)
+    if 3 in modules and None in failures.values():
+        warn_of_missing(AtlasStore(out))
+    return failures
+
+
+def report_failure(job: Job, error: PreemacsError) -> None:
+    """Write the page of an animal whose run never reached it. Bad input leaves earlier results alone."""
+    animal = job.animal
+    is_kept = isinstance(error, InputError) and animal.path("sidecar").exists()
+    is_told = read_json_or_nothing(animal.failure).get("Message") == str(error)
+    if not (animal.report.exists() and (is_kept or is_told or isinstance(error, QualityGateError))):
+        with suppress(Exception), running(animal):  # the failure itself is what the user needs to see
+            write_report(job, error)

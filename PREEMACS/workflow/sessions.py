@@ -1,0 +1,186 @@
+"""Taking a subject's sessions through their stages together, by way of their average."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from PREEMACS.engine.locks import running
+from PREEMACS.engine.record import Record
+from PREEMACS.engine.task import Failures
+from PREEMACS.errors import InputError, PreemacsError, QualityGateError
+from PREEMACS.group.cohort import verdict
+from PREEMACS.io.dataset import started_animals
+from PREEMACS.io.layout import AveragePaths, OutputPaths, average_of
+from PREEMACS.io.user_tables import SESSION, Row, read_animal_table
+from PREEMACS.longitudinal.session_times import SessionTimes, read_times_table
+from PREEMACS.longitudinal.time_units import UnclearUnitError
+from PREEMACS.workflow.edits import apply_edits
+from PREEMACS.workflow.job import Job
+from PREEMACS.workflow.stages import AVERAGE_STAGES
+from PREEMACS.workflow.surface_engines import FREESURFER, engine_of
+
+AVERAGE = tuple(AVERAGE_STAGES)[:-2]  # all before the change and the report, which need the sessions
+
+Process = Callable[[Sequence[Job], tuple[str, ...]], Failures]
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Longitudinal:
+    """What a command says about sessions. If it is silent, each subject stays as it was last run."""
+
+    times: dict[AveragePaths, SessionTimes]  # of the subjects that are longitudinal
+
+    @classmethod
+    def checked(
+        cls, wanted: bool | None, table: Path | None, jobs: Sequence[Job], bids_dir: Path | None = None
+    ) -> "Longitudinal":
+        """Choose the subjects. Their times come from `table`, an earlier one, or the dataset's files."""
+        animals = [*(job.animal for job in jobs), *(started_animals(jobs[0].animal.out) if jobs else [])]
+        subjects = dict.fromkeys(AveragePaths.of(job.animal) for job in jobs if job.animal.session)
+        chosen = [average for average in subjects if (average.times.exists() if wanted is None else wanted)]
+        if table and not chosen:
+            raise InputError(f"{table} is for longitudinal runs: add --longitudinal, with --session labels.")
+        if wanted and not all(job.animal.session for job in jobs):
+            log.warning("An animal without sessions is run on its own: --longitudinal needs session labels.")
+        _check_engines([job for job in jobs if AveragePaths.of(job.animal) in chosen and job.animal.session])
+        given = read_times_table(table) if table else []
+        return cls(
+            {average: _times(average, animals, given, bids_dir).without_mere_hours() for average in chosen}
+        )
+
+    def changes(self, jobs: Sequence[Job]) -> bool:
+        """Return whether any of the animals is longitudinal, or is to stop being so."""
+        return bool(self.times) or any(AveragePaths.of(job.animal).times.exists() for job in jobs)
+
+    def run(self, jobs: Sequence[Job], names: tuple[str, ...], process: Process) -> Failures:
+        """Run the jobs, and any session that the command did not name but that shares their average."""
+        own = [job for job in jobs if job.animal.session and AveragePaths.of(job.animal) in self.times]
+        failures = _run_apart([job for job in jobs if job not in own], names, process)
+        failures |= self._run_together(own, names, process) if own else {}
+        return {j: end for j, end in failures.items() if j in jobs or not isinstance(end, QualityGateError)}
+
+    def _run_together(self, jobs: list[Job], names: tuple[str, ...], process: Process) -> Failures:
+        before, later = names[: names.index("cortex")], names[names.index("register") :]
+        others = _other_sessions(jobs)
+        failures = {**process(jobs, before), **process(others, later[: later.index("cortex")])}
+        of_averages = _waiting([job.animal for job in failures])
+        assessed = [job for job in (*jobs, *others) if verdict(job.animal)]
+        subjects = dict.fromkeys(
+            AveragePaths.of(job.animal) for job in assessed if AveragePaths.of(job.animal) not in of_averages
+        )
+        averages = [job for average in subjects if (job := self._average(average, assessed))]
+        of_averages |= {job.animal: error for job, error in process(averages, AVERAGE).items() if error}
+        ready = [job for job in assessed if AveragePaths.of(job.animal) not in of_averages]
+        unfinished = {job: error for job, error in process(ready, later).items() if error}
+        stopped = {*of_averages, *(job.animal for job in unfinished)}
+        whole = [job for job in averages if not stopped & {job.animal, *job.sessions}]
+        of_averages |= {job.animal: error for job, error in process(whole, ("change",)).items() if error}
+        return {
+            job: error or unfinished.get(job) or of_averages.get(AveragePaths.of(job.animal))
+            for job, error in failures.items()
+        }
+
+    def _average(self, average: AveragePaths, jobs: Sequence[Job]) -> Job | None:
+        """Return the job of a subject's average, which takes the sessions that the gate lets through."""
+        usable = [job.animal for job in jobs if job.ignore_gate or verdict(job.animal) != "large"]
+        sessions = sorted(
+            (one for one in usable if AveragePaths.of(one) == average), key=lambda one: one.name
+        )
+        self.times[average].save(average.times)
+        if len(sessions) < 2:
+            log.warning("%s has fewer than two usable sessions, so it has no change yet.", average.name)
+            _dissolve(average)
+            return None
+        if not average.edit("white_mask") and any(session.edit("white_mask") for session in sessions):
+            log.warning(
+                "The sessions of %s take their mesh from its average, so an edit of a session's white mask "
+                "can only shift it: make a large correction in %s.",
+                average.name,
+                average.path("white_mask"),
+            )
+        log.info(average.name)
+        return Job(average, sessions=tuple(sessions), redo=any(job.redo for job in jobs))
+
+
+def _check_engines(jobs: Sequence[Job]) -> None:
+    for job in (*jobs, *_other_sessions(jobs)):
+        if engine_of(job) == FREESURFER:
+            raise InputError(
+                f"{job.animal.name} would be run longitudinally by FreeSurfer, which only the native engine "
+                "can do: add --engine native, or --no-longitudinal."
+            )
+
+
+def _times(
+    average: AveragePaths, animals: Sequence[OutputPaths], given: list[Row], bids_dir: Path | None
+) -> SessionTimes:
+    labels = {animal.session for animal in animals if animal.subject == average.subject and animal.session}
+    stored = SessionTimes.load(average.times).matched(labels)
+    if given:
+        times = stored.updated(
+            replace(SessionTimes.of(given, average.subject, animals, bids_dir), is_given=True)
+        )
+        if len(labels) > 1 and (missing := labels - set(times.years)):
+            raise InputError(f"{given[0].path} has no time for {average.name}_ses-{min(missing)}: add it.")
+        return times
+    own = bids_dir and bids_dir / average.name / f"{average.name}_sessions.tsv"
+    if own and own.exists() and not (stored.is_given and labels <= set(stored.years)):
+        try:
+            rows = read_animal_table(own, SESSION)
+            return stored.updated(SessionTimes.of(rows, average.subject, animals, bids_dir))
+        except InputError as error:  # no reason to hold up a study
+            log.warning("%s Until then, its times are not used.", error)
+            if isinstance(error, UnclearUnitError) and not stored.is_given:
+                return SessionTimes()  # the stored times rest on the same unit
+    return stored
+
+
+def _run_apart(jobs: list[Job], names: tuple[str, ...], process: Process) -> Failures:
+    """Run each job alone. A subject that was longitudinal loses its average, and all its sessions rerun."""
+    leaving = [job for job in jobs if job.animal.session and AveragePaths.of(job.animal).times.exists()]
+    others, subjects = _other_sessions(leaving), {AveragePaths.of(job.animal) for job in leaving}
+    for average in subjects:
+        _dissolve(average)
+    failures = {**process(jobs, names), **process(others, names[names.index("register") :])}
+    for average in subjects:  # last, so that an interrupted command finds the other sessions again
+        average.times.unlink(missing_ok=True)
+    return failures
+
+
+def _other_sessions(jobs: Sequence[Job]) -> list[Job]:
+    """Return jobs for the other sessions, which keep their verdicts and their place in the average."""
+    given, models = {job.animal for job in jobs}, {job.animal.subject: job for job in jobs}
+    return [
+        Job(
+            animal,
+            ignore_gate=model.ignore_gate or bool(average_of(animal) and verdict(animal) == "large"),
+            engine=model.engine,
+        )
+        for animal in (started_animals(jobs[0].animal.out) if jobs else [])
+        if (model := models.get(animal.subject)) and animal.session and animal not in given
+        if animal.path("sidecar").exists()
+    ]
+
+
+def _waiting(sessions: Sequence[OutputPaths]) -> dict[OutputPaths, PreemacsError]:
+    """Return a failure for each average that must wait, since one of its sessions has failed for now."""
+    return {
+        average: PreemacsError(
+            f"The average of {average.name} waits for {session.name}, which failed: "
+            f"mend that and repeat the command, or move {session.anat.parent} out of the output folder."
+        )
+        for session in sessions
+        if (average := average_of(session)) and not verdict(session)
+    }
+
+
+def _dissolve(average: AveragePaths) -> None:
+    """Remove an average's results. Edits to it stay."""
+    if average.anat.exists():
+        with running(average):
+            apply_edits(average)
+            for name in reversed(AVERAGE_STAGES):
+                Record(average, name).remove_results()

@@ -1,0 +1,55 @@
+"""The average of an animal's sessions, from which their surfaces start in a longitudinal run."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from PREEMACS.anatomy.template import Template
+from PREEMACS.engine.stage import Needs, Stage, by_name
+from PREEMACS.io.files import checksum, write_json
+from PREEMACS.io.itk import write_affine
+from PREEMACS.io.layout import (
+    BRAIN,
+    AveragePaths,
+    OutputPaths,
+)
+from PREEMACS.longitudinal.session_average import average_sessions
+from PREEMACS.surface.stored import load_head
+from PREEMACS.workflow.job import Job
+
+log = logging.getLogger(__name__)
+
+
+def reads(job: Job) -> dict[str, Path]:
+    scans = (path for session in job.sessions for path in session.paths(*BRAIN, "t2"))
+    return by_name(*scans, Template.used_in(job.animal.out).t1_path)
+
+
+def make(job: Job, draft: OutputPaths) -> None:
+    # Sums round by their order, so it comes from the scans themselves and not from their labels.
+    sessions = sorted(job.sessions, key=lambda session: checksum(session.path("t1")))
+    heads = [load_head(session) for session in sessions]
+    brain, placements = average_sessions(heads, Template.used_in(job.animal.out))
+    brain.t1.save(draft.path("t1"))
+    brain.t1.like(brain.mask).save(draft.path("mask"))
+    if brain.t2:
+        brain.t2.save(draft.path("t2"))
+    elif any(head.t2 for head in heads):
+        log.warning("Not every session of %s has a good T2w, so all use the T1w alone.", job.animal.name)
+    for session, matrix in zip(sessions, placements, strict=True):
+        write_affine(AveragePaths.of(draft).placement(session), matrix)
+    names = sorted(session.name for session in sessions)
+    sidecar = {"InputToOutput": np.eye(4).tolist(), "T1wRuns": names, "T2wRuns": names if brain.t2 else []}
+    write_json(draft.path("sidecar"), sidecar)
+
+
+STAGE = Stage(
+    "preprocess",  # the name that an edit of the brain mask looks for
+    "Average of the sessions",
+    make,
+    reads,
+    writes=lambda job: job.animal.paths(*BRAIN, "sidecar"),
+    method=1,
+    needs=Needs(memory_gb=2.5),
+)

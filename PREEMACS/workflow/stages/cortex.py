@@ -1,0 +1,84 @@
+"""The white and pial surfaces, by the native engine."""
+
+from pathlib import Path
+
+from PREEMACS.anatomy.segmentation import Anatomy
+from PREEMACS.engine.stage import Needs, Stage, by_name
+from PREEMACS.io.gifti import write_labels, write_mesh
+from PREEMACS.io.itk import read_affine
+from PREEMACS.io.layout import ANATOMY, CORTEX, OutputPaths, average_of
+from PREEMACS.io.masks import read_mask
+from PREEMACS.io.volume import Volume
+from PREEMACS.networks.scales import boundary_weights
+from PREEMACS.surface.boundaries import Boundaries, find_boundaries
+from PREEMACS.surface.cortex import Hemisphere, reconstruct_cortex
+from PREEMACS.surface.following import follow, session_anatomy
+from PREEMACS.surface.stored import load_anatomy, load_brain, load_hemispheres
+from PREEMACS.surface.t2_check import without_poor_t2
+from PREEMACS.surface.white_edit import edited_boundaries
+from PREEMACS.workflow.edits import EditableMask
+from PREEMACS.workflow.job import Job
+from PREEMACS.workflow.stages.quality import pass_gate, warn_of_verdict
+from PREEMACS.workflow.surface_engines import NATIVE, note_engine
+
+
+def reads(job: Job) -> dict[str, Path]:
+    own = job.animal.paths(*ANATOMY, "t2")
+    return by_name(*own, *job.animal.average_paths(*ANATOMY, "t2", *CORTEX), boundary_weights()) | white_edit(
+        job
+    )
+
+
+def white_edit(job: Job) -> dict[str, Path]:
+    """Return the user's white matter mask and the one that it was drawn on, if there is an edit."""
+    edit = job.animal.edit("white_mask")
+    return {"white edit": edit, "drawn on": EditableMask(job.animal, "white_mask").drawn_on} if edit else {}
+
+
+def make(job: Job, draft: OutputPaths) -> None:
+    if not job.sessions:
+        warn_of_verdict(job.animal)
+    if average := average_of(job.animal):
+        to_session = read_affine(average.placement(job.animal))
+        anatomy = session_anatomy(load_anatomy(average), load_brain(job.animal), to_session)
+        halves = follow(load_hemispheres(average), _boundaries(job.animal, anatomy, draft), to_session)
+    else:
+        anatomy = without_poor_t2(load_anatomy(job.animal))
+        halves = reconstruct_cortex(anatomy, _boundaries(job.animal, anatomy, draft))
+    for side, half in halves.items():
+        write_hemisphere(half, side, draft)
+    note_engine(job.animal, NATIVE)
+
+
+def write_hemisphere(half: Hemisphere, side: str, draft: OutputPaths) -> None:
+    for name in ("white", "pial", "midthickness"):
+        write_mesh(draft.path(name, side), getattr(half, name), side, name)
+    write_labels(draft.path("cortex", side), half.cortex, ("medial_wall", "cortex"), side)
+
+
+def _boundaries(animal: OutputPaths, anatomy: Anatomy, draft: OutputPaths) -> Boundaries:
+    """Find the boundaries under the user's edit, and write the white mask as it is without it."""
+    boundaries, head = find_boundaries(anatomy), Volume.load(animal.path("t1"))
+    white_mask = anatomy.brain.t1.like(boundaries.white_mask).resampled(head, order=0)
+    head.like(white_mask.data > 0).save(draft.path("white_mask"))
+    if edit := animal.edit("white_mask"):
+        drawn_on = EditableMask(animal, "white_mask").drawn_on
+        paths = drawn_on if drawn_on.exists() else draft.path("white_mask"), edit
+        before, after = (
+            head.like(read_mask(path, head)).resampled(anatomy.brain.t1, order=0) for path in paths
+        )
+        boundaries = edited_boundaries(boundaries, before.data > 0, after.data > 0, anatomy)
+    return boundaries
+
+
+STAGE = Stage(
+    "cortex",
+    "White and pial surfaces",
+    make,
+    reads,
+    writes=lambda job: job.animal.paths(*CORTEX, "midthickness", "white_mask"),
+    method=1,
+    module=3,
+    needs=Needs(memory_gb=4.5, threads=4),
+    check=pass_gate,
+)

@@ -1,0 +1,97 @@
+"""The maps and tables of finished surfaces, and the check that they are plausible."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from PREEMACS.anatomy.structures import Structure, freesurfer_labels
+from PREEMACS.anatomy.template import LOBES, VERTICES, Template
+from PREEMACS.engine.stage import Stage, by_name
+from PREEMACS.io.files import write_json, write_table
+from PREEMACS.io.gifti import read_mesh, write_labels, write_values
+from PREEMACS.io.layout import (
+    ANATOMY,
+    CORTEX,
+    OutputPaths,
+)
+from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.mesh import Mesh
+from PREEMACS.mesh.sphere import resampling
+from PREEMACS.surface import measures, tables
+from PREEMACS.surface.cortex import Hemisphere
+from PREEMACS.surface.gyrification import gyrification_index
+from PREEMACS.surface.plausibility import Lobe, implausibilities, surface_metrics, template_thickness_mm
+from PREEMACS.surface.spherical_registration import template_sphere
+from PREEMACS.surface.stored import load_anatomy, load_hemispheres
+from PREEMACS.workflow.job import Job
+
+log = logging.getLogger(__name__)
+
+
+def reads(job: Job) -> dict[str, Path]:
+    return by_name(
+        *job.animal.paths(*ANATOMY, "t2", *CORTEX, "registered"), Template.used_in(job.animal.out).lobes_path
+    )
+
+
+def make(job: Job, draft: OutputPaths) -> None:
+    halves, anatomy = load_hemispheres(job.animal), load_anatomy(job.animal)
+    t1, t2 = Volume.load(job.animal.path("t1")), anatomy.brain.t2
+    myelin = measures.myelin_maps(halves, t1, t2) if t2 else {}
+    lobe_rows, cortex_rows, checked = [], [], []
+    for side, half in halves.items():
+        registered = read_mesh(job.animal.path("registered", side))
+        _write_maps(half, myelin.get(side), registered, side, draft)
+        lobes = measures.lobe_labels(half, registered, side, anatomy.template)
+        write_labels(draft.path("lobes", side), lobes, LOBES, side)
+        lobe_rows += tables.region_rows(half, side, lobes, LOBES, myelin.get(side))
+        whole = {"name": "cortex", "hemisphere": side} | tables.patch_measures(
+            half, half.cortex, myelin.get(side)
+        )
+        cortex_rows.append(whole | {"gyrification_index": gyrification_index(half)})
+        checked += Lobe.all_of(half, lobes, side, t1)
+    write_table(draft.path("lobe_table"), lobe_rows)
+    write_table(draft.path("cortex_table"), cortex_rows)
+    _check(checked, anatomy.template, draft)
+    ribbon, cortex_mm3 = (
+        measures.ribbon(halves, t1),
+        [half.volumes_mm3[half.cortex].sum() for half in halves.values()],
+    )
+    t1.like(np.isin(ribbon.data, freesurfer_labels()[Structure.CORTEX].numbers)).save(draft.path("ribbon"))
+    write_table(draft.path("structure_table"), tables.structure_rows(anatomy, ribbon, cortex_mm3))
+
+
+def _write_maps(
+    half: Hemisphere, myelin: np.ndarray | None, registered: Mesh, side: str, draft: OutputPaths
+) -> None:
+    maps = {"thickness": half.thickness_mm} | ({} if myelin is None else {"myelin": myelin})
+    onto = resampling(registered, template_sphere(side, "164k").points)
+    for name, values in list(maps.items()):
+        resampled = measures.on_template(values, half.cortex if name == "thickness" else values > 0, onto)
+        # The 41k mesh is the start of the 164k mesh.
+        maps |= {f"{name}_{n}": resampled[:count] for n, count in VERTICES.items()}
+    # As in FreeSurfer, curvature and sulcal depth are positive in sulci.
+    maps |= {"curv": -half.white.mean_curvature(), "area": half.areas_mm2}
+    for name, values in maps.items():
+        write_values(draft.path(name, side), {name: values}, side)
+
+
+def _check(lobes: list[Lobe], template: Template, draft: OutputPaths) -> None:
+    warnings = implausibilities(lobes, template_thickness_mm(template))
+    for warning in warnings:
+        log.warning(warning)
+    write_json(draft.path("surface_quality"), {"Warnings": warnings, "Metrics": surface_metrics(lobes)})
+
+
+STAGE = Stage(
+    "measure",
+    "Thickness, myelin and volumes",
+    make,
+    reads,
+    writes=lambda job: job.animal.paths(
+        "thickness", "thickness_41k", "lobes", "lobe_table", "structure_table"
+    ),
+    method=1,
+    module=3,
+)

@@ -1,0 +1,78 @@
+"""Image quality metrics, and the gate's verdict on them."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+from PREEMACS.engine.stage import Needs, Stage, by_name
+from PREEMACS.errors import QualityGateError
+from PREEMACS.io.files import read_json, write_json
+from PREEMACS.io.layout import (
+    ANATOMY,
+    OutputPaths,
+)
+from PREEMACS.io.resources import is_shipped
+from PREEMACS.io.volume import Volume
+from PREEMACS.networks.scales import boundary_weights
+from PREEMACS.quality.gate import GATE_FILE, Gate, shipped_gate_path
+from PREEMACS.quality.metrics import measure_quality
+from PREEMACS.surface.stored import load_anatomy
+from PREEMACS.workflow.job import Job
+from PREEMACS.workflow.references import GATE_MODEL, kept_model
+
+log = logging.getLogger(__name__)
+
+
+def reads(job: Job) -> dict[str, Path]:
+    return by_name(*job.animal.paths(*ANATOMY, "sidecar"), boundary_weights()) | {GATE_FILE: _gate_path(job)}
+
+
+def make(job: Job, draft: OutputPaths) -> None:
+    sidecar = read_json(job.animal.path("sidecar"))
+    bias, doubt = sidecar["BiasField"], sidecar["MaskUncertainty"]
+    metrics = measure_quality(load_anatomy(job.animal), Volume.load(job.animal.path("t1")), bias)
+    gate = Gate.load(_gate_path(job))
+    found = gate.assess(metrics)
+    record: dict[str, Any] = {
+        "Verdict": found.verdict,
+        "Probabilities": found.probabilities,
+        "Reasons": found.reasons,
+    }
+    record |= {"OwnGate": not is_shipped(_gate_path(job)), "MaskUncertainty": doubt, "Metrics": metrics}
+    write_json(draft.path("quality"), record | {"GateMetrics": gate.features, "UsableRanges": gate.usable})
+
+
+def pass_gate(job: Job) -> None:
+    verdict, finding = _gate_finding(job.animal)
+    if verdict == "large" and not job.ignore_gate:
+        raise QualityGateError(f"{finding} See {job.animal.report}, or go on with --ignore-gate.")
+
+
+def warn_of_verdict(animal: OutputPaths) -> None:
+    verdict, finding = _gate_finding(animal)
+    if verdict != "minimal":
+        log.warning(finding)
+
+
+def _gate_finding(animal: OutputPaths) -> tuple[str, str]:
+    quality = read_json(animal.path("quality"))
+    finding = f"The quality gate expects {quality['Verdict']} surface errors for {animal.name}."
+    return quality["Verdict"], " ".join([finding, *quality["Reasons"]])
+
+
+def _gate_path(job: Job) -> Path:
+    kept = kept_model(job.animal.out, GATE_MODEL)
+    return job.gate_model or (kept / GATE_FILE if kept else shipped_gate_path())
+
+
+STAGE = Stage(
+    "quality",
+    "Quality metrics and gate",
+    make,
+    reads,
+    writes=lambda job: job.animal.paths("quality"),
+    method=1,
+    module=2,
+    needs=Needs(memory_gb=2.5),
+    ignores=lambda job: () if job.gate_model else [GATE_FILE],
+)

@@ -1,0 +1,89 @@
+"""The surfaces and spheres, by the patched recon-all."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from PREEMACS.anatomy.segmentation import Anatomy
+from PREEMACS.anatomy.template import Template
+from PREEMACS.engine.stage import Needs, Stage, by_name
+from PREEMACS.freesurfer.driver import carry_out
+from PREEMACS.freesurfer.importing import import_hemisphere
+from PREEMACS.freesurfer.installation import STAMP, stamp_path
+from PREEMACS.freesurfer.own_steps import OwnSteps
+from PREEMACS.freesurfer.steps import patch_files, plan, shipped_tiff
+from PREEMACS.freesurfer.white_matter import MIN_WHITE
+from PREEMACS.io.files import checksum, write_json, write_text
+from PREEMACS.io.gifti import write_mesh, write_values
+from PREEMACS.io.layout import ANATOMY, CORTEX, SIDES, OutputPaths
+from PREEMACS.io.masks import read_mask
+from PREEMACS.io.volume import Volume
+from PREEMACS.surface.stored import load_anatomy
+from PREEMACS.surface.t2_check import without_poor_t2
+from PREEMACS.version import __version__
+from PREEMACS.workflow.job import Job
+from PREEMACS.workflow.stages.cortex import white_edit, write_hemisphere
+from PREEMACS.workflow.stages.quality import pass_gate, warn_of_verdict
+from PREEMACS.workflow.surface_engines import FREESURFER, checked_freesurfer, note_engine
+
+NOTICE = """FreeSurfer's working files. Their voxels are declared as 1 mm,
+so every length here is {:g} times life size. The results in true millimetres are in ../../freesurfer/{}.
+"""
+
+
+def reads(job: Job) -> dict[str, Path]:
+    patches = stamp_path(), *patch_files(), *map(shipped_tiff, SIDES)
+    return by_name(
+        *job.animal.paths(*ANATOMY, "t2"), Template.used_in(job.animal.out).folding_path, *patches
+    ) | white_edit(job)
+
+
+def make(job: Job, draft: OutputPaths) -> None:
+    animal, folder, freesurfer = job.animal, job.animal.recon_all, checked_freesurfer()
+    warn_of_verdict(animal)
+    head, anatomy = Volume.load(animal.path("t1")), without_poor_t2(load_anatomy(animal))
+    own, has_t2 = OwnSteps(anatomy, *_edited_masks(job, head, anatomy)), bool(anatomy.brain.t2)
+    steps = plan(freesurfer.major, animal.name, has_t2)
+    write_text(folder / "README.txt", NOTICE.format(round(1 / own.space.mm_per_unit, 3), animal.name))
+    sources = repr([__version__, *(checksum(path) for path in reads(job).values() if path.exists())])
+    carry_out(steps, folder, freesurfer, partial(own.run, folder=folder), sources)
+    for side in SIDES:
+        found = import_hemisphere(folder, side, own.space)
+        write_hemisphere(found.half, side, draft)
+        for name in ("sphere", "registered"):
+            write_mesh(draft.path(name, side), getattr(found, name), side, name)
+        write_values(draft.freesurfer_thickness(side), {"thickness": found.thickness_mm}, side)
+    white = anatomy.brain.t1.like(own.space.read_volume(folder / "mri" / "wm.automatic.mgz"))
+    head.like(white.resampled(head, order=0).data >= MIN_WHITE).save(draft.path("white_mask"))
+    write_json(
+        draft.freesurfer_sidecar,
+        {
+            "FreeSurferVersion": freesurfer.version,
+            "BuildStamp": freesurfer.stamp,
+            "UsedT2w": has_t2,
+            "Commands": [step.line for step in steps],
+        },
+    )
+    note_engine(animal, FREESURFER)
+
+
+def _edited_masks(job: Job, head: Volume, anatomy: Anatomy) -> list[np.ndarray]:
+    """Read the user's white matter mask and the one it was drawn on, as far as they exist."""
+    paths = [path for path in white_edit(job).values() if path.exists()]
+    return [head.like(read_mask(path, head)).resampled(anatomy.brain.t1, order=0).data > 0 for path in paths]
+
+
+STAGE = Stage(
+    "cortex",
+    "Surfaces and spheres by FreeSurfer",
+    make,
+    reads,
+    writes=lambda job: job.animal.paths(*CORTEX, "midthickness", "white_mask", "sphere", "registered"),
+    method=2,
+    needs=Needs(memory_gb=4.5, threads=4, minutes=24 * 60),  # not measured
+    # Unless FreeSurfer is asked for, its surfaces stay valid on a machine with another version, or none.
+    ignores=lambda job: () if job.engine else [STAMP],
+    check=pass_gate,
+    requires=checked_freesurfer,
+)

@@ -1,0 +1,98 @@
+"""The regions of every atlas in OUT: labels and tables."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from filelock import FileLock
+
+from PREEMACS.anatomy.registration import source_points
+from PREEMACS.anatomy.segmentation import Brain
+from PREEMACS.anatomy.template import Template
+from PREEMACS.atlases.atlas import SARM, AtlasStore
+from PREEMACS.atlases.mapping import DEPTHS, Placement
+from PREEMACS.atlases.regions import Regions
+from PREEMACS.engine.stage import Stage, by_name
+from PREEMACS.freesurfer.stats import Parcellations, read_volumes
+from PREEMACS.io.files import checksum, write_table
+from PREEMACS.io.freesurfer import MEDIAL_WALL, SubjectFolder
+from PREEMACS.io.gifti import read_values, write_labels
+from PREEMACS.io.layout import (
+    CORTEX,
+    SIDES,
+    OutputPaths,
+    average_of,
+)
+from PREEMACS.io.volume import Volume
+from PREEMACS.preprocessing.alignment import register_brain
+from PREEMACS.surface.stored import load_hemispheres
+from PREEMACS.workflow.job import Job
+
+
+def reads(job: Job) -> dict[str, Path]:
+    labelled = "t1", "from_template", *CORTEX
+    own, store = (
+        job.animal.paths("mask", *labelled, "ribbon", "myelin", "structure_table"),
+        AtlasStore(job.animal.out),
+    )
+    return by_name(
+        *own, Template.used_in(job.animal.out).t1_path, *job.animal.average_paths(*labelled), *store.files
+    )
+
+
+def writes(job: Job) -> list[Path]:
+    kinds = job.animal.region_labels, job.animal.region_names, job.animal.region_table
+    return [path_of(name) for name in AtlasStore(job.animal.out).names for path_of in kinds]
+
+
+def make(job: Job, draft: OutputPaths) -> None:
+    animal, store = job.animal, AtlasStore(job.animal.out)
+    if not store.names:
+        return
+    placement = _placement(animal, store)
+    myelin = {side: read_values(path) for side in SIDES if (path := animal.path("myelin", side)).exists()}
+    folder = SubjectFolder(draft.freesurfer, placement.brain.like(placement.brain.data.astype("u1")))
+    parcellations = Parcellations(folder, placement.halves, read_volumes(animal.path("structure_table")))
+    for name in store.names:
+        regions = Regions.of(store.load(name), placement, is_deep=name in SARM)
+        regions.volume.save(draft.region_labels(name))
+        listed = regions.atlas.regions.items()
+        write_table(draft.region_names(name), [{"index": n, "name": region.name} for n, region in listed])
+        write_table(draft.region_table(name), regions.rows(myelin))
+        names = {0: MEDIAL_WALL} | {number: region.name for number, region in regions.atlas.regions.items()}
+        for side, labels in regions.on_surfaces.items():
+            write_labels(draft.region_labels(name, side), labels, names, side)
+            parcellations.write(side, name, np.searchsorted(list(names), labels), list(names.values()))
+
+
+def _placement(animal: OutputPaths, store: AtlasStore) -> Placement:
+    """Place the animal in NMT. Sessions are placed by their average, so their regions share vertices."""
+    in_nmt, mask = _template_in_nmt(store, Template.used_in(animal.out)), Volume.load(animal.path("mask"))
+    ribbon = Volume.load(animal.path("ribbon")).data > 0
+    brain, labelled = mask.like((mask.data > 0) | ribbon), average_of(animal) or animal
+    own, of_labelled = (
+        source_points(one.path("from_template"), Volume.load(one.path("t1"))) for one in (animal, labelled)
+    )
+    columns_mm = {
+        side: in_nmt.sample(of_labelled.sample(half.columns(DEPTHS)))
+        for side, half in load_hemispheres(labelled).items()
+    }
+    voxels_mm, cortex = in_nmt.sample(own.data[brain.data]), Volume.load(store.cortex_path)
+    return Placement(load_hemispheres(animal), columns_mm, brain, voxels_mm, ribbon[brain.data], cortex)
+
+
+def _template_in_nmt(store: AtlasStore, template: Template) -> Volume:
+    """Return NMT's mm at each voxel of the template. The first animal leaves it for the others."""
+    pair = "".join(checksum(path)[:8] for path in (store.brain_path, template.t1_path))
+    path = store.folder / f"template_in_NMT_{pair}.nii.gz"
+    with FileLock(store.folder / ".lock", mode=0o666):
+        if not path.exists():
+            nmt = Volume.load(store.brain_path)
+            with TemporaryDirectory() as folder:
+                there, back = Path(folder, "there.h5"), Path(folder, "back.h5")
+                register_brain(Brain(nmt, None, nmt.data > 0), template, there, back)
+                source_points(there, template.t1.empty_grid(1.0)).save(path)
+    return Volume.load(path)
+
+
+STAGE = Stage("regions", "Atlas regions", make, reads, writes, method=1, module=3, add_outputs=make)

@@ -1,0 +1,48 @@
+"""The tissue model: the probability of each structure, and the label image."""
+
+from pathlib import Path
+
+from PREEMACS.anatomy.registration import source_points
+from PREEMACS.anatomy.segmentation import segment
+from PREEMACS.anatomy.structures import freesurfer_labels, label_names
+from PREEMACS.anatomy.template import Template, save_probabilities
+from PREEMACS.engine.stage import Needs, Stage, by_name
+from PREEMACS.io.files import write_json, write_table
+from PREEMACS.io.layout import BRAIN, OutputPaths
+from PREEMACS.surface.stored import load_head
+from PREEMACS.workflow.job import Job
+
+
+def reads(job: Job) -> dict[str, Path]:
+    return by_name(*job.animal.paths(*BRAIN, "from_template"), Template.used_in(job.animal.out).priors_path)
+
+
+def make(job: Job, draft: OutputPaths) -> None:
+    head = load_head(job.animal)
+    brain, grid = head.cropped(), head.t1
+    anatomy = segment(
+        brain, source_points(job.animal.path("from_template"), brain.t1), Template.used_in(job.animal.out)
+    )
+    save_probabilities(anatomy.posteriors, draft.path("posteriors"))
+    grid.like(anatomy.aseg().resampled(grid, order=0).data.astype("u1")).save(draft.path("aseg"))
+    describe_labels(job, draft)
+
+
+def describe_labels(job: Job, draft: OutputPaths) -> None:
+    write_json(
+        draft.path("posteriors_sidecar"), {"LabelMap": [label.name for label in freesurfer_labels().values()]}
+    )
+    write_table(draft.path("aseg_names"), [{"index": n, "name": name} for n, name in label_names().items()])
+
+
+STAGE = Stage(
+    "segment",
+    "Tissues and structures",
+    make,
+    reads,
+    writes=lambda job: job.animal.paths("posteriors", "posteriors_sidecar", "aseg", "aseg_names"),
+    method=1,
+    module=2,
+    needs=Needs(memory_gb=2.5, threads=2),
+    add_outputs=describe_labels,
+)

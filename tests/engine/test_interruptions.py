@@ -1,0 +1,178 @@
+"""Real kills, a really full disk, and two runs at once."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from itertools import count
+from zlib import crc32
+
+import h5py
+import pytest
+
+from PREEMACS.io.files import checksum, read_json, visible_files, write_json, write_text
+from PREEMACS.io.layout import OutputPaths
+from PREEMACS.version import __version__
+from PREEMACS.engine.locks import running
+from PREEMACS.workflow.job import Job
+from PREEMACS.engine.stage import Stage
+from PREEMACS.workflow.stages import STAGES
+
+COMMAND = [sys.executable, "-m", "PREEMACS"]
+
+
+def files(folder):
+    return {path.relative_to(folder): content(path) for path in folder.rglob("*") if path.is_file()}
+
+
+def content(path):
+    """HDF5 stamps its arrays with the time."""
+    if path.suffix != ".h5":
+        return checksum(path)
+    with h5py.File(path) as stored:
+        parts = stored["TransformGroup"].values()
+        return [crc32(array[()]) for part in parts for name, array in part.items() if "Parameters" in name]
+
+
+def copy_along(job_with, animal, source):
+    """Two stages, each of which copies a text to two results."""
+
+    def copying(name, start, ends):
+        def make(_, draft):
+            for end in ends:
+                write_text(draft.path(end), start.read_text())
+
+        return Stage(name, name, make, lambda _: {"start": start})
+
+    stages = [copying("a", source, ("t1", "t2")), copying("b", animal.path("t1"), ("aseg", "ribbon"))]
+    with running(animal):
+        for stage in stages:
+            stage.update(job_with(animal, *stages))
+
+
+def killed_before_change(number, work):
+    """Whether `work`, in a child process, got as far as that many renamings and removals."""
+    if not (child := os.fork()):
+        changes = count()
+
+        def watch(event, _):
+            if event in ("os.rename", "os.remove") and next(changes) == number:
+                os.kill(os.getpid(), signal.SIGKILL)
+
+        try:
+            sys.addaudithook(watch)
+            work()
+        finally:
+            os._exit(0)
+    return os.WIFSIGNALED(os.waitpid(child, 0)[1])
+
+
+@pytest.mark.parametrize("resumed_with", ["new", "old"])
+def test_a_kill_at_any_change_on_disk_mixes_nothing_and_is_resumed(tmp_path, job_with, resumed_with):
+    source, animal = tmp_path / "source", OutputPaths.named(tmp_path / "out", "a")
+    for number in count():
+        source.write_text("old")
+        copy_along(job_with, animal, source)
+        source.write_text("new")
+        if not killed_before_change(number, lambda: copy_along(job_with, animal, source)):
+            break
+        assert len({path.read_text() for path in animal.anat.iterdir()}) <= 1
+        source.write_text(resumed_with)
+        copy_along(job_with, animal, source)
+        assert [path.read_text() for path in animal.anat.iterdir()] == [resumed_with] * 4
+        assert sorted(path.name for path in animal.log.glob("[!.]*")) == ["a.json", "b.json"]
+    assert number > 20
+
+
+@pytest.mark.slow
+def test_a_run_killed_in_every_stage_ends_with_the_same_results(demo, demo_scans, tmp_path):
+    animal, (t1, t2) = OutputPaths.named(tmp_path, "demo"), demo_scans
+    command = [*COMMAND, "run", "--t1", t1, "--t2", t2, "--subject", "demo", "--out", tmp_path]
+    earlier = {}
+    for name, stage in STAGES.items():
+        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as run:
+            while not (all(map(os.path.exists, earlier)) and is_locked(animal)):
+                assert run.poll() is None, stage.title
+                time.sleep(0.01)
+            time.sleep(read_json(demo.log / f"{name}.json")["Seconds"] / 10)
+            run.kill()
+        assert not (animal.log / f"{name}.json").exists()
+        earlier = {path: written or path.stat().st_mtime_ns for path, written in earlier.items()}
+        earlier[animal.log / f"{name}.json"] = None
+    subprocess.run(command, check=True)
+    assert all(written in (None, path.stat().st_mtime_ns) for path, written in earlier.items())
+    assert files(animal.anat) == files(demo.anat)
+    assert files(animal.freesurfer) == files(demo.freesurfer)
+    assert not list(tmp_path.rglob(".partial-*"))
+
+
+def is_locked(animal):
+    """Whether a stage is being made, seen without touching the lock."""
+    path = animal.log / ".write.lock"
+    with open("/proc/locks") as locks:  # noqa: PTH123
+        return path.exists() and f":{path.stat().st_ino} " in locks.read()
+
+
+def test_a_full_disk_loses_nothing_and_the_run_resumes(demo, copy, tmp_path):
+    private = ["unshare", "--map-root-user", "--mount"]
+    if not shutil.which("unshare") or subprocess.run([*private, "true"], capture_output=True).returncode:
+        pytest.skip("needs `unshare`, to mount a small disk that only this test sees")
+    shutil.rmtree(copy.freesurfer)
+    script = """
+        mkdir small && mount -t tmpfs -o size=$(( $(du -sk out | cut -f1) + 2000 ))k tmpfs small
+        cp -r out/. small
+        "$@" surface small 2> full.txt; echo $?; cp -r small full
+        mount -o remount,size=500m small
+        "$@" surface small; echo $?; cp -r small resumed
+    """
+    shell = [*private, "sh", "-c", script, "sh", *COMMAND]
+    result = subprocess.run(shell, cwd=tmp_path, capture_output=True, text=True)
+    codes = [line for line in result.stdout.splitlines() if line.isdigit()]
+    assert codes == ["1", "0"], result.stderr
+    assert "is full: free space" in (tmp_path / "full.txt").read_text().splitlines()[-1]
+    full, resumed = (OutputPaths.named(tmp_path / name, "demo") for name in ("full", "resumed"))
+    assert (files(full.anat), files(full.freesurfer)) == (files(demo.anat), {})
+    assert files(resumed.freesurfer) == files(demo.freesurfer)
+
+
+def test_a_second_run_on_one_animal_is_refused_and_others_are_not(copy, preemacs):
+    with running(copy):
+        result = preemacs("surface", copy.out)
+    assert result.returncode == 2
+    assert "Another run is working on sub-demo" in result.stderr
+    with running(OutputPaths.named(copy.out, "other")):
+        assert preemacs("surface", copy.out).returncode == 0
+
+
+def test_repeating_a_finished_command_loads_and_writes_nothing(copy, demo_scans):
+    program = "import sys; from PREEMACS.cli.main import main; main(sys.argv[1:]); print(*sys.modules)"
+    arguments = ["run", "--t1", demo_scans[0], "--t2", demo_scans[1], "--subject", "sub-demo", "--out", copy.out]
+    written = {path: path.stat().st_mtime_ns for path in copy.out.rglob("[!.]*.*")}
+    result = subprocess.run([sys.executable, "-c", program, *arguments], capture_output=True, text=True)
+    assert result.stderr.count("reused") == len(STAGES)
+    assert not {"tensorflow", "nipype"} & set(result.stdout.split())
+    assert written == {path: path.stat().st_mtime_ns for path in copy.out.rglob("[!.]*.*")}
+
+
+def test_each_result_is_recorded_with_its_version_options_and_inputs(demo, demo_scans):
+    records = {name: read_json(demo.log / f"{name}.json") for name in STAGES}
+    assert {(record["Version"], record["Options"]["flip_lr"]) for record in records.values()} == {
+        (__version__, False)
+    }
+    assert [records["preprocess"]["Inputs"][role] for role in ("T1w-1", "T2w-1")] == [
+        *map(checksum, demo_scans)
+    ]
+    recorded = {demo.out / name for record in records.values() for name in record["Outputs"]}
+    assert recorded >= {*demo.anat.iterdir(), *visible_files(demo.freesurfer), demo.report}
+
+
+@pytest.mark.parametrize("command", ["run", "surface", "bids"])
+def test_a_folder_of_a_newer_format_is_refused(demo_scans, dataset, preemacs, tmp_path, command):
+    write_json(tmp_path / "out/dataset_description.json", {"OutputFormatVersion": 99})
+    before = {"run": ["--t1", demo_scans[0], "--subject", "a", "--out"], "surface": [], "bids": [dataset]}
+    result = preemacs(command, *before[command], tmp_path / "out", *["participant"] * (command == "bids"))
+    assert result.returncode == 2
+    assert "has output format 99" in result.stderr
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["dataset_description.json"]

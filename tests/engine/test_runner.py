@@ -1,0 +1,114 @@
+"""Stand-ins for the stages, which copy a text along, run through the real graph."""
+
+import logging
+import os
+import subprocess
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import ants
+import numba
+import pytest
+from threadpoolctl import threadpool_info
+
+from PREEMACS import threads
+from PREEMACS.io.files import write_text
+from PREEMACS.io.itk import to_ants
+from PREEMACS.io.layout import OutputPaths
+from PREEMACS.engine.execution import Execution
+from PREEMACS.engine.runner import run_tasks
+from PREEMACS.workflow.job import Job
+from PREEMACS.workflow.stages import STAGES
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """From the sidecar to the aseg to the ribbon, and a report. `during` is called inside each stage."""
+    job = Job(OutputPaths.named(tmp_path, "a"))
+    write_text(job.animal.path("sidecar"), "one")
+    steps = {"register": ("sidecar", "aseg"), "segment": ("aseg", "ribbon"), "report": ("sidecar", "t2")}
+
+    def command(during=lambda _: None, **execution):
+        for name, (start, end) in steps.items():
+
+            def make(job, draft, name=name, start=start, end=end):
+                write_text(draft.path(end), job.animal.path(start).read_text())
+                during(name)
+
+            stage = replace(STAGES[name], make=make, writes=lambda _: (), reads=lambda job, s=start: {s: job.animal.path(s)})
+            monkeypatch.setitem(STAGES, name, stage)
+        return run_tasks([job], ("register", "segment"), Execution(**execution))[job]
+
+    return job.animal, command
+
+
+def test_a_change_during_the_run_is_followed_to_the_end(run):
+    animal, command = run
+    assert command(lambda name: name == "segment" and write_text(animal.path("sidecar"), "two")) is None
+    assert animal.path("ribbon").read_text() == "two"
+
+
+def test_an_unforeseen_failure_leaves_its_traceback_and_no_stale_result_beside_the_report(run):
+    animal, command = run
+    assert command() is None
+    write_text(animal.path("sidecar"), "two")
+    error = command(lambda name: name == "register" and 1 / 0)
+    assert (error.exit_code, "ZeroDivisionError" in str(error)) == (1, True)
+    assert "Traceback" in (animal.log / "error.txt").read_text()
+    assert animal.path("t2").read_text() == "two"
+    assert not animal.path("ribbon").exists()
+    assert (command(), (animal.log / "error.txt").exists()) == (None, False)
+
+
+@pytest.mark.parametrize("name", ["work", "l'animal [é], 1"])
+def test_the_work_folder_holds_the_scratch_files_of_stages_and_their_programs(run, tmp_path, name):
+    folders = set()
+
+    def during(_):
+        made = subprocess.run(["mktemp"], capture_output=True, text=True).stdout.strip()
+        folders.update(Path(path).resolve().parent for path in (made, tempfile.mkdtemp()))
+
+    assert run[1](during, work_dir=tmp_path / name) is None
+    assert folders == {tmp_path / name}
+
+
+def test_ants_can_use_a_work_folder_whose_name_it_would_misread(run, tmp_path, radii):
+    image, written = to_ants(radii.resampled(radii.empty_grid(2))), []
+
+    def during(_):
+        levels = {"aff_iterations": (1,), "aff_shrink_factors": (1,), "aff_smoothing_sigmas": (0,)}
+        written.extend(ants.registration(image, image, "Translation", **levels)["fwdtransforms"])
+
+    assert run[1](during, work_dir=tmp_path / "l'animal [é], 1") is None
+    assert {Path(path).resolve().parent for path in written} == {tmp_path / "l'animal [é], 1"}
+
+
+def test_threads_follow_a_quota_when_no_count_is_given(run, monkeypatch):
+    monkeypatch.setattr(threads, "cpu_quota", lambda: 0.5)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    counts = set()
+
+    def during(_):
+        counts.update(pool["num_threads"] for pool in threadpool_info())
+        counts.update([numba.get_num_threads(), int(os.environ["TF_NUM_INTRAOP_THREADS"])])
+
+    assert run[1](during) is None
+    assert counts == {1}
+
+
+def test_a_run_leaves_the_process_as_it_was(run, tmp_path, monkeypatch, caplog):
+    def state():
+        pools = {pool["filepath"]: pool["num_threads"] for pool in threadpool_info()}
+        level = logging.getLogger("nipype.workflow").level
+        return dict(os.environ), tempfile.gettempdir(), numba.get_num_threads(), pools, level
+
+    assert run[1]() is None  # loads the libraries
+    write_text(run[0].path("sidecar"), "two")
+    for name in (*threads.THREAD_VARIABLES, "NIPYPE_NO_ET"):
+        monkeypatch.delenv(name, raising=False)
+    caplog.set_level(logging.ERROR, "nipype.workflow")
+    numba.get_num_threads()  # starts its pool
+    before = state()
+    assert run[1](nprocs=1, work_dir=tmp_path / "work") is None
+    assert state() == before
