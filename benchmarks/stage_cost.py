@@ -11,12 +11,11 @@ from pathlib import Path
 
 from cases import CASES
 
+from PREEMACS.engine.plan import run_stages
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.threads import limit_threads
-from PREEMACS.engine.plan import run_stages
-from PREEMACS.workflow.job import new_job
-from PREEMACS.workflow.job import Job
+from PREEMACS.workflow.job import Job, new_job
 from PREEMACS.workflow.stages import STAGES
 
 
@@ -31,9 +30,7 @@ def cost(job: Job, name: str) -> tuple[float, float]:
 
 if __name__ == "__main__":
     out, case = Path(sys.argv[1]), (*sys.argv[2:], "phantom")[0]
-    job = new_job(
-        OutputPaths.named(out, case), CASES[case][0], CASES[case][1:], None, Corrections()
-    )
+    job = new_job(OutputPaths.named(out, case), CASES[case][0], CASES[case][1:], None, Corrections())
     job = replace(job, ignore_gate=True)
     total_seconds = 0.0
     for name, stage in STAGES.items():

@@ -185,7 +185,9 @@ def demo_scans(demo):
 @pytest.fixture
 def copy(demo, tmp_path):
     """Its results in a folder that a test may change."""
-    return OutputPaths.named(shutil.copytree(demo.out, tmp_path / "out", ignore=shutil.ignore_patterns("simulated")), "demo")
+    return OutputPaths.named(
+        shutil.copytree(demo.out, tmp_path / "out", ignore=shutil.ignore_patterns("simulated")), "demo"
+    )
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ import pytest
 
 from PREEMACS import cgroups
 from PREEMACS.cli import main
-from PREEMACS.threads import available_cores, default_threads
 from PREEMACS.engine.pool import default_memory_gb
+from PREEMACS.threads import available_cores, default_threads
 
 V2 = "30 23 0:26 {root} {mount} rw,nosuid shared:4 - cgroup2 cgroup2 rw,nsdelegate\n"
 V1 = """33 32 0:30 {root} {mount}/cpu,cpuacct rw - cgroup cgroup rw,cpu,cpuacct

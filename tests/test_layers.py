@@ -18,7 +18,8 @@ def imported(path):
 
 
 def test_no_package_imports_from_one_above_it():
-    layers = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text("utf-8"), re.MULTILINE)
+    opening = (ROOT / "docs/architecture.md").read_text("utf-8").partition("\n## ")[0]
+    layers = re.findall(r"^\| `(\w+)` \|", opening, re.MULTILINE)
     parts = {path.stem for path in ROOT.glob("PREEMACS/[!_]*") if path.suffix != ".typed"}
     assert {*layers, *LEAVES} == parts
     for depth, layer in enumerate(layers):
@@ -38,6 +39,13 @@ def test_the_product_mocks_nothing():
 
 
 def test_the_engine_knows_nothing_of_brains():
-    allowed = "PREEMACS.engine.", "PREEMACS.io.files.", "PREEMACS.io.resources.", *(f"PREEMACS.{n}." for n in LEAVES)
+    allowed = (
+        "PREEMACS.engine.",
+        "PREEMACS.io.files.",
+        "PREEMACS.io.resources.",
+        *(f"PREEMACS.{n}." for n in LEAVES),
+    )
     for path in ROOT.glob("PREEMACS/engine/*.py"):
-        assert [n for n in imported(path) if n.startswith("PREEMACS") and not n.startswith(allowed)] == [], path
+        assert [n for n in imported(path) if n.startswith("PREEMACS") and not n.startswith(allowed)] == [], (
+            path
+        )

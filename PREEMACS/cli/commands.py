@@ -82,7 +82,9 @@ def bids(level: str, dry_run: bool, **options: Any) -> None:
     execution = replace(request.execution, side_by_side=True, memory_gb=options["memory_gb"])
     outcomes = run_study(
         **{name: options[name] for name in (*CHOICE_OF_ANIMALS, "corrections_table")},
-        corrections=Corrections.checked(**{f.name: options[f.name] for f in fields(Corrections) if f.name in options}),
+        corrections=Corrections.checked(
+            **{f.name: options[f.name] for f in fields(Corrections) if f.name in options}
+        ),
         request=replace(request, execution=execution),
     )
     width = max(len(outcome.name) for outcome in outcomes)

@@ -8,8 +8,8 @@ from PREEMACS.api import run
 from PREEMACS.io.dataset import check_format
 from PREEMACS.io.files import check_writable
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.simulation.phantom import simulate_animal, thickness_error_mm
 from PREEMACS.surface.stored import load_hemispheres
-from PREEMACS.training.phantom import simulate_animal, thickness_error_mm
 from PREEMACS.workflow.references import checked_mask_model
 
 SUBJECT = "demo"

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from PREEMACS.cli.main import main
+from PREEMACS.commands.old_scripts import OldFolder
 from PREEMACS.io.files import checksum
 from PREEMACS.io.volume import Volume
-from PREEMACS.commands.old_scripts import OldFolder
 
 
 @pytest.fixture

@@ -10,11 +10,11 @@ import pytest
 from bids import BIDSLayout
 
 from PREEMACS.cli.main import main
+from PREEMACS.engine.pool import concurrency
 from PREEMACS.io.dataset import BIDS_IGNORED
 from PREEMACS.io.files import read_json, read_table, write_json, write_table, write_text
 from PREEMACS.io.layout import AveragePaths, OutputPaths
 from PREEMACS.io.volume import Volume
-from PREEMACS.engine.pool import concurrency
 from PREEMACS.workflow.job import Job
 
 
@@ -60,7 +60,7 @@ def test_what_is_left_out_reaches_the_job_and_the_table(tmp_path, monkeypatch, c
         return dict.fromkeys(jobs)
 
     started, raw, out = [], tmp_path / "raw", tmp_path / "out"
-    monkeypatch.setattr("PREEMACS.commands.study._process", process)
+    monkeypatch.setattr("PREEMACS.workflow.process.run_tasks", process)
     for name in ("sub-a_acq-x_rec-DIS3D", "sub-a_acq-x_rec-ND", "sub-b_acq-X"):
         Volume(np.ones((8, 8, 8), "f4"), np.eye(4)).save(raw / name[:5] / "anat" / f"{name}_T1w.nii")
     write_json(tmp_path / "filter.json", {"t1w": {"acquisition": "x"}})

@@ -9,11 +9,11 @@ from pathlib import Path
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.io.layout import OutputPaths
 from PREEMACS.engine import batch, schedulers
 from PREEMACS.engine.batch import Batch, BatchJob, JobError
 from PREEMACS.engine.execution import Execution
 from PREEMACS.engine.runner import run_tasks
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow.job import Job
 
 NO_WAITING = {"retry_timeout": 0, "job_finished_timeout": 0}

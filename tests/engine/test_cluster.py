@@ -14,12 +14,12 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.io.files import checksum
-from PREEMACS.io.gifti import read_values
-from PREEMACS.io.layout import OutputPaths
 from PREEMACS.engine.execution import Execution
 from PREEMACS.engine.locks import running
 from PREEMACS.engine.runner import run_tasks
+from PREEMACS.io.files import checksum
+from PREEMACS.io.gifti import read_values
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.stages import STAGES
 

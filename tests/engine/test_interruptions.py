@@ -12,12 +12,11 @@ from zlib import crc32
 import h5py
 import pytest
 
+from PREEMACS.engine.locks import running
+from PREEMACS.engine.stage import Stage
 from PREEMACS.io.files import checksum, read_json, visible_files, write_json, write_text
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.version import __version__
-from PREEMACS.engine.locks import running
-from PREEMACS.workflow.job import Job
-from PREEMACS.engine.stage import Stage
 from PREEMACS.workflow.stages import STAGES
 
 COMMAND = [sys.executable, "-m", "PREEMACS"]
@@ -148,7 +147,17 @@ def test_a_second_run_on_one_animal_is_refused_and_others_are_not(copy, preemacs
 
 def test_repeating_a_finished_command_loads_and_writes_nothing(copy, demo_scans):
     program = "import sys; from PREEMACS.cli.main import main; main(sys.argv[1:]); print(*sys.modules)"
-    arguments = ["run", "--t1", demo_scans[0], "--t2", demo_scans[1], "--subject", "sub-demo", "--out", copy.out]
+    arguments = [
+        "run",
+        "--t1",
+        demo_scans[0],
+        "--t2",
+        demo_scans[1],
+        "--subject",
+        "sub-demo",
+        "--out",
+        copy.out,
+    ]
     written = {path: path.stat().st_mtime_ns for path in copy.out.rglob("[!.]*.*")}
     result = subprocess.run([sys.executable, "-c", program, *arguments], capture_output=True, text=True)
     assert result.stderr.count("reused") == len(STAGES)

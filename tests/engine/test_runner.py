@@ -13,11 +13,11 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from PREEMACS import threads
+from PREEMACS.engine.execution import Execution
+from PREEMACS.engine.runner import run_tasks
 from PREEMACS.io.files import write_text
 from PREEMACS.io.itk import to_ants
 from PREEMACS.io.layout import OutputPaths
-from PREEMACS.engine.execution import Execution
-from PREEMACS.engine.runner import run_tasks
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.stages import STAGES
 
@@ -36,7 +36,12 @@ def run(tmp_path, monkeypatch):
                 write_text(draft.path(end), job.animal.path(start).read_text())
                 during(name)
 
-            stage = replace(STAGES[name], make=make, writes=lambda _: (), reads=lambda job, s=start: {s: job.animal.path(s)})
+            stage = replace(
+                STAGES[name],
+                make=make,
+                writes=lambda _: (),
+                reads=lambda job, s=start: {s: job.animal.path(s)},
+            )
             monkeypatch.setitem(STAGES, name, stage)
         return run_tasks([job], ("register", "segment"), Execution(**execution))[job]
 

@@ -1,11 +1,10 @@
 import pytest
 
 from PREEMACS import InputError
+from PREEMACS.engine.stage import Stage, remove_outdated
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.files import write_json, write_text
 from PREEMACS.io.layout import OutputPaths
-from PREEMACS.workflow.job import Job
-from PREEMACS.engine.stage import Stage, remove_outdated
 
 
 @pytest.fixture

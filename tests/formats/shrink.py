@@ -18,6 +18,8 @@ from PIL import Image
 
 import PREEMACS
 from PREEMACS.anatomy.template import DENSITIES, load_probabilities, save_probabilities
+from PREEMACS.engine.record import Record
+from PREEMACS.engine.stage import checksums
 from PREEMACS.io.files import write_json, write_text
 from PREEMACS.io.gifti import read_mesh, read_values, write_labels, write_mesh, write_values
 from PREEMACS.io.layout import EDITABLE, MAPS, PICTURES, SIDES, OutputPaths
@@ -25,8 +27,6 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.sphere import icosphere, resampling
 from PREEMACS.surface.stored import load_brain
 from PREEMACS.workflow.edits import EditableMask, apply_edits
-from PREEMACS.engine.record import Record
-from PREEMACS.engine.stage import checksums
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.stages import STAGES
 

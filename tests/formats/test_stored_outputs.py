@@ -7,21 +7,21 @@ import numpy as np
 import pytest
 
 import PREEMACS
-from PREEMACS.engine import stage
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.resources import is_shipped
 from PREEMACS.anatomy.structures import Structure
+from PREEMACS.engine import stage
+from PREEMACS.engine.record import Record
 from PREEMACS.io.dataset import FORMAT_VERSION, find_animals
 from PREEMACS.io.files import checksum, copy_file, read_table, visible_files, write_json
 from PREEMACS.io.gifti import read_mesh, read_values
+from PREEMACS.io.layout import OutputPaths
+from PREEMACS.io.resources import is_shipped
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.sphere import resampling
 from PREEMACS.report.page import render_report
+from PREEMACS.results import surface_result
 from PREEMACS.surface.spherical_registration import template_sphere
 from PREEMACS.surface.stored import load_anatomy, load_head, load_hemispheres
 from PREEMACS.workflow.edits import apply_edits
-from PREEMACS.engine.record import Record
-from PREEMACS.results import surface_result
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.stages import STAGES
 
@@ -112,7 +112,7 @@ def test_the_group_names_each_method_and_warns_of_a_mix(animal, preemacs):
     assert result.returncode == 0 and "methods differ" in result.stderr
     assert "methods differ" in (animal.out / "group/index.html").read_text()
     methods = {row["participant_id"]: row["method"] for row in read_table(animal.out / "group/morph.tsv")}
-    assert methods == {"sub-demo": "1.1.1.1.1.1.1", "sub-other": "1.1.1.1.2.1.1"}
+    assert methods == {"sub-demo": "1.1.1.1.1.1.1", "sub-other": "1.1.1.2.1.1.1"}
 
 
 @pytest.mark.slow

@@ -9,12 +9,12 @@ from PIL import Image
 from scipy import stats
 
 from PREEMACS.cli.main import main
+from PREEMACS.commands.group import free_label
+from PREEMACS.commands.result_folder import replacing
 from PREEMACS.group.formula import Formula
 from PREEMACS.io.files import read_table, write_json
 from PREEMACS.io.gifti import read_values
 from PREEMACS.io.layout import OutputPaths
-from PREEMACS.commands.group import free_label
-from PREEMACS.commands.result_folder import replacing
 
 NAME = "<b>=x"
 

@@ -125,9 +125,7 @@ def test_copies_subfolders_and_unread_formats_are_named(tmp_path):
 
 def test_a_job_carries_what_was_left_out_and_logs_none_of_it(tmp_path, caplog):
     t1, t2, mask = (saved(tmp_path / "raw", name) for name in ("T1w", "T2w", "mask"))
-    job = new_job(
-        OutputPaths.named(tmp_path / "out", "a"), t1.parent, t1.parent, mask, Corrections(), False, None
-    )
+    job = new_job(OutputPaths.named(tmp_path / "out", "a"), t1.parent, t1.parent, mask, Corrections())
     assert (job.t1, job.t2, job.mask) == ((t1,), (t2,), mask)
     assert [note.partition(" is left out")[0] for note in job.left_out] == [
         f"{role} input: {path.name}"

@@ -1,8 +1,8 @@
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.io.files import table_text
 from PREEMACS.commands.study_corrections import read_corrections
+from PREEMACS.io.files import table_text
 
 PLAIN = "participant_id,voxel_size,flip_lr\nsub-01,0.5,no\nsub-002,,yes\n"
 MEANING = {("01", None): {"voxel_size": [0.5], "flip_lr": False}, ("002", None): {"flip_lr": True}}

@@ -4,8 +4,8 @@ import pytest
 from PREEMACS import InputError
 from PREEMACS.io.layout import AveragePaths, OutputPaths
 from PREEMACS.longitudinal.change import Timeline
-from PREEMACS.workflow.sessions import Longitudinal
 from PREEMACS.workflow.job import Job
+from PREEMACS.workflow.sessions import Longitudinal
 
 
 @pytest.fixture

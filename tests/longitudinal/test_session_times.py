@@ -6,8 +6,8 @@ from PREEMACS import InputError
 from PREEMACS.io.files import write_json, write_text
 from PREEMACS.io.layout import AveragePaths, OutputPaths
 from PREEMACS.longitudinal.change import Timeline
-from PREEMACS.workflow.sessions import Longitudinal
 from PREEMACS.workflow.job import Job
+from PREEMACS.workflow.sessions import Longitudinal
 
 OWN, BESIDE, TOP = "sub-01/sub-01_sessions.tsv", "sub-01/sub-01_sessions.json", "sessions.json"
 AGES = "session_id\tage\nses-1\t6\nses-2\t18\n"

@@ -40,7 +40,7 @@ def test_the_page_sorts_marks_outliers_and_links(out, opened):
 
     assert order_after_clicking("Overlap of grey") == ["10", "2", "007", "b_ses-1", "1E5", "c", "lost"]
     assert order_after_clicking("Overlap of grey") == ["1E5", "b_ses-1", "007", "2", "10", "c", "lost"]
-    assert order_after_clicking("OutputPaths")[:4] == ["1E5", "2", "007", "10"]
+    assert order_after_clicking("Animal")[:4] == ["1E5", "2", "007", "10"]
     assert page.locator("td.outside").all_inner_texts() == ["2"]
     assert page.locator("#cjv circle").count() == 5
     assert page.locator("#sub-lost li").text_content() == MARKUP

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from PREEMACS import InputError
+from PREEMACS.engine.stage import Stage
 from PREEMACS.io.files import write_json
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.masks import read_mask
@@ -10,7 +11,6 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.edits import EditableMask, apply_edits, warn_of_unused_edits
 from PREEMACS.workflow.job import Job
-from PREEMACS.engine.stage import Stage
 from PREEMACS.workflow.stages import STAGES
 
 

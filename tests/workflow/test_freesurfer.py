@@ -1,4 +1,4 @@
-"""The FreeSurfer engine on the simulated animal. Our steps are real, and FreeSurfer's programs are stand-ins."""
+"""The FreeSurfer engine on the simulated animal. Our steps are real, and its programs are stand-ins."""
 
 import os
 import shlex

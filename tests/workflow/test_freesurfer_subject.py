@@ -52,7 +52,9 @@ def test_asegstats2table_would_read_our_volumes(demo):
             assert found[{"L": "Left-", "R": "Right-", None: ""}[side] + name] == pytest.approx(volume)
     for side, hemi in SIDES:
         for start, name in (("Cortex", "Cerebral-Cortex"), ("CerebralWhiteMatter", "Cerebral-White-Matter")):
-            assert measure(demo, "aseg", f"{hemi}{start}, {hemi}{start}Vol") == pytest.approx(ours[name, side])
+            assert measure(demo, "aseg", f"{hemi}{start}, {hemi}{start}Vol") == pytest.approx(
+                ours[name, side]
+            )
     segmented = sum(volume for name, volume in found.items() if name not in ("CSF", "Brain-Stem"))
     cerebellum = sum(volume for name, volume in found.items() if "Cerebellum" in name)
     for name in ("aseg", "brainvol"):

@@ -6,7 +6,7 @@ import pytest
 import PREEMACS
 from PREEMACS.io.scans import read_scans
 from PREEMACS.quality.glossary import CAUSES
-from PREEMACS.training.artefacts import with_motion, with_rician_noise
+from PREEMACS.simulation.artefacts import with_motion, with_rician_noise
 
 pytestmark = pytest.mark.slow
 

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import PREEMACS
+from PREEMACS.engine.record import Record
 from PREEMACS.errors import PreemacsError
 from PREEMACS.io.files import read_json, read_table, write_json
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.report.methods import what_was_done
 from PREEMACS.report.rendering import rendered
 from PREEMACS.surface.stored import load_head
-from PREEMACS.engine.record import Record
 from PREEMACS.workflow.stages import STAGES
 
 MARKUP = "</script><img src=//localhost/x onerror=alert(1)>{{ 1 / 0 }}.nii"

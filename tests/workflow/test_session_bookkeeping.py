@@ -7,15 +7,15 @@ from types import SimpleNamespace
 
 import pytest
 
+from PREEMACS.engine.plan import Plan, run_stages
+from PREEMACS.engine.stage import checksums
 from PREEMACS.errors import PreemacsError, QualityGateError
 from PREEMACS.io.files import read_json, write_json, write_text
 from PREEMACS.io.layout import AveragePaths, OutputPaths
 from PREEMACS.longitudinal.session_times import SessionTimes
 from PREEMACS.workflow import edits, stages
-from PREEMACS.engine.plan import Plan, run_stages
-from PREEMACS.engine.stage import checksums
-from PREEMACS.workflow.sessions import Longitudinal
 from PREEMACS.workflow.job import Job
+from PREEMACS.workflow.sessions import Longitudinal
 
 OUTPUTS = {
     "preprocess": ("t1", "mask"),
@@ -36,7 +36,9 @@ def study(tmp_path, monkeypatch):
             if (job.animal.session, stage.name) in failing:
                 raise MemoryError
             made.append((job.animal.session, stage.name))
-            digest = sha256(json.dumps([job.animal.name, checksums(stage.reads(job), {})]).encode()).hexdigest()
+            digest = sha256(
+                json.dumps([job.animal.name, checksums(stage.reads(job), {})]).encode()
+            ).hexdigest()
             for path in draft.paths(*OUTPUTS.get(stage.name, ())):
                 write_text(path, digest)
             if stage.name == "preprocess":

@@ -33,7 +33,9 @@ def seen_by_the_science(template, monkeypatch, tmp_path):
 
     def run(subject, **options):
         def science(*arguments):
-            frames = [one for one in inspect.stack() if one.frame.f_globals["__name__"].startswith("PREEMACS")]
+            frames = [
+                one for one in inspect.stack() if one.frame.f_globals["__name__"].startswith("PREEMACS")
+            ]
             seen.extend([arguments[4], [one.function for one in reversed(frames)]])
             raise PreemacsError("far enough")
 
@@ -64,7 +66,12 @@ def test_the_output_folder_keeps_its_mask_model_until_told_otherwise(seen_by_the
     (ours := tmp_path / "ours").mkdir()
     for path in MaskModel().files:
         shutil.copy(path, ours)
-    description = {"Format": 1, "Architecture": MaskModel().architecture, "BrainScale": 0.5, "MinLikeness": 0.2}
+    description = {
+        "Format": 1,
+        "Architecture": MaskModel().architecture,
+        "BrainScale": 0.5,
+        "MinLikeness": 0.2,
+    }
     write_json(ours / "mask_model.json", description)
     assert seen_by_the_science("a", mask_model=ours)[0].brain_scale == 0.5
     shutil.rmtree(ours)

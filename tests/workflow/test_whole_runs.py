@@ -1,4 +1,4 @@
-"""Whole pipelines. A simulated animal always runs, the real one where it is at hand, and the rest with `pytest -m slow`."""
+"""Whole pipelines: a simulated animal, the real one if it is at hand, and more with `pytest -m slow`."""
 
 import re
 from dataclasses import replace
@@ -18,8 +18,8 @@ from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.voxels import enclosed
 from PREEMACS.preprocessing.pose import QUARTER_TURNS
-from PREEMACS.workflow.stages import STAGES
 from PREEMACS.quality.gate import Gate, shipped_gate_path
+from PREEMACS.workflow.stages import STAGES
 
 
 def mean_thickness(table):
