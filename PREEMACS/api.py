@@ -49,9 +49,7 @@ def run(
     Raises InputError for unusable input, and QualityGateError when the gate expects large errors.
     """
     request, animal = Request.checked(locals()), OutputPaths.named(Path(out), subject, session)
-    job = new_job(
-        animal, t1, t2, mask, Corrections.checked(sphinx, orientation, flip_lr, voxel_size, commissures)
-    )
+    job = new_job(animal, t1, t2, mask, Corrections.among(locals()))
     _raise_any(process(animal.out, [job], (1, 2, 3), request))
     return results.surface_result(animal)
 
@@ -87,9 +85,7 @@ def preprocess(
     It runs no gate, and takes the gate's options so that one set of options serves all modules.
     """
     request, animal = Request.checked(locals()), OutputPaths.named(Path(out), subject, session)
-    job = new_job(
-        animal, t1, t2, mask, Corrections.checked(sphinx, orientation, flip_lr, voxel_size, commissures)
-    )
+    job = new_job(animal, t1, t2, mask, Corrections.among(locals()))
     _raise_any(process(animal.out, [job], (1,), request))
     return results.preprocess_result(animal)
 

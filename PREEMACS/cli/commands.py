@@ -1,12 +1,11 @@
 """What each command does and prints. The slow imports wait until their command is called."""
 
 from collections import Counter
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from PREEMACS import api
-from PREEMACS.cli.group_arguments import ANALYSIS_OPTIONS
 from PREEMACS.commands.dry_run import command_lines
 from PREEMACS.errors import InputError, QualityGateError, gravest
 from PREEMACS.io.corrections import Corrections
@@ -16,6 +15,7 @@ from PREEMACS.workflow.process import Request
 from PREEMACS.workflow.references import References
 from PREEMACS.workflow.surface_engines import check_engine
 
+ANALYSIS_OPTIONS = ("participants", "formula", "fwhm_mm", "permutations", "seed", "name")
 CHOICE_OF_ANIMALS = ("bids_dir", "out", "subjects", "sessions", "filter_file")
 
 
@@ -82,9 +82,7 @@ def bids(level: str, dry_run: bool, **options: Any) -> None:
     execution = replace(request.execution, side_by_side=True, memory_gb=options["memory_gb"])
     outcomes = run_study(
         **{name: options[name] for name in (*CHOICE_OF_ANIMALS, "corrections_table")},
-        corrections=Corrections.checked(
-            **{f.name: options[f.name] for f in fields(Corrections) if f.name in options}
-        ),
+        corrections=Corrections.among(options),
         request=replace(request, execution=execution),
     )
     width = max(len(outcome.name) for outcome in outcomes)
@@ -104,13 +102,7 @@ def group(out: Path, nprocs: int | None = None, **options: Any) -> None:
         print(line)
 
 
-def mask(
-    scan: Path,
-    out: Path,
-    nprocs: int | None,
-    mask_model: Path | None = None,
-    voxel_size: list[float] | None = None,
-) -> None:
+def mask(scan: Path, out: Path, mask_model: Path | None, voxel_size: list[float] | None, **_: Any) -> None:
     from PREEMACS.commands.mask import strip_skull
 
     found = strip_skull(scan, out, mask_model, voxel_size)

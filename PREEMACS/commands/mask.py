@@ -13,6 +13,7 @@ from PREEMACS.io.scan_files import runs_in
 from PREEMACS.io.scans import read_scans
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing.header_fixes import resizing
+from PREEMACS.workflow.references import checked_mask_model
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +39,7 @@ def strip_skull(
     map_path = mask_path.with_name(f"{mask_path.name[: -len(ending)]}_uncertainty{ending}")
     true_size = Corrections.checked(voxel_size=voxel_size).voxel_size
     runs = runs_in([scan_path], "t1w")
-    model, scan = MaskModel.read(model_folder), read_scans(runs.files[:1])[0]
+    model, scan = MaskModel.read(checked_mask_model(model_folder)), read_scans(runs.files[:1])[0]
     for path in (mask_path, map_path):
         if path.exists() and path.samefile(scan.path):
             raise InputError(f"{path} is the scan itself: give the mask another name.")

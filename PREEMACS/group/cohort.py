@@ -57,9 +57,9 @@ class Cohort:
     def with_measure(self, measure: str) -> "Cohort":
         """Keep the animals that have a measure. For a rate, these are the subjects' session averages."""
         if measure == "rate":
-            bases: list[OutputPaths] = list(dict.fromkeys(map(AveragePaths.of, self.animals)))
+            bases: list[OutputPaths] = list(dict.fromkeys(animal.average for animal in self.animals))
             return Cohort(bases, self.left_out).without(
-                {b: self._objection_to_rate(AveragePaths.of(b)) for b in bases}
+                {b: self._objection_to_rate(b.average) for b in bases}
             )
         if measure == "myelin":
             lacking = [animal for animal in self.animals if not _map_path(animal, measure, "L").exists()]
@@ -121,7 +121,7 @@ def method_caution(animals: Sequence[OutputPaths]) -> str | None:
 
 
 def time_unit(animal: OutputPaths) -> str:
-    return read_json(AveragePaths.of(animal).change_sidecar)["TimeUnit"]
+    return read_json(animal.average.change_sidecar)["TimeUnit"]
 
 
 def maps(animals: Sequence[OutputPaths], measure: str) -> tuple[np.ndarray, np.ndarray]:

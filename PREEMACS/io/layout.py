@@ -177,6 +177,11 @@ class OutputPaths:
         """The files of these keys, with both hemispheres where there are two."""
         return [self.path(key, side) for key in keys for side in ((None,) if key in NAMES else SIDES)]
 
+    @property
+    def average(self) -> "AveragePaths":
+        """Where its subject's average is, or would be."""
+        return AveragePaths(self.out, self.subject)
+
     def average_paths(self, *keys: str) -> list[Path]:
         """Return this session's transform to its average and these files of the average, if it has one."""
         average = average_of(self)
@@ -189,10 +194,6 @@ class OutputPaths:
 @dataclass(frozen=True)
 class AveragePaths(OutputPaths):
     """The paths of a subject's average, from which its sessions' surfaces start in a longitudinal run."""
-
-    @classmethod
-    def of(cls, animal: OutputPaths) -> "AveragePaths":
-        return cls(animal.out, animal.subject)
 
     @property
     def anat(self) -> Path:
@@ -227,8 +228,7 @@ class AveragePaths(OutputPaths):
 
 def average_of(animal: OutputPaths) -> AveragePaths | None:
     """Return the paths of the average that this session is part of, if any."""
-    average = AveragePaths.of(animal)
-    return average if animal.session and average.placement(animal).exists() else None
+    return animal.average if animal.session and animal.average.placement(animal).exists() else None
 
 
 def template_sphere_path(out: Path, side: str, density: str) -> Path:

@@ -58,13 +58,17 @@ def process(
     jobs, sessions = [replace(job, **request.job_options) for job in jobs], None
     if 3 in modules:
         warn_of_untried_engine(jobs)
-        if request.longitudinal or request.session_times or any(job.animal.session for job in jobs):
+        if (
+            request.longitudinal
+            or request.session_times
+            or any(job.animal.average.times.exists() for job in jobs)
+        ):
             from PREEMACS.workflow.sessions import Longitudinal
 
             sessions = Longitudinal.checked(request.longitudinal, request.session_times, jobs, bids_dir)
     request.references.bring_into(out, makes_regions=3 in modules and bool(jobs))
     run, names = partial(run_tasks, execution=request.execution), stage_names(modules)
-    failures = sessions.run(jobs, names, run) if sessions and sessions.changes(jobs) else run(jobs, names)
+    failures = sessions.run(jobs, names, run) if sessions else run(jobs, names)
     for job, error in failures.items():
         if not error:
             tell_of_newer_methods(job)

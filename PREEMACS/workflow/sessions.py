@@ -39,25 +39,21 @@ class Longitudinal:
     ) -> "Longitudinal":
         """Choose the subjects. Their times come from `table`, an earlier one, or the dataset's files."""
         animals = [*(job.animal for job in jobs), *(started_animals(jobs[0].animal.out) if jobs else [])]
-        subjects = dict.fromkeys(AveragePaths.of(job.animal) for job in jobs if job.animal.session)
+        subjects = dict.fromkeys(job.animal.average for job in jobs if job.animal.session)
         chosen = [average for average in subjects if (average.times.exists() if wanted is None else wanted)]
         if table and not chosen:
             raise InputError(f"{table} is for longitudinal runs: add --longitudinal, with --session labels.")
         if wanted and not all(job.animal.session for job in jobs):
             log.warning("An animal without sessions is run on its own: --longitudinal needs session labels.")
-        _check_engines([job for job in jobs if AveragePaths.of(job.animal) in chosen and job.animal.session])
+        _check_engines([job for job in jobs if job.animal.average in chosen and job.animal.session])
         given = read_times_table(table) if table else []
         return cls(
             {average: _times(average, animals, given, bids_dir).without_mere_hours() for average in chosen}
         )
 
-    def changes(self, jobs: Sequence[Job]) -> bool:
-        """Return whether any of the animals is longitudinal, or is to stop being so."""
-        return bool(self.times) or any(AveragePaths.of(job.animal).times.exists() for job in jobs)
-
     def run(self, jobs: Sequence[Job], names: tuple[str, ...], process: Process) -> Failures:
         """Run the jobs, and any session that the command did not name but that shares their average."""
-        own = [job for job in jobs if job.animal.session and AveragePaths.of(job.animal) in self.times]
+        own = [job for job in jobs if job.animal.session and job.animal.average in self.times]
         failures = _run_apart([job for job in jobs if job not in own], names, process)
         failures |= self._run_together(own, names, process) if own else {}
         return {j: end for j, end in failures.items() if j in jobs or not isinstance(end, QualityGateError)}
@@ -66,29 +62,25 @@ class Longitudinal:
         before, later = names[: names.index("cortex")], names[names.index("register") :]
         others = _other_sessions(jobs)
         failures = {**process(jobs, before), **process(others, later[: later.index("cortex")])}
-        of_averages = _waiting([job.animal for job in failures])
+        held_up = _waiting([job.animal for job in failures])
         assessed = [job for job in (*jobs, *others) if verdict(job.animal)]
-        subjects = dict.fromkeys(
-            AveragePaths.of(job.animal) for job in assessed if AveragePaths.of(job.animal) not in of_averages
-        )
+        subjects = dict.fromkeys(job.animal.average for job in assessed if job.animal.average not in held_up)
         averages = [job for average in subjects if (job := self._average(average, assessed))]
-        of_averages |= {job.animal: error for job, error in process(averages, AVERAGE).items() if error}
-        ready = [job for job in assessed if AveragePaths.of(job.animal) not in of_averages]
+        held_up |= {job.animal: error for job, error in process(averages, AVERAGE).items() if error}
+        ready = [job for job in assessed if job.animal.average not in held_up]
         unfinished = {job: error for job, error in process(ready, later).items() if error}
-        stopped = {*of_averages, *(job.animal for job in unfinished)}
+        stopped = {*held_up, *(job.animal for job in unfinished)}
         whole = [job for job in averages if not stopped & {job.animal, *job.sessions}]
-        of_averages |= {job.animal: error for job, error in process(whole, ("change",)).items() if error}
+        held_up |= {job.animal: error for job, error in process(whole, ("change",)).items() if error}
         return {
-            job: error or unfinished.get(job) or of_averages.get(AveragePaths.of(job.animal))
+            job: error or unfinished.get(job) or held_up.get(job.animal.average)
             for job, error in failures.items()
         }
 
     def _average(self, average: AveragePaths, jobs: Sequence[Job]) -> Job | None:
         """Return the job of a subject's average, which takes the sessions that the gate lets through."""
         usable = [job.animal for job in jobs if job.ignore_gate or verdict(job.animal) != "large"]
-        sessions = sorted(
-            (one for one in usable if AveragePaths.of(one) == average), key=lambda one: one.name
-        )
+        sessions = sorted((one for one in usable if one.average == average), key=lambda one: one.name)
         self.times[average].save(average.times)
         if len(sessions) < 2:
             log.warning("%s has fewer than two usable sessions, so it has no change yet.", average.name)
@@ -140,8 +132,8 @@ def _times(
 
 def _run_apart(jobs: list[Job], names: tuple[str, ...], process: Process) -> Failures:
     """Run each job alone. A subject that was longitudinal loses its average, and all its sessions rerun."""
-    leaving = [job for job in jobs if job.animal.session and AveragePaths.of(job.animal).times.exists()]
-    others, subjects = _other_sessions(leaving), {AveragePaths.of(job.animal) for job in leaving}
+    leaving = [job for job in jobs if job.animal.session and job.animal.average.times.exists()]
+    others, subjects = _other_sessions(leaving), {job.animal.average for job in leaving}
     for average in subjects:
         _dissolve(average)
     failures = {**process(jobs, names), **process(others, names[names.index("register") :])}

@@ -13,7 +13,7 @@ from PREEMACS.cli.main import main
 from PREEMACS.engine.pool import concurrency
 from PREEMACS.io.dataset import BIDS_IGNORED
 from PREEMACS.io.files import read_json, read_table, write_json, write_table, write_text
-from PREEMACS.io.layout import AveragePaths, OutputPaths
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.workflow.job import Job
 
@@ -104,7 +104,7 @@ def test_the_validator_passes_the_outputs_and_needs_each_ignored_pattern(copy, t
     Volume.load(copy.path("mask")).save(copy.edits / copy.path("mask").name)
     write_table(copy.out / "logs/study.tsv", [{"animal": "sub-demo"}])
     write_table(copy.out / "group/morph.tsv", [{"animal": "sub-demo"}])
-    Volume.load(copy.path("mask")).save(AveragePaths.of(copy).path("mask"))
+    Volume.load(copy.path("mask")).save(copy.average.path("mask"))
     write_text(copy.freesurfer_sidecar, "{}")
     assert errors() == []
     (copy.out / ".bidsignore").unlink()

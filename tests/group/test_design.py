@@ -135,7 +135,7 @@ def test_a_rate_takes_from_the_sessions_rows_what_the_subjects_row_lacks(tmp_pat
 
     def rated(text):
         (tmp_path / "p.csv").write_text(text)
-        bases = Cohort([AveragePaths.of(one) for one in known[::2]], {})
+        bases = Cohort([one.average for one in known[::2]], {})
         return Design.of(
             Formula.parsed("rate ~ group + age"), Participants.read(tmp_path / "p.csv", known), bases
         )

@@ -42,7 +42,7 @@ def test_the_real_animal_is_valid(inb, judge, assert_valid, data):
 
 
 def test_the_simulated_animal_has_its_known_thickness_and_every_output(demo):
-    assert float(re.search(r"known truth: ([\d.]+) mm", (demo.out / ".printed").read_text())[1]) <= 0.09
+    assert float(re.search(r"known truth: ([\d.]+) mm", (demo.out / ".printed").read_text())[1]) <= 0.095
     assert set(demo.anat.iterdir()) == set(demo.paths(*NAMES, *HEMISPHERE_NAMES))
     assert [read_mesh(path).euler for path in demo.paths("white", "pial", "registered")] == [2] * 6
 

@@ -9,11 +9,7 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.engine.stage import Needs, Stage, by_name
 from PREEMACS.io.files import checksum, write_json
 from PREEMACS.io.itk import write_affine
-from PREEMACS.io.layout import (
-    BRAIN,
-    AveragePaths,
-    OutputPaths,
-)
+from PREEMACS.io.layout import BRAIN, OutputPaths
 from PREEMACS.longitudinal.session_average import average_sessions
 from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.job import Job
@@ -38,7 +34,7 @@ def make(job: Job, draft: OutputPaths) -> None:
     elif any(head.t2 for head in heads):
         log.warning("Not every session of %s has a good T2w, so all use the T1w alone.", job.animal.name)
     for session, matrix in zip(sessions, placements, strict=True):
-        write_affine(AveragePaths.of(draft).placement(session), matrix)
+        write_affine(draft.average.placement(session), matrix)
     names = sorted(session.name for session in sessions)
     sidecar = {"InputToOutput": np.eye(4).tolist(), "T1wRuns": names, "T2wRuns": names if brain.t2 else []}
     write_json(draft.path("sidecar"), sidecar)

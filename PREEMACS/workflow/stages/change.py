@@ -10,11 +10,7 @@ from PREEMACS.engine.stage import Needs, Stage, by_name
 from PREEMACS.group.cohort import read_regions
 from PREEMACS.io.files import checksum, write_json, write_table
 from PREEMACS.io.gifti import read_values, write_values
-from PREEMACS.io.layout import (
-    SIDES,
-    AveragePaths,
-    OutputPaths,
-)
+from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.longitudinal.change import Timeline
 from PREEMACS.longitudinal.session_times import SessionTimes
 from PREEMACS.workflow.job import Job
@@ -25,11 +21,11 @@ log = logging.getLogger(__name__)
 def reads(job: Job) -> dict[str, Path]:
     maps = (path for one in job.sessions for path in one.paths("thickness", "thickness_41k"))
     tables = (one.region_table(atlas) for one in job.sessions for atlas in one.segmentations)
-    return by_name(*maps, *tables, AveragePaths.of(job.animal).times, *job.animal.paths("white"))
+    return by_name(*maps, *tables, job.animal.average.times, *job.animal.paths("white"))
 
 
 def make(job: Job, draft: OutputPaths) -> None:
-    times, average = SessionTimes.load(AveragePaths.of(job.animal).times), AveragePaths.of(draft)
+    times, average = SessionTimes.load(job.animal.average.times), draft.average
     timeline = Timeline.of(job.sessions, times.years)
     if timeline.unit == "session":
         log.warning(

@@ -23,10 +23,8 @@ from PREEMACS.workflow.surface_engines import NATIVE, note_engine
 
 
 def reads(job: Job) -> dict[str, Path]:
-    own = job.animal.paths(*ANATOMY, "t2")
-    return by_name(*own, *job.animal.average_paths(*ANATOMY, "t2", *CORTEX), boundary_weights()) | white_edit(
-        job
-    )
+    own, average = job.animal.paths(*ANATOMY, "t2"), job.animal.average_paths(*ANATOMY, "t2", *CORTEX)
+    return by_name(*own, *average, boundary_weights()) | white_edit(job)
 
 
 def white_edit(job: Job) -> dict[str, Path]:

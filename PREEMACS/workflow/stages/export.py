@@ -8,14 +8,7 @@ from PREEMACS.engine.stage import Stage, by_name
 from PREEMACS.freesurfer.subject import write_subject
 from PREEMACS.freesurfer.template_subject import provide_template_subject
 from PREEMACS.io.gifti import read_values, write_mesh
-from PREEMACS.io.layout import (
-    BRAIN,
-    CORTEX,
-    MAPS,
-    SIDES,
-    OutputPaths,
-    template_sphere_path,
-)
+from PREEMACS.io.layout import BRAIN, CORTEX, MAPS, SIDES, OutputPaths, template_sphere_path
 from PREEMACS.io.workbench import write_cifti, write_spec
 from PREEMACS.surface.spherical_registration import template_sphere
 from PREEMACS.workflow.job import Job

@@ -10,11 +10,7 @@ from PREEMACS.anatomy.template import LOBES, VERTICES, Template
 from PREEMACS.engine.stage import Stage, by_name
 from PREEMACS.io.files import write_json, write_table
 from PREEMACS.io.gifti import read_mesh, write_labels, write_values
-from PREEMACS.io.layout import (
-    ANATOMY,
-    CORTEX,
-    OutputPaths,
-)
+from PREEMACS.io.layout import ANATOMY, CORTEX, OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import resampling

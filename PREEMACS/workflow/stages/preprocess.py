@@ -12,10 +12,7 @@ from PREEMACS.engine.stage import Needs, Stage, by_name
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.files import atomic, write_json
 from PREEMACS.io.itk import write_affine
-from PREEMACS.io.layout import (
-    BRAIN,
-    OutputPaths,
-)
+from PREEMACS.io.layout import BRAIN, OutputPaths
 from PREEMACS.io.masks import Mask
 from PREEMACS.io.resources import is_shipped
 from PREEMACS.io.scan_formats import stored_parts

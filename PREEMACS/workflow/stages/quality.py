@@ -7,10 +7,7 @@ from typing import Any
 from PREEMACS.engine.stage import Needs, Stage, by_name
 from PREEMACS.errors import QualityGateError
 from PREEMACS.io.files import read_json, write_json
-from PREEMACS.io.layout import (
-    ANATOMY,
-    OutputPaths,
-)
+from PREEMACS.io.layout import ANATOMY, OutputPaths
 from PREEMACS.io.resources import is_shipped
 from PREEMACS.io.volume import Volume
 from PREEMACS.networks.scales import boundary_weights

@@ -17,12 +17,7 @@ from PREEMACS.freesurfer.stats import Parcellations, read_volumes
 from PREEMACS.io.files import checksum, write_table
 from PREEMACS.io.freesurfer import MEDIAL_WALL, SubjectFolder
 from PREEMACS.io.gifti import read_values, write_labels
-from PREEMACS.io.layout import (
-    CORTEX,
-    SIDES,
-    OutputPaths,
-    average_of,
-)
+from PREEMACS.io.layout import CORTEX, SIDES, OutputPaths, average_of
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.alignment import register_brain
 from PREEMACS.surface.stored import load_hemispheres

@@ -6,10 +6,7 @@ from pathlib import Path
 from PREEMACS.anatomy.template import Template
 from PREEMACS.engine.stage import Stage, by_name
 from PREEMACS.io.files import write_json
-from PREEMACS.io.layout import (
-    BRAIN,
-    OutputPaths,
-)
+from PREEMACS.io.layout import BRAIN, OutputPaths
 from PREEMACS.io.masks import Mask
 from PREEMACS.io.scans import read_as_stored
 from PREEMACS.io.volume import Volume

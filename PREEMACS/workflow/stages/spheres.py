@@ -10,19 +10,11 @@ from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.template import Template
 from PREEMACS.engine.stage import Needs, Stage, by_name
 from PREEMACS.io.gifti import read_mesh, write_mesh
-from PREEMACS.io.layout import (
-    SIDES,
-    OutputPaths,
-    average_of,
-)
+from PREEMACS.io.layout import SIDES, OutputPaths, average_of
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import map_to_sphere
-from PREEMACS.surface.spherical_registration import (
-    FoldingAtlas,
-    folding_features,
-    register_sphere,
-)
+from PREEMACS.surface.spherical_registration import FoldingAtlas, folding_features, register_sphere
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.stages.inflate import write_inflated
 
