@@ -8,6 +8,7 @@ from PREEMACS.cli.values import natural, positive
 from PREEMACS.errors import InputError
 from PREEMACS.networks.architectures import ARCHITECTURES
 from PREEMACS.threads import available_cores
+from PREEMACS.training.common.run import TrainingRun
 
 
 def common(parser: ArgumentParser, data: str = "a folder per brain, NMT v2 among them") -> None:
@@ -49,7 +50,13 @@ def template(parser: ArgumentParser) -> None:
 
 
 def boundaries(parser: ArgumentParser) -> None:
-    parser.add_argument("--steps", type=positive, default=9500, help="default: %(default)s")
+    length = parser.add_mutually_exclusive_group()
+    length.add_argument(
+        "--steps", type=positive, default=9500, help="refine the installed weights (default: %(default)s)"
+    )
+    length.add_argument(
+        "--rounds", type=positive, nargs="+", metavar="STEPS", help="train from random weights"
+    )
 
 
 def gate(parser: ArgumentParser) -> None:
@@ -74,36 +81,38 @@ def gate(parser: ArgumentParser) -> None:
     )
 
 
-def train_mask(nprocs: int | None, **options: Any) -> None:
-    from PREEMACS.training.mask import command as mask_command
-
-    mask_command.train(nprocs=nprocs or available_cores(), **options)
-    print(f"Model: {options['out']} (pass it to --mask-model)")
+def _run(out: Path, work_dir: Path, seed: int, nprocs: int | None) -> TrainingRun:
+    return TrainingRun(out, work_dir, seed, nprocs or available_cores())
 
 
-def train_boundaries(nprocs: int | None, **options: Any) -> None:
-    from PREEMACS.training.boundaries import command as boundaries
+def train_mask(data: Path, steps: int, minutes: int, architecture: str, init: str, **run: Any) -> None:
+    from PREEMACS.training.mask import command
 
-    boundaries.train_boundaries(nprocs=nprocs or available_cores(), **options)
-
-
-def train_template(nprocs: int | None, **options: Any) -> None:
-    from PREEMACS.training.template import command as template
-
-    template.train_template(nprocs=nprocs or available_cores(), **options)
-    print(f"Template: {options['out']} (pass it to --template)")
+    command.train_mask(data, steps, minutes, architecture, init, _run(**run))
+    print(f"Model: {run['out']} (pass it to --mask-model)")
 
 
-def train_gate(
-    data: Path | None, ratings: Path | None, out: Path, nprocs: int | None, **options: Any
-) -> None:
-    from PREEMACS.training.gate import command as gate
+def train_boundaries(data: Path, steps: int, rounds: list[int] | None, **run: Any) -> None:
+    from PREEMACS.training.boundaries import command
+
+    command.train_boundaries(data, steps, rounds, _run(**run))
+
+
+def train_template(data: Path, **run: Any) -> None:
+    from PREEMACS.training.template import command
+
+    command.train_template(data, _run(**run))
+    print(f"Template: {run['out']} (pass it to --template)")
+
+
+def train_gate(data: Path | None, ratings: Path | None, brains: list[str], cases: int, **run: Any) -> None:
+    from PREEMACS.training.gate import command
 
     if ratings:
-        scores = gate.train_on_ratings(ratings, data, out)
+        scores = command.train_on_ratings(ratings, data, run["out"])
     elif data:
-        scores = gate.train_gate(data, out, nprocs=nprocs or available_cores(), **options)
+        scores = command.train_gate(data, brains, cases, _run(**run))
     else:
         raise InputError("There is nothing to learn from: give a folder of brains, or --ratings FILE.")
     print(f"Balanced accuracy on animals left out: {scores['BalancedAccuracy']:.2f} (chance is 0.33)")
-    print(f"Model: {out} (pass it to --gate-model)")
+    print(f"Model: {run['out']} (pass it to --gate-model)")

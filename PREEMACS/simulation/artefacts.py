@@ -7,7 +7,7 @@ from PREEMACS.io.volume import Volume
 
 
 def smooth_noise(shape: tuple[int, ...], knots: int, rng: np.random.Generator) -> np.ndarray:
-    """A smooth random field of unit variance with about `knots` features along each axis."""
+    """Return a smooth random field of unit variance with about `knots` features along each axis."""
     field = rng.standard_normal((knots,) * 3).astype("f4")
     for size in shape:
         distance = np.linspace(0, knots - 1, size)[:, None] - np.arange(knots)
@@ -32,20 +32,19 @@ def with_thick_slices(image: np.ndarray, axis: int, thickness_voxels: float) -> 
 def low_passed(
     image: np.ndarray, blur_voxels: np.ndarray, band: np.ndarray, shift_voxels: np.ndarray
 ) -> np.ndarray:
-    """Per axis: a Gaussian blur (a negative one sharpens), the share of k-space acquired, and a shift."""
+    """Blur (a negative blur sharpens), keep the share `band` of k-space, and shift, each per axis."""
     spectrum = fft.rfftn(image)
     for axis, size in enumerate(image.shape):
         frequency = fft.rfftfreq(size) if axis == 2 else fft.fftfreq(size)
         blur = 2 * np.pi**2 * blur_voxels[axis] * abs(blur_voxels[axis]) * frequency**2
-        response = np.exp(-blur - 2j * np.pi * frequency * shift_voxels[axis]) * (
-            abs(frequency) <= band[axis] / 2
-        )
+        acquired = abs(frequency) <= band[axis] / 2
+        response = np.exp(-blur - 2j * np.pi * frequency * shift_voxels[axis]) * acquired
         spectrum *= response.astype("c8").reshape([-1 if other == axis else 1 for other in range(3)])
     return fft.irfftn(spectrum, image.shape)
 
 
 def with_motion(image: np.ndarray, shift_voxels: float, rng: np.random.Generator) -> np.ndarray:
-    """Ghosts and ringing: blocks of k-space lines are acquired with the head displaced."""
+    """Add ghosts and ringing, by acquiring blocks of k-space lines with the head displaced."""
     spectrum = fft.rfftn(image)
     frequencies = np.meshgrid(*map(fft.fftfreq, image.shape[:2]), fft.rfftfreq(image.shape[2]), indexing="ij")
     axis = rng.integers(2)
@@ -57,7 +56,7 @@ def with_motion(image: np.ndarray, shift_voxels: float, rng: np.random.Generator
 
 
 def with_ghosts(image: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:
-    """Breathing and pulse repeat, which moves `share` of the signal into copies along one axis."""
+    """Add two copies along one axis, each with `share` of the signal, as breathing and pulse do."""
     axis = int(rng.integers(3))
     shift = int(rng.uniform(0.04, 0.35) * image.shape[axis])
     phases = np.exp(2j * np.pi * rng.random(2)).astype("c8")
@@ -66,7 +65,7 @@ def with_ghosts(image: np.ndarray, share: float, rng: np.random.Generator) -> np
 
 
 def with_larger_voxels(scan: Volume, voxel_mm: np.ndarray) -> Volume:
-    """Only the middle of k-space is acquired, so edges ring."""
+    """Resample to larger voxels by keeping the middle of k-space, so that edges ring."""
     image, shape = scan.data, np.round(scan.shape * scan.spacing_mm / voxel_mm).astype(int)
     for axis, size in enumerate(shape):
         image = signal.resample(image, size, axis=axis)

@@ -43,7 +43,7 @@ class Map(IntEnum):
 
 
 def vary_shape(anatomy: Anatomy, halves: dict[str, Hemisphere], rng: np.random.Generator) -> np.ndarray:
-    """(x, y, z, Map) under a new pose, size and thickness."""
+    """Return the maps (x, y, z, Map) of this brain under a random pose, size and thickness."""
     left, right = halves.values()
     white, pial = join(left.white, right.white), join(left.pial, right.pial)
     cortex = np.concatenate([left.cortex, right.cortex])

@@ -6,7 +6,7 @@ import numpy as np
 
 from PREEMACS.simulation.artefacts import smooth_noise
 from PREEMACS.simulation.cortex_shapes import Map
-from PREEMACS.simulation.meninges import share_beyond, vessel_share
+from PREEMACS.simulation.meninges import mixed, share_beyond, vessel_share
 from PREEMACS.simulation.scanner import t1_scan, t2_scan
 from PREEMACS.surface.channels import Levels, scan_channels
 
@@ -16,7 +16,7 @@ RIM = 4  # painted around the patch and then cut off, since filtering wraps arou
 
 @dataclass(frozen=True)
 class Contrast:
-    """Intensities with cortex at 1."""
+    """The intensity of each tissue in one scan, where cortex is 1."""
 
     white: float
     fluid: float
@@ -40,7 +40,7 @@ class Contrast:
         return cls(*uniform([0.5, 1.2, 0.1, 0, 0, 0.3, 0.2], [0.92, 2.6, 0.6, 0.5, 0.2, 1.8, 0.7]).tolist())
 
     def as_measured(self, rng: np.random.Generator) -> Levels:
-        """Over a whole brain, so a little off for any one patch, and with some cortex in the fluid."""
+        """Return the levels as measured over a whole brain: a little off, and with cortex in the fluid."""
         grey, white = np.array([1, self.white]) + (self.white - 1) * rng.normal(0, 0.1, 2)
         return Levels(grey, white, 1 + (abs(self.fluid) - 1) * rng.normal(0.95, 0.07))
 
@@ -65,23 +65,21 @@ class Patch:
         return smooth_noise(self.maps.shape[1:], knots, self.rng)
 
     def _cortex_whiteness(self) -> np.ndarray:
-        """From 0 for usual cortex to 1 for white matter. Myelin brightens areas, deep layers and bands."""
+        """Return myelin by area and by depth, from 0 for usual cortex to 1 for white matter."""
         maps, rng = self.maps, self.rng
         height_mm, depth_mm = maps[Map.WHITE_MM].clip(0.01), (-maps[Map.PIAL_MM]).clip(0.01)
         level = height_mm / (height_mm + depth_mm)
         area = rng.uniform(0, 1.2) * (maps[Map.CORTEX_TONE] - 1) + rng.uniform(0, 0.12) * self.noise(4)
         slope = rng.uniform(-0.25, 0.58) * (1 + 0.35 * self.noise(3))
-        band = np.exp(-(((level - rng.uniform(0.35, 0.6)) / 0.15) ** 2)) * (0.15 * self.noise(3) - 0.03).clip(
-            0
-        )
+        profile = np.exp(-(((level - rng.uniform(0.35, 0.6)) / 0.15) ** 2))
+        band = profile * (0.15 * self.noise(3) - 0.03).clip(0)
         layers = slope.clip(0) * ((1 - level) ** rng.uniform(1, 2.5) - 0.35) + band * (rng.random() < 0.5)
         return np.minimum(area + layers + rng.uniform(0, 0.04) * self.noise(16), 0.75)
 
     def _white_whiteness(self) -> np.ndarray:
         maps, rng = self.maps, self.rng
-        superficial = max(rng.uniform(-0.13, 0.32), 0) * np.exp(
-            maps[Map.WHITE_MM].clip(max=0) / rng.uniform(0.4, 1.2)
-        )
+        darkening, depth_mm = max(rng.uniform(-0.13, 0.32), 0), rng.uniform(0.4, 1.2)
+        superficial = darkening * np.exp(maps[Map.WHITE_MM].clip(max=0) / depth_mm)
         painted = 1 + rng.uniform(0, 0.12) * self.noise(5) + rng.uniform(0, 0.8) * (maps[Map.CORTEX_TONE] - 1)
         return np.maximum(painted - superficial, self.grey + 0.25)
 
@@ -93,23 +91,22 @@ class Patch:
             if span > 0
             else 1 + span * (tone.clip(0.7, 2.3) - 1)
         )
-        inside = _mixed(1 + span * self.white, real, maps[Map.AWAY])
-        inside = _mixed(inside, contrast.fluid, maps[Map.VENTRICLE])
-        outside = _mixed(self._meninges(contrast), real, maps[Map.OTHER_TISSUE].clip(0, 1))
-        outside = _mixed(outside, contrast.fluid, maps[Map.VENTRICLE])
+        inside = mixed(1 + span * self.white, real, maps[Map.AWAY])
+        inside = mixed(inside, contrast.fluid, maps[Map.VENTRICLE])
+        outside = mixed(self._meninges(contrast), real, maps[Map.OTHER_TISSUE].clip(0, 1))
+        outside = mixed(outside, contrast.fluid, maps[Map.VENTRICLE])
         if real_surroundings:
-            outside = _mixed(outside, real, maps[Map.AWAY])
+            outside = mixed(outside, real, maps[Map.AWAY])
         in_white, in_pial = maps[Map.IN_WHITE], np.maximum(maps[Map.IN_WHITE], maps[Map.IN_PIAL])
         image = in_white * inside + (in_pial - in_white) * (1 + span * self.grey) + (1 - in_pial) * outside
-        return _mixed(image, contrast.vessel, self.vessels)
+        return mixed(image, contrast.vessel, self.vessels)
 
     def displaced_fat(self, contrast: Contrast) -> np.ndarray:
-        """Marrow and orbital fat, which chemical shift can lay over the cortex."""
+        """Paint marrow and orbital fat, which chemical shift can lay over the cortex."""
         height_mm = np.roll(self.maps[Map.HULL_MM], self.rng.integers(2, RIM + 1), self.rng.integers(3))
         start_mm = self.rng.uniform(0.3, 1.5) + 0.2 * self.noise(6)
-        sheet = share_beyond(height_mm, start_mm) - share_beyond(
-            height_mm, start_mm + self.rng.uniform(0.4, 2)
-        )
+        end_mm = start_mm + self.rng.uniform(0.4, 2)
+        sheet = share_beyond(height_mm, start_mm) - share_beyond(height_mm, end_mm)
         patchy = (0.5 + 0.5 * self.noise(4) + 0.3 * self.noise(16)).clip(0, 1.3)
         return self.rng.uniform(0.3, 1) * contrast.fat * sheet * patchy * (self.maps[Map.WHITE_MM] > 0)
 
@@ -122,14 +119,14 @@ class Patch:
             (contrast.fat, self.fat_mm),
             (contrast.muscle, 0),
         ):
-            image = _mixed(image, level, share_beyond(self.maps[Map.HULL_MM], start_mm))
+            image = mixed(image, level, share_beyond(self.maps[Map.HULL_MM], start_mm))
             start_mm = start_mm + width_mm
         clutter = self.rng.uniform(0, 0.5) * share_beyond(self.maps[Map.HULL_MM], self.fluid_gap_mm)
         return image * np.exp(clutter * self.noise(18))
 
 
 def draw_patch(shapes: list[np.ndarray], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """The network's input, and (white distance, pial distance, medial wall), with channels last."""
+    """Return a patch's input and targets (white distance, pial distance, medial wall), channels last."""
     maps = _cortical_crop(shapes[rng.integers(len(shapes))], rng)
     patch, t1w, t2w, has_t2 = Patch(maps, rng), Contrast.t1w(rng), Contrast.t2w(rng), rng.random() < 0.5
     span = t1w.white - 1
@@ -150,7 +147,7 @@ def draw_patch(shapes: list[np.ndarray], rng: np.random.Generator) -> tuple[np.n
 
 
 def _cortical_crop(shape: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """(Map, x, y, z) around a random point of the cortex, with its axes shuffled and flipped."""
+    """Cut a cube (Map, x, y, z) around a random point of the cortex, and shuffle and flip its axes."""
     size = PATCH + 2 * RIM
     while True:
         centre = rng.integers(shape.shape[:3])
@@ -161,7 +158,3 @@ def _cortical_crop(shape: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     crop = shape[tuple(slice(low, low + size) for low in start)]
     crop = np.flip(crop, tuple(np.flatnonzero(rng.random(3) < 0.5)))
     return np.ascontiguousarray(crop.transpose(3, *rng.permutation(3)), "f4")
-
-
-def _mixed(under: np.ndarray, over: np.ndarray | float, share: np.ndarray) -> np.ndarray:
-    return under + share * (over - under)

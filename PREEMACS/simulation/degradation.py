@@ -8,7 +8,7 @@ from scipy.special import expit
 from PREEMACS.io.volume import Volume, largest_component
 from PREEMACS.simulation import artefacts
 from PREEMACS.simulation.meninges import hull_distance_mm
-from PREEMACS.simulation.phantom import covered
+from PREEMACS.simulation.phantom import with_head_layers
 
 ARTEFACTS = (
     "noise",
@@ -33,7 +33,7 @@ class CleanScan:
     white: float
 
     def degraded(self, severities: dict[str, float], rng: np.random.Generator) -> Volume:
-        """At a severity of 1, each of the ARTEFACTS is ruinous."""
+        """Return the scan with the named ARTEFACTS. A severity of 0 adds nothing, and 1 ruins the scan."""
         severity = dict.fromkeys(ARTEFACTS, 0.0) | severities
         scan = self._acquired(self._signal(severity, rng), severity, rng)
         usual = np.exp(rng.uniform(*np.log(USUAL_NOISE)))
@@ -63,9 +63,8 @@ class CleanScan:
         spacing_mm = self.image.spacing_mm
         if severity["motion"]:
             axes = rng.permutation(3)
-            moved = artefacts.with_motion(
-                image.transpose(axes), 0.5 * severity["motion"] / spacing_mm[0], rng
-            )
+            shift_voxels = 0.5 * severity["motion"] / spacing_mm[0]
+            moved = artefacts.with_motion(image.transpose(axes), shift_voxels, rng)
             image = moved.transpose(np.argsort(axes))
         if severity["ghosts"]:
             image = artefacts.with_ghosts(image, 0.3 * severity["ghosts"], rng)
@@ -78,7 +77,7 @@ class CleanScan:
 
 
 def stripped(scan: Volume) -> Volume:
-    """An atlas brain in a box of zeros that has room for a head."""
+    """Cut an atlas brain out of its background, and pad it with enough zeros to hold a head."""
     brain = largest_component(scan.data > 0.08 * np.percentile(scan.data, 99.9))
     margin = round(HEAD_MARGIN_MM / scan.spacing_mm.min())
     return scan.like(scan.data.clip(0) * brain).cropped(brain, 0).padded(margin)
@@ -88,5 +87,5 @@ def in_simulated_head(brain: Volume, rng: np.random.Generator) -> Volume:
     inside = brain.data > 0
     white = np.percentile(brain.data[inside], 90)
     with_fluid = np.maximum(brain.data / white, 0.15)
-    head = covered(with_fluid[..., None], hull_distance_mm([brain.like(inside)]), rng)[..., 0]
+    head = with_head_layers(with_fluid[..., None], hull_distance_mm([brain.like(inside)]), rng)[..., 0]
     return brain.like((white * head.clip(1e-3)).astype("f4"))

@@ -12,7 +12,7 @@ BRIDGED_MM = 2.5  # the dura spans any cleft up to twice as wide
 
 
 def hull_distance_mm(parts: Iterable[Volume]) -> np.ndarray:
-    """Height above the nearest part's smooth envelope, so that falx and tentorium run between parts."""
+    """Return the height above the nearest part's smooth envelope. Falx and tentorium run between parts."""
     heights = []
     for part in parts:
         grown = part.padded(8)
@@ -26,10 +26,14 @@ def share_beyond(height_mm: np.ndarray, start_mm: np.ndarray | float) -> np.ndar
     return np.clip(0.5 + (height_mm - start_mm) / VOXEL_MM, 0, 1)
 
 
+def mixed(under: np.ndarray, over: np.ndarray | float, share: np.ndarray) -> np.ndarray:
+    return under + share * (over - under)
+
+
 def vessel_share(
     pial_mm: np.ndarray, radius_mm: float, spacing_mm: float, rng: np.random.Generator
 ) -> np.ndarray:
-    """Tubes that wind over the gyri and through the sulci, from the signed distance to the pial surface."""
+    """Return each voxel's share of vessels, which wind along the surface where `pial_mm` is zero."""
     knots = max(3, round(max(pial_mm.shape) * VOXEL_MM / spacing_mm * 2))
     field = smooth_noise(pial_mm.shape, knots, rng)
     sideways_mm = field / (np.linalg.norm(np.gradient(field, VOXEL_MM), axis=0) + 1e-3)

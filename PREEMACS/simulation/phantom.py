@@ -18,7 +18,7 @@ from PREEMACS.mesh.voxels import share_enclosed, signed_distances
 from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.preprocessing.header_fixes import SPHINX
 from PREEMACS.simulation.artefacts import smooth_noise, with_bias, with_rician_noise
-from PREEMACS.simulation.meninges import hull_distance_mm, share_beyond, vessel_share
+from PREEMACS.simulation.meninges import hull_distance_mm, mixed, share_beyond, vessel_share
 from PREEMACS.simulation.warp import Warp, random_shifts
 from PREEMACS.surface.cortex import Hemisphere
 
@@ -55,33 +55,21 @@ def simulate_animal(template: Template, seed: int) -> Phantom:
     rng = np.random.default_rng(seed)
     grid = Volume.box(template.t1.corners_mm(), VOXEL_MM, margin_mm=7)
     shifts = grid.like(random_shifts(grid, WARP_MM, 5, rng))
-    warp = Warp(
-        shifts, from_matvec(Rotation.from_rotvec(rng.normal(0, 0.05, 3)).as_matrix(), rng.normal(0, 1, 3))
-    )
+    turn = Rotation.from_rotvec(rng.normal(0, 0.05, 3)).as_matrix()
+    warp = Warp(shifts, from_matvec(turn, rng.normal(0, 1, 3)))
     cortex = read_values(template.lobes_path) > 0
     truth = {}
     for side in SIDES:
-        white, pial = (
-            warp.from_source(read_mesh(template.surface_path(side, "41k", name)))
-            for name in ("white", "pial")
-        )
-        truth[side] = Hemisphere(white, pial, cortex)
-    clean = (
-        grid.like(_render(grid, warp.to_source(grid.points_mm()), truth, template, rng))
-        .smoothed(BLUR_MM)
-        .data
-    )
-    t1, t2 = (
-        grid.like(1000 * with_rician_noise(with_bias(clean[..., n], BIAS_LOG_SD, rng), NOISE_SD, rng)).moved(
-            SPHINX
-        )
-        for n in range(2)
-    )
+        white, pial = (read_mesh(template.surface_path(side, "41k", name)) for name in ("white", "pial"))
+        truth[side] = Hemisphere(warp.from_source(white), warp.from_source(pial), cortex)
+    clean = grid.like(_render(grid, warp.to_source(grid.points_mm()), truth, template, rng)).smoothed(BLUR_MM)
+    biased = (with_bias(clean.data[..., n], BIAS_LOG_SD, rng) for n in range(2))
+    t1, t2 = (grid.like(1000 * with_rician_noise(image, NOISE_SD, rng)).moved(SPHINX) for image in biased)
     return Phantom(t1, t2, truth)
 
 
 def thickness_error_mm(found: dict[str, Hemisphere], truth: dict[str, Hemisphere]) -> float:
-    """The mean absolute difference over the true cortex, from the nearest white vertex found."""
+    """Return the mean absolute error of thickness, comparing each true vertex with the nearest found."""
     errors = []
     for side, true in truth.items():
         nearest = KDTree(found[side].white.points).query(true.white.points[true.cortex])[1]
@@ -96,7 +84,7 @@ def _render(
     template: Template,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Both contrasts, (x, y, z, 2): the cortex from the surfaces, and all else from the priors."""
+    """Paint both contrasts, (x, y, z, 2): the cortex from the surfaces, and all else from the priors."""
 
     def painted(instead_of_folded_tissue: tuple[float, float]) -> np.ndarray:
         levels = np.array([INTENSITIES[structure] for structure in Structure], "f4")
@@ -109,24 +97,23 @@ def _render(
     in_white = share_enclosed(white, grid.shape, grid.affine)[..., None]
     in_pial = np.maximum(share_enclosed(pial, grid.shape, grid.affine)[..., None], in_white)
     others = [structure for structure in Structure if structure not in FOLDED]
-    not_cortex = (
-        template.t1.like(template.priors.data[..., others].sum(-1)).padded().sample(in_template) > 0.5
-    )
+    other_tissue = template.t1.like(template.priors.data[..., others].sum(-1))
+    not_cortex = other_tissue.padded().sample(in_template) > 0.5
     brain = (in_pial[..., 0] > 0.5) | not_cortex
     height_mm = hull_distance_mm([grid.like(brain)])
-    outside = covered(painted(FLUID), height_mm, rng)
+    outside = with_head_layers(painted(FLUID), height_mm, rng)
     image = in_white * painted(WHITE) + (in_pial - in_white) * np.array(GREY, "f4") + (1 - in_pial) * outside
     pial_mm = signed_distances(pial, grid.shape, grid.affine, reach_mm=1.0)[0]
     vessels = vessel_share(pial_mm, VESSEL_RADIUS_MM, VESSEL_SPACING_MM, rng) * ~not_cortex
-    return image + vessels[..., None] * (np.array(VESSEL, "f4") - image)
+    return mixed(image, np.array(VESSEL, "f4"), vessels[..., None])
 
 
-def covered(brain: np.ndarray, height_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def with_head_layers(brain: np.ndarray, height_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Wrap a T1w and perhaps a T2w in dura, skull, muscle and fat. Half of the dura lies on the cortex."""
     gap_mm = (0.4 * smooth_noise(height_mm.shape, 8, rng)).clip(0)
     muscle_mm = np.linspace(14, 4.5, height_mm.shape[2], dtype="f4")
     layers = ((gap_mm, DURA), (gap_mm + DURA_MM, BONE), (3.0, MUSCLE), (muscle_mm, FAT), (muscle_mm + 1, AIR))
     for start_mm, level in layers:
-        change = np.array(level[: brain.shape[-1]], "f4") - brain
-        brain = brain + share_beyond(height_mm, start_mm)[..., None] * change
+        share = share_beyond(height_mm, start_mm)[..., None]
+        brain = mixed(brain, np.array(level[: brain.shape[-1]], "f4"), share)
     return brain

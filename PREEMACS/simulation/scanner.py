@@ -11,7 +11,7 @@ def t1_scan(image: np.ndarray, contrast: float, rng: np.random.Generator) -> np.
 
 
 def t2_scan(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A quarter are poor: noisy, thick-sliced or out of line. The network must learn when to look away."""
+    """Scan a T2w patch. A quarter are noisy, thick-sliced or misaligned, so the network learns to doubt."""
     noisy, thick, misaligned, coarse = rng.random(4) < 0.1
     noise_sd = rng.uniform(0.12, 0.4) if noisy else _log_uniform(0.015, 0.12, rng)
     shift = rng.normal(0, rng.uniform(0.3, 1.5) if misaligned else rng.uniform(0, 0.15), 3)
@@ -25,7 +25,7 @@ def t2_scan(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def _coarse_band(rng: np.random.Generator) -> np.ndarray:
-    """Voxels of 0.6 to 1 mm, along one axis or all three."""
+    """Return the share of k-space acquired for voxels of 0.6 to 1 mm, along one axis or all three."""
     share = rng.uniform(0.5, 0.85)
     return np.full(3, share) if rng.random() < 0.5 else rng.permutation([share, 1, 1])
 

@@ -1,4 +1,4 @@
-"""How a mask network is shown a head in training: in a random pose, through a random scanner."""
+"""Random poses and scanners, through which the mask networks see a head in training."""
 
 import numpy as np
 from scipy import ndimage
@@ -9,7 +9,7 @@ from PREEMACS.simulation.artefacts import smooth_noise, with_bias, with_rician_n
 
 
 def posed_points(scale: Scale, centre_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Where each voxel of the window falls in an upright head of the usual size."""
+    """Return where each voxel of the window falls in an upright head of the usual size."""
     if scale.upright:
         turn, size_sd, shift_mm = Rotation.from_rotvec(rng.normal(0, 0.08, 3)), 0.04, 3.0
     else:
@@ -23,7 +23,7 @@ def posed_points(scale: Scale, centre_mm: np.ndarray, rng: np.random.Generator) 
 
 
 def scanned(image: np.ndarray, scale: Scale, rng: np.random.Generator) -> np.ndarray:
-    """With bias, blur and noise. Bright tissue in `image` is about 1."""
+    """Add random bias, blur and noise. Bright tissue in `image` is about 1."""
     image = with_bias(image.astype("f4"), rng.uniform(0, 0.3 if scale.upright else 0.5), rng)
     if rng.random() < 0.3:
         image = ndimage.gaussian_filter(image, rng.uniform(0.3, 0.8) / scale.voxel_mm)

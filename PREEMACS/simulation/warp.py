@@ -16,7 +16,7 @@ def random_shifts(grid: Volume, sd_mm: float, knots: int, rng: np.random.Generat
 
 @dataclass(frozen=True)
 class Warp:
-    """From a simulated animal's mm to those of its source: first `shifts`, then `matrix`."""
+    """Maps a simulated animal's mm to those of its source: first `shifts`, then `matrix`."""
 
     shifts: Volume
     matrix: np.ndarray

@@ -6,18 +6,18 @@ from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
 
-from PREEMACS.threads import limit_threads
+from PREEMACS.threads import limited_threads
 
 Result = TypeVar("Result")
 
 
-def in_parallel(task: Callable[..., Result], calls: Iterable[tuple[Any, ...]], nprocs: int) -> list[Result]:
-    """Call `task` with each tuple, one single-threaded process per core."""
-
-    def single_threaded(*arguments: Any) -> Result:
-        limit_threads(1)
-        return task(*arguments)
-
+def in_parallel(task: Callable[..., Result], items: Iterable[Any], *shared: Any, nprocs: int) -> list[Result]:
+    """Return `task(item, *shared)` for each item, from one single-threaded process per core."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "A worker stopped")  # joblib renews workers that have grown
-        return Parallel(nprocs)(delayed(single_threaded)(*arguments) for arguments in calls)
+        return Parallel(nprocs)(delayed(_single_threaded)(task, item, *shared) for item in items)
+
+
+def _single_threaded(task: Callable[..., Result], *arguments: Any) -> Result:
+    with limited_threads(1):
+        return task(*arguments)

@@ -11,45 +11,52 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.io.files import atomic
 from PREEMACS.io.layout import SIDES
 from PREEMACS.mesh.mesh import Mesh
-from PREEMACS.surface.boundaries import find_boundaries
+from PREEMACS.networks.arrays import load_arrays
+from PREEMACS.surface.boundaries import Boundaries, _for_trilinear_sampling
+from PREEMACS.surface.channels import network_input
 from PREEMACS.surface.cortex import Hemisphere, reconstruct_cortex
+from PREEMACS.surface.fill import filled
 from PREEMACS.training.common.sources import TrainingBrain
-from PREEMACS.training.template.volume import corrected_brain, registered
+
+PARTS = ("white", "pial", "faces", "cortex")
 
 
 def reconstructed(
-    source: TrainingBrain, template: Template, folder: Path
+    source: TrainingBrain, template: Template, folder: Path, weights: Path
 ) -> tuple[Anatomy, dict[str, Hemisphere]]:
-    """The registration and the surfaces are kept in `folder`."""
-    brain = corrected_brain(source)
-    anatomy = segment(brain, source_points(registered(source, template, folder)[1], brain.t1), template)
+    """Segment a brain and draw its surfaces with the boundary network's `weights`, caching in `folder`."""
+    brain = source.corrected()
+    anatomy = segment(brain, source_points(source.registered(template, folder)[1], brain.t1), template)
     path = folder / f"{source.name}_cortex.npz"
     if not path.exists():
-        save_cortex(path, reconstruct_cortex(anatomy, find_boundaries(anatomy)))
+        save_cortex(path, reconstruct_cortex(anatomy, boundaries_by(weights, anatomy)))
     return anatomy, load_cortex(path)
+
+
+def boundaries_by(weights: Path, anatomy: Anatomy) -> Boundaries:
+    """Do as `find_boundaries` does, with weights that need not be the installed ones."""
+    from PREEMACS.networks.boundary_net import build_boundary_net, opposite_views  # loads TensorFlow
+
+    model = build_boundary_net()
+    model.set_weights(load_arrays(weights))
+    distances = opposite_views(model, network_input(anatomy)).mean(0)
+    white_mm, pial_mm = (_for_trilinear_sampling(distances[..., n]) for n in range(2))
+    return Boundaries(*map(anatomy.brain.t1.like, filled(white_mm, pial_mm, anatomy)))
 
 
 def save_cortex(path: Path, halves: dict[str, Hemisphere]) -> None:
     arrays: dict[str, Any] = {}
     for side, half in halves.items():
-        parts = {
-            "white": half.white.points,
-            "pial": half.pial.points,
-            "faces": half.white.faces,
-            "cortex": half.cortex,
-        }
-        arrays |= {f"{side}_{name}": array for name, array in parts.items()}
+        parts = half.white.points, half.pial.points, half.white.faces, half.cortex
+        arrays |= {f"{side}_{name}": array for name, array in zip(PARTS, parts, strict=True)}
     with atomic(path) as partial:
         np.savez(partial, **arrays)
 
 
 def load_cortex(path: Path) -> dict[str, Hemisphere]:
+    halves = {}
     with np.load(path) as stored:
-        return {
-            side: Hemisphere(
-                Mesh(stored[f"{side}_white"], stored[f"{side}_faces"]),
-                Mesh(stored[f"{side}_pial"], stored[f"{side}_faces"]),
-                stored[f"{side}_cortex"],
-            )
-            for side in SIDES
-        }
+        for side in SIDES:
+            white, pial, faces, cortex = (stored[f"{side}_{name}"] for name in PARTS)
+            halves[side] = Hemisphere(Mesh(white, faces), Mesh(pial, faces), cortex)
+    return halves

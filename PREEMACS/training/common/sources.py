@@ -1,4 +1,4 @@
-"""The brains in a training folder, and their alignment to NMT, whose labels teach the builders."""
+"""The brains in a training folder, and their alignment to NMT, which gives them masks and labels."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,9 +7,14 @@ import nibabel as nb
 import numpy as np
 
 from PREEMACS.anatomy.registration import register, source_points
+from PREEMACS.anatomy.segmentation import Brain
+from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.volume import Volume, largest_component
+from PREEMACS.networks.scales import VOXEL_MM
+from PREEMACS.preprocessing.bias import n4_field
 from PREEMACS.training.common.parallel import in_parallel
+from PREEMACS.training.common.run import recipe_input
 
 NMT = "NMT_v2.0_sym"
 CREDIT = {
@@ -54,10 +59,6 @@ class TrainingBrain:
         return self.folder.name
 
     @property
-    def credit(self) -> str:
-        return CREDIT.get(self.name.split("-")[0], self.name)
-
-    @property
     def t1_path(self) -> Path:
         if self.name == NMT:
             return self.nmt.path("{}.nii.gz")
@@ -68,6 +69,9 @@ class TrainingBrain:
     def has_skull(self) -> bool:
         return self.t1_path.name != "T1w_brain.nii.gz"
 
+    def described(self) -> dict[str, str]:
+        return recipe_input(self.name, CREDIT.get(self.name.split("-")[0], self.name), self.t1_path)
+
     def optional(self, name: str) -> Volume | None:
         path = self.folder / f"{name}.nii.gz"
         return load_upright(path) if path.exists() else None
@@ -76,15 +80,15 @@ class TrainingBrain:
         return load_upright(self.t1_path)
 
     def tight_mask(self) -> Volume:
-        """NMT's outline on this brain, which follows the pial surface."""
+        """Return NMT's brain mask, warped to this brain. It follows the pial surface."""
         return Volume.load(self.cache / "tight_mask.nii.gz")
 
     def in_nmt(self, grid: Volume) -> Volume:
-        """The NMT coordinates of a grid in this brain's space."""
+        """Return the NMT coordinates of each voxel of a grid in this brain's space."""
         return source_points(self.cache / "from_nmt.h5", grid)
 
     def from_nmt(self, grid: Volume) -> Volume:
-        """This brain's coordinates of a grid in NMT space."""
+        """Return this brain's coordinates of each voxel of a grid in NMT space."""
         return source_points(self.cache / "to_nmt.h5", grid)
 
     def align(self) -> None:
@@ -94,6 +98,27 @@ class TrainingBrain:
             register(brain, self.nmt.load("{}_SS"), self.cache / "to_nmt.h5", self.cache / "from_nmt.h5")
         if not (self.cache / "tight_mask.nii.gz").exists():
             self._warped_mask().save(self.cache / "tight_mask.nii.gz")
+
+    def corrected(self) -> Brain:
+        """Return the brain as Module 1 would leave it: cropped, without bias, and on the working grid."""
+        image_path, mask_path = self.cache / "corrected.nii.gz", self.cache / "mask.nii.gz"
+        if not mask_path.exists():
+            t1, tight = self.t1(), self.tight_mask()
+            if not np.allclose(t1.spacing_mm, VOXEL_MM, rtol=0.02):
+                t1 = t1.resampled(t1.empty_grid(VOXEL_MM), order=3)
+                tight = t1.like(tight.resampled(t1).data > 0.5)
+            brain = Brain(t1, None, tight.signed_distance_mm() < VOXEL_MM).cropped()
+            field = n4_field(t1, tight).sample(brain.t1.points_mm())
+            brain.t1.like(np.maximum(brain.t1.data, 0) / field).save(image_path)
+            brain.t1.like(brain.mask).save(mask_path)
+        return Brain(Volume.load(image_path), None, Volume.load(mask_path).data > 0)
+
+    def registered(self, template: Template, folder: Path) -> tuple[Path, Path]:
+        """Return the transforms to and from `template`, which are cached in `folder`."""
+        paths = folder / f"{self.name}_to.h5", folder / f"{self.name}_from.h5"
+        if not paths[1].exists():
+            register(self.corrected().stripped(), template.t1, *paths)
+        return paths
 
     def _rough_mask(self) -> np.ndarray:
         if aseg := self.optional("aseg"):  # stripped brains keep dura and vessels, which labels leave out
@@ -113,7 +138,7 @@ class TrainingBrain:
 
 
 def training_brains(data: Path, work_dir: Path) -> list[TrainingBrain]:
-    """Every brain under `data`, NMT first."""
+    """Return every brain under `data`, NMT first."""
     nmt = Nmt(data / NMT)
     if not nmt.path("{}.nii.gz").exists():
         raise InputError(
@@ -125,7 +150,7 @@ def training_brains(data: Path, work_dir: Path) -> list[TrainingBrain]:
 
 
 def aligned_brains(data: Path, work_dir: Path, nprocs: int) -> list[TrainingBrain]:
-    """Each is registered to NMT once."""
+    """Return the brains under `data`, after registering to NMT those that are not yet."""
     brains = training_brains(data, work_dir)
-    in_parallel(TrainingBrain.align, [(brain,) for brain in brains], nprocs)
+    in_parallel(TrainingBrain.align, brains, nprocs=nprocs)
     return brains

@@ -70,12 +70,11 @@ class Case:
         return self.reference.folder / f"seed-{self.seed}_case-{self.number}"
 
     def scan(self) -> Volume:
-        return self.reference.scan().degraded(
-            self.severities, np.random.default_rng([self.seed, self.number])
-        )
+        rng = np.random.default_rng([self.seed, self.number])
+        return self.reference.scan().degraded(self.severities, rng)
 
     def outcome(self) -> dict[str, Any]:
-        """The error is None if there are no surfaces. A scan that Module 1 refuses never meets the gate."""
+        """Run the case once, and return whether Module 1 refused it and its error, None without surfaces."""
         record = self.folder / "outcome.json"
         if not record.exists():
             refused, error_mm = True, None
@@ -89,17 +88,14 @@ class Case:
         return read_json(record)
 
     def metrics(self) -> Metrics:
-        """From the images that a case keeps, so that a new version's metrics need no new surfaces."""
+        """Measure the images that the case saved, so that a new version's metrics need no new surfaces."""
         record = self.folder / f"metrics_{__version__}.json"
         if not record.exists():
             head, mask, in_template = (
                 Volume.load(self.folder / f"{name}.nii") for name in ("head", "mask", "in_template")
             )
-            brain, posteriors = (
-                Brain(head, None, mask.data > 0).cropped(),
-                load_probabilities(self.folder / "posteriors.nii"),
-            )
-            anatomy = Anatomy(brain, in_template, posteriors, TEMPLATE)
+            posteriors = load_probabilities(self.folder / "posteriors.nii")
+            anatomy = Anatomy(Brain(head, None, mask.data > 0).cropped(), in_template, posteriors, TEMPLATE)
             write_json(record, measure_quality(anatomy, head, read_json(self.folder / "bias.json")))
         return read_json(record)
 
@@ -115,7 +111,7 @@ def _preprocessed(scan: Volume) -> Preprocessed:
 
 
 def _segmented(result: Preprocessed, folder: Path, registered: Path | None = None) -> Anatomy:
-    """A degraded scan lies where its clean one does, so it takes the warp in `registered`."""
+    """Segment a scan and save its images. One that was not turned reuses the clean warp in `registered`."""
     head, brain = result.brain.t1, result.brain.cropped()
     if registered is None or not np.allclose(result.input_to_output, np.eye(4)):
         registered = folder

@@ -12,6 +12,8 @@ from PREEMACS.errors import InputError
 from PREEMACS.io.files import check_writable, checksum, write_json, write_table
 from PREEMACS.quality.gate import GATE_FILE, GRADE_LIMITS, grade_for
 from PREEMACS.quality.glossary import VERDICTS
+from PREEMACS.training.common.parallel import in_parallel
+from PREEMACS.training.common.run import TrainingRun
 from PREEMACS.training.gate.fit import SELECTIONS, SHIPPED, Examples, fit_gate, tuned, usable_ranges
 from PREEMACS.training.gate.ratings import read_ratings
 from PREEMACS.training.gate.validation import leave_one_brain_out, repeated_folds
@@ -24,17 +26,13 @@ REPEATS = 100  # the paper's
 log = logging.getLogger(__name__)
 
 
-def train_gate(
-    data: Path, out: Path, work_dir: Path, brains: list[str], cases: int, seed: int, nprocs: int
-) -> dict[str, Any]:
-    """Measure `cases` degraded scans, resuming from `work_dir`. Returns the scores on brains left out."""
-    from PREEMACS.training.common.parallel import in_parallel
-    from PREEMACS.training.common.recipe import write_recipe
-    from PREEMACS.training.common.sources import training_brains
-    from PREEMACS.training.gate.table import measured_cases, table_rows  # ratings need no TensorFlow
+def train_gate(data: Path, brains: list[str], cases: int, run: TrainingRun) -> dict[str, Any]:
+    """Train on `cases` degraded scans of the named brains, or of all. Return the held-out scores."""
+    from PREEMACS.training.common.sources import training_brains  # ratings need no ANTs or TensorFlow
+    from PREEMACS.training.gate.table import measured_cases, table_rows
 
-    check_writable(out)
-    used = [brain for brain in training_brains(data, work_dir) if not brains or brain.name in brains]
+    check_writable(out := run.out)
+    used = [brain for brain in training_brains(data, run.work_dir) if not brains or brain.name in brains]
     if missing := set(brains) - {brain.name for brain in used}:
         raise InputError(
             f"{data} has no brain called {', '.join(sorted(missing))}: give the names of its folders."
@@ -43,7 +41,7 @@ def train_gate(
         raise InputError(
             f"A gate cannot be validated on {len(used)} brains of {data}: give {MIN_BRAINS} or more."
         )
-    described, metrics = table_rows(measured_cases(used, cases, seed, work_dir / "gate", nprocs), nprocs)
+    described, metrics = table_rows(measured_cases(used, cases, run), run.nprocs)
     write_table(out / TABLE, [case | own for case, own in zip(described, metrics, strict=True)])
     rows = [
         {"brain": case["brain"], "grade": grade_for(case["thickness_error_mm"]), **own}
@@ -52,16 +50,16 @@ def train_gate(
     _check_spread(rows, out / TABLE, "raise --cases")
     examples = _save_gate(rows, out)
     log.info("Validating %d sets of metrics", len(SELECTIONS))
-    found = in_parallel(_compared, [(examples, name, seed) for name in SELECTIONS], nprocs)
+    found = in_parallel(_compared, SELECTIONS, examples, run.seed, nprocs=run.nprocs)
     validation = dict(zip(SELECTIONS, found, strict=True))
     write_json(out / "validation.json", validation)
-    chosen = f" --brains {' '.join(brains)}" if brains else ""
-    write_recipe(out / RECIPE, f"gate DATA --out OUT --cases {cases}{chosen}", used, seed)
+    flags = f"--cases {cases}" + (f" --brains {' '.join(brains)}" if brains else "")
+    write_json(out / RECIPE, run.recipe("gate", flags, Inputs=[brain.described() for brain in used]))
     return validation[SHIPPED]
 
 
 def train_on_ratings(ratings: Path, data: Path | None, out: Path) -> dict[str, Any]:
-    """`data` is the animals' output folder. Returns the scores on animals left out."""
+    """Train on the `ratings` of the animals in the output folder `data`. Return the held-out scores."""
     check_writable(out)
     rows = read_ratings(ratings, data or ratings.parent)
     _check_spread(rows, ratings, "rate more animals, on the scale of 0 to 48 if you use numbers")
@@ -71,16 +69,14 @@ def train_on_ratings(ratings: Path, data: Path | None, out: Path) -> dict[str, A
     scores = leave_one_brain_out(examples, SELECTIONS[SHIPPED])
     write_table(out / TABLE, [row | {"brain": f"sub-{row['brain']}"} for row in rows])
     write_json(out / "validation.json", {SHIPPED: scores})
-    write_json(
-        out / RECIPE, {"Version": __version__, "Ratings": ratings.name, "RatingsSHA256": checksum(ratings)}
-    )
+    source = {"Ratings": ratings.name, "RatingsSHA256": checksum(ratings)}
+    write_json(out / RECIPE, {"Version": __version__} | source)
     return scores
 
 
 def _check_spread(rows: Sequence[dict[str, Any]], source: Path, remedy: str) -> None:
-    counts = np.bincount(
-        np.searchsorted(GRADE_LIMITS, [row["grade"] for row in rows]), minlength=len(VERDICTS)
-    )
+    classes = np.searchsorted(GRADE_LIMITS, [row["grade"] for row in rows])
+    counts = np.bincount(classes, minlength=len(VERDICTS))
     if counts.min() < MIN_PER_VERDICT:
         found = ", ".join(f"{count} {verdict}" for verdict, count in zip(VERDICTS, counts, strict=True))
         raise InputError(f"{source} has {found}, and a gate needs {MIN_PER_VERDICT} of each: {remedy}.")
@@ -94,7 +90,7 @@ def _save_gate(rows: Sequence[dict[str, Any]], out: Path) -> Examples:
     return examples
 
 
-def _compared(examples: Examples, selection: str, seed: int) -> dict[str, Any]:
+def _compared(selection: str, examples: Examples, seed: int) -> dict[str, Any]:
     features = SELECTIONS[selection](examples)
     return leave_one_brain_out(examples, SELECTIONS[selection]) | {
         "Repeated20Fold": repeated_folds(examples, features, REPEATS, seed),

@@ -41,13 +41,10 @@ class Examples:
 
     @classmethod
     def of(cls, rows: Sequence[dict[str, Any]], names: Sequence[str]) -> Self:
-        """Each row has a `brain`, a `grade` and metrics. Those that no row has are left out."""
+        """Read rows that have a `brain`, a `grade` and metrics. Metrics that no row has are left out."""
         names = [name for name in names if any(row.get(name) is not None for row in rows)]
-        return cls(
-            names,
-            logarithms(rows, names),
-            *(np.array([row[key] for row in rows]) for key in ("grade", "brain")),
-        )
+        grades, brains = (np.array([row[key] for row in rows]) for key in ("grade", "brain"))
+        return cls(names, logarithms(rows, names), grades, brains)
 
     def subset(self, chosen: np.ndarray) -> "Examples":
         return Examples(self.names, self.logs[chosen], self.grades[chosen], self.brains[chosen])
@@ -61,7 +58,7 @@ class Examples:
 
     @cached_property
     def scale(self) -> np.ndarray:
-        """Centres and spreads."""
+        """The mean and SD of each metric's logarithm, shape (2, n_metrics)."""
         known = np.ma.masked_invalid(self.logs)
         return np.array([known.mean(0).filled(0), known.std(0).filled(1).clip(1e-3)])
 
@@ -78,9 +75,8 @@ class Examples:
         similarity, predicted = kernel(values, values, settings.gamma), np.empty(len(values))
         for seen, left_out in self._folds:
             svm = _fitted(similarity[np.ix_(seen, seen)], self.grades[seen], settings)
-            predicted[left_out] = (
-                similarity[np.ix_(left_out, seen[svm.support_])] @ svm.dual_coef_[0] + svm.intercept_
-            )
+            to_support = similarity[np.ix_(left_out, seen[svm.support_])]
+            predicted[left_out] = to_support @ svm.dual_coef_[0] + svm.intercept_
         return predicted
 
     def held_out_error(self, features: Sequence[str], settings: Settings) -> float:
@@ -88,7 +84,7 @@ class Examples:
 
 
 def own_selection(examples: Examples) -> list[str]:
-    """Our own metrics, less those whose removal helps, one at a time."""
+    """Start from GATE_METRICS, and drop one at a time while that lowers the held-out error."""
     chosen = [name for name in GATE_METRICS if name in examples.names]
     while len(chosen) > 1:
         options = [[name for name in chosen if name != dropped] for dropped in chosen]
@@ -117,9 +113,8 @@ def tuned(examples: Examples, features: Sequence[str]) -> Settings:
 
 
 def fit_gate(examples: Examples, features: list[str], settings: Settings) -> Gate:
-    values, (centres, spreads) = (
-        array[:, examples.columns(features)] for array in (examples.standard, examples.scale)
-    )
+    columns = examples.columns(features)
+    values, (centres, spreads) = examples.standard[:, columns], examples.scale[:, columns]
     svm = _fitted(kernel(values, values, settings.gamma), examples.grades, settings)
     cuts, sharpness = _calibration(examples.held_out_grades(features, settings), examples.classes)
     return Gate(
@@ -150,13 +145,12 @@ def _fitted(similarity: np.ndarray, grades: np.ndarray, settings: Settings) -> S
 
 
 def _calibration(grades: np.ndarray, classes: np.ndarray) -> tuple[list[float], float]:
-    """The likeliest cuts and sharpness, for grades that were predicted without their own brain."""
+    """Fit the cuts and sharpness that turn held-out predicted grades into probabilities of verdicts."""
 
     def unpacked(changes: np.ndarray) -> tuple[list[float], float]:
         middle, half_gap = np.mean(GRADE_LIMITS) + changes[0], np.exp(changes[1]) / 2
-        return [float(middle - half_gap), float(middle + half_gap)], float(
-            USUAL_SHARPNESS * np.exp(changes[2])
-        )
+        sharpness = USUAL_SHARPNESS * np.exp(changes[2])
+        return [float(middle - half_gap), float(middle + half_gap)], float(sharpness)
 
     def cost(changes: np.ndarray) -> float:
         chances = verdict_probabilities(grades, *unpacked(changes))[np.arange(len(grades)), classes]

@@ -7,14 +7,14 @@ PAPERS_FIVE = ("summary_gm_p05", "snr_gm", "tpm_overlap_wm", "tpm_overlap_gm", "
 
 
 def clique_selection(values: np.ndarray, classes: np.ndarray) -> list[int]:
-    """Columns of `values`. Among cliques of one size, the one with the highest scores wins."""
+    """Return the columns of `values` in the largest clique. The highest scores break a tie."""
     scores = pair_scores(values, classes)
     cliques = networkx.find_cliques(networkx.from_numpy_array(scores >= sparsest_threshold(scores)))
     return sorted(max(cliques, key=lambda clique: (len(clique), scores[np.ix_(clique, clique)].sum())))
 
 
 def pair_scores(values: np.ndarray, classes: np.ndarray) -> np.ndarray:
-    """The Calinski-Harabasz score of each pair of standardized columns. The diagonal is 0."""
+    """Return the Calinski-Harabasz score of each pair of standardized columns. The diagonal is 0."""
     groups = [values[classes == label] for label in np.unique(classes)]
     varies = values.std(0) > 0
     within = sum(len(group) * group.var(0) for group in groups) / np.where(varies, values.var(0), np.inf)
@@ -27,7 +27,7 @@ def pair_scores(values: np.ndarray, classes: np.ndarray) -> np.ndarray:
 
 
 def sparsest_threshold(scores: np.ndarray) -> float:
-    """Where the edges that reach it are least dense among the nodes that still have one."""
+    """Return the score threshold that leaves the sparsest graph, not counting nodes without an edge."""
     edges = np.sort(scores[np.triu_indices_from(scores, 1)])
     thresholds = np.unique(edges[edges > 0])
     edge_counts = len(edges) - np.searchsorted(edges, thresholds)

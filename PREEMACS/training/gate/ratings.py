@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 def read_ratings(path: Path, out: Path) -> list[dict[str, Any]]:
-    """Each rated animal's subject as `brain`, its `grade` and its metrics. `out` holds the animals."""
+    """Return a row for each rated animal of `out`: its subject as `brain`, its `grade` and its metrics."""
     rows = read_animal_table(path)
     column = next((name for name in COLUMNS if any(name in row.cells for row in rows)), None)
     if not column:

@@ -11,6 +11,7 @@ from PREEMACS.quality.gate import verdict_for
 from PREEMACS.quality.metrics import Metrics
 from PREEMACS.simulation.degradation import ARTEFACTS
 from PREEMACS.training.common.parallel import in_parallel
+from PREEMACS.training.common.run import TrainingRun
 from PREEMACS.training.common.sources import TrainingBrain
 from PREEMACS.training.gate.cases import Case, Reference
 
@@ -26,37 +27,35 @@ GOLDEN_RATIO = (5**0.5 - 1) / 2
 log = logging.getLogger(__name__)
 
 
-def measured_cases(
-    brains: Sequence[TrainingBrain], count: int, seed: int, folder: Path, nprocs: int
-) -> list[Case]:
-    """`count` cases that Module 1 accepts. They are kept in `folder`, and a higher count adds to them."""
-    references = [_reference(brain, number, folder) for number, brain in enumerate(brains)]
+def measured_cases(brains: Sequence[TrainingBrain], count: int, run: TrainingRun) -> list[Case]:
+    """Measure cases until Module 1 has accepted `count`. Those in the work folder are reused."""
+    references = [_reference(brain, number, run.work_dir / "gate") for number, brain in enumerate(brains)]
     log.info("Reconstructing %d clean brains", len(references))
-    in_parallel(Reference.measure, [(reference,) for reference in references], nprocs)
+    in_parallel(Reference.measure, references, nprocs=run.nprocs)
     cases: list[Case] = []
     while len(accepted := [case for case in cases if not case.outcome()["refused"]]) < count:
         log.info("%d of %d degraded scans are measured", len(accepted), count)
         slopes = error_slopes([case.outcome() for case in cases[: len(cases) // ROUND * ROUND]])
         end = len(cases) + min(count - len(accepted), ROUND - len(cases) % ROUND)
-        coming = [_case(references, number, seed, slopes) for number in range(len(cases), end)]
-        in_parallel(Case.outcome, [(case,) for case in coming], nprocs)
-        cases += coming
+        added = [_case(references, number, run.seed, slopes) for number in range(len(cases), end)]
+        in_parallel(Case.outcome, added, nprocs=run.nprocs)
+        cases += added
     return accepted
 
 
 def table_rows(cases: Sequence[Case], nprocs: int) -> tuple[list[dict[str, Any]], list[Metrics]]:
-    """What each case is and what came of it, and its metrics."""
+    """Return each case's severities, error and verdict, and separately its metrics."""
     described = [
         {"case": case.number, "brain": case.reference.brain.name, "skull": case.reference.skull}
         | {f"severity_{name}": outcome["severities"].get(name, 0.0) for name in ARTEFACTS}
         | {"thickness_error_mm": outcome["error_mm"], "verdict": verdict_for(outcome["error_mm"])}
         for case, outcome in zip(cases, map(Case.outcome, cases), strict=True)
     ]
-    return described, in_parallel(Case.metrics, [(case,) for case in cases], nprocs)
+    return described, in_parallel(Case.metrics, cases, nprocs=nprocs)
 
 
 def error_slopes(outcomes: Sequence[dict[str, Any]]) -> dict[str, float]:
-    """Each artefact's mm of error for a unit of severity, from the cases that have it alone."""
+    """Estimate each artefact's mm of error per unit of severity, from the cases that have it alone."""
     slopes: dict[str, list[float]] = {artefact: [RUINOUS_ERROR_MM] for artefact in ARTEFACTS}
     for outcome in outcomes:
         if len(outcome["severities"]) == 1:
@@ -85,7 +84,7 @@ def _case(references: Sequence[Reference], number: int, seed: int, slopes: dict[
 
 
 def _reference(brain: TrainingBrain, number: int, folder: Path) -> Reference:
-    """Few training brains have a skull, so every other pair of the rest is given one."""
+    """Few training brains have a skull, so half of the others get a simulated one."""
     skull = "real" if brain.has_skull else "simulated" if number % 4 in (0, 3) else "none"
     return Reference(brain, skull, folder / f"{brain.name}_skull-{skull}")
 

@@ -16,7 +16,7 @@ CHANCE_BINS = 5
 
 
 def leave_one_brain_out(examples: Examples, select: Callable[[Examples], list[str]]) -> dict[str, Any]:
-    """Selection, tuning and calibration are all done anew without that brain."""
+    """Score each brain's scans by a gate that was selected, tuned and calibrated without that brain."""
     chances = np.empty((len(examples.grades), len(VERDICTS)))
     folds = GroupKFold(min(MAX_FOLDS, len(set(examples.brains))))
     for seen, left_out in folds.split(examples.logs, groups=examples.brains):
@@ -27,17 +27,18 @@ def leave_one_brain_out(examples: Examples, select: Callable[[Examples], list[st
 
 
 def repeated_folds(examples: Examples, features: list[str], repeats: int, seed: int) -> dict[str, float]:
-    """The paper's accuracy. It flatters: metrics are chosen on all scans, and a brain is on both sides."""
+    """Return the accuracy as the paper measures it, which flatters: scans of a test brain are trained on.
+
+    The metrics are also chosen on all scans.
+    """
     settings, logs, accuracies = tuned(examples, features), examples.logs[:, examples.columns(features)], []
     narrow = Examples(features, logs, examples.grades, examples.brains)
     for repeat in range(repeats):
         predicted = np.empty(len(logs), int)
-        for seen, left_out in KFold(
-            min(PAPER_FOLDS, len(logs)), shuffle=True, random_state=seed + repeat
-        ).split(logs):
-            predicted[left_out] = (
-                fit_gate(narrow.subset(seen), features, settings).probabilities(logs[left_out]).argmax(1)
-            )
+        folds = KFold(min(PAPER_FOLDS, len(logs)), shuffle=True, random_state=seed + repeat)
+        for seen, left_out in folds.split(logs):
+            gate = fit_gate(narrow.subset(seen), features, settings)
+            predicted[left_out] = gate.probabilities(logs[left_out]).argmax(1)
         accuracies.append(np.mean(predicted == examples.classes))
     return {"Repeats": repeats, "Accuracy": _rounded(np.mean(accuracies)), "SD": _rounded(np.std(accuracies))}
 

@@ -1,4 +1,4 @@
-"""Carry a mask model to a lab's own scans, with a few masks or with none."""
+"""Adapt a mask model to a lab's own scans, with a few masks or with none."""
 
 import logging
 from dataclasses import replace
@@ -15,12 +15,12 @@ from PREEMACS.networks.backend import keras, training_precision
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import COARSE, FINE
 from PREEMACS.preprocessing.brain_mask import Outline
-from PREEMACS.training.common.recipe import fingerprint
+from PREEMACS.training.common.loop import Schedule, Trainer
+from PREEMACS.training.common.run import TrainingRun, fingerprint
 from PREEMACS.training.mask import lab_outlines
-from PREEMACS.training.mask.fit import Schedule, Trainer
+from PREEMACS.training.mask.fit import mask_batches, mask_loss
 from PREEMACS.training.mask.lab_examples import Example, Mixture
 from PREEMACS.training.mask.lab_scans import LabScan
-from PREEMACS.version import __version__
 
 LEARNING_RATE = 7e-4
 STEPS = 200
@@ -33,33 +33,27 @@ POOR_DICE = 0.9
 log = logging.getLogger(__name__)
 
 
-def adapt_mask(
-    scans: list[LabScan], init: MaskModel, out: Path, work_dir: Path, steps: int | None, seed: int
-) -> None:
-    """Train both networks for `steps`, and write the best epoch to `out`. Resumes from `work_dir`."""
+def adapt_mask(scans: list[LabScan], init: MaskModel, steps: int | None, run: TrainingRun) -> None:
+    """Train both networks for `steps`, and write the epoch with the best validation Dice."""
     schedule = Schedule(LEARNING_RATE, steps or STEPS)
-    recipe = {
-        "Version": __version__,
-        "Command": f"preemacs train mask DATA --out OUT --init MODEL --steps {schedule.steps} --seed {seed}",
-        "Seed": seed,
-        "Init": {path.name: checksum(path) for path in init.files if path.exists()},
-        "Inputs": [{"Name": path.name, "SHA256": checksum(path)} for scan in scans for path in scan.files],
-    }
-    folder = work_dir / f"mask_adaptation_{fingerprint(recipe)}"
-    run = _Adaptation(scans, init, schedule, folder, seed)
-    dice = [run.finished(epoch) for epoch in range(EPOCHS + 1)]
+    weights = {path.name: checksum(path) for path in init.files if path.exists()}
+    inputs = [{"Name": path.name, "SHA256": checksum(path)} for scan in scans for path in scan.files]
+    recipe = run.recipe("mask", f"--init MODEL --steps {schedule.steps}", Init=weights, Inputs=inputs)
+    folder = run.work_dir / f"mask_adaptation_{fingerprint(recipe)}"
+    epochs = _Adaptation(scans, init, schedule, folder, run.seed)
+    dice = [epochs.run_epoch(epoch) for epoch in range(EPOCHS + 1)]
     chosen = max(range(EPOCHS + 1), key=lambda epoch: (dice[epoch] or 0, epoch))
-    best = run.model(chosen)
-    replace(best, folder=out).save({scale: best.network(scale) for scale in (COARSE, FINE)})
-    results = {"Validation": [scan.path.name for scan in run.validation], "Dice": dice, "Epoch": chosen}
-    write_json(out / "mask_recipe.json", recipe | results)
+    best = epochs.model(chosen)
+    replace(best, folder=run.out).save({scale: best.network(scale) for scale in (COARSE, FINE)})
+    results = {"Validation": [scan.path.name for scan in epochs.validation], "Dice": dice, "Epoch": chosen}
+    write_json(run.out / "mask_recipe.json", recipe | results)
     log.info("Epoch %d is kept.", chosen)
-    if run.validation and (dice[chosen] or 0) < POOR_DICE:
+    if epochs.validation and (dice[chosen] or 0) < POOR_DICE:
         log.warning("Its Dice is only %.2f: check the masks, then add more or raise --steps.", dice[chosen])
 
 
 class _Adaptation:
-    """Each epoch leaves a whole model in `folder`. Epoch 0 is `init`, told the size of the lab's brains."""
+    """Saves a whole model in `folder` after each epoch. Epoch 0 is `init`, set to the lab's brain size."""
 
     def __init__(
         self, scans: list[LabScan], init: MaskModel, schedule: Schedule, folder: Path, seed: int
@@ -78,12 +72,12 @@ class _Adaptation:
         self.trainers = {}
         for scale, network in self.networks.items():
             network.load(scale.weights(init.folder))
-            self.trainers[scale] = Trainer(network, schedule, folder / f"{scale.name}.npz", seed)
+            self.trainers[scale] = Trainer(network.model, mask_loss, schedule, folder / f"{scale.name}.npz")
 
     def model(self, epoch: int) -> MaskModel:
         return MaskModel.read(self.folder / f"epoch-{epoch}")
 
-    def finished(self, epoch: int) -> float | None:
+    def run_epoch(self, epoch: int) -> float | None:
         """Run this epoch unless it has been run, and return its validation Dice."""
         record = self.folder / f"epoch-{epoch}" / "validation.json"
         if not record.exists():
@@ -101,7 +95,7 @@ class _Adaptation:
         found = (lab_outlines.outline_at_any_size(scan, self.init, self.template) for scan in searched)
         if not (outlines := [*self.drawn.values(), *islice(filter(None, found), SIZED_SCANS)]):
             raise self._needs_a_mask()
-        return lab_outlines.expecting(outlines, self.init, self.template)
+        return lab_outlines.fitted_to_outlines(outlines, self.init, self.template)
 
     def _trained(self, epoch: int) -> MaskModel:
         teacher, order = self.model(epoch - 1), np.random.default_rng([self.seed, epoch]).permutation
@@ -113,7 +107,10 @@ class _Adaptation:
             raise self._needs_a_mask()
         mixture = Mixture(self.examples, self._examples(pseudo_labels))
         for scale, trainer in self.trainers.items():
-            trainer.train(partial(mixture.draw, scale), until=epoch / EPOCHS)
+            batches = mask_batches(
+                self.networks[scale], partial(mixture.draw, scale), self.seed, trainer.steps
+            )
+            trainer.train(batches, until=epoch / EPOCHS)
         return teacher
 
     def _examples(self, outlines: dict[LabScan, Outline]) -> list[Example]:

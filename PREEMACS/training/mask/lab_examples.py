@@ -15,7 +15,7 @@ REACH_MM = {COARSE: 70.0, FINE: 18.0}  # around the brain, as far as a posed win
 
 @dataclass(frozen=True)
 class Example:
-    """Image and mask as two channels for each network, upright and at the template's size."""
+    """A scan and its mask as two channels at each network's scale, upright and of the template's size."""
 
     channels: dict[Scale, Volume]
     centre_mm: np.ndarray
@@ -40,7 +40,7 @@ class Example:
 
 @dataclass(frozen=True)
 class Mixture:
-    """The pseudo-labels count half as much as the lab's own masks, as in BEN."""
+    """Draws pseudo-labelled examples half as often as those with the lab's own masks, as in BEN."""
 
     labelled: list[Example]
     pseudo_labelled: list[Example]

@@ -1,4 +1,4 @@
-"""Outlines of a lab's scans: those that it drew, and those that a model finds."""
+"""Brain outlines of a lab's scans, from its own masks or from a model."""
 
 import numpy as np
 
@@ -31,14 +31,14 @@ def found_outline(scan: LabScan, model: MaskModel, template: Template) -> Outlin
 
 
 def outline_at_any_size(scan: LabScan, model: MaskModel, template: Template) -> Outline | None:
-    """The outline that is most like a brain, over all the sizes that it might have."""
+    """Try each of TRIED_SCALES as the brain's size, and return the outline most like the template."""
     sized = (model.for_brains(float(length), model.min_likeness / 2) for length in TRIED_SCALES)
     found = [outline for one in sized if (outline := found_outline(scan, one, template))]
     return max(found, key=lambda outline: abs(outline.pose.likeness), default=None)
 
 
 def surest_outlines(scans: list[LabScan], model: MaskModel, template: Template) -> dict[LabScan, Outline]:
-    """The half with the least Monte Carlo uncertainty."""
+    """Outline the scans, and return the half with the least Monte Carlo uncertainty."""
     found = [(scan, outline) for scan in scans if (outline := found_outline(scan, model, template))]
     found.sort(key=lambda pair: pair[1].uncertainty_score or 0)
     return dict(found[: (len(found) + 1) // 2])
@@ -52,8 +52,8 @@ def dice(found: Outline | None, drawn: Outline) -> float:
     return float(2 * shared_mm3 / sum(mask.data.sum() * mask.voxel_mm3 for mask in (found.mask, truth)))
 
 
-def expecting(outlines: list[Outline], model: MaskModel, template: Template) -> MaskModel:
-    """The model, told how large these brains are and how little they may resemble the template."""
+def fitted_to_outlines(outlines: list[Outline], model: MaskModel, template: Template) -> MaskModel:
+    """Return the model, set to these brains' size and to how little they may resemble the template."""
     length = np.median([relative_length(outline.mask, template) for outline in outlines])
     likeness = min(abs(outline.pose.likeness) for outline in outlines)
     scale = float(np.clip(length, *BRAIN_SCALES))

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class LabScan:
-    """Only the paths are kept, so that a large folder fits in memory."""
+    """A scan and its mask. Only the paths are kept, so that a large folder fits in memory."""
 
     path: Path
     mask_path: Path | None
@@ -37,7 +37,7 @@ class LabScan:
         return read_scans([self.path])[0]
 
     def mask(self, grid: Volume) -> Volume:
-        """On the scan's grid, from which the file may differ in storage order alone."""
+        """Return the mask on the scan's `grid`. The file may differ from it only in storage order."""
         assert self.mask_path
         mask = Mask.read(self.mask_path).volume
         offset_mm = KDTree(mask.corners_mm()).query(grid.corners_mm())[0].max()
@@ -50,7 +50,7 @@ class LabScan:
 
 
 def read_lab_scans(folder: Path) -> list[LabScan]:
-    """NAME_mask belongs to the scan NAME, or else to the one scan NAME_T1w or NAME_T2w."""
+    """Check a folder's scans, and pair each NAME_mask with the scan NAME, NAME_T1w or NAME_T2w."""
     if folder.is_file():
         raise InputError(f"{folder} is a file: pass the folder that holds the scans and their masks.")
     if nested := images_in(folder, "*/**/*"):
@@ -70,10 +70,10 @@ def read_lab_scans(folder: Path) -> list[LabScan]:
     for case in found:
         runs = read_scans([case.path])
         volume = runs[0].volume
-        for warning in runs[0].warnings + [f"Only the first volume of {case.path} is used."] * (
-            len(runs) > 1
-        ):
+        for warning in runs[0].warnings:
             log.warning(warning)
+        if len(runs) > 1:
+            log.warning("Only the first volume of %s is used.", case.path)
         if is_mask(volume.data):
             raise InputError(f"{case.path} looks like a mask: name it as its scan, with _mask at the end.")
         if case.mask_path:

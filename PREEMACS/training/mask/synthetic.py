@@ -4,16 +4,16 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
-from PREEMACS.io.files import checksum
-from PREEMACS.networks.architectures import ARCHITECTURES
+from PREEMACS.io.files import checksum, write_json
 from PREEMACS.networks.backend import keras, training_precision
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.mask_network import VolumeNetwork
 from PREEMACS.networks.scales import COARSE, FINE, Scale
-from PREEMACS.training.common.recipe import fingerprint, write_recipe
+from PREEMACS.training.common.loop import Schedule, Trainer
+from PREEMACS.training.common.run import TrainingRun, fingerprint
 from PREEMACS.training.common.sources import TrainingBrain, aligned_brains
-from PREEMACS.training.mask.fit import Schedule, Trainer
-from PREEMACS.training.mask.heads import HeadSynthesizer
+from PREEMACS.training.mask.fit import mask_batches, mask_loss
+from PREEMACS.training.mask.heads import head_synthesizer
 from PREEMACS.version import __version__
 
 LEARNING_RATE = 2e-3
@@ -22,25 +22,23 @@ STEPS = 2400
 log = logging.getLogger(__name__)
 
 
-def train_mask(
-    data: Path,
-    out: Path,
-    work_dir: Path,
-    steps: int | None,
-    seed: int,
-    nprocs: int,
-    architecture: str = ARCHITECTURES[0],
-    init: MaskModel | None = None,
-    minutes: float | None = None,
+def train_on_synthetic_heads(
+    data: Path, start: MaskModel | str, steps: int | None, minutes: float | None, run: TrainingRun
 ) -> None:
-    """Train each network for `steps` or `minutes`, from random weights or `init`. Resumes from `work_dir`."""
-    brains = aligned_brains(data, work_dir, nprocs)
+    """Train each network for `steps` or `minutes`. `start` is a model, or an architecture to train anew."""
+    brains = aligned_brains(data, run.work_dir, run.nprocs)
     schedule = Schedule(LEARNING_RATE, steps or STEPS, minutes)
-    model = replace(init, folder=out) if init else MaskModel(out, architecture)
-    model.save({s: trained_network(model, s, brains, schedule, work_dir, seed, init) for s in (COARSE, FINE)})
-    start = "--init MODEL" if init else f"--architecture {architecture}"
-    length = f"--minutes {minutes:g}" if minutes else f"--steps {schedule.steps}"
-    write_recipe(out / "mask_recipe.json", f"mask DATA --out OUT {start} {length}", brains, seed)
+    if isinstance(start, MaskModel):
+        model, init, flags = replace(start, folder=run.out), start, "--init MODEL"
+    else:
+        model, init, flags = MaskModel(run.out, start), None, f"--architecture {start}"
+    model.save(
+        {s: trained_network(model, s, brains, schedule, run.work_dir, run.seed, init) for s in (COARSE, FINE)}
+    )
+    flags += f" --minutes {minutes:g}" if minutes else f" --steps {schedule.steps}"
+    write_json(
+        run.out / "mask_recipe.json", run.recipe("mask", flags, Inputs=[one.described() for one in brains])
+    )
 
 
 def trained_network(
@@ -60,5 +58,6 @@ def trained_network(
         start = checksum(scale.weights(init.folder))
     settings = __version__, start, schedule, seed, [checksum(brain.t1_path) for brain in brains]
     checkpoint = work_dir / f"mask_{scale.name}_{fingerprint(settings)}.npz"
-    Trainer(network, schedule, checkpoint, seed).train(HeadSynthesizer(brains, scale).draw)
+    trainer = Trainer(network.model, mask_loss, schedule, checkpoint)
+    trainer.train(mask_batches(network, head_synthesizer(brains, scale).draw, seed, trainer.steps))
     return network

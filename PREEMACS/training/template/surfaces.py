@@ -14,6 +14,7 @@ from PREEMACS.mesh.collisions import untangled
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import map_to_sphere, resampling
+from PREEMACS.networks.scales import boundary_weights
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.spherical_registration import (
     FoldingAtlas,
@@ -33,7 +34,7 @@ WHITE, PIAL, FOLDING, REGIONS = slice(0, 3), slice(3, 6), slice(6, 8), slice(8, 
 
 
 @dataclass(frozen=True)
-class Sample:
+class HemisphereMaps:
     """One training hemisphere, mirrored to be a left one, with its surfaces in template mm."""
 
     sphere: Mesh
@@ -48,8 +49,8 @@ class Sample:
         depth_mm: np.ndarray,
         in_template: Volume,
         lobes: np.ndarray,
-    ) -> "Sample":
-        """`lobes` is each vertex's share in each one."""
+    ) -> "HemisphereMaps":
+        """`lobes` has shape (n_vertices, n_lobes), and holds each vertex's share in each lobe."""
         white, pial = (in_template.sample(mesh.points) for mesh in (half.white, half.pial))
         if side == "R":
             sphere, white, pial = sphere.mirrored(), white * MIRROR, pial * MIRROR
@@ -57,7 +58,7 @@ class Sample:
         return cls(sphere, np.column_stack([white, pial, folding_features(half.white, depth_mm), *regions]))
 
     @classmethod
-    def load(cls, path: Path) -> "Sample":
+    def load(cls, path: Path) -> "HemisphereMaps":
         with np.load(path) as stored:
             return cls(Mesh(stored["sphere"], stored["faces"]), stored["values"])
 
@@ -72,22 +73,22 @@ class Sample:
 def build_surface_templates(
     sources: list[TrainingBrain], template: Template, work_dir: Path, nprocs: int
 ) -> None:
-    pairs = in_parallel(_reconstruct, [(source, template, work_dir) for source in sources], nprocs)
+    pairs = in_parallel(_reconstruct, sources, template, work_dir, nprocs=nprocs)
     paths = [path for pair in pairs for path in pair]
-    first = Sample.load(paths[0]).on_template_mesh("41k")
+    first = HemisphereMaps.load(paths[0]).on_template_mesh("41k")
     atlas = FoldingAtlas(first[:, WHITE], first[:, FOLDING], np.ones_like(first[:, FOLDING]))
     average_surfaces(paths, atlas, template, nprocs)
 
 
 def average_surfaces(paths: list[Path], atlas: FoldingAtlas, template: Template, nprocs: int) -> None:
-    """From stored Samples, which are first matched to `atlas`.
+    """Register the hemispheres stored at `paths` to `atlas`, and write their averages to `template`.
 
     Left and right cannot be verified in the scans, so both sides share one average.
     """
     coarse = slice(len(atlas.mean))
     for number in range(1, ROUNDS + 1):
         density = "164k" if number == ROUNDS else "41k"
-        values = np.array(in_parallel(_matched, [(path, atlas, number, density) for path in paths], nprocs))
+        values = np.array(in_parallel(_registered, paths, atlas, number, density, nprocs=nprocs))
         mean = values.mean(0)
         atlas = FoldingAtlas(mean[coarse, WHITE], mean[coarse, FOLDING], values[:, coarse, FOLDING].var(0))
     maps = {
@@ -98,9 +99,8 @@ def average_surfaces(paths: list[Path], atlas: FoldingAtlas, template: Template,
     write_values(template.folding_path, maps, None)
     write_labels(template.lobes_path, mean[coarse, REGIONS].argmax(1), LOBES, None)
     for name, columns in (("white", WHITE), ("pial", PIAL)):
-        _write_average(
-            template, name, untangled(template_sphere("L", "164k").at(mean[:, columns]), rounds=12)
-        )
+        left = template_sphere("L", "164k").at(mean[:, columns])
+        _write_average(template, name, untangled(left, rounds=12))
 
 
 def _write_average(template: Template, name: str, left: Mesh) -> None:
@@ -116,22 +116,20 @@ def _reconstruct(source: TrainingBrain, template: Template, work_dir: Path) -> l
     paths = [work_dir / f"{source.name}_{side}.npz" for side in SIDES]
     if all(path.exists() for path in paths):
         return paths
-    anatomy, halves = reconstructed(source, template, work_dir)
+    anatomy, halves = reconstructed(source, template, work_dir, boundary_weights())
     in_template, in_nmt, lobes = anatomy.in_template, source.in_nmt(anatomy.brain.t1), nmt_lobes(source.nmt)
     for path, (side, half) in zip(paths, halves.items(), strict=True):
         inflated, depth_mm = inflate(half.white)
         sphere = map_to_sphere(inflated, half.white.face_areas)
         in_lobes = lobes.sample(in_nmt.sample(half.midthickness.points))
-        Sample.of(half, side, sphere, depth_mm, in_template, in_lobes).save(path)
+        HemisphereMaps.of(half, side, sphere, depth_mm, in_template, in_lobes).save(path)
     return paths
 
 
-def _matched(path: Path, atlas: FoldingAtlas, number: int, density: str) -> np.ndarray:
+def _registered(path: Path, atlas: FoldingAtlas, number: int, density: str) -> np.ndarray:
     result = path.with_name(f"{path.stem}_round-{number}.npz")
     if not result.exists():
-        sample = Sample.load(path)
-        sphere = register_sphere(
-            sample.sphere, sample.values[:, FOLDING], sample.values[:, WHITE], atlas, "L"
-        )
-        Sample(sphere, sample.values).save(result)
-    return Sample.load(result).on_template_mesh(density).astype("f4")
+        own = HemisphereMaps.load(path)
+        sphere = register_sphere(own.sphere, own.values[:, FOLDING], own.values[:, WHITE], atlas, "L")
+        HemisphereMaps(sphere, own.values).save(result)
+    return HemisphereMaps.load(result).on_template_mesh(density).astype("f4")

@@ -55,29 +55,27 @@ def nmt_structures(nmt: Nmt) -> Volume:
     ventricles = nmt.load("supplemental_masks/{}_ventricles").data > 0
     on_midline = np.abs(tissue.points_mm()[..., 0]) < 1.5
     third = on_midline & np.isin(nearest, [Structure.THALAMUS, Structure.VENTRAL_DIENCEPHALON])
-    labels[ventricles] = np.where(third | np.isin(nearest, HINDBRAIN), Structure.CSF, Structure.VENTRICLE)[
-        ventricles
-    ]
+    third_or_fourth = third | np.isin(nearest, HINDBRAIN)
+    labels[ventricles] = np.where(third_or_fourth[ventricles], Structure.CSF, Structure.VENTRICLE)
     return tissue.like(labels)
 
 
 def nmt_lobes(nmt: Nmt) -> Volume:
-    """One channel per lobe, extended from the cortex to every voxel."""
+    """Return one channel per lobe, extended from the cortex to every voxel."""
     charm = nmt.load("supplemental_CHARM/CHARM_1_in_{}")
     return charm.like(nearest_label(charm.data, charm.data > 0)[..., None] == np.array(CHARM_LOBES))
 
 
 def starting_priors(brain: TrainingBrain, grid: Volume) -> Volume:
-    """Half NMT's word and half the brain's own labels, where it has any."""
+    """Return priors on `grid` from NMT's labels, averaged with the brain's own labels where it has any."""
     nmt = nmt_structures(brain.nmt)
     priors = nmt.like(_one_hot(nmt.data)).sample(brain.in_nmt(grid).data)
     if aseg := brain.optional("aseg"):
         own = _aseg_structures(aseg.resampled(grid, order=0).data)
         # These asegs put sulcal fluid, thin white blades and the claustrum into broader labels.
         finer = priors[..., [Structure.CSF, Structure.CORTEX, Structure.WHITE, Structure.CLAUSTRUM]].sum(-1)
-        informative = (own != UNLABELLED) & ~(
-            np.isin(own, [Structure.CORTEX, Structure.WHITE]) & (finer > 0.5)
-        )
+        too_broad = np.isin(own, [Structure.CORTEX, Structure.WHITE]) & (finer > 0.5)
+        informative = (own != UNLABELLED) & ~too_broad
         priors[informative] = (priors[informative] + _one_hot(own[informative])) / 2
     return grid.like(priors).smoothed(PRIOR_SIGMA_MM)
 

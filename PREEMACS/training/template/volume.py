@@ -6,14 +6,13 @@ from pathlib import Path
 import numpy as np
 from scipy.linalg import polar
 
-from PREEMACS.anatomy.registration import register, source_points
+from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import Template, load_probabilities, save_probabilities
 from PREEMACS.anatomy.tissue_model import fit_tissue_model
 from PREEMACS.io.volume import Volume, largest_component
 from PREEMACS.networks.scales import VOXEL_MM
-from PREEMACS.preprocessing.bias import n4_field
 from PREEMACS.training.common.parallel import in_parallel
 from PREEMACS.training.common.sources import TrainingBrain
 from PREEMACS.training.template.teacher_labels import starting_priors
@@ -24,51 +23,28 @@ SAME_SIZE = np.eye(4)
 MIRROR = np.array([-1, 1, 1])
 
 
-def corrected_brain(source: TrainingBrain) -> Brain:
-    """A training brain as Module 1 would leave it."""
-    image_path, mask_path = source.cache / "corrected.nii.gz", source.cache / "mask.nii.gz"
-    if not mask_path.exists():
-        t1, tight = source.t1(), source.tight_mask()
-        if not np.allclose(t1.spacing_mm, VOXEL_MM, rtol=0.02):
-            t1 = t1.resampled(t1.empty_grid(VOXEL_MM), order=3)
-            tight = t1.like(tight.resampled(t1).data > 0.5)
-        brain = Brain(t1, None, tight.signed_distance_mm() < VOXEL_MM).cropped()
-        field = n4_field(t1, tight).sample(brain.t1.points_mm())
-        brain.t1.like(np.maximum(brain.t1.data, 0) / field).save(image_path)
-        brain.t1.like(brain.mask).save(mask_path)
-    return Brain(Volume.load(image_path), None, Volume.load(mask_path).data > 0)
-
-
-def registered(source: TrainingBrain, template: Template, folder: Path) -> tuple[Path, Path]:
-    """The transforms to and from `template`, kept in `folder`."""
-    paths = folder / f"{source.name}_to.h5", folder / f"{source.name}_from.h5"
-    if not paths[1].exists():
-        register(corrected_brain(source).stripped(), template.t1, *paths)
-    return paths
-
-
 def build_volume_template(sources: list[TrainingBrain], work_dir: Path, nprocs: int) -> Template:
-    """Average the brains where NMT puts them, then again where that first average does."""
+    """Average the brains as aligned to NMT, then again after registering them to that first average."""
     first, final = Template(work_dir / "first_average"), Template(work_dir / "template")
-    in_parallel(_label, [(source,) for source in sources], nprocs)
+    in_parallel(_label, sources, nprocs=nprocs)
     if not first.priors_path.exists():
         transforms = [source.cache / "to_nmt.h5" for source in sources]
         average_brains(map(_labelled, sources), transforms, sources[0].nmt.load("{}_SS"), first)
     if not final.priors_path.exists():
-        pairs = in_parallel(registered, [(source, first, first.folder) for source in sources], nprocs)
+        pairs = in_parallel(TrainingBrain.registered, sources, first, first.folder, nprocs=nprocs)
         average_brains(map(_labelled, sources), [pair[0] for pair in pairs], first.t1, final)
     return final
 
 
 def _label(source: TrainingBrain) -> None:
     if not (source.cache / "posteriors.nii.gz").exists():
-        brain = corrected_brain(source)
+        brain = source.corrected()
         priors = starting_priors(source, brain.t1).data[brain.mask]
         save_probabilities(fit_tissue_model(brain.t1, brain.mask, priors), source.cache / "posteriors.nii.gz")
 
 
 def _labelled(source: TrainingBrain) -> tuple[Brain, Volume]:
-    return corrected_brain(source), load_probabilities(source.cache / "posteriors.nii.gz")
+    return source.corrected(), load_probabilities(source.cache / "posteriors.nii.gz")
 
 
 def average_brains(
@@ -78,7 +54,10 @@ def average_brains(
     result: Template,
     resized: np.ndarray = SAME_SIZE,
 ) -> None:
-    """Each brain comes with its posteriors. `resized` brings the target to about their size."""
+    """Write the average T1w and priors of the brains and their mirror images to `result`.
+
+    Each brain comes with its posteriors and its transform to `target`. `resized` scales that to their size.
+    """
     target = target.moved(resized)
     points = target.points_mm(target.data > 0)
     grid = Volume.box(np.vstack([points, points * MIRROR]), VOXEL_MM, margin_mm=4)
@@ -86,10 +65,8 @@ def average_brains(
     in_target = _mean_shape(maps, target.padded().sample(grid.points_mm()) > 0)
     images, priors = [], np.zeros((*grid.shape, len(Structure)), "f4")
     for (brain, posteriors), in_brain in zip(brains, maps, strict=True):
-        levels = [
-            np.median(brain.t1.data[posteriors.data[..., s] > 0.9])
-            for s in (Structure.CORTEX, Structure.WHITE)
-        ]
+        pure = posteriors.data > 0.9
+        levels = [np.median(brain.t1.data[pure[..., s]]) for s in (Structure.CORTEX, Structure.WHITE)]
         levelled = np.interp(brain.t1.data, [0, *levels, 1.2 * levels[1]], [0, GREY_LEVEL, WHITE_LEVEL, 240])
         places = in_brain.sample(in_target)
         image = brain.t1.like(levelled).sample(places)
@@ -103,7 +80,7 @@ def average_brains(
 
 
 def _mean_shape(maps: list[Volume], brain: np.ndarray) -> np.ndarray:
-    """Where each voxel of the brains' mean shape lies in the target, whose own shape thus drops out."""
+    """Return where each voxel of the brains' mean shape lies in the target, to take out its own shape."""
     grid = maps[0]
     points = grid.points_mm()
     centred = points[brain] - points[brain].mean(0)

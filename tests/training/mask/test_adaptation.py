@@ -11,15 +11,15 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing.brain_mask import find_brain
 from PREEMACS.preprocessing.pose import relative_length
-from PREEMACS.training.mask import adaptation as mask_adaptation
-from PREEMACS.training.mask.fit import Trainer
+from PREEMACS.training.common.loop import Trainer
+from PREEMACS.training.mask import adaptation
 
 HALVED = np.diag([0.45, 0.45, 0.45, 1])
 
 
 @pytest.fixture
 def train(template, tmp_path, monkeypatch):
-    monkeypatch.setattr(mask_adaptation, "EPOCHS", 2)
+    monkeypatch.setattr(adaptation, "EPOCHS", 2)
     template.t1.padded(20).moved(HALVED).save(tmp_path / "scans/a.nii")
     folders = ["--out", f"{tmp_path}/model", "--work-dir", f"{tmp_path}/work"]
     return lambda: main(["train", "mask", f"{tmp_path}/scans", "--init", "shipped", "--steps", "2", *folders])
@@ -30,11 +30,11 @@ def test_a_model_tuned_on_a_mask_resumes_and_is_used(train, template, dice, tmp_
     truth.save(tmp_path / "scans/a_mask.nii")
     real_train, starts = Trainer.train, []
 
-    def interrupted_once(self, draw, until):
+    def interrupted_once(self, batches, until):
         starts.append(self.steps)
         if len(starts) == 3:
             raise KeyboardInterrupt
-        real_train(self, draw, until)
+        real_train(self, batches, until)
 
     monkeypatch.setattr(Trainer, "train", interrupted_once)
     assert (train(), model.exists(), train()) == (1, False, 0)

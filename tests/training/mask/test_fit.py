@@ -6,7 +6,8 @@ from PREEMACS.networks.backend import keras
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.mask_network import build_network
 from PREEMACS.networks.scales import FINE
-from PREEMACS.training.mask.fit import Schedule, Trainer
+from PREEMACS.training.common.loop import Schedule, Trainer
+from PREEMACS.training.mask.fit import mask_batches, mask_loss
 
 
 def noisy_box(rng):
@@ -16,12 +17,17 @@ def noisy_box(rng):
     return (target + rng.normal(0, 0.2, target.shape)).astype("f4"), target
 
 
+def fit(network, steps, checkpoint, until=1):
+    trainer = Trainer(network.model, mask_loss, Schedule(1e-2, steps), checkpoint)
+    trainer.train(mask_batches(network, noisy_box, 0, trainer.steps), until)
+
+
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_each_architecture_learns_and_is_read_back(architecture, dice, tmp_path):
     keras.utils.set_random_seed(0)
     model = MaskModel(tmp_path, architecture)
     network, (image, target) = model.untrained(FINE), noisy_box(np.random.default_rng(99))
-    Trainer(network, Schedule(1e-2, 20), tmp_path / "checkpoint.npz", seed=0).train(noisy_box)
+    fit(network, 20, tmp_path / "checkpoint.npz")
     model.save({FINE: network})
     stored = MaskModel(tmp_path, architecture).network(FINE)
     first, again, other = (stored.sample(image, seed) for seed in (0, 0, 1))
@@ -34,7 +40,7 @@ def test_an_interrupted_run_ends_with_the_same_weights(tmp_path):
     def trained(checkpoint, until):
         keras.utils.set_random_seed(0)
         network = build_network("unet3d", dropout=0.1)
-        Trainer(network, Schedule(1e-2, 4), tmp_path / checkpoint, seed=0).train(noisy_box, until)
+        fit(network, 4, tmp_path / checkpoint, until)
         return np.concatenate([array.ravel() for array in network.model.get_weights()])
 
     half, resumed, whole = trained("a.npz", 0.5), trained("a.npz", 1), trained("b.npz", 1)

@@ -1,0 +1,42 @@
+from itertools import repeat
+
+import numpy as np
+import pytest
+
+from PREEMACS.networks.arrays import load_arrays, save_arrays
+from PREEMACS.networks.backend import keras, tf
+from PREEMACS.training.common.loop import Schedule, Trainer
+
+POINTS = np.linspace(-1, 1, 9, dtype="f4")[:, None]
+LINES = repeat((POINTS, np.hstack([2 * POINTS, 1 - POINTS])))
+
+
+def two_terms(model, inputs, targets):
+    errors = tf.reduce_mean((model(inputs) - targets) ** 2, 0)
+    return {"first": errors[0], "second": errors[1]}
+
+
+def trainer(checkpoint, schedule):
+    model = keras.Sequential([keras.Input((1,)), keras.layers.Dense(2, kernel_initializer="zeros")])
+    return Trainer(model, two_terms, schedule, checkpoint)
+
+
+def test_every_term_of_the_loss_is_learned(tmp_path):
+    lines = trainer(tmp_path / "checkpoint.npz", Schedule(0.1, 150))
+    lines.train(LINES)
+    assert np.vstack(lines.model.get_weights()) == pytest.approx(np.array([[2, -1], [0, 1]]), abs=0.02)
+
+
+def test_minutes_end_a_run_whatever_its_steps(tmp_path):
+    timed = trainer(tmp_path / "checkpoint.npz", Schedule(0.1, 1, minutes=0.02))
+    timed.train(LINES)
+    assert float(timed.seconds) >= 1.2
+
+
+def test_a_checkpoint_without_the_elapsed_time_resumes(tmp_path):
+    path, schedule = tmp_path / "checkpoint.npz", Schedule(0.1, 10)
+    (stopped := trainer(path, schedule)).train(LINES, until=0.5)
+    save_arrays(path, load_arrays(path)[:-1])
+    resumed = trainer(path, schedule)
+    assert resumed.steps == 5
+    assert all(map(np.array_equal, resumed.model.get_weights(), stopped.model.get_weights()))
