@@ -49,9 +49,9 @@ def build_parser() -> ArgumentParser:
         "SCAN --out:mask --voxel-size --mask-model --nprocs",
     )
     for name, action, summary, own, shared in (
-        ("M1", old_scripts.m1, "preprocessing", old_scripts.m1_arguments, ""),
+        ("M1", old_scripts.m1, "preprocessing", old_scripts.m1_arguments, "--redo"),
         ("BM", old_scripts.bm, "brain mask", old_scripts.animal_arguments, ""),
-        ("M3", old_scripts.m3, "surfaces", old_scripts.animal_arguments, "--engine --ignore-gate"),
+        ("M3", old_scripts.m3, "surfaces", old_scripts.animal_arguments, "--engine --ignore-gate --redo"),
     ):
         own(_add(top, name, action, f"the 2021 script: {summary}", f"{shared} --nprocs"))
     _add_training(top.add_parser("train", help="rebuild what the product ships"))

@@ -105,9 +105,7 @@ def group(out: Path, nprocs: int | None = None, **options: Any) -> None:
 def mask(scan: Path, out: Path, mask_model: Path | None, voxel_size: list[float] | None, **_: Any) -> None:
     from PREEMACS.commands.mask import strip_skull
 
-    found = strip_skull(scan, out, mask_model, voxel_size)
-    print(f"Mask: {out} ({found.volume_ml:.1f} ml)")
-    print(f"Uncertainty: {found.uncertainty_map} (score {found.uncertainty_score:.3f})")
+    print(strip_skull(scan, out, mask_model, voxel_size))
 
 
 def demo(**options: Any) -> None:

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
@@ -13,25 +12,16 @@ from PREEMACS.io.scan_files import runs_in
 from PREEMACS.io.scans import read_scans
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing.header_fixes import resizing
+from PREEMACS.preprocessing.voxel_size import find_brain_of_true_size
 from PREEMACS.workflow.references import checked_mask_model
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Stripped:
-    volume_ml: float
-    uncertainty_map: Path
-    uncertainty_score: float
-
-
 def strip_skull(
-    scan_path: Path,
-    mask_path: Path,
-    model_folder: Path | None = None,
-    voxel_size: Sequence[float] | None = None,
-) -> Stripped:
-    """Write the mask and its uncertainty on the scan's own grid. Of repeats, the first is used."""
+    scan_path: Path, mask_path: Path, model: Path | None, voxel_size: Sequence[float] | None
+) -> str:
+    """Write a mask and its uncertainty on the grid of the scan's first run. Return the lines to print."""
     ending = next((end for end in (".nii", ".nii.gz", ".mgz") if mask_path.name.lower().endswith(end)), None)
     if not ending:
         raise InputError(f"{mask_path} is not an image's name: end it in .nii.gz, .nii or .mgz.")
@@ -39,18 +29,17 @@ def strip_skull(
     map_path = mask_path.with_name(f"{mask_path.name[: -len(ending)]}_uncertainty{ending}")
     true_size = Corrections.checked(voxel_size=voxel_size).voxel_size
     runs = runs_in([scan_path], "t1w")
-    model, scan = MaskModel.read(checked_mask_model(model_folder)), read_scans(runs.files[:1])[0]
+    networks, scan = MaskModel.read(checked_mask_model(model)), read_scans(runs.files[:1])[0]
     for path in (mask_path, map_path):
         if path.exists() and path.samefile(scan.path):
             raise InputError(f"{path} is the scan itself: give the mask another name.")
     for warning in (*runs.left_out, *scan.warnings):
         log.warning(warning)
-    from PREEMACS.preprocessing.voxel_size import find_brain_of_true_size
-
     scan = scan.moved(resizing(scan, true_size))
-    outline = find_brain_of_true_size(scan, Template(), model, trusted=bool(true_size))
+    outline = find_brain_of_true_size(scan, Template(), networks, trusted=bool(true_size))
     assert outline.uncertainty and outline.uncertainty_score is not None
     mask = outline.mask_on(scan.volume)
     scan.save_mask(mask, mask_path)
     scan.save_share(outline.uncertainty.resampled(scan.volume).data, map_path)
-    return Stripped(int(mask.sum()) * scan.volume.voxel_mm3 / 1000, map_path, outline.uncertainty_score)
+    size = f"Mask: {mask_path} ({mask.sum() * scan.volume.voxel_mm3 / 1000:.1f} ml)"
+    return f"{size}\nUncertainty: {map_path} (score {outline.uncertainty_score:.3f})"

@@ -72,11 +72,12 @@ def run_study(
             jobs.append(replace(job, left_out=visit.left_out + job.left_out))
         except InputError as error:
             log.warning(error)
-            outcomes[visit.name] = Outcome(visit.name, error, " ".join(str(error).split()))
+            outcomes[visit.name] = Outcome(visit.name, error, str(error))
             with suppress(InputError):  # its label cannot be part of a file's name
                 report_failure(Job(OutputPaths.named(out, visit.subject, visit.session)), error)
     for job, failure in process(out, jobs, (1, 2, 3), request, root).items():
-        outcomes[job.animal.name] = _outcome(job.animal, failure)
+        earlier = outcomes.get(job.animal.name)  # an average may draw in a session whose scans were refused
+        outcomes[job.animal.name] = _outcome(job.animal, failure or (earlier.error if earlier else None))
     with suppress(OSError):  # the table is printed too, and says so if the disk is full
         _save(list(outcomes.values()), out)
     return list(outcomes.values())

@@ -8,6 +8,7 @@ import traceback
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import dropwhile
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -40,7 +41,7 @@ class Plan:
             for name in names:
                 stages[name].check(task)
                 if not stages[name].is_current(task):
-                    for later in names[done:]:
+                    for later in dropwhile(lambda one: stages[one].is_finished(task), names[done:]):
                         stages[later].requires()
                     return cls(task, names[:done], (*names[done:], REPORT))
                 done += 1

@@ -1,6 +1,7 @@
 """A stage's results in OUT, and the record of what they were made from."""
 
 import errno
+import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,10 @@ from typing import Any
 from PREEMACS.engine.task import Folder
 from PREEMACS.io.files import copy_file, read_json_or_nothing, write_json
 from PREEMACS.io.resources import FIRST_SHIPPED
+
+CLOCK_SLACK_SECONDS = 10  # a plain copy of the folder dates its files in any order
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,10 @@ class Record:
 
     def add(self, drafts: Mapping[Path, Path]) -> None:
         """Add drafts to finished results, which stay finished if this is interrupted."""
+        for place in drafts:  # outputs have no checksums, so only its date shows that one was changed
+            if place.exists() and place.stat().st_mtime > self.path.stat().st_mtime + CLOCK_SLACK_SECONDS:
+                copy_file(place, kept := self.folder.log / "changed" / place.name)
+                log.warning("%s is written anew. It may hold your changes, so it is kept as %s.", place, kept)
         _move(drafts)
         write_json(self.path, self.content | self._listed({*self.outputs, *drafts}))
 

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -46,7 +46,7 @@ class Stage:
     module: int = 0  # the part of the pipeline by which commands ask for it
     needs: Needs = field(default_factory=Needs)
     options: tuple[str, ...] = ()  # those that change its results
-    ignores: Callable[[Any], Collection[str]] = lambda _: ()  # roles whose change alone redoes nothing
+    ignores: Callable[[Any], Iterable[str]] = lambda _: ()  # roles whose change alone redoes nothing
     add_outputs: Callable[[Any, Any], None] | None = None  # writes what an earlier release's results lack
     check: Callable[[Any], None] = lambda _: None  # may stop the run, also when the results are reused
     requires: Callable[[], object] = lambda: None  # may stop it before the stages ahead remove anything

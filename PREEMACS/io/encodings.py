@@ -7,6 +7,7 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from scipy import ndimage
 
 from PREEMACS.errors import InputError
+from PREEMACS.io.intensities import SHIFTED_SHARE
 
 SIGNED_BITS = (8, 12, 16, 32)  # 12 is DICOM's
 NEAR_LIMIT = 0.9  # values that wrapped around reach both ends of their type's range
@@ -34,6 +35,8 @@ def unwrap(data: np.ndarray, slope: float = 1.0) -> list[str]:
     spans = (abs(slope) * 2.0**bits for bits in SIGNED_BITS)
     span = next((span for span in spans if max(-lowest, highest) <= 1.0001 * span / 2), np.inf)
     if not min(-lowest, highest) > NEAR_LIMIT * span / 2:
+        return []
+    if np.mean(data < 0) > SHIFTED_SHARE:  # a signed scan, such as MP2RAGE, whose noise spans the range
         return []
     patches, count = ndimage.label(data < 0)
     gains = np.zeros(count + 1)

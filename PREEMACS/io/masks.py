@@ -65,8 +65,8 @@ def read_mask(path: Path, grid: Volume) -> np.ndarray:
 
 
 def _with_brush_restored(values: np.ndarray) -> np.ndarray:
-    """Restore a brush of 255 that a signed type stored as -1, and zero other negative values."""
-    is_brush = values.min() < 0 <= values[0, 0, 0] and not (values % 1).any() and is_mask(abs(values))
+    """Restore a brush of 255 that a signed type stored as -1. Other negative values become 0."""
+    is_brush = values.min() < 0 <= values[0, 0, 0] and len(np.unique(values)) <= MAX_LABEL
     return np.where(values < 0, values % 256 if is_brush else 0, values)
 
 
@@ -74,21 +74,19 @@ def _height_of_soft_mask(values: np.ndarray) -> float | None:
     """Return the value inside a mask that fades out at its edge, or None for any other image."""
     filled = values[values > 0]
     fractions = filled[filled % 1 > 0]
-    if fractions.size and fractions.max() < MAX_PROBABILITY:
-        return min(float(filled.max()), 1)
     if not fractions.size and (filled.max() <= MAX_LABEL or len(np.unique(filled)) <= 3):
         return None
-    height = float(np.percentile(filled[filled > filled.max() / 10], 90))
+    is_share = fractions.size and fractions.max() < MAX_PROBABILITY
+    height = min(filled.max(), 1) if is_share else np.percentile(filled[filled > filled.max() / 10], 90)
     core, skirt = values >= height / 2, (values > height / 10) & (values < height / 2)
-    has_plateau = np.mean(abs(values[core] / height - 1) < 0.02) > 0.5
-    if not (has_plateau and 0 < skirt.sum() < core.sum()):
-        return None
+    is_flat = np.mean(abs(values[core] / height - 1) < 0.02) > 0.5
     # Labels are flat and tissue is rough, where a soft edge keeps rising along one axis or another.
-    rises = [
-        (np.roll(values, 1, axis) - values)[skirt] * (values - np.roll(values, -1, axis))[skirt] > 0
-        for axis in range(3)
-    ]
-    return height if np.any(rises, axis=0).mean() > 0.9 else None
+    steps = ((np.roll(values, 1, axis) - values, values - np.roll(values, -1, axis)) for axis in range(3))
+    rising = np.any([before[skirt] * after[skirt] > 0 for before, after in steps], 0).sum() / max(
+        skirt.sum(), 1
+    )
+    is_soft = is_flat or rising > 0.99 if is_share else is_flat and rising > 0.9 and skirt.sum() < core.sum()
+    return float(height if is_share else np.median(values[core])) if is_soft else None
 
 
 def _marks_erased_with_ones(values: np.ndarray, path: Path) -> bool:

@@ -79,7 +79,11 @@ class Longitudinal:
 
     def _average(self, average: AveragePaths, jobs: Sequence[Job]) -> Job | None:
         """Return the job of a subject's average, which takes the sessions that the gate lets through."""
-        usable = [job.animal for job in jobs if job.ignore_gate or verdict(job.animal) != "large"]
+        usable = [
+            job.animal
+            for job in jobs
+            if job.ignore_gate or verdict(job.animal) != "large" or _is_averaged(job.animal)
+        ]
         sessions = sorted((one for one in usable if one.average == average), key=lambda one: one.name)
         self.times[average].save(average.times)
         if len(sessions) < 2:
@@ -95,6 +99,11 @@ class Longitudinal:
             )
         log.info(average.name)
         return Job(average, sessions=tuple(sessions), redo=any(job.redo for job in jobs))
+
+
+def _is_averaged(session: OutputPaths) -> bool:
+    """Return whether the session has surfaces from its average, as after an earlier --ignore-gate."""
+    return bool(average_of(session)) and session.path("white", "L").exists()
 
 
 def _check_engines(jobs: Sequence[Job]) -> None:
@@ -150,6 +159,7 @@ def _other_sessions(jobs: Sequence[Job]) -> list[Job]:
             animal,
             ignore_gate=model.ignore_gate or bool(average_of(animal) and verdict(animal) == "large"),
             engine=model.engine,
+            redo=model.redo,
         )
         for animal in (started_animals(jobs[0].animal.out) if jobs else [])
         if (model := models.get(animal.subject)) and animal.session and animal not in given

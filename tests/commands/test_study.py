@@ -75,6 +75,13 @@ def test_what_is_left_out_reaches_the_job_and_the_table(tmp_path, monkeypatch, c
     assert capsys.readouterr().out.endswith("1 done, 1 left out.\n")
 
 
+def test_a_refused_session_fails_though_its_average_draws_it_in(tmp_path, monkeypatch):
+    drawn_in = Job(OutputPaths.named(tmp_path / "out", "a", "2"))
+    monkeypatch.setattr("PREEMACS.commands.study.process", lambda *_: {drawn_in: None})
+    write_text(tmp_path / "raw/sub-a/ses-2/anat/sub-a_ses-2_T1w.nii", "not a scan")
+    assert main(["bids", str(tmp_path / "raw"), str(tmp_path / "out"), "participant"]) == 2
+
+
 def test_results_never_go_among_the_raw_scans(dataset, preemacs):
     assert "part of the raw dataset" in preemacs("bids", dataset, dataset, "participant").stderr
 

@@ -1,5 +1,6 @@
 """An output folder of each format opens whole. shrink.py made them from the demo."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 import PREEMACS
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.engine import stage
+from PREEMACS.engine.plan import Plan
 from PREEMACS.engine.record import Record
 from PREEMACS.io.dataset import FORMAT_VERSION, find_animals
 from PREEMACS.io.files import checksum, copy_file, read_table, visible_files, write_json
@@ -120,3 +122,19 @@ def test_atlases_are_added_and_change_no_result(animal, nmt_release):
     before = checksums(animal.anat)
     PREEMACS.reconstruct(animal.out, atlas_dir=nmt_release)
     assert before.items() < checksums(animal.anat).items() and "CHARM2" in animal.segmentations
+
+
+def test_freesurfers_surfaces_gain_outputs_on_a_machine_without_it(animal, monkeypatch):
+    monkeypatch.delenv("FREESURFER_HOME", raising=False)
+    write_json(animal.freesurfer_sidecar, {})
+    monkeypatch.setattr(stage.Stage, "is_finished", lambda *_: True)
+    assert "cortex" in Plan.of(Job(animal), ("segment", "cortex")).remaining
+
+
+def test_a_changed_copy_is_kept_when_it_is_written_anew(animal):
+    record, copy = Record(animal, "export"), animal.freesurfer / "mri/aseg.mgz"
+    copy.write_text("changed")
+    os.utime(record.path, (0, 0))
+    write_json(draft := animal.out / "draft", {})
+    record.add({copy: draft})
+    assert (animal.log / "changed/aseg.mgz").read_text() == "changed" != copy.read_text()

@@ -59,6 +59,13 @@ def test_a_scan_that_fills_the_signed_range_has_not_wrapped(radii, tmp_path):
     assert np.corrcoef(scan.volume.data.ravel(), values.ravel())[0, 1] > 0.999
 
 
+def test_the_noise_of_a_signed_mp2rage_has_not_wrapped(radii, rng, tmp_path):
+    uni = np.where(radii.data < 9, 1000, rng.integers(-2048, 2048, radii.shape)).astype("i2")
+    assert not [
+        text for text in read(tmp_path / "a.nii", nb.Nifti1Image(uni, AFFINE)).warnings if "wrap" in text
+    ]
+
+
 def coloured(kind, *channels):
     if kind == "vector":
         return nb.Nifti1Image(np.stack(channels, -1)[:, :, :, None], AFFINE)

@@ -85,3 +85,14 @@ def test_the_layers_of_a_segmentation_are_joined(read, ball, stroke):
 def test_a_whole_scan_is_no_mask(read, ball, rng):
     with pytest.raises(InputError, match=r"mask\.nii\.gz holds many values"):
         read((100 * ball + rng.rayleigh(9, ball.shape)).astype("f4"))
+
+
+@pytest.mark.parametrize("peak", [1, 1.3])
+def test_a_stripped_scan_scaled_to_about_1_is_no_probability_map(read, template, peak):
+    scan = template.t1.data * np.float32(peak / template.t1.data.max())
+    assert np.array_equal(read(scan).volume.data, scan > 0)
+
+
+def test_the_ringing_of_a_spline_is_no_brush(read, ball):
+    moved = ndimage.shift(255.0 * ball, 0.4).round().astype("i2")
+    assert np.mean(read(moved).volume.data != (moved > 127)) < 1e-4

@@ -97,6 +97,8 @@ def test_a_session_that_was_let_past_the_gate_stays(study):
     study.large.add("2")
     study.run("1 2", wanted=True, ignore_gate=True)
     assert study.run("1") == {} and study.averaged() == ["1", "2"]
+    assert study.run("1 2") == {"2": QualityGateError}
+    assert study.averaged() == ["1", "2"] and study.redone("cortex") == set()
 
 
 def test_a_passing_failure_costs_the_others_nothing(study, tmp_path):

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.engine.stage import Needs, Stage, by_name
 from PREEMACS.io.gifti import write_labels, write_mesh
@@ -39,10 +41,10 @@ def make(job: Job, draft: OutputPaths) -> None:
     if average := average_of(job.animal):
         to_session = read_affine(average.placement(job.animal))
         anatomy = session_anatomy(load_anatomy(average), load_brain(job.animal), to_session)
-        halves = follow(load_hemispheres(average), _boundaries(job.animal, anatomy, draft), to_session)
+        halves = follow(load_hemispheres(average), _boundaries(job, anatomy, draft), to_session)
     else:
         anatomy = without_poor_t2(load_anatomy(job.animal))
-        halves = reconstruct_cortex(anatomy, _boundaries(job.animal, anatomy, draft))
+        halves = reconstruct_cortex(anatomy, _boundaries(job, anatomy, draft))
     for side, half in halves.items():
         write_hemisphere(half, side, draft)
     note_engine(job.animal, NATIVE)
@@ -54,19 +56,21 @@ def write_hemisphere(half: Hemisphere, side: str, draft: OutputPaths) -> None:
     write_labels(draft.path("cortex", side), half.cortex, ("medial_wall", "cortex"), side)
 
 
-def _boundaries(animal: OutputPaths, anatomy: Anatomy, draft: OutputPaths) -> Boundaries:
+def edited_masks(job: Job, head: Volume, grid: Volume) -> list[np.ndarray]:
+    """Read the files of `white_edit` that exist, by way of the head's grid."""
+    paths = [path for path in white_edit(job).values() if path.exists()]
+    return [head.like(read_mask(path, head)).resampled(grid, order=0).data > 0 for path in paths]
+
+
+def _boundaries(job: Job, anatomy: Anatomy, draft: OutputPaths) -> Boundaries:
     """Find the boundaries under the user's edit, and write the white mask as it is without it."""
-    boundaries, head = find_boundaries(anatomy), Volume.load(animal.path("t1"))
-    white_mask = anatomy.brain.t1.like(boundaries.white_mask).resampled(head, order=0)
-    head.like(white_mask.data > 0).save(draft.path("white_mask"))
-    if edit := animal.edit("white_mask"):
-        drawn_on = EditableMask(animal, "white_mask").drawn_on
-        paths = drawn_on if drawn_on.exists() else draft.path("white_mask"), edit
-        before, after = (
-            head.like(read_mask(path, head)).resampled(anatomy.brain.t1, order=0) for path in paths
-        )
-        boundaries = edited_boundaries(boundaries, before.data > 0, after.data > 0, anatomy)
-    return boundaries
+    boundaries, head, grid = find_boundaries(anatomy), Volume.load(job.animal.path("t1")), anatomy.brain.t1
+    head.like(grid.like(boundaries.white_mask).resampled(head, order=0).data > 0).save(
+        draft.path("white_mask")
+    )
+    if not (masks := edited_masks(job, head, grid)):
+        return boundaries
+    return edited_boundaries(boundaries, masks[1] if masks[1:] else boundaries.white_mask, masks[0], anatomy)
 
 
 STAGE = Stage(

@@ -1,6 +1,7 @@
 """Module 1: from raw scans to an upright, corrected and averaged head with its brain mask."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.engine.stage import Needs, Stage, by_name
+from PREEMACS.engine.record import Record
+from PREEMACS.engine.stage import Needs, Stage, by_name, checksums
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.files import atomic, write_json
 from PREEMACS.io.itk import write_affine
@@ -36,6 +38,24 @@ def reads(job: Job) -> dict[str, Path]:
     template, own = Template.used_in(job.animal.out), _own_mask_model(job)
     size = [] if own or template.is_shipped else [template.t1_path]
     return scans | by_name(*MaskModel(own or Template().folder).files, *size)
+
+
+def ignores(job: Job) -> Iterator[str]:
+    """Yield the roles that differ only by an upgrade, or by a model that the command did not name."""
+    record, model = Record(job.animal, "preprocess"), [path.name for path in MaskModel().files]
+    if not job.mask_model:
+        yield from model
+        if _own_mask_model(job) or not record.shipped.issuperset(model):
+            yield Template().t1_path.name  # which only the shipped model reads
+    if record.method == 1:  # it sorted runs by name, and averaged those that are no repeats too
+        found = checksums(reads(job), {})
+        is_narrowed = any("filter" not in note for note in job.left_out)
+        for kind in ("T1w-", "T2w-"):
+            old, new = (
+                {d for role, d in own.items() if role.startswith(kind)} for own in (record.inputs, found)
+            )
+            if new == old or (is_narrowed and set() < new < old):
+                yield from (role for role in record.inputs if role.startswith(kind))
 
 
 def make(job: Job, draft: OutputPaths) -> None:
@@ -130,5 +150,5 @@ STAGE = Stage(
     module=1,
     needs=Needs(memory_gb=2.2, threads=2, bytes_per_voxel=25),
     options=tuple(field.name for field in fields(Corrections)),
-    ignores=lambda job: () if job.mask_model else [path.name for path in MaskModel().files],
+    ignores=ignores,
 )

@@ -3,9 +3,6 @@
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.template import Template
 from PREEMACS.engine.stage import Needs, Stage, by_name
 from PREEMACS.freesurfer.driver import carry_out
@@ -17,13 +14,12 @@ from PREEMACS.freesurfer.white_matter import MIN_WHITE
 from PREEMACS.io.files import checksum, write_json, write_text
 from PREEMACS.io.gifti import write_mesh, write_values
 from PREEMACS.io.layout import ANATOMY, CORTEX, SIDES, OutputPaths
-from PREEMACS.io.masks import read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.surface.stored import load_anatomy
 from PREEMACS.surface.t2_check import without_poor_t2
 from PREEMACS.version import __version__
 from PREEMACS.workflow.job import Job
-from PREEMACS.workflow.stages.cortex import white_edit, write_hemisphere
+from PREEMACS.workflow.stages.cortex import edited_masks, white_edit, write_hemisphere
 from PREEMACS.workflow.stages.quality import pass_gate, warn_of_verdict
 from PREEMACS.workflow.surface_engines import FREESURFER, checked_freesurfer, note_engine
 
@@ -43,7 +39,7 @@ def make(job: Job, draft: OutputPaths) -> None:
     animal, folder, freesurfer = job.animal, job.animal.recon_all, checked_freesurfer()
     warn_of_verdict(animal)
     head, anatomy = Volume.load(animal.path("t1")), without_poor_t2(load_anatomy(animal))
-    own, has_t2 = OwnSteps(anatomy, *_edited_masks(job, head, anatomy)), bool(anatomy.brain.t2)
+    own, has_t2 = OwnSteps(anatomy, *edited_masks(job, head, anatomy.brain.t1)), bool(anatomy.brain.t2)
     steps = plan(freesurfer.major, animal.name, has_t2)
     write_text(folder / "README.txt", NOTICE.format(round(1 / own.space.mm_per_unit, 3), animal.name))
     sources = repr([__version__, *(checksum(path) for path in reads(job).values() if path.exists())])
@@ -66,12 +62,6 @@ def make(job: Job, draft: OutputPaths) -> None:
         },
     )
     note_engine(animal, FREESURFER)
-
-
-def _edited_masks(job: Job, head: Volume, anatomy: Anatomy) -> list[np.ndarray]:
-    """Read the user's white matter mask and the one it was drawn on, as far as they exist."""
-    paths = [path for path in white_edit(job).values() if path.exists()]
-    return [head.like(read_mask(path, head)).resampled(anatomy.brain.t1, order=0).data > 0 for path in paths]
 
 
 STAGE = Stage(
