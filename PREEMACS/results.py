@@ -1,6 +1,7 @@
 """What the Python API returns: the main outputs of one animal."""
 
 from dataclasses import dataclass, field
+from operator import itemgetter
 from pathlib import Path
 from typing import Literal
 
@@ -45,34 +46,19 @@ class SurfaceResult(Result):
 
 
 def preprocess_result(animal: OutputPaths) -> PreprocessResult:
-    t2 = animal.path("t2")
-    return PreprocessResult(
-        *_common(animal), animal.path("t1"), t2 if t2.exists() else None, animal.path("mask")
-    )
+    t1, t2, mask = animal.paths("t1", "t2", "mask")
+    return PreprocessResult(*_common(animal), t1, t2 if t2.exists() else None, mask)
 
 
 def quality_result(animal: OutputPaths) -> QualityResult:
-    found = read_json(animal.path("quality"))
-    return QualityResult(
-        *_common(animal), found["Verdict"], found["Probabilities"], found["Reasons"], found["Metrics"]
-    )
+    found = itemgetter("Verdict", "Probabilities", "Reasons", "Metrics")(read_json(animal.path("quality")))
+    return QualityResult(*_common(animal), *found)
 
 
 def surface_result(animal: OutputPaths) -> SurfaceResult:
-    white, pial, thickness = (
-        {side: animal.path(key, side) for side in SIDES} for key in ("white", "pial", "thickness")
-    )
-    table = animal.path("lobe_table")
-    return SurfaceResult(
-        *_common(animal),
-        white,
-        pial,
-        thickness,
-        table,
-        animal.freesurfer,
-        quality_result(animal),
-        animal.warnings,
-    )
+    white, pial, thickness = ({s: animal.path(k, s) for s in SIDES} for k in ("white", "pial", "thickness"))
+    table, folder, quality = animal.path("lobe_table"), animal.freesurfer, quality_result(animal)
+    return SurfaceResult(*_common(animal), white, pial, thickness, table, folder, quality, animal.warnings)
 
 
 def _common(animal: OutputPaths) -> tuple[str, str | None, Path, Path]:

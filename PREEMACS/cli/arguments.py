@@ -11,79 +11,56 @@ EXIT_CODES = "exit codes: 0 done, 2 bad usage or input, 3 stopped by the quality
 HEADER = "--mask-model --sphinx --orientation --flip-lr --voxel-size"
 SCANS = f"--t1 --t2 --subject --session --out --mask {HEADER} --commissures"
 STORED = "OUT --subject:stored --session --mask-model:stored"
-STUDY = (
-    f"BIDS_DIR OUT LEVEL --participant-label --session-label --bids-filter-file --mem {HEADER} --corrections"
-)
+STUDY = f"BIDS_DIR OUT LEVEL --participant-label --session-label --bids-filter-file {HEADER} --corrections"
 SURFACES = "--engine --dry-run --longitudinal --session-times"
-RUNNING = "--nprocs --work-dir --plugin --plugin-args"
-MODULE = f"--ignore-gate --gate-model --redo --template --atlas-dir --atlas {RUNNING}"
+RUNNING = "--nprocs --work-dir"
+DEMO = f"OUT:demo --mask-model {RUNNING}"
+MODULE = f"--ignore-gate --gate-model --redo --template --atlas-dir --atlas {RUNNING} --plugin --plugin-args"
 ANALYSIS = "--participants --formula --fwhm --permutations --seed --name"
 GROUP = f"OUT --subject:group --session:group --ignore-gate:group {ANALYSIS} --nprocs"
+M1 = "-id -t1_path -t2_path -out_path -sphinx -mc|-mcc -av_FS -qc_LR -tmp --flip-lr --voxel-size --redo"
+M3 = "ID OUT:old --engine --ignore-gate --redo --nprocs"
+TRAINING = "--work-dir:train --seed:train --nprocs"
+MASK_TRAINING = f"DATA --out:train {TRAINING} --init --architecture --steps:mask|--minutes"
+BOUNDARY_TRAINING = f"DATA --out:train {TRAINING} --steps:boundaries|--rounds"
+TEMPLATE_TRAINING = f"DATA:template --out:train {TRAINING}"
+GATE_TRAINING = f"DATA:gate --ratings --out:gate {TRAINING} --cases --brains"
+
+Commands = dict[str, tuple[Callable[..., None], str, str]]  # what each does, its summary and its arguments
+
+COMMANDS: Commands = {
+    "demo": (commands.demo, "simulate an animal, run everything, show the error", DEMO),
+    "run": (commands.run, "raw scans to surfaces and thickness", f"{SCANS} {SURFACES} {MODULE}"),
+    "preprocess": (commands.preprocess, "Module 1: correction and mask, with no gate", f"{SCANS} {MODULE}"),
+    "qc": (commands.qc, "Module 2: quality metrics and the gate", f"{STORED} {MODULE}"),
+    "surface": (commands.surface, "Module 3: surfaces", f"{STORED} {SURFACES} {MODULE}"),
+    "bids": (commands.bids, "all animals of a BIDS dataset", f"{STUDY} --mem {SURFACES} {MODULE} {ANALYSIS}"),
+    "group": (commands.group, "tables, maps and statistics of all animals", GROUP),
+    "mask": (commands.mask, "skull stripping alone", "SCAN --out:mask --voxel-size --mask-model --nprocs"),
+    "M1": (old_scripts.m1, "the 2021 script: preprocessing", f"{M1} --nprocs"),
+    "BM": (old_scripts.bm, "the 2021 script: brain mask", "ID OUT:old --nprocs"),
+    "M3": (old_scripts.m3, "the 2021 script: surfaces", M3),
+}
+TRAINED: Commands = {
+    "mask": (training.train_mask, "the skull-stripping networks", MASK_TRAINING),
+    "boundaries": (training.train_boundaries, "the network that finds the cortex", BOUNDARY_TRAINING),
+    "template": (training.train_template, "the volume and surface templates", TEMPLATE_TRAINING),
+    "gate": (training.train_gate, "the quality gate, from degraded scans or your own ratings", GATE_TRAINING),
+}
 
 
 def build_parser() -> ArgumentParser:
     description = "Cortical surfaces and thickness from raw macaque MRI."
     parser = ArgumentParser("preemacs", description=description, epilog=EXIT_CODES)
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
-    top = parser.add_subparsers(required=True, metavar="COMMAND")
-    summary = "simulate an animal, run everything, show the error"
-    _add(top, "demo", commands.demo, summary, "OUT:demo --mask-model --nprocs --work-dir")
-    _add(top, "run", commands.run, "raw scans to surfaces and thickness", f"{SCANS} {SURFACES} {MODULE}")
-    first = _add(top, "preprocess", commands.preprocess, "Module 1: correction and mask", f"{SCANS} {MODULE}")
-    first.epilog = "It takes the gate's options so that all modules can share a list, but runs no gate."
-    _add(top, "qc", commands.qc, "Module 2: quality metrics and the gate", f"{STORED} {MODULE}")
-    _add(top, "surface", commands.surface, "Module 3: surfaces", f"{STORED} {SURFACES} {MODULE}")
-    _add(
-        top,
-        "bids",
-        commands.bids,
-        "every animal of a BIDS dataset",
-        f"{STUDY} {SURFACES} {MODULE} {ANALYSIS}",
-    )
-    _add(top, "group", commands.group, "tables, maps and statistics of all animals", GROUP)
-    _add(
-        top,
-        "mask",
-        commands.mask,
-        "skull stripping alone",
-        "SCAN --out:mask --voxel-size --mask-model --nprocs",
-    )
-    for name, action, summary, own, shared in (
-        ("M1", old_scripts.m1, "preprocessing", old_scripts.m1_arguments, "--redo"),
-        ("BM", old_scripts.bm, "brain mask", old_scripts.animal_arguments, ""),
-        ("M3", old_scripts.m3, "surfaces", old_scripts.animal_arguments, "--engine --ignore-gate --redo"),
-    ):
-        own(_add(top, name, action, f"the 2021 script: {summary}", f"{shared} --nprocs"))
-    _add_training(top.add_parser("train", help="rebuild what the product ships"))
+    _add_commands(top := parser.add_subparsers(required=True, metavar="COMMAND"), COMMANDS)
+    train = top.add_parser("train", help="rebuild what the product ships")
+    _add_commands(train.add_subparsers(required=True, metavar="WHAT"), TRAINED)
     return parser
 
 
-def _add_training(parser: ArgumentParser) -> None:
-    kinds = parser.add_subparsers(required=True, metavar="WHAT")
-    for name, action, summary, own in (
-        ("mask", training.train_mask, "the skull-stripping networks", [training.common, training.mask]),
-        (
-            "boundaries",
-            training.train_boundaries,
-            "the network that finds the white and pial boundaries",
-            [training.common, training.boundaries],
-        ),
-        ("template", training.train_template, "the volume and surface templates", [training.template]),
-        ("gate", training.train_gate, "the quality gate, from degraded scans or ratings", [training.gate]),
-    ):
-        command = _add(kinds, name, action, summary, "--nprocs")
-        for add in own:
-            add(command)
-
-
-def _add(
-    parent: "_SubParsersAction[ArgumentParser]",
-    name: str,
-    action: Callable[..., None],
-    summary: str,
-    options: str,
-) -> ArgumentParser:
-    parser = parent.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-    parser.set_defaults(action=action)
-    add_options(parser, options)
-    return parser
+def _add_commands(parent: "_SubParsersAction[ArgumentParser]", table: Commands) -> None:
+    for name, (action, summary, options) in table.items():
+        parser = parent.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        parser.set_defaults(action=action)
+        add_options(parser, options)

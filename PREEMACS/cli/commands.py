@@ -11,12 +11,10 @@ from PREEMACS.errors import InputError, QualityGateError, gravest
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow.job import Job, new_job, stored_jobs
-from PREEMACS.workflow.process import Request
 from PREEMACS.workflow.references import References
 from PREEMACS.workflow.surface_engines import check_engine
 
 ANALYSIS_OPTIONS = ("participants", "formula", "fwhm_mm", "permutations", "seed", "name")
-CHOICE_OF_ANIMALS = ("bids_dir", "out", "subjects", "sessions", "filter_file")
 
 
 def run(dry_run: bool, **options: Any) -> None:
@@ -68,7 +66,7 @@ def bids(level: str, dry_run: bool, **options: Any) -> None:
     if dry_run:
         if level == "group":
             raise InputError("--dry-run belongs to the participant level: leave it out.")
-        return _print_commands(listed_jobs(*(options[name] for name in CHOICE_OF_ANIMALS)), options)
+        return _print_commands(listed_jobs(options), options)
     if level == "group":
         listed = options["bids_dir"] / "participants.tsv"
         if analysis["formula"] and not analysis["participants"] and listed.exists():
@@ -78,13 +76,7 @@ def bids(level: str, dry_run: bool, **options: Any) -> None:
         )
     if analysis["formula"] or analysis["participants"]:
         raise InputError("--formula and --participants belong to the group level: run that one next.")
-    request = Request.checked(options)
-    execution = replace(request.execution, side_by_side=True, memory_gb=options["memory_gb"])
-    outcomes = run_study(
-        **{name: options[name] for name in (*CHOICE_OF_ANIMALS, "corrections_table")},
-        corrections=Corrections.among(options),
-        request=replace(request, execution=execution),
-    )
+    outcomes = run_study(options)
     width = max(len(outcome.name) for outcome in outcomes)
     for outcome in outcomes:
         print(f"{outcome.name:{width}}  {outcome.status:19}  {outcome.reason}")

@@ -3,43 +3,10 @@
 import os
 import re
 import sys
-from argparse import SUPPRESS, ArgumentParser
 from pathlib import Path
 from typing import Any
 
 from PREEMACS.errors import InputError
-
-
-def m1_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("-id", dest="name", required=True, metavar="ID")
-    parser.add_argument("-t1_path", dest="t1", required=True, type=Path, metavar="DIR", help="the T1w runs")
-    parser.add_argument("-t2_path", dest="t2", type=Path, metavar="DIR", help="the T2w runs, if any")
-    parser.add_argument("-out_path", dest="out", required=True, type=Path, metavar="OUT")
-    parser.add_argument("-sphinx", action="store_true", help="as --sphinx, which is seldom needed")
-    crop = parser.add_mutually_exclusive_group()
-    crop.add_argument(
-        "-mc",
-        dest="commissures",
-        nargs="*",
-        type=float,
-        metavar="N",
-        help="as --commissures: six voxel indices",
-    )
-    crop.add_argument("-mcc", dest="commissure_file", type=Path, metavar="FILE", help="a file with those six")
-    parser.add_argument(
-        "-av_FS", "-average_FS", action="store_true", help="accepted: runs are always averaged"
-    )
-    parser.add_argument("-qc_LR", action="store_true", help="say where to check the side of the marker")
-    parser.add_argument("-tmp", action="store_true", help="accepted: what M1 makes is always kept")
-    parser.add_argument("--flip-lr", action="store_true", default=SUPPRESS, help="as in `preemacs run`")
-    parser.add_argument(
-        "--voxel-size", nargs="+", type=float, default=SUPPRESS, metavar="MM", help="likewise"
-    )
-
-
-def animal_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("name", metavar="ID")
-    parser.add_argument("out", type=Path, metavar="OUT", help="the -out_path of M1")
 
 
 def m1(

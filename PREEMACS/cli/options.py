@@ -1,4 +1,4 @@
-"""Every argument of the commands but `train` and M1. Those of the Python functions share their help."""
+"""Every argument of the commands. Those of the Python functions share their help."""
 
 from argparse import ArgumentParser, BooleanOptionalAction
 from pathlib import Path
@@ -6,12 +6,15 @@ from typing import Any
 
 from PREEMACS.arguments import MEANINGS
 from PREEMACS.cli.values import gigabytes, millimetres, natural, plugin_arguments, positive
+from PREEMACS.networks.architectures import ARCHITECTURES
 from PREEMACS.workflow.surface_engines import ENGINES
 
 SWITCH, SEVERAL = {"action": "store_true"}, {"nargs": "+", "action": "extend"}
 FOLDER, FILE, TABLE = ({"type": Path, "metavar": name} for name in ("DIR", "FILE", "TABLE"))
 LABELS = SEVERAL | {"default": [], "metavar": "ID", "help": "The default is all."}
-OUT = {"dest": "out", "type": Path, "metavar": "OUT"}
+OUT, DATA = ({"dest": name.lower(), "type": Path, "metavar": name} for name in ("OUT", "DATA"))
+MEMORY = "The memory to use, as in 16G. The default is 90%%."
+SMOOTHING = "Of smoothing along the surface. The default is 3."
 
 # By spelling. Words after a colon tell apart arguments that are spelled alike, and capitals are positional.
 OPTIONS: dict[str, dict[str, Any]] = {
@@ -54,12 +57,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--participant-label --participant_label": LABELS | {"dest": "subjects"},
     "--session-label --session_label": LABELS | {"dest": "sessions"},
     "--bids-filter-file": FILE | {"dest": "filter_file", "help": 'JSON with "t1w" and "t2w" entities.'},
-    "--mem --mem-mb --mem_mb": {
-        "dest": "memory_gb",
-        "type": gigabytes,
-        "metavar": "SIZE",
-        "help": "The memory to use, as in 16G. The default is 90%%.",
-    },
+    "--mem --mem-mb --mem_mb": {"dest": "memory_gb", "type": gigabytes, "metavar": "SIZE", "help": MEMORY},
     "--corrections": TABLE | {"dest": "corrections_table", "help": "Header corrections for each animal."},
     # group
     "--subject:group": LABELS | {"dest": "subjects"},
@@ -67,23 +65,49 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--ignore-gate:group": SWITCH | {"help": "Keep surfaces that were made against the gate."},
     "--participants": TABLE | {"help": "For group statistics: CSV or TSV with a participant_id column."},
     "--formula": {"metavar": "TEXT", "help": 'A linear model of the group, as in "thickness ~ group + age".'},
-    "--fwhm": {
-        "dest": "fwhm_mm",
-        "type": millimetres,
-        "default": 3.0,
-        "metavar": "MM",
-        "help": "Of smoothing along the surface. The default is 3.",
-    },
+    "--fwhm": {"dest": "fwhm_mm", "type": millimetres, "default": 3.0, "metavar": "MM", "help": SMOOTHING},
     "--permutations": {"type": positive, "default": 5000, "metavar": "N", "help": "The default is 5000."},
     "--seed": {"type": natural, "default": 0, "metavar": "N", "help": "Of the permutations."},
     "--name": {"metavar": "LABEL", "help": "Of the model's folder. The default comes from the formula."},
+    # the 2021 scripts
+    "-id": {"dest": "name", "required": True, "metavar": "ID", "help": "The animal's name."},
+    "-t1_path": FOLDER | {"dest": "t1", "required": True},
+    "-t2_path": FOLDER | {"dest": "t2"},
+    "-out_path": OUT | {"required": True},
+    "-sphinx": SWITCH,
+    "-mc": {"dest": "commissures", "nargs": "*", "type": float, "metavar": "N"},
+    "-mcc": FILE | {"dest": "commissure_file", "help": "A file with those six."},
+    "-av_FS -average_FS": SWITCH | {"help": "Accepted: runs are always averaged."},
+    "-qc_LR": SWITCH | {"help": "Say where to check the side of the marker."},
+    "-tmp": SWITCH | {"help": "Accepted: what M1 makes is always kept."},
+    "ID": {"dest": "name", "metavar": "ID", "help": "The -id of M1."},
+    "OUT:old": OUT | {"help": "The -out_path of M1."},
+    # train
+    "DATA": DATA | {"help": "A folder per brain, NMT v2 among them."},
+    "DATA:template": DATA | {"help": "An output folder, or a folder per brain with NMT v2 among them."},
+    "DATA:gate": DATA | {"nargs": "?", "help": "A folder per brain, or the output folder of rated animals."},
+    "--out:train": {"type": Path, "required": True, "help": "The folder to write to."},
+    "--out:gate": {"type": Path, "default": Path("preemacs-gate"), "help": "The default is %(default)s."},
+    "--work-dir:train": FOLDER | {"default": Path("preemacs-training"), "help": "What a rerun resumes from."},
+    "--seed:train": {"type": natural, "default": 0, "help": "The default is 0."},
+    "--init": {"metavar": "MODEL", "help": "Start from `shipped` or a model. DATA may then be your scans."},
+    "--architecture": {"choices": ARCHITECTURES, "help": f"The default is {ARCHITECTURES[0]}."},
+    "--steps:mask": {"type": positive, "help": "For each network: by default 2400, or 200 on your scans."},
+    "--minutes": {"type": positive, "help": "For each network, in place of --steps."},
+    "--steps:boundaries": {"type": positive, "default": 9500, "help": "Refine the installed weights."},
+    "--rounds": {"type": positive, "nargs": "+", "metavar": "STEPS", "help": "Train from random weights."},
+    "--ratings": FILE | {"help": "A table of participant_id and rating: minimal, medium, large, or 0 to 48."},
+    "--cases": {"type": positive, "default": 150, "help": "Degraded scans. The default is 150."},
+    "--brains": {"nargs": "+", "default": [], "metavar": "NAME", "help": "Folders of DATA. By default, all."},
 }
 
 
 def add_options(parser: ArgumentParser, names: str) -> None:
-    """Add arguments, each named by the first word of its key in OPTIONS."""
+    """Add arguments, each named by the first word of its key. Those joined by | exclude each other."""
     keys = {key.split()[0]: key for key in OPTIONS}
-    for key in map(keys.__getitem__, names.split()):
-        flags = key.partition(":")[0].split() if key.startswith("-") else []
-        argument = parser.add_argument(*flags, **OPTIONS[key])
-        argument.help = argument.help or MEANINGS[argument.dest]
+    for choice in names.split():
+        group = parser.add_mutually_exclusive_group() if "|" in choice else parser
+        for key in map(keys.__getitem__, choice.split("|")):
+            flags = key.partition(":")[0].split() if key.startswith("-") else []
+            argument = group.add_argument(*flags, **OPTIONS[key])
+            argument.help = argument.help or MEANINGS[argument.dest]

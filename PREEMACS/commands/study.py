@@ -3,10 +3,12 @@
 import logging
 import secrets
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from PREEMACS.commands.study_corrections import merged_corrections, read_corrections
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
@@ -38,27 +40,22 @@ class Outcome:
         return "failed" if self.error else "done"
 
 
-def run_study(
-    bids_dir: Path,
-    out: Path,
-    *,
-    subjects: Sequence[str],
-    sessions: Sequence[str],
-    filter_file: Path | None,
-    corrections: Corrections,
-    corrections_table: Path | None,
-    request: Request,
-) -> list[Outcome]:
-    """Process every chosen animal, save the table of outcomes, and return it."""
-    root, out = bids_dir.resolve(), out.resolve()
+def run_study(arguments: Mapping[str, Any]) -> list[Outcome]:
+    """Process the animals that the `bids` command's arguments choose, and save and return the outcomes."""
+    request, corrections = Request.checked(arguments), Corrections.among(arguments)
+    execution = replace(request.execution, side_by_side=True, memory_gb=arguments["memory_gb"])
+    root, out, table = (
+        arguments["bids_dir"].resolve(),
+        arguments["out"].resolve(),
+        arguments["corrections_table"],
+    )
     if out == root or (root in out.parents and out.relative_to(root).parts[0].startswith("sub-")):
         raise InputError(
             f"{out} is part of the raw dataset: choose another OUT, such as {root}/derivatives/preemacs."
         )
     check_format(out)
     check_writable(out)
-    found = bids.find_visits(root, subjects, sessions, bids.read_filters(filter_file))
-    listed = read_corrections(corrections_table, root) if corrections_table else {}
+    found, listed = _visits(arguments), read_corrections(table, root) if table else {}
     jobs, outcomes = [], {visit.name: _filtered_out(visit) for visit in found}
     for visit in (visit for visit in found if not visit.is_filtered_out):
         own = listed.get((visit.subject, None), {}) | listed.get((visit.subject, visit.session), {})
@@ -75,7 +72,7 @@ def run_study(
             outcomes[visit.name] = Outcome(visit.name, error, str(error))
             with suppress(InputError):  # its label cannot be part of a file's name
                 report_failure(Job(OutputPaths.named(out, visit.subject, visit.session)), error)
-    for job, failure in process(out, jobs, (1, 2, 3), request, root).items():
+    for job, failure in process(out, jobs, (1, 2, 3), replace(request, execution=execution), root).items():
         earlier = outcomes.get(job.animal.name)  # an average may draw in a session whose scans were refused
         outcomes[job.animal.name] = _outcome(job.animal, failure or (earlier.error if earlier else None))
     with suppress(OSError):  # the table is printed too, and says so if the disk is full
@@ -83,16 +80,18 @@ def run_study(
     return list(outcomes.values())
 
 
-def listed_jobs(
-    bids_dir: Path, out: Path, subjects: Sequence[str], sessions: Sequence[str], filter_file: Path | None
-) -> list[Job]:
+def listed_jobs(arguments: Mapping[str, Any]) -> list[Job]:
     """Return the dataset's jobs for a dry run, which reads no voxel."""
-    visits = bids.find_visits(bids_dir.resolve(), subjects, sessions, bids.read_filters(filter_file))
-    return [
-        Job(OutputPaths.named(out, v.subject, v.session), v.t1, v.t2, left_out=v.left_out)
-        for v in visits
-        if v.t1
-    ]
+    visits, paths = (
+        [one for one in _visits(arguments) if one.t1],
+        partial(OutputPaths.named, arguments["out"]),
+    )
+    return [Job(paths(one.subject, one.session), one.t1, one.t2, left_out=one.left_out) for one in visits]
+
+
+def _visits(arguments: Mapping[str, Any]) -> list[bids.Visit]:
+    root, filters = arguments["bids_dir"].resolve(), bids.read_filters(arguments["filter_file"])
+    return bids.find_visits(root, arguments["subjects"], arguments["sessions"], filters)
 
 
 def _outcome(animal: OutputPaths, error: PreemacsError | None) -> Outcome:

@@ -3,8 +3,7 @@
 nipype's own three take a failed call for a finished job, or wait for ever, so this extends their base.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -14,17 +13,24 @@ from nipype.pipeline.engine.utils import load_resultfile
 from nipype.pipeline.plugins.base import SGELikeBatchManagerBase
 
 from PREEMACS.engine.batch import Batch, BatchJob, JobError
-from PREEMACS.engine.execution import Execution
-from PREEMACS.engine.schedulers import SCHEDULERS, Scheduler
+from PREEMACS.engine.schedulers import Scheduler
 
 OnFailure = Callable[[Node, JobError], None]
 
 
 class SchedulerPlugin(SGELikeBatchManagerBase):
+    """Runs each node as a job. `fail` hears why a job gave no result."""
+
     def __init__(self, scheduler: Scheduler, plugin_args: dict[str, Any], fail: OnFailure) -> None:
         super().__init__(scheduler.template, plugin_args)
         self.batch = Batch(scheduler, plugin_args)
         self._scheduler, self._fail, self._task_ids = scheduler, fail, count(1)
+
+    def run(self, *arguments: Any, **options: Any) -> None:
+        try:
+            super().run(*arguments, **options)
+        finally:
+            self.batch.cancel()
 
     def _submit_batchtask(self, scriptfile: str, node: Node) -> int:
         """Only list the job. It is sent from `_get_result`, where nipype lets one node fail alone."""
@@ -44,23 +50,6 @@ class SchedulerPlugin(SGELikeBatchManagerBase):
 
     def _report_crash(self, node: Node, result: dict[str, Any] | None = None) -> None:
         """Write no crash file: `fail` has been told, and nipype's writer can itself raise."""
-
-
-@contextmanager
-def scheduler_plugin(
-    execution: Execution, note: Callable[[Node, str], None], fail: OnFailure
-) -> Iterator[SchedulerPlugin]:
-    """Yield the plugin, and cancel the jobs that it leaves.
-
-    `note` hears nipype's status of each node, and `fail` hears why a node's job gave no result.
-    """
-    assert execution.scheduler
-    arguments = {**execution.plugin_args, "status_callback": note}
-    plugin = SchedulerPlugin(SCHEDULERS[execution.scheduler], arguments, fail)
-    try:
-        yield plugin
-    finally:
-        plugin.batch.cancel()
 
 
 def _result_of(job: BatchJob) -> Any:

@@ -1,6 +1,5 @@
 """Where a run's stages are carried out: in this process, or as a scheduler's jobs."""
 
-import os
 import re
 import shutil
 import sys
@@ -20,6 +19,7 @@ JOB_MINUTES = 60  # many times the longest native stage's, for slow nodes and ma
 MAX_JOBS = 100  # in the queue at once, which most sites allow
 PLAIN_PATH = re.compile(r"[\w./+=@:-]+", re.ASCII)  # nipype quotes no path in its job scripts
 PLUGINS = (*LOCAL_PLUGINS, *SCHEDULERS)
+PluginArgs = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -27,17 +27,13 @@ class Execution:
     nprocs: int | None = None  # in all, or for each of a scheduler's jobs
     work_dir: Path | None = None
     scheduler: str | None = None
-    plugin_args: Mapping[str, Any] = field(default_factory=dict)
+    plugin_args: PluginArgs = field(default_factory=dict)
     side_by_side: bool = False  # on this machine, each subject in a process of its own
     memory_gb: float | None = None  # to share among those
 
     @classmethod
     def checked(
-        cls,
-        nprocs: int | None,
-        work_dir: str | os.PathLike[str] | None,
-        plugin: str | None,
-        plugin_args: Mapping[str, Any] | None,
+        cls, nprocs: int | None, work_dir: Path | None, plugin: str | None, plugin_args: PluginArgs | None
     ) -> "Execution":
         if nprocs is not None and nprocs < 1:
             raise InputError(f"nprocs is {nprocs}: give 1 or more, or leave it out to use every core.")
@@ -58,14 +54,10 @@ class Execution:
         """Return a job's request, followed by the user's own arguments so that those win."""
         assert self.scheduler
         scheduler = SCHEDULERS[self.scheduler]
-        request = self.plugin_args.get(
-            "request", scheduler.request + scheduler.thread_request * (threads > 1)
-        )
+        usual = scheduler.request + scheduler.thread_request * (threads > 1)
+        request, own = self.plugin_args.get("request", usual), self.plugin_args.get(scheduler.arguments, "")
         amounts = {"threads": threads, "memory_mb": ceil(memory_gb * 1e9 / 2**20), "minutes": minutes}
-        words = (
-            request.format(**amounts, seconds=60 * minutes),
-            self.plugin_args.get(scheduler.arguments, ""),
-        )
+        words = request.format(**amounts, seconds=60 * minutes), own
         return {scheduler.arguments: " ".join(words).strip(), "overwrite": True}
 
     def work_parent(self, out: Path) -> Path:

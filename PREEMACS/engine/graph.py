@@ -17,10 +17,11 @@ with environment(NIPYPE_NO_ET="1"):  # or nipype asks a server for news of itsel
     from nipype.interfaces.base import SimpleInterface, TraitedSpec, traits
 
 from PREEMACS.engine.batch import JobError, RefusedJobError
-from PREEMACS.engine.cluster import scheduler_plugin
+from PREEMACS.engine.cluster import SchedulerPlugin
 from PREEMACS.engine.execution import Execution
 from PREEMACS.engine.locks import current_run
 from PREEMACS.engine.plan import REPORT, Plan, explained, run_stages
+from PREEMACS.engine.schedulers import SCHEDULERS
 from PREEMACS.engine.scratch import scratch_in
 from PREEMACS.engine.task import Failures
 from PREEMACS.errors import PreemacsError
@@ -79,8 +80,9 @@ def run_on_cluster(plans: Sequence[Plan], execution: Execution) -> Failures:
     try:
         parent.mkdir(parents=True, exist_ok=True)
         folder = Path(mkdtemp(prefix="preemacs-", dir=parent))
-        with scheduler_plugin(execution, progress.note, progress.fail) as plugin:
-            _graph(plans, execution, folder).run(plugin)
+        scheduler, options = SCHEDULERS[str(execution.scheduler)], {"status_callback": progress.note}
+        plugin = SchedulerPlugin(scheduler, {**execution.plugin_args, **options}, progress.fail)
+        _graph(plans, execution, folder).run(plugin)
     except Exception as error:
         for task in (plan.task for plan in plans if plan.task not in progress.ended):
             progress.ended[task] = explained(error, task.folder, "nipype")

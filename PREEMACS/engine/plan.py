@@ -88,12 +88,8 @@ def tell_of_newer_methods(task: Task) -> None:
     """Say which of the stored results --redo would change or add to."""
     stages, name = task.stages(as_last_run=True).values(), task.folder.name
     if older := [f'"{stage.title}"' for stage in stages if stage.has_newer_method(task)]:
-        log.warning(
-            "A newer method exists for %s. The results of %s stay as they are: "
-            "--redo remakes the stages of the command that it is given to.",
-            ", ".join(older),
-            name,
-        )
+        remedy = "--redo remakes the stages of the command that it is given to."
+        log.warning(f"A newer method exists for {', '.join(older)}. The results of {name} stay: {remedy}")
     for stage in (stage for stage in stages if not stage.can_add_outputs(task)):
         if (missing := stage.missing_outputs(task)) and stage.is_finished(task):
             log.warning(

@@ -70,9 +70,7 @@ class Stage:
     def has_newer_method(self, task: Task) -> bool:
         """Return whether the stored results came from an earlier method, or from other shipped files."""
         record = Record(task.folder, self.name)
-        shipped = {
-            role: path for role, path in self.reads(task).items() if is_shipped(path) and path.exists()
-        }
+        shipped = {role: p for role, p in self.reads(task).items() if is_shipped(p) and p.exists()}
         return bool(record.content) and (
             record.method < self.method
             or any(record.inputs[role] != checksum(shipped[role]) for role in record.shipped & {*shipped})

@@ -98,11 +98,8 @@ class Participants:
 
     def _deciding(self, animal: OutputPaths, heading: str) -> list[Row]:
         rows = [row for row in self.rows_of(animal) if heading in row.cells]
-        return (
-            rows
-            if isinstance(animal, AveragePaths) and all(SESSION in row.cells for row in rows)
-            else rows[:1]
-        )
+        by_session = isinstance(animal, AveragePaths) and all(SESSION in row.cells for row in rows)
+        return rows if by_session else rows[:1]
 
     def column(self, name: str, as_categories: bool = False) -> dict[int, Value]:
         """Return a column's values by line: numbers if it holds them, and otherwise categories."""

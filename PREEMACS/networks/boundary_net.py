@@ -1,5 +1,7 @@
 """The residual U-Net that reads distances to the cortex's two boundaries from the scans."""
 
+from pathlib import Path
+
 import numpy as np
 
 from PREEMACS.networks.arrays import load_arrays
@@ -33,15 +35,10 @@ def build_boundary_net(dtype: str = "float32") -> keras.Model:
     return keras.Model(scans, layers.Dense(2, dtype="float32")(features))
 
 
-def trained_boundary_net() -> keras.Model:
+def trained_boundary_net(weights: Path | None = None) -> keras.Model:
     model = build_boundary_net()
-    model.set_weights(load_arrays(boundary_weights()))
+    model.set_weights(load_arrays(weights or boundary_weights()))
     return model
-
-
-def predict_distances(channels: np.ndarray) -> np.ndarray:
-    """Return each voxel's distances to the white and pial boundaries in mm, as (x, y, z, 2)."""
-    return opposite_views(trained_boundary_net(), channels).mean(0)
 
 
 def opposite_views(model: keras.Model, channels: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """How far each voxel lies from the white and pial boundaries, as a network reads it from the scans."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
@@ -31,10 +32,11 @@ class Boundaries:
         return self.white_mm.like((np.minimum(self.white_mm.data, DEEPEST_MIDDLE_MM) + self.pial_mm.data) / 2)
 
 
-def find_boundaries(anatomy: Anatomy) -> Boundaries:
-    from PREEMACS.networks.boundary_net import predict_distances  # TensorFlow loads only when needed
+def find_boundaries(anatomy: Anatomy, weights: Path | None = None) -> Boundaries:
+    """Run the boundary network, with the installed weights unless others are given."""
+    from PREEMACS.networks.boundary_net import opposite_views, trained_boundary_net  # loads TensorFlow
 
-    distances = predict_distances(network_input(anatomy))
+    distances = opposite_views(trained_boundary_net(weights), network_input(anatomy)).mean(0)
     white_mm, pial_mm = (_for_trilinear_sampling(distances[..., n]) for n in range(2))
     return Boundaries(*map(anatomy.brain.t1.like, filled(white_mm, pial_mm, anatomy)))
 

@@ -37,13 +37,10 @@ class Request:
         execution = Execution.checked(*map(get, ("nprocs", "work_dir", "plugin", "plugin_args")))
         models = checked_mask_model(get("mask_model")), checked_gate(get("gate_model"))
         options = {name: arguments[name] for name in ("ignore_gate", "redo", "engine") if name in arguments}
-        return cls(
-            execution,
-            References(get("template"), *models, get("atlas_dir"), get("atlas")),
-            options | {"mask_model": models[0], "gate_model": models[1]},
-            get("longitudinal"),
-            Path(arguments["session_times"]) if get("session_times") else None,
-        )
+        options |= {"mask_model": models[0], "gate_model": models[1]}
+        references = References(get("template"), *models, get("atlas_dir"), get("atlas"))
+        times = Path(arguments["session_times"]) if get("session_times") else None
+        return cls(execution, references, options, get("longitudinal"), times)
 
 
 def process(
@@ -58,11 +55,8 @@ def process(
     jobs, sessions = [replace(job, **request.job_options) for job in jobs], None
     if 3 in modules:
         warn_of_untried_engine(jobs)
-        if (
-            request.longitudinal
-            or request.session_times
-            or any(job.animal.average.times.exists() for job in jobs)
-        ):
+        was_longitudinal = any(job.animal.average.times.exists() for job in jobs)
+        if request.longitudinal or request.session_times or was_longitudinal:
             from PREEMACS.workflow.sessions import Longitudinal
 
             sessions = Longitudinal.checked(request.longitudinal, request.session_times, jobs, bids_dir)

@@ -82,5 +82,5 @@ def known_cortex(template, monkeypatch):
     halves = {"L": Hemisphere(*left, cortex), "R": Hemisphere(*(mesh.mirrored() for mesh in left), cortex)}
     monkeypatch.setattr(reconstruction, "reconstruct_cortex", lambda *_: halves)
     drawn_by = []
-    monkeypatch.setattr(reconstruction, "boundaries_by", lambda weights, _: drawn_by.append(weights))
+    monkeypatch.setattr(reconstruction, "find_boundaries", lambda _, weights: drawn_by.append(weights))
     return drawn_by

@@ -55,7 +55,7 @@ def test_a_true_header_keeps_its_coordinates(inb, data):
 
 def test_labels_and_probabilities_are_described_as_bids_asks(demo):
     probabilities, aseg = (nb.load(demo.path(key)).get_fdata() for key in ("posteriors", "aseg"))
-    assert np.median(probabilities.sum(-1)) == pytest.approx(1) == probabilities.max()
+    assert np.median(probabilities[probabilities.any(-1)].sum(-1)) == pytest.approx(1) == probabilities.max()
     channels = read_json(demo.path("posteriors_sidecar"))["LabelMap"]
     assert (len(channels), channels[Structure.PUTAMEN]) == (probabilities.shape[3], "Putamen")
     names = {int(row["index"]): row["name"] for row in read_table(demo.path("aseg_names"))}

@@ -11,11 +11,8 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.io.files import atomic
 from PREEMACS.io.layout import SIDES
 from PREEMACS.mesh.mesh import Mesh
-from PREEMACS.networks.arrays import load_arrays
-from PREEMACS.surface.boundaries import Boundaries, _for_trilinear_sampling
-from PREEMACS.surface.channels import network_input
+from PREEMACS.surface.boundaries import find_boundaries
 from PREEMACS.surface.cortex import Hemisphere, reconstruct_cortex
-from PREEMACS.surface.fill import filled
 from PREEMACS.training.common.sources import TrainingBrain
 
 PARTS = ("white", "pial", "faces", "cortex")
@@ -29,19 +26,8 @@ def reconstructed(
     anatomy = segment(brain, source_points(source.registered(template, folder)[1], brain.t1), template)
     path = folder / f"{source.name}_cortex.npz"
     if not path.exists():
-        save_cortex(path, reconstruct_cortex(anatomy, boundaries_by(weights, anatomy)))
+        save_cortex(path, reconstruct_cortex(anatomy, find_boundaries(anatomy, weights)))
     return anatomy, load_cortex(path)
-
-
-def boundaries_by(weights: Path, anatomy: Anatomy) -> Boundaries:
-    """Do as `find_boundaries` does, with weights that need not be the installed ones."""
-    from PREEMACS.networks.boundary_net import build_boundary_net, opposite_views  # loads TensorFlow
-
-    model = build_boundary_net()
-    model.set_weights(load_arrays(weights))
-    distances = opposite_views(model, network_input(anatomy)).mean(0)
-    white_mm, pial_mm = (_for_trilinear_sampling(distances[..., n]) for n in range(2))
-    return Boundaries(*map(anatomy.brain.t1.like, filled(white_mm, pial_mm, anatomy)))
 
 
 def save_cortex(path: Path, halves: dict[str, Hemisphere]) -> None:

@@ -2,35 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib import import_module
 
 from PREEMACS.engine.stage import Stage
 from PREEMACS.workflow.job import Job
-from PREEMACS.workflow.stages import (
-    average,
-    change,
-    change_report,
-    cortex,
-    export,
-    inflate,
-    measure,
-    preprocess,
-    quality,
-    recon_all,
-    regions,
-    register,
-    report,
-    segment,
-    spheres,
-)
 from PREEMACS.workflow.surface_engines import FREESURFER, engine_of
 
-_ORDER = (preprocess, register, segment, quality, cortex, spheres, measure, regions, export, report)
-STAGES = {file.STAGE.name: file.STAGE for file in _ORDER}
+
+def _stages_in(files: str) -> dict[str, Stage]:
+    stages = (import_module(f"{__name__}.{file}").STAGE for file in files.split())
+    return {stage.name: stage for stage in stages}
+
+
+STAGES = _stages_in("preprocess register segment quality cortex spheres measure regions export report")
 # The FreeSurfer engine puts these in the place of the stages with their names.
-FREESURFER_STAGES = {file.STAGE.name: file.STAGE for file in (recon_all, inflate)}
-# The average of an animal's sessions has no verdict of its own.
-_AVERAGE_ORDER = (average, register, segment, cortex, spheres, change, change_report)
-AVERAGE_STAGES = {file.STAGE.name: replace(file.STAGE, check=lambda _: None) for file in _AVERAGE_ORDER}
+FREESURFER_STAGES = _stages_in("recon_all inflate")
+AVERAGE_STAGES = _stages_in("average register segment cortex spheres change change_report")
+AVERAGE_STAGES["cortex"] = replace(STAGES["cortex"], check=lambda _: None)  # an average has no verdict
 
 
 def stages_of(job: Job) -> dict[str, Stage]:
