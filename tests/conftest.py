@@ -18,12 +18,6 @@ from PREEMACS.workflow.job import Job
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in (item for item in items if "demo" in item.fixturenames):
-        item.add_marker("demo")
-
-
 @pytest.fixture(scope="session", autouse=True)
 def no_atlases(tmp_path_factory):
     """No test reaches the network, or the user's own TemplateFlow home."""
