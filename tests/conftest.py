@@ -46,9 +46,11 @@ def judge(data):
 @pytest.fixture(scope="session")
 def preemacs():
     def call(*arguments):
-        return subprocess.run(
+        result = subprocess.run(
             [sys.executable, "-m", "PREEMACS", *map(str, arguments)], capture_output=True, text=True
         )
+        assert not re.search(r"\.py:\d+: \w+Warning", result.stderr), result.stderr
+        return result
 
     return call
 
