@@ -120,8 +120,8 @@ def test_the_validator_passes_the_outputs_and_needs_each_ignored_pattern(copy, t
 
 
 @pytest.mark.slow
-def test_two_sessions_run_side_by_side_with_their_own_corrections(demo_scans, preemacs, tmp_path):
-    scan, raw, out = Volume.load(demo_scans[0]), tmp_path / "raw", tmp_path / "raw/derivatives/preemacs"
+def test_two_sessions_run_side_by_side_with_their_own_corrections(inb_scans, preemacs, tmp_path):
+    scan, raw, out = Volume.load(inb_scans[0]), tmp_path / "raw", tmp_path / "raw/derivatives/preemacs"
     scan.save(raw / "sub-01/ses-1/anat/sub-01_ses-1_T1w.nii.gz")
     scan.moved(np.diag([*1 / scan.spacing_mm, 1])).save(raw / "sub-01/ses-2/anat/sub-01_ses-2_T1w.nii.gz")
     (tmp_path / "fixes.csv").write_text("participant_id;session_id;voxel_size\n1;2;0,7 0,5 0,5\n")
