@@ -34,6 +34,7 @@ def progress_display() -> Iterator[None]:
         *columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
     )
     logger, display = logging.getLogger("PREEMACS"), _Display(progress)
+    level = logger.level
     logger.setLevel(logging.DEBUG)
     logger.addHandler(display)
     try:
@@ -44,3 +45,4 @@ def progress_display() -> Iterator[None]:
         if console.is_terminal:
             progress.stop()
         logger.removeHandler(display)
+        logger.setLevel(level)

@@ -49,7 +49,8 @@ def tissue_regions(anatomy: Anatomy) -> list[np.ndarray]:
 def measure_levels(scan: np.ndarray, regions: list[np.ndarray]) -> Levels:
     """Return a scan's median in each region. One that it does not cover takes the level of cortex."""
     seen = [scan[region & (scan > 0)] for region in regions]
-    return Levels(*(float(np.median(values if values.size else seen[0])) for values in seen))
+    fallback = seen[0] if seen[0].size else np.nan
+    return Levels(*(float(np.median(values if values.size else fallback)) for values in seen))
 
 
 def atlas_channels(template: Template, in_template_mm: np.ndarray) -> np.ndarray:

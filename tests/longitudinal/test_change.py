@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.io.layout import AveragePaths, OutputPaths
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.longitudinal.change import Timeline
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.sessions import Longitudinal
@@ -21,7 +21,7 @@ def timeline(sessions, tmp_path):
         plan = Longitudinal.checked(
             True, path if name == "times.csv" else None, [*map(Job, sessions)], tmp_path
         )
-        return Timeline.of(sessions, plan.times[AveragePaths.of(sessions[0])].years)
+        return Timeline.of(sessions, plan.times[sessions[0].average].years)
 
     return read
 

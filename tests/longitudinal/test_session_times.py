@@ -4,7 +4,7 @@ import pytest
 
 from PREEMACS import InputError
 from PREEMACS.io.files import write_json, write_text
-from PREEMACS.io.layout import AveragePaths, OutputPaths
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.longitudinal.change import Timeline
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.sessions import Longitudinal
@@ -27,7 +27,7 @@ def sessions(tmp_path):
 @pytest.fixture
 def years(sessions, tmp_path):
     def read(files, table=None, stored=None):
-        base, root = AveragePaths.of(sessions[0]), tmp_path / "bids"
+        base, root = sessions[0].average, tmp_path / "bids"
         root.mkdir(exist_ok=True)
         for name, text in files.items():
             write_text(root / name, text)
