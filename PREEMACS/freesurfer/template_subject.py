@@ -1,7 +1,6 @@
 """The template as a FreeSurfer subject, which stands in for the human fsaverage."""
 
 import shutil
-from itertools import count
 from pathlib import Path
 
 from filelock import FileLock
@@ -10,7 +9,7 @@ from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import LOBES, SPACE, Template
 from PREEMACS.freesurfer import talairach
 from PREEMACS.freesurfer.subject import as_bytes
-from PREEMACS.io.files import PARTIAL, checksum, read_json_or_nothing, write_json
+from PREEMACS.io.files import PARTIAL, checksum, keep_as_earlier, read_json_or_nothing, write_json
 from PREEMACS.io.freesurfer import SubjectFolder
 from PREEMACS.io.gifti import read_values
 from PREEMACS.io.layout import SIDES
@@ -34,8 +33,7 @@ def provide_template_subject(template: Template, subjects_dir: Path) -> None:
             _write(template, draft)
             write_json(draft / SOURCES, sources)
             if folder.exists():  # it may hold the user's own labels
-                names = (Path(f"{folder}-earlier{n}") for n in count(1))
-                folder.rename(next(name for name in names if not name.exists()))
+                keep_as_earlier(folder)
             draft.rename(folder)
         finally:
             shutil.rmtree(draft.parent, ignore_errors=True)

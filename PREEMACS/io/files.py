@@ -10,6 +10,7 @@ import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,11 @@ def atomic(path: Path) -> Iterator[Path]:
 def copy_file(source: Path, destination: Path) -> None:
     with atomic(destination) as partial:
         shutil.copyfile(source, partial)
+
+
+def keep_as_earlier(folder: Path) -> None:
+    """Rename a folder to the first free NAME-earlierN, to make way for a new one."""
+    folder.rename(next(kept for n in count(1) if not (kept := Path(f"{folder}-earlier{n}")).exists()))
 
 
 def check_writable(folder: Path) -> None:

@@ -6,13 +6,12 @@ import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import count
 from pathlib import Path
 
 from filelock import FileLock
 
 from PREEMACS.io.dataset import started_animals
-from PREEMACS.io.files import PARTIAL, checksum
+from PREEMACS.io.files import PARTIAL, checksum, keep_as_earlier
 from PREEMACS.io.resources import SHIPPED, data_folder, is_shipped
 
 PathLike = str | os.PathLike[str]
@@ -111,7 +110,7 @@ def _keep_copy(files: list[Path], folder: Path) -> bool:
             draft.mkdir(exist_ok=True)
             shutil.copyfile(path, draft / (path.name if folder.name != GATE_MODEL else "gate.json"))
         if folder.exists():  # it may be the only copy
-            folder.rename(next(kept for n in count(1) if not (kept := Path(f"{folder}-earlier{n}")).exists()))
+            keep_as_earlier(folder)
         if files:
             draft.rename(folder)
     return True
