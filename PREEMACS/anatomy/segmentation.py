@@ -22,8 +22,13 @@ class Brain:
     t2: Volume | None
     mask: np.ndarray
 
+    @property
+    def scan(self) -> Volume:
+        """The image that anatomy is read from, and the grid of every result."""
+        return self.t1
+
     def stripped(self) -> Volume:
-        return self.t1.like(self.t1.data * self.mask)
+        return self.scan.like(self.scan.data * self.mask)
 
     def cropped(self) -> "Brain":
         def crop(volume: Volume) -> Volume:

@@ -47,12 +47,12 @@ def vary_shape(anatomy: Anatomy, halves: dict[str, Hemisphere], rng: np.random.G
     left, right = halves.values()
     white, pial = join(left.white, right.white), join(left.pial, right.pial)
     cortex = np.concatenate([left.cortex, right.cortex])
-    grid, warp = _random_warp(anatomy.brain.t1.points_mm(anatomy.brain.mask), rng)
+    grid, warp = _random_warp(anatomy.brain.scan.points_mm(anatomy.brain.mask), rng)
     source = warp.to_source(grid.points_mm())
     white, pial = warp.from_source(white), warp.from_source(pial)
 
     def moved(data: np.ndarray) -> np.ndarray:
-        return anatomy.brain.t1.like(data).padded().sample(source)
+        return anatomy.brain.scan.like(data).padded().sample(source)
 
     in_white, in_pial = (enclosed(mesh, grid.shape, grid.affine) for mesh in (white, pial))
     away = ndimage.binary_erosion(in_white, iterations=2) | ~ndimage.binary_dilation(in_pial, iterations=2)
@@ -63,8 +63,8 @@ def vary_shape(anatomy: Anatomy, halves: dict[str, Hemisphere], rng: np.random.G
     in_template = anatomy.in_template.sample(source)
     parts = [in_pial & (in_template[..., 0] < 0), in_pial & (in_template[..., 0] >= 0), hindbrain > 0.5]
     folded = moved(anatomy.probability([Structure.CORTEX, Structure.WHITE]))
-    grey_level, white_level, _ = measure_levels(anatomy.brain.t1.data, tissue_regions(anatomy))
-    cortex_level = anatomy.brain.t1.local_mean(anatomy.probability([Structure.CORTEX]) ** 4, 2.0)
+    grey_level, white_level, _ = measure_levels(anatomy.brain.scan.data, tissue_regions(anatomy))
+    cortex_level = anatomy.brain.scan.local_mean(anatomy.probability([Structure.CORTEX]) ** 4, 2.0)
     maps = {
         Map.WHITE_MM: white_mm,
         Map.PIAL_MM: signed_distances(pial, grid.shape, grid.affine, REACH_MM)[0],
@@ -75,7 +75,7 @@ def vary_shape(anatomy: Anatomy, halves: dict[str, Hemisphere], rng: np.random.G
         Map.OTHER_TISSUE: deep + hindbrain + moved(anatomy.probability(LIMBIC)) + wall * folded,
         Map.AWAY: np.maximum(grid.like(away).smoothed(0.3).data, np.maximum(deep, wall)),
         Map.WALL: wall,
-        Map.TONE: _tones(moved(anatomy.brain.t1.data), grey_level, white_level),
+        Map.TONE: _tones(moved(anatomy.brain.scan.data), grey_level, white_level),
         Map.CORTEX_TONE: 1 + (moved(cortex_level) - grey_level) / (white_level - grey_level),
     }
     atlas = atlas_channels(anatomy.template, in_template + random_shifts(grid, MISREGISTRATION_MM, 12, rng))

@@ -38,7 +38,7 @@ def find_boundaries(anatomy: Anatomy, weights: Path | None = None) -> Boundaries
 
     distances = opposite_views(trained_boundary_net(weights), network_input(anatomy)).mean(0)
     white_mm, pial_mm = (_for_trilinear_sampling(distances[..., n]) for n in range(2))
-    return Boundaries(*map(anatomy.brain.t1.like, filled(white_mm, pial_mm, anatomy)))
+    return Boundaries(*map(anatomy.brain.scan.like, filled(white_mm, pial_mm, anatomy)))
 
 
 def _for_trilinear_sampling(field: np.ndarray) -> np.ndarray:

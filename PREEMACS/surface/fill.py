@@ -18,7 +18,7 @@ def filled(white_mm: np.ndarray, pial_mm: np.ndarray, anatomy: Anatomy) -> tuple
     Hippocampus and amygdala count as deep. Left outside, they would put the medial wall a thin blade
     away from the parahippocampal cortex, and its thickness would be measured through that blade.
     """
-    grid = anatomy.brain.t1
+    grid = anatomy.brain.scan
 
     def distance_mm(region: np.ndarray) -> np.ndarray:
         return grid.like(region).signed_distance_mm()

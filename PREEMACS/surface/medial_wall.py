@@ -17,7 +17,7 @@ def cortex_mask(middle: Mesh, boundaries: Boundaries, anatomy: Anatomy) -> np.nd
     """Return which vertices are cortex: all but one connected medial wall in each hemisphere."""
 
     def at_vertices(data: np.ndarray) -> np.ndarray:
-        return anatomy.brain.t1.like(data).sample(middle.points)
+        return anatomy.brain.scan.like(data).sample(middle.points)
 
     thin = at_vertices(boundaries.white_mm.data - boundaries.pial_mm.data) < MIN_CORTEX_MM
     other = at_vertices(anatomy.probability([*UNDER_WHITE_SURFACE, *LIMBIC, *HINDBRAIN])) > 0.5
@@ -26,7 +26,7 @@ def cortex_mask(middle: Mesh, boundaries: Boundaries, anatomy: Anatomy) -> np.nd
     on_midline = np.abs(anatomy.in_template.sample(middle.points)[:, 0]) < 0.35
     wall = middle.smooth((thin | other | unexpected | on_midline).astype("f8"), 12) > 0.5
     # Grey matter that rests on a nucleus has no white boundary, so it has no thickness to measure.
-    nuclei = anatomy.brain.t1.like(anatomy.probability(SUPERFICIAL_NUCLEI)).smoothed(1.0)
+    nuclei = anatomy.brain.scan.like(anatomy.probability(SUPERFICIAL_NUCLEI)).smoothed(1.0)
     wall |= middle.smooth(nuclei.sample(middle.points), 12) > 0.1
     return _largest_patches(middle, ~_largest_patches(middle, wall))
 
