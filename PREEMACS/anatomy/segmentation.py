@@ -16,16 +16,18 @@ BRAIN_MARGIN_MM = 2.5  # so that the boundary network sees the dura and skull
 
 @dataclass(frozen=True)
 class Brain:
-    """Preprocessed images with skull, and their brain mask, on one grid."""
+    """Preprocessed images with skull, and their brain mask, on one grid. It has at least one image."""
 
-    t1: Volume
+    t1: Volume | None
     t2: Volume | None
     mask: np.ndarray
 
     @property
     def scan(self) -> Volume:
         """The image that anatomy is read from, and the grid of every result."""
-        return self.t1
+        scan = self.t1 or self.t2
+        assert scan
+        return scan
 
     def stripped(self) -> Volume:
         return self.scan.like(self.scan.data * self.mask)
@@ -34,7 +36,9 @@ class Brain:
         def crop(volume: Volume) -> Volume:
             return volume.cropped(self.mask, BRAIN_MARGIN_MM)
 
-        return Brain(crop(self.t1), self.t2 and crop(self.t2), crop(self.t1.like(self.mask)).data)
+        return Brain(
+            self.t1 and crop(self.t1), self.t2 and crop(self.t2), crop(self.scan.like(self.mask)).data
+        )
 
 
 @dataclass(frozen=True)
@@ -60,9 +64,9 @@ class Anatomy:
 
     def aseg(self) -> Volume:
         numbers = label_numbers(self.structures, self.in_template.data[..., 0] > 0)
-        return self.brain.t1.like(numbers * self.brain.mask)
+        return self.brain.scan.like(numbers * self.brain.mask)
 
 
 def segment(brain: Brain, in_template: Volume, template: Template) -> Anatomy:
     priors = template.priors.sample(in_template.data[brain.mask])
-    return Anatomy(brain, in_template, fit_tissue_model(brain.t1, brain.mask, priors), template)
+    return Anatomy(brain, in_template, fit_tissue_model(brain.scan, brain.mask, priors), template)

@@ -24,7 +24,7 @@ def with_callosum(labels: np.ndarray, anatomy: Anatomy) -> np.ndarray:
 
 def fourth_ventricle(anatomy: Anatomy) -> np.ndarray:
     """Return a mask of the fourth ventricle, which would otherwise be filled as white matter."""
-    grid = anatomy.brain.t1
+    grid = anatomy.brain.scan
     cerebrum = [one for one in Structure if one not in (*HINDBRAIN, Structure.CSF, Structure.VENTRICLE)]
     behind = grid.like(anatomy.probability(HINDBRAIN)).smoothed(1.5).data
     ahead = grid.like(anatomy.probability(cerebrum)).smoothed(1.5).data

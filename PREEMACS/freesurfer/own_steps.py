@@ -37,10 +37,10 @@ class OwnSteps:
 
     @cached_property
     def space(self) -> FakedSpace:
-        return FakedSpace.around(self.anatomy.brain.t1)
+        return FakedSpace.around(self.anatomy.brain.scan)
 
     def conform(self, orig: Path) -> None:
-        self.space.write_volume(orig, self._at_white_level(self.anatomy.brain.t1))
+        self.space.write_volume(orig, self._at_white_level(self.anatomy.brain.scan))
 
     def conform_t2(self, t2: Path) -> None:
         assert self.anatomy.brain.t2

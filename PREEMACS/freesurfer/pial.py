@@ -20,7 +20,7 @@ def claimed_twice(pials: Sequence[Mesh], grid: Volume) -> np.ndarray:
 
 def misleading_in_t2(t1_pials: Sequence[Mesh], t2_pials: Sequence[Mesh], anatomy: Anatomy) -> np.ndarray:
     """Return the voxels that a T2w wrongly adds to cortex: at the midline, hippocampus and amygdala."""
-    by_t1, by_t2 = (_insides(pials, anatomy.brain.t1) for pials in (t1_pials, t2_pials))
+    by_t1, by_t2 = (_insides(pials, anatomy.brain.scan) for pials in (t1_pials, t2_pials))
     added = (by_t2 & ~by_t1).any(0) & (np.abs(anatomy.in_template.data[..., 0]) < MIDLINE_MM)
     return added | by_t2.all(0) | np.isin(anatomy.structures, LIMBIC)
 

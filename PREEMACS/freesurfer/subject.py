@@ -24,7 +24,7 @@ ORIG_NOTE = "@SUMA_Make_Spec_FS needs this folder to exist. The scan is ../orig.
 def write_subject(animal: OutputPaths, maps: Sequence[str], path: Path) -> None:
     """Write the subject to the folder `path`. `maps` names the animal's vertex maps, such as thickness."""
     halves, head, presurf = load_hemispheres(animal), load_head(animal), Volume.load(animal.path("aseg"))
-    t1 = as_bytes(head.t1, np.isin(presurf.data, freesurfer_labels()[Structure.WHITE].numbers))
+    t1 = as_bytes(head.scan, np.isin(presurf.data, freesurfer_labels()[Structure.WHITE].numbers))
     ribbon = measures.ribbon(halves, t1)
     aseg = bounded_by_surfaces(presurf, ribbon)
     folder = SubjectFolder(path, t1)
@@ -40,7 +40,7 @@ def write_subject(animal: OutputPaths, maps: Sequence[str], path: Path) -> None:
         folder.write_volume(name, volume)
     write_text(path / "mri/orig/README.txt", ORIG_NOTE)
     brain, template = head.cropped(), Template.used_in(animal.out)
-    in_template = source_points(animal.path("from_template"), brain.t1)
+    in_template = source_points(animal.path("from_template"), brain.scan)
     talairach.write_xfm(path / talairach.XFM, talairach.to_talairach(brain, in_template, template))
 
     volumes_mm3 = stats.read_volumes(animal.path("structure_table"))

@@ -28,7 +28,7 @@ def to_talairach(brain: Brain, in_template: Volume, template: Template) -> np.nd
 
     `in_template` holds the template's mm at each voxel of `brain`.
     """
-    points = brain.t1.points_mm(brain.mask)
+    points = brain.scan.points_mm(brain.mask)
     fit = np.linalg.lstsq(np.column_stack([points, np.ones(len(points))]), in_template.data[brain.mask])[0]
     return template_to_talairach(template) @ from_matvec(fit[:3].T, fit[3])
 

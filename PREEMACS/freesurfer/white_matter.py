@@ -27,7 +27,7 @@ DEEP = [one for one in UNDER_WHITE_SURFACE if one != Structure.CLAUSTRUM]
 def with_bright_subcortex(brain: np.ndarray, anatomy: Anatomy) -> np.ndarray:
     """Blend the ventricles and deep nuclei to the white level, and raise the claustrum towards it."""
     deep, claustrum = (
-        anatomy.brain.t1.like(region).smoothed(BLEND_MM).data
+        anatomy.brain.scan.like(region).smoothed(BLEND_MM).data
         for region in (_subcortex(anatomy, DEEP), anatomy.structures == Structure.CLAUSTRUM)
     )
     raised = brain + claustrum * np.clip(WHITE_LEVEL - brain, 0, CLAUSTRUM_RISE)
@@ -56,8 +56,8 @@ def bright_cortex(anatomy: Anatomy) -> np.ndarray:
     is_bright = occipital | (frontal & is_high & is_near)
     as_left = anatomy.in_template.data[inside]
     as_left[:, 0] = -np.abs(as_left[:, 0])
-    regions = anatomy.brain.t1.scattered(is_bright[KDTree(points).query(as_left, eps=0.5)[1]], inside, bool)
-    cortex = anatomy.brain.t1.like(anatomy.structures == Structure.CORTEX)
+    regions = anatomy.brain.scan.scattered(is_bright[KDTree(points).query(as_left, eps=0.5)[1]], inside, bool)
+    cortex = anatomy.brain.scan.like(anatomy.structures == Structure.CORTEX)
     near_cortex = cortex.signed_distance_mm() < UNDER_CORTEX_MM
     return regions.data & near_cortex & ~np.isin(anatomy.structures, [*UNDER_WHITE_SURFACE, *HINDBRAIN])
 

@@ -23,12 +23,14 @@ def average_sessions(heads: Sequence[Brain], template: Template) -> tuple[Brain,
 
     It has a T2w only if every session has a good one, since a T2w that came and went would look like change.
     """
-    poses = [find_pose(head.t1, head.t1.like(head.mask), template, UPRIGHT) for head in heads]
+    poses = [find_pose(head.scan, head.scan.like(head.mask), template, UPRIGHT) for head in heads]
     placements = _unbiased([pose.from_template for pose in poses])
     for _ in range(ROUNDS):
         mean = _average(heads, placements, with_t2=False)
         pairs = zip(heads, placements, strict=True)
-        placements = _unbiased([align(head.t1, mean.t1, mean.mask, start, "Affine") for head, start in pairs])
+        placements = _unbiased(
+            [align(head.scan, mean.scan, mean.mask, start, "Affine") for head, start in pairs]
+        )
     return _average(heads, placements, all(head.t2 and not t2_is_poor(head) for head in heads)), placements
 
 
@@ -40,7 +42,7 @@ def _unbiased(placements: list[np.ndarray]) -> list[np.ndarray]:
 
 def _average(heads: Sequence[Brain], placements: list[np.ndarray], with_t2: bool) -> Brain:
     back = [np.linalg.inv(matrix) for matrix in placements]
-    points = [apply_affine(matrix, h.t1.points_mm(h.mask)) for h, matrix in zip(heads, back, strict=True)]
+    points = [apply_affine(matrix, h.scan.points_mm(h.mask)) for h, matrix in zip(heads, back, strict=True)]
     grid = Volume.box(np.vstack(points), VOXEL_MM, MARGIN_MM)
 
     def placed(images: Sequence[Volume | None], order: int) -> np.ndarray:
@@ -48,7 +50,7 @@ def _average(heads: Sequence[Brain], placements: list[np.ndarray], with_t2: bool
         # Splines ring, and would turn the zeros around a stripped brain into faint signal.
         return np.array([m.resampled(grid, order).data.clip(0) * (m.resampled(grid).data > 0) for m in moved])
 
-    mask = placed([head.t1.like(head.mask) for head in heads], order=1).mean(0) > 0.5
+    mask = placed([head.scan.like(head.mask) for head in heads], order=1).mean(0) > 0.5
 
     def mean(images: Sequence[Volume | None]) -> Volume:
         stack = placed(images, order=3)
@@ -56,4 +58,4 @@ def _average(heads: Sequence[Brain], placements: list[np.ndarray], with_t2: bool
         total = np.tensordot(levels.mean() / levels, stack, 1)
         return grid.like((total / np.count_nonzero(stack, axis=0).clip(1)).astype("f4"))
 
-    return Brain(mean([h.t1 for h in heads]), mean([h.t2 for h in heads]) if with_t2 else None, mask)
+    return Brain(mean([h.scan for h in heads]), mean([h.t2 for h in heads]) if with_t2 else None, mask)

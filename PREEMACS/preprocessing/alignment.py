@@ -17,7 +17,7 @@ from PREEMACS.preprocessing.pose import UPRIGHT, find_pose
 
 def register_brain(brain: Brain, template: Template, to_template: Path, from_template: Path) -> None:
     """Register a brain to the template, starting from its pose, since results keep the head's tilt."""
-    pose = find_pose(brain.t1, brain.t1.like(brain.mask), template, UPRIGHT)
+    pose = find_pose(brain.scan, brain.scan.like(brain.mask), template, UPRIGHT)
     register(brain.stripped(), template.t1, to_template, from_template, pose.from_template)
 
 

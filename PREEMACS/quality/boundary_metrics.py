@@ -19,7 +19,7 @@ def boundary_metrics(anatomy: Anatomy) -> dict[str, float]:
     """Measure the network's doubt: how its two views differ, and how far its slopes depart from 1."""
     from PREEMACS.networks.boundary_net import opposite_views, trained_boundary_net  # loads TensorFlow
 
-    t1, mask = anatomy.brain.t1, anatomy.brain.mask
+    t1, mask = anatomy.brain.scan, anatomy.brain.mask
     channels, model = network_input(anatomy, with_t2=False), trained_boundary_net()
     white, cortex, deep, others = np.moveaxis(channels[..., -4:], -1, 0)
     cerebrum = mask & (white + cortex > 0.5) & (deep + others < 0.1)
@@ -40,7 +40,7 @@ def boundary_metrics(anatomy: Anatomy) -> dict[str, float]:
 def _cubes(anatomy: Anatomy) -> Iterator[tuple[slice, ...]]:
     """Yield the slices of cubes of cortex, at the same places in every brain whatever its pose."""
     in_template_mm = anatomy.in_template.data[::2, ::2, ::2]
-    last = np.maximum(np.subtract(anatomy.brain.t1.shape, CUBE_VOXELS), 0)
+    last = np.maximum(np.subtract(anatomy.brain.scan.shape, CUBE_VOXELS), 0)
     for centre_mm in _centres_mm(anatomy.template):
         distances = ((in_template_mm - centre_mm) ** 2).sum(-1)
         middle = 2 * np.array(np.unravel_index(distances.argmin(), distances.shape))

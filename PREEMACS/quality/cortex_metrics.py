@@ -19,7 +19,7 @@ TENSOR_STRIDE = 25  # voxels of cortex for each one that is used
 
 
 def cortex_metrics(anatomy: Anatomy) -> dict[str, float]:
-    t1, mask = anatomy.brain.t1, anatomy.brain.mask
+    t1, mask = anatomy.brain.scan, anatomy.brain.mask
     white, cortex = anatomy.prior([Structure.WHITE]), anatomy.prior([Structure.CORTEX])
     inner = ndimage.binary_erosion(mask, iterations=2)
     sure_white, sure_grey = (white > 0.9) & mask, (cortex > 0.7) & mask

@@ -37,7 +37,7 @@ class Samples:
 
     @classmethod
     def of(cls, anatomy: Anatomy, head: Volume) -> Self:
-        t1, mask = anatomy.brain.t1, anatomy.brain.mask
+        t1, mask = anatomy.brain.scan, anatomy.brain.mask
         brain, posteriors = t1.data[mask].astype("f8"), anatomy.posteriors.data[mask]
         tissues = {name: posteriors[:, members].sum(1).clip(0, 1) for name, members in TISSUES.items()}
         priors = {name: anatomy.prior(members)[mask] for name, members in TISSUES.items()}
@@ -51,7 +51,7 @@ def measure_quality(anatomy: Anatomy, head: Volume, bias: dict[str, float]) -> M
     """Compute every metric. `head` is the whole preprocessed T1w, and `bias` is from `bias_metrics`."""
     mask = anatomy.brain.mask
     with np.errstate(all="ignore"):
-        widths = smoothness_voxels(anatomy.brain.t1.data, mask)
+        widths = smoothness_voxels(anatomy.brain.scan.data, mask)
         metrics = {
             **mriqc_metrics(Samples.of(anatomy, head)),
             **cortex_metrics(anatomy),

@@ -38,7 +38,7 @@ def pose(scan: Volume, brain: Volume) -> Figure:
 def mask(head: Brain) -> Figure:
     figure, made = _on_t1(head, THREE_ROWS)
     for panel in made:
-        panel.outline(panel.values(head.t1.like(head.mask)), 0.5, PIAL_COLOUR)
+        panel.outline(panel.values(head.scan.like(head.mask)), 0.5, PIAL_COLOUR)
     return figure
 
 
@@ -53,11 +53,11 @@ def uncertainty(head: Brain, doubt: Volume) -> Figure:
 
 def bias(head: Brain, field: np.ndarray) -> Figure:
     """Draw the bias field over the T1w. `field` has a value for each voxel of the mask."""
-    percent = head.t1.scattered(100 * (field / np.median(field) - 1), head.mask)
+    percent = head.scan.scattered(100 * (field / np.median(field) - 1), head.mask)
     reach = max(np.percentile(abs(percent.data[head.mask]), 99), 10)
     figure, made = _on_t1(head, ONE_ROW, FOOTER)
     for panel in made:
-        inside = panel.values(head.t1.like(head.mask)) > 0.99
+        inside = panel.values(head.scan.like(head.mask)) > 0.99
         values = panel.values(percent)
         colours = panel.paint(values, cmap="coolwarm", vmin=-reach, vmax=reach, alpha=0.8 * inside)
     colour_bar(figure, colours, "%%")
@@ -66,7 +66,7 @@ def bias(head: Brain, field: np.ndarray) -> Figure:
 
 def t2_alignment(head: Brain, t2: Volume) -> Figure:
     """Draw the outline of the T1w's white matter on the T2w."""
-    figure, made = panels(t2, head.t1.like(head.mask), ONE_ROW)
+    figure, made = panels(t2, head.scan.like(head.mask), ONE_ROW)
     smooth = head.stripped().smoothed(0.3)
     values = smooth.data[head.mask]
     level = threshold_otsu(values.clip(*np.percentile(values, [25, 98])))
@@ -109,4 +109,4 @@ def marker_view(head: Volume, centre_mm: np.ndarray) -> Figure:
 
 
 def _on_t1(head: Brain, rows: Sequence[Sequence[Cut]], footer: float = 0) -> tuple[Figure, list[Panel]]:
-    return panels(head.t1, head.t1.like(head.mask), rows, footer=footer)
+    return panels(head.scan, head.scan.like(head.mask), rows, footer=footer)

@@ -77,7 +77,7 @@ def _add_preprocessing(content: dict[str, Any], animal: OutputPaths, head: Brain
         "warnings": animal.warnings,
         "was_moved": not np.allclose(sidecar["InputToOutput"], np.eye(4)),
         "was_mirrored": np.linalg.det(sidecar["InputToOutput"]) < 0,
-        "brain_ml": head.mask.sum() * head.t1.voxel_mm3 / 1000,
+        "brain_ml": head.mask.sum() * head.scan.voxel_mm3 / 1000,
         "edits": edits.values(),
         "edited": edits.keys(),
     }
@@ -90,7 +90,7 @@ def _add_preprocessing(content: dict[str, Any], animal: OutputPaths, head: Brain
 
 def _add_quality(content: dict[str, Any], animal: OutputPaths, head: Brain) -> None:
     if animal.path("from_template").exists():
-        in_template = source_points(animal.path("from_template"), head.t1.empty_grid(1.0))
+        in_template = source_points(animal.path("from_template"), head.scan.empty_grid(1.0))
         _add_picture(
             content, "template", figures.template_alignment(head, in_template, Template.used_in(animal.out))
         )

@@ -23,7 +23,7 @@ class Levels(NamedTuple):
 
 
 def network_input(anatomy: Anatomy, with_t2: bool = True) -> np.ndarray:
-    t1, t2 = anatomy.brain.t1.data, anatomy.brain.t2
+    t1, t2 = anatomy.brain.scan.data, anatomy.brain.t2
     regions = tissue_regions(anatomy)
     t2_data, t2_levels = np.zeros_like(t1), Levels(1, 1, 1)
     if with_t2 and t2 and (t2.data[regions[0]] > 0).any():

@@ -19,13 +19,13 @@ CHANGE_ROUNDS = 4  # about 1.5 mm at half maximum. Finer change than that is noi
 
 def session_anatomy(average: Anatomy, brain: Brain, to_session: np.ndarray) -> Anatomy:
     """Give a session's scans the average's labels, so that no registration adds noise of its own."""
-    points = apply_affine(np.linalg.inv(to_session), brain.t1.points_mm())
-    t1 = _shaded_like(average.brain.t1, brain.t1, brain.mask, points)
+    points = apply_affine(np.linalg.inv(to_session), brain.scan.points_mm())
+    t1 = average.brain.t1 and brain.t1 and _shaded_like(average.brain.t1, brain.t1, brain.mask, points)
     t2 = average.brain.t2 and brain.t2 and _shaded_like(average.brain.t2, brain.t2, brain.mask, points)
     return Anatomy(
         Brain(t1, t2, brain.mask),
-        brain.t1.like(average.in_template.sample(points)),
-        brain.t1.like(average.posteriors.padded().sample(points)),
+        brain.scan.like(average.in_template.sample(points)),
+        brain.scan.like(average.posteriors.padded().sample(points)),
         average.template,
     )
 

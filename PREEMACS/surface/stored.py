@@ -32,7 +32,7 @@ def load_brain(animal: OutputPaths) -> Brain:
 
 def load_anatomy(animal: OutputPaths) -> Anatomy:
     brain = load_brain(animal)
-    in_template = source_points(animal.path("from_template"), brain.t1)
+    in_template = source_points(animal.path("from_template"), brain.scan)
     posteriors = load_probabilities(animal.path("posteriors"))
     return Anatomy(brain, in_template, posteriors, Template.used_in(animal.out))
 

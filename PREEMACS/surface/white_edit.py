@@ -29,8 +29,8 @@ def edited_boundaries(
 
     # The network looks again at scans that agree with the edit, so that the pial boundary follows too.
     brain = anatomy.brain
-    brain = replace(brain, t1=repainted(brain.t1), t2=brain.t2 and repainted(brain.t2))
+    brain = replace(brain, t1=brain.t1 and repainted(brain.t1), t2=brain.t2 and repainted(brain.t2))
     found = find_boundaries(replace(anatomy, brain=brain))
-    drawn_mm = brain.t1.like(edit).signed_distance_mm()
+    drawn_mm = brain.scan.like(edit).signed_distance_mm()
     white_mm = np.where(ndimage.binary_dilation(added | removed, iterations=2), drawn_mm, found.white_mm.data)
-    return Boundaries(*map(brain.t1.like, (white_mm, np.minimum(found.pial_mm.data, white_mm), removed)))
+    return Boundaries(*map(brain.scan.like, (white_mm, np.minimum(found.pial_mm.data, white_mm), removed)))

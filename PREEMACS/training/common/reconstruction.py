@@ -23,7 +23,7 @@ def reconstructed(
 ) -> tuple[Anatomy, dict[str, Hemisphere]]:
     """Segment a brain and draw its surfaces with the boundary network's `weights`, caching in `folder`."""
     brain = source.corrected()
-    anatomy = segment(brain, source_points(source.registered(template, folder)[1], brain.t1), template)
+    anatomy = segment(brain, source_points(source.registered(template, folder)[1], brain.scan), template)
     path = folder / f"{source.name}_cortex.npz"
     if not path.exists():
         save_cortex(path, reconstruct_cortex(anatomy, find_boundaries(anatomy, weights)))

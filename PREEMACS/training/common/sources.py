@@ -108,9 +108,9 @@ class TrainingBrain:
                 t1 = t1.resampled(t1.empty_grid(VOXEL_MM), order=3)
                 tight = t1.like(tight.resampled(t1).data > 0.5)
             brain = Brain(t1, None, tight.signed_distance_mm() < VOXEL_MM).cropped()
-            field = n4_field(t1, tight).sample(brain.t1.points_mm())
-            brain.t1.like(np.maximum(brain.t1.data, 0) / field).save(image_path)
-            brain.t1.like(brain.mask).save(mask_path)
+            field = n4_field(t1, tight).sample(brain.scan.points_mm())
+            brain.scan.like(np.maximum(brain.scan.data, 0) / field).save(image_path)
+            brain.scan.like(brain.mask).save(mask_path)
         return Brain(Volume.load(image_path), None, Volume.load(mask_path).data > 0)
 
     def registered(self, template: Template, folder: Path) -> tuple[Path, Path]:

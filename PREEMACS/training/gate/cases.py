@@ -51,7 +51,7 @@ class Reference:
         scan.save(self.folder / "scan.nii")
         anatomy = _segmented(_preprocessed(scan), self.folder / "clean")
         save_cortex(self.folder / "cortex.npz", reconstruct_cortex(anatomy, find_boundaries(anatomy)))
-        levels = measure_levels(scan.resampled(anatomy.brain.t1).data, tissue_regions(anatomy))
+        levels = measure_levels(scan.resampled(anatomy.brain.scan).data, tissue_regions(anatomy))
         write_json(self.folder / "levels.json", {"grey": levels.grey, "white": levels.white})
 
     def scan(self) -> CleanScan:
@@ -112,11 +112,11 @@ def _preprocessed(scan: Volume) -> Preprocessed:
 
 def _segmented(result: Preprocessed, folder: Path, registered: Path | None = None) -> Anatomy:
     """Segment a scan and save its images. One that was not turned reuses the clean warp in `registered`."""
-    head, brain = result.brain.t1, result.brain.cropped()
+    head, brain = result.brain.scan, result.brain.cropped()
     if registered is None or not np.allclose(result.input_to_output, np.eye(4)):
         registered = folder
         register_brain(brain, TEMPLATE, folder / "to.h5", folder / "from.h5")
-    anatomy = segment(brain, source_points(registered / "from.h5", brain.t1), TEMPLATE)
+    anatomy = segment(brain, source_points(registered / "from.h5", brain.scan), TEMPLATE)
     head.save(folder / "head.nii")
     head.like(result.brain.mask).save(folder / "mask.nii")
     anatomy.in_template.save(folder / "in_template.nii")

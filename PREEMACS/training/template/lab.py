@@ -57,7 +57,7 @@ class LabBrain:
     def hemisphere_maps(self, template: Template, folder: Path) -> list[Path]:
         animal, paths = self.animal, [folder / f"{self.name}_{side}.npz" for side in SIDES]
         if not all(path.exists() for path in paths):
-            in_template = source_points(self.registered(template, folder)[1], load_brain(animal).t1)
+            in_template = source_points(self.registered(template, folder)[1], load_brain(animal).scan)
             for path, (side, half) in zip(paths, load_hemispheres(animal).items(), strict=True):
                 lobes = np.eye(len(LOBES))[read_values(animal.path("lobes", side)), 1:]
                 sphere = read_mesh(animal.path("sphere", side))

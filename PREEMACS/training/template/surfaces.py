@@ -117,7 +117,7 @@ def _reconstruct(source: TrainingBrain, template: Template, work_dir: Path) -> l
     if all(path.exists() for path in paths):
         return paths
     anatomy, halves = reconstructed(source, template, work_dir, boundary_weights())
-    in_template, in_nmt, lobes = anatomy.in_template, source.in_nmt(anatomy.brain.t1), nmt_lobes(source.nmt)
+    in_template, in_nmt, lobes = anatomy.in_template, source.in_nmt(anatomy.brain.scan), nmt_lobes(source.nmt)
     for path, (side, half) in zip(paths, halves.items(), strict=True):
         inflated, depth_mm = inflate(half.white)
         sphere = map_to_sphere(inflated, half.white.face_areas)

@@ -39,8 +39,10 @@ def build_volume_template(sources: list[TrainingBrain], work_dir: Path, nprocs: 
 def _label(source: TrainingBrain) -> None:
     if not (source.cache / "posteriors.nii.gz").exists():
         brain = source.corrected()
-        priors = starting_priors(source, brain.t1).data[brain.mask]
-        save_probabilities(fit_tissue_model(brain.t1, brain.mask, priors), source.cache / "posteriors.nii.gz")
+        priors = starting_priors(source, brain.scan).data[brain.mask]
+        save_probabilities(
+            fit_tissue_model(brain.scan, brain.mask, priors), source.cache / "posteriors.nii.gz"
+        )
 
 
 def _labelled(source: TrainingBrain) -> tuple[Brain, Volume]:
@@ -66,10 +68,12 @@ def average_brains(
     images, priors = [], np.zeros((*grid.shape, len(Structure)), "f4")
     for (brain, posteriors), in_brain in zip(brains, maps, strict=True):
         pure = posteriors.data > 0.9
-        levels = [np.median(brain.t1.data[pure[..., s]]) for s in (Structure.CORTEX, Structure.WHITE)]
-        levelled = np.interp(brain.t1.data, [0, *levels, 1.2 * levels[1]], [0, GREY_LEVEL, WHITE_LEVEL, 240])
+        levels = [np.median(brain.scan.data[pure[..., s]]) for s in (Structure.CORTEX, Structure.WHITE)]
+        levelled = np.interp(
+            brain.scan.data, [0, *levels, 1.2 * levels[1]], [0, GREY_LEVEL, WHITE_LEVEL, 240]
+        )
         places = in_brain.sample(in_target)
-        image = brain.t1.like(levelled).sample(places)
+        image = brain.scan.like(levelled).sample(places)
         images += [image, image[::-1]]
         priors += posteriors.padded().sample(places)
     priors = (priors + priors[::-1]) / len(images)

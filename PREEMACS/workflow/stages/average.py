@@ -27,8 +27,8 @@ def make(job: Job, draft: OutputPaths) -> None:
     sessions = sorted(job.sessions, key=lambda session: checksum(session.path("t1")))
     heads = [load_head(session) for session in sessions]
     brain, placements = average_sessions(heads, Template.used_in(job.animal.out))
-    brain.t1.save(draft.path("t1"))
-    brain.t1.like(brain.mask).save(draft.path("mask"))
+    brain.scan.save(draft.path("t1"))
+    brain.scan.like(brain.mask).save(draft.path("mask"))
     if brain.t2:
         brain.t2.save(draft.path("t2"))
     elif any(head.t2 for head in heads):

@@ -64,7 +64,7 @@ def edited_masks(job: Job, head: Volume, grid: Volume) -> list[np.ndarray]:
 
 def _boundaries(job: Job, anatomy: Anatomy, draft: OutputPaths) -> Boundaries:
     """Find the boundaries under the user's edit, and write the white mask as it is without it."""
-    boundaries, head, grid = find_boundaries(anatomy), Volume.load(job.animal.path("t1")), anatomy.brain.t1
+    boundaries, head, grid = find_boundaries(anatomy), Volume.load(job.animal.path("t1")), anatomy.brain.scan
     head.like(grid.like(boundaries.white_mask).resampled(head, order=0).data > 0).save(
         draft.path("white_mask")
     )

@@ -70,12 +70,12 @@ def make(job: Job, draft: OutputPaths) -> None:
         )
     for warning in result.warnings:
         log.warning(warning)
-    brain.t1.save(draft.path("t1"))
+    brain.scan.save(draft.path("t1"))
     write_json(draft.path("sidecar"), sidecar)
     if brain.t2:
         brain.t2.save(draft.path("t2"))
         write_json(draft.path("t2_sidecar"), {"SkullStripped": is_stripped(brain.t2, brain.mask)})
-    brain.t1.like(brain.mask).save(draft.path("mask"))
+    brain.scan.like(brain.mask).save(draft.path("mask"))
     _save_in_original_space(result, draft)
     _save_pictures(result, draft)
 
@@ -106,7 +106,7 @@ def _save_pictures(result: Preprocessed, draft: OutputPaths) -> None:
         with atomic(draft.picture(key)) as path:
             path.write_bytes(figures.as_jpeg(figure))
     with atomic(draft.picture("marker")) as path:
-        figures.marker_view(scan.moved(result.uprighting), brain.t1.corners_mm().mean(0)).savefig(
+        figures.marker_view(scan.moved(result.uprighting), brain.scan.corners_mm().mean(0)).savefig(
             path, dpi=80
         )
 
@@ -126,7 +126,7 @@ def _save_in_original_space(result: Preprocessed, draft: OutputPaths) -> None:
 def _sidecar(result: Preprocessed, job: Job) -> dict[str, Any]:
     first = result.first
     return {
-        "SkullStripped": is_stripped(result.brain.t1, result.brain.mask),
+        "SkullStripped": is_stripped(result.brain.scan, result.brain.mask),
         "InputToOutput": result.input_to_output.tolist(),
         "HeaderOrientation": axis_code(first.source.affine),
         "Orientation": axis_code(result.uprighting @ first.volume.affine),

@@ -39,7 +39,7 @@ def make(job: Job, draft: OutputPaths) -> None:
     animal, folder, freesurfer = job.animal, job.animal.recon_all, checked_freesurfer()
     warn_of_verdict(animal)
     head, anatomy = Volume.load(animal.path("t1")), without_poor_t2(load_anatomy(animal))
-    own, has_t2 = OwnSteps(anatomy, *edited_masks(job, head, anatomy.brain.t1)), bool(anatomy.brain.t2)
+    own, has_t2 = OwnSteps(anatomy, *edited_masks(job, head, anatomy.brain.scan)), bool(anatomy.brain.t2)
     steps = plan(freesurfer.major, animal.name, has_t2)
     write_text(folder / "README.txt", NOTICE.format(round(1 / own.space.mm_per_unit, 3), animal.name))
     sources = repr([__version__, *(checksum(path) for path in reads(job).values() if path.exists())])
@@ -50,7 +50,7 @@ def make(job: Job, draft: OutputPaths) -> None:
         for name in ("sphere", "registered"):
             write_mesh(draft.path(name, side), getattr(found, name), side, name)
         write_values(draft.freesurfer_thickness(side), {"thickness": found.thickness_mm}, side)
-    white = anatomy.brain.t1.like(own.space.read_volume(folder / "mri" / "wm.automatic.mgz"))
+    white = anatomy.brain.scan.like(own.space.read_volume(folder / "mri" / "wm.automatic.mgz"))
     head.like(white.resampled(head, order=0).data >= MIN_WHITE).save(draft.path("white_mask"))
     write_json(
         draft.freesurfer_sidecar,

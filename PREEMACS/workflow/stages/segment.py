@@ -19,9 +19,9 @@ def reads(job: Job) -> dict[str, Path]:
 
 def make(job: Job, draft: OutputPaths) -> None:
     head = load_head(job.animal)
-    brain, grid = head.cropped(), head.t1
+    brain, grid = head.cropped(), head.scan
     anatomy = segment(
-        brain, source_points(job.animal.path("from_template"), brain.t1), Template.used_in(job.animal.out)
+        brain, source_points(job.animal.path("from_template"), brain.scan), Template.used_in(job.animal.out)
     )
     save_probabilities(anatomy.posteriors, draft.path("posteriors"))
     grid.like(anatomy.aseg().resampled(grid, order=0).data.astype("u1")).save(draft.path("aseg"))
