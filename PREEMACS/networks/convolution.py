@@ -1,13 +1,16 @@
 """A 3-D convolution that also trains quickly on processors without AVX-512."""
 
+from collections.abc import Callable
+
 from PREEMACS.networks.backend import keras, tf
+
+Gradients = tuple[tf.Tensor, tf.Tensor]  # of the inputs and of the kernel
 
 
 class CubeConv(keras.layers.Conv3D):
     """A 3 x 3 x 3 convolution that keeps the size of its input.
 
-    Without AVX-512, TensorFlow's 3-D gradients take 40 times as long as its 2-D ones. So a compiled
-    step gets the same sums from one 2-D convolution, with each slice's neighbours as further channels.
+    Without AVX-512, TensorFlow's own 3-D gradients take 40 times as long as the convolution.
     """
 
     def __init__(self, width: int, **options: object) -> None:
@@ -16,7 +19,29 @@ class CubeConv(keras.layers.Conv3D):
     def convolution_op(self, inputs: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
         if not (tf.inside_function() and self.compute_dtype == "float32"):
             return super().convolution_op(inputs, kernel)
-        return tf.nn.conv2d(with_neighbours(inputs), tf.concat(tf.unstack(kernel), 2), 1, "SAME")
+        return _quickly_learning(inputs, tf.convert_to_tensor(kernel))
+
+
+@tf.custom_gradient
+def _quickly_learning(inputs: tf.Tensor, kernel: tf.Tensor) -> tuple[tf.Tensor, Callable[..., Gradients]]:
+    """Convolve, and take the gradients from a mirrored convolution and from a 2-D one over slices."""
+
+    def gradients(upstream: tf.Tensor) -> Gradients:
+        mirrored = tf.transpose(tf.reverse(kernel, [0, 1, 2]), [0, 1, 2, 4, 3])
+        slices, upstream_slices = (_as_slices(part) for part in (with_neighbours(inputs), upstream))
+        sizes = [3, 3, 3 * kernel.shape[3], kernel.shape[4]]
+        flat = tf.compat.v1.nn.conv2d_backprop_filter(slices, sizes, upstream_slices, [1] * 4, "SAME")
+        return _convolved(upstream, mirrored), tf.stack(tf.split(flat, 3, axis=2))
+
+    return _convolved(inputs, kernel), gradients
+
+
+def _convolved(inputs: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
+    return tf.nn.conv3d(inputs, kernel, [1] * 5, "SAME")
+
+
+def _as_slices(features: tf.Tensor) -> tf.Tensor:
+    return tf.reshape(features, tf.concat([[-1], tf.shape(features)[2:]], 0))
 
 
 def with_neighbours(features: keras.KerasTensor) -> keras.KerasTensor:

@@ -8,6 +8,7 @@ from scipy.cluster.vq import kmeans2
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import Template
+from PREEMACS.networks.scales import gate_weights
 from PREEMACS.surface.channels import network_input
 
 CUBES_PER_SIDE = 4
@@ -17,16 +18,17 @@ BANDS_MM = {"white": (-0.1, 0.7), "pial": (-0.7, -0.1)}  # where the surfaces re
 
 def boundary_metrics(anatomy: Anatomy) -> dict[str, float]:
     """Measure the network's doubt: how its two views differ, and how far its slopes depart from 1."""
-    from PREEMACS.networks.boundary_net import opposite_views, trained_boundary_net  # loads TensorFlow
+    # This loads TensorFlow.
+    from PREEMACS.networks.boundary_net import DISTANCES_MM, opposite_views, trained_boundary_net
 
     t1, mask = anatomy.brain.scan, anatomy.brain.mask
-    channels, model = network_input(anatomy, with_t2=False), trained_boundary_net()
+    channels, model = network_input(anatomy, with_t2=False), trained_boundary_net(gate_weights())
     white, cortex, deep, others = np.moveaxis(channels[..., -4:], -1, 0)
     cerebrum = mask & (white + cortex > 0.5) & (deep + others < 0.1)
     samples: dict[str, list[np.ndarray]] = {}
     for cube in _cubes(anatomy):
         inner = np.pad(cerebrum[cube][(slice(MARGIN_VOXELS, -MARGIN_VOXELS),) * 3], MARGIN_VOXELS)
-        views = np.moveaxis(opposite_views(model, channels[cube]), -1, 0)
+        views = np.moveaxis(opposite_views(model, channels[cube])[..., DISTANCES_MM], -1, 0)
         for (name, (low, high)), (straight, flipped) in zip(BANDS_MM.items(), views, strict=True):
             distance_mm = (straight + flipped) / 2
             slope = np.linalg.norm(np.gradient(distance_mm, *t1.spacing_mm.tolist()), axis=0)

@@ -29,20 +29,6 @@ def with_thick_slices(image: np.ndarray, axis: int, thickness_voxels: float) -> 
     return ndimage.gaussian_filter1d(image, 0.4 * thickness_voxels, axis)
 
 
-def low_passed(
-    image: np.ndarray, blur_voxels: np.ndarray, band: np.ndarray, shift_voxels: np.ndarray
-) -> np.ndarray:
-    """Blur (a negative blur sharpens), keep the share `band` of k-space, and shift, each per axis."""
-    spectrum = fft.rfftn(image)
-    for axis, size in enumerate(image.shape):
-        frequency = fft.rfftfreq(size) if axis == 2 else fft.fftfreq(size)
-        blur = 2 * np.pi**2 * blur_voxels[axis] * abs(blur_voxels[axis]) * frequency**2
-        acquired = abs(frequency) <= band[axis] / 2
-        response = np.exp(-blur - 2j * np.pi * frequency * shift_voxels[axis]) * acquired
-        spectrum *= response.astype("c8").reshape([-1 if other == axis else 1 for other in range(3)])
-    return fft.irfftn(spectrum, image.shape)
-
-
 def with_motion(image: np.ndarray, shift_voxels: float, rng: np.random.Generator) -> np.ndarray:
     """Add ghosts and ringing, by acquiring blocks of k-space lines with the head displaced."""
     spectrum = fft.rfftn(image)

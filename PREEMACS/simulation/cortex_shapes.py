@@ -6,6 +6,7 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
+from scipy.special import ndtri
 
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import HINDBRAIN, LIMBIC, UNDER_WHITE_SURFACE, Structure
@@ -23,6 +24,7 @@ from PREEMACS.surface.cortex import Hemisphere
 
 MISREGISTRATION_MM = 0.45  # a new animal fits the atlas less well than the brains that made it
 STEPS = 5
+MIN_BLADE_MM = 0.25
 
 
 class Map(IntEnum):
@@ -88,7 +90,7 @@ def _tones(image: np.ndarray, grey: float, white: float) -> np.ndarray:
 
 def _random_warp(brain_mm: np.ndarray, rng: np.random.Generator) -> tuple[Volume, Warp]:
     turn = Rotation.from_rotvec(rng.normal(0, 0.15, 3)).as_matrix()
-    matrix = from_matvec(turn / np.exp(rng.uniform(-0.08, 0.12) + rng.normal(0, 0.04, 3)), rng.random(3))
+    matrix = from_matvec(turn / np.exp(rng.uniform(-0.12, 0.14) + rng.normal(0, 0.04, 3)), rng.random(3))
     grid = Volume.box(apply_affine(np.linalg.inv(matrix), brain_mm), VOXEL_MM, margin_mm=3.5)
     shifts = random_shifts(grid, 0.6, 6, rng) + random_shifts(grid, rng.uniform(0.05, 0.2), 22, rng)
     return grid, Warp(grid.like(shifts), matrix)
@@ -99,7 +101,7 @@ def _with_new_thickness(
 ) -> tuple[Mesh, Mesh]:
     """Move each surface on its own, so that a network must find both in the image.
 
-    White blades get as thin as a membrane, and sulci range from shut to wide open.
+    Cortex ranges from under half as thick to a third thicker, and sulci from shut to wide open.
     """
 
     def noise(knots: int) -> np.ndarray:
@@ -108,6 +110,19 @@ def _with_new_thickness(
     def shifted(mesh: Mesh, shift_mm: np.ndarray) -> Mesh:
         return deform(mesh, lambda *_: shift_mm / STEPS, np.ones(STEPS), normal_rounds=4, mobility=cortex)
 
-    white_mm = np.clip(rng.uniform(-0.07, 0.1) + 0.13 * noise(10), -0.3, 0.3)
-    pial_mm = rng.uniform(-0.3, 0.02) + 0.19 * noise(10) + 0.05 * noise(24)
-    return shifted(white, white_mm), shifted(pial, np.maximum(pial_mm, -0.3 * white.distance_to(pial.points)))
+    thickness_mm = white.distance_to(pial.points)
+    roughness = np.exp(0.5 * noise(4))
+    white_mm = 0.03 + 0.14 * noise(5) + roughness * (0.08 * noise(12) + 0.05 * noise(36))
+    white_mm += 0.3 * (noise(9) - 1).clip(0)  # as in atrophy
+    pial_mm = -0.07 + 0.17 * noise(5) + roughness * (0.12 * noise(12) + 0.05 * noise(30))
+    # A blade of no width cannot be seen, and would teach the network to invent fins.
+    least_mm = np.maximum((MIN_BLADE_MM - _blade_width_mm(white, grid)) / 2, -0.3)
+    white_mm = np.maximum(np.minimum(white_mm, 0.35 * thickness_mm), least_mm)
+    return shifted(white, white_mm), shifted(pial, np.clip(pial_mm, -0.3 * thickness_mm, 0.35))
+
+
+def _blade_width_mm(white: Mesh, grid: Volume) -> np.ndarray:
+    """Estimate the white matter's width at each vertex, up to about 1.5 mm, from how much of it lies near."""
+    sigma_mm = 0.5
+    near = grid.like(share_enclosed(white, grid.shape, grid.affine)).smoothed(sigma_mm).sample(white.points)
+    return white.smooth(sigma_mm * ndtri(0.5 + near.clip(0, 0.499)), 2)

@@ -1,48 +1,14 @@
-"""Patches of T1w and T2w painted on a known cortex, under random tissue contrast and scanner settings."""
-
-from dataclasses import dataclass
+"""Both contrasts painted on a cube of known cortex, with random myelin and surroundings."""
 
 import numpy as np
 
 from PREEMACS.simulation.artefacts import smooth_noise
+from PREEMACS.simulation.contrasts import Contrast
 from PREEMACS.simulation.cortex_shapes import Map
 from PREEMACS.simulation.meninges import mixed, share_beyond, vessel_share
-from PREEMACS.simulation.scanner import t1_scan, t2_scan
-from PREEMACS.surface.channels import Levels, scan_channels
 
-PATCH = 32
-RIM = 4  # painted around the patch and then cut off, since filtering wraps around
-
-
-@dataclass(frozen=True)
-class Contrast:
-    """The intensity of each tissue in one scan, where cortex is 1."""
-
-    white: float
-    fluid: float
-    dura: float
-    vessel: float
-    bone: float
-    fat: float
-    muscle: float
-
-    @classmethod
-    def t1w(cls, rng: np.random.Generator) -> "Contrast":
-        white, uniform = 1 / rng.uniform(0.5, 0.84), rng.uniform
-        fluid = uniform(-0.2, 0.7)  # after an inversion pulse it can be negative, and cancel some cortex
-        vessel = uniform(1, 1.8 * white) if rng.random() < 0.7 else uniform(0.2, 1)
-        dura, bone, fat, muscle = uniform([0.5, 0, 1, 0.5], [1.2, 0.4, 2 * white, 1.3]).tolist()
-        return cls(white, fluid, dura, vessel, bone, fat, muscle)
-
-    @classmethod
-    def t2w(cls, rng: np.random.Generator) -> "Contrast":
-        uniform = rng.uniform
-        return cls(*uniform([0.5, 1.2, 0.1, 0, 0, 0.3, 0.2], [0.92, 2.6, 0.6, 0.5, 0.2, 1.8, 0.7]).tolist())
-
-    def as_measured(self, rng: np.random.Generator) -> Levels:
-        """Return the levels as measured over a whole brain: a little off, and with cortex in the fluid."""
-        grey, white = np.array([1, self.white]) + (self.white - 1) * rng.normal(0, 0.1, 2)
-        return Levels(grey, white, 1 + (abs(self.fluid) - 1) * rng.normal(0.95, 0.07))
+MAX_FAT_SHIFT = 4  # voxels
+INFANT_SHARE = 0.08
 
 
 class Patch:
@@ -52,6 +18,9 @@ class Patch:
         self.maps, self.rng = maps, rng
         self.grey = self._cortex_whiteness()
         self.white = self._white_whiteness()
+        self.unmyelinated = np.zeros_like(self.grey)  # at 1, white matter looks like cortex
+        if rng.random() < INFANT_SHARE:
+            self.unmyelinated = (rng.uniform(0, 0.8) + 0.4 * self.noise(4)).clip(0, 1.15)
         self.fluid_gap_mm = rng.uniform(-0.4, 1.2) + 0.3 * self.noise(4)
         self.dura_mm = (rng.uniform(0.2, 0.9) + 0.15 * self.noise(5)).clip(0) * (rng.random() < 0.7)
         self.bone_mm = (rng.uniform(0.3, 2.5) + 0.4 * self.noise(3)).clip(0.1)
@@ -92,6 +61,7 @@ class Patch:
             else 1 + span * (tone.clip(0.7, 2.3) - 1)
         )
         inside = mixed(1 + span * self.white, real, maps[Map.AWAY])
+        inside = mixed(inside, 1 + span * self.grey, self.unmyelinated)
         inside = mixed(inside, contrast.fluid, maps[Map.VENTRICLE])
         outside = mixed(self._meninges(contrast), real, maps[Map.OTHER_TISSUE].clip(0, 1))
         outside = mixed(outside, contrast.fluid, maps[Map.VENTRICLE])
@@ -103,12 +73,19 @@ class Patch:
 
     def displaced_fat(self, contrast: Contrast) -> np.ndarray:
         """Paint marrow and orbital fat, which chemical shift can lay over the cortex."""
-        height_mm = np.roll(self.maps[Map.HULL_MM], self.rng.integers(2, RIM + 1), self.rng.integers(3))
+        height_mm = np.roll(
+            self.maps[Map.HULL_MM], self.rng.integers(2, MAX_FAT_SHIFT + 1), self.rng.integers(3)
+        )
         start_mm = self.rng.uniform(0.3, 1.5) + 0.2 * self.noise(6)
         end_mm = start_mm + self.rng.uniform(0.4, 2)
         sheet = share_beyond(height_mm, start_mm) - share_beyond(height_mm, end_mm)
         patchy = (0.5 + 0.5 * self.noise(4) + 0.3 * self.noise(16)).clip(0, 1.3)
         return self.rng.uniform(0.3, 1) * contrast.fat * sheet * patchy * (self.maps[Map.WHITE_MM] > 0)
+
+    def kept_by_stripping(self) -> np.ndarray:
+        maps = self.maps
+        kept = maps[Map.HULL_MM] < self.rng.uniform(-0.1, 1.5) + 0.25 * self.noise(6)
+        return kept | (maps[Map.PIAL_MM] < 0) | (maps[Map.OTHER_TISSUE] > 0.5)
 
     def _meninges(self, contrast: Contrast) -> np.ndarray:
         image = 1 + (contrast.fluid - 1) * (1 + self.rng.uniform(0, 0.15) * self.noise(8))
@@ -123,38 +100,3 @@ class Patch:
             start_mm = start_mm + width_mm
         clutter = self.rng.uniform(0, 0.5) * share_beyond(self.maps[Map.HULL_MM], self.fluid_gap_mm)
         return image * np.exp(clutter * self.noise(18))
-
-
-def draw_patch(shapes: list[np.ndarray], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Return a patch's input and targets (white distance, pial distance, medial wall), channels last."""
-    maps = _cortical_crop(shapes[rng.integers(len(shapes))], rng)
-    patch, t1w, t2w, has_t2 = Patch(maps, rng), Contrast.t1w(rng), Contrast.t2w(rng), rng.random() < 0.5
-    span = t1w.white - 1
-    t1 = patch.painted(t1w, real_surroundings=not has_t2 and rng.random() < 0.5)
-    if rng.random() < 0.2:
-        t1 = t1 + patch.displaced_fat(t1w)
-    t1 = t1_scan(t1, span, rng)
-    t2 = t2_scan(patch.painted(t2w, real_surroundings=False), rng) if has_t2 else np.zeros_like(t1)
-    if rng.random() < 0.2:  # stripped
-        kept = maps[Map.HULL_MM] < rng.uniform(0.1, 1.5) + 0.25 * patch.noise(6)
-        kept |= (maps[Map.PIAL_MM] < 0) | (maps[Map.OTHER_TISSUE] > 0.5)
-        t1, t2 = t1 * kept, t2 * kept
-    scans = scan_channels(t1, t1w.as_measured(rng), t2, t2w.as_measured(rng))
-    inputs = np.concatenate([scans, np.moveaxis(maps[Map.ATLAS :], 0, -1)], -1)
-    targets = np.moveaxis(maps[[Map.WHITE_MM, Map.PIAL_MM, Map.WALL]], 0, -1)
-    core = (slice(RIM, -RIM),) * 3
-    return inputs[core], targets[core]
-
-
-def _cortical_crop(shape: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Cut a cube (Map, x, y, z) around a random point of the cortex, and shuffle and flip its axes."""
-    size = PATCH + 2 * RIM
-    while True:
-        centre = rng.integers(shape.shape[:3])
-        voxel = shape[tuple(centre)]
-        if abs(voxel[Map.WHITE_MM]) < 0.5 and not voxel[Map.WALL]:
-            break
-    start = np.clip(centre - size // 2, 0, np.subtract(shape.shape[:3], size))
-    crop = shape[tuple(slice(low, low + size) for low in start)]
-    crop = np.flip(crop, tuple(np.flatnonzero(rng.random(3) < 0.5)))
-    return np.ascontiguousarray(crop.transpose(3, *rng.permutation(3)), "f4")

@@ -11,7 +11,7 @@ from PREEMACS.anatomy.template import Template
 
 ATLAS_GROUPS = ([Structure.WHITE], [Structure.CORTEX], UNDER_WHITE_SURFACE, (*HINDBRAIN, *LIMBIC))
 ATLAS_SIGMA_MM = 0.5
-MIN_FLUID_CONTRAST = 0.2  # of the cortex's level
+MIN_WHITE_CONTRAST, MIN_FLUID_CONTRAST = 0.08, 0.2  # of the cortex's level
 
 
 class Levels(NamedTuple):
@@ -22,17 +22,23 @@ class Levels(NamedTuple):
     fluid: float
 
 
+class Scaled(NamedTuple):
+    """A scan that is zero where it saw nothing, with its levels."""
+
+    image: np.ndarray
+    levels: Levels
+
+
 def network_input(anatomy: Anatomy, with_t2: bool = True) -> np.ndarray:
-    t1, t2 = anatomy.brain.scan.data, anatomy.brain.t2
-    regions = tissue_regions(anatomy)
-    t2_data, t2_levels = np.zeros_like(t1), Levels(1, 1, 1)
+    t1, t2, regions = anatomy.brain.t1, anatomy.brain.t2, tissue_regions(anatomy)
+    first, second = t1 and Scaled(t1.data, measure_levels(t1.data, regions)), None
     if with_t2 and t2 and (t2.data[regions[0]] > 0).any():
-        t2_levels = measure_levels(t2.data, regions)
+        levels = measure_levels(t2.data, regions)
         # Specks of no signal in bone and air are not gaps in the scan's coverage.
         covered = ndimage.binary_closing(t2.data > 0, iterations=2)
-        t2_data = np.maximum(t2.data, 1e-3 * t2_levels.grey * covered)
-    scans = scan_channels(t1, measure_levels(t1, regions), t2_data, t2_levels)
-    return np.concatenate([scans, atlas_channels(anatomy.template, anatomy.in_template.data)], -1)
+        second = Scaled(np.maximum(t2.data, 1e-3 * levels.grey * covered), levels)
+    atlas = atlas_channels(anatomy.template, anatomy.in_template.data)
+    return np.concatenate([scan_channels(first, second), atlas], -1)
 
 
 def tissue_regions(anatomy: Anatomy) -> list[np.ndarray]:
@@ -58,16 +64,28 @@ def atlas_channels(template: Template, in_template_mm: np.ndarray) -> np.ndarray
     return template.priors.like(groups).smoothed(ATLAS_SIGMA_MM).sample(in_template_mm)
 
 
-def scan_channels(t1: np.ndarray, t1_levels: Levels, t2: np.ndarray, t2_levels: Levels) -> np.ndarray:
-    """Return each scan's departure from cortex, on several scales. A missing T2w is passed as zeros."""
-    covered = t2 > 0
-    t1_change, t2_change = t1 / t1_levels.grey - 1, t2 / t2_levels.grey - covered
+def scan_channels(t1: Scaled | None, t2: Scaled | None) -> np.ndarray:
+    """Return each scan's departure from cortex on several scales, and what kind of scans these are.
+
+    A T2w alone also fills the T1w's channels, scaled so that white matter and fluid are as in a T1w.
+    """
+    lead = t1 or t2
+    assert lead
+    change, zeros = lead.image / lead.levels.grey - 1, np.zeros_like(lead.image)
+    white, fluid = (level / lead.levels.grey - 1 for level in (lead.levels.white, lead.levels.fluid))
+    sign = 1 if t1 else -1
+    covered, t2_change, t2_fluid = zeros, zeros, 1.0
+    if t2:
+        covered = t2.image > 0
+        t2_change, t2_fluid = t2.image / t2.levels.grey - covered, t2.levels.fluid / t2.levels.grey - 1
     channels = [
-        t1_change / (t1_levels.white / t1_levels.grey - 1),
-        2 * t1_change,
+        sign * change / max(sign * white, MIN_WHITE_CONTRAST),
+        2 * sign * change,
         2 * t2_change,
         covered,
-        2 * t1_change / max(1 - t1_levels.fluid / t1_levels.grey, MIN_FLUID_CONTRAST),
-        2 * t2_change / max(t2_levels.fluid / t2_levels.grey - 1, MIN_FLUID_CONTRAST),
+        2 * sign * change / max(-sign * fluid, MIN_FLUID_CONTRAST),
+        2 * t2_change / max(t2_fluid, MIN_FLUID_CONTRAST),
+        zeros + (t1 is None),
+        zeros + (t1 is None) * min(fluid, 1),  # a fixed brain's bath can be bright, grey or black
     ]
     return np.stack(channels, -1, dtype="f4").clip(-4, 4)

@@ -20,7 +20,7 @@ def test_a_compiled_step_has_the_values_and_gradients_of_the_3d_convolution():
         return answer, *tape.gradient(loss, [features, layer.kernel])
 
     expected, compiled = step(), tf.function(step).get_concrete_function()
-    assert "Conv3D" not in {operation.type for operation in compiled.graph.get_operations()}
+    assert not any("Conv3DBackprop" in operation.type for operation in compiled.graph.get_operations())
     for found, value in zip(compiled(), expected, strict=True):
         assert found.numpy() == pytest.approx(value.numpy(), rel=1e-3, abs=1e-5)
 

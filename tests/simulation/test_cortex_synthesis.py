@@ -1,32 +1,9 @@
 import numpy as np
 import pytest
 
-from PREEMACS.networks.boundary_net import CHANNELS
-from PREEMACS.simulation.artefacts import low_passed
-from PREEMACS.simulation.cortex_shapes import Map
-from PREEMACS.simulation.cortex_synthesis import PATCH, draw_patch
-from PREEMACS.simulation.meninges import share_beyond, vessel_share
-
-
-@pytest.fixture
-def shape(radii):
-    maps = np.zeros((*radii.shape, Map.ATLAS + 4), "f2")
-    for distance, share, radius_mm in ((Map.WHITE_MM, Map.IN_WHITE, 8), (Map.PIAL_MM, Map.IN_PIAL, 10)):
-        maps[..., distance] = (radii.data - radius_mm).clip(-2, 2)
-        maps[..., share] = 1 - share_beyond(radii.data, radius_mm)
-    maps[..., Map.HULL_MM], maps[..., Map.CORTEX_TONE] = radii.data - 10, 1
-    return maps
-
-
-def test_patches_show_white_and_grey_where_their_targets_say(shape):
-    contrasts = []
-    for seed in range(20):
-        inputs, targets = draw_patch([shape], np.random.default_rng(seed))
-        assert inputs.shape == (PATCH, PATCH, PATCH, CHANNELS)
-        assert np.isfinite(inputs).all()
-        white, cortex = targets[..., 0] < -0.7, (targets[..., 0] > 0.7) & (targets[..., 1] < -0.7)
-        contrasts.append([np.median(inputs[..., 0][tissue]) for tissue in (white, cortex)])
-    assert np.median(contrasts, axis=0) == pytest.approx([1, 0], abs=0.15)
+from PREEMACS.simulation.lesions import Lesion
+from PREEMACS.simulation.meninges import vessel_share
+from PREEMACS.simulation.scanner import Protocol
 
 
 def test_vessels_lie_on_the_pial_surface(radii):
@@ -35,8 +12,32 @@ def test_vessels_lie_on_the_pial_surface(radii):
     assert vessels[np.abs(radii.data - 10.24) > 0.6].max() == 0
 
 
-def test_filtering_shifts_by_the_given_voxels():
-    image = np.random.default_rng(0).random((9, 9, 9))
-    assert low_passed(image, np.zeros(3), np.ones(3), np.array([2, 0, 1])) == pytest.approx(
-        np.roll(image, (2, 1), (0, 2)), abs=1e-5
+@pytest.mark.parametrize("band", [1, 0.6])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_scan_moves_anatomy_by_its_shift_alone(band, seed):
+    places = np.moveaxis(np.indices((40, 40, 40)), 0, -1)
+    ball = np.exp(-((places - 20) ** 2).sum(-1) / 18).astype("f4")
+    protocol = Protocol(0, np.zeros(3), np.full(3, band), np.array([2, 0, -1.5]))
+    scanned = protocol.scanned(ball, np.random.default_rng(seed))
+    centre = np.average(places.reshape(-1, 3), 0, (scanned - 0.05).clip(0).ravel())
+    assert centre == pytest.approx([22, 20, 18.5], abs=0.1)
+
+
+def test_larger_voxels_lose_the_finest_stripes():
+    stripes = np.broadcast_to(2 + np.cos(0.8 * np.pi * np.arange(40, dtype="f4")), (40, 40, 40))
+    fine, coarse = (
+        Protocol(0, np.zeros(3), np.full(3, band), np.zeros(3)).scanned(stripes, np.random.default_rng(0))
+        for band in (1, 0.6)
     )
+    assert np.diff(fine).std() > 10 * np.diff(coarse).std()
+
+
+def test_a_lesion_is_labelled_where_it_changes_the_image():
+    image, rng, counts = np.ones((24, 24, 24), "f4"), np.random.default_rng(0), np.zeros(2)
+    for _ in range(200):
+        lesion = Lesion.random(image, rng)
+        (removed, hidden), change = lesion.labels, np.abs(lesion.applied(image, fluid=0.2) - 1)
+        counts += removed.any(), hidden.any()
+        assert (change[hidden] > 0.5).all()
+        assert not removed.any() or np.median(change[removed]) > 0.1
+    assert counts.min() > 2

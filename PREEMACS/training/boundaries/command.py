@@ -1,17 +1,19 @@
 """`preemacs train boundaries`: learn from scans painted on the training brains' surfaces."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.files import atomic, copy_file, write_json
-from PREEMACS.networks.arrays import load_arrays, save_weights
+from PREEMACS.networks.arrays import save_weights
 from PREEMACS.networks.backend import keras, training_precision
-from PREEMACS.networks.boundary_net import build_boundary_net
+from PREEMACS.networks.boundary_net import build_boundary_net, load_boundary_weights
 from PREEMACS.networks.scales import boundary_weights
 from PREEMACS.simulation.cortex_shapes import vary_shape
+from PREEMACS.training.boundaries.examples import RealBrain
 from PREEMACS.training.boundaries.fit import fit
 from PREEMACS.training.common.parallel import in_parallel
 from PREEMACS.training.common.reconstruction import reconstructed
@@ -35,13 +37,14 @@ def train_boundaries(data: Path, steps: int, rounds: list[int] | None, run: Trai
     model = build_boundary_net(training_precision())
     for number, length in enumerate(rounds or [steps]):
         if number or not rounds:
-            model.set_weights(load_arrays(weights))
+            load_boundary_weights(model, weights)
         if rounds:
             folder /= f"round_steps-{length}"  # nested, since a round depends on all before it
         log.info("Round %d: reconstructing and varying %d brains", number + 1, len(brains))
-        groups = in_parallel(_shapes, enumerate(brains), weights, folder, run.seed, nprocs=run.nprocs)
-        shapes = [np.load(path, mmap_mode="r") for paths in groups for path in paths]
-        fit(model, shapes, folder / f"checkpoint_steps-{length}.npz", length, run.seed)
+        groups = in_parallel(_materials, enumerate(brains), weights, folder, run.seed, nprocs=run.nprocs)
+        shapes = [np.load(path, mmap_mode="r") for _, paths in groups for path in paths]
+        real = [RealBrain.load(path) for path, _ in groups]
+        fit(model, shapes, real, folder / f"checkpoint_steps-{length}.npz", length, run.seed)
         save_weights(weights := folder / weights.name, model.get_weights())
     copy_file(weights, run.out / weights.name)
     flags = f"--rounds {' '.join(map(str, rounds))}" if rounds else f"--steps {steps}"
@@ -49,13 +52,22 @@ def train_boundaries(data: Path, steps: int, rounds: list[int] | None, run: Trai
     write_json(run.out / "boundaries_recipe.json", recipe)
 
 
-def _shapes(numbered: tuple[int, TrainingBrain], weights: Path, folder: Path, seed: int) -> list[Path]:
+def _materials(
+    numbered: tuple[int, TrainingBrain], weights: Path, folder: Path, seed: int
+) -> tuple[Path, list[Path]]:
+    """Return the files of a brain's own scans, and of the variations on its shape."""
     number, brain = numbered
-    paths = [folder / f"{brain.name}_shape-{variation}.npy" for variation in range(VARIATIONS)]
-    if not paths[-1].exists():
+    real = folder / f"{brain.name}_real.npz"
+    shapes = [folder / f"{brain.name}_shape-{variation}.npy" for variation in range(VARIATIONS)]
+    if not (real.exists() and shapes[-1].exists()):
         anatomy, halves = reconstructed(brain, Template(), folder, weights)
-        rng = np.random.default_rng([seed, number])
-        for path in paths:
-            with atomic(path) as partial:
-                np.save(partial, vary_shape(anatomy, halves, rng))
-    return paths
+        with_t2 = replace(anatomy, brain=replace(anatomy.brain, t2=brain.corrected_t2()))
+        RealBrain.of(with_t2, np.random.default_rng([seed, number])).save(real)
+        for variation, path in enumerate(shapes):
+            if not path.exists():
+                with atomic(path) as partial:
+                    np.save(
+                        partial,
+                        vary_shape(anatomy, halves, np.random.default_rng([seed, number, variation + 1])),
+                    )
+    return real, shapes

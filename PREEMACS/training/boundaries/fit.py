@@ -1,19 +1,25 @@
 """The schedule, the batches and the loss of the boundary network."""
 
 from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from PREEMACS.networks.backend import keras, tf
-from PREEMACS.simulation.cortex_synthesis import draw_patch
+from PREEMACS.networks.boundary_net import DAMAGE_LOGITS, DISTANCES_MM, LOG_ERRORS_MM
+from PREEMACS.training.boundaries.examples import RealBrain, Target, draw_painted, draw_rescanned
 from PREEMACS.training.common.loop import Batches, Schedule, Trainer
 
-LEARNING_RATE = 2e-3
+LEARNING_RATE = 1.2e-3
 WARMUP_STEPS = 100
-BATCH = 3
-POOL = 256  # painting a patch costs as much as learning from it, so each is seen about BATCH times
+PAINTED, RESCANNED = 4, 2  # in a batch
+POOL, SIGHTINGS = 256, 2  # an example is costly to draw, so it is seen about twice
 FOCUS_MM = (0.25, -0.25)  # errors count most between each boundary and where its surface reads it
+REGION_VOXELS = 16
+# Of the terms beside the distances' own.
+REGION_WEIGHT, ERROR_WEIGHT, DAMAGE_WEIGHT = 0.7, 0.015, 0.3
 
 
 class FixedWarmup(Schedule):
@@ -22,27 +28,75 @@ class FixedWarmup(Schedule):
         return self.learning_rate * min(step / WARMUP_STEPS, 1.02 - step / self.steps)
 
 
-def fit(model: keras.Model, shapes: list[np.ndarray], checkpoint: Path, steps: int, seed: int) -> None:
-    """Train on patches painted from `shapes`, up to `steps` in all, resuming from `checkpoint`."""
+def fit(
+    model: keras.Model,
+    shapes: list[np.ndarray],
+    brains: list[RealBrain],
+    checkpoint: Path,
+    steps: int,
+    seed: int,
+) -> None:
+    """Train on patches painted from `shapes` and cut from `brains`, resuming from `checkpoint`."""
     trainer = Trainer(model, _loss, FixedWarmup(LEARNING_RATE, steps), checkpoint)
-    trainer.train(_batches(shapes, np.random.default_rng([seed, trainer.steps])))
+    trainer.train(_batches(shapes, brains, np.random.default_rng([seed, trainer.steps])))
 
 
-def _batches(shapes: list[np.ndarray], rng: np.random.Generator) -> Batches:
-    def turned(patch: tuple[np.ndarray, np.ndarray]) -> list[np.ndarray]:
+def _batches(shapes: list[np.ndarray], brains: list[RealBrain], rng: np.random.Generator) -> Batches:
+    painted = _stacks(partial(draw_painted, shapes, rng), PAINTED, rng)
+    rescanned = _stacks(partial(draw_rescanned, brains, rng), RESCANNED, rng)
+    return ([*first, *second] for first, second in zip(painted, rescanned, strict=True))
+
+
+def _stacks(
+    draw: Callable[[], Sequence[np.ndarray]], count: int, rng: np.random.Generator
+) -> Iterator[list[np.ndarray]]:
+    """Yield `count` examples at a time, some new and some recent, each in a new orientation."""
+
+    def turned(example: Sequence[np.ndarray]) -> list[np.ndarray]:
         flips, order = tuple(np.flatnonzero(rng.random(3) < 0.5).tolist()), rng.permutation(3)
-        return [np.flip(array, flips).transpose(*order, 3) for array in patch]
+        return [np.flip(array, flips).transpose(*order, 3) for array in example]
 
-    pool: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=POOL)
+    pool: deque[Sequence[np.ndarray]] = deque(maxlen=POOL)
     while True:
-        pool.append(draw_patch(shapes, rng))
-        chosen = [pool[-1], *(pool[index] for index in rng.integers(len(pool), size=BATCH - 1))]
+        pool.extend(chosen := [draw() for _ in range(max(count // SIGHTINGS, 1))])
+        chosen += [pool[index] for index in rng.integers(len(pool), size=count - len(chosen))]
         yield [np.stack(arrays) for arrays in zip(*map(turned, chosen), strict=True)]
 
 
-def _loss(model: keras.Model, inputs: tf.Tensor, targets: tf.Tensor) -> dict[str, tf.Tensor]:
-    distances, wall = targets[..., :2], targets[..., 2:]
-    weights = (0.08 + tf.exp(-(((distances - FOCUS_MM) / 0.7) ** 2))) * (1 - 0.8 * wall)
-    misses = tf.sqrt((model(inputs) - distances) ** 2 + 0.02**2)
-    errors = tf.reduce_sum(weights * misses, (0, 1, 2, 3)) / tf.reduce_sum(weights, (0, 1, 2, 3))
-    return {"white_mm": errors[0], "pial_mm": errors[1]}
+def _loss(
+    model: keras.Model,
+    painted: tf.Tensor,
+    known: tf.Tensor,
+    rescanned: tf.Tensor,
+    unknown: tf.Tensor,
+    clean: tf.Tensor,
+) -> dict[str, tf.Tensor]:
+    """Score painted patches against their truth, and real ones against the answer on the clean scan."""
+    taught = tf.stop_gradient(model(clean)[..., DISTANCES_MM])
+    targets, distances = tf.concat([known, unknown], 0), tf.concat([known[..., DISTANCES_MM], taught], 0)
+    outputs, damage = model(tf.concat([painted, rescanned], 0)), targets[..., Target.REMOVED :]
+    unseen = tf.maximum(targets[..., Target.WALL, None], tf.reduce_max(damage, -1, keepdims=True))
+    weights = (0.08 + tf.exp(-(((distances - FOCUS_MM) / 0.7) ** 2))) * (1 - 0.8 * unseen)
+    errors = outputs[..., DISTANCES_MM] - distances
+    misses, count = tf.sqrt(errors**2 + 0.02**2), len(painted)
+    # An error that a whole region shares is what looks like a finding.
+    regional = tf.sqrt(_region_sums(weights * errors) ** 2 + (0.01 * _region_sums(weights)) ** 2)
+    log_errors = outputs[:count, ..., LOG_ERRORS_MM]
+    surprise = tf.stop_gradient(misses[:count]) * tf.exp(-log_errors) + log_errors  # Laplace's likelihood
+    mistaken = tf.nn.sigmoid_cross_entropy_with_logits(damage, outputs[..., DAMAGE_LOGITS])
+    total = tf.reduce_sum(weights) / 2
+    return {
+        "painted_mm": tf.reduce_sum((weights * misses)[:count]) / total,
+        "real_mm": tf.reduce_sum((weights * misses)[count:]) / total,
+        "regions_mm": REGION_WEIGHT * tf.reduce_sum(regional) / total,
+        "errors": ERROR_WEIGHT * tf.reduce_sum(weights[:count] * surprise) / total,
+        "damage": DAMAGE_WEIGHT * 2 * tf.reduce_mean(mistaken),
+    }
+
+
+def _region_sums(values: tf.Tensor) -> tf.Tensor:
+    count, size, *_, channels = values.shape
+    for done in range(3):  # one axis at a time, since TensorFlow is slow beyond five dimensions
+        regions = size // REGION_VOXELS
+        values = tf.reduce_sum(tf.reshape(values, [count * regions ** (done + 1), REGION_VOXELS, -1]), 1)
+    return tf.reshape(values, [-1, channels])

@@ -113,6 +113,14 @@ class TrainingBrain:
             brain.scan.like(brain.mask).save(mask_path)
         return Brain(Volume.load(image_path), None, Volume.load(mask_path).data > 0)
 
+    def corrected_t2(self) -> Volume | None:
+        """Return the brain's T2w, if it has one, without bias and on the grid of `corrected`."""
+        if not (t2 := self.optional("T2w_brain")):
+            return None
+        grid = self.corrected().scan
+        image = t2.resampled(grid).data.clip(0)
+        return grid.like(image / n4_field(t2, self.tight_mask()).sample(grid.points_mm()))
+
     def registered(self, template: Template, folder: Path) -> tuple[Path, Path]:
         """Return the transforms to and from `template`, which are cached in `folder`."""
         paths = folder / f"{self.name}_to.h5", folder / f"{self.name}_from.h5"

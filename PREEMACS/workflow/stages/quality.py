@@ -10,7 +10,7 @@ from PREEMACS.io.files import read_json, write_json
 from PREEMACS.io.layout import ANATOMY, OutputPaths
 from PREEMACS.io.resources import is_shipped
 from PREEMACS.io.volume import Volume
-from PREEMACS.networks.scales import boundary_weights
+from PREEMACS.networks.scales import gate_weights
 from PREEMACS.quality.gate import GATE_FILE, Gate, shipped_gate_path
 from PREEMACS.quality.metrics import measure_quality
 from PREEMACS.surface.stored import load_anatomy
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 def reads(job: Job) -> dict[str, Path]:
-    return by_name(*job.animal.paths(*ANATOMY, "sidecar"), boundary_weights()) | {GATE_FILE: _gate_path(job)}
+    return by_name(*job.animal.paths(*ANATOMY, "sidecar"), gate_weights()) | {GATE_FILE: _gate_path(job)}
 
 
 def make(job: Job, draft: OutputPaths) -> None:

@@ -1,0 +1,172 @@
+"""Training examples for the boundary network: painted scans of known cortex, and real scans made worse."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from PREEMACS.anatomy.segmentation import Anatomy
+from PREEMACS.networks.arrays import load_arrays, save_arrays
+from PREEMACS.simulation.contrasts import Contrast
+from PREEMACS.simulation.cortex_shapes import MISREGISTRATION_MM, Map
+from PREEMACS.simulation.cortex_synthesis import Patch
+from PREEMACS.simulation.lesions import Lesion
+from PREEMACS.simulation.scanner import Protocol, coarse_band, log_uniform
+from PREEMACS.simulation.warp import random_shifts
+from PREEMACS.surface.channels import (
+    Levels,
+    Scaled,
+    atlas_channels,
+    measure_levels,
+    scan_channels,
+    tissue_regions,
+)
+
+PATCH = 32
+RIM = 4  # painted around the patch and then cut off, since the scanner wraps around
+SCANS = {"T1w": 0.42, "pair": 0.36, "T2w": 0.17, "ex vivo": 0.05}  # the share of each among painted examples
+
+
+class Target(IntEnum):
+    WHITE_MM = 0
+    PIAL_MM = 1
+    WALL = 2
+    REMOVED = 3
+    HIDDEN = 4
+
+
+class Painted(NamedTuple):
+    inputs: np.ndarray
+    targets: np.ndarray
+
+
+class Rescanned(NamedTuple):
+    """A real patch under a worse protocol. Its distances are those that the network reads from `clean`."""
+
+    inputs: np.ndarray
+    targets: np.ndarray
+    clean: np.ndarray
+
+
+@dataclass(frozen=True)
+class RealBrain:
+    """A training brain's own scans, where cortex is 1."""
+
+    maps: np.ndarray  # (x, y, z, channel): T1w, T2w or zeros, brain mask, and the atlas channels
+    t1_levels: Levels
+    t2_levels: Levels | None
+
+    @classmethod
+    def of(cls, anatomy: Anatomy, rng: np.random.Generator) -> "RealBrain":
+        def relative(image: np.ndarray) -> Scaled:
+            image = image / measure_levels(image, regions).grey
+            return Scaled(image, measure_levels(image, regions))
+
+        brain, regions = anatomy.brain, tissue_regions(anatomy)
+        t1, t2 = relative(brain.scan.data), brain.t2 and relative(brain.t2.data)
+        places = anatomy.in_template.data + random_shifts(brain.scan, MISREGISTRATION_MM, 12, rng)
+        scans = np.stack([t1.image, t2.image if t2 else 0 * t1.image, brain.mask], -1)
+        maps = np.concatenate([scans, atlas_channels(anatomy.template, places)], -1, dtype="f2")
+        return cls(maps, t1.levels, t2.levels if t2 else None)
+
+    @classmethod
+    def load(cls, path: Path) -> "RealBrain":
+        maps, t1_levels, *t2_levels = load_arrays(path)
+        return cls(maps, Levels(*t1_levels.tolist()), Levels(*t2_levels[0].tolist()) if t2_levels else None)
+
+    def save(self, path: Path) -> None:
+        save_arrays(path, [self.maps, *(np.array(each) for each in (self.t1_levels, self.t2_levels) if each)])
+
+
+def draw_painted(shapes: list[np.ndarray], rng: np.random.Generator) -> Painted:
+    shape = shapes[rng.integers(len(shapes))]
+    while True:
+        centre = rng.integers(shape.shape[:3])
+        if abs(shape[*centre, Map.WHITE_MM]) < 0.5 and not shape[*centre, Map.WALL]:
+            break
+    maps = _cube(shape, centre, rng)
+    patch, scans = Patch(maps, rng), rng.choice(list(SCANS), p=list(SCANS.values()))
+    lesion = Lesion.random(np.maximum(maps[Map.HULL_MM] < 0.3, maps[Map.OTHER_TISSUE] > 0.5), rng)
+    kept = patch.kept_by_stripping() if rng.random() < (0.7 if scans == "ex vivo" else 0.2) else 1
+
+    def scanned(contrast: Contrast, protocol: Protocol | None = None) -> Scaled:
+        protocol = protocol or Protocol.random(abs(contrast.white - 1), rng)
+        image = patch.painted(contrast, real_surroundings=scans == "T1w" and rng.random() < 0.5)
+        if scans != "ex vivo" and rng.random() < 0.22:
+            image = image + patch.displaced_fat(contrast)
+        image = protocol.scanned(lesion.applied(image, contrast.fluid), rng)
+        return Scaled(image * kept, protocol.measured(contrast.as_measured(rng)))
+
+    t1, t2 = None, None
+    if scans in ("T1w", "pair"):
+        t1 = scanned(Contrast.t1w(rng))
+    if scans == "pair":
+        t2 = scanned(Contrast.t2w(rng), Protocol.second(rng))
+        if rng.random() < 0.05:  # a slab that ends here
+            t2.image[: rng.integers(len(t2.image))] = 0
+    elif not t1:
+        t2 = scanned(Contrast.t2w(rng) if scans == "T2w" else Contrast.ex_vivo(rng))
+    targets = [*maps[[Map.WHITE_MM, Map.PIAL_MM, Map.WALL]], *lesion.labels]
+    return Painted(_inputs(t1, t2, maps[Map.ATLAS :]), _core(np.stack(targets, -1, dtype="f4")))
+
+
+def draw_rescanned(brains: list[RealBrain], rng: np.random.Generator) -> Rescanned:
+    shares = np.array([3.0 if brain.t2_levels else 1.0 for brain in brains])  # a real T2w is rare
+    brain = brains[rng.choice(len(brains), p=shares / shares.sum())]
+    while brain.maps[*(centre := rng.integers(brain.maps.shape[:3])), 4] < 0.6:
+        pass
+    t1_image, t2_image, in_brain, *atlas = _cube(brain.maps, centre, rng)
+    t1, t2 = Scaled(t1_image, brain.t1_levels), brain.t2_levels and Scaled(t2_image, brain.t2_levels)
+    if rng.random() < 0.15:  # a scan that was soft to begin with
+        soft = Protocol(0, np.full(3, rng.uniform(0.5, 1)), np.ones(3), np.zeros(3))
+        t1 = Scaled(soft.scanned(t1.image, rng) * (t1.image > 0), soft.measured(t1.levels))
+    lesion = Lesion.random(in_brain, rng)
+    with_t1, with_t2 = [(True, False), (True, True), (False, True)][
+        rng.choice(3, p=[0.3, 0.15, 0.55]) * bool(t2)
+    ]
+    worse_t1 = _worse(t1, lesion, rng) if with_t1 else None
+    worse_t2 = _worse(t2, lesion, rng) if t2 and with_t2 else None
+    zeros, wall = np.zeros_like(in_brain), (atlas[0] + atlas[1] < 0.1) | (atlas[2] + atlas[3] > 0.5)
+    targets = _core(np.stack([zeros, zeros, wall, *lesion.labels], -1, dtype="f4"))
+    return Rescanned(_inputs(worse_t1, worse_t2, atlas), targets, _inputs(t1, t2, atlas))
+
+
+def _worse(scan: Scaled, lesion: Lesion, rng: np.random.Generator) -> Scaled:
+    """Acquire a real scan again, with any of weaker contrast, larger voxels, blur and noise."""
+    image, levels = scan
+    if levels.white > 1 and rng.random() < 0.4:
+        gain = rng.uniform(max(0.35, min(0.12 / (levels.white - 1), 1)), 1.25)
+        bend = rng.choice([1, rng.uniform(levels.fluid, 1)])  # below it, intensities stay as they are
+        image = np.minimum(image, bend) + gain * (image - bend).clip(0)
+        grey, white = bend + gain * (np.array([1, levels.white]) - bend)
+        image, levels = image / grey, Levels(1, white / grey, levels.fluid / grey)
+    contrast = abs(levels.white - 1)
+    protocol = Protocol(contrast / log_uniform(2.5, 35, rng), np.zeros(3), np.ones(3), np.zeros(3))
+    if rng.random() < 0.5:
+        protocol = replace(protocol, band=coarse_band(rng))
+    if rng.random() < 0.12:
+        protocol = replace(protocol, blur=np.full(3, rng.uniform(0.3, 0.8)))
+    kept = image > 0 if rng.random() < 0.5 else 1
+    image = protocol.scanned(lesion.applied(image, levels.fluid), rng) * kept
+    grey, white, fluid = protocol.measured(levels) + contrast * rng.normal(0, [0.03, 0.04, 0.06])
+    return Scaled(image, Levels(grey, white, fluid))
+
+
+def _inputs(t1: Scaled | None, t2: Scaled | None, atlas: np.ndarray | list[np.ndarray]) -> np.ndarray:
+    t1, t2 = (scan and Scaled(_core(scan.image), scan.levels) for scan in (t1, t2))
+    return np.concatenate([scan_channels(t1, t2), _core(np.stack(list(atlas), -1))], -1)
+
+
+def _core(cube: np.ndarray) -> np.ndarray:
+    return cube[(slice(RIM, -RIM),) * 3]
+
+
+def _cube(maps: np.ndarray, centre: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Cut a cube (channel, x, y, z) around a voxel, and shuffle and flip its axes."""
+    size = PATCH + 2 * RIM
+    start = np.clip(centre - size // 2, 0, np.subtract(maps.shape[:3], size))
+    cube = maps[tuple(slice(low, low + size) for low in start)]
+    cube = np.flip(cube, tuple(np.flatnonzero(rng.random(3) < 0.5)))
+    return np.ascontiguousarray(cube.transpose(3, *rng.permutation(3)), "f4")

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+from PREEMACS.networks.boundary_net import CHANNELS
+from PREEMACS.training.boundaries.examples import PATCH, RealBrain, draw_painted, draw_rescanned
+
+NO_T1 = 6  # the channel that says so
+
+
+def test_patches_of_any_contrast_show_white_and_grey_where_their_targets_say(shape):
+    contrasts = {False: [], True: []}
+    for seed in range(40):
+        inputs, targets = draw_painted([shape], np.random.default_rng(seed))
+        assert inputs.shape == (PATCH, PATCH, PATCH, CHANNELS)
+        assert np.isfinite(inputs).all()
+        white, cortex = targets[..., 0] < -0.7, (targets[..., 0] > 0.7) & (targets[..., 1] < -0.7)
+        contrasts[inputs[..., NO_T1].all()].append([np.median(inputs[..., 0][at]) for at in (white, cortex)])
+    for levels in contrasts.values():
+        assert np.median(levels, axis=0) == pytest.approx([1, 0], abs=0.15)
+
+
+def test_a_worse_scan_shows_the_same_anatomy_on_the_same_scale(real_brain):
+    ratios = []
+    for seed in range(20):
+        inputs, _, clean = draw_rescanned([real_brain], np.random.default_rng(seed))
+        assert not np.allclose(inputs, clean, atol=0.01)
+        ratios.append(np.median(inputs[..., 0][clean[..., 0] > 0.9]))
+    assert np.median(ratios) == pytest.approx(1, abs=0.1)
+
+
+def test_a_real_brain_is_stored_whole(real_brain, tmp_path):
+    real_brain.save(tmp_path / "real.npz")
+    loaded = RealBrain.load(tmp_path / "real.npz")
+    assert np.array_equal(loaded.maps, real_brain.maps)
+    assert (loaded.t1_levels, loaded.t2_levels) == (real_brain.t1_levels, real_brain.t2_levels)
