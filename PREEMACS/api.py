@@ -17,7 +17,7 @@ from PREEMACS.workflow.references import PathLike, Paths
 
 @explained
 def run(
-    t1: Paths,
+    t1: Paths | None = None,
     t2: Paths | None = None,
     *,
     subject: str,
@@ -56,7 +56,7 @@ def run(
 
 @explained
 def preprocess(
-    t1: Paths,
+    t1: Paths | None = None,
     t2: Paths | None = None,
     *,
     subject: str,

@@ -19,7 +19,7 @@ class Result:
 
 @dataclass(frozen=True)
 class PreprocessResult(Result):
-    t1: Path
+    t1: Path | None
     t2: Path | None
     mask: Path
 
@@ -47,7 +47,9 @@ class SurfaceResult(Result):
 
 def preprocess_result(animal: OutputPaths) -> PreprocessResult:
     t1, t2, mask = animal.paths("t1", "t2", "mask")
-    return PreprocessResult(*_common(animal), t1, t2 if t2.exists() else None, mask)
+    return PreprocessResult(
+        *_common(animal), None if animal.is_t2_only else t1, t2 if t2.exists() else None, mask
+    )
 
 
 def quality_result(animal: OutputPaths) -> QualityResult:

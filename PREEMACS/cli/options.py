@@ -18,7 +18,7 @@ SMOOTHING = "Of smoothing along the surface. The default is 3."
 
 # By spelling. Words after a colon tell apart arguments that are spelled alike, and capitals are positional.
 OPTIONS: dict[str, dict[str, Any]] = {
-    "--t1": SEVERAL | {"type": Path, "metavar": "PATH", "required": True},
+    "--t1": SEVERAL | {"type": Path, "metavar": "PATH"},
     "--t2": SEVERAL | {"type": Path, "metavar": "PATH"},
     "--subject": {"metavar": "ID", "required": True},
     "--session": {"metavar": "ID"},

@@ -9,7 +9,7 @@ from PREEMACS.freesurfer.installation import UNTRIED, Installation
 from PREEMACS.freesurfer.steps import plan
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow.job import Job
-from PREEMACS.workflow.surface_engines import FREESURFER, engine_of
+from PREEMACS.workflow.surface_engines import FREESURFER, check_scans_for_freesurfer, engine_of
 
 ASSUMED_VERSION = 7
 
@@ -20,6 +20,8 @@ def command_lines(jobs: Sequence[Job]) -> Iterator[str]:
         raise InputError(
             f"--dry-run lists FreeSurfer's commands, and {native[0]} would run none: add --engine freesurfer."
         )
+    if jobs and all(job.is_t2_only for job in jobs):
+        check_scans_for_freesurfer(jobs[0])
     found = Installation.find() if os.environ.get("FREESURFER_HOME") else None
     yield f"# {UNTRIED}"
     if found:
@@ -28,6 +30,9 @@ def command_lines(jobs: Sequence[Job]) -> Iterator[str]:
         yield f"# FREESURFER_HOME is not set, so these are the commands for FreeSurfer {ASSUMED_VERSION}."
     yield "export SUBJECTS_DIR=.."
     for job in jobs:
+        if job.is_t2_only:
+            yield f"\n# {job.animal.name} has only a T2w, and would be refused."
+            continue
         yield f"\ncd {shlex.quote(str(job.animal.recon_all))}"
         yield from (f"# {' '.join(note.split())}" for note in job.left_out)
         if job.t2:

@@ -60,9 +60,9 @@ def run_study(arguments: Mapping[str, Any]) -> list[Outcome]:
     for visit in (visit for visit in found if not visit.is_filtered_out):
         own = listed.get((visit.subject, None), {}) | listed.get((visit.subject, visit.session), {})
         try:
-            if not visit.t1:
+            if not visit.has_scans:
                 raise InputError(
-                    f"{visit.name} has no T1w scan in {root}: check its file names, and any filter."
+                    f"{visit.name} has no T1w or T2w scan in {root}: check its file names, and any filter."
                 )
             animal = OutputPaths.named(out, visit.subject, visit.session)
             job = new_job(animal, visit.t1, visit.t2, None, merged_corrections(corrections, own))
@@ -83,7 +83,7 @@ def run_study(arguments: Mapping[str, Any]) -> list[Outcome]:
 def listed_jobs(arguments: Mapping[str, Any]) -> list[Job]:
     """Return the dataset's jobs for a dry run, which reads no voxel."""
     visits, paths = (
-        [one for one in _visits(arguments) if one.t1],
+        [one for one in _visits(arguments) if one.has_scans],
         partial(OutputPaths.named, arguments["out"]),
     )
     return [Job(paths(one.subject, one.session), one.t1, one.t2, left_out=one.left_out) for one in visits]

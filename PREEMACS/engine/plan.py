@@ -42,7 +42,7 @@ class Plan:
                 stages[name].check(task)
                 if not stages[name].is_current(task):
                     for later in dropwhile(lambda one: stages[one].is_finished(task), names[done:]):
-                        stages[later].requires()
+                        stages[later].requires(task)
                     return cls(task, names[:done], (*names[done:], REPORT))
                 done += 1
         except InputError:

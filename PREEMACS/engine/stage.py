@@ -49,7 +49,7 @@ class Stage:
     ignores: Callable[[Any], Iterable[str]] = lambda _: ()  # roles whose change alone redoes nothing
     add_outputs: Callable[[Any, Any], None] | None = None  # writes what an earlier release's results lack
     check: Callable[[Any], None] = lambda _: None  # may stop the run, also when the results are reused
-    requires: Callable[[], object] = lambda: None  # may stop it before the stages ahead remove anything
+    requires: Callable[[Any], None] = lambda _: None  # may stop it before earlier stages remove anything
 
     def is_finished(self, task: Task) -> bool:
         """Return whether the stored results stand. They need only exist, so a changed one is kept."""

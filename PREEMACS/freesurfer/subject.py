@@ -19,6 +19,7 @@ from PREEMACS.surface import measures
 from PREEMACS.surface.stored import load_head, load_hemispheres
 
 ORIG_NOTE = "@SUMA_Make_Spec_FS needs this folder to exist. The scan is ../orig.mgz.\n"
+T2_NOTE = "This animal has no T1w, so orig.mgz, T1.mgz and brainmask.mgz hold its T2w.\n"
 
 
 def write_subject(animal: OutputPaths, maps: Sequence[str], path: Path) -> None:
@@ -38,7 +39,7 @@ def write_subject(animal: OutputPaths, maps: Sequence[str], path: Path) -> None:
         "wm": _white_matter(aseg, ribbon),
     }.items():
         folder.write_volume(name, volume)
-    write_text(path / "mri/orig/README.txt", ORIG_NOTE)
+    write_text(path / "mri/orig/README.txt", ORIG_NOTE + ("" if head.t1 else T2_NOTE))
     brain, template = head.cropped(), Template.used_in(animal.out)
     in_template = source_points(animal.path("from_template"), brain.scan)
     talairach.write_xfm(path / talairach.XFM, talairach.to_talairach(brain, in_template, template))

@@ -63,7 +63,7 @@ class Cohort:
             )
         if measure == "myelin":
             lacking = [animal for animal in self.animals if not _map_path(animal, measure, "L").exists()]
-            return self.without(dict.fromkeys(lacking, "It has no myelin map, which needs a T2w."))
+            return self.without(dict.fromkeys(lacking, "It has no myelin map, which needs a T2w and a T1w."))
         return self
 
     def unit(self, measure: str) -> str:
@@ -106,7 +106,8 @@ def method(animal: OutputPaths) -> str:
     versions = (
         read_json_or_nothing(animal.log / f"{name}.json").get("Method", 1) for name in MEASURING_STAGES
     )
-    return ".".join(map(str, versions)) + " longitudinal" * bool(average_of(animal))
+    ways = " longitudinal" * bool(average_of(animal)) + " T2w alone" * animal.is_t2_only
+    return ".".join(map(str, versions)) + ways
 
 
 def method_caution(animals: Sequence[OutputPaths]) -> str | None:
@@ -116,6 +117,8 @@ def method_caution(animals: Sequence[OutputPaths]) -> str | None:
     remedy = (
         "Give them all one engine and one way of treating sessions, and repeat `run` or `bids` with --redo."
     )
+    if len({one.is_t2_only for one in animals}) > 1:
+        remedy += " Compare animals that have only a T2w with others that are run from their T2w alone."
     caution = f"The animals' methods differ ({listed}), which can look like a group effect. {remedy}"
     return caution if len(examples) > 1 else None
 

@@ -5,7 +5,7 @@ import logging
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,14 +29,18 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Visit:
-    """One imaging session of one subject, named by its folders. With no T1w, it cannot be processed."""
+    """One imaging session of one subject, named by its folders. With no scan, it cannot be processed."""
 
     subject: str
     session: str | None
     t1: tuple[Path, ...] = ()
     t2: tuple[Path, ...] = ()
     left_out: tuple[str, ...] = ()  # a sentence on each scan that is not used
-    is_filtered_out: bool = False  # it has no T1w that the filter lets through, which is no failure
+    is_filtered_out: bool = False  # the filter leaves it nothing to process, which is no failure
+
+    @property
+    def has_scans(self) -> bool:
+        return bool(self.t1 or self.t2)
 
     @property
     def name(self) -> str:
@@ -54,6 +58,8 @@ def find_visits(
     layout = BIDSLayout(root, validate=False, indexer=indexer)
     t1, t2 = (_runs(layout, root, contrast, filters.get(contrast, {})) for contrast in SERVING)
     is_filtered = bool(filters.get("t1w"))
+    with_t1 = _scans(layout, root, "t1w", {})
+    with_t2_alone = _scans(layout, root, "t2w", {}).keys() - with_t1.keys()
     visits = []
     for subject in subjects:
         folders = [*root.glob(f"sub-{subject}/anat"), *root.glob(f"sub-{subject}/ses-*/anat")]
@@ -62,14 +68,21 @@ def find_visits(
             visits.append(Visit(subject, None, is_filtered_out=is_filtered))
         for key, folder in own.items():
             if key and (not sessions or key[1] in sessions):
-                visits.append(_visit(key, folder, t1[key], t2[key], is_filtered))
+                visit = _visit(key, folder, t1[key], t2[key])
+                # A filter that rejects a session's T1w rejects the session, and not just that contrast.
+                if key in with_t2_alone and not visit.t1:
+                    visit = replace(visit, is_filtered_out=bool(filters.get("t2w")) and not visit.t2)
+                elif is_filtered and not visit.t1:
+                    visit = replace(visit, t2=(), is_filtered_out=True)
+                visits.append(visit)
     if all(visit.is_filtered_out for visit in visits):
         example = "".join([f" {visit.left_out[0]}" for visit in visits if visit.left_out][:1])
         raise InputError(
-            f"{root} has no T1w scan that matches: check the labels and the filter file.{example}"
+            f"{root} has no T1w scan that matches, and no T2w alone: "
+            f"check the labels and the filter file.{example}"
         )
     # These get no sidecar to hold their warnings.
-    for visit in (visit for visit in visits if not visit.t1 and (visit.left_out or is_filtered)):
+    for visit in (visit for visit in visits if not visit.has_scans and (visit.left_out or is_filtered)):
         log.warning(" ".join([f"{visit.name} has no T1w to process.", *visit.left_out]))
     return visits
 
@@ -111,7 +124,7 @@ def _chosen(root: Path, entity: str, given: Sequence[str], present: list[str]) -
     return wanted or present
 
 
-def _visit(place: Place, folder: Path, t1: Runs, t2: Runs, is_filtered: bool) -> Visit:
+def _visit(place: Place, folder: Path, t1: Runs, t2: Runs) -> Visit:
     """Build a Visit, with a note on each file that looks anatomical but is neither used nor named."""
     notes, used = (*t1.left_out, *t2.left_out), [_words(path) for path in (*t1.files, *t2.files)]
     odd = [
@@ -121,7 +134,7 @@ def _visit(place: Place, folder: Path, t1: Runs, t2: Runs, is_filtered: bool) ->
         and _words(path) not in used
         and not any(path.name in note for note in notes)
     ]
-    return Visit(*place, t1.files, t2.files, (*notes, *odd), is_filtered and not t1.files)
+    return Visit(*place, t1.files, t2.files, (*notes, *odd))
 
 
 def _runs(

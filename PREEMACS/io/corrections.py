@@ -12,7 +12,7 @@ AXES = ("LR", "PA", "IS")
 
 @dataclass(frozen=True)
 class Corrections:
-    """A user's corrections of the headers, given in the axes and voxels of the first T1w run."""
+    """A user's corrections of the headers, given in the axes and voxels of the first run, T1w before T2w."""
 
     sphinx: bool = False
     orientation: str | None = None  # where in the animal its three axes point, such as "LSP"

@@ -1,5 +1,6 @@
 """An output folder as a whole: its format, its description, and the animals in it."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from PREEMACS.errors import InputError
@@ -57,6 +58,20 @@ def check_format(out: Path) -> None:
         )
 
 
+def ignore_lone_sidecars(out: Path, animals: Sequence[OutputPaths]) -> None:
+    """Keep the T1w's sidecar in .bidsignore while an animal has no T1w, since BIDS has no lone sidecars."""
+    ignore, is_lone = out / ".bidsignore", {one.path("sidecar").name: one.is_t2_only for one in animals}
+    lines = _lines(ignore)
+    wanted = [line for line in lines if is_lone.get(line, True)]
+    wanted += [name for name in is_lone if is_lone[name] and name not in lines]
+    if wanted != lines:
+        write_text(ignore, "\n".join([*wanted, ""]))
+
+
+def _lines(path: Path) -> list[str]:
+    return path.read_text("utf-8", "replace").splitlines() if path.exists() else []
+
+
 def describe_dataset(out: Path) -> None:
     """Write the description and .bidsignore, and keep what a user has added to them."""
     check_format(out)
@@ -70,6 +85,6 @@ def describe_dataset(out: Path) -> None:
     }
     if description != stored:
         write_json(path, description)
-    lines = ignore.read_text("utf-8", "replace").splitlines() if ignore.exists() else []
+    lines = _lines(ignore)
     if missing := [pattern for pattern in BIDS_IGNORED if pattern not in lines]:
         write_text(ignore, "\n".join([*lines, *missing, ""]))

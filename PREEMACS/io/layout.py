@@ -8,7 +8,8 @@ from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json_or_nothing
 
 SIDES = ("L", "R")
-BRAIN, CORTEX = ("t1", "mask"), ("white", "pial", "cortex")  # keys that stages often read together
+SCAN = "scan"  # a key that stands for "t1", or for "t2" in an animal that has no T1w
+BRAIN, CORTEX = (SCAN, "mask"), ("white", "pial", "cortex")  # keys that stages often read together
 ANATOMY = (*BRAIN, "from_template", "posteriors")
 MAPS = ("thickness", "myelin")  # which are also resampled to the template
 OWN_SEGMENTATIONS = ("cortex", "lobes", "aseg")
@@ -16,7 +17,7 @@ OWN_SEGMENTATIONS = ("cortex", "lobes", "aseg")
 NAMES = {
     "t1": "desc-preproc_T1w.nii.gz",
     "t2": "desc-preproc_T2w.nii.gz",
-    "sidecar": "desc-preproc_T1w.json",
+    "sidecar": "desc-preproc_T1w.json",  # the record of Module 1, also where there is no T1w
     "t2_sidecar": "desc-preproc_T2w.json",
     "mask": "desc-brain_mask.nii.gz",
     "original_mask": "space-orig_desc-brain_mask.nii.gz",
@@ -109,6 +110,11 @@ class OutputPaths:
         return [text for path in paths for text in read_json_or_nothing(path).get("Warnings", [])]
 
     @property
+    def is_t2_only(self) -> bool:
+        """Whether Module 1 was run on a T2w alone."""
+        return read_json_or_nothing(self.path("sidecar")).get("T1wRuns") == []
+
+    @property
     def edits(self) -> Path:
         return self.anat.with_name("edits")
 
@@ -139,6 +145,7 @@ class OutputPaths:
 
     def path(self, key: str, side: str | None = None) -> Path:
         """Return the file of a key in the tables above. Any other key is itself the end of the name."""
+        key = scan_key(self.is_t2_only) if key == SCAN else key
         ending = f"hemi-{side}_{HEMISPHERE_NAMES.get(key, key)}" if side else NAMES.get(key, key)
         return self.anat / f"{self.name}_{ending}"
 
@@ -175,7 +182,8 @@ class OutputPaths:
 
     def paths(self, *keys: str) -> list[Path]:
         """The files of these keys, with both hemispheres where there are two."""
-        return [self.path(key, side) for key in keys for side in ((None,) if key in NAMES else SIDES)]
+        single = {SCAN, *NAMES}
+        return [self.path(key, side) for key in keys for side in ((None,) if key in single else SIDES)]
 
     @property
     def average(self) -> "AveragePaths":
@@ -224,6 +232,11 @@ class AveragePaths(OutputPaths):
     def region_table(self, atlas: str) -> Path:
         """Return the table of an atlas's rates of change."""
         return self.anat / f"{self.name}_seg-{atlas}_desc-rate_morph.tsv"
+
+
+def scan_key(is_t2_only: bool) -> str:
+    """Return the key of the image that anatomy is read from."""
+    return "t2" if is_t2_only else "t1"
 
 
 def average_of(animal: OutputPaths) -> AveragePaths | None:

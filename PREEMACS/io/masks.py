@@ -56,11 +56,11 @@ class Mask:
 
 
 def read_mask(path: Path, grid: Volume) -> np.ndarray:
-    """Read one of an animal's masks, which the user may have corrected, on the grid of its T1w."""
+    """Read one of an animal's masks, which the user may have corrected, on the grid of its scan."""
     try:
         return Mask.read(path).on(grid)
     except InputError as error:
-        remedy = "draw it on the preprocessed T1w, or delete it to go back to the automatic mask."
+        remedy = "draw it on the preprocessed scan, or delete it to go back to the automatic mask."
         raise InputError(f"{str(error).rsplit(': ', 1)[0]}: {remedy}") from error
 
 

@@ -22,6 +22,7 @@ def average_sessions(heads: Sequence[Brain], template: Template) -> tuple[Brain,
     """Return the sessions' average, upright and of mean size, and a matrix from its mm to each session's.
 
     It has a T2w only if every session has a good one, since a T2w that came and went would look like change.
+    Either all of the sessions have a T1w, or none has.
     """
     poses = [find_pose(head.scan, head.scan.like(head.mask), template, UPRIGHT) for head in heads]
     placements = _unbiased([pose.from_template for pose in poses])
@@ -58,4 +59,5 @@ def _average(heads: Sequence[Brain], placements: list[np.ndarray], with_t2: bool
         total = np.tensordot(levels.mean() / levels, stack, 1)
         return grid.like((total / np.count_nonzero(stack, axis=0).clip(1)).astype("f4"))
 
-    return Brain(mean([h.scan for h in heads]), mean([h.t2 for h in heads]) if with_t2 else None, mask)
+    t1 = mean([head.t1 for head in heads]) if heads[0].t1 else None
+    return Brain(t1, mean([head.t2 for head in heads]) if with_t2 or not t1 else None, mask)

@@ -45,14 +45,15 @@ def take_in(
     template: Template,
     model: MaskModel,
 ) -> Intake:
-    search = _Search(t1[0], corrections, template, model)
+    main, leading = ("T1w", t1) if t1 else ("T2w", t2)
+    search = _Search(leading[0], corrections, template, model)
     warnings = list(dict.fromkeys(warning for scan in t1 + t2 for warning in scan.warnings))
     found: dict[str, list[Run]] = {"T1w": [], "T2w": []}
     for contrast, scan in [*(("T1w", scan) for scan in t1), *(("T2w", scan) for scan in t2)]:
         try:
-            run = search.later_run(scan, found["T1w"][0]) if found["T1w"] else search.first_run(scan, mask)
+            run = search.later_run(scan, found[main][0]) if found[main] else search.first_run(scan, mask)
         except NoBrainError:
-            if scan is t1[-1] and not found["T1w"]:
+            if scan is leading[-1] and not found[main]:
                 raise
             warnings.append(f"{scan.name} shows no brain that could be aligned, and was left out.")
             continue
@@ -69,7 +70,7 @@ def take_in(
             warnings.append(
                 f"The field of view of {run.scan.name} cuts the brain: check the results near its edge."
             )
-    first = found["T1w"][0]
+    first = found[main][0]
     uprighting = np.eye(4) if corrections.give_the_pose else first.outline.pose.uprighting
     return Intake(first, uprighting, kept["T1w"], kept["T2w"], warnings)
 

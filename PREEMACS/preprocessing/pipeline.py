@@ -23,8 +23,8 @@ from PREEMACS.surface.t2_check import detail_agreement, t2_is_poor
 
 HEAD_MARGIN_MM = 8.0  # keeps the skull, and some air for the quality metrics
 MAX_CORRECTION_MM = 4.0  # two outlines of one brain agree far better than this
-# Of fine detail with the first T1w. Another animal's T2w reaches 0.4, and so may a noisy repeat of the T1w.
-MIN_T1_AGREEMENT, MIN_T2_AGREEMENT = 0.3, 0.45
+# Of fine detail with the first run. Another animal's T2w reaches 0.4 with a T1w, and so may a noisy repeat.
+MIN_REPEAT_AGREEMENT, MIN_T2_AGREEMENT = 0.3, 0.45
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,8 @@ def preprocess_scans(
 ) -> Preprocessed:
     model = model or MaskModel(template.folder)
     intake = take_in(t1, t2, mask, corrections or Corrections(), template, model)
-    first, lead, warnings = intake.first, intake.t1[0], list(intake.warnings)
+    first, warnings = intake.first, list(intake.warnings)
+    lead, *others = intake.t1 + intake.t2
     to_first = np.linalg.inv(intake.uprighting)
     upright = first.scan.volume.moved(intake.uprighting)
     grid = working_grid(upright, first.outline.mask.moved(intake.uprighting))
@@ -66,20 +67,20 @@ def preprocess_scans(
 
     to_lead = to_first if lead is first else placement(lead, _corrected(first, fields[first], grid, to_first))
     images = {lead: _corrected(lead, fields[lead], grid, to_lead)}
-    for run in intake.t1[1:] + intake.t2:
+    for run in others:
         image = _corrected(run, fields[run], grid, placement(run, images[lead]))
-        needed = MIN_T1_AGREEMENT if run in intake.t1 else MIN_T2_AGREEMENT
+        needed = MIN_T2_AGREEMENT if intake.t1 and run in intake.t2 else MIN_REPEAT_AGREEMENT
         if abs(detail_agreement(images[lead], image, inside)) >= needed:
             images[run] = image
         else:
             warnings.append(f"{run.scan.name} could not be aligned, and was left out.")
     t1_runs, t2_runs = ([run for run in runs if run in images] for runs in (intake.t1, intake.t2))
-    t1_mean = _average([images[run] for run in t1_runs], inside)
+    t1_mean = _average([images[run] for run in t1_runs], inside) if t1_runs else None
     t2_mean = _average([images[run] for run in t2_runs], inside) if t2_runs else None
     averages = [image.moved(to_first) for image in (t1_mean, t2_mean) if image]
     outline = first.outline if mask else refined(averages, first.outline, template, model)
     inside = outline.mask_on(grid.moved(to_first))
-    if t2_mean:
+    if t1_mean and t2_mean:
         field = product_field(t1_mean, t2_mean, inside)
         t1_mean, t2_mean = grid.like(t1_mean.data / field), grid.like(t2_mean.data / field)
     brain = Brain(t1_mean, t2_mean, inside)

@@ -29,6 +29,10 @@ NO_REASON = (
     "No one metric stands out, but together they resemble scans that gave surface errors: "
     "add a run if you can, and check the outlines."
 )
+T2_ALONE_REASON = (
+    "There is no T1w, and the gate learned from T1w scans, so it cannot vouch for minimal errors: "
+    "check the outlines, and compare thickness only with other results from a T2w alone."
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,12 @@ class Assessment:
     verdict: str
     probabilities: dict[str, float]
     reasons: list[str]
+
+    def at_best_medium(self, *reasons: str) -> "Assessment":
+        """Rule out the minimal verdict, for reasons that the gate's metrics do not show."""
+        minimal, medium, large = (self.probabilities[verdict] for verdict in VERDICTS)
+        chances = dict(zip(VERDICTS, (0.0, minimal + medium, large), strict=True))
+        return Assessment(max(chances, key=chances.__getitem__), chances, [*self.reasons, *reasons])
 
 
 @dataclass(frozen=True)

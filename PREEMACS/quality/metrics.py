@@ -1,11 +1,12 @@
 """MRIQC's anatomical image quality metrics (Esteban et al. 2017), on macaque priors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy import ndimage, stats
 
+from PREEMACS.anatomy.contrast import with_t1_contrast
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import FLUID, Structure
 from PREEMACS.io.volume import Volume, largest_component
@@ -48,14 +49,15 @@ class Samples:
 
 
 def measure_quality(anatomy: Anatomy, head: Volume, bias: dict[str, float]) -> Metrics:
-    """Compute every metric. `head` is the whole preprocessed T1w, and `bias` is from `bias_metrics`."""
+    """Compute every metric. `head` is the whole preprocessed scan, and `bias` is from `bias_metrics`."""
     mask = anatomy.brain.mask
+    as_t1 = replace(anatomy, brain=with_t1_contrast(anatomy.brain))  # the gate has seen no other contrast
     with np.errstate(all="ignore"):
         widths = smoothness_voxels(anatomy.brain.scan.data, mask)
         metrics = {
             **mriqc_metrics(Samples.of(anatomy, head)),
-            **cortex_metrics(anatomy),
-            **boundary_metrics(anatomy),
+            **cortex_metrics(as_t1),
+            **boundary_metrics(as_t1),
             **bias,
             "fwhm_avg": widths.mean(),
             **{f"fwhm_{axis}": width for axis, width in zip("xyz", widths, strict=True)},

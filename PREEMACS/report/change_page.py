@@ -21,7 +21,8 @@ def render_change(base: AveragePaths, head: Brain | None) -> str:
     content: dict[str, Any] = {"name": f"{base.name} over time", "subject": base.name}
     content["failure"] = read_json_or_nothing(base.failure).get("Message")
     if head and all(path.exists() for path in base.paths("white", "pial")):
-        content |= {"outlines": embedded(as_jpeg(outline_figure(base, head))), "has_t2": bool(head.t2)}
+        content["outlines"] = embedded(as_jpeg(outline_figure(base, head)))
+        content["scans"] = [name for name, scan in (("T1w", head.t1), ("T2w", head.t2)) if scan]
     if base.change_sidecar.exists():
         content |= _change(base)
     return rendered("longitudinal.html", content)

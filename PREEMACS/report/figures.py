@@ -36,14 +36,14 @@ def pose(scan: Volume, brain: Volume) -> Figure:
 
 
 def mask(head: Brain) -> Figure:
-    figure, made = _on_t1(head, THREE_ROWS)
+    figure, made = _on_scan(head, THREE_ROWS)
     for panel in made:
         panel.outline(panel.values(head.scan.like(head.mask)), 0.5, PIAL_COLOUR)
     return figure
 
 
 def uncertainty(head: Brain, doubt: Volume) -> Figure:
-    figure, made = _on_t1(head, ONE_ROW, FOOTER)
+    figure, made = _on_scan(head, ONE_ROW, FOOTER)
     for panel in made:
         values = panel.values(doubt).clip(0, 1)
         colours = panel.paint(values, cmap="autumn", vmin=0, vmax=1, alpha=(1.5 * values).clip(0, 0.85))
@@ -52,10 +52,10 @@ def uncertainty(head: Brain, doubt: Volume) -> Figure:
 
 
 def bias(head: Brain, field: np.ndarray) -> Figure:
-    """Draw the bias field over the T1w. `field` has a value for each voxel of the mask."""
+    """Draw the bias field over the scan. `field` has a value for each voxel of the mask."""
     percent = head.scan.scattered(100 * (field / np.median(field) - 1), head.mask)
     reach = max(np.percentile(abs(percent.data[head.mask]), 99), 10)
-    figure, made = _on_t1(head, ONE_ROW, FOOTER)
+    figure, made = _on_scan(head, ONE_ROW, FOOTER)
     for panel in made:
         inside = panel.values(head.scan.like(head.mask)) > 0.99
         values = panel.values(percent)
@@ -76,7 +76,7 @@ def t2_alignment(head: Brain, t2: Volume) -> Figure:
 
 
 def template_alignment(head: Brain, in_template: Volume, template: Template) -> Figure:
-    figure, made = _on_t1(head, ONE_ROW)
+    figure, made = _on_scan(head, ONE_ROW)
     white = template.prior([Structure.WHITE])
     for panel in made:
         points = in_template.sample(panel.points_mm)
@@ -86,7 +86,7 @@ def template_alignment(head: Brain, in_template: Volume, template: Template) -> 
 
 
 def outlines(head: Brain, white: Sequence[Mesh], pial: Sequence[Mesh]) -> Figure:
-    figure, made = _on_t1(head, THREE_ROWS)
+    figure, made = _on_scan(head, THREE_ROWS)
     for panel in made:
         for meshes, colour in ((white, WHITE_COLOUR), (pial, PIAL_COLOUR)):
             for mesh in meshes:
@@ -108,5 +108,5 @@ def marker_view(head: Volume, centre_mm: np.ndarray) -> Figure:
     return figure
 
 
-def _on_t1(head: Brain, rows: Sequence[Sequence[Cut]], footer: float = 0) -> tuple[Figure, list[Panel]]:
+def _on_scan(head: Brain, rows: Sequence[Sequence[Cut]], footer: float = 0) -> tuple[Figure, list[Panel]]:
     return panels(head.scan, head.scan.like(head.mask), rows, footer=footer)

@@ -84,7 +84,7 @@ def _add_preprocessing(content: dict[str, Any], animal: OutputPaths, head: Brain
     stored = {key: path for key in PICTURES if (path := animal.picture(key)).exists()}
     content["pictures"] |= {key: embedded(path.read_bytes()) for key, path in stored.items()}
     _add_picture(content, "mask", figures.mask(head))
-    if head.t2:
+    if head.t1 and head.t2:
         _add_picture(content, "t2", figures.t2_alignment(head, head.t2))
 
 

@@ -17,13 +17,16 @@ from PREEMACS.surface.cortex import Hemisphere
 def load_head(animal: OutputPaths) -> Brain:
     """Load an animal's preprocessed T1w, T2w and brain mask, uncropped."""
     has_t2 = read_json(animal.path("sidecar"))["T2wRuns"]
-    return _read_head(animal.path("t1"), animal.path("t2") if has_t2 else None, animal.path("mask"))
+    t1, t2, mask = animal.paths("t1", "t2", "mask")
+    return _read_head(None if animal.is_t2_only else t1, t2 if has_t2 else None, mask)
 
 
 @remembered(1)
-def _read_head(t1: Path, t2: Path | None, mask: Path) -> Brain:
-    grid = read_as_stored(t1).volume
-    return Brain(grid, read_as_stored(t2).volume if t2 else None, read_mask(mask, grid))
+def _read_head(t1_path: Path | None, t2_path: Path | None, mask_path: Path) -> Brain:
+    t1, t2 = (read_as_stored(path).volume if path else None for path in (t1_path, t2_path))
+    grid = t1 or t2
+    assert grid
+    return Brain(t1, t2, read_mask(mask_path, grid))
 
 
 def load_brain(animal: OutputPaths) -> Brain:

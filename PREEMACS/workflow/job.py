@@ -41,6 +41,13 @@ class Job:
         return self.animal
 
     @property
+    def is_t2_only(self) -> bool:
+        """Whether the animal has no T1w: among the given scans, or else among the stored ones."""
+        if self.t1 or self.t2:
+            return not self.t1
+        return (self.sessions[0] if self.sessions else self.animal).is_t2_only
+
+    @property
     def options(self) -> dict[str, Any]:
         """The options as a record stores them."""
         more = {"ignore_gate": self.ignore_gate, "version": __version__}
@@ -76,7 +83,7 @@ class Job:
 
 
 def new_job(
-    animal: OutputPaths, t1: Paths, t2: Paths | None, mask: PathLike | None, corrections: Corrections
+    animal: OutputPaths, t1: Paths | None, t2: Paths | None, mask: PathLike | None, corrections: Corrections
 ) -> Job:
     """Choose and check the scans of an animal that starts at Module 1."""
     from PREEMACS.io.scan_files import images_in, runs_in, scan_files
@@ -86,8 +93,8 @@ def new_job(
     check_writable(animal.anat)
     runs = {"T1w": runs_in(path_list(t1), "t1w"), "T2w": runs_in(path_list(t2), "t2w")}
     masks = [file.absolute() for path in path_list(mask) for file in scan_files(images_in(path) or [path])]
-    if not runs["T1w"].files:
-        raise InputError("No T1w scan was given: pass at least one file or folder.")
+    if not (runs["T1w"].files or runs["T2w"].files):
+        raise InputError("No scan was given: pass at least one file or folder to --t1 or --t2.")
     if len(masks) > 1:
         raise InputError(f"{mask} holds {len(masks)} images: pass the one mask file.")
     files = [*runs["T1w"].files, *runs["T2w"].files, *masks]

@@ -9,7 +9,7 @@ from filelock import FileLock
 
 from PREEMACS.engine.ledger import Ledger
 from PREEMACS.errors import InputError
-from PREEMACS.io.dataset import check_format, started_animals
+from PREEMACS.io.dataset import check_format, ignore_lone_sidecars, started_animals
 from PREEMACS.io.files import table_text, write_json, write_text
 from PREEMACS.io.layout import GROUP_PAGE, GROUP_TABLE
 from PREEMACS.report.group import Summary, group_rows, render_group
@@ -24,6 +24,7 @@ def write_overview(out: Path) -> Path:
         raise InputError(f"{out} holds no animal: run `preemacs run` or `preemacs bids` with that OUT first.")
     with FileLock(out / ".group.lock", mode=0o666):
         summaries = [Summary.of(animal) for animal in started_animals(out)]
+        ignore_lone_sidecars(out, [summary.animal for summary in summaries])
         _update(out / GROUP_PAGE, render_group(summaries))
         table, ledger = out / GROUP_TABLE, _ledger(out)
         ledger.make_way(table, out / "logs" / f"{table.stem}_{time.strftime('%Y%m%dT%H%M%S')}.tsv")

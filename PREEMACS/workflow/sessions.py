@@ -84,7 +84,7 @@ class Longitudinal:
             for job in jobs
             if job.ignore_gate or verdict(job.animal) != "large" or _is_averaged(job.animal)
         ]
-        sessions = sorted((one for one in usable if one.average == average), key=lambda one: one.name)
+        sessions = _comparable(sorted((s for s in usable if s.average == average), key=lambda s: s.name))
         self.times[average].save(average.times)
         if len(sessions) < 2:
             log.warning("%s has fewer than two usable sessions, so it has no change yet.", average.name)
@@ -99,6 +99,21 @@ class Longitudinal:
             )
         log.info(average.name)
         return Job(average, sessions=tuple(sessions), redo=any(job.redo for job in jobs))
+
+
+def _comparable(sessions: list[OutputPaths]) -> list[OutputPaths]:
+    """Keep the sessions with a T1w if they are enough for an average, or else those with a T2w alone."""
+    with_t1 = [session for session in sessions if not session.is_t2_only]
+    alone = [session for session in sessions if session not in with_t1]
+    kept, others = (alone, with_t1) if len(with_t1) < 2 and len(alone) > len(with_t1) else (with_t1, alone)
+    for session in others:
+        log.warning(
+            "%s has %s, unlike %s, and that would look like change: it is run on its own.",
+            session.name,
+            "only a T2w" if session in alone else "a T1w",
+            kept[0].name,
+        )
+    return kept
 
 
 def _is_averaged(session: OutputPaths) -> bool:

@@ -28,6 +28,13 @@ def checked_freesurfer() -> Installation:
     return found
 
 
+def check_scans_for_freesurfer(job: Job) -> None:
+    if job.is_t2_only:
+        raise InputError(
+            f"{job.animal.name} has only a T2w, and FreeSurfer needs a T1w: add --engine native."
+        )
+
+
 def warn_of_untried_engine(jobs: Sequence[Job]) -> None:
     if FREESURFER in map(engine_of, jobs):
         log.warning(UNTRIED)

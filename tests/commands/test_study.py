@@ -27,7 +27,7 @@ def test_failures_stop_no_other_animal_and_each_has_its_reason(copy, dataset, pr
     (dataset / "sub-absent/anat").mkdir(parents=True)
     (dataset / "sub-absent/anat/sub-absent_T1w.nii.gz").symlink_to("not fetched")
     radii.save(dataset / "sub-b/ses-1/anat/sub-b_ses-1_T1w.nii")
-    radii.save(dataset / "sub-b/ses-2/anat/sub-b_ses-2_T2w.nii")
+    radii.save(dataset / "sub-b/ses-2/anat/sub-b_ses-2_FLAIR.nii")
     shutil.rmtree(copy.freesurfer)
     result = preemacs("bids", dataset, copy.out, "participant", "--nprocs", 2, "--mem", "16G")
     expected = {
@@ -73,6 +73,18 @@ def test_what_is_left_out_reaches_the_job_and_the_table(tmp_path, monkeypatch, c
     status, reason = outcomes(out)["sub-b"]
     assert status == "left out" and "letter case" in reason
     assert capsys.readouterr().out.endswith("1 done, 1 left out.\n")
+
+
+def test_an_animal_with_only_a_t2w_is_run(tmp_path, monkeypatch, radii):
+    def process(jobs, names, execution):
+        started.extend(jobs)
+        return dict.fromkeys(jobs)
+
+    started = []
+    monkeypatch.setattr("PREEMACS.workflow.process.run_tasks", process)
+    radii.save(scan := tmp_path / "raw/sub-a/anat/sub-a_T2w.nii")
+    assert main(["bids", str(tmp_path / "raw"), str(tmp_path / "out"), "participant"]) == 0
+    assert [(job.t1, job.t2) for job in started] == [((), (scan,))]
 
 
 def test_a_refused_session_fails_though_its_average_draws_it_in(tmp_path, monkeypatch):

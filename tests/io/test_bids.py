@@ -170,3 +170,11 @@ def test_a_filter_overrides_the_rule_and_hides_no_odd_name(tmp_path):
     filters = {"t1w": {"reconstruction": "ND"}}
     assert found(tmp_path, filters=filters) == {("a", None): ["sub-a_rec-ND_T1w.nii"]}
     assert "sub-a_T2.nii is not used" in left_out(tmp_path, filters)["sub-a"]
+
+
+def test_a_t2w_serves_alone_only_where_no_t1w_was_filtered_out(tmp_path):
+    study(tmp_path, a=["acq-x_T1w", "T2w"], b=["acq-y_T1w", "T2w"], c=["T2w"], d=["acq-z_T2w"])
+    assert found(tmp_path, filters={"t1w": {"acquisition": "x"}, "t2w": {"acquisition": None}}) == {
+        ("a", None): ["sub-a_acq-x_T1w.nii", "sub-a_T2w.nii"],
+        ("c", None): ["sub-c_T2w.nii"],
+    }

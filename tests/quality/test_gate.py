@@ -97,3 +97,10 @@ def test_a_newer_or_damaged_gate_is_refused(tmp_path, change, words):
     write_json(tmp_path / "gate.json", read_json(shipped_gate_path()) | change)
     with pytest.raises(InputError, match=words):
         Gate.load(tmp_path / "gate.json")
+
+
+def test_ruling_out_the_minimal_verdict_leaves_a_stop_as_it_is(gate, usual):
+    found = gate.assess(usual).at_best_medium("Why.")
+    assert (found.verdict, found.probabilities["minimal"], found.reasons) == ("medium", 0, ["Why."])
+    assert sum(found.probabilities.values()) == pytest.approx(1)
+    assert gate.assess({}).at_best_medium("Why.").verdict == "large"

@@ -29,7 +29,7 @@ OUTPUTS = {
 
 @pytest.fixture
 def study(tmp_path, monkeypatch):
-    made, large, failing = [], set(), set()
+    made, large, failing, t2_only = [], set(), set(), set()
 
     def stand_in(stage):
         def make(job, draft):
@@ -42,7 +42,8 @@ def study(tmp_path, monkeypatch):
             for path in draft.paths(*OUTPUTS.get(stage.name, ())):
                 write_text(path, digest)
             if stage.name == "preprocess":
-                write_json(draft.path("sidecar"), {})
+                is_alone = (job.sessions[0] if job.sessions else job.animal).session in t2_only
+                write_json(draft.path("sidecar"), {"T1wRuns": []} if is_alone else {})
                 for session in job.sessions:
                     write_text(draft.placement(session), digest)
             if stage.name == "quality":
@@ -74,6 +75,7 @@ def study(tmp_path, monkeypatch):
         base=base,
         large=large,
         failing=failing,
+        t2_only=t2_only,
         redone=lambda name: {label for label, stage in made if stage == name},
         averaged=lambda: base.change_sidecar.exists() and read_json(base.change_sidecar)["Labels"],
     )
@@ -91,6 +93,14 @@ def test_a_stopped_session_is_left_out_and_fails_no_later_command(study):
     study.large.add("2")
     assert study.run("1 2", wanted=True) == {"2": QualityGateError}
     assert study.run("3") == {} and study.averaged() == ["1", "3"]
+
+
+@pytest.mark.parametrize(("t2_only", "averaged"), [("2", "13"), ("23", "23"), ("123", "123")])
+def test_sessions_with_and_without_a_t1w_are_not_averaged_together(study, caplog, t2_only, averaged):
+    study.t2_only.update(t2_only)
+    assert study.run("1 2 3", wanted=True) == {} and study.averaged() == list(averaged)
+    assert study.redone("cortex") == {None, "1", "2", "3"}
+    assert caplog.text.count("it is run on its own") == 3 - len(averaged)
 
 
 def test_a_session_that_was_let_past_the_gate_stays(study):

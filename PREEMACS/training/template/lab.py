@@ -70,6 +70,7 @@ def lab_brains(out: Path) -> tuple[list[LabBrain], dict[str, str]]:
     """Return each subject's first usable session, so that none counts twice, and why others are left out."""
     check_format(out)
     cohort = Cohort.of(started_animals(out), ignore_gate=True).of_one_template(Template.used_in(out))
+    cohort = cohort.without({one: "It has no T1w." for one in cohort.animals if one.is_t2_only})
     lacking = [one for one in cohort.animals if not all(path.exists() for path in one.paths(*LEARNED_FROM))]
     cohort = cohort.without(dict.fromkeys(lacking, "Some of its results are missing."))
     firsts = {animal.subject: animal for animal in reversed(cohort.animals)}

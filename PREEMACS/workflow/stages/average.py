@@ -9,7 +9,7 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.engine.stage import Needs, Stage, by_name
 from PREEMACS.io.files import checksum, write_json
 from PREEMACS.io.itk import write_affine
-from PREEMACS.io.layout import BRAIN, OutputPaths
+from PREEMACS.io.layout import BRAIN, SCAN, OutputPaths, scan_key
 from PREEMACS.longitudinal.session_average import average_sessions
 from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.job import Job
@@ -24,10 +24,11 @@ def reads(job: Job) -> dict[str, Path]:
 
 def make(job: Job, draft: OutputPaths) -> None:
     # Sums round by their order, so it comes from the scans themselves and not from their labels.
-    sessions = sorted(job.sessions, key=lambda session: checksum(session.path("t1")))
+    sessions = sorted(job.sessions, key=lambda session: checksum(session.path(SCAN)))
     heads = [load_head(session) for session in sessions]
     brain, placements = average_sessions(heads, Template.used_in(job.animal.out))
-    brain.scan.save(draft.path("t1"))
+    if brain.t1:
+        brain.t1.save(draft.path("t1"))
     brain.scan.like(brain.mask).save(draft.path("mask"))
     if brain.t2:
         brain.t2.save(draft.path("t2"))
@@ -36,8 +37,8 @@ def make(job: Job, draft: OutputPaths) -> None:
     for session, matrix in zip(sessions, placements, strict=True):
         write_affine(draft.average.placement(session), matrix)
     names = sorted(session.name for session in sessions)
-    sidecar = {"InputToOutput": np.eye(4).tolist(), "T1wRuns": names, "T2wRuns": names if brain.t2 else []}
-    write_json(draft.path("sidecar"), sidecar)
+    runs = {"T1wRuns": names if brain.t1 else [], "T2wRuns": names if brain.t2 else []}
+    write_json(draft.path("sidecar"), {"InputToOutput": np.eye(4).tolist()} | runs)
 
 
 STAGE = Stage(
@@ -45,7 +46,7 @@ STAGE = Stage(
     "Average of the sessions",
     make,
     reads,
-    writes=lambda job: job.animal.paths(*BRAIN, "sidecar"),
+    writes=lambda job: job.animal.paths(scan_key(job.is_t2_only), "mask", "sidecar"),
     method=1,
     needs=Needs(memory_gb=2.5),
 )

@@ -8,7 +8,7 @@ from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.engine.stage import Needs, Stage, by_name
 from PREEMACS.io.gifti import write_labels, write_mesh
 from PREEMACS.io.itk import read_affine
-from PREEMACS.io.layout import ANATOMY, CORTEX, OutputPaths, average_of
+from PREEMACS.io.layout import ANATOMY, CORTEX, SCAN, OutputPaths, average_of
 from PREEMACS.io.masks import read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.networks.scales import boundary_weights
@@ -64,7 +64,7 @@ def edited_masks(job: Job, head: Volume, grid: Volume) -> list[np.ndarray]:
 
 def _boundaries(job: Job, anatomy: Anatomy, draft: OutputPaths) -> Boundaries:
     """Find the boundaries under the user's edit, and write the white mask as it is without it."""
-    boundaries, head, grid = find_boundaries(anatomy), Volume.load(job.animal.path("t1")), anatomy.brain.scan
+    boundaries, head, grid = find_boundaries(anatomy), Volume.load(job.animal.path(SCAN)), anatomy.brain.scan
     head.like(grid.like(boundaries.white_mask).resampled(head, order=0).data > 0).save(
         draft.path("white_mask")
     )

@@ -8,12 +8,12 @@ from PREEMACS.engine.stage import Stage, by_name
 from PREEMACS.freesurfer.subject import write_subject
 from PREEMACS.freesurfer.template_subject import provide_template_subject
 from PREEMACS.io.gifti import read_values, write_mesh
-from PREEMACS.io.layout import BRAIN, CORTEX, MAPS, SIDES, OutputPaths, template_sphere_path
+from PREEMACS.io.layout import BRAIN, CORTEX, MAPS, SCAN, SIDES, OutputPaths, template_sphere_path
 from PREEMACS.io.workbench import write_cifti, write_spec
 from PREEMACS.surface.spherical_registration import template_sphere
 from PREEMACS.workflow.job import Job
 
-IN_SPEC = ("t1", "midthickness", "white", "pial", "inflated", "sphere", "sulc", "curv", "lobes")
+IN_SPEC = (SCAN, "midthickness", "white", "pial", "inflated", "sphere", "sulc", "curv", "lobes")
 
 
 def reads(job: Job) -> dict[str, Path]:

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from PREEMACS.anatomy.contrast import with_t1_contrast
 from PREEMACS.anatomy.structures import Structure, freesurfer_labels
 from PREEMACS.anatomy.template import LOBES, VERTICES, Template
 from PREEMACS.engine.stage import Stage, by_name
 from PREEMACS.io.files import write_json, write_table
 from PREEMACS.io.gifti import read_mesh, write_labels, write_values
 from PREEMACS.io.layout import ANATOMY, CORTEX, OutputPaths
-from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import resampling
 from PREEMACS.surface import measures, tables
@@ -19,7 +19,7 @@ from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.gyrification import gyrification_index
 from PREEMACS.surface.plausibility import Lobe, implausibilities, surface_metrics, template_thickness_mm
 from PREEMACS.surface.spherical_registration import template_sphere
-from PREEMACS.surface.stored import load_anatomy, load_hemispheres
+from PREEMACS.surface.stored import load_anatomy, load_head, load_hemispheres
 from PREEMACS.workflow.job import Job
 
 log = logging.getLogger(__name__)
@@ -33,8 +33,9 @@ def reads(job: Job) -> dict[str, Path]:
 
 def make(job: Job, draft: OutputPaths) -> None:
     halves, anatomy = load_hemispheres(job.animal), load_anatomy(job.animal)
-    t1, t2 = Volume.load(job.animal.path("t1")), anatomy.brain.t2
-    myelin = measures.myelin_maps(halves, t1, t2) if t2 else {}
+    head, t2 = load_head(job.animal), anatomy.brain.t2
+    myelin = measures.myelin_maps(halves, head.t1, t2) if head.t1 and t2 else {}
+    t1 = with_t1_contrast(head).scan
     lobe_rows, cortex_rows, checked = [], [], []
     for side, half in halves.items():
         registered = read_mesh(job.animal.path("registered", side))

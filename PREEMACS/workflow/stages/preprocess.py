@@ -14,7 +14,7 @@ from PREEMACS.engine.stage import Needs, Stage, by_name, checksums
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.files import atomic, write_json
 from PREEMACS.io.itk import write_affine
-from PREEMACS.io.layout import BRAIN, OutputPaths
+from PREEMACS.io.layout import OutputPaths, scan_key
 from PREEMACS.io.masks import Mask
 from PREEMACS.io.resources import is_shipped
 from PREEMACS.io.scan_formats import stored_parts
@@ -62,6 +62,8 @@ def make(job: Job, draft: OutputPaths) -> None:
     t1, t2, mask = read_scans(job.t1), read_scans(job.t2), Mask.read(job.mask) if job.mask else None
     for note in job.left_out:
         log.warning(note)
+    if not t1 and job.animal.path("t1").exists():
+        log.warning("%s had a T1w, and is redone without it: give --t1 too to keep it.", job.animal.name)
     result = preprocess_scans(t1, t2, mask, Template(), _mask_model(job), job.corrections)
     brain, sidecar = result.brain, _sidecar(result, job)
     if sidecar["Orientation"] != sidecar["HeaderOrientation"]:
@@ -70,7 +72,8 @@ def make(job: Job, draft: OutputPaths) -> None:
         )
     for warning in result.warnings:
         log.warning(warning)
-    brain.scan.save(draft.path("t1"))
+    if brain.t1:
+        brain.t1.save(draft.path("t1"))
     write_json(draft.path("sidecar"), sidecar)
     if brain.t2:
         brain.t2.save(draft.path("t2"))
@@ -145,7 +148,9 @@ STAGE = Stage(
     "Pose, bias, alignment and mask",
     make,
     reads,
-    writes=lambda job: job.animal.paths(*BRAIN, "sidecar", "original_mask", "from_original", "to_original"),
+    writes=lambda job: job.animal.paths(
+        scan_key(job.is_t2_only), "mask", "sidecar", "original_mask", "from_original", "to_original"
+    ),
     method=2,
     module=1,
     needs=Needs(memory_gb=2.2, threads=2, bytes_per_voxel=25),

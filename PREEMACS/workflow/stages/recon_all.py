@@ -21,7 +21,12 @@ from PREEMACS.version import __version__
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.stages.cortex import edited_masks, white_edit, write_hemisphere
 from PREEMACS.workflow.stages.quality import pass_gate, warn_of_verdict
-from PREEMACS.workflow.surface_engines import FREESURFER, checked_freesurfer, note_engine
+from PREEMACS.workflow.surface_engines import (
+    FREESURFER,
+    check_scans_for_freesurfer,
+    checked_freesurfer,
+    note_engine,
+)
 
 NOTICE = """FreeSurfer's working files. Their voxels are declared as 1 mm,
 so every length here is {:g} times life size. The results in true millimetres are in ../../freesurfer/{}.
@@ -33,6 +38,11 @@ def reads(job: Job) -> dict[str, Path]:
     return by_name(
         *job.animal.paths(*ANATOMY, "t2"), Template.used_in(job.animal.out).folding_path, *patches
     ) | white_edit(job)
+
+
+def requires(job: Job) -> None:
+    check_scans_for_freesurfer(job)
+    checked_freesurfer()
 
 
 def make(job: Job, draft: OutputPaths) -> None:
@@ -75,5 +85,5 @@ STAGE = Stage(
     # Unless FreeSurfer is asked for, its surfaces stay valid on a machine with another version, or none.
     ignores=lambda job: () if job.engine else [STAMP],
     check=pass_gate,
-    requires=checked_freesurfer,
+    requires=requires,
 )

@@ -17,7 +17,7 @@ from PREEMACS.freesurfer.stats import Parcellations, read_volumes
 from PREEMACS.io.files import checksum, write_table
 from PREEMACS.io.freesurfer import MEDIAL_WALL, SubjectFolder
 from PREEMACS.io.gifti import read_values, write_labels
-from PREEMACS.io.layout import CORTEX, SIDES, OutputPaths, average_of
+from PREEMACS.io.layout import CORTEX, SCAN, SIDES, OutputPaths, average_of
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.alignment import register_brain
 from PREEMACS.surface.stored import load_hemispheres
@@ -25,7 +25,7 @@ from PREEMACS.workflow.job import Job
 
 
 def reads(job: Job) -> dict[str, Path]:
-    labelled = "t1", "from_template", *CORTEX
+    labelled = SCAN, "from_template", *CORTEX
     own, store = (
         job.animal.paths("mask", *labelled, "ribbon", "myelin", "structure_table"),
         AtlasStore(job.animal.out),
@@ -66,7 +66,7 @@ def _placement(animal: OutputPaths, store: AtlasStore) -> Placement:
     ribbon = Volume.load(animal.path("ribbon")).data > 0
     brain, labelled = mask.like((mask.data > 0) | ribbon), average_of(animal) or animal
     own, of_labelled = (
-        source_points(one.path("from_template"), Volume.load(one.path("t1"))) for one in (animal, labelled)
+        source_points(one.path("from_template"), Volume.load(one.path(SCAN))) for one in (animal, labelled)
     )
     columns_mm = {
         side: in_nmt.sample(of_labelled.sample(half.columns(DEPTHS)))

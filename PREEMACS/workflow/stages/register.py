@@ -6,7 +6,7 @@ from pathlib import Path
 from PREEMACS.anatomy.template import Template
 from PREEMACS.engine.stage import Stage, by_name
 from PREEMACS.io.files import write_json
-from PREEMACS.io.layout import BRAIN, OutputPaths
+from PREEMACS.io.layout import BRAIN, SCAN, OutputPaths
 from PREEMACS.io.masks import Mask
 from PREEMACS.io.scans import read_as_stored
 from PREEMACS.io.volume import Volume
@@ -38,7 +38,7 @@ def _check_edit(edit: Path, animal: OutputPaths, template: Template) -> list[str
     """Put an edited brain mask through the checks of one that is given with --mask."""
     length = relative_length(Volume.load(EditableMask(animal, "mask").automatic), template)
     model = MaskModel().for_brains(length, MIN_EDITED_LIKENESS)
-    _, warnings = given_brain(read_as_stored(animal.path("t1")), Mask.read(edit), template, model, UPRIGHT)
+    _, warnings = given_brain(read_as_stored(animal.path(SCAN)), Mask.read(edit), template, model, UPRIGHT)
     for warning in warnings:
         log.warning(warning)
     return warnings

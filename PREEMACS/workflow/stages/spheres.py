@@ -10,7 +10,7 @@ from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.template import Template
 from PREEMACS.engine.stage import Needs, Stage, by_name
 from PREEMACS.io.gifti import read_mesh, write_mesh
-from PREEMACS.io.layout import SIDES, OutputPaths, average_of
+from PREEMACS.io.layout import SCAN, SIDES, OutputPaths, average_of
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import map_to_sphere
@@ -21,7 +21,7 @@ from PREEMACS.workflow.stages.inflate import write_inflated
 
 def reads(job: Job) -> dict[str, Path]:
     own, average = (
-        job.animal.paths("t1", "white", "from_template"),
+        job.animal.paths(SCAN, "white", "from_template"),
         job.animal.average_paths("sphere", "registered"),
     )
     return by_name(*own, Template.used_in(job.animal.out).folding_path, *average)
@@ -31,7 +31,7 @@ def make(job: Job, draft: OutputPaths) -> None:
     # A session of a longitudinal run has the vertices of its average, and so takes its spheres.
     animal, average = job.animal, average_of(job.animal)
     atlas = FoldingAtlas.of(Template.used_in(animal.out))
-    in_template = source_points(animal.path("from_template"), Volume.load(animal.path("t1")).empty_grid(1.0))
+    in_template = source_points(animal.path("from_template"), Volume.load(animal.path(SCAN)).empty_grid(1.0))
 
     def unfolded(side: str) -> tuple[Mesh, np.ndarray, Mesh]:
         white = read_mesh(animal.path("white", side))
