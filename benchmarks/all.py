@@ -13,7 +13,7 @@ from pathlib import Path
 from PREEMACS.io.files import write_text
 
 SCORED = ("accuracy", "animals", "plausibility", "tissue", "gate")  # on the results of cases.py
-WITHOUT_FOLDER = ("masks", "cohorts")
+WITHOUT_FOLDER = ("masks", "bias", "cohorts")
 RESUMING = ("regions", "sessions", "architectures", "adaptation")
 TIMED = ("peer_time", "commands", "three_runs", "stage_cost", "large_scan")  # last, with all kernels compiled
 SECTIONS = (*SCORED, *WITHOUT_FOLDER, *RESUMING, *TIMED)

@@ -16,7 +16,7 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.preprocessing.alignment import align
-from PREEMACS.preprocessing.bias import n4_field, product_field
+from PREEMACS.preprocessing.bias import bias_field, product_field
 from PREEMACS.preprocessing.brain_mask import Outline, refined
 from PREEMACS.preprocessing.intake import Run, take_in
 from PREEMACS.surface.t2_check import detail_agreement, t2_is_poor
@@ -59,7 +59,7 @@ def preprocess_scans(
     upright = first.scan.volume.moved(intake.uprighting)
     grid = working_grid(upright, first.outline.mask.moved(intake.uprighting))
     inside = first.outline.mask_on(grid.moved(to_first))
-    fields = {run: n4_field(run.scan.volume, run.outline.mask) for run in {first, *intake.t1, *intake.t2}}
+    fields = {run: bias_field(run.scan.volume, run.outline.mask) for run in {first, *intake.t1, *intake.t2}}
 
     def placement(run: Run, reference: Volume) -> np.ndarray:
         start = run.outline.pose.rigid @ np.linalg.inv(first.outline.pose.rigid) @ to_first

@@ -11,6 +11,7 @@ from PREEMACS.io.layout import OWN_SEGMENTATIONS, OutputPaths, average_of
 from PREEMACS.surface.t2_check import t2_is_poor
 
 CITATIONS = {"CHARM": "Jung et al., 2021", "SARM": "Hartig et al., 2021", "D99": "Reveley et al., 2017"}
+LAST_N4_METHOD = 2  # of Module 1
 
 
 def what_was_done(animal: OutputPaths, head: Brain) -> dict[str, Any]:
@@ -25,6 +26,7 @@ def what_was_done(animal: OutputPaths, head: Brain) -> dict[str, Any]:
     return {
         "releases": sorted({record["Version"] for record in records if "Version" in record}),
         "voxel_size_mm": records[0].get("Options", {}).get("voxel_size"),
+        "used_n4": records[0].get("Method", 1) <= LAST_N4_METHOD,
         "has_own_template": not Template.used_in(animal.out).is_shipped,
         "surfaces_used_t2": used_t2,
         "published_atlases": {family: text for family, text in CITATIONS.items() if family in families},

@@ -47,7 +47,7 @@ def follow(
 
 
 def _shaded_like(average: Volume, scan: Volume, mask: np.ndarray, in_average_mm: np.ndarray) -> Volume:
-    """Give a scan the average's shading, since the bias that N4 leaves would pass for broad change."""
+    """Give a scan the average's shading, since the bias that is left would pass for broad change."""
     expected = average.sample(in_average_mm)
     seen = mask & (scan.data > 0) & (expected > 0)
     own, wanted = (scan.like(data).local_mean(seen, SHADING_SIGMA_MM) for data in (scan.data, expected))

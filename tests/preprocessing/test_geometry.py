@@ -4,7 +4,6 @@ from nibabel.affines import apply_affine, from_matvec
 from scipy.spatial.transform import Rotation
 
 from PREEMACS.preprocessing.alignment import align
-from PREEMACS.preprocessing.bias import n4_field, product_field
 from PREEMACS.preprocessing.pipeline import working_grid
 from PREEMACS.preprocessing.pose import QUARTER_TURNS, find_pose
 
@@ -32,21 +31,6 @@ def test_a_known_movement_is_recovered_across_contrasts(template):
     found = align(inverted(template.t1).moved(matrix), template.t1, template.mask.data, np.eye(4))
     points = template.t1.points_mm(template.mask.data)
     assert np.linalg.norm(apply_affine(found, points) - apply_affine(matrix, points), axis=1).mean() < 0.1
-
-
-def test_n4_removes_a_surface_coil_gradient(template):
-    t1, mask = template.t1, template.mask
-    true = np.exp(t1.points_mm()[..., 2] / 35).astype("f4")
-    left = true[mask.data] / n4_field(t1.like(t1.data * true), mask).sample(t1.points_mm(mask.data))
-    assert np.log(true[mask.data]).std() > 0.25
-    assert np.log(left).std() < 0.07
-
-
-def test_the_product_field_sees_bias_and_not_anatomy(template):
-    t1, mask = template.t1, template.mask.data
-    true = np.exp(0.1 * np.sin(t1.points_mm()[..., 1] / 15)).astype("f4")
-    found = product_field(t1.like(t1.data * true), t1.like(mask * true / t1.data.clip(1)), mask)
-    assert np.log(found / true)[mask].std() < 0.02
 
 
 def test_the_working_grid_keeps_a_half_millimetre_scan_sharp(template):

@@ -72,7 +72,6 @@ def test_a_mirrored_sphinx_header_is_corrected_and_reported(head, preprocessed, 
     assert dice(original.get_fdata() > 0, clean.data) >= 0.99
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="a known fault: 1.13 to 1 is left")
 def test_a_strong_bias_field_is_taken_out(head, preprocessed):
     from heads import surface_coil
 

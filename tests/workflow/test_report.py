@@ -73,7 +73,7 @@ def test_the_methods_say_what_was_done_to_this_animal(copy):
     text = methods()
     assert "Regions of CHARM (Jung et al., 2021), Ours were" in text
     assert "product of the two images" in text and "from both images" in text
-    assert not re.search("SARM|D99|this study", text)
+    assert not re.search("SARM|D99|this study|N4", text)
     head, facts["sidecar"] = replace(head, t2=None), sidecar | {"T2wRuns": [], "OwnMaskModel": True}
     text = methods()
     assert "T1-weighted image alone" in text and "trained for this study" in text and "Rilling" not in text

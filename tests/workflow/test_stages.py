@@ -16,7 +16,7 @@ from PREEMACS.workflow.stages import STAGES, preprocess
 
 # Each stage's method version, and how the checksums of the shipped files that it reads start.
 METHODS = {
-    "preprocess": (2, "bbdf faa2 24d8"),
+    "preprocess": (3, "bbdf faa2 24d8"),
     "register": (1, "4a7a"),
     "segment": (1, "8186"),
     "quality": (1, "e67a c661"),

@@ -12,7 +12,7 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.volume import Volume, largest_component
 from PREEMACS.networks.scales import VOXEL_MM
-from PREEMACS.preprocessing.bias import n4_field
+from PREEMACS.training.common.n4 import n4_field
 from PREEMACS.training.common.parallel import in_parallel
 from PREEMACS.training.common.run import recipe_input
 
@@ -100,7 +100,7 @@ class TrainingBrain:
             self._warped_mask().save(self.cache / "tight_mask.nii.gz")
 
     def corrected(self) -> Brain:
-        """Return the brain as Module 1 would leave it: cropped, without bias, and on the working grid."""
+        """Return the brain cropped, corrected by N4, and on the working grid."""
         image_path, mask_path = self.cache / "corrected.nii.gz", self.cache / "mask.nii.gz"
         if not mask_path.exists():
             t1, tight = self.t1(), self.tight_mask()

@@ -151,7 +151,7 @@ STAGE = Stage(
     writes=lambda job: job.animal.paths(
         scan_key(job.is_t2_only), "mask", "sidecar", "original_mask", "from_original", "to_original"
     ),
-    method=2,
+    method=3,
     module=1,
     needs=Needs(memory_gb=2.2, threads=2, bytes_per_voxel=25),
     options=tuple(field.name for field in fields(Corrections)),

@@ -1,4 +1,4 @@
-"""N4 bias correction (Tustison et al. 2010), with the defaults of ANTs.
+"""N4 bias correction (Tustison et al. 2010), with the defaults of ANTs, for the training brains.
 
 On a grid, its B-spline fit can be done axis by axis, which is many times faster than ANTs's point by point.
 """
@@ -11,10 +11,57 @@ from scipy import fft
 from scipy.interpolate import BSpline
 
 from PREEMACS.io.volume import Volume
+from PREEMACS.preprocessing.splines import along_axes
 
 BINS, PADDED_BINS = 200, 512
 FIELD_FWHM = 0.15  # of the log field's histogram
 WIENER_NOISE = 0.01
+N4_VOXEL_MM = 2.0  # the field is smooth, and finer voxels only cost time
+N4_SPLINE_MM = 100.0
+N4_ITERATIONS = [30, 30, 25, 15]
+STRONG_RATIO = 1.5  # N4 finds less than this in an ordinary scan, and only half of a surface coil's field
+SETTLED_RATIO = 1.25
+MAX_ROUNDS = 4
+
+
+def n4_field(scan: Volume, mask: Volume) -> Volume:
+    """Estimate the bias field with N4, on a coarse grid around the brain."""
+    grid = mask.cropped(mask.data, margin_mm=1).empty_grid(N4_VOXEL_MM)
+    small = scan.resampled(grid)
+    inside = (mask.resampled(grid).data > 0.9) & (small.data > 0)
+    field = _n4(small, inside)
+    if _ratio(field[inside]) > STRONG_RATIO:
+        field = _log_linear_field(small.data, inside)
+        for _ in range(MAX_ROUNDS):
+            step = _n4(grid.like(small.data / field), inside)
+            field *= step
+            if _ratio(step[inside]) < SETTLED_RATIO:
+                break
+    return grid.like(field / np.median(field[inside]))
+
+
+def _n4(image: Volume, inside: np.ndarray) -> np.ndarray:
+    low, high = np.percentile(image.data[inside], [2, 99.8])
+    usual = inside & (image.data > low) & (image.data < high)
+    return _clipped_to_brain(n4(image, usual, N4_SPLINE_MM, N4_ITERATIONS), inside)
+
+
+def _log_linear_field(image: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Fit a bias field whose logarithm is linear. A curved one would also take out anatomy."""
+    terms = np.stack([*np.indices(image.shape), np.ones(image.shape)], -1)
+    weights = np.linalg.lstsq(terms[inside], np.log(image[inside]), rcond=None)[0]
+    field = _clipped_to_brain(np.exp(terms @ weights), inside)
+    return (field / np.median(field[inside])).astype("f4")
+
+
+def _clipped_to_brain(field: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Clip a field to its range inside the brain, since a fit runs wild outside it."""
+    return np.clip(field, field[inside].min(), field[inside].max())
+
+
+def _ratio(field: np.ndarray) -> float:
+    low, high = np.percentile(field, [2, 98])
+    return float(high / low)
 
 
 def n4(image: Volume, mask: np.ndarray, spline_mm: float, iterations: Sequence[int]) -> np.ndarray:
@@ -26,12 +73,12 @@ def n4(image: Volume, mask: np.ndarray, spline_mm: float, iterations: Sequence[i
         ]
         # The scattered data approximation of Lee et al. 1997.
         norms = reduce(np.multiply.outer, [(basis**2).sum(1) for basis in bases])[mask]
-        support = _along_axes(mask.astype("f8"), [basis.T**2 for basis in bases]).clip(1e-300)
+        support = along_axes(mask.astype("f8"), [basis.T**2 for basis in bases]).clip(1e-300)
         for _ in range(count):
             corrected = logs - log_field[mask]
             residual[mask] = (corrected - _sharpened(corrected)) / norms
-            lattice = _along_axes(residual, [basis.T**3 for basis in bases]) / support
-            log_field += _along_axes(lattice, bases)
+            lattice = along_axes(residual, [basis.T**3 for basis in bases]) / support
+            log_field += along_axes(lattice, bases)
     return np.exp(log_field).astype("f4")
 
 
@@ -41,12 +88,6 @@ def _basis(size: int, voxel_mm: float, spline_mm: float, level: int) -> np.ndarr
     length = round(spans * spline_mm / voxel_mm)
     places = (np.arange(size) + (length - size + 1) // 2) / length * spans * 2**level
     return BSpline.design_matrix(places, np.arange(-3.0, spans * 2**level + 4), 3).toarray()
-
-
-def _along_axes(values: np.ndarray, matrices: Sequence[np.ndarray]) -> np.ndarray:
-    for matrix in matrices:
-        values = np.tensordot(values, matrix, (0, 1))
-    return values
 
 
 def _sharpened(values: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from PREEMACS.io.itk import to_ants
-from PREEMACS.preprocessing.n4 import n4
+from PREEMACS.training.common.n4 import n4, n4_field
 
 
 @pytest.mark.parametrize("spline_mm", [100, 45])
@@ -22,3 +22,11 @@ def test_the_field_is_that_of_ants(template, spline_mm):
     ).numpy()
     assert np.ptp(expected[mask]) > 0.2
     assert n4(image, mask, spline_mm, [16, 8, 4]) == pytest.approx(expected, rel=1e-3)
+
+
+def test_n4_removes_a_surface_coil_gradient(template):
+    t1, mask = template.t1, template.mask
+    true = np.exp(t1.points_mm()[..., 2] / 35).astype("f4")
+    left = true[mask.data] / n4_field(t1.like(t1.data * true), mask).sample(t1.points_mm(mask.data))
+    assert np.log(true[mask.data]).std() > 0.25
+    assert np.log(left).std() < 0.07
