@@ -1,4 +1,4 @@
-"""The sections of docs/results.md. It takes about four hours on two cores, and resumes.
+"""The sections of docs/results.md. It takes about five hours on two cores, and resumes.
 
 python benchmarks/all.py FOLDER [SECTION...]
 
@@ -12,7 +12,8 @@ from pathlib import Path
 
 from PREEMACS.io.files import write_text
 
-SCORED = ("accuracy", "animals", "plausibility", "tissue", "gate")  # on the results of cases.py
+ANY_SCAN = ("protocols", "other_brains", "t2_alone", "fine_scan")
+SCORED = ("accuracy", "animals", "plausibility", "tissue", "gate", *ANY_SCAN)  # on the results of cases.py
 WITHOUT_FOLDER = ("masks", "bias", "cohorts")
 RESUMING = ("regions", "sessions", "architectures", "adaptation")
 TIMED = ("peer_time", "commands", "three_runs", "stage_cost", "large_scan")  # last, with all kernels compiled

@@ -14,6 +14,7 @@ import numpy as np
 from nibabel.affines import from_matvec
 
 from PREEMACS.anatomy.template import Template
+from PREEMACS.io.files import read_json
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
@@ -97,9 +98,26 @@ def arguments(out: Path, name: str) -> list[str]:
     return words
 
 
+def run_case(out: Path, name: str) -> OutputPaths:
+    return _run(out, name, "--ignore-gate", *arguments(out, name))
+
+
+def run_scan(out: Path, name: str, flag: str, scan: Path) -> OutputPaths:
+    """Run one scan that is not among the cases, and that must pass the gate."""
+    return _run(out, name, "--subject", name, "--out", str(out), flag, str(scan))
+
+
+def _run(out: Path, name: str, *words: str) -> OutputPaths:
+    if not finished(out, [name]):
+        subprocess.run([sys.executable, "-m", "PREEMACS", "run", *words], stdout=sys.stderr, check=True)
+    return OutputPaths.named(out, name)
+
+
+def verdict(animal: OutputPaths) -> str:
+    return read_json(animal.path("quality"))["Verdict"]
+
+
 if __name__ == "__main__":
-    out = Path(sys.argv[1])
     for name in sys.argv[2:] or CASES:
         print(name, flush=True)
-        command = [sys.executable, "-m", "PREEMACS", "run", "--ignore-gate", *arguments(out, name)]
-        subprocess.run(command, check=True)
+        run_case(Path(sys.argv[1]), name)

@@ -9,6 +9,7 @@ from PREEMACS.mesh.kernels import kernel
 from PREEMACS.mesh.mesh import Mesh
 
 CELL_SIZE = 2.0  # of the search grid, in mean face widths
+FEW_FACES = 0.25  # when a larger share moves, it is quicker to test them all
 LANES = 8  # numbers that a processor compares in one instruction
 ANY_AXIS = (0.36, 0.48, 0.8)  # from which the turns around a vertex are counted
 
@@ -27,7 +28,8 @@ def move_without_crossing(mesh: Mesh, target: np.ndarray) -> tuple[Mesh, np.ndar
     points = target.astype("f4").astype("f8")  # what is checked is what a file will hold
     grid = _search_grid(mesh.points, points, mesh.faces)
     blocked = np.zeros(len(points), bool)
-    changed = np.ones(len(mesh.faces), bool)
+    changed = (points != mesh.points).any(1)[mesh.faces].any(1)
+    changed |= changed.mean() > FEW_FACES
     while changed.any():
         culprits = np.zeros(len(points), bool)
         culprits[mesh.faces[_crossings(points, mesh.faces, changed, grid)]] = True

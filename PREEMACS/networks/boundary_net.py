@@ -10,7 +10,7 @@ from PREEMACS.networks.convolution import CubeConv
 from PREEMACS.networks.scales import boundary_weights
 
 CHANNELS = 12
-WIDTHS = (16, 32, 64, 96)
+WIDTHS = (16, 32, 64)
 SIZE_MULTIPLE = 2 ** (len(WIDTHS) - 1)
 # The outputs, two each: for white and pial, and for removed and hidden tissue.
 DISTANCES_MM, LOG_ERRORS_MM, DAMAGE_LOGITS = slice(0, 2), slice(2, 4), slice(4, 6)
@@ -33,8 +33,8 @@ def build_boundary_net(dtype: str = "float32") -> keras.Model:
         change = CubeConv(width, kernel_initializer="zeros", use_bias=False, **options(added))(change)
         return layers.Add(dtype=dtype)([features, change])
 
-    def halved(features: keras.KerasTensor, width: int, added: bool = False) -> keras.KerasTensor:
-        return refined(layers.Conv3D(width, 2, strides=2, **options(added))(features), added)
+    def halved(features: keras.KerasTensor, width: int) -> keras.KerasTensor:
+        return refined(layers.Conv3D(width, 2, strides=2, dtype=dtype)(features))
 
     def joined(coarse: keras.KerasTensor, fine: keras.KerasTensor, added: bool = False) -> keras.KerasTensor:
         start = "zeros" if added else "glorot_uniform"
@@ -47,8 +47,7 @@ def build_boundary_net(dtype: str = "float32") -> keras.Model:
     full = CubeConv(WIDTHS[0], activation="relu", dtype=dtype)(scans)
     half = halved(full, WIDTHS[1])
     quarter = halved(half, WIDTHS[2])
-    eighth = refined(halved(quarter, WIDTHS[3], added=True), added=True)
-    quarter = refined(joined(eighth, quarter, added=True))
+    quarter = refined(refined(quarter), added=True)
     half = refined(refined(joined(quarter, half)), added=True)
     full = refined(joined(half, full))
     distances = layers.Dense(2, dtype="float32")(full)

@@ -2,13 +2,28 @@
 
 import numpy as np
 
+from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.simulation.artefacts import smooth_noise
 from PREEMACS.simulation.contrasts import Contrast
 from PREEMACS.simulation.cortex_shapes import Map
 from PREEMACS.simulation.meninges import mixed, share_beyond, vessel_share
+from PREEMACS.surface.boundaries import REACH_MM
 
 MAX_FAT_SHIFT = 4  # voxels
 INFANT_SHARE = 0.08
+MIN_THICKNESS_MM = 0.6
+
+
+def with_thinner_cortex(maps: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Grow the white matter of a cube, which thins the cortex and leaves its sulci shut."""
+    growth_mm = (rng.uniform(0.1, 0.6) + 0.15 * smooth_noise(maps.shape[1:], 5, rng)).clip(0)
+    before_mm, thinner = maps[Map.WHITE_MM], maps.copy()
+    after_mm = np.minimum(before_mm, np.maximum(before_mm - growth_mm, maps[Map.PIAL_MM] + MIN_THICKNESS_MM))
+    thinner[Map.WHITE_MM] = np.where(before_mm < REACH_MM, after_mm, REACH_MM)
+    # Only the old shares know of blades under a voxel wide.
+    is_wide = (2 * (before_mm - after_mm) / VOXEL_MM).clip(0, 1)
+    thinner[Map.IN_WHITE] = mixed(maps[Map.IN_WHITE], 1 - share_beyond(after_mm, 0), is_wide)
+    return thinner
 
 
 class Patch:

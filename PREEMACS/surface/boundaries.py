@@ -36,7 +36,11 @@ def find_boundaries(anatomy: Anatomy, weights: Path | None = None) -> Boundaries
     """Run the boundary network, with the installed weights unless others are given."""
     from PREEMACS.networks.boundary_net import opposite_views, trained_boundary_net  # loads TensorFlow
 
-    distances = opposite_views(trained_boundary_net(weights), network_input(anatomy)).mean(0)
+    return completed(opposite_views(trained_boundary_net(weights), network_input(anatomy)).mean(0), anatomy)
+
+
+def completed(distances: np.ndarray, anatomy: Anatomy) -> Boundaries:
+    """Turn distances (x, y, z, boundary) that hold near the cortex into those of whole hemispheres."""
     white_mm, pial_mm = (_for_trilinear_sampling(distances[..., n]) for n in range(2))
     return Boundaries(*map(anatomy.brain.scan.like, filled(white_mm, pial_mm, anatomy)))
 

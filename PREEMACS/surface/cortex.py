@@ -11,14 +11,15 @@ from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.io.layout import SIDES
 from PREEMACS.mesh.mesh import Mesh, dot, join
 from PREEMACS.surface.boundaries import Boundaries
+from PREEMACS.surface.fins import without_fins
 from PREEMACS.surface.medial_wall import cortex_mask
 from PREEMACS.surface.midsurface import hemisphere_mesh
-from PREEMACS.surface.placement import INWARDS, OUTWARDS, blunted, centred, moved_to_boundary, withdrawn
+from PREEMACS.surface.placement import INWARDS, OUTWARDS, centred, moved_to_boundary
 
 
 @dataclass(frozen=True)
 class Hemisphere:
-    """White and pial meshes with the same faces. `cortex` is False on the medial wall, where they meet."""
+    """White and pial meshes with the same faces. `cortex` is False on the medial wall."""
 
     white: Mesh
     pial: Mesh
@@ -64,10 +65,9 @@ def reconstruct_cortex(anatomy: Anatomy, boundaries: Boundaries) -> dict[str, He
 
 def boundary_surfaces(middle: Mesh, cortex: np.ndarray, boundaries: Boundaries) -> tuple[Mesh, Mesh]:
     """Move the middle surface inwards and outwards, and return the white and pial surfaces."""
-    white = blunted(moved_to_boundary(middle, cortex, boundaries.white_mm, INWARDS), cortex)
-    if boundaries.erased:
-        white = withdrawn(white, cortex, boundaries.white_mm, boundaries.erased)
-    return white, moved_to_boundary(middle, cortex, boundaries.pial_mm, OUTWARDS)
+    white = moved_to_boundary(middle, cortex, boundaries.white_mm, INWARDS)
+    pial = moved_to_boundary(middle, cortex, boundaries.pial_mm, OUTWARDS)
+    return without_fins(white, cortex, boundaries), pial
 
 
 def split(white: Mesh, pial: Mesh, cortex: np.ndarray, left: Mesh, right: Mesh) -> dict[str, Hemisphere]:

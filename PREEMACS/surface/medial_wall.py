@@ -10,7 +10,6 @@ from PREEMACS.surface.boundaries import Boundaries
 
 MIN_CORTEX_MM = 0.7
 BASAL = (Structure.VENTRAL_DIENCEPHALON, Structure.PALLIDUM, Structure.THALAMUS)
-SUPERFICIAL_NUCLEI = (Structure.AMYGDALA, Structure.ACCUMBENS)
 
 
 def cortex_mask(middle: Mesh, boundaries: Boundaries, anatomy: Anatomy) -> np.ndarray:
@@ -25,9 +24,9 @@ def cortex_mask(middle: Mesh, boundaries: Boundaries, anatomy: Anatomy) -> np.nd
     unexpected = at_vertices((anatomy.prior([Structure.CORTEX]) < 0.2) | (anatomy.prior(BASAL) > 0.15)) > 0.5
     on_midline = np.abs(anatomy.in_template.sample(middle.points)[:, 0]) < 0.35
     wall = middle.smooth((thin | other | unexpected | on_midline).astype("f8"), 12) > 0.5
-    # Grey matter that rests on a nucleus has no white boundary, so it has no thickness to measure.
-    nuclei = anatomy.brain.scan.like(anatomy.probability(SUPERFICIAL_NUCLEI)).smoothed(1.0)
-    wall |= middle.smooth(nuclei.sample(middle.points), 12) > 0.1
+    # The grey matter under the accumbens is the olfactory tubercle, which is striatum.
+    accumbens = anatomy.brain.scan.like(anatomy.probability([Structure.ACCUMBENS])).smoothed(1.0)
+    wall |= middle.smooth(accumbens.sample(middle.points), 12) > 0.1
     return _largest_patches(middle, ~_largest_patches(middle, wall))
 
 

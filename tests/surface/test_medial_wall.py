@@ -7,8 +7,8 @@ from PREEMACS.surface.boundaries import Boundaries
 from PREEMACS.surface.medial_wall import cortex_mask
 
 
-@pytest.mark.parametrize(("under", "is_cortex"), [(Structure.AMYGDALA, False), (Structure.WHITE, True)])
-def test_grey_matter_that_rests_on_a_nucleus_is_not_cortex(
+@pytest.mark.parametrize(("under", "is_cortex"), [(Structure.ACCUMBENS, False), (Structure.AMYGDALA, True)])
+def test_grey_matter_under_the_amygdala_is_cortex_and_that_under_the_accumbens_is_not(
     layered, radii, ball, monkeypatch, under, is_cortex
 ):
     anatomy, middle = layered([(14, 0.2, 1)]), ball(9)

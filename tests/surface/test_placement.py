@@ -4,17 +4,20 @@ import pytest
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.collisions import intersecting_faces
 from PREEMACS.mesh.mesh import join
-from PREEMACS.mesh.voxels import outline, simplified
-from PREEMACS.surface.placement import INWARDS, OUTWARDS, blunted, moved_to_boundary
+from PREEMACS.surface.placement import INWARDS, OUTWARDS, moved_to_boundary
 
 
 @pytest.mark.parametrize(("radius_mm", "direction"), [(7.6, INWARDS), (10.3, OUTWARDS)])
-def test_cortex_reaches_its_boundary_while_the_medial_wall_stays(ball, radii, radius_mm, direction):
+def test_cortex_reaches_its_boundary_up_to_its_rim_while_the_medial_wall_stays(
+    ball, radii, radius_mm, direction
+):
     middle = ball(9, subdivisions=5)
     cortex = middle.points[:, 0] < 7
     moved = moved_to_boundary(middle, cortex, radii.like(radii.data - radius_mm), direction)
-    assert np.linalg.norm(moved.points[middle.points[:, 0] < 5], axis=1) == pytest.approx(radius_mm, abs=0.02)
-    assert moved.points[~cortex] == pytest.approx(middle.points[~cortex], abs=1e-5)
+    radii_mm, far_in_wall = np.linalg.norm(moved.points, axis=1), middle.points[:, 0] > 8
+    assert radii_mm[middle.points[:, 0] < 5] == pytest.approx(radius_mm, abs=0.02)
+    assert radii_mm[cortex] == pytest.approx(radius_mm, abs=0.1)
+    assert moved.points[far_in_wall] == pytest.approx(middle.points[far_in_wall], abs=1e-5)
 
 
 def test_a_sulcus_narrower_than_a_voxel_keeps_its_width(ball):
@@ -28,16 +31,3 @@ def test_a_sulcus_narrower_than_a_voxel_keeps_its_width(ball):
     facing = (np.linalg.norm(pial.points[:, 1:], axis=1) < 1.5) & (np.abs(pial.points[:, 0]) < 2)
     assert np.abs(pial.points[facing, 0]) == pytest.approx(0.1, abs=0.02)
     assert not intersecting_faces(pial).any()
-
-
-def test_a_knife_edge_is_rounded_off_and_a_broad_crown_is_not(ball):
-    grid = Volume.box(np.array([[-7.0, -7, -1], [7, 7, 1]]), 0.1)
-    lens = outline(np.linalg.norm(grid.points_mm() / [6, 6, 0.6], axis=-1) < 1, grid.affine)
-    lens, broad = simplified(lens, 0.1), ball(6)
-    rounded = blunted(lens, np.ones(len(lens.points), bool))
-    rim = np.linalg.norm(lens.points, axis=1) > 5.8
-    assert 0.1 < np.median(rounded.distance_to(lens.points[rim])) < 0.5
-    assert rounded.distance_to(lens.points[np.linalg.norm(lens.points, axis=1) < 3]).max() < 0.02
-    assert not intersecting_faces(rounded).any()
-    assert blunted(lens, np.zeros(len(lens.points), bool)).points == pytest.approx(lens.points, abs=1e-5)
-    assert blunted(broad, np.ones(len(broad.points), bool)).points == pytest.approx(broad.points, abs=1e-5)

@@ -20,7 +20,7 @@ METHODS = {
     "register": (1, "4a7a"),
     "segment": (1, "8186"),
     "quality": (1, "e67a c661"),
-    "cortex": (1, "e67a"),
+    "cortex": (2, "e67a"),
     "spheres": (1, "b766"),
     "measure": (1, "1bed"),
     "regions": (1, "4a7a"),

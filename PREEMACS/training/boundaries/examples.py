@@ -11,7 +11,7 @@ from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.networks.arrays import load_arrays, save_arrays
 from PREEMACS.simulation.contrasts import Contrast
 from PREEMACS.simulation.cortex_shapes import MISREGISTRATION_MM, Map
-from PREEMACS.simulation.cortex_synthesis import Patch
+from PREEMACS.simulation.cortex_synthesis import Patch, with_thinner_cortex
 from PREEMACS.simulation.lesions import Lesion
 from PREEMACS.simulation.scanner import Protocol, coarse_band, log_uniform
 from PREEMACS.simulation.warp import random_shifts
@@ -26,6 +26,7 @@ from PREEMACS.surface.channels import (
 
 PATCH = 32
 RIM = 4  # painted around the patch and then cut off, since the scanner wraps around
+THINNER_SHARE = 0.35  # most training brains are young, and their cortex is thick
 SCANS = {"T1w": 0.42, "pair": 0.36, "T2w": 0.17, "ex vivo": 0.05}  # the share of each among painted examples
 
 
@@ -87,6 +88,8 @@ def draw_painted(shapes: list[np.ndarray], rng: np.random.Generator) -> Painted:
         if abs(shape[*centre, Map.WHITE_MM]) < 0.5 and not shape[*centre, Map.WALL]:
             break
     maps = _cube(shape, centre, rng)
+    if rng.random() < THINNER_SHARE:
+        maps = with_thinner_cortex(maps, rng)
     patch, scans = Patch(maps, rng), rng.choice(list(SCANS), p=list(SCANS.values()))
     lesion = Lesion.random(np.maximum(maps[Map.HULL_MM] < 0.3, maps[Map.OTHER_TISSUE] > 0.5), rng)
     kept = patch.kept_by_stripping() if rng.random() < (0.7 if scans == "ex vivo" else 0.2) else 1

@@ -79,7 +79,7 @@ STAGE = Stage(
     make,
     reads,
     writes=lambda job: job.animal.paths(*CORTEX, "midthickness", "white_mask"),
-    method=1,
+    method=2,
     module=3,
     needs=Needs(memory_gb=4.5, threads=4),
     check=pass_gate,

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from PREEMACS.networks.boundary_net import CHANNELS
+from PREEMACS.simulation.cortex_shapes import Map
+from PREEMACS.simulation.cortex_synthesis import with_thinner_cortex
 from PREEMACS.training.boundaries.examples import PATCH, RealBrain, draw_painted, draw_rescanned
 
 NO_T1 = 6  # the channel that says so
@@ -33,3 +35,11 @@ def test_a_real_brain_is_stored_whole(real_brain, tmp_path):
     loaded = RealBrain.load(tmp_path / "real.npz")
     assert np.array_equal(loaded.maps, real_brain.maps)
     assert (loaded.t1_levels, loaded.t2_levels) == (real_brain.t1_levels, real_brain.t2_levels)
+
+
+def test_thinner_cortex_is_painted_where_its_distances_say(shape):
+    maps = np.moveaxis(shape, -1, 0).astype("f4")
+    thinner = with_thinner_cortex(maps, np.random.default_rng(0))
+    assert thinner[Map.IN_WHITE].sum() > 1.05 * maps[Map.IN_WHITE].sum()
+    assert thinner[Map.IN_WHITE].sum() == pytest.approx((thinner[Map.WHITE_MM] < 0).sum(), rel=0.02)
+    assert np.array_equal(thinner[Map.PIAL_MM], maps[Map.PIAL_MM])
