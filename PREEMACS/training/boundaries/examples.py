@@ -126,14 +126,26 @@ def draw_rescanned(brains: list[RealBrain], rng: np.random.Generator) -> Rescann
         soft = Protocol(0, np.full(3, rng.uniform(0.5, 1)), np.ones(3), np.zeros(3))
         t1 = Scaled(soft.scanned(t1.image, rng) * (t1.image > 0), soft.measured(t1.levels))
     lesion = Lesion.random(in_brain, rng)
-    with_t1, with_t2 = [(True, False), (True, True), (False, True)][
-        rng.choice(3, p=[0.3, 0.15, 0.55]) * bool(t2)
-    ]
-    worse_t1 = _worse(t1, lesion, rng) if with_t1 else None
-    worse_t2 = _worse(t2, lesion, rng) if t2 and with_t2 else None
+    first, second = t1, None
+    if t2 and rng.random() < 0.7:
+        first, second = t1 if rng.random() < 0.2 else None, t2
+    elif rng.random() < 0.12:
+        first, second = None, _inverted(t1, in_brain, rng)
+    worse_t1, worse_t2 = (scan and _worse(scan, lesion, rng) for scan in (first, second))
     zeros, wall = np.zeros_like(in_brain), (atlas[0] + atlas[1] < 0.1) | (atlas[2] + atlas[3] > 0.5)
     targets = _core(np.stack([zeros, zeros, wall, *lesion.labels], -1, dtype="f4"))
     return Rescanned(_inputs(worse_t1, worse_t2, atlas), targets, _inputs(t1, t2, atlas))
+
+
+def _inverted(t1: Scaled, in_brain: np.ndarray, rng: np.random.Generator) -> Scaled:
+    """Make a stripped T2w or a fixed brain of a T1w, which lends them its real texture."""
+    contrast = Contrast.t2w(rng) if rng.random() < 0.6 else Contrast.ex_vivo(rng)
+    _, white, fluid = t1.levels
+    brightest = max(2 * contrast.white - 1, 0.1)
+    image = np.interp(
+        t1.image, [fluid, 1, white, 2 * white - 1], [contrast.fluid, 1, contrast.white, brightest]
+    )
+    return Scaled((image * in_brain).astype("f4"), Levels(1, contrast.white, contrast.fluid))
 
 
 def _worse(scan: Scaled, lesion: Lesion, rng: np.random.Generator) -> Scaled:
@@ -151,7 +163,7 @@ def _worse(scan: Scaled, lesion: Lesion, rng: np.random.Generator) -> Scaled:
         protocol = replace(protocol, band=coarse_band(rng))
     if rng.random() < 0.12:
         protocol = replace(protocol, blur=np.full(3, rng.uniform(0.3, 0.8)))
-    kept = image > 0 if rng.random() < 0.5 else 1
+    kept = image > 0 if rng.random() < 0.5 else 1  # in the other half, noise fills what was stripped
     image = protocol.scanned(lesion.applied(image, levels.fluid), rng) * kept
     grey, white, fluid = protocol.measured(levels) + contrast * rng.normal(0, [0.03, 0.04, 0.06])
     return Scaled(image, Levels(grey, white, fluid))

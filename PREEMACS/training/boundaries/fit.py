@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from PREEMACS.networks.backend import keras, tf
-from PREEMACS.networks.boundary_net import DAMAGE_LOGITS, DISTANCES_MM, LOG_ERRORS_MM
+from PREEMACS.networks.boundary_net import DAMAGE_LOGITS, DISTANCES_MM, LOG_ERRORS_MM, USUAL_LOG_ERROR_MM
 from PREEMACS.training.boundaries.examples import RealBrain, Target, draw_painted, draw_rescanned
 from PREEMACS.training.common.loop import Batches, Schedule, Trainer
 
@@ -84,9 +84,11 @@ def _loss(
     log_errors = outputs[:count, ..., LOG_ERRORS_MM]
     surprise = tf.stop_gradient(misses[:count]) * tf.exp(-log_errors) + log_errors  # Laplace's likelihood
     mistaken = tf.nn.sigmoid_cross_entropy_with_logits(damage, outputs[..., DAMAGE_LOGITS])
+    # What no network could see would otherwise drown the fine detail in noise (Seitzer et al. 2022).
+    clarity = tf.clip_by_value(tf.exp((USUAL_LOG_ERROR_MM - tf.stop_gradient(log_errors)) / 2), 0.5, 1.6)
     total = tf.reduce_sum(weights) / 2
     return {
-        "painted_mm": tf.reduce_sum((weights * misses)[:count]) / total,
+        "painted_mm": tf.reduce_sum(clarity * (weights * misses)[:count]) / total,
         "real_mm": tf.reduce_sum((weights * misses)[count:]) / total,
         "regions_mm": REGION_WEIGHT * tf.reduce_sum(regional) / total,
         "errors": ERROR_WEIGHT * tf.reduce_sum(weights[:count] * surprise) / total,
