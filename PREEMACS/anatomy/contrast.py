@@ -1,4 +1,4 @@
-"""A T2w drawn with the contrast of a T1w, for the steps that know only that contrast."""
+"""The contrast of a T2w alone, and its look as a T1w for the steps that know only that contrast."""
 
 import numpy as np
 from scipy import ndimage
@@ -8,6 +8,15 @@ from PREEMACS.anatomy.segmentation import Brain
 WHITE_PERCENTILE, GREY_PERCENTILE = 15, 60  # of a T2w's brain: within 7% of these tissues' medians
 DARKEST_TISSUE = 0.75  # of the white level. Darker still are vessels, and the fluid around a fixed brain.
 RIM_VOXELS = 2
+FLUID_PERCENTILE = 99
+MIN_FLUID_LEVEL = 1.3  # of the grey level. A living animal has 1.8 or more, and a blurred average has 1.4.
+
+
+def lacks_bright_fluid(brain: Brain) -> bool:
+    """Return whether a T2w alone has nothing much brighter than its cortex, as in a fixed brain."""
+    t2 = brain.scan.data
+    grey, fluid = np.percentile(t2[brain.mask & (t2 > 0)], [GREY_PERCENTILE, FLUID_PERCENTILE])
+    return bool(fluid < MIN_FLUID_LEVEL * grey)
 
 
 def with_t1_contrast(brain: Brain) -> Brain:

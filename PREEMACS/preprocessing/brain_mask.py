@@ -26,6 +26,9 @@ MAX_QUICK_PASSES = 4
 SETTLED_MM = 4.0  # the fine network was trained on poses that are wrong by about this much
 GIVEN_MARGIN_MM = 15.0  # around a user's mask, as far as a misplaced one is traced
 PLACES = 6  # where a brain is looked for in a large field of view
+BARE_REACH_MM = 1.0  # the fine network's voxel, and the most that it shaves off a bare brain
+MIN_SIGNAL = 0.25  # of the brain's median
+MAX_STRAY_SHARE = 0.02  # of the brain's volume: scraps of dura and nerve. A head holds many times more.
 
 
 class NoBrainError(InputError):
@@ -119,6 +122,21 @@ def refined(
     on_edge = ndimage.maximum_filter(brain, 3) & ~ndimage.minimum_filter(brain, 3)
     kept = np.where(on_edge, probability, brain).astype("f4")
     return Outline(grid.like(kept), outline.pose, grid.like(_uncertainty(np.array(votes), np.array(weights))))
+
+
+def whole_if_bare(outline: Outline, scan: Volume) -> Outline:
+    """Widen the outline to the edge of the signal, if the scan shows nothing but a brain.
+
+    The network expects fluid around the cortex, so it shaves the crowns of an ex vivo brain.
+    """
+    inside = outline.mask_on(scan)
+    signal = scan.data > MIN_SIGNAL * np.median(scan.data[inside])
+    near = scan.like(inside).signed_distance_mm() < BARE_REACH_MM
+    if (signal & ~near).sum() > MAX_STRAY_SHARE * inside.sum():
+        return outline
+    whole = ndimage.binary_fill_holes(largest_component(inside | signal & near))
+    uncertainty = outline.uncertainty and outline.uncertainty.resampled(scan)
+    return Outline(scan.like(whole.astype("f4")), outline.pose, uncertainty)
 
 
 def _uncertainty(votes: np.ndarray, weights: np.ndarray) -> np.ndarray:

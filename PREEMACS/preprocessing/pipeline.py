@@ -1,4 +1,4 @@
-"""Module 1, from raw runs to one corrected T1w, T2w and mask in the animal's own space."""
+"""Module 1, from raw runs to one corrected T1w, T2w or both, and a mask, in the animal's own space."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.preprocessing.alignment import align
 from PREEMACS.preprocessing.bias import bias_field, product_field
-from PREEMACS.preprocessing.brain_mask import Outline, refined
+from PREEMACS.preprocessing.brain_mask import Outline, refined, whole_if_bare
 from PREEMACS.preprocessing.intake import Run, take_in
 from PREEMACS.surface.t2_check import detail_agreement, t2_is_poor
 
@@ -79,6 +79,8 @@ def preprocess_scans(
     t2_mean = _average([images[run] for run in t2_runs], inside) if t2_runs else None
     averages = [image.moved(to_first) for image in (t1_mean, t2_mean) if image]
     outline = first.outline if mask else refined(averages, first.outline, template, model)
+    if not (t1 or mask):
+        outline = whole_if_bare(outline, averages[0])
     inside = outline.mask_on(grid.moved(to_first))
     if t1_mean and t2_mean:
         field = product_field(t1_mean, t2_mean, inside)

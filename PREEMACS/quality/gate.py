@@ -33,6 +33,10 @@ T2_ALONE_REASON = (
     "There is no T1w, and the gate learned from T1w scans, so it cannot vouch for minimal errors: "
     "check the outlines, and compare thickness only with other results from a T2w alone."
 )
+NO_FLUID_REASON = (
+    "No fluid is much brighter than the cortex, as in a fixed brain, so sulci whose banks touch cannot be "
+    "seen: check the pial surface in them, and do not compare thickness with that of living animals."
+)
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from nibabel.affines import from_matvec
 from PREEMACS import InputError
 from PREEMACS.io.masks import Mask
 from PREEMACS.io.scans import read_scans
-from PREEMACS.preprocessing.brain_mask import find_brain
+from PREEMACS.preprocessing.brain_mask import Outline, find_brain, whole_if_bare
 from PREEMACS.preprocessing.pipeline import preprocess_scans
-from PREEMACS.preprocessing.pose import QUARTER_TURNS
+from PREEMACS.preprocessing.pose import QUARTER_TURNS, UPRIGHT
 from PREEMACS.simulation.artefacts import smooth_noise
 
 
@@ -56,3 +56,10 @@ def test_runs_are_aligned_and_averaged_within_a_given_mask(template, tmp_path):
     ratio = t1.like(result.brain.t1.resampled(t1, order=0).data / t1.data.clip(1))
     noise = (ratio.data / ratio.local_mean(t1.data > 100, 2.0) - 1) * t1.data
     assert noise[t1.data > 100].std() == pytest.approx(12 / np.sqrt(2), rel=0.1)
+
+
+@pytest.mark.parametrize(("muscle", "expected_mm"), [(0.0, 10.0), (0.4, 9.4)])
+def test_a_shaved_outline_is_widened_on_a_bare_brain_alone(radii, dice, muscle, expected_mm):
+    scan = radii.like((radii.data < 10) + muscle * (radii.data > 12))
+    shaved = Outline(radii.like((radii.data < 9.4).astype("f4")), UPRIGHT)
+    assert dice(whole_if_bare(shaved, scan).mask_on(scan), radii.data < expected_mm) > 0.995

@@ -2,15 +2,18 @@
 
 import numpy as np
 import pytest
+from nibabel.affines import from_matvec
 
 import PREEMACS
 from PREEMACS import InputError
+from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.cli.main import main
 from PREEMACS.group.cohort import maps, method_caution
 from PREEMACS.io.dataset import describe_dataset, ignore_lone_sidecars
 from PREEMACS.io.files import write_json
 from PREEMACS.io.layout import SCAN, OutputPaths
-from PREEMACS.quality.gate import T2_ALONE_REASON
+from PREEMACS.longitudinal.session_average import average_sessions
+from PREEMACS.quality.gate import NO_FLUID_REASON, T2_ALONE_REASON
 
 
 def preprocessed(out, subject, t1_runs):
@@ -79,5 +82,16 @@ def test_an_awkward_one_is_masked_registered_and_labelled(data, tmp_path, name):
     assert PREEMACS.preprocess(t2=data / f"eval/awkward/{name}.nii.gz", subject="a", out=tmp_path).t1 is None
     (quality,) = PREEMACS.assess_quality(tmp_path)
     assert quality.verdict != "minimal" and T2_ALONE_REASON in quality.reasons
+    assert (NO_FLUID_REASON in quality.reasons) == name.startswith("ex_vivo")
     assert quality.metrics["mask_template_dice"] > 0.95
     assert 0.8 < quality.metrics["white_share"] < 1.25
+
+
+@pytest.mark.slow
+def test_sessions_of_a_t2w_alone_average_to_a_t2w(template):
+    t1, mask = template.t1, template.mask.data
+    t2 = t1.like((1.5 - t1.data / np.percentile(t1.data[mask], 99)).clip(0.1).astype("f4") * mask)
+    heads = [Brain(None, t2.moved(from_matvec(np.eye(3), [mm, 0, 0])), mask) for mm in (0, 3)]
+    average, (first, second) = average_sessions(heads, template)
+    assert average.t1 is None and average.t2
+    assert (second @ np.linalg.inv(first))[:3, 3] == pytest.approx([3, 0, 0], abs=0.1)

@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from PREEMACS.anatomy.contrast import lacks_bright_fluid
 from PREEMACS.engine.stage import Needs, Stage, by_name
 from PREEMACS.errors import QualityGateError
 from PREEMACS.io.files import read_json, write_json
@@ -11,7 +12,7 @@ from PREEMACS.io.layout import ANATOMY, SCAN, OutputPaths
 from PREEMACS.io.resources import is_shipped
 from PREEMACS.io.volume import Volume
 from PREEMACS.networks.scales import gate_weights
-from PREEMACS.quality.gate import GATE_FILE, T2_ALONE_REASON, Gate, shipped_gate_path
+from PREEMACS.quality.gate import GATE_FILE, NO_FLUID_REASON, T2_ALONE_REASON, Gate, shipped_gate_path
 from PREEMACS.quality.glossary import GATE_METRICS
 from PREEMACS.quality.metrics import measure_quality
 from PREEMACS.surface.stored import load_anatomy
@@ -28,11 +29,12 @@ def reads(job: Job) -> dict[str, Path]:
 def make(job: Job, draft: OutputPaths) -> None:
     sidecar = read_json(job.animal.path("sidecar"))
     bias, doubt = sidecar["BiasField"], sidecar["MaskUncertainty"]
-    metrics = measure_quality(load_anatomy(job.animal), Volume.load(job.animal.path(SCAN)), bias)
+    anatomy = load_anatomy(job.animal)
+    metrics = measure_quality(anatomy, Volume.load(job.animal.path(SCAN)), bias)
     gate = Gate.load(_gate_path(job))
     found, usable = gate.assess(metrics), gate.usable
     if job.animal.is_t2_only:
-        found = found.at_best_medium(T2_ALONE_REASON)
+        found = found.at_best_medium(T2_ALONE_REASON, *[NO_FLUID_REASON] * lacks_bright_fluid(anatomy.brain))
         usable = {name: usable[name] for name in usable if name in GATE_METRICS}  # others differ in a T2w
     record: dict[str, Any] = {
         "Verdict": found.verdict,
