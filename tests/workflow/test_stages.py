@@ -18,8 +18,8 @@ from PREEMACS.workflow.stages import STAGES, preprocess
 METHODS = {
     "preprocess": (3, "bbdf faa2 24d8"),
     "register": (1, "4a7a"),
-    "segment": (1, "8186"),
-    "quality": (1, "e67a c661"),
+    "segment": (2, "6f44"),
+    "quality": (2, "e67a c661"),
     "cortex": (2, "e67a"),
     "spheres": (1, "b766"),
     "measure": (1, "1bed"),

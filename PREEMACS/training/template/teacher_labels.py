@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import ndimage
 
-from PREEMACS.anatomy.structures import HINDBRAIN, Structure, freesurfer_labels
+from PREEMACS.anatomy.structures import HINDBRAIN, Structure
 from PREEMACS.io.volume import Volume
 from PREEMACS.training.common.sources import Nmt, TrainingBrain
 
-PRIOR_SIGMA_MM = 0.6  # the paper's three voxels at half maximum
+PRIOR_SIGMA_MM = 0.4  # about the error of registration. More would wear thin structures away.
 NMT_CORTEX, NMT_DEEP_GREY, NMT_WHITE = 2, 3, 4
 CHARM_LOBES = (1, 90, 138, 231)  # in the order of LOBES
 # SARM numbers its tree depth first, so each branch is a range.
@@ -18,8 +18,11 @@ SARM_RANGES = (
     (45, 47, Structure.CAUDATE),
     (48, 48, Structure.PUTAMEN),
     (51, 53, Structure.ACCUMBENS),
-    (54, 60, Structure.PALLIDUM),
-    (61, 99, Structure.VENTRAL_DIENCEPHALON),
+    (54, 57, Structure.PALLIDUM),
+    (58, 59, Structure.WHITE),  # ansa lenticularis and anterior commissure
+    (60, 60, Structure.PALLIDUM),
+    (61, 68, Structure.WHITE),  # septum and basal forebrain, which have no class and lie under no cortex
+    (69, 99, Structure.VENTRAL_DIENCEPHALON),
     (103, 104, Structure.VENTRAL_DIENCEPHALON),
     (105, 155, Structure.THALAMUS),
     (156, 240, Structure.BRAINSTEM),
@@ -27,11 +30,7 @@ SARM_RANGES = (
     (251, 278, Structure.CEREBELLAR_CORTEX),
     (279, 330, Structure.BRAINSTEM),
 )
-OTHER_ASEG_NUMBERS = {
-    Structure.VENTRICLE: (5, 44, 31, 63),  # inferior horns and choroid plexus
-    Structure.CSF: (14, 15),  # third and fourth ventricles
-    Structure.WHITE: (86, 251, 252, 253, 254, 255),  # corpus callosum
-}
+ASEG_VENTRICLES = (4, 43, 5, 44, 31, 63)  # with the inferior horns and choroid plexus
 UNLABELLED = 255
 
 
@@ -67,25 +66,15 @@ def nmt_lobes(nmt: Nmt) -> Volume:
 
 
 def starting_priors(brain: TrainingBrain, grid: Volume) -> Volume:
-    """Return priors on `grid` from NMT's labels, averaged with the brain's own labels where it has any."""
-    nmt = nmt_structures(brain.nmt)
-    priors = nmt.like(_one_hot(nmt.data)).sample(brain.in_nmt(grid).data)
+    """Return priors on `grid` from NMT's labels, and from the brain's own for its lateral ventricles.
+
+    The rest of the public asegs is left out. They have no claustrum, and put the central grey into the
+    cerebellum, the septum into cortex, and most of the ventral diencephalon into the brainstem.
+    """
+    nmt, one_hot = nmt_structures(brain.nmt), np.eye(len(Structure), dtype="f4")
+    nmt = nmt.cropped(nmt.data != Structure.CSF, margin_mm=1)
+    priors = nmt.like(one_hot[nmt.data]).sample(brain.in_nmt(grid).data)
     if aseg := brain.optional("aseg"):
-        own = _aseg_structures(aseg.resampled(grid, order=0).data)
-        # These asegs put sulcal fluid, thin white blades and the claustrum into broader labels.
-        finer = priors[..., [Structure.CSF, Structure.CORTEX, Structure.WHITE, Structure.CLAUSTRUM]].sum(-1)
-        too_broad = np.isin(own, [Structure.CORTEX, Structure.WHITE]) & (finer > 0.5)
-        informative = (own != UNLABELLED) & ~too_broad
-        priors[informative] = (priors[informative] + _one_hot(own[informative])) / 2
+        ventricles = np.isin(aseg.resampled(grid, order=0).data, ASEG_VENTRICLES)
+        priors[ventricles] = (priors[ventricles] + one_hot[Structure.VENTRICLE]) / 2
     return grid.like(priors).smoothed(PRIOR_SIGMA_MM)
-
-
-def _aseg_structures(aseg: np.ndarray) -> np.ndarray:
-    lookup = np.full(256, UNLABELLED)
-    for structure, label in freesurfer_labels().items():
-        lookup[[label.left, label.right, *OTHER_ASEG_NUMBERS.get(structure, ())]] = structure
-    return lookup[aseg.astype("u1")]
-
-
-def _one_hot(labels: np.ndarray) -> np.ndarray:
-    return np.eye(len(Structure), dtype="f4")[labels]

@@ -11,6 +11,7 @@ from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import Template, load_probabilities, save_probabilities
 from PREEMACS.anatomy.tissue_model import fit_tissue_model
+from PREEMACS.io.files import copy_file
 from PREEMACS.io.volume import Volume, largest_component
 from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.training.common.parallel import in_parallel
@@ -24,16 +25,42 @@ MIRROR = np.array([-1, 1, 1])
 
 
 def build_volume_template(sources: list[TrainingBrain], work_dir: Path, nprocs: int) -> Template:
-    """Average the brains as aligned to NMT, then again after registering them to that first average."""
-    first, final = Template(work_dir / "first_average"), Template(work_dir / "template")
+    """Average the brains as aligned to NMT, then again after registering them to that first average.
+
+    The priors come from a last registration to the finished T1w, which is how an animal will meet them.
+    """
+    first, second, final = (
+        Template(work_dir / name) for name in ("first_average", "second_average", "template")
+    )
     in_parallel(_label, sources, nprocs=nprocs)
     if not first.priors_path.exists():
         transforms = [source.cache / "to_nmt.h5" for source in sources]
         average_brains(map(_labelled, sources), transforms, sources[0].nmt.load("{}_SS"), first)
-    if not final.priors_path.exists():
+    if not second.priors_path.exists():
         pairs = in_parallel(TrainingBrain.registered, sources, first, first.folder, nprocs=nprocs)
-        average_brains(map(_labelled, sources), [pair[0] for pair in pairs], first.t1, final)
+        average_brains(map(_labelled, sources), [pair[0] for pair in pairs], first.t1, second)
+    if not final.priors_path.exists():
+        copy_file(second.t1_path, final.t1_path)
+        build_priors(sources, final, work_dir / "surfaces", nprocs)  # the surfaces reuse its registrations
     return final
+
+
+def build_priors(sources: list[TrainingBrain], template: Template, folder: Path, nprocs: int) -> None:
+    """Write the priors of a template that has its T1w. The registrations to it are cached in `folder`."""
+    in_parallel(_label, sources, nprocs=nprocs)
+    pairs = in_parallel(TrainingBrain.registered, sources, template, folder, nprocs=nprocs)
+    total = np.zeros((*template.t1.shape, len(Structure)), "f4")
+    for source, (to_template, _) in zip(sources, pairs, strict=True):
+        total += _labelled(source)[1].padded().sample(source_points(to_template, template.t1).data)
+    _save_priors(template.t1.like(_symmetric(total / len(sources))), template)
+
+
+def _symmetric(data: np.ndarray) -> np.ndarray:
+    return (data + data[::-1]) / 2
+
+
+def _save_priors(mean_posteriors: Volume, template: Template) -> None:
+    save_probabilities(mean_posteriors.smoothed(PRIOR_SIGMA_MM), template.priors_path)
 
 
 def _label(source: TrainingBrain) -> None:
@@ -76,11 +103,11 @@ def average_brains(
         image = brain.scan.like(levelled).sample(places)
         images += [image, image[::-1]]
         priors += posteriors.padded().sample(places)
-    priors = (priors + priors[::-1]) / len(images)
+    priors = _symmetric(priors / len(maps))
     mask = largest_component(priors.sum(-1) > 0.5)
     # The median drops vessels, which are bright in some of the brains only.
     grid.like((np.maximum(np.median(images, axis=0), 1) * mask).astype("u1")).save(result.t1_path)
-    save_probabilities(grid.like(priors).smoothed(PRIOR_SIGMA_MM), result.priors_path)
+    _save_priors(grid.like(priors), result)
 
 
 def _mean_shape(maps: list[Volume], brain: np.ndarray) -> np.ndarray:

@@ -74,7 +74,7 @@ STAGE = Stage(
     make,
     reads,
     writes=lambda job: job.animal.paths("quality"),
-    method=1,
+    method=2,
     module=2,
     needs=Needs(memory_gb=2.5),
     ignores=lambda job: () if job.gate_model else [GATE_FILE],

@@ -41,7 +41,7 @@ STAGE = Stage(
     make,
     reads,
     writes=lambda job: job.animal.paths("posteriors", "posteriors_sidecar", "aseg", "aseg_names"),
-    method=1,
+    method=2,
     module=2,
     needs=Needs(memory_gb=2.5, threads=2),
     add_outputs=describe_labels,
