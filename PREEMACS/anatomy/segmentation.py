@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from PREEMACS.anatomy.structures import Structure, label_numbers
+from PREEMACS.anatomy.structures import Structure, freesurfer_labels, label_numbers
 from PREEMACS.anatomy.template import Template
 from PREEMACS.anatomy.tissue_model import fit_tissue_model
 from PREEMACS.io.volume import Volume
@@ -70,3 +70,13 @@ class Anatomy:
 def segment(brain: Brain, in_template: Volume, template: Template) -> Anatomy:
     priors = template.priors.sample(in_template.data[brain.mask])
     return Anatomy(brain, in_template, fit_tissue_model(brain.scan, brain.mask, priors), template)
+
+
+def bounded_by_surfaces(aseg: Volume, ribbon: Volume) -> Volume:
+    """Redraw cerebral cortex and white matter from the ribbon. Other structures keep their voxels."""
+    labels = freesurfer_labels()
+    cortex, white = labels[Structure.CORTEX].numbers, labels[Structure.WHITE].numbers
+    csf = labels[Structure.CSF].left
+    is_cerebral = np.isin(aseg.data, (*cortex, *white))
+    redrawn = is_cerebral | (np.isin(aseg.data, (0, csf)) & np.isin(ribbon.data, cortex))
+    return aseg.like(np.where(redrawn, np.where(ribbon.data > 0, ribbon.data, csf), aseg.data).astype("u1"))

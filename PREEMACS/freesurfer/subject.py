@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from PREEMACS.anatomy.registration import source_points
+from PREEMACS.anatomy.segmentation import bounded_by_surfaces
 from PREEMACS.anatomy.structures import Structure, freesurfer_labels
 from PREEMACS.anatomy.template import LOBES, Template
 from PREEMACS.freesurfer import stats, talairach
@@ -24,7 +25,7 @@ T2_NOTE = "This animal has no T1w, so orig.mgz, T1.mgz and brainmask.mgz hold it
 
 def write_subject(animal: OutputPaths, maps: Sequence[str], path: Path) -> None:
     """Write the subject to the folder `path`. `maps` names the animal's vertex maps, such as thickness."""
-    halves, head, presurf = load_hemispheres(animal), load_head(animal), Volume.load(animal.path("aseg"))
+    halves, head, presurf = load_hemispheres(animal), load_head(animal), Volume.load(animal.unbounded_aseg)
     t1 = as_bytes(head.scan, np.isin(presurf.data, freesurfer_labels()[Structure.WHITE].numbers))
     ribbon = measures.ribbon(halves, t1)
     aseg = bounded_by_surfaces(presurf, ribbon)
@@ -68,16 +69,6 @@ def write_subject(animal: OutputPaths, maps: Sequence[str], path: Path) -> None:
 def as_bytes(t1: Volume, white: np.ndarray) -> Volume:
     """Scale a T1w as FreeSurfer does, so that its median in the mask `white` is 110."""
     return t1.like(np.clip(t1.data * WHITE_LEVEL / np.median(t1.data[white]), 0, 255).round().astype("u1"))
-
-
-def bounded_by_surfaces(aseg: Volume, ribbon: Volume) -> Volume:
-    """Redraw cerebral cortex and white matter from the ribbon. Other structures keep their voxels."""
-    labels = freesurfer_labels()
-    cortex, white = labels[Structure.CORTEX].numbers, labels[Structure.WHITE].numbers
-    csf = labels[Structure.CSF].left
-    is_cerebral = np.isin(aseg.data, (*cortex, *white))
-    redrawn = is_cerebral | (np.isin(aseg.data, (0, csf)) & np.isin(ribbon.data, cortex))
-    return aseg.like(np.where(redrawn, np.where(ribbon.data > 0, ribbon.data, csf), aseg.data).astype("u1"))
 
 
 def _white_matter(aseg: Volume, ribbon: Volume) -> Volume:

@@ -104,6 +104,21 @@ class OutputPaths:
         return self.log / "mask_check.json"
 
     @property
+    def presurf_aseg(self) -> Path:
+        """The tissue model's own aseg. Its method 1 kept no copy here."""
+        return self.log / "aseg_presurf.nii.gz"
+
+    @property
+    def bounded_aseg(self) -> Path:
+        """The aseg with cortex and white matter redrawn from the surfaces."""
+        return self.log / "aseg_bounded.nii.gz"
+
+    @property
+    def unbounded_aseg(self) -> Path:
+        """The file that holds the tissue model's own aseg, whichever method made it."""
+        return self.presurf_aseg if self.presurf_aseg.exists() else self.path("aseg")
+
+    @property
     def warnings(self) -> list[str]:
         """Those that its stages have stored: about its scans, its edited mask and its surfaces."""
         paths = self.path("sidecar"), self.mask_check, self.path("surface_quality")

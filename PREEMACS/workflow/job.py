@@ -69,14 +69,18 @@ class Job:
 
     def take_in_edits(self) -> None:
         from PREEMACS.workflow.edits import apply_edits
+        from PREEMACS.workflow.shown_aseg import show_aseg
 
         apply_edits(self.animal)
+        show_aseg(self.animal)
 
     def note_results(self, paths: list[Path]) -> None:
         from PREEMACS.workflow.edits import note_automatic_masks
+        from PREEMACS.workflow.shown_aseg import note_new_aseg
 
         describe_dataset(self.animal.out)
         note_automatic_masks(self.animal, paths)
+        note_new_aseg(self.animal, paths)
 
     def draft(self, out: Path) -> OutputPaths:
         return replace(self.animal, out=out)

@@ -53,6 +53,16 @@ def test_a_true_header_keeps_its_coordinates(inb, data):
     assert (mask.shape, mask.affine.tolist()) == (scan.shape[:3], scan.affine.tolist())
 
 
+def test_the_asegs_cortex_and_white_matter_agree_with_the_ribbon(demo, dice):
+    aseg, ribbon = (Volume.load(demo.path(key)) for key in ("aseg", "ribbon"))
+    cortex = np.isin(aseg.data, (3, 42))
+    assert ribbon.data[cortex].all() and dice(cortex, ribbon.data > 0) > 0.98
+    for side, number in (("L", 2), ("R", 41)):
+        assert enclosed(read_mesh(demo.path("white", side)), aseg.shape, aseg.affine)[
+            aseg.data == number
+        ].all()
+
+
 def test_labels_and_probabilities_are_described_as_bids_asks(demo):
     probabilities, aseg = (nb.load(demo.path(key)).get_fdata() for key in ("posteriors", "aseg"))
     assert np.median(probabilities[probabilities.any(-1)].sum(-1)) == pytest.approx(1) == probabilities.max()

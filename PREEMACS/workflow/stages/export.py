@@ -19,8 +19,8 @@ IN_SPEC = (SCAN, "midthickness", "white", "pial", "inflated", "sphere", "sulc", 
 def reads(job: Job) -> dict[str, Path]:
     surfaces = *CORTEX, "midthickness", "inflated", "sphere", "registered"
     maps = *MAPS, *(f"{name}_41k" for name in MAPS), "sulc", "curv", "area", "lobes"
-    own = job.animal.paths(*BRAIN, *surfaces, *maps, "from_template", "aseg", "structure_table")
-    return by_name(*own, Template.used_in(job.animal.out).lobes_path)
+    own = job.animal.paths(*BRAIN, *surfaces, *maps, "from_template", "structure_table")
+    return by_name(*own, job.animal.unbounded_aseg, Template.used_in(job.animal.out).lobes_path)
 
 
 def make(job: Job, draft: OutputPaths) -> None:

@@ -6,12 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from PREEMACS.anatomy.contrast import with_t1_contrast
+from PREEMACS.anatomy.segmentation import bounded_by_surfaces
 from PREEMACS.anatomy.structures import Structure, freesurfer_labels
 from PREEMACS.anatomy.template import LOBES, VERTICES, Template
 from PREEMACS.engine.stage import Stage, by_name
 from PREEMACS.io.files import write_json, write_table
 from PREEMACS.io.gifti import read_mesh, write_labels, write_values
 from PREEMACS.io.layout import ANATOMY, CORTEX, OutputPaths
+from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import resampling
 from PREEMACS.surface import measures, tables
@@ -26,9 +28,8 @@ log = logging.getLogger(__name__)
 
 
 def reads(job: Job) -> dict[str, Path]:
-    return by_name(
-        *job.animal.paths(*ANATOMY, "t2", *CORTEX, "registered"), Template.used_in(job.animal.out).lobes_path
-    )
+    own = *job.animal.paths(*ANATOMY, "t2", *CORTEX, "registered"), job.animal.presurf_aseg
+    return by_name(*own, Template.used_in(job.animal.out).lobes_path)
 
 
 def make(job: Job, draft: OutputPaths) -> None:
@@ -57,6 +58,8 @@ def make(job: Job, draft: OutputPaths) -> None:
     )
     t1.like(np.isin(ribbon.data, freesurfer_labels()[Structure.CORTEX].numbers)).save(draft.path("ribbon"))
     write_table(draft.path("structure_table"), tables.structure_rows(anatomy, ribbon, cortex_mm3))
+    if job.animal.presurf_aseg.exists():
+        bounded_by_surfaces(Volume.load(job.animal.presurf_aseg), ribbon).save(draft.bounded_aseg)
 
 
 def _write_maps(

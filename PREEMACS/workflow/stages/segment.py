@@ -7,7 +7,7 @@ from PREEMACS.anatomy.segmentation import segment
 from PREEMACS.anatomy.structures import freesurfer_labels, label_names
 from PREEMACS.anatomy.template import Template, save_probabilities
 from PREEMACS.engine.stage import Needs, Stage, by_name
-from PREEMACS.io.files import write_json, write_table
+from PREEMACS.io.files import copy_file, write_json, write_table
 from PREEMACS.io.layout import BRAIN, OutputPaths
 from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.job import Job
@@ -24,7 +24,8 @@ def make(job: Job, draft: OutputPaths) -> None:
         brain, source_points(job.animal.path("from_template"), brain.scan), Template.used_in(job.animal.out)
     )
     save_probabilities(anatomy.posteriors, draft.path("posteriors"))
-    grid.like(anatomy.aseg().resampled(grid, order=0).data.astype("u1")).save(draft.path("aseg"))
+    grid.like(anatomy.aseg().resampled(grid, order=0).data.astype("u1")).save(draft.presurf_aseg)
+    copy_file(draft.presurf_aseg, draft.path("aseg"))
     describe_labels(job, draft)
 
 
