@@ -31,7 +31,7 @@ class Scaled(NamedTuple):
 
 def network_input(anatomy: Anatomy, with_t2: bool = True) -> np.ndarray:
     t1, t2, regions = anatomy.brain.t1, anatomy.brain.t2, tissue_regions(anatomy)
-    first, second = t1 and Scaled(t1.data, measure_levels(t1.data, regions)), None
+    first, second = Scaled(t1.data, measure_levels(t1.data, regions)) if t1 else None, None
     if with_t2 and t2 and (t2.data[regions[0]] > 0).any():
         levels = measure_levels(t2.data, regions)
         # Specks of no signal in bone and air are not gaps in the scan's coverage.

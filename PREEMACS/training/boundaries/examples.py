@@ -112,7 +112,9 @@ def draw_painted(shapes: list[np.ndarray], rng: np.random.Generator) -> Painted:
     elif not t1:
         t2 = scanned(Contrast.t2w(rng) if scans == "T2w" else Contrast.ex_vivo(rng))
     targets = [*maps[[Map.WHITE_MM, Map.PIAL_MM, Map.WALL]], *lesion.labels]
-    return Painted(_inputs(t1, t2, maps[Map.ATLAS :]), _core(np.stack(targets, -1, dtype="f4")))
+    return Painted(
+        _inputs(t1, t2, _other_atlas(maps[Map.ATLAS :], rng)), _core(np.stack(targets, -1, dtype="f4"))
+    )
 
 
 def draw_rescanned(brains: list[RealBrain], rng: np.random.Generator) -> Rescanned:
@@ -126,7 +128,8 @@ def draw_rescanned(brains: list[RealBrain], rng: np.random.Generator) -> Rescann
         soft = Protocol(0, np.full(3, rng.uniform(0.5, 1)), np.ones(3), np.zeros(3))
         t1 = Scaled(soft.scanned(t1.image, rng) * (t1.image > 0), soft.measured(t1.levels))
     lesion = Lesion.random(in_brain, rng)
-    first, second = t1, None
+    first: Scaled | None = t1
+    second = None
     if t2 and rng.random() < 0.7:
         first, second = t1 if rng.random() < 0.2 else None, t2
     elif rng.random() < 0.12:
@@ -135,6 +138,11 @@ def draw_rescanned(brains: list[RealBrain], rng: np.random.Generator) -> Rescann
     zeros, wall = np.zeros_like(in_brain), (atlas[0] + atlas[1] < 0.1) | (atlas[2] + atlas[3] > 0.5)
     targets = _core(np.stack([zeros, zeros, wall, *lesion.labels], -1, dtype="f4"))
     return Rescanned(_inputs(worse_t1, worse_t2, atlas), targets, _inputs(t1, t2, atlas))
+
+
+def _other_atlas(atlas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Widen or narrow each prior, since a lab's own template must give the same thickness."""
+    return atlas.clip(0) ** np.exp(rng.normal(0, 0.3, (len(atlas), 1, 1, 1))).astype("f4")
 
 
 def _inverted(t1: Scaled, in_brain: np.ndarray, rng: np.random.Generator) -> Scaled:
