@@ -10,9 +10,16 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.io.files import atomic, copy_file, write_json
 from PREEMACS.networks.arrays import save_weights
 from PREEMACS.networks.backend import keras, training_precision
-from PREEMACS.networks.boundary_net import build_boundary_net, load_boundary_weights
+from PREEMACS.networks.boundary_net import (
+    DISTANCES_MM,
+    build_boundary_net,
+    load_boundary_weights,
+    opposite_views,
+    trained_boundary_net,
+)
 from PREEMACS.networks.scales import boundary_weights
 from PREEMACS.simulation.cortex_shapes import vary_shape
+from PREEMACS.surface.channels import network_input
 from PREEMACS.training.boundaries.examples import RealBrain
 from PREEMACS.training.boundaries.fit import fit
 from PREEMACS.training.common.parallel import in_parallel
@@ -62,7 +69,10 @@ def _materials(
     if not (real.exists() and shapes[-1].exists()):
         anatomy, halves = reconstructed(brain, Template(), folder, weights)
         with_t2 = replace(anatomy, brain=replace(anatomy.brain, t2=brain.corrected_t2()))
-        RealBrain.of(with_t2, np.random.default_rng([seed, number])).save(real)
+        views = opposite_views(trained_boundary_net(weights), network_input(with_t2))
+        RealBrain.of(with_t2, views[..., DISTANCES_MM].mean(0), np.random.default_rng([seed, number])).save(
+            real
+        )
         for variation, path in enumerate(shapes):
             if not path.exists():
                 with atomic(path) as partial:

@@ -26,6 +26,7 @@ from PREEMACS.surface.channels import (
 
 PATCH = 32
 RIM = 4  # painted around the patch and then cut off, since the scanner wraps around
+ATLAS_CORTEX = -3  # among a real brain's maps
 THINNER_SHARE = 0.35  # most training brains are young, and their cortex is thick
 SCANS = {"T1w": 0.42, "pair": 0.36, "T2w": 0.17, "ex vivo": 0.05}  # the share of each among painted examples
 
@@ -38,29 +39,21 @@ class Target(IntEnum):
     HIDDEN = 4
 
 
-class Painted(NamedTuple):
+class Example(NamedTuple):
     inputs: np.ndarray
     targets: np.ndarray
-
-
-class Rescanned(NamedTuple):
-    """A real patch under a worse protocol. Its distances are those that the network reads from `clean`."""
-
-    inputs: np.ndarray
-    targets: np.ndarray
-    clean: np.ndarray
 
 
 @dataclass(frozen=True)
 class RealBrain:
-    """A training brain's own scans, where cortex is 1."""
+    """A training brain's own scans, where cortex is 1, and the distances that an earlier network read."""
 
-    maps: np.ndarray  # (x, y, z, channel): T1w, T2w or zeros, brain mask, and the atlas channels
+    maps: np.ndarray  # (x, y, z, channel): T1w, T2w or zeros, brain mask, two distances, and the atlas
     t1_levels: Levels
     t2_levels: Levels | None
 
     @classmethod
-    def of(cls, anatomy: Anatomy, rng: np.random.Generator) -> "RealBrain":
+    def of(cls, anatomy: Anatomy, distances: np.ndarray, rng: np.random.Generator) -> "RealBrain":
         def relative(image: np.ndarray) -> Scaled:
             image = image / measure_levels(image, regions).grey
             return Scaled(image, measure_levels(image, regions))
@@ -69,7 +62,7 @@ class RealBrain:
         t1, t2 = relative(brain.scan.data), brain.t2 and relative(brain.t2.data)
         places = anatomy.in_template.data + random_shifts(brain.scan, MISREGISTRATION_MM, 12, rng)
         scans = np.stack([t1.image, t2.image if t2 else 0 * t1.image, brain.mask], -1)
-        maps = np.concatenate([scans, atlas_channels(anatomy.template, places)], -1, dtype="f2")
+        maps = np.concatenate([scans, distances, atlas_channels(anatomy.template, places)], -1, dtype="f2")
         return cls(maps, t1.levels, t2.levels if t2 else None)
 
     @classmethod
@@ -81,7 +74,7 @@ class RealBrain:
         save_arrays(path, [self.maps, *(np.array(each) for each in (self.t1_levels, self.t2_levels) if each)])
 
 
-def draw_painted(shapes: list[np.ndarray], rng: np.random.Generator) -> Painted:
+def draw_painted(shapes: list[np.ndarray], rng: np.random.Generator) -> Example:
     shape = shapes[rng.integers(len(shapes))]
     while True:
         centre = rng.integers(shape.shape[:3])
@@ -112,21 +105,19 @@ def draw_painted(shapes: list[np.ndarray], rng: np.random.Generator) -> Painted:
     elif not t1:
         t2 = scanned(Contrast.t2w(rng) if scans == "T2w" else Contrast.ex_vivo(rng))
     targets = [*maps[[Map.WHITE_MM, Map.PIAL_MM, Map.WALL]], *lesion.labels]
-    return Painted(
+    return Example(
         _inputs(t1, t2, _other_atlas(maps[Map.ATLAS :], rng)), _core(np.stack(targets, -1, dtype="f4"))
     )
 
 
-def draw_rescanned(brains: list[RealBrain], rng: np.random.Generator) -> Rescanned:
+def draw_rescanned(brains: list[RealBrain], rng: np.random.Generator) -> Example:
+    """Draw a real cube under a worse protocol, which must give the distances of the clean scan."""
     shares = np.array([3.0 if brain.t2_levels else 1.0 for brain in brains])  # a real T2w is rare
     brain = brains[rng.choice(len(brains), p=shares / shares.sum())]
-    while brain.maps[*(centre := rng.integers(brain.maps.shape[:3])), 4] < 0.6:
+    while brain.maps[*(centre := rng.integers(brain.maps.shape[:3])), ATLAS_CORTEX] < 0.6:
         pass
-    t1_image, t2_image, in_brain, *atlas = _cube(brain.maps, centre, rng)
+    t1_image, t2_image, in_brain, white_mm, pial_mm, *atlas = _cube(brain.maps, centre, rng)
     t1, t2 = Scaled(t1_image, brain.t1_levels), brain.t2_levels and Scaled(t2_image, brain.t2_levels)
-    if rng.random() < 0.15:  # a scan that was soft to begin with
-        soft = Protocol(0, np.full(3, rng.uniform(0.5, 1)), np.ones(3), np.zeros(3))
-        t1 = Scaled(soft.scanned(t1.image, rng) * (t1.image > 0), soft.measured(t1.levels))
     lesion = Lesion.random(in_brain, rng)
     first: Scaled | None = t1
     second = None
@@ -135,9 +126,9 @@ def draw_rescanned(brains: list[RealBrain], rng: np.random.Generator) -> Rescann
     elif rng.random() < 0.12:
         first, second = None, _inverted(t1, in_brain, rng)
     worse_t1, worse_t2 = (scan and _worse(scan, lesion, rng) for scan in (first, second))
-    zeros, wall = np.zeros_like(in_brain), (atlas[0] + atlas[1] < 0.1) | (atlas[2] + atlas[3] > 0.5)
-    targets = _core(np.stack([zeros, zeros, wall, *lesion.labels], -1, dtype="f4"))
-    return Rescanned(_inputs(worse_t1, worse_t2, atlas), targets, _inputs(t1, t2, atlas))
+    wall = (atlas[0] + atlas[1] < 0.1) | (atlas[2] + atlas[3] > 0.5)
+    targets = _core(np.stack([white_mm, pial_mm, wall, *lesion.labels], -1, dtype="f4"))
+    return Example(_inputs(worse_t1, worse_t2, _other_atlas(np.array(atlas), rng)), targets)
 
 
 def _other_atlas(atlas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -177,9 +168,9 @@ def _worse(scan: Scaled, lesion: Lesion, rng: np.random.Generator) -> Scaled:
     return Scaled(image, Levels(grey, white, fluid))
 
 
-def _inputs(t1: Scaled | None, t2: Scaled | None, atlas: np.ndarray | list[np.ndarray]) -> np.ndarray:
+def _inputs(t1: Scaled | None, t2: Scaled | None, atlas: np.ndarray) -> np.ndarray:
     t1, t2 = (scan and Scaled(_core(scan.image), scan.levels) for scan in (t1, t2))
-    return np.concatenate([scan_channels(t1, t2), _core(np.stack(list(atlas), -1))], -1)
+    return np.concatenate([scan_channels(t1, t2), _core(np.moveaxis(atlas, 0, -1))], -1)
 
 
 def _core(cube: np.ndarray) -> np.ndarray:

@@ -25,7 +25,8 @@ REGION_WEIGHT, ERROR_WEIGHT, DAMAGE_WEIGHT = 0.7, 0.015, 0.3
 class FixedWarmup(Schedule):
     def rate(self, steps_done: int, progress: float) -> float:
         step = steps_done + 1
-        return self.learning_rate * min(step / WARMUP_STEPS, 1.02 - step / self.steps)
+        # It falls early and to nothing, or the last few batches would shift every surface.
+        return self.learning_rate * min(step / WARMUP_STEPS, 1.002 - (step / self.steps) ** 0.5)
 
 
 def fit(
@@ -44,7 +45,7 @@ def fit(
 def _batches(shapes: list[np.ndarray], brains: list[RealBrain], rng: np.random.Generator) -> Batches:
     painted = _stacks(partial(draw_painted, shapes, rng), PAINTED, rng)
     rescanned = _stacks(partial(draw_rescanned, brains, rng), RESCANNED, rng)
-    return ([*first, *second] for first, second in zip(painted, rescanned, strict=True))
+    return ([*map(np.concatenate, zip(*both, strict=True))] for both in zip(painted, rescanned, strict=True))
 
 
 def _stacks(
@@ -63,22 +64,13 @@ def _stacks(
         yield [np.stack(arrays) for arrays in zip(*map(turned, chosen), strict=True)]
 
 
-def _loss(
-    model: keras.Model,
-    painted: tf.Tensor,
-    known: tf.Tensor,
-    rescanned: tf.Tensor,
-    unknown: tf.Tensor,
-    clean: tf.Tensor,
-) -> dict[str, tf.Tensor]:
-    """Score painted patches against their truth, and real ones against the answer on the clean scan."""
-    taught = tf.stop_gradient(model(clean)[..., DISTANCES_MM])
-    targets, distances = tf.concat([known, unknown], 0), tf.concat([known[..., DISTANCES_MM], taught], 0)
-    outputs, damage = model(tf.concat([painted, rescanned], 0)), targets[..., Target.REMOVED :]
+def _loss(model: keras.Model, inputs: tf.Tensor, targets: tf.Tensor) -> dict[str, tf.Tensor]:
+    """Score a batch. Only its painted patches, which come first, have a truth to learn errors from."""
+    outputs, distances, damage = model(inputs), targets[..., DISTANCES_MM], targets[..., Target.REMOVED :]
     unseen = tf.maximum(targets[..., Target.WALL, None], tf.reduce_max(damage, -1, keepdims=True))
     weights = (0.08 + tf.exp(-(((distances - FOCUS_MM) / 0.7) ** 2))) * (1 - 0.8 * unseen)
     errors = outputs[..., DISTANCES_MM] - distances
-    misses, count = tf.sqrt(errors**2 + 0.02**2), len(painted)
+    misses, count = tf.sqrt(errors**2 + 0.02**2), PAINTED
     # An error that a whole region shares is what looks like a finding.
     regional = tf.sqrt(_region_sums(weights * errors) ** 2 + (0.01 * _region_sums(weights)) ** 2)
     log_errors = outputs[:count, ..., LOG_ERRORS_MM]

@@ -21,5 +21,6 @@ def shape(radii):
 def real_brain(shape):
     in_white, in_pial = shape[..., Map.IN_WHITE], shape[..., Map.IN_PIAL]
     scans = 0.4 + 0.6 * in_pial + 0.5 * in_white, 2 - in_pial - 0.3 * in_white
-    maps = np.stack([*scans, in_pial, in_white, in_pial - in_white, 0 * in_pial, 0 * in_pial], -1)
+    distances = shape[..., Map.WHITE_MM], shape[..., Map.PIAL_MM]
+    maps = np.stack([*scans, in_pial, *distances, in_white, in_pial - in_white, 0 * in_pial, 0 * in_pial], -1)
     return RealBrain(maps, Levels(1, 1.5, 0.4), Levels(1, 0.7, 2))

@@ -24,9 +24,8 @@ def test_patches_of_any_contrast_show_white_and_grey_where_their_targets_say(sha
 def test_a_worse_scan_shows_the_same_anatomy_on_the_same_scale(real_brain):
     ratios = []
     for seed in range(20):
-        inputs, _, clean = draw_rescanned([real_brain], np.random.default_rng(seed))
-        assert not np.allclose(inputs, clean, atol=0.01)
-        ratios.append(np.median(inputs[..., 0][clean[..., 0] > 0.9]))
+        inputs, targets = draw_rescanned([real_brain], np.random.default_rng(seed))
+        ratios.append(np.median(inputs[..., 0][targets[..., 0] < -0.7]))
     assert np.median(ratios) == pytest.approx(1, abs=0.1)
 
 
