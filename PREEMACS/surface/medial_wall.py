@@ -21,12 +21,12 @@ def cortex_mask(middle: Mesh, boundaries: Boundaries, anatomy: Anatomy) -> np.nd
     thin = at_vertices(boundaries.white_mm.data - boundaries.pial_mm.data) < MIN_CORTEX_MM
     other = at_vertices(anatomy.probability([*UNDER_WHITE_SURFACE, *LIMBIC, *HINDBRAIN])) > 0.5
     # Septum and basal forebrain look like cortex, so only the atlas tells them from it.
-    unexpected = at_vertices((anatomy.prior([Structure.CORTEX]) < 0.2) | (anatomy.prior(BASAL) > 0.15)) > 0.5
+    unexpected = at_vertices((anatomy.prior([Structure.CORTEX]) < 0.1) | (anatomy.prior(BASAL) > 0.15)) > 0.5
     on_midline = np.abs(anatomy.in_template.sample(middle.points)[:, 0]) < 0.35
     wall = middle.smooth((thin | other | unexpected | on_midline).astype("f8"), 12) > 0.5
     # The grey matter under the accumbens is the olfactory tubercle, which is striatum.
     accumbens = anatomy.brain.scan.like(anatomy.probability([Structure.ACCUMBENS])).smoothed(1.0)
-    wall |= middle.smooth(accumbens.sample(middle.points), 12) > 0.1
+    wall |= middle.smooth(accumbens.sample(middle.points), 12) > 0.2
     return _largest_patches(middle, ~_largest_patches(middle, wall))
 
 

@@ -53,7 +53,7 @@ def structure_rows(anatomy: Anatomy, ribbon: Volume, cortex_mm3: Sequence[float]
     labels, posteriors = freesurfer_labels(), anatomy.posteriors
     is_right, solid = anatomy.in_template.data[..., 0] > 0, ribbon.resampled(posteriors, order=0).data
     mm3 = np.array([posteriors.data[own].sum(0, dtype="f8") for own in (~is_right, is_right)]).T
-    cerebral = anatomy.probability([Structure.WHITE, Structure.CORTEX])
+    cerebral = np.isin(anatomy.structures, [Structure.WHITE, Structure.CORTEX])  # as in the aseg
     mm3[Structure.WHITE] = [cerebral[solid == number].sum() for number in labels[Structure.WHITE].numbers]
     mm3 *= posteriors.voxel_mm3
     mm3[Structure.CORTEX] = cortex_mm3

@@ -92,6 +92,6 @@ STAGE = Stage(
     writes=lambda job: job.animal.paths(
         "thickness", "thickness_41k", "lobes", "lobe_table", "structure_table"
     ),
-    method=1,
+    method=2,
     module=3,
 )

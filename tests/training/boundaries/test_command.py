@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from PREEMACS.io.files import checksum, read_json
-from PREEMACS.networks.boundary_net import trained_boundary_net
+from PREEMACS.networks.arrays import load_arrays
 from PREEMACS.networks.scales import boundary_weights
 from PREEMACS.training.boundaries import command, fit
 from PREEMACS.training.common import reconstruction
@@ -31,9 +31,8 @@ def tiny(monkeypatch):
 
 
 def largest_change(first, second):
-    """Compare the distances' first layer, since the shipped network may have fewer layers."""
-    one, other = (trained_boundary_net(path).get_weights()[0] for path in (first, second))
-    return np.abs(one - other).max()
+    pairs = zip(load_arrays(first), load_arrays(second), strict=True)
+    return max(np.abs(one - other).max() for one, other in pairs)
 
 
 def test_rounds_start_from_random_weights_and_each_learns_from_the_last(
