@@ -83,7 +83,7 @@ def test_freesurfers_scripts_would_read_the_atlas_tables_values(labelled, atlas)
 def test_regions_have_what_anatomy_expects(labelled):
     animal = labelled[0]
     thickness, myelin = (column(animal, "CHARM4", name) for name in ("thickness_mean_mm", "myelin_mean"))
-    deep, ours = column(animal, "SARM4", "volume_mm3"), column(animal, "aseg", "volume_mm3")
+    deep, ours = column(animal, "SARM5", "volume_mm3"), column(animal, "aseg", "volume_mm3")
     for side in "LR":
         assert thickness["M1", side] > thickness["V1", side] + 0.6
         heavy, light = (
@@ -91,7 +91,9 @@ def test_regions_have_what_anatomy_expects(labelled):
             for names in (("M1", "SI", "V1", "MT", "core"), ("Ins/Pi", "MCC", "area_24", "area_25"))
         )
         assert min(heavy) > 1.1 * max(light)
-        assert deep["DStr", side] == pytest.approx(ours["Caudate", side] + ours["Putamen", side], rel=0.2)
+        # Not SARM's whole dorsal striatum, which also holds the internal capsule.
+        for theirs, name in (("Cd", "Caudate"), ("Pu", "Putamen")):
+            assert deep[theirs, side] == pytest.approx(ours[name, side], rel=0.2)
         assert not animal.region_labels("SARM4", side).exists()
 
 
