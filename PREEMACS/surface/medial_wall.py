@@ -9,6 +9,7 @@ from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.surface.boundaries import Boundaries
 
 MIN_CORTEX_MM = 0.7
+BENEATH_MM = 0.4  # under the white boundary
 BASAL = (Structure.VENTRAL_DIENCEPHALON, Structure.PALLIDUM, Structure.THALAMUS)
 
 
@@ -24,9 +25,10 @@ def cortex_mask(middle: Mesh, boundaries: Boundaries, anatomy: Anatomy) -> np.nd
     unexpected = at_vertices((anatomy.prior([Structure.CORTEX]) < 0.1) | (anatomy.prior(BASAL) > 0.15)) > 0.5
     on_midline = np.abs(anatomy.in_template.sample(middle.points)[:, 0]) < 0.35
     wall = middle.smooth((thin | other | unexpected | on_midline).astype("f8"), 12) > 0.5
-    # The grey matter under the accumbens is the olfactory tubercle, which is striatum.
-    accumbens = anatomy.brain.scan.like(anatomy.probability([Structure.ACCUMBENS])).smoothed(1.0)
-    wall |= middle.smooth(accumbens.sample(middle.points), 12) > 0.2
+    # Grey matter that rests on the accumbens, with no white matter between, is the olfactory tubercle.
+    beneath = middle.points - (at_vertices(boundaries.white_mm.data) + BENEATH_MM)[:, None] * middle.normals
+    accumbens = anatomy.brain.scan.like(anatomy.probability([Structure.ACCUMBENS]))
+    wall |= middle.smooth(accumbens.sample(beneath), 12) > 0.5
     return _largest_patches(middle, ~_largest_patches(middle, wall))
 
 
