@@ -23,7 +23,8 @@ def once(function):
 @pytest.fixture(autouse=True)
 def tiny(monkeypatch):
     """Every round has the same brain and surfaces here, so the slow steps on them run only once."""
-    for owner, name in ((TrainingBrain, "registered"), (reconstruction, "segment"), (command, "vary_shape")):
+    slow = (TrainingBrain, "registered"), (reconstruction, "segment")
+    for owner, name in (*slow, (command, "vary_shape"), (command, "opposite_views")):
         monkeypatch.setattr(owner, name, once(getattr(owner, name)))
     monkeypatch.setattr(command, "VARIATIONS", 1)
     monkeypatch.setattr(fit, "PAINTED", 1)
