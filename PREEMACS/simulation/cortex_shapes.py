@@ -21,10 +21,10 @@ from PREEMACS.simulation.warp import Warp, random_shifts
 from PREEMACS.surface.boundaries import REACH_MM
 from PREEMACS.surface.channels import atlas_channels, measure_levels, tissue_regions
 from PREEMACS.surface.cortex import Hemisphere
+from PREEMACS.surface.fins import MIN_BLADE_MM
 
 MISREGISTRATION_MM = 0.45  # a new animal fits the atlas less well than the brains that made it
 STEPS = 5
-MIN_BLADE_MM = 0.25
 
 
 class Map(IntEnum):

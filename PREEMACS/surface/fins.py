@@ -19,20 +19,21 @@ WIDENINGS = 4
 
 def without_fins(white: Mesh, cortex: np.ndarray, boundaries: Boundaries) -> Mesh:
     """Pull fins back into the white matter, and give a blade's width to those that cannot go."""
+    near_erased = boundaries.erased and boundaries.erased.smoothed(0.5)
     for _ in range(WITHDRAWALS):
         astray = cortex & (boundaries.white_mm.sample(white.points) > ASTRAY_MM)
         stuck = astray & (blade_width_mm(white, astray) < MIN_BLADE_MM)
-        if boundaries.erased:
-            stuck |= astray & (boundaries.erased.smoothed(0.5).sample(white.points) > 0.1)
+        if near_erased:
+            stuck |= astray & (near_erased.sample(white.points) > 0.1)
         if not stuck.any():
             break
         white = _withdrawn(white, (white.smooth(stuck.astype("f8"), 3) > 0) & cortex, boundaries.white_mm)
     suspects = cortex
     for _ in range(WIDENINGS):
-        lack_mm = (MIN_BLADE_MM - blade_width_mm(white, suspects)).clip(0)
-        if not (suspects := cortex & (white.smooth(lack_mm, 1) > 0)).any():
+        lack_mm = white.smooth((MIN_BLADE_MM - blade_width_mm(white, suspects)).clip(0), 1)
+        if not (suspects := cortex & (lack_mm > 0)).any():
             break
-        push = white.smooth(lack_mm, 1)[:, None] / 2 * unit(white.smooth(white.normals, 1))
+        push = lack_mm[:, None] / 2 * unit(white.smooth(white.normals, 1))
         white = move_without_crossing(white, white.points + push)[0]
     return white
 
