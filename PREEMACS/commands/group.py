@@ -158,7 +158,6 @@ def _write_maps(
     members: Cohort, measure: str, common: CommonCortex, views: list[View], fwhm_mm: float, draft: Draft
 ) -> list[Picture]:
     unit, (values, known) = members.unit(measure), maps(members.animals, measure)
-    known &= common.mask
     subjects, figures = [animal.subject for animal in members.animals], []
     smooth, width = common.smoothed(values, known, fwhm_mm), f"desc-fwhm{fwhm_mm:g}".replace(".", "p")
     draft.write_maps(

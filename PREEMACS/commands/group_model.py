@@ -51,11 +51,9 @@ class Model:
         results = [self._regional(contrast, regions, draft) for contrast in design.contrasts]
         if MEASURES[measure].has_map:
             values, known = maps(design.animals, measure)
-            tested = known.all(0) & common.mask
+            tested = known.all(0)
             sheet = common.sheet(tested)
-            values = np.ascontiguousarray(
-                common.smoothed(values, known & common.mask, self.fwhm_mm)[:, tested]
-            )
+            values = np.ascontiguousarray(common.smoothed(values, known, self.fwhm_mm)[:, tested])
             draft.write_maps("desc-tested_mask", {"tested": tested})
             for contrast, result in zip(design.contrasts, results, strict=True):
                 log.debug("Permutations of %s", contrast.title, extra={"running": True})

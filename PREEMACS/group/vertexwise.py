@@ -54,7 +54,7 @@ class CommonCortex:
             peak = own[abs(finding.statistic[own]).argmax()]
             side, vertex = divmod(int(vertices[peak]), len(tested) // 2)
             effect = None if finding.effect is None else np.average(finding.effect[own], weights=areas[own])
-            row = {"hemisphere": SIDES[side], "lobe": LOBES[self.lobes[vertices[peak]]]}
+            row = {"hemisphere": SIDES[side], "lobe": self.lobe_at(vertices[peak])}
             rows.append(
                 row
                 | {"area_mm2": areas[own].sum(), "mean_effect": effect, "p_cluster": finding.p_cluster[peak]}
@@ -62,6 +62,13 @@ class CommonCortex:
                 | {"peak_vertex": vertex, **dict(zip("xyz", mesh.points[vertices[peak]], strict=True))}
             )
         return sorted(rows, key=lambda row: -row["area_mm2"])
+
+    def lobe_at(self, vertex: int) -> str:
+        """Name the nearest lobe, since animals' entorhinal cortex reaches into the template's medial wall."""
+        points = self.mesh.points
+        return LOBES[
+            self.lobes[self.mask][np.linalg.norm(points[self.mask] - points[vertex], axis=1).argmin()]
+        ]
 
 
 def per_subject(subjects: list[str], values: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -137,3 +137,21 @@ def test_new_results_replace_ours_and_spare_the_users(tmp_path):
         "notes": "theirs",
     }
     assert [path.read_text() for path in tmp_path.glob("changed_*/*")] == ["theirs"]
+
+
+def test_cortex_that_the_animals_have_in_the_templates_wall_is_tested(tmp_path):
+    common, rng = cohorts.cortex(), np.random.default_rng(0)
+    entorhinal = ~common.mask & (np.linalg.norm(common.mesh.points - [-9, 21, 3], axis=1) < 2.5)
+    for n in range(10):
+        values = cohorts.thickness(rng, 6) + entorhinal * rng.normal(2 if n < 5 else 1, 0.02)
+        cohorts.write_animal(OutputPaths.named(tmp_path, f"{n}"), values)
+    table = tmp_path / "participants.tsv"
+    table.write_text("participant_id\tgroup\n" + "".join(f"{n}\t{'ab'[n // 5]}\n" for n in range(10)))
+    options = "--participants", table, "--formula", "group", "--name", "a", "--fwhm", 0
+    assert main(list(map(str, ("group", tmp_path, *options)))) == 0
+    model = tmp_path / "group/model-a"
+    assert np.array_equal(both(model, "desc-tested_mask") > 0, common.mask | entorhinal)
+    assert both(model, "contrast-groupBVsA_stat-pfwe_statmap")[entorhinal].max() < 0.05
+    assert both(model.parent, "stat-mean_thickness")[entorhinal] == pytest.approx(1.5, abs=0.02)
+    peak = np.flatnonzero(entorhinal)[0]
+    assert common.lobe_at(peak) == "temporal"
