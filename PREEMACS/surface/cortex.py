@@ -14,6 +14,7 @@ from PREEMACS.surface.boundaries import Boundaries
 from PREEMACS.surface.fins import without_fins
 from PREEMACS.surface.medial_wall import cortex_mask
 from PREEMACS.surface.midsurface import hemisphere_mesh
+from PREEMACS.surface.nesting import nested
 from PREEMACS.surface.placement import INWARDS, OUTWARDS, centred, moved_to_boundary
 
 
@@ -60,7 +61,8 @@ def reconstruct_cortex(anatomy: Anatomy, boundaries: Boundaries) -> dict[str, He
     is_right = np.repeat([False, True], [len(left.points), len(right.points)])
     middle = centred(join(left, right), middle_mm, lateral_mm, is_right)
     cortex = cortex_mask(middle, boundaries, anatomy)
-    return split(*boundary_surfaces(middle, cortex, boundaries), cortex, left, right)
+    white, pial = nested(*boundary_surfaces(middle, cortex, boundaries), cortex)
+    return split(white, pial, cortex, left, right)
 
 
 def boundary_surfaces(middle: Mesh, cortex: np.ndarray, boundaries: Boundaries) -> tuple[Mesh, Mesh]:

@@ -9,6 +9,7 @@ from PREEMACS.mesh.collisions import move_without_crossing, untangled
 from PREEMACS.mesh.mesh import Mesh, dot, join, unit
 from PREEMACS.surface.boundaries import Boundaries
 from PREEMACS.surface.cortex import Hemisphere, boundary_surfaces, split
+from PREEMACS.surface.nesting import nested
 
 GROWTH_STEPS, GROWTH_STEP_MM = 10, 0.3
 GROWTH_ROUNDS = 40  # of smoothing: what an affine fit leaves of growth is broad
@@ -43,7 +44,7 @@ def follow(
         _steadied(found, mesh.at(mesh.points + middle.points - start.points), cortex)
         for found, mesh in zip(boundary_surfaces(middle, cortex, boundaries), expected, strict=True)
     )
-    return split(white, pial, cortex, left.white, right.white)
+    return split(*nested(white, pial, cortex), cortex, left.white, right.white)
 
 
 def _shaded_like(average: Volume, scan: Volume, mask: np.ndarray, in_average_mm: np.ndarray) -> Volume:
