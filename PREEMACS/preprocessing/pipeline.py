@@ -111,7 +111,9 @@ def _corrected(run: Run, field: Volume, grid: Volume, to_scan: np.ndarray) -> Vo
     source = run.scan.volume.around(in_scan.corners_mm(), margin_mm=3)
     # Splines ring, and would turn the zeros around a stripped brain into faint signal.
     seen = source.resampled(in_scan).data > 1e-6 * source.data.max()
-    image = source.resampled(in_scan, order=3).data.clip(0) * seen
+    # A cubic spline would blur larger voxels further, and their cortex would come out thinner.
+    order = 5 if source.spacing_mm.max() > 1.1 * VOXEL_MM else 3
+    image = source.resampled(in_scan, order).data.clip(0) * seen
     return grid.like(image / field.sample(in_scan.points_mm()))
 
 

@@ -11,6 +11,8 @@ from PREEMACS.anatomy.template import Template
 
 ATLAS_GROUPS = ([Structure.WHITE], [Structure.CORTEX], UNDER_WHITE_SURFACE, (*HINDBRAIN, *LIMBIC))
 ATLAS_SIGMA_MM = 0.5
+# In all but the widest sulci, larger voxels mix more cortex into the fluid, which would thin the cortex.
+WIDEST_SHARE, WIDTH_SIGMA_MM = 0.03, 0.5
 MIN_WHITE_CONTRAST, MIN_FLUID_CONTRAST = 0.08, 0.2  # of the cortex's level
 
 
@@ -42,14 +44,15 @@ def network_input(anatomy: Anatomy, with_t2: bool = True) -> np.ndarray:
 
 
 def tissue_regions(anatomy: Anatomy) -> list[np.ndarray]:
-    """Return masks of cortex, white matter and fluid, the last from the widest tenth of the sulci."""
+    """Return masks of cortex, white matter and fluid, the last from the widest places in the sulci."""
     cortex, white, fluid = (
         anatomy.structures == s for s in (Structure.CORTEX, Structure.WHITE, Structure.CSF)
     )
     sulci = fluid & (anatomy.prior([Structure.CORTEX]) > 0.3)
     sulci &= ndimage.binary_erosion(anatomy.brain.mask, iterations=4)
-    width = ndimage.uniform_filter(fluid.astype("f4"), 3)
-    return [cortex, white, sulci & (width >= np.percentile(width[sulci], 90)) if sulci.any() else fluid]
+    width = anatomy.brain.scan.like(anatomy.probability([Structure.CSF])).smoothed(WIDTH_SIGMA_MM).data
+    widest = sulci & (width >= np.quantile(width[sulci], 1 - WIDEST_SHARE)) if sulci.any() else fluid
+    return [cortex, white, widest]
 
 
 def measure_levels(scan: np.ndarray, regions: list[np.ndarray]) -> Levels:
