@@ -24,7 +24,7 @@ class Contrast:
         white, uniform = 1 / rng.uniform(0.5, 0.89), rng.uniform
         fluid = uniform(-0.2, 0.7)  # after an inversion pulse it can be negative, and cancel some cortex
         vessel = uniform(1, 1.8 * white) if rng.random() < 0.7 else uniform(0.2, 1)
-        dura, bone, fat, muscle = uniform([0.5, 0, 1, 0.5], [1.2, 0.4, 2 * white, 1.3]).tolist()
+        dura, bone, fat, muscle = uniform([0.45, 0, 1, 0.5], [1.1, 0.4, 2 * white, 1.3]).tolist()
         return cls(white, fluid, dura, vessel, bone, fat, muscle)
 
     @classmethod
@@ -36,11 +36,11 @@ class Contrast:
     @classmethod
     def ex_vivo(cls, rng: np.random.Generator) -> "Contrast":
         """Draw a fixed brain's: it lies bare in fixative, or in an oil without signal."""
-        white, fluid, vessel = rng.uniform([0.3, 0, 0], [0.88, 1.6, 1]).tolist()
+        white, fluid, vessel = rng.uniform([0.3, 0, 0], [0.88, rng.choice([0.4, 1.6]), 1]).tolist()
         bath = fluid if rng.random() < 0.4 else 0
         return cls(white, fluid, bath, vessel, bath, bath, bath)
 
     def as_measured(self, rng: np.random.Generator) -> Levels:
         """Return the levels as measured over a whole brain: a little off, and with cortex in the fluid."""
         grey, white = np.array([1, self.white]) + (self.white - 1) * rng.normal(0, 0.1, 2)
-        return Levels(grey, white, max(1 + (abs(self.fluid) - 1) * rng.normal(0.96, 0.08), 0))
+        return Levels(grey, white, max(1 + (abs(self.fluid) - 1) * rng.normal(0.99, 0.08), 0))

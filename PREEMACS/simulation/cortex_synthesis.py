@@ -1,6 +1,7 @@
 """Both contrasts painted on a cube of known cortex, with random myelin and surroundings."""
 
 import numpy as np
+from scipy import ndimage
 
 from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.simulation.artefacts import smooth_noise
@@ -26,18 +27,31 @@ def with_thinner_cortex(maps: np.ndarray, rng: np.random.Generator) -> np.ndarra
     return thinner
 
 
-class Patch:
-    """One random piece of anatomy, which both contrasts then show."""
+def with_shut_sulci(maps: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Swell the cortex of a cube until the banks of its narrow sulci meet, as in a fixed brain."""
+    growth_mm, shut = rng.uniform(0.2, 0.7) * (1 - maps[Map.WALL]), maps.copy()
+    half_gap_mm = ndimage.maximum_filter(maps[Map.PIAL_MM], 5).clip(0, growth_mm)
+    shut[Map.PIAL_MM] -= ndimage.uniform_filter(half_gap_mm, 3)
+    shut[Map.IN_PIAL] = 1 - share_beyond(maps[Map.PIAL_MM], growth_mm)
+    return shut
 
-    def __init__(self, maps: np.ndarray, rng: np.random.Generator) -> None:
+
+class Patch:
+    """One random piece of anatomy, which both contrasts then show. An `even` one has no layers or texture."""
+
+    def __init__(self, maps: np.ndarray, rng: np.random.Generator, even: bool = False) -> None:
         self.maps, self.rng = maps, rng
-        self.grey = self._cortex_whiteness()
-        self.white = self._white_whiteness()
+        strength = max(rng.uniform(-0.3, 0.3), 0) if even else 1
+        self.grey = strength * self._cortex_whiteness()
+        self.white = 1 + strength * (self._white_whiteness() - 1)
+        self.textured = maps[Map.AWAY] * (maps[Map.OTHER_TISSUE].clip(0, 1) if even else 1)
         self.unmyelinated = np.zeros_like(self.grey)  # at 1, white matter looks like cortex
         if rng.random() < INFANT_SHARE:
             self.unmyelinated = (rng.uniform(0, 0.8) + 0.4 * self.noise(4)).clip(0, 1.15)
-        self.fluid_gap_mm = rng.uniform(-0.4, 1.2) + 0.3 * self.noise(4)
-        self.dura_mm = (rng.uniform(0.2, 0.9) + 0.15 * self.noise(5)).clip(0) * (rng.random() < 0.7)
+        # In a real head, dura is always there, and seldom far from the crowns.
+        self.fluid_gap_mm = rng.uniform(-0.3, 1.2 if even else 0.8) + 0.3 * self.noise(4)
+        has_dura = not even or rng.random() < 0.5
+        self.dura_mm = (rng.uniform(0.2, 0.9) + 0.15 * self.noise(5)).clip(0) * has_dura
         self.bone_mm = (rng.uniform(0.3, 2.5) + 0.4 * self.noise(3)).clip(0.1)
         self.fat_mm = (rng.uniform(-1, 2.5) + self.noise(3)).clip(0)
         self.vessels = np.zeros_like(self.grey)
@@ -54,7 +68,7 @@ class Patch:
         height_mm, depth_mm = maps[Map.WHITE_MM].clip(0.01), (-maps[Map.PIAL_MM]).clip(0.01)
         level = height_mm / (height_mm + depth_mm)
         area = rng.uniform(0, 1.2) * (maps[Map.CORTEX_TONE] - 1) + rng.uniform(0, 0.12) * self.noise(4)
-        slope = rng.uniform(-0.25, 0.58) * (1 + 0.35 * self.noise(3))
+        slope = rng.uniform(0.05, 0.58) * (1 + 0.35 * self.noise(3))
         profile = np.exp(-(((level - rng.uniform(0.35, 0.6)) / 0.15) ** 2))
         band = profile * (0.15 * self.noise(3) - 0.03).clip(0)
         layers = slope.clip(0) * ((1 - level) ** rng.uniform(1, 2.5) - 0.35) + band * (rng.random() < 0.5)
@@ -75,7 +89,7 @@ class Patch:
             if span > 0
             else 1 + span * (tone.clip(0.7, 2.3) - 1)
         )
-        inside = mixed(1 + span * self.white, real, maps[Map.AWAY])
+        inside = mixed(1 + span * self.white, real, self.textured)
         inside = mixed(inside, 1 + span * self.grey, self.unmyelinated)
         inside = mixed(inside, contrast.fluid, maps[Map.VENTRICLE])
         outside = mixed(self._meninges(contrast), real, maps[Map.OTHER_TISSUE].clip(0, 1))

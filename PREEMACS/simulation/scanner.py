@@ -21,6 +21,10 @@ class Protocol:
     shift: np.ndarray
 
     @classmethod
+    def plain(cls, noise_sd: float) -> "Protocol":
+        return cls(noise_sd, np.zeros(3), np.ones(3), np.zeros(3))
+
+    @classmethod
     def random(cls, contrast: float, rng: np.random.Generator) -> "Protocol":
         """Draw one for a scan whose white matter differs from cortex by `contrast`."""
         # Up to the blur of a population average.
@@ -28,6 +32,12 @@ class Protocol:
         band = coarse_band(rng) if rng.random() < 0.3 else np.ones(3)
         noise_sd = contrast / log_uniform(*CONTRAST_TO_NOISE, rng)
         return cls(noise_sd, blur + rng.normal(0, 0.06, 3), band, np.zeros(3))
+
+    @classmethod
+    def good(cls, contrast: float, rng: np.random.Generator) -> "Protocol":
+        """Draw one that is sharp and quiet enough to show whether the cortex has layers."""
+        blur = rng.uniform(-0.25, 0.6) + rng.normal(0, 0.06, 3)
+        return replace(cls.plain(contrast / log_uniform(5, CONTRAST_TO_NOISE[1], rng)), blur=blur)
 
     @classmethod
     def second(cls, rng: np.random.Generator) -> "Protocol":
@@ -60,7 +70,7 @@ class Protocol:
 
     def measured(self, levels: Levels) -> Levels:
         """Return the levels once blur has mixed cortex into the sulci, and noise has lifted the dark."""
-        kept = 1 - 0.3 * max(self.blur.mean() - 0.45, 0)
+        kept = 1 - 0.3 * max(self.blur.mean() - 0.45, 0) - 0.05 * (1 - self.band.mean())
         fluid = levels.grey + kept * (levels.fluid - levels.grey)
         return Levels(*np.hypot([levels.grey, levels.white, fluid], self.noise_sd).tolist())
 

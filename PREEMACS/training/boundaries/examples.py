@@ -11,7 +11,7 @@ from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.networks.arrays import load_arrays, save_arrays
 from PREEMACS.simulation.contrasts import Contrast
 from PREEMACS.simulation.cortex_shapes import MISREGISTRATION_MM, Map
-from PREEMACS.simulation.cortex_synthesis import Patch, with_thinner_cortex
+from PREEMACS.simulation.cortex_synthesis import Patch, with_shut_sulci, with_thinner_cortex
 from PREEMACS.simulation.lesions import Lesion
 from PREEMACS.simulation.scanner import Protocol, coarse_band, log_uniform
 from PREEMACS.simulation.warp import random_shifts
@@ -27,8 +27,11 @@ from PREEMACS.surface.channels import (
 PATCH = 32
 RIM = 4  # painted around the patch and then cut off, since the scanner wraps around
 ATLAS_CORTEX = -3  # among a real brain's maps
-THINNER_SHARE = 0.35  # most training brains are young, and their cortex is thick
-SCANS = {"T1w": 0.42, "pair": 0.36, "T2w": 0.17, "ex vivo": 0.05}  # the share of each among painted examples
+# Most training brains are young, and their cortex is thick. In doubt, thin cortex is drawn towards theirs.
+THINNER_SHARE, EVEN_THINNER_SHARE = 0.35, 0.8
+# Only good scans get even tissue. In a poor one, the network must expect the layers that real cortex has.
+EVEN_SHARE = 0.25
+SCANS = {"T1w": 0.44, "pair": 0.32, "T2w": 0.17, "ex vivo": 0.07}  # the share of each among painted examples
 
 
 class Target(IntEnum):
@@ -41,6 +44,14 @@ class Target(IntEnum):
 
 class Example(NamedTuple):
     inputs: np.ndarray
+    targets: np.ndarray
+
+
+class Rescan(NamedTuple):
+    """The inputs of one real cube as it is and under a worse protocol, and the targets of both."""
+
+    clean: np.ndarray
+    worse: np.ndarray
     targets: np.ndarray
 
 
@@ -81,14 +92,17 @@ def draw_painted(shapes: list[np.ndarray], rng: np.random.Generator) -> Example:
         if abs(shape[*centre, Map.WHITE_MM]) < 0.5 and not shape[*centre, Map.WALL]:
             break
     maps = _cube(shape, centre, rng)
-    if rng.random() < THINNER_SHARE:
+    even, scans = rng.random() < EVEN_SHARE, rng.choice(list(SCANS), p=list(SCANS.values()))
+    if rng.random() < (EVEN_THINNER_SHARE if even else THINNER_SHARE):
         maps = with_thinner_cortex(maps, rng)
-    patch, scans = Patch(maps, rng), rng.choice(list(SCANS), p=list(SCANS.values()))
+    if scans == "ex vivo" and rng.random() < 0.75:
+        maps = with_shut_sulci(maps, rng)
+    patch = Patch(maps, rng, even)
     lesion = Lesion.random(np.maximum(maps[Map.HULL_MM] < 0.3, maps[Map.OTHER_TISSUE] > 0.5), rng)
     kept = patch.kept_by_stripping() if rng.random() < (0.7 if scans == "ex vivo" else 0.2) else 1
 
     def scanned(contrast: Contrast, protocol: Protocol | None = None) -> Scaled:
-        protocol = protocol or Protocol.random(abs(contrast.white - 1), rng)
+        protocol = protocol or (Protocol.good if even else Protocol.random)(abs(contrast.white - 1), rng)
         image = patch.painted(contrast, real_surroundings=scans == "T1w" and rng.random() < 0.5)
         if scans != "ex vivo" and rng.random() < 0.22:
             image = image + patch.displaced_fat(contrast)
@@ -110,8 +124,7 @@ def draw_painted(shapes: list[np.ndarray], rng: np.random.Generator) -> Example:
     )
 
 
-def draw_rescanned(brains: list[RealBrain], rng: np.random.Generator) -> Example:
-    """Draw a real cube under a worse protocol, which must give the distances of the clean scan."""
+def draw_rescanned(brains: list[RealBrain], rng: np.random.Generator) -> Rescan:
     shares = np.array([3.0 if brain.t2_levels else 1.0 for brain in brains])  # a real T2w is rare
     brain = brains[rng.choice(len(brains), p=shares / shares.sum())]
     while brain.maps[*(centre := rng.integers(brain.maps.shape[:3])), ATLAS_CORTEX] < 0.6:
@@ -128,7 +141,9 @@ def draw_rescanned(brains: list[RealBrain], rng: np.random.Generator) -> Example
     worse_t1, worse_t2 = (scan and _worse(scan, lesion, rng) for scan in (first, second))
     wall = (atlas[0] + atlas[1] < 0.1) | (atlas[2] + atlas[3] > 0.5)
     targets = _core(np.stack([white_mm, pial_mm, wall, *lesion.labels], -1, dtype="f4"))
-    return Example(_inputs(worse_t1, worse_t2, _other_atlas(np.array(atlas), rng)), targets)
+    priors = _other_atlas(np.array(atlas), rng)
+    clean = _as_it_is(t1, lesion, rng), _as_it_is(t2, lesion, rng) if t2 and rng.random() < 0.5 else None
+    return Rescan(_inputs(*clean, priors), _inputs(worse_t1, worse_t2, priors), targets)
 
 
 def _other_atlas(atlas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -147,6 +162,13 @@ def _inverted(t1: Scaled, in_brain: np.ndarray, rng: np.random.Generator) -> Sca
     return Scaled((image * in_brain).astype("f4"), Levels(1, contrast.white, contrast.fluid))
 
 
+def _as_it_is(scan: Scaled, lesion: Lesion, rng: np.random.Generator) -> Scaled:
+    """Add at most the noise of a good scan, which a population average lacks."""
+    image, levels = scan
+    protocol = Protocol.plain(abs(levels.white - 1) / log_uniform(12, 200, rng))
+    return Scaled(protocol.scanned(lesion.applied(image, levels.fluid), rng) * (image > 0), levels)
+
+
 def _worse(scan: Scaled, lesion: Lesion, rng: np.random.Generator) -> Scaled:
     """Acquire a real scan again, with any of weaker contrast, larger voxels, blur and noise."""
     image, levels = scan
@@ -157,7 +179,7 @@ def _worse(scan: Scaled, lesion: Lesion, rng: np.random.Generator) -> Scaled:
         grey, white = bend + gain * (np.array([1, levels.white]) - bend)
         image, levels = image / grey, Levels(1, white / grey, levels.fluid / grey)
     contrast = abs(levels.white - 1)
-    protocol = Protocol(contrast / log_uniform(2.5, 35, rng), np.zeros(3), np.ones(3), np.zeros(3))
+    protocol = Protocol.plain(contrast / log_uniform(2.3, 30, rng))
     if rng.random() < 0.5:
         protocol = replace(protocol, band=coarse_band(rng))
     if rng.random() < 0.12:

@@ -9,17 +9,21 @@ import numpy as np
 
 from PREEMACS.networks.backend import keras, tf
 from PREEMACS.networks.boundary_net import DAMAGE_LOGITS, DISTANCES_MM, LOG_ERRORS_MM, USUAL_LOG_ERROR_MM
+from PREEMACS.surface.placement import STANDOFF_MM
 from PREEMACS.training.boundaries.examples import RealBrain, Target, draw_painted, draw_rescanned
 from PREEMACS.training.common.loop import Batches, Schedule, Trainer
 
 LEARNING_RATE = 1.2e-3
 WARMUP_STEPS = 100
-PAINTED, RESCANNED = 4, 2  # in a batch
+PAINTED = 4  # in a batch, which ends with one real cube as it is and made worse
 POOL, SIGHTINGS = 256, 2  # an example is costly to draw, so it is seen about twice
-FOCUS_MM = (0.25, -0.25)  # errors count most between each boundary and where its surface reads it
+# Errors count most where each surface reads its distance. Doubt draws an answer towards the focus,
+# so one nearer the boundary would thin the cortex of every poor scan.
+FOCUS_MM = (STANDOFF_MM, -STANDOFF_MM)
+VOXEL_FOCUS_MM, REGION_FOCUS_MM = 0.8, 0.35  # widths
 REGION_VOXELS = 16
 # Of the terms beside the distances' own.
-REGION_WEIGHT, ERROR_WEIGHT, DAMAGE_WEIGHT = 0.7, 0.015, 0.3
+REGION_WEIGHT, PROTOCOL_WEIGHT, ERROR_WEIGHT, DAMAGE_WEIGHT = 1.4, 5.0, 0.015, 0.3
 
 
 class FixedWarmup(Schedule):
@@ -44,8 +48,9 @@ def fit(
 
 def _batches(shapes: list[np.ndarray], brains: list[RealBrain], rng: np.random.Generator) -> Batches:
     painted = _stacks(partial(draw_painted, shapes, rng), PAINTED, rng)
-    rescanned = _stacks(partial(draw_rescanned, brains, rng), RESCANNED, rng)
-    return ([*map(np.concatenate, zip(*both, strict=True))] for both in zip(painted, rescanned, strict=True))
+    rescanned = _stacks(partial(draw_rescanned, brains, rng), 1, rng)
+    for (inputs, truth), (clean, worse, taught) in zip(painted, rescanned, strict=True):
+        yield np.concatenate([inputs, clean, worse]), np.concatenate([truth, taught, taught])
 
 
 def _stacks(
@@ -68,11 +73,10 @@ def _loss(model: keras.Model, inputs: tf.Tensor, targets: tf.Tensor) -> dict[str
     """Score a batch. Only its painted patches, which come first, have a truth to learn errors from."""
     outputs, distances, damage = model(inputs), targets[..., DISTANCES_MM], targets[..., Target.REMOVED :]
     unseen = tf.maximum(targets[..., Target.WALL, None], tf.reduce_max(damage, -1, keepdims=True))
-    weights = (0.08 + tf.exp(-(((distances - FOCUS_MM) / 0.7) ** 2))) * (1 - 0.8 * unseen)
+    weights = (0.08 + tf.exp(-(((distances - FOCUS_MM) / VOXEL_FOCUS_MM) ** 2))) * (1 - 0.8 * unseen)
+    read = tf.exp(-(((distances - FOCUS_MM) / REGION_FOCUS_MM) ** 2)) * (1 - unseen)
     errors = outputs[..., DISTANCES_MM] - distances
     misses, count = tf.sqrt(errors**2 + 0.02**2), PAINTED
-    # An error that a whole region shares is what looks like a finding.
-    regional = tf.sqrt(_region_sums(weights * errors) ** 2 + (0.01 * _region_sums(weights)) ** 2)
     log_errors = outputs[:count, ..., LOG_ERRORS_MM]
     surprise = tf.stop_gradient(misses[:count]) * tf.exp(-log_errors) + log_errors  # Laplace's likelihood
     mistaken = tf.nn.sigmoid_cross_entropy_with_logits(damage, outputs[..., DAMAGE_LOGITS])
@@ -82,10 +86,17 @@ def _loss(model: keras.Model, inputs: tf.Tensor, targets: tf.Tensor) -> dict[str
     return {
         "painted_mm": tf.reduce_sum(clarity * (weights * misses)[:count]) / total,
         "real_mm": tf.reduce_sum((weights * misses)[count:]) / total,
-        "regions_mm": REGION_WEIGHT * tf.reduce_sum(regional) / total,
+        "regions_mm": REGION_WEIGHT * _regional(errors, read) / total,
+        "protocols_mm": PROTOCOL_WEIGHT * _regional(errors[-1:] - errors[-2:-1], read[-1:]) / total,
         "errors": ERROR_WEIGHT * tf.reduce_sum(weights[:count] * surprise) / total,
         "damage": DAMAGE_WEIGHT * 2 * tf.reduce_mean(mistaken),
     }
+
+
+def _regional(errors: tf.Tensor, weights: tf.Tensor) -> tf.Tensor:
+    """Sum the errors that whole regions share, which are what looks like a finding."""
+    shared, least = _region_sums(weights * errors), 0.01 * _region_sums(weights) + 1e-6
+    return tf.reduce_sum(tf.sqrt(shared**2 + least**2))
 
 
 def _region_sums(values: tf.Tensor) -> tf.Tensor:

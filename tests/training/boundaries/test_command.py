@@ -28,7 +28,6 @@ def tiny(monkeypatch):
         monkeypatch.setattr(owner, name, once(getattr(owner, name)))
     monkeypatch.setattr(command, "VARIATIONS", 1)
     monkeypatch.setattr(fit, "PAINTED", 1)
-    monkeypatch.setattr(fit, "RESCANNED", 1)
 
 
 def largest_change(first, second):
