@@ -1,6 +1,6 @@
 """How far each voxel lies from the white and pial boundaries, as a network reads it from the scans."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +22,7 @@ class Boundaries:
     white_mm: Volume
     pial_mm: Volume
     erased: Volume | None = None  # white matter that a user has taken out
+    whiteness: Volume | None = None  # the scan, from 0 in cortex to 1 in white matter
 
     @property
     def white_mask(self) -> np.ndarray:
@@ -36,7 +37,9 @@ def find_boundaries(anatomy: Anatomy, weights: Path | None = None) -> Boundaries
     """Run the boundary network, with the installed weights unless others are given."""
     from PREEMACS.networks.boundary_net import opposite_views, trained_boundary_net  # loads TensorFlow
 
-    return completed(opposite_views(trained_boundary_net(weights), network_input(anatomy)).mean(0), anatomy)
+    channels = network_input(anatomy)
+    found = completed(opposite_views(trained_boundary_net(weights), channels).mean(0), anatomy)
+    return replace(found, whiteness=anatomy.brain.scan.like(channels[..., 0].copy()))
 
 
 def completed(distances: np.ndarray, anatomy: Anatomy) -> Boundaries:

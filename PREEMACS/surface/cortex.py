@@ -16,6 +16,7 @@ from PREEMACS.surface.medial_wall import cortex_mask
 from PREEMACS.surface.midsurface import hemisphere_mesh
 from PREEMACS.surface.nesting import nested
 from PREEMACS.surface.placement import INWARDS, OUTWARDS, centred, moved_to_boundary
+from PREEMACS.surface.tips import with_round_tips
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,8 @@ def boundary_surfaces(middle: Mesh, cortex: np.ndarray, boundaries: Boundaries) 
     """Move the middle surface inwards and outwards, and return the white and pial surfaces."""
     white = moved_to_boundary(middle, cortex, boundaries.white_mm, INWARDS)
     pial = moved_to_boundary(middle, cortex, boundaries.pial_mm, OUTWARDS)
+    if boundaries.whiteness:
+        white = with_round_tips(white, cortex, boundaries.whiteness)
     return without_fins(white, cortex, boundaries), pial
 
 
