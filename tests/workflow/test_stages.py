@@ -20,7 +20,7 @@ METHODS = {
     "register": (1, "4a7a"),
     "segment": (2, "6f44"),
     "quality": (2, "e67a c661"),
-    "cortex": (2, "55c4"),
+    "cortex": (2, "837f"),
     "spheres": (1, "b766"),
     "measure": (2, "1bed"),
     "regions": (1, "4a7a"),

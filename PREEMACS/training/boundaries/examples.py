@@ -30,7 +30,7 @@ ATLAS_CORTEX = -3  # among a real brain's maps
 # Most training brains are young, and their cortex is thick. In doubt, thin cortex is drawn towards theirs.
 THINNER_SHARE, EVEN_THINNER_SHARE = 0.35, 0.8
 # Only good scans get even tissue. In a poor one, the network must expect the layers that real cortex has.
-EVEN_SHARE = 0.25
+EVEN_SHARE = 0.4
 SCANS = {"T1w": 0.44, "pair": 0.32, "T2w": 0.17, "ex vivo": 0.07}  # the share of each among painted examples
 
 
