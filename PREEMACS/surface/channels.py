@@ -13,6 +13,8 @@ ATLAS_GROUPS = ([Structure.WHITE], [Structure.CORTEX], UNDER_WHITE_SURFACE, (*HI
 ATLAS_SIGMA_MM = 0.5
 # In all but the widest sulci, larger voxels mix more cortex into the fluid, which would thin the cortex.
 WIDEST_SHARE, WIDTH_SIGMA_MM = 0.03, 0.5
+# Labels drawn from a T2w single out its brightest fluid. This share gives the level that a T1w's labels do.
+T2_WIDEST_SHARE = 0.4
 MIN_WHITE_CONTRAST, MIN_FLUID_CONTRAST = 0.08, 0.2  # of the cortex's level
 
 
@@ -50,9 +52,16 @@ def tissue_regions(anatomy: Anatomy) -> list[np.ndarray]:
     )
     sulci = fluid & (anatomy.prior([Structure.CORTEX]) > 0.3)
     sulci &= ndimage.binary_erosion(anatomy.brain.mask, iterations=4)
-    width = anatomy.brain.scan.like(anatomy.probability([Structure.CSF])).smoothed(WIDTH_SIGMA_MM).data
-    widest = sulci & (width >= np.quantile(width[sulci], 1 - WIDEST_SHARE)) if sulci.any() else fluid
-    return [cortex, white, widest]
+    if not sulci.any():
+        return [cortex, white, fluid]
+    scan = anatomy.brain.scan
+    width = scan.like(anatomy.probability([Structure.CSF])).smoothed(WIDTH_SIGMA_MM).data
+
+    def widest(share: float) -> np.ndarray:
+        return sulci & (width >= np.quantile(width[sulci], 1 - share))
+
+    is_bright = np.median(scan.data[widest(WIDEST_SHARE)]) > np.median(scan.data[cortex])
+    return [cortex, white, widest(T2_WIDEST_SHARE if is_bright else WIDEST_SHARE)]
 
 
 def measure_levels(scan: np.ndarray, regions: list[np.ndarray]) -> Levels:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -20,3 +22,5 @@ def test_the_level_of_fluid_is_that_of_wide_sulci_at_any_blur(template, monkeypa
     scan, posteriors = grid.like(image).smoothed(blur_mm), np.eye(len(Structure), dtype="f4")[labels]
     anatomy = Anatomy(Brain(scan, None, image > 0), grid, grid.like(posteriors), template)
     assert measure_levels(scan.data, tissue_regions(anatomy)).fluid == pytest.approx(0.3, abs=0.01)
+    t2_alone = replace(anatomy, brain=Brain(None, scan.like(2 - scan.data), image > 0))
+    assert tissue_regions(t2_alone)[2].sum() > 5 * tissue_regions(anatomy)[2].sum()
