@@ -51,7 +51,7 @@ class Model:
         results = [self._regional(contrast, regions, draft) for contrast in design.contrasts]
         if MEASURES[measure].has_map:
             values, known = maps(design.animals, measure)
-            tested = known.all(0)
+            tested = np.asarray(known.all(0))
             sheet = common.sheet(tested)
             values = np.ascontiguousarray(common.smoothed(values, known, self.fwhm_mm)[:, tested])
             draft.write_maps("desc-tested_mask", {"tested": tested})

@@ -33,5 +33,5 @@ def edited_boundaries(
     found = find_boundaries(replace(anatomy, brain=brain))
     drawn_mm = brain.scan.like(edit).signed_distance_mm()
     white_mm = np.where(ndimage.binary_dilation(added | removed, iterations=2), drawn_mm, found.white_mm.data)
-    pial_mm = np.minimum(found.pial_mm.data, white_mm)
-    return Boundaries(*map(brain.scan.like, (white_mm, pial_mm, removed)), found.whiteness)
+    white, pial, erased = map(brain.scan.like, (white_mm, np.minimum(found.pial_mm.data, white_mm), removed))
+    return Boundaries(white, pial, erased, found.whiteness)
