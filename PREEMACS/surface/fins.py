@@ -13,7 +13,7 @@ ASTRAY_MM = 0.2  # a vertex this far outside the white matter has been held back
 FULLY_ASTRAY_MM = 0.45
 WITHDRAWALS = 6
 WITHDRAWAL_STEPS_MM = (0, 0, 0.3, 0.3, 0.3)  # at 0, smoothing alone parts the two sides of a fin
-EDGE_SPREAD = 0.3  # how far the mean of the unit normals around an edge falls short of length 1
+EDGE_SPREAD = 0.3  # of the normals around a fin's edge
 WIDENINGS = 4
 
 
@@ -49,6 +49,11 @@ def blade_width_mm(white: Mesh, where: np.ndarray) -> np.ndarray:
     return widths
 
 
+def normal_spread(white: Mesh) -> np.ndarray:
+    """Return how far the mean of the unit normals around each vertex falls short of length 1."""
+    return 1 - np.linalg.norm(white.smooth(white.normals, 4), axis=1)
+
+
 def _withdrawn(white: Mesh, free: np.ndarray, white_mm: Volume) -> Mesh:
     """Smooth the `free` vertices, and slide a fin's edge down the distance to the white matter."""
     for step_mm in WITHDRAWAL_STEPS_MM:
@@ -59,8 +64,7 @@ def _withdrawn(white: Mesh, free: np.ndarray, white_mm: Volume) -> Mesh:
         )
         pull = white.smooth(white.points, 2) - white.points
         # A hole in a blade has no edge, and sliding would only crumple it.
-        spread = 1 - np.linalg.norm(white.smooth(white.normals, 4)[free], axis=1)
-        on_edge = np.clip(spread / EDGE_SPREAD, 0, 1)
+        on_edge = np.clip(normal_spread(white)[free] / EDGE_SPREAD, 0, 1)
         pull[free] -= step_mm * on_edge[:, None] * slope
         white = move_without_crossing(white, white.points + white.smooth(weight, 1)[:, None] * pull)[0]
     return white

@@ -5,10 +5,11 @@ import numpy as np
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.collisions import move_without_crossing
 from PREEMACS.mesh.mesh import Mesh, dot, unit
+from PREEMACS.surface.fins import normal_spread
 
 FADING_STEP, CLEAR_STEP = 0.45, 0.68  # in whiteness across a tip, where a sharp edge gives about 0.9
 STEP_MM = 0.5  # each way
-KEEN_SPREAD = 0.1  # of a ridge: how far the mean of its unit normals falls short of length 1
+KEEN_SPREAD = 0.1  # of the normals around a ridge
 ROUNDS = 5
 
 
@@ -18,9 +19,8 @@ def with_round_tips(white: Mesh, cortex: np.ndarray, whiteness: Volume) -> Mesh:
     step = white.smooth(whiteness.sample(white.points - across) - whiteness.sample(white.points + across), 2)
     fading = np.interp(step, [FADING_STEP, CLEAR_STEP], [1, 0]) * cortex
     for _ in range(ROUNDS):
-        spread = 1 - np.linalg.norm(white.smooth(white.normals, 4), axis=1)
         pull = white.smooth(white.points, 2) - white.points
         convex = white.smooth(dot(pull, white.normals), 2) < 0
-        keenness = white.smooth(np.clip(spread / KEEN_SPREAD - 1, 0, 1) * convex, 2)
+        keenness = white.smooth(np.clip(normal_spread(white) / KEEN_SPREAD - 1, 0, 1) * convex, 2)
         white = move_without_crossing(white, white.points + (keenness * fading)[:, None] * pull)[0]
     return white
