@@ -43,6 +43,7 @@ def run(
     longitudinal: bool | None = None,
     session_times: PathLike | None = None,
     redo: bool = False,
+    lesion_mask: PathLike | None = None,
 ) -> results.SurfaceResult:
     """Run all three modules on one animal, and return its main outputs.
 
@@ -79,6 +80,7 @@ def preprocess(
     atlas_dir: PathLike | None = None,
     atlas: Paths | None = None,
     redo: bool = False,
+    lesion_mask: PathLike | None = None,
 ) -> results.PreprocessResult:
     """Run Module 1: turn upright, correct, align, average and skull-strip one animal's scans.
 
@@ -107,6 +109,7 @@ def assess_quality(
     atlas_dir: PathLike | None = None,
     atlas: Paths | None = None,
     redo: bool = False,
+    lesion_mask: PathLike | None = None,
 ) -> list[results.QualityResult]:
     """Run Module 2 on preprocessed animals, and return each verdict. A `large` one is not raised."""
     request = Request.checked(locals())
@@ -135,6 +138,7 @@ def reconstruct(
     longitudinal: bool | None = None,
     session_times: PathLike | None = None,
     redo: bool = False,
+    lesion_mask: PathLike | None = None,
 ) -> list[results.SurfaceResult]:
     """Run Module 3 on preprocessed animals, after Module 2 where the verdict is missing or stale.
 

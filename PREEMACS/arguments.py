@@ -13,6 +13,7 @@ MEANINGS = {
     "out": "The output folder, which animals can share.",
     "session": "The session's label, for an animal scanned more than once. Modules 2 and 3 default to all.",
     "mask": "Your own brain mask of the first run, in place of the network's. That is a T1w if there is one.",
+    "lesion_mask": "Your outline of damage on the first run, in place of the search. The output keeps it.",
     "engine": '"native" or "freesurfer". The default is the one last used for the animal, or else "native".',
     "ignore_gate": "Make surfaces even when the quality gate expects large errors.",
     "nprocs": "The cores to use, in all or for each job on a cluster. The default is all, or one a job.",

@@ -13,7 +13,16 @@ from pathlib import Path
 from PREEMACS.io.files import write_text
 
 ANY_SCAN = ("protocols", "other_brains", "t2_alone", "fine_scan")
-SCORED = ("accuracy", "animals", "plausibility", "tissue", "gate", *ANY_SCAN)  # on the results of cases.py
+SCORED = (
+    "accuracy",
+    "animals",
+    "plausibility",
+    "tissue",
+    "gate",
+    *ANY_SCAN,
+    "error_bars",
+    "damage",
+)  # on the results of cases.py
 WITHOUT_FOLDER = ("masks", "bias", "cohorts")
 RESUMING = ("regions", "sessions", "architectures", "adaptation")
 TIMED = ("peer_time", "commands", "three_runs", "stage_cost", "large_scan")  # last, with all kernels compiled

@@ -49,7 +49,7 @@ def write_phantom(animal: OutputPaths, halves: dict[str, Hemisphere], change: Va
         return deform(mesh, lambda *_: shift_mm / STEPS, np.ones(STEPS), normal_rounds=4, mobility=cortex)
 
     white, pial = moved(before[0], change.white), moved(before[1], change.pial)
-    for side, half in split(white, pial, cortex, left.white, right.white).items():
+    for side, half in split(Hemisphere(white, pial, cortex), left.white, right.white).items():
         for name in ("white", "pial"):
             write_mesh(case / f"{side.lower()}h.{name}.surf.gii", getattr(half, name), side, name)
         write_values(case / f"{side.lower()}h.cortex.shape.gii", {"cortex": half.cortex}, side)

@@ -15,7 +15,7 @@ MIN_FLUID_LEVEL = 1.3  # of the grey level. A living animal has 1.8 or more, and
 def lacks_bright_fluid(brain: Brain) -> bool:
     """Return whether a T2w alone has nothing much brighter than its cortex, as in a fixed brain."""
     t2 = brain.scan.data
-    grey, fluid = np.percentile(t2[brain.mask & (t2 > 0)], [GREY_PERCENTILE, FLUID_PERCENTILE])
+    grey, fluid = np.percentile(t2[brain.intact & (t2 > 0)], [GREY_PERCENTILE, FLUID_PERCENTILE])
     return bool(fluid < MIN_FLUID_LEVEL * grey)
 
 
@@ -27,10 +27,10 @@ def with_t1_contrast(brain: Brain) -> Brain:
     if brain.t1:
         return brain
     t2, mask = brain.scan.data, brain.mask
-    white, grey = np.percentile(t2[mask & (t2 > 0)], [WHITE_PERCENTILE, GREY_PERCENTILE])
+    white, grey = np.percentile(t2[brain.intact & (t2 > 0)], [WHITE_PERCENTILE, GREY_PERCENTILE])
     share = t2 / white
     drawn = share.clip(0) / np.maximum(share, DARKEST_TISSUE) ** 2
     # Where cortex fades into the dark around it, it passes through the level of white matter.
     rim = ~ndimage.binary_erosion(mask, iterations=RIM_VOXELS)
     drawn[rim] = np.minimum(drawn[rim], white / grey)
-    return Brain(brain.scan.like((drawn * mask).astype("f4")), None, mask)
+    return Brain(brain.scan.like((drawn * mask).astype("f4")), None, mask, brain.damage)

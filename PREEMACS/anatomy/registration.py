@@ -16,13 +16,23 @@ WARP_VOXEL_MM = 0.8  # priors are smoother than this, and 0.5 mm costs four time
 
 
 def register(
-    brain: Volume, template: Volume, to_template: Path, from_template: Path, start: np.ndarray | None = None
+    brain: Volume,
+    template: Volume,
+    to_template: Path,
+    from_template: Path,
+    start: np.ndarray | None = None,
+    ignored: np.ndarray | None = None,
 ) -> None:
     """Register `brain` to `template`, and write the ITK composite transforms that resample each way.
 
     `start` maps the template's mm to the brain's. Without it, both must be upright.
+    Voxels of the brain that are `ignored` pull on nothing.
     """
-    fixed, moving = (to_ants(_prepared(volume)) for volume in (template, brain))
+    small = _prepared(brain)
+    fixed, moving, masking = to_ants(_prepared(template)), to_ants(small), {}
+    if ignored is not None:
+        counted = small.like(brain.like(ignored).resampled(small).data < 0.25)
+        masking = {"moving_mask": to_ants(counted), "mask_all_stages": True}
     with repeatable_ants(), TemporaryDirectory() as folder:
         if start is not None:
             write_affine(Path(folder, "start.txt"), start)
@@ -35,6 +45,7 @@ def register(
             aff_iterations=(200, 100, 20),
             aff_shrink_factors=(6, 3, 2),
             aff_smoothing_sigmas=(3, 1, 1),
+            **masking,
         )
         warp = ants.registration(
             fixed,
@@ -45,6 +56,7 @@ def register(
             grad_step=0.3,
             reg_iterations=(40, 30, 12),
             write_composite_transform=True,
+            **masking,
         )
         for name, path in (("fwdtransforms", to_template), ("invtransforms", from_template)):
             ants.read_transform(warp[name])  # on a full disk, ANTs leaves half a file and says nothing

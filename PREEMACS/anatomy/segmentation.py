@@ -1,14 +1,15 @@
 """One animal's anatomy: what each voxel is, and where it lies in the template."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from PREEMACS.anatomy.damage import beyond_rim_mm
 from PREEMACS.anatomy.structures import Structure, freesurfer_labels, label_numbers
 from PREEMACS.anatomy.template import Template
-from PREEMACS.anatomy.tissue_model import fit_tissue_model
+from PREEMACS.anatomy.tissue_model import fit_tissue_model, loosened
 from PREEMACS.io.volume import Volume
 
 BRAIN_MARGIN_MM = 2.5  # so that the boundary network sees the dura and skull
@@ -21,6 +22,7 @@ class Brain:
     t1: Volume | None
     t2: Volume | None
     mask: np.ndarray
+    damage: np.ndarray | None = None  # Damage labels, if there is any. It may reach beyond the mask.
 
     @property
     def scan(self) -> Volume:
@@ -29,16 +31,38 @@ class Brain:
         assert scan
         return scan
 
+    @property
+    def whole(self) -> np.ndarray:
+        """The mask of the brain as it was before any damage."""
+        return self.mask if self.damage is None else self.mask | (self.damage > 0)
+
+    @cached_property
+    def spoiled(self) -> np.ndarray:
+        """The mask of the damage with its rims, where the images say nothing of the anatomy."""
+        if self.damage is None:
+            return np.zeros(self.mask.shape, bool)
+        return beyond_rim_mm(self.scan.like(self.damage)).data < 0
+
+    @property
+    def intact(self) -> np.ndarray:
+        return self.mask & ~self.spoiled
+
     def stripped(self) -> Volume:
         return self.scan.like(self.scan.data * self.mask)
 
+    def divided_by(self, fields: Volume) -> "Brain":
+        """Return the brain with a field (x, y, z, scan) divided out of each scan that it has."""
+        gains = fields.sample(self.scan.points_mm())
+        t1 = self.t1 and self.t1.like(self.t1.data / gains[..., 0])
+        return replace(self, t1=t1, t2=self.t2 and self.t2.like(self.t2.data / gains[..., -1]))
+
     def cropped(self) -> "Brain":
         def crop(volume: Volume) -> Volume:
-            return volume.cropped(self.mask, BRAIN_MARGIN_MM)
+            return volume.cropped(self.whole, BRAIN_MARGIN_MM)
 
-        return Brain(
-            self.t1 and crop(self.t1), self.t2 and crop(self.t2), crop(self.scan.like(self.mask)).data
-        )
+        damage = None if self.damage is None else crop(self.scan.like(self.damage)).data
+        mask = crop(self.scan.like(self.mask)).data
+        return Brain(self.t1 and crop(self.t1), self.t2 and crop(self.t2), mask, damage)
 
 
 @dataclass(frozen=True)
@@ -64,12 +88,18 @@ class Anatomy:
 
     def aseg(self) -> Volume:
         numbers = label_numbers(self.structures, self.in_template.data[..., 0] > 0)
-        return self.brain.scan.like(numbers * self.brain.mask)
+        is_labelled = self.brain.mask & (True if self.brain.damage is None else self.brain.damage == 0)
+        return self.brain.scan.like(numbers * is_labelled)
 
 
 def segment(brain: Brain, in_template: Volume, template: Template) -> Anatomy:
-    priors = template.priors.sample(in_template.data[brain.mask])
-    return Anatomy(brain, in_template, fit_tissue_model(brain.scan, brain.mask, priors), template)
+    """Fit the tissue model to the intact brain. Damage holds no tissue, and its rims keep their priors."""
+    priors = template.priors.sample(in_template.data[brain.intact])
+    posteriors = fit_tissue_model(brain.scan, brain.intact, priors)
+    if brain.damage is not None:
+        rims = brain.mask & brain.spoiled & (brain.damage == 0)
+        posteriors.data[rims] = loosened(template.priors.sample(in_template.data[rims]))
+    return Anatomy(brain, in_template, posteriors, template)
 
 
 def bounded_by_surfaces(aseg: Volume, ribbon: Volume) -> Volume:

@@ -49,7 +49,7 @@ def fit_tissue_model(scan: Volume, mask: np.ndarray, priors: np.ndarray, terms: 
     rows = np.full(np.add(mask.shape, 2), -1, "i4")  # each voxel's row in the flat arrays
     rows[tuple(voxels.T)] = np.arange(len(voxels))
     measured = np.maximum(scan.data[mask] / np.median(scan.data[mask]), 0.1).astype("f4")
-    priors, cells = _loosened(priors), _Cells(scan, mask)
+    priors, cells = loosened(priors), _Cells(scan, mask)
     cliques = _clique_priors(priors, voxels, rows) ** MRF_BETA
     expected_support = np.log(priors @ cliques.T)
     outliers = np.where(np.isin(list(Structure), FLUID), FLUID_OUTLIER_DENSITY, OUTLIER_DENSITY).astype("f4")
@@ -113,7 +113,8 @@ def _normalized(weights: np.ndarray) -> np.ndarray:
     return weights / weights.sum(1, keepdims=True)
 
 
-def _loosened(priors: np.ndarray) -> np.ndarray:
+def loosened(priors: np.ndarray) -> np.ndarray:
+    """Return priors (n, structure) that sum to 1, and that allow folds where the template has none."""
     priors = priors.astype("f4")
     priors[:, Structure.CSF] += np.maximum(1 - priors.sum(1), 0)  # beyond the template's brain
     priors[:, FOLDED] += TISSUE_PRIOR_FLOOR * priors[:, FOLDED].sum(1, keepdims=True)

@@ -27,6 +27,11 @@ class Placement:
     voxels_mm: np.ndarray  # (voxel of the mask, 3)
     in_ribbon: np.ndarray  # (voxel of the mask,)
     nmt_cortex: Volume
+    damage: np.ndarray | None = None  # (voxel of the mask,), if there is any
+
+    def warped(self, atlas: Atlas) -> np.ndarray:
+        """Return the atlas's label at each voxel of the mask by registration alone, also in damage."""
+        return _labels_at(atlas.labels, self.voxels_mm)
 
     def on_surfaces(self, atlas: Atlas) -> dict[str, np.ndarray]:
         return {
@@ -36,11 +41,11 @@ class Placement:
 
     def in_volume(self, atlas: Atlas, on_surfaces: dict[str, np.ndarray]) -> np.ndarray:
         """Return the label of each voxel of the mask. Without surface labels, the atlas is only warped."""
-        labels = _labels_at(atlas.labels, self.voxels_mm)
+        labels = self.warped(atlas)
         if on_surfaces:
             labels[np.isin(labels, self._cortical_labels(atlas))] = 0
             labels[self.in_ribbon] = np.concatenate([*on_surfaces.values()])[self._nearest_vertices]
-        return labels
+        return labels if self.damage is None else labels * (self.damage == 0)
 
     @cached_property
     def _columns_in_cortex(self) -> dict[str, np.ndarray]:

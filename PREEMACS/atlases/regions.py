@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from PREEMACS.anatomy.damage import NO_DAMAGE, damage_shares
 from PREEMACS.atlases.atlas import Atlas
 from PREEMACS.atlases.mapping import Placement
 from PREEMACS.io.layout import SIDES
 from PREEMACS.io.volume import Volume
-from PREEMACS.surface.tables import Row, patch_measures
+from PREEMACS.surface.tables import Row, patch_measures, patch_precision
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,24 @@ class Regions:
         placement, rows = self.placement, []
         counted = ~placement.in_ribbon if self.on_surfaces else True
         for side in SIDES:
-            own = counted & ((placement.voxels_mm[:, 0] > 0) == (side == "R"))
+            on_side = (placement.voxels_mm[:, 0] > 0) == (side == "R")
+            own, shares = counted & on_side, self._damage_shares(on_side)
             voxels = Counter(dict(zip(*np.unique(self.in_brain[own], return_counts=True), strict=True)))
             for number, region in self.atlas.regions.items():
                 row: Row = {"name": region.name, "hemisphere": side}
+                precision: Row = {}
                 if self.on_surfaces:
                     members = self.on_surfaces[side] == number
                     row |= patch_measures(placement.halves[side], members, myelin.get(side))
+                    precision = patch_precision(placement.halves[side], members)
                 row["volume_mm3"] = row.get("volume_mm3", 0.0) + voxels[number] * placement.brain.voxel_mm3
-                rows.append(row | {"index": number, "full_name": region.full_name})
+                row |= {"index": number, "full_name": region.full_name}
+                rows.append(row | precision | shares.get(number, NO_DAMAGE))
         return rows
+
+    def _damage_shares(self, voxels: np.ndarray) -> dict[int, dict[str, float]]:
+        """Return the shares of damage in some voxels, for each region that has any there."""
+        if self.placement.damage is None:
+            return {}
+        labels, damage = self.placement.warped(self.atlas)[voxels], self.placement.damage[voxels]
+        return {number: damage_shares(damage[labels == number]) for number in np.unique(labels[damage > 0])}

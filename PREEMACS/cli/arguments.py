@@ -9,9 +9,10 @@ from PREEMACS.version import __version__
 
 EXIT_CODES = "exit codes: 0 done, 2 bad usage or input, 3 stopped by the quality gate, 1 anything else"
 HEADER = "--mask-model --sphinx --orientation --flip-lr --voxel-size"
-SCANS = f"--t1 --t2 --subject --session --out --mask {HEADER} --commissures"
-STORED = "OUT --subject:stored --session --mask-model:stored"
+SCANS = f"--t1 --t2 --subject --session --out --mask --lesion-mask {HEADER} --commissures"
+STORED = "OUT --subject:stored --session --lesion-mask --mask-model:stored"
 STUDY = f"BIDS_DIR OUT LEVEL --participant-label --session-label --bids-filter-file {HEADER} --corrections"
+STUDY += " --lesion-mask"
 SURFACES = "--engine --dry-run --longitudinal --session-times"
 RUNNING = "--nprocs --work-dir"
 DEMO = f"OUT:demo --mask-model {RUNNING}"
@@ -23,6 +24,8 @@ M3 = "ID OUT:old --engine --ignore-gate --redo --nprocs"
 TRAINING = "--work-dir:train --seed:train --nprocs"
 MASK_TRAINING = f"DATA --out:train {TRAINING} --init --architecture --steps:mask|--minutes"
 BOUNDARY_TRAINING = f"DATA --out:train {TRAINING} --steps:boundaries|--rounds"
+DAMAGE_TRAINING = f"DATA --out:train {TRAINING} --steps:damage"
+ERROR_TRAINING = f"DATA --out:train {TRAINING}"
 TEMPLATE_TRAINING = f"DATA:template --out:train {TRAINING}"
 GATE_TRAINING = f"DATA:gate --ratings --out:gate {TRAINING} --cases --brains"
 
@@ -44,7 +47,9 @@ COMMANDS: Commands = {
 TRAINED: Commands = {
     "mask": (training.train_mask, "the skull-stripping networks", MASK_TRAINING),
     "boundaries": (training.train_boundaries, "the network that finds the cortex", BOUNDARY_TRAINING),
+    "damage": (training.train_damage, "the network that finds lesions and voids", DAMAGE_TRAINING),
     "template": (training.train_template, "the volume and surface templates", TEMPLATE_TRAINING),
+    "errors": (training.train_errors, "the calibration of the error bars", ERROR_TRAINING),
     "gate": (training.train_gate, "the quality gate, from degraded scans or your own ratings", GATE_TRAINING),
 }
 

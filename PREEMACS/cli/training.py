@@ -25,6 +25,18 @@ def train_boundaries(data: Path, steps: int, rounds: list[int] | None, **run: An
     command.train_boundaries(data, steps, rounds, _run(**run))
 
 
+def train_damage(data: Path, steps: int, **run: Any) -> None:
+    from PREEMACS.training.damage import command
+
+    command.train_damage(data, steps, _run(**run))
+
+
+def train_errors(data: Path, **run: Any) -> None:
+    from PREEMACS.training.errors import command
+
+    command.train_errors(data, _run(**run))
+
+
 def train_template(data: Path, **run: Any) -> None:
     from PREEMACS.training.template import command
 

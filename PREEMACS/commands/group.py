@@ -27,6 +27,7 @@ from PREEMACS.report.surface_views import View, painted, spread, views_of
 from PREEMACS.workflow.overview import write_overview
 
 PAGE = "index.html"
+MIN_LACKING_SHARE = 0.002  # of the cortex. With fewer gaps, the count of animals is not worth a figure.
 
 log = logging.getLogger(__name__)
 
@@ -166,6 +167,7 @@ def _write_maps(
     for statistic, result in mean_and_sd(*per_subject(subjects, smooth, known)).items():
         draft.write_maps(f"stat-{statistic}_{width}_{measure}", {statistic: result})
     values, known = per_subject(subjects, values * known, known)
+    draft.write_maps(f"stat-count_{measure}", {"count": known.sum(0)})
     for needed, (statistic, result) in enumerate(mean_and_sd(values, known).items(), 1):
         draft.write_maps(f"stat-{statistic}_{measure}", {statistic: result})
         if (shown := known.sum(0) >= needed).any():
@@ -174,4 +176,8 @@ def _write_maps(
             colours = "RdBu_r" if is_signed else "viridis" if statistic == "mean" else "magma"
             figure = painted(views, result, shown, label, spread(result[shown], is_signed), colours)
             figures.append(draft.write_figure(f"stat-{statistic}_{measure}", figure))
+    if (known.sum(0)[common.mask] < len(values)).mean() > MIN_LACKING_SHARE:
+        label, limits = f"Animals with {measure}", (0, len(values))
+        figure = painted(views, known.sum(0), common.mask, label, limits, "cividis")
+        figures.append(draft.write_figure(f"stat-count_{measure}", figure))
     return figures

@@ -12,6 +12,7 @@ from PREEMACS.group.cohort import MEASURES, maps
 from PREEMACS.group.design import Contrast, Design
 from PREEMACS.group.formula import Formula
 from PREEMACS.group.inference import CLUSTER_FORMING_P, Finding, fit
+from PREEMACS.group.missing import least_animals, testable
 from PREEMACS.group.regional import identity, regional_findings
 from PREEMACS.group.vertexwise import CommonCortex
 from PREEMACS.io.files import write_json, write_table
@@ -46,23 +47,26 @@ class Model:
             write_table(draft.folder / "regions.tsv", regions)
         elif not MEASURES[measure].has_map:
             raise InputError(
-                f"Not every animal has its {measure}: run `preemacs surface` on {design.animals[0].out}."
+                f"Too few animals have their {measure}: run `preemacs surface` on {design.animals[0].out}."
             )
         results = [self._regional(contrast, regions, draft) for contrast in design.contrasts]
         if MEASURES[measure].has_map:
             values, known = maps(design.animals, measure)
-            tested = np.asarray(known.all(0))
+            tested = testable(design.matrix, known)
             sheet = common.sheet(tested)
             values = np.ascontiguousarray(common.smoothed(values, known, self.fwhm_mm)[:, tested])
             draft.write_maps("desc-tested_mask", {"tested": tested})
+            draft.write_maps("stat-count_statmap", {"count": known.sum(0)})
             for contrast, result in zip(design.contrasts, results, strict=True):
                 log.debug("Permutations of %s", contrast.title, extra={"running": True})
-                finding = fit(values, design.matrix, contrast.columns, self.permutations, self.seed, sheet)
+                settings = self.permutations, self.seed, sheet, known[:, tested]
+                finding = fit(values, design.matrix, contrast.columns, *settings)
                 result |= self._vertexwise(contrast, finding, tested, common, views, draft)
         self._write_record(draft)
         for result in results:
             result["summary"] = _summary(result)
         content = {"name": self.formula.text, "model": self, "results": results, "alpha": ALPHA}
+        content["least_animals"] = least_animals(design.matrix)
         return content | {"forming_p": CLUSTER_FORMING_P, "has_map": MEASURES[measure].has_map}
 
     def _regional(self, contrast: Contrast, regions: list[Row], draft: Draft) -> dict[str, Any]:
@@ -134,6 +138,7 @@ class Model:
         record = {"Version": __version__, "Formula": self.formula.text, "Measure": self.formula.measure}
         record |= {"Unit": self.unit}
         settings = {"FWHMmm": self.fwhm_mm, "Permutations": self.permutations, "Seed": self.seed}
+        settings["LeastAnimals"] = least_animals(design.matrix)
         contrasts = {contrast.label: contrast.title for contrast in design.contrasts}
         more = {"ClusterFormingP": CLUSTER_FORMING_P, "Contrasts": contrasts, "LeftOut": design.left_out}
         write_json(draft.folder / RECORD, {**record, **settings, **more, "Request": self.request})

@@ -27,7 +27,7 @@ def write_subject(animal: OutputPaths, maps: Sequence[str], path: Path) -> None:
     """Write the subject to the folder `path`. `maps` names the animal's vertex maps, such as thickness."""
     halves, head, presurf = load_hemispheres(animal), load_head(animal), Volume.load(animal.unbounded_aseg)
     t1 = as_bytes(head.scan, np.isin(presurf.data, freesurfer_labels()[Structure.WHITE].numbers))
-    ribbon = measures.ribbon(halves, t1)
+    ribbon = measures.ribbon(halves, t1, head.damage)
     aseg = bounded_by_surfaces(presurf, ribbon)
     folder = SubjectFolder(path, t1)
     for name, volume in {

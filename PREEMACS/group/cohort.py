@@ -123,6 +123,29 @@ def method_caution(animals: Sequence[OutputPaths]) -> str | None:
     return caution if len(examples) > 1 else None
 
 
+def damage_caution(animals: Sequence[OutputPaths]) -> str | None:
+    """Return a warning if some of the animals have damage. An average has that of its sessions."""
+    scans = [session for one in animals for session in _scans_of(one)]
+    left_out, kept = (
+        ", ".join(one.name for one in scans if one.has_damage and one.leaves_out_damage == wanted)
+        for wanted in (True, False)
+    )
+    cautions = [
+        left_out
+        and f"There is damage in {left_out}. A region's value is that of what is left of it, "
+        "so check its damaged_share in morph.tsv before you believe a finding there.",
+        kept and f"The results of {kept} are from an earlier release, and measure damage too: use --redo.",
+    ]
+    return " ".join(filter(None, cautions)) or None
+
+
+def _scans_of(animal: OutputPaths) -> list[OutputPaths]:
+    if not isinstance(animal, AveragePaths):
+        return [animal]
+    sessions = read_json_or_nothing(animal.change_sidecar).get("Sessions", [])
+    return [OutputPaths(animal.out, animal.subject, session["Label"]) for session in sessions]
+
+
 def time_unit(animal: OutputPaths) -> str:
     return read_json(animal.average.change_sidecar)["TimeUnit"]
 

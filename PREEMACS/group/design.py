@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from PREEMACS.errors import InputError
-from PREEMACS.group.cohort import Cohort
+from PREEMACS.group.cohort import Cohort, damage_caution
 from PREEMACS.group.formula import Formula, Variable
 from PREEMACS.group.levels import near_twins
+from PREEMACS.group.missing import MIN_DEGREES_OF_FREEDOM
 from PREEMACS.group.participants import Participants, Value
 from PREEMACS.io.layout import OutputPaths
 
-MIN_DEGREES_OF_FREEDOM = 2
 UNBALANCED = 2  # times as many animals in one group as in another
 
 
@@ -44,6 +44,7 @@ class Design:
         frame = pd.DataFrame(list(known.values()), range(len(known)))
         cautions = [text for name, one in formula.variables.items() for text in _twins(frame[name], one)]
         cautions += [text for name, one in formula.variables.items() if (text := _caution(frame[name], one))]
+        cautions += [text for text in [damage_caution(list(known))] if text]
         readable = {name: _coded(frame, name, variable) for name, variable in formula.variables.items()}
         model = formulaic.model_matrix(formula.terms, frame, context={})
         titles = [_title(column, readable) for column in model.columns]

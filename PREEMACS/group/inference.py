@@ -1,11 +1,12 @@
 """Linear models at many places at once, with family-wise error by permutation (Winkler et al. 2014)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse, stats
 
+from PREEMACS.group.missing import Subsets
 from PREEMACS.mesh.kernels import kernel
 
 CLUSTER_FORMING_P = 0.01
@@ -30,7 +31,7 @@ class Sheet:
 class Finding:
     """A two-sided test's results, one per vertex or region. A test of several columns has no `effect`."""
 
-    degrees_of_freedom: int
+    degrees_of_freedom: np.ndarray
     effect: np.ndarray | None
     standard_error: np.ndarray | None
     statistic: np.ndarray  # t, or F for several columns
@@ -52,52 +53,89 @@ def fit(
     permutations: int,
     seed: int = 0,
     sheet: Sheet | None = None,
+    known: np.ndarray | None = None,
 ) -> Finding:
-    """Test some columns of `design`, which has full rank, given the others. `values` is (animal, place).
+    """Test some columns of `design` given the others, at each place on the animals that are `known` there.
 
+    `values` and `known` are (animal, place), and each place must be `testable`.
     The residuals of the other columns are shuffled (Freedman and Lane 1983).
     """
-    others, count = design.shape[1] - len(tested), len(tested)
-    freedom = len(design) - design.shape[1]
-    basis, triangle = np.linalg.qr(np.hstack([np.delete(design, tested, axis=1), design[:, tested]]))
-    basis *= np.sign(np.diag(triangle))
-    residuals = values - basis[:, :others] @ (basis[:, :others].T @ values)
+    known = np.ones(values.shape, bool) if known is None else known
+    others, count, subsets = design.shape[1] - len(tested), len(tested), Subsets.of(known)
+    values, numbers = values * known, subsets.numbers
+    freedom, partial = known.sum(0) - design.shape[1], np.flatnonzero(numbers)
+    ordered = np.hstack([np.delete(design, tested, axis=1), design[:, tested]])
+    bases, triangles = np.linalg.qr(subsets.present[..., None] * ordered)
+    bases *= np.sign(np.diagonal(triangles, 0, 1, 2))[:, None]
+
+    def parts_of(data: np.ndarray, bases: np.ndarray) -> np.ndarray:
+        parts = bases[0].T @ data
+        parts[:, partial] = np.einsum("pac,ap->cp", bases[numbers[partial]], data[:, partial])
+        return parts
+
+    parts = parts_of(values, bases)
+    residuals = values - np.einsum("pac,cp->ap", bases[numbers, :, :others], parts[:others])
     total = (residuals**2).sum(0)
+    noise_sd = np.sqrt((total - (parts[others:] ** 2).sum(0)).clip(0) / freedom)
     total[total <= 1e-20 * (values**2).sum(0)] = np.inf  # nothing varies there but rounding
 
     def t_or_root_f(shuffled: np.ndarray) -> np.ndarray:
-        parts = shuffled.T @ residuals
+        parts = parts_of(residuals, shuffled)
         noise = np.maximum(total - np.einsum("ij,ij->j", parts, parts), 1e-12 * total) / freedom
         return (parts[-1] if count == 1 else np.sqrt((parts[others:] ** 2).mean(0))) / np.sqrt(noise)
 
-    threshold = np.sqrt(stats.f.isf(CLUSTER_FORMING_P, count, freedom))
+    most = len(design) - design.shape[1]
+    threshold, as_of_all = np.sqrt(stats.f.isf(CLUSTER_FORMING_P, count, most)), _evened(count, freedom, most)
     peaks, heaviest = [], []
-    for shuffled in _shuffles(basis, permutations, seed, is_mean=bool(np.ptp(design[:, tested]) == 0)):
-        null = t_or_root_f(shuffled)
+    for shuffled in _shuffles(bases, subsets, permutations, seed, bool(np.ptp(design[:, tested]) == 0)):
+        null = as_of_all(t_or_root_f(shuffled))
         peaks.append(abs(null).max())
         heaviest.append(sheet.clusters(null, threshold)[1].max() if sheet else 0.0)
-    found = t_or_root_f(basis)
-    clusters, masses = sheet.clusters(found, threshold) if sheet else (np.zeros(len(found), int), np.zeros(1))
-    p, scale = stats.f.sf(found**2, count, freedom), abs(triangle[-1, -1])
-    noise_sd = np.sqrt(((values - basis @ (basis.T @ values)) ** 2).sum(0) / freedom)
+    found = t_or_root_f(bases)
+    even = as_of_all(found)
+    clusters, masses = sheet.clusters(even, threshold) if sheet else (np.zeros(len(found), int), np.zeros(1))
+    p, scale = stats.f.sf(found**2, count, freedom), abs(triangles[numbers, -1, -1])
     return Finding(
         degrees_of_freedom=freedom,
-        effect=basis[:, -1] @ values / scale if count == 1 else None,
+        effect=parts[-1] / scale if count == 1 else None,
         standard_error=noise_sd / scale if count == 1 else None,
         statistic=found if count == 1 else found**2,
         p=p,
         p_fdr=stats.false_discovery_control(p),
-        p_fwe=_share_as_large(peaks, abs(found)),
+        p_fwe=_share_as_large(peaks, abs(even)),
         clusters=clusters,
         p_cluster=_share_as_large(heaviest, masses)[clusters],
     )
 
 
-def _shuffles(basis: np.ndarray, count: int, seed: int, is_mean: bool) -> Iterator[np.ndarray]:
-    """Yield `basis` with its rows shuffled, or with signs flipped for a mean, which no order changes."""
-    rng = np.random.default_rng(seed)
+def _evened(count: int, freedom: np.ndarray, most: int) -> Callable[[np.ndarray], np.ndarray]:
+    """Return a function that gives each place the statistic of the same p with the `most` degrees of freedom.
+
+    Places with few animals have long tails, and would otherwise hold every permutation's peak.
+    """
+    chances = np.geomspace(1, 1e-14, 400)
+    sizes = {one: np.sqrt(stats.f.isf(chances, count, one)) for one in {most, *freedom}}
+    places = {one: np.flatnonzero(freedom == one) for one in sizes if one != most}
+
+    def evened(statistic: np.ndarray) -> np.ndarray:
+        result = statistic.copy()
+        for one, own in places.items():
+            result[own] = np.sign(result[own]) * np.interp(abs(result[own]), sizes[one], sizes[most])
+        return result
+
+    return evened
+
+
+def _shuffles(
+    bases: np.ndarray, subsets: Subsets, count: int, seed: int, is_mean: bool
+) -> Iterator[np.ndarray]:
+    """Yield `bases` with their rows shuffled, or with signs flipped for a mean, which no order changes."""
+    rng, animals = np.random.default_rng(seed), bases.shape[1]
     for _ in range(count):
-        yield basis * rng.choice([-1, 1], (len(basis), 1)) if is_mean else rng.permutation(basis)
+        if is_mean:
+            yield bases * rng.choice([-1, 1], (animals, 1))
+        else:
+            yield np.take_along_axis(bases, subsets.orders(rng.permutation(animals))[..., None], 1)
 
 
 def _share_as_large(null: list[float], found: np.ndarray) -> np.ndarray:

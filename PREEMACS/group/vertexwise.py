@@ -14,6 +14,8 @@ from PREEMACS.mesh.mesh import Mesh, join
 from PREEMACS.mesh.smoothing import smoothed
 from PREEMACS.surface.cortex import Hemisphere
 
+WALL_ROUNDS = 6  # edges: nearer than about 3 mm to the medial wall, animals differ in where it starts
+
 
 @dataclass(frozen=True)
 class CommonCortex:
@@ -37,11 +39,13 @@ class CommonCortex:
         return self.lobes > 0
 
     def smoothed(self, values: np.ndarray, known: np.ndarray, fwhm_mm: float) -> np.ndarray:
-        return smoothed(self.mesh, values, known, fwhm_mm)
+        """Smooth maps (map, vertex), but never across a gap in one's cortex."""
+        inner = self.mesh.smooth((~self.mask).astype("f8"), WALL_ROUNDS) == 0
+        return smoothed(self.mesh, values, known, fwhm_mm, inner & ~known)
 
     def sheet(self, tested: np.ndarray) -> Sheet:
         if not tested.any():
-            raise InputError("No vertex has a value in every animal: leave out those with partial maps.")
+            raise InputError("No vertex has a value in enough animals: leave out those with partial maps.")
         mesh = self.mesh
         return Sheet(mesh.averaging[tested][:, tested], mesh.vertex_areas[tested])
 

@@ -12,6 +12,7 @@ from typing import Any
 from bids.layout import BIDSLayout, BIDSLayoutIndexer, Query
 
 from PREEMACS.errors import InputError
+from PREEMACS.io.bids_lesions import LESION
 from PREEMACS.io.repeats import SERVING, Runs, true_repeats
 from PREEMACS.io.scan_kinds import Contrast, Kind, natural_order
 
@@ -131,6 +132,7 @@ def _visit(place: Place, folder: Path, t1: Runs, t2: Runs) -> Visit:
         f"{path.name} is not used: name it as in BIDS, or choose it with --bids-filter-file."
         for path in sorted(folder.glob("[!.]*"))
         if ANATOMICAL.search(path.name)
+        and not LESION.search(path.name)
         and _words(path) not in used
         and not any(path.name in note for note in notes)
     ]
@@ -180,7 +182,8 @@ def _scans(
     folders: dict[Place, dict[tuple[str, ...], Path]] = defaultdict(dict)
     for path in sorted(map(Path, found), key=natural_order):
         serves = "suffix" in entities or _suffix(path) in SERVING[contrast]
-        if serves and path.name.lower().endswith(EXTENSIONS) and (place := _place(root, path.parent)):
+        is_scan = path.name.lower().endswith(EXTENSIONS) and not LESION.search(path.name)
+        if serves and is_scan and (place := _place(root, path.parent)):
             folders[place][_words(path)] = path  # of a run stored both compressed and not, one copy
     return {place: list(paths.values()) for place, paths in folders.items()}
 

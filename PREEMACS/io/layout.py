@@ -10,7 +10,8 @@ from PREEMACS.io.files import read_json_or_nothing
 SIDES = ("L", "R")
 SCAN = "scan"  # a key that stands for "t1", or for "t2" in an animal that has no T1w
 BRAIN, CORTEX = (SCAN, "mask"), ("white", "pial", "cortex")  # keys that stages often read together
-ANATOMY = (*BRAIN, "from_template", "posteriors")
+HEAD = (*BRAIN, "damage")
+ANATOMY = (*HEAD, "from_template", "posteriors")
 MAPS = ("thickness", "myelin")  # which are also resampled to the template
 OWN_SEGMENTATIONS = ("cortex", "lobes", "aseg")
 
@@ -26,6 +27,9 @@ NAMES = {
     "mask_uncertainty_sidecar": "space-orig_desc-maskuncertainty_probseg.json",
     "from_original": "from-orig_to-T1w_mode-image_xfm.txt",
     "to_original": "from-T1w_to-orig_mode-image_xfm.txt",
+    "damage": "desc-damage_dseg.nii.gz",
+    "damage_names": "desc-damage_dseg.tsv",
+    "damage_sidecar": "desc-damage_dseg.json",
     "to_template": "from-T1w_to-PREEMACS_mode-image_xfm.h5",
     "from_template": "from-PREEMACS_to-T1w_mode-image_xfm.h5",
     "posteriors": "desc-structures_probseg.nii.gz",
@@ -48,6 +52,9 @@ HEMISPHERE_NAMES = {
     **{name: f"{name}.shape.gii" for name in (*MAPS, "curv", "sulc", "area")},
     "registered": "desc-reg_sphere.surf.gii",
     "cortex": "desc-cortex_mask.label.gii",
+    "damaged": "desc-damage_mask.label.gii",
+    "error": "thicknesserror.shape.gii",
+    "error_41k": "space-PREEMACS_den-41k_thicknesserror.shape.gii",
     "lobes": "seg-lobes_dseg.label.gii",
     **{f"{name}_{n}": f"space-PREEMACS_den-{n}_{name}.shape.gii" for name in MAPS for n in ("41k", "164k")},
 }
@@ -57,7 +64,8 @@ PICTURES = {
     **{key: f"{key}.jpg" for key in ("pose_before", "pose_after", "uncertainty", "bias")},
 }
 GROUP_PAGE, GROUP_TABLE = "group.html", "group_quality.tsv"
-EDITABLE = {"mask": "preprocess", "white_mask": "cortex"}  # and the stage that writes each
+EDITABLE = {"mask": "preprocess", "damage": "damage", "white_mask": "cortex"}  # with their stages
+DAMAGE_KEPT = "The stored results are from an earlier release, and measure the damage too: use --redo."
 EDIT_EXTENSIONS = (".nii.gz", ".nii", ".mgz", ".nrrd", ".seg.nrrd", ".mha")
 
 
@@ -104,6 +112,11 @@ class OutputPaths:
         return self.log / "mask_check.json"
 
     @property
+    def leftover_bias(self) -> Path:
+        """The field that later stages divide out of the scans, where large damage has misled Module 1."""
+        return self.log / "leftover_bias.nii.gz"
+
+    @property
     def presurf_aseg(self) -> Path:
         """The tissue model's own aseg. Its method 1 kept no copy here."""
         return self.log / "aseg_presurf.nii.gz"
@@ -120,9 +133,20 @@ class OutputPaths:
 
     @property
     def warnings(self) -> list[str]:
-        """Those that its stages have stored: about its scans, its edited mask and its surfaces."""
-        paths = self.path("sidecar"), self.mask_check, self.path("surface_quality")
-        return [text for path in paths for text in read_json_or_nothing(path).get("Warnings", [])]
+        """Those that its stages have stored: about its scans, its edited mask, damage and surfaces."""
+        paths = self.path("sidecar"), self.mask_check, *self.paths("damage_sidecar", "surface_quality")
+        stored = [text for path in paths for text in read_json_or_nothing(path).get("Warnings", [])]
+        return stored + [DAMAGE_KEPT] * (self.has_damage and not self.leaves_out_damage)
+
+    @property
+    def has_damage(self) -> bool:
+        return bool(read_json_or_nothing(self.path("damage_sidecar")).get("Places"))
+
+    @property
+    def leaves_out_damage(self) -> bool:
+        """False while it keeps the registration of a release that knew no damage, and all built on that."""
+        record = read_json_or_nothing(self.log / "register.json")
+        return not record or record.get("Method", 1) > 1
 
     @property
     def is_t2_only(self) -> bool:
@@ -132,6 +156,11 @@ class OutputPaths:
     @property
     def edits(self) -> Path:
         return self.anat.with_name("edits")
+
+    @property
+    def lesion_mask(self) -> Path:
+        """The copy of the user's lesion mask, in the coordinates that it came in."""
+        return self.edits / f"{self.name}_label-lesion_mask.nii.gz"
 
     @property
     def report(self) -> Path:

@@ -11,6 +11,7 @@ from PREEMACS.group.cohort import LABELS
 from PREEMACS.io.layout import OutputPaths
 
 RATED = ("thickness_mean_mm", "area_mm2", "volume_mm3", "myelin_mean", "gyrification_index")
+MAX_SHARE_CHANGE = 0.005  # in a region's damage: less than rescans differ in its volume
 
 
 @dataclass(frozen=True)
@@ -34,18 +35,36 @@ class Timeline:
         centred = self.times - self.times.mean()
         return centred @ np.asarray(values, "f8") / (centred @ centred)
 
+    def rate_map(self, maps_mm: np.ndarray) -> np.ndarray:
+        """Return each vertex's slope over the sessions that measure it, or 0 if they are all of one time."""
+        known = maps_mm > 0
+        centred = known * (self.times[:, None] - self.times @ known / known.sum(0).clip(1))
+        spread = (centred**2).sum(0)
+        return np.divide((centred * maps_mm).sum(0), spread, out=np.zeros(len(spread)), where=spread > 1e-12)
+
     def rate_rows(self, tables: Sequence[Sequence[dict[str, Any]]]) -> list[dict[str, Any]]:
-        """Return the rates of the regions that all sessions have, from one table per session."""
+        """Return the rates of the regions that all sessions have, from one table per session.
+
+        A region that damage has cut in some sessions is not the same piece of brain, and gets no rates.
+        """
         keyed = [{(row["name"], row["hemisphere"]): row for row in table} for table in tables]
         rows = []
         for key in (key for key in keyed[0] if all(key in table for table in keyed)):
             first = keyed[0][key]
             series = {name: [table[key].get(name) for table in keyed] for name in RATED if name in first}
+            is_cut = _is_cut_unevenly([table[key] for table in keyed])
             rates = {
-                name: None if None in own else float(self.rate(np.array(own))) for name, own in series.items()
+                name: None if None in own or is_cut else float(self.rate(np.array(own)))
+                for name, own in series.items()
             }
             rows.append({name: first[name] for name in LABELS if name in first} | rates)
         return rows
+
+
+def _is_cut_unevenly(rows: Sequence[dict[str, Any]]) -> bool:
+    """Return whether a region's rows, one per session, differ in their vertices or in their damage."""
+    shares = [row.get("damaged_share") or 0 for row in rows]
+    return len({row.get("vertices") for row in rows}) > 1 or max(shares) - min(shares) > MAX_SHARE_CHANGE
 
 
 def _session_order(animal: OutputPaths) -> list[str | int]:

@@ -24,15 +24,20 @@ def average_sessions(heads: Sequence[Brain], template: Template) -> tuple[Brain,
     It has a T2w only if every session has a good one, since a T2w that came and went would look like change.
     Either all of the sessions have a T1w, or none has.
     """
-    poses = [find_pose(head.scan, head.scan.like(head.mask), template, UPRIGHT) for head in heads]
+    poses = [find_pose(head.scan, head.scan.like(head.whole), template, UPRIGHT) for head in heads]
     placements = _unbiased([pose.from_template for pose in poses])
     for _ in range(ROUNDS):
         mean = _average(heads, placements, with_t2=False)
         pairs = zip(heads, placements, strict=True)
-        placements = _unbiased(
-            [align(head.scan, mean.scan, mean.mask, start, "Affine") for head, start in pairs]
-        )
+        fits = [align(one.scan, mean.scan, _shared(mean, one, at), at, "Affine") for one, at in pairs]
+        placements = _unbiased(fits)
     return _average(heads, placements, all(head.t2 and not t2_is_poor(head) for head in heads)), placements
+
+
+def _shared(mean: Brain, head: Brain, placement: np.ndarray) -> np.ndarray:
+    """Return the part of the average's brain that is intact in one session."""
+    spoiled = head.scan.like(head.spoiled).moved(np.linalg.inv(placement))
+    return mean.mask & (spoiled.resampled(mean.scan).data == 0)
 
 
 def _unbiased(placements: list[np.ndarray]) -> list[np.ndarray]:
@@ -43,7 +48,7 @@ def _unbiased(placements: list[np.ndarray]) -> list[np.ndarray]:
 
 def _average(heads: Sequence[Brain], placements: list[np.ndarray], with_t2: bool) -> Brain:
     back = [np.linalg.inv(matrix) for matrix in placements]
-    points = [apply_affine(matrix, h.scan.points_mm(h.mask)) for h, matrix in zip(heads, back, strict=True)]
+    points = [apply_affine(matrix, h.scan.points_mm(h.whole)) for h, matrix in zip(heads, back, strict=True)]
     grid = Volume.box(np.vstack(points), VOXEL_MM, MARGIN_MM)
 
     def placed(images: Sequence[Volume | None], order: int) -> np.ndarray:
@@ -51,13 +56,19 @@ def _average(heads: Sequence[Brain], placements: list[np.ndarray], with_t2: bool
         # Splines ring, and would turn the zeros around a stripped brain into faint signal.
         return np.array([m.resampled(grid, order).data.clip(0) * (m.resampled(grid).data > 0) for m in moved])
 
-    mask = placed([head.scan.like(head.mask) for head in heads], order=1).mean(0) > 0.5
+    mask = placed([head.scan.like(head.whole) for head in heads], order=1).mean(0) > 0.5
+    # Each voxel comes from the sessions in which it is intact, or from all if there are none.
+    spoiled = placed([head.scan.like(head.spoiled) for head in heads], order=1) > 0
+    counted = ~spoiled | spoiled.all(0)
 
     def mean(images: Sequence[Volume | None]) -> Volume:
-        stack = placed(images, order=3)
-        levels = np.array([np.median(data[mask & (data > 0)]) for data in stack])
+        stack = placed(images, order=3) * counted
+        levels = np.array([np.median(data[mask & ~spoiled.any(0) & (data > 0)]) for data in stack])
         total = np.tensordot(levels.mean() / levels, stack, 1)
         return grid.like((total / np.count_nonzero(stack, axis=0).clip(1)).astype("f4"))
 
     t1 = mean([head.t1 for head in heads]) if heads[0].t1 else None
-    return Brain(t1, mean([head.t2 for head in heads]) if with_t2 or not t1 else None, mask)
+    t2 = mean([head.t2 for head in heads]) if with_t2 or not t1 else None
+    damages = [head.scan.like(head.damage) for head in heads if head.damage is not None]
+    damage = placed(damages, order=0).min(0).astype("u1") if len(damages) == len(heads) else None
+    return Brain(t1, t2, mask, damage if damage is not None and damage.any() else None)

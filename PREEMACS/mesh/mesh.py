@@ -66,6 +66,11 @@ class Mesh:
             values = 0.25 * values + 0.75 * (self.averaging @ values)
         return values
 
+    def smooth_within(self, values: np.ndarray, known: np.ndarray, rounds: int) -> np.ndarray:
+        """Smooth one value per vertex, giving no weight to those that are not `known`."""
+        total, weight = self.smooth(np.stack([np.where(known, values, 0), known], 1), rounds).T
+        return total / weight.clip(1e-9)
+
     def distance_to(self, points: np.ndarray) -> np.ndarray:
         return np.sqrt(igl.point_mesh_squared_distance(points, self.points, self.faces)[0])
 

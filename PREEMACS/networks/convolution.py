@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from PREEMACS.networks.backend import keras, tf
 
+LEAK = 0.1
 Gradients = tuple[tf.Tensor, tf.Tensor]  # of the inputs and of the kernel
 
 
@@ -42,6 +43,17 @@ def _convolved(inputs: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
 
 def _as_slices(features: tf.Tensor) -> tf.Tensor:
     return tf.reshape(features, tf.concat([[-1], tf.shape(features)[2:]], 0))
+
+
+def residual_block(
+    features: keras.KerasTensor, dtype: str, names: tuple[str | None, str | None] = (None, None)
+) -> keras.KerasTensor:
+    """Add two convolutions' change, which starts at zero. Unscaled or with no leak, most units would die."""
+    layers, width = keras.layers, features.shape[-1]
+    scaled = layers.UnitNormalization(dtype=dtype)(features) * width**0.5
+    change = layers.LeakyReLU(LEAK, dtype=dtype)(CubeConv(width, dtype=dtype, name=names[0])(scaled))
+    change = CubeConv(width, kernel_initializer="zeros", use_bias=False, dtype=dtype, name=names[1])(change)
+    return layers.Add(dtype=dtype)([features, change])
 
 
 def with_neighbours(features: keras.KerasTensor) -> keras.KerasTensor:

@@ -25,10 +25,15 @@ class Scale:
 
 COARSE = Scale("coarse", voxel_mm=2.5, window=(48, 48, 48), upright=False, dropout=0.0)
 FINE = Scale("fine", voxel_mm=1.1, window=(64, 80, 56), upright=True, dropout=0.05)
+DAMAGE = Scale("damage", voxel_mm=1.0, window=(48, 48, 48), upright=True, dropout=0.0)  # a window in training
 
 
 def boundary_weights() -> Path:
     return data_folder("templates") / "boundaries.npz"
+
+
+def damage_weights() -> Path:
+    return data_folder("templates") / "damage.npz"
 
 
 def gate_weights() -> Path:

@@ -17,8 +17,12 @@ from PREEMACS.preprocessing.pose import UPRIGHT, find_pose
 
 def register_brain(brain: Brain, template: Template, to_template: Path, from_template: Path) -> None:
     """Register a brain to the template, starting from its pose, since results keep the head's tilt."""
-    pose = find_pose(brain.scan, brain.scan.like(brain.mask), template, UPRIGHT)
-    register(brain.stripped(), template.t1, to_template, from_template, pose.from_template)
+    scan, ignored = brain.scan, None if brain.damage is None else brain.spoiled
+    # Blurred, even an ignored edge would pull on the tissue beside it.
+    scan = scan.like(np.where(brain.spoiled, np.median(scan.data[brain.intact]), scan.data))
+    pose = find_pose(scan, scan.like(brain.whole), template, UPRIGHT)
+    stripped = scan.like(scan.data * brain.whole)
+    register(stripped, template.t1, to_template, from_template, pose.from_template, ignored)
 
 
 def align(

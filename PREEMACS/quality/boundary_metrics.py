@@ -21,7 +21,7 @@ def boundary_metrics(anatomy: Anatomy) -> dict[str, float]:
     # This loads TensorFlow.
     from PREEMACS.networks.boundary_net import DISTANCES_MM, opposite_views, trained_boundary_net
 
-    t1, mask = anatomy.brain.scan, anatomy.brain.mask
+    t1, mask = anatomy.brain.scan, anatomy.brain.intact
     channels, model = network_input(anatomy, with_t2=False), trained_boundary_net(gate_weights())
     white, cortex, deep, others = np.moveaxis(channels[..., -4:], -1, 0)
     cerebrum = mask & (white + cortex > 0.5) & (deep + others < 0.1)

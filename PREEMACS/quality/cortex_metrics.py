@@ -19,12 +19,13 @@ TENSOR_STRIDE = 25  # voxels of cortex for each one that is used
 
 
 def cortex_metrics(anatomy: Anatomy) -> dict[str, float]:
-    t1, mask = anatomy.brain.scan, anatomy.brain.mask
+    t1, mask = anatomy.brain.scan, anatomy.brain.intact
     white, cortex = anatomy.prior([Structure.WHITE]), anatomy.prior([Structure.CORTEX])
     inner = ndimage.binary_erosion(mask, iterations=2)
     sure_white, sure_grey = (white > 0.9) & mask, (cortex > 0.7) & mask
     deep, border = ndimage.binary_erosion(sure_white, iterations=2), (white > 0.2) & (cortex > 0.2) & inner
     sheet, cerebrum = (cortex > 0.4) & inner, (white + cortex > 0.85) & (cortex > 0.2)
+    cerebrum &= ~anatomy.brain.spoiled
     if not all(region.any() for region in (sure_grey, deep, border, sheet, cerebrum)):
         return dict.fromkeys(CORTEX_METRICS, np.nan)
     white_level, grey_level = np.median(t1.data[sure_white]), np.median(t1.data[sure_grey])

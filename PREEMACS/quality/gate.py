@@ -4,7 +4,7 @@ It predicts a grade, on which the verdicts lie at 0, 1 and 2, and each step doub
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Self
 
@@ -66,6 +66,7 @@ class Gate:
     cuts: list[float]  # the grades at which a worse verdict becomes as likely as not
     sharpness: float
     usable: dict[str, list[float]]  # each metric's range among the scans of minimal error
+    scans: list[str] = field(default_factory=lambda: ["T1w"])  # the kinds that it learned from
 
     @classmethod
     def load(cls, path: Path) -> Self:
@@ -75,7 +76,8 @@ class Gate:
                 raise InputError(
                     f"{path} has format {version}, and this release knows {GATE_FORMAT}: upgrade it."
                 )
-            gate = cls(*(stored[field.name.title()] for field in fields(cls)))
+            known = [one.name for one in fields(cls) if one.name.title() in stored]
+            gate = cls(**{name: stored[name.title()] for name in known})
             gate.assess(dict.fromkeys(gate.features, 1.0))
         except OSError as error:
             raise InputError(

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage, stats
 
 from PREEMACS.anatomy.contrast import with_t1_contrast
+from PREEMACS.anatomy.graft import grafted
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import FLUID, Structure
 from PREEMACS.io.volume import Volume, largest_component
@@ -38,7 +39,7 @@ class Samples:
 
     @classmethod
     def of(cls, anatomy: Anatomy, head: Volume) -> Self:
-        t1, mask = anatomy.brain.scan, anatomy.brain.mask
+        t1, mask = anatomy.brain.scan, anatomy.brain.intact
         brain, posteriors = t1.data[mask].astype("f8"), anatomy.posteriors.data[mask]
         tissues = {name: posteriors[:, members].sum(1).clip(0, 1) for name, members in TISSUES.items()}
         priors = {name: anatomy.prior(members)[mask] for name, members in TISSUES.items()}
@@ -50,10 +51,10 @@ class Samples:
 
 def measure_quality(anatomy: Anatomy, head: Volume, bias: dict[str, float]) -> Metrics:
     """Compute every metric. `head` is the whole preprocessed scan, and `bias` is from `bias_metrics`."""
-    mask = anatomy.brain.mask
-    as_t1 = replace(anatomy, brain=with_t1_contrast(anatomy.brain))  # the gate has seen no other contrast
+    mask, whole = anatomy.brain.whole, grafted(anatomy)  # the edges of damage would pass for artefacts
+    as_t1 = replace(whole, brain=with_t1_contrast(whole.brain))  # so that each metric means one thing
     with np.errstate(all="ignore"):
-        widths = smoothness_voxels(anatomy.brain.scan.data, mask)
+        widths = smoothness_voxels(anatomy.brain.scan.data, anatomy.brain.intact)
         metrics = {
             **mriqc_metrics(Samples.of(anatomy, head)),
             **cortex_metrics(as_t1),

@@ -32,10 +32,10 @@ def _change(base: AveragePaths) -> dict[str, Any]:
     stored = read_json(base.change_sidecar)
     sessions = [OutputPaths(base.out, base.subject, session["Label"]) for session in stored["Sessions"]]
     views = views_of({side: read_mesh(base.path("inflated", side)) for side in SIDES})
-    cortex = np.concatenate([read_values(path) > 0 for path in base.paths("cortex")])
 
     def picture(session: OutputPaths | None, label: str, least: float) -> str:
         values = np.concatenate([read_values(base.change_map(side, session)) for side in SIDES])
+        cortex = values != 0  # which it is on the medial wall, and where too few sessions are intact
         reach = max(spread(values[cortex], is_signed=True)[1], least)
         return embedded(as_jpeg(painted(views, values, cortex, label, (-reach, reach), "RdBu_r"), dpi=220))
 

@@ -2,19 +2,34 @@
 
 from collections.abc import Sequence
 from io import BytesIO
+from itertools import product
 
 import numpy as np
 from matplotlib.figure import Figure
 from skimage.filters import threshold_otsu
 
+from PREEMACS.anatomy.damage import Damage
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
-from PREEMACS.report.slices import FOOTER, ONE_ROW, THREE_ROWS, Cut, Panel, caption, colour_bar, panels
+from PREEMACS.report.slices import (
+    FOOTER,
+    ONE_ROW,
+    THREE_ROWS,
+    Cut,
+    Panel,
+    caption,
+    close_ups,
+    colour_bar,
+    panels,
+)
 
 WHITE_COLOUR, PIAL_COLOUR = "#4dd2ff", "#ff5533"
+DAMAGE_COLOURS = {Damage.REMOVED: "#ffe100", Damage.HIDDEN: "#33ff77"}
+CLOSE_UP_MM = 16.0
+ERROR_RANGE_MM = (0.05, 0.35)
 HEAD_RADIUS_MM = 85.0
 THICKNESS_RANGE_MM, THICKNESS_COLOURS = (1.0, 3.2), "viridis"
 
@@ -85,13 +100,44 @@ def template_alignment(head: Brain, in_template: Volume, template: Template) -> 
     return figure
 
 
+def damage(head: Brain, centres_mm: Sequence[Sequence[float]]) -> Figure:
+    """Outline the damage in three planes through each of some places."""
+    figure, made = _through(head, centres_mm)
+    _outline_damage(head, made)
+    return figure
+
+
+def least_certain(head: Brain, centres_mm: np.ndarray, white: Sequence[Mesh], pial: Sequence[Mesh]) -> Figure:
+    """Draw the surfaces close up around each place, in two planes."""
+    figure, made = close_ups(head.scan, head.scan.like(head.mask), centres_mm, CLOSE_UP_MM)
+    _cut(made, white, pial)
+    return figure
+
+
 def outlines(head: Brain, white: Sequence[Mesh], pial: Sequence[Mesh]) -> Figure:
     figure, made = _on_scan(head, THREE_ROWS)
+    _cut(made, white, pial)
+    _outline_damage(head, made)
+    return figure
+
+
+def _through(head: Brain, centres_mm: Sequence[Sequence[float]]) -> tuple[Figure, list[Panel]]:
+    points = head.scan.points_mm(head.whole)
+    shares = (np.array(centres_mm) - points.min(0)) / np.ptp(points, axis=0)
+    return panels(head.scan, head.scan.like(head.whole), [[*enumerate(row)] for row in shares], margin=0)
+
+
+def _outline_damage(head: Brain, made: Sequence[Panel]) -> None:
+    for panel, (kind, colour) in product(made, DAMAGE_COLOURS.items()):
+        if head.damage is not None:
+            panel.outline(panel.values(head.scan.like(head.damage == kind)), 0.5, colour)
+
+
+def _cut(made: Sequence[Panel], white: Sequence[Mesh], pial: Sequence[Mesh]) -> None:
     for panel in made:
         for meshes, colour in ((white, WHITE_COLOUR), (pial, PIAL_COLOUR)):
             for mesh in meshes:
                 panel.cut(mesh, colour)
-    return figure
 
 
 def marker_view(head: Volume, centre_mm: np.ndarray) -> Figure:
@@ -109,4 +155,4 @@ def marker_view(head: Volume, centre_mm: np.ndarray) -> Figure:
 
 
 def _on_scan(head: Brain, rows: Sequence[Sequence[Cut]], footer: float = 0) -> tuple[Figure, list[Panel]]:
-    return panels(head.scan, head.scan.like(head.mask), rows, footer=footer)
+    return panels(head.scan, head.scan.like(head.whole), rows, footer=footer)

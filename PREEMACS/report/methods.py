@@ -6,7 +6,7 @@ from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
 from PREEMACS.atlases.atlas import PUBLISHED
 from PREEMACS.group.cohort import MEASURING_STAGES
-from PREEMACS.io.files import read_json_or_nothing
+from PREEMACS.io.files import read_json, read_json_or_nothing
 from PREEMACS.io.layout import OWN_SEGMENTATIONS, OutputPaths, average_of
 from PREEMACS.surface.t2_check import t2_is_poor
 
@@ -27,6 +27,8 @@ def what_was_done(animal: OutputPaths, head: Brain) -> dict[str, Any]:
         "releases": sorted({record["Version"] for record in records if "Version" in record}),
         "voxel_size_mm": records[0].get("Options", {}).get("voxel_size"),
         "used_n4": records[0].get("Method", 1) <= LAST_N4_METHOD,
+        "left_out_damage": animal.leaves_out_damage,
+        "damage_source": animal.has_damage and read_json(animal.path("damage_sidecar"))["Source"],
         "has_own_template": not Template.used_in(animal.out).is_shipped,
         "surfaces_used_t2": used_t2,
         "published_atlases": {family: text for family, text in CITATIONS.items() if family in families},

@@ -16,10 +16,15 @@ from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import EDITABLE, OWN_SEGMENTATIONS, PICTURES, SIDES, OutputPaths, average_of
 from PREEMACS.quality.glossary import CAUSES, title
 from PREEMACS.report import figures
+from PREEMACS.report.doubts import least_certain_places
 from PREEMACS.report.methods import what_was_done
 from PREEMACS.report.rendering import embedded, rendered
-from PREEMACS.report.surface_views import painted, spread, views_of
+from PREEMACS.report.surface_views import View, painted, spread, views_of
 from PREEMACS.report.viewer import ShownHemisphere, scene
+from PREEMACS.surface.stored import load_damaged_head, load_hemispheres
+
+MOST_PLACES = 4  # of damage, in the picture
+SHOWN_ATLASES, LEAST_SHARE = ("lobes", "aseg", "CHARM4"), 0.005  # in the table of damage
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,7 @@ def render_report(animal: OutputPaths, head: Brain | None, steps: Mapping[str, f
     content["failure"] = read_json_or_nothing(animal.failure).get("Message")
     if head:
         _add_preprocessing(content, animal, head)
+        _add_damage(content, animal)
         _add_quality(content, animal, head)
         _add_surfaces(content, animal, head)
         content["done"] = what_was_done(animal, head)
@@ -88,6 +94,16 @@ def _add_preprocessing(content: dict[str, Any], animal: OutputPaths, head: Brain
         _add_picture(content, "t2", figures.t2_alignment(head, head.t2))
 
 
+def _add_damage(content: dict[str, Any], animal: OutputPaths) -> None:
+    content["damage"] = damage = read_json_or_nothing(animal.path("damage_sidecar"))
+    if places := damage.get("Places", [])[:MOST_PLACES]:
+        centres_mm = [place["CentreMM"] for place in places]
+        _add_picture(content, "damage", figures.damage(load_damaged_head(animal), centres_mm))
+        tables = {name: read_table(animal.region_table(name)) for name in animal.segmentations}
+        rows = [{"atlas": name} | row for name in SHOWN_ATLASES for row in tables.get(name, [])]
+        content["damaged_rows"] = [row for row in rows if float(row.get("damaged_share", 0)) >= LEAST_SHARE]
+
+
 def _add_quality(content: dict[str, Any], animal: OutputPaths, head: Brain) -> None:
     if animal.path("from_template").exists():
         in_template = source_points(animal.path("from_template"), head.scan.empty_grid(1.0))
@@ -110,7 +126,10 @@ def _add_surfaces(content: dict[str, Any], animal: OutputPaths, head: Brain) -> 
         _add_picture(content, "outlines", outline_figure(animal, head))
     if animal.path("lobe_table").exists():
         halves = {side: ShownHemisphere.of(animal, side) for side in SIDES}
-        _add_maps(content, animal, halves)
+        views = views_of({side: half.meshes["inflated"] for side, half in halves.items()})
+        _add_maps(content, animal, views)
+        if animal.path("error_41k", "L").exists():
+            _add_errors(content, animal, head, views)
         content |= {"scene": scene(halves), "lobes": read_table(animal.path("lobe_table"))}
         content["atlases"] = [name for name in animal.segmentations if name not in OWN_SEGMENTATIONS]
         content["average"] = average_of(animal)
@@ -120,13 +139,24 @@ def _add_surfaces(content: dict[str, Any], animal: OutputPaths, head: Brain) -> 
         content["checked"] = read_json(animal.path("surface_quality"))
 
 
-def _add_maps(content: dict[str, Any], animal: OutputPaths, halves: dict[str, ShownHemisphere]) -> None:
-    views = views_of({side: half.meshes["inflated"] for side, half in halves.items()})
+def _add_maps(content: dict[str, Any], animal: OutputPaths, views: list[View]) -> None:
     for name, label in (("thickness", "Thickness (mm)"), ("myelin", "T1w/T2w over its median")):
         if animal.path(f"{name}_41k", "L").exists():
             values = np.concatenate([read_values(path) for path in animal.paths(f"{name}_41k")])
             limits = figures.THICKNESS_RANGE_MM if name == "thickness" else spread(values[values > 0], False)
             _add_picture(content, name, painted(views, values, values > 0, label, limits), dpi=240)
+
+
+def _add_errors(content: dict[str, Any], animal: OutputPaths, head: Brain, views: list[View]) -> None:
+    values = np.concatenate([read_values(path) for path in animal.paths("error_41k")])
+    label, limits = "SD of the error of thickness (mm)", figures.ERROR_RANGE_MM
+    _add_picture(content, "errors", painted(views, values, values > 0, label, limits, "YlOrRd"), dpi=240)
+    halves = load_hemispheres(animal)
+    doubts = least_certain_places(halves, {side: read_values(animal.path("lobes", side)) for side in SIDES})
+    white, pial = ([getattr(half, name) for half in halves.values()] for name in ("white", "pial"))
+    centres_mm = np.array([doubt.centre_mm for doubt in doubts])
+    _add_picture(content, "doubts", figures.least_certain(head, centres_mm, white, pial))
+    content |= {"doubts": doubts, "median_error_mm": np.median(values[values > 0])}
 
 
 def _add_picture(content: dict[str, Any], key: str, figure: Figure, dpi: int = 110) -> None:

@@ -87,7 +87,7 @@ def panels(
     places = figure.add_gridspec(
         len(rows), 1, height_ratios=heights, left=0, bottom=footer, right=1, top=1, hspace=0.01
     )
-    brightest, made = 1.1 * np.percentile(image.sample(points[::20]), 99), []
+    brightest, made = _brightest(image, points), []
     for number, row in enumerate(rows):
         cells = places[number].subgridspec(1, len(row), width_ratios=widths[number], wspace=0.01)
         for column, (axis, share) in enumerate(row):
@@ -96,6 +96,27 @@ def panels(
             panel.paint(panel.values(image), cmap="gray", vmin=0, vmax=brightest)
             caption(panel.axes, f"{'xyz'[axis]} = {position_mm:.1f} mm")
     return figure, made
+
+
+def close_ups(
+    image: Volume, brain: Volume, centres_mm: np.ndarray, width_mm: float
+) -> tuple[Figure, list[Panel]]:
+    """Draw a numbered column for each centre, with a coronal square above a sagittal one."""
+    figure = Figure((WIDTH_INCHES, 2 * WIDTH_INCHES / len(centres_mm)), facecolor="black")
+    figure.subplots_adjust(0, 0, 1, 1, 0.02, 0.02)
+    brightest, made = _brightest(image, brain.points_mm(brain.data)), []
+    for (row, column), axes in np.ndenumerate(figure.subplots(2, len(centres_mm), squeeze=False)):
+        centre, axis = centres_mm[column], 1 - row
+        bounds = np.add.outer([-width_mm / 2, width_mm / 2], centre)
+        made.append(panel := Panel(axes, bounds, axis, centre[axis]))
+        panel.paint(panel.values(image), cmap="gray", vmin=0, vmax=brightest)
+        axes.plot(*np.delete(centre, axis), "o", ms=45, mfc="none", mec="yellow", mew=0.8)
+        caption(axes, f"{column + 1}: {'xyz'[axis]} = {centre[axis]:.1f} mm")
+    return figure, made
+
+
+def _brightest(image: Volume, points_mm: np.ndarray) -> float:
+    return float(1.1 * np.percentile(image.sample(points_mm[::20]), 99))
 
 
 def section(mesh: Mesh, axis: int, position_mm: float) -> np.ndarray:

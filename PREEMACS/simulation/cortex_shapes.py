@@ -1,5 +1,6 @@
 """Variations on a training brain's cortex, as the voxel maps from which scans are painted."""
 
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
@@ -20,7 +21,7 @@ from PREEMACS.simulation.meninges import hull_distance_mm
 from PREEMACS.simulation.warp import Warp, random_shifts
 from PREEMACS.surface.boundaries import REACH_MM
 from PREEMACS.surface.channels import atlas_channels, measure_levels, tissue_regions
-from PREEMACS.surface.cortex import Hemisphere
+from PREEMACS.surface.cortex import Hemisphere, split
 from PREEMACS.surface.fins import MIN_BLADE_MM
 
 MISREGISTRATION_MM = 0.45  # a new animal fits the atlas less well than the brains that made it
@@ -44,8 +45,16 @@ class Map(IntEnum):
     ATLAS = 11  # and onwards
 
 
-def vary_shape(anatomy: Anatomy, halves: dict[str, Hemisphere], rng: np.random.Generator) -> np.ndarray:
-    """Return the maps (x, y, z, Map) of this brain under a random pose, size and thickness."""
+@dataclass(frozen=True)
+class VariedBrain:
+    grid: Volume
+    maps: np.ndarray  # (x, y, z, Map)
+    in_template_mm: np.ndarray
+    halves: dict[str, Hemisphere]
+
+
+def vary_shape(anatomy: Anatomy, halves: dict[str, Hemisphere], rng: np.random.Generator) -> VariedBrain:
+    """Return this brain under a random pose, size and thickness."""
     left, right = halves.values()
     white, pial = join(left.white, right.white), join(left.pial, right.pial)
     cortex = np.concatenate([left.cortex, right.cortex])
@@ -81,7 +90,9 @@ def vary_shape(anatomy: Anatomy, halves: dict[str, Hemisphere], rng: np.random.G
         Map.CORTEX_TONE: 1 + (moved(cortex_level) - grey_level) / (white_level - grey_level),
     }
     atlas = atlas_channels(anatomy.template, in_template + random_shifts(grid, MISREGISTRATION_MM, 12, rng))
-    return np.concatenate([np.stack([maps[name] for name in sorted(maps)], -1), atlas], -1, dtype="f2")
+    stacked = np.concatenate([np.stack([maps[name] for name in sorted(maps)], -1), atlas], -1, dtype="f2")
+    truth = split(Hemisphere(white, pial, cortex), left.white, right.white)
+    return VariedBrain(grid, stacked, in_template, truth)
 
 
 def _tones(image: np.ndarray, grey: float, white: float) -> np.ndarray:

@@ -43,30 +43,30 @@ class HeadSynthesizer:
         points = posed_points(self.scale, brain.bounds_mm.mean(0), rng)
         distance = brain.distance_mm.sample(points)
         contrast = rng.choice(["t1", "t2", "any"], p=[0.58, 0.3, 0.12])
-        tissue = _brain_intensities(brain, points, contrast, rng)
+        tissue = brain_intensities(brain, points, contrast, rng)
         if rng.random() < 0.15:
             edge_mm = rng.uniform(-0.2, 2)
             outside = np.full_like(tissue, rng.choice([0, 0, rng.uniform(0, 0.3)]))
         else:
             edge_mm = rng.uniform(-0.1, 0.7)
-            outside = self._surroundings(self._in_nmt(brain, points, rng), distance, contrast, rng)
-        share = self._inside(distance, edge_mm)
+            outside = self.surroundings(self.in_nmt(brain, points, rng), distance, contrast, rng)
+        share = self.inside(distance, edge_mm)
         image = scanned(share * tissue + (1 - share) * outside, self.scale, rng)
-        seen = _field_of_view(points, brain.bounds_mm, rng)
-        target = self._inside(distance, MASK_MARGIN_MM) * seen
+        seen = field_of_view(points, brain.bounds_mm, rng)
+        target = self.inside(distance, MASK_MARGIN_MM) * seen
         return roughly_normalized(image * seen, target, self.scale, rng), target
 
-    def _inside(self, distance_mm: np.ndarray, edge_mm: float) -> np.ndarray:
+    def inside(self, distance_mm: np.ndarray, edge_mm: float) -> np.ndarray:
         return np.clip(0.5 + (edge_mm - distance_mm) / self.scale.voxel_mm, 0, 1)
 
-    def _in_nmt(self, brain: Brain, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def in_nmt(self, brain: Brain, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return the NMT points at which to sample a head. Moving them outwards thins its skull."""
         if rng.random() < 0.6:
             nearer_mm = rng.uniform(0, 2) + smooth_noise(self.scale.window, 7, rng)
             points = points + nearer_mm.clip(0)[..., None] * brain.outward.sample(points)
         return brain.in_nmt.sample(points)
 
-    def _surroundings(
+    def surroundings(
         self, in_nmt: np.ndarray, distance_mm: np.ndarray, contrast: str, rng: np.random.Generator
     ) -> np.ndarray:
         window = self.scale.window
@@ -80,29 +80,29 @@ class HeadSynthesizer:
             image = np.where(image < 0, beyond, image)
         image = np.maximum(image, 0)
         if contrast == "t2" and not head.is_t2:  # muscle darkens, while fat and fluid may stay bright
-            image = _remapped(image, [0, 0.1, 0.2, 0.3, 0.5, 0.9], 0.35, rng)
+            image = remapped(image, [0, 0.1, 0.2, 0.3, 0.5, 0.9], 0.35, rng)
         elif rng.random() < 0.6:
-            image = _remapped(image, [0, 0.25, 0.5, 0.75, 1, 1.5], 0.5 if contrast == "any" else 0.25, rng)
-        beyond_skull = 1 - self._inside(distance_mm, rng.uniform(1, 6))
+            image = remapped(image, [0, 0.25, 0.5, 0.75, 1, 1.5], 0.5 if contrast == "any" else 0.25, rng)
+        beyond_skull = 1 - self.inside(distance_mm, rng.uniform(1, 6))
         if rng.random() < 0.45:  # other anatomy, implants and the holes that they leave in the signal
             patches = np.clip(3 * noise(5) + rng.uniform(-3, 3), 0, 1) * beyond_skull
             image += patches * (_blobs(window, rng) - image)
         if rng.random() < 0.5:  # marrow, fat and vessels close to the brain
             specks = noise(int(rng.integers(12, 40))) - rng.uniform(0.3, 1.2)
-            near = (1 - self._inside(distance_mm, rng.uniform(0.5, 2))) * (distance_mm < rng.uniform(4, 12))
+            near = (1 - self.inside(distance_mm, rng.uniform(0.5, 2))) * (distance_mm < rng.uniform(4, 12))
             image += np.clip(2 * specks, 0, 1) * near * rng.uniform(0, 1.8)
         if rng.random() < 0.7:  # fluid and the inner bone, in a dark line that may be very thin
-            line = self._inside(distance_mm - 0.3 * noise(8), rng.uniform(0.5, 1.6))
+            line = self.inside(distance_mm - 0.3 * noise(8), rng.uniform(0.5, 1.6))
             image *= 1 - line * rng.uniform(0.4, 1)
         if contrast == "t2":
-            fluid = self._inside(distance_mm - 0.3 * noise(10), rng.uniform(0, 1.4))
+            fluid = self.inside(distance_mm - 0.3 * noise(10), rng.uniform(0, 1.4))
             image += fluid * rng.uniform(0, 1.6)
         if rng.random() < 0.12:  # MP2RAGE turns air and bone into noise
             image += (image < 0.2) * beyond_skull * rng.normal(0.5, 0.2 / self.scale.voxel_mm, window)
         return np.maximum(image, 0) * np.exp(rng.normal(0, 0.25))
 
 
-def _brain_intensities(
+def brain_intensities(
     brain: Brain, points: np.ndarray, contrast: str, rng: np.random.Generator
 ) -> np.ndarray:
     if contrast == "t2" and brain.t2:
@@ -111,11 +111,11 @@ def _brain_intensities(
     if contrast == "t1":
         return t1 ** np.exp(rng.normal(0.1, 0.4))
     if contrast == "t2":
-        return _remapped(t1, [rng.uniform(0.2, 2), rng.uniform(1, 2), 1.1, 0.8, 0.55, 0.3], 0.15, rng)
-    return _remapped(t1, rng.uniform(0.15, 1.2, 6).tolist(), 0, rng)
+        return remapped(t1, [rng.uniform(0.2, 2), rng.uniform(1, 2), 1.1, 0.8, 0.55, 0.3], 0.15, rng)
+    return remapped(t1, rng.uniform(0.15, 1.2, 6).tolist(), 0, rng)
 
 
-def _remapped(image: np.ndarray, levels: list[float], log_sd: float, rng: np.random.Generator) -> np.ndarray:
+def remapped(image: np.ndarray, levels: list[float], log_sd: float, rng: np.random.Generator) -> np.ndarray:
     """Give new intensities to what a T1w shows as air, fluid, dark and bright grey, white and fat."""
     jittered = np.array(levels) * np.exp(rng.normal(0, log_sd, len(levels)))
     return np.interp(image, [0, 0.25, 0.5, 0.75, 1, 1.5], jittered).astype("f4")
@@ -127,6 +127,6 @@ def _blobs(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
     return np.interp(field, np.sort(rng.normal(0, 1, 10)), levels).astype("f4")
 
 
-def _field_of_view(points: np.ndarray, bounds_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def field_of_view(points: np.ndarray, bounds_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     margins = rng.uniform(-2, 15, (2, 3)) + 200 * (rng.random((2, 3)) < rng.choice([0, 0.7, 1]))
     return ((points > bounds_mm[0] - margins[0]) & (points < bounds_mm[1] + margins[1])).all(-1)

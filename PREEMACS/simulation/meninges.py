@@ -26,7 +26,7 @@ def share_beyond(height_mm: np.ndarray, start_mm: np.ndarray | float) -> np.ndar
     return np.clip(0.5 + (height_mm - start_mm) / VOXEL_MM, 0, 1)
 
 
-def mixed(under: np.ndarray, over: np.ndarray | float, share: np.ndarray) -> np.ndarray:
+def mixed(under: np.ndarray, over: np.ndarray | float, share: np.ndarray | float) -> np.ndarray:
     return under + share * (over - under)
 
 

@@ -69,11 +69,12 @@ def simulate_animal(template: Template, seed: int) -> Phantom:
 
 
 def thickness_error_mm(found: dict[str, Hemisphere], truth: dict[str, Hemisphere]) -> float:
-    """Return the mean absolute error of thickness, comparing each true vertex with the nearest found."""
+    """Return the mean absolute error of thickness at the vertex nearest each true one, but for damage."""
     errors = []
     for side, true in truth.items():
         nearest = KDTree(found[side].white.points).query(true.white.points[true.cortex])[1]
-        errors.append(found[side].thickness_mm[nearest] - true.thickness_mm[true.cortex])
+        error_mm = found[side].thickness_mm[nearest] - true.thickness_mm[true.cortex]
+        errors.append(error_mm[~found[side].lost[nearest]])
     return float(np.abs(np.concatenate(errors)).mean())
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
+from PREEMACS.anatomy.damage import beyond_rim_mm
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.io.volume import Volume
 from PREEMACS.surface.channels import network_input
@@ -23,6 +24,8 @@ class Boundaries:
     pial_mm: Volume
     erased: Volume | None = None  # white matter that a user has taken out
     whiteness: Volume | None = None  # the scan, from 0 in cortex to 1 in white matter
+    errors_mm: Volume | None = None  # (x, y, z, boundary): the network's own estimate of its mean error
+    damage_mm: Volume | None = None  # the distance from the rims of any damage
 
     @property
     def white_mask(self) -> np.ndarray:
@@ -34,12 +37,18 @@ class Boundaries:
 
 
 def find_boundaries(anatomy: Anatomy, weights: Path | None = None) -> Boundaries:
-    """Run the boundary network, with the installed weights unless others are given."""
-    from PREEMACS.networks.boundary_net import opposite_views, trained_boundary_net  # loads TensorFlow
+    """Run the boundary network, with the installed weights unless given others. Graft any damage first."""
+    # This loads TensorFlow.
+    from PREEMACS.networks.boundary_net import LOG_ERRORS_MM, opposite_views, trained_boundary_net
 
-    channels = network_input(anatomy)
-    found = completed(opposite_views(trained_boundary_net(weights), channels).mean(0), anatomy)
-    return replace(found, whiteness=anatomy.brain.scan.like(channels[..., 0].copy()))
+    channels, grid, damage = network_input(anatomy), anatomy.brain.scan, anatomy.brain.damage
+    outputs = opposite_views(trained_boundary_net(weights), channels).mean(0)
+    return replace(
+        completed(outputs, anatomy),
+        whiteness=grid.like(channels[..., 0].copy()),
+        errors_mm=grid.like(np.exp(outputs[..., LOG_ERRORS_MM])),
+        damage_mm=None if damage is None else beyond_rim_mm(grid.like(damage)),
+    )
 
 
 def completed(distances: np.ndarray, anatomy: Anatomy) -> Boundaries:

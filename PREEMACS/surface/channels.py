@@ -48,7 +48,8 @@ def network_input(anatomy: Anatomy, with_t2: bool = True) -> np.ndarray:
 def tissue_regions(anatomy: Anatomy) -> list[np.ndarray]:
     """Return masks of cortex, white matter and fluid, the last from the widest places in the sulci."""
     cortex, white, fluid = (
-        anatomy.structures == s for s in (Structure.CORTEX, Structure.WHITE, Structure.CSF)
+        (anatomy.structures == s) & ~anatomy.brain.spoiled
+        for s in (Structure.CORTEX, Structure.WHITE, Structure.CSF)
     )
     sulci = fluid & (anatomy.prior([Structure.CORTEX]) > 0.3)
     sulci &= ndimage.binary_erosion(anatomy.brain.mask, iterations=4)

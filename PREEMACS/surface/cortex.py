@@ -11,6 +11,7 @@ from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.io.layout import SIDES
 from PREEMACS.mesh.mesh import Mesh, dot, join
 from PREEMACS.surface.boundaries import Boundaries
+from PREEMACS.surface.damaged_cortex import damaged_vertices
 from PREEMACS.surface.fins import without_fins
 from PREEMACS.surface.medial_wall import cortex_mask
 from PREEMACS.surface.midsurface import hemisphere_mesh
@@ -21,11 +22,18 @@ from PREEMACS.surface.tips import with_round_tips
 
 @dataclass(frozen=True)
 class Hemisphere:
-    """White and pial meshes with the same faces. `cortex` is False on the medial wall."""
+    """White and pial meshes with the same faces. `cortex` is False on the medial wall and in damage."""
 
     white: Mesh
     pial: Mesh
     cortex: np.ndarray
+    damaged: np.ndarray | None = None  # the vertices that would be cortex but for damage
+    error_mm: np.ndarray | None = None  # the SD of each vertex's error of thickness
+
+    @property
+    def lost(self) -> np.ndarray:
+        """The damaged vertices, also where none were recorded."""
+        return np.zeros(len(self.cortex), bool) if self.damaged is None else self.damaged
 
     @cached_property
     def thickness_mm(self) -> np.ndarray:
@@ -61,9 +69,10 @@ def reconstruct_cortex(anatomy: Anatomy, boundaries: Boundaries) -> dict[str, He
     # The hemispheres move as one mesh, so that neither can enter the other.
     is_right = np.repeat([False, True], [len(left.points), len(right.points)])
     middle = centred(join(left, right), middle_mm, lateral_mm, is_right)
-    cortex = cortex_mask(middle, boundaries, anatomy)
+    off_wall = cortex_mask(middle, boundaries, anatomy)
+    cortex = off_wall & ~damaged_vertices(middle, off_wall, boundaries.damage_mm)
     white, pial = nested(*boundary_surfaces(middle, cortex, boundaries), cortex)
-    return split(white, pial, cortex, left, right)
+    return split(Hemisphere(white, pial, cortex, off_wall & ~cortex), left, right)
 
 
 def boundary_surfaces(middle: Mesh, cortex: np.ndarray, boundaries: Boundaries) -> tuple[Mesh, Mesh]:
@@ -75,10 +84,12 @@ def boundary_surfaces(middle: Mesh, cortex: np.ndarray, boundaries: Boundaries) 
     return without_fins(white, cortex, boundaries), pial
 
 
-def split(white: Mesh, pial: Mesh, cortex: np.ndarray, left: Mesh, right: Mesh) -> dict[str, Hemisphere]:
+def split(both: Hemisphere, left: Mesh, right: Mesh) -> dict[str, Hemisphere]:
     """Split surfaces that were joined from `left` and `right` into a Hemisphere for each side."""
     parts = slice(len(left.points)), slice(len(left.points), None)
     return {
-        side: Hemisphere(mesh.at(white.points[own]), mesh.at(pial.points[own]), cortex[own])
+        side: Hemisphere(
+            mesh.at(both.white.points[own]), mesh.at(both.pial.points[own]), both.cortex[own], both.lost[own]
+        )
         for side, mesh, own in zip(SIDES, (left, right), parts, strict=True)
     }

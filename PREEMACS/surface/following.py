@@ -1,5 +1,7 @@
 """Moving the surfaces of an animal's average onto one of its sessions, so that vertices correspond."""
 
+from dataclasses import replace
+
 import numpy as np
 from nibabel.affines import apply_affine
 
@@ -9,6 +11,7 @@ from PREEMACS.mesh.collisions import move_without_crossing, untangled
 from PREEMACS.mesh.mesh import Mesh, dot, join, unit
 from PREEMACS.surface.boundaries import Boundaries
 from PREEMACS.surface.cortex import Hemisphere, boundary_surfaces, split
+from PREEMACS.surface.damaged_cortex import damaged_vertices
 from PREEMACS.surface.nesting import nested
 
 GROWTH_STEPS, GROWTH_STEP_MM = 10, 0.3
@@ -21,10 +24,10 @@ CHANGE_ROUNDS = 4  # about 1.5 mm at half maximum. Finer change than that is noi
 def session_anatomy(average: Anatomy, brain: Brain, to_session: np.ndarray) -> Anatomy:
     """Give a session's scans the average's labels, so that no registration adds noise of its own."""
     points = apply_affine(np.linalg.inv(to_session), brain.scan.points_mm())
-    t1 = average.brain.t1 and brain.t1 and _shaded_like(average.brain.t1, brain.t1, brain.mask, points)
-    t2 = average.brain.t2 and brain.t2 and _shaded_like(average.brain.t2, brain.t2, brain.mask, points)
+    t1 = average.brain.t1 and brain.t1 and _shaded_like(average.brain.t1, brain.t1, brain.intact, points)
+    t2 = average.brain.t2 and brain.t2 and _shaded_like(average.brain.t2, brain.t2, brain.intact, points)
     return Anatomy(
-        Brain(t1, t2, brain.mask),
+        replace(brain, t1=t1, t2=t2),
         brain.scan.like(average.in_template.sample(points)),
         brain.scan.like(average.posteriors.padded().sample(points)),
         average.template,
@@ -36,15 +39,17 @@ def follow(
 ) -> dict[str, Hemisphere]:
     """Move the average's meshes onto a session's boundaries, keeping their faces and medial wall."""
     left, right = average.values()
-    cortex = np.concatenate([left.cortex, right.cortex])
+    known = np.concatenate([left.cortex, right.cortex])
     placed = [join(getattr(left, name), getattr(right, name)) for name in ("midthickness", "white", "pial")]
     start, *expected = (mesh.at(apply_affine(to_session, mesh.points)) for mesh in placed)
-    middle = _shifted_into_cortex(untangled(start), cortex, boundaries.middle_mm)
+    middle = _shifted_into_cortex(untangled(start), known, boundaries.middle_mm)
+    cortex = known & ~damaged_vertices(middle, known, boundaries.damage_mm)
+    lost = (known & ~cortex) | np.concatenate([left.lost, right.lost])
     white, pial = (
-        _steadied(found, mesh.at(mesh.points + middle.points - start.points), cortex)
+        _steadied(found, mesh.at(mesh.points + middle.points - start.points), cortex, lost)
         for found, mesh in zip(boundary_surfaces(middle, cortex, boundaries), expected, strict=True)
     )
-    return split(*nested(white, pial, cortex), cortex, left.white, right.white)
+    return split(Hemisphere(*nested(white, pial, cortex), cortex, lost), left.white, right.white)
 
 
 def _shaded_like(average: Volume, scan: Volume, mask: np.ndarray, in_average_mm: np.ndarray) -> Volume:
@@ -66,9 +71,9 @@ def _shifted_into_cortex(mesh: Mesh, cortex: np.ndarray, middle_mm: Volume) -> M
     return mesh
 
 
-def _steadied(found: Mesh, expected: Mesh, cortex: np.ndarray) -> Mesh:
+def _steadied(found: Mesh, expected: Mesh, cortex: np.ndarray, lost: np.ndarray) -> Mesh:
     """Smooth a surface's departure from the average, which keeps broad change and removes noise."""
     normals = unit(found.smooth(found.normals + expected.normals, 1))
     departure_mm = dot(found.points - expected.points, normals)
-    noise_mm = (departure_mm - found.smooth(departure_mm, CHANGE_ROUNDS)) * cortex
+    noise_mm = (departure_mm - found.smooth_within(departure_mm, ~lost, CHANGE_ROUNDS)) * cortex
     return move_without_crossing(found, found.points - noise_mm[:, None] * normals)[0]

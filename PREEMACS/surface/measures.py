@@ -60,11 +60,11 @@ def on_template(values: np.ndarray, known: np.ndarray, interpolation: sparse.csr
     return np.where(share > 0.5, interpolation @ (values * known) / share.clip(0.5), 0)
 
 
-def ribbon(halves: dict[str, Hemisphere], grid: Volume) -> Volume:
-    """Return FreeSurfer's ribbon: cortex labels between the surfaces, and white labels inside them."""
+def ribbon(halves: dict[str, Hemisphere], grid: Volume, damage: np.ndarray | None = None) -> Volume:
+    """Return FreeSurfer's ribbon: cortex between the surfaces, white inside them, and 0 in damage."""
     labels, data = freesurfer_labels(), np.zeros(grid.shape, "u1")
     for surface, structure in (("pial", Structure.CORTEX), ("white", Structure.WHITE)):
         for side, half in halves.items():
             number = labels[structure].numbers[SIDES.index(side)]
             data[enclosed(getattr(half, surface), grid.shape, grid.affine)] = number
-    return grid.like(data)
+    return grid.like(data if damage is None else data * (damage == 0))

@@ -1,6 +1,6 @@
 """Checking finished surfaces for results that no healthy, well-measured brain gives."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -67,8 +67,14 @@ def surface_metrics(lobes: list[Lobe]) -> dict[str, float]:
     }
 
 
-def implausibilities(lobes: list[Lobe], usual_mm: dict[str, float]) -> list[str]:
-    return [*_odd_thickness(lobes, usual_mm), *_asymmetries(lobes), *_weak_contrast(lobes)]
+def implausibilities(
+    lobes: list[Lobe], usual_mm: dict[str, float], damaged: Collection[tuple[str, str]] = ()
+) -> list[str]:
+    """Return the warnings. Lobes that are `damaged`, by name and side, are compared with no other."""
+    intact = [lobe for lobe in lobes if (lobe.name, lobe.side) not in damaged]
+    paired = [name for name in LOBES[1:] if name not in dict(damaged)]
+    odd = _odd_thickness(intact, usual_mm) if intact else ()
+    return [*odd, *_asymmetries(lobes, paired), *_weak_contrast(lobes)]
 
 
 def _odd_thickness(lobes: list[Lobe], usual_mm: dict[str, float]) -> Iterator[str]:
@@ -87,8 +93,8 @@ def _odd_thickness(lobes: list[Lobe], usual_mm: dict[str, float]) -> Iterator[st
             )
 
 
-def _asymmetries(lobes: list[Lobe]) -> Iterator[str]:
-    for name in LOBES[1:]:
+def _asymmetries(lobes: list[Lobe], names: list[str]) -> Iterator[str]:
+    for name in names:
         pair = [lobe for lobe in lobes if lobe.name == name]
         if len(pair) < 2:
             yield f"The {name} lobe has no cortex on one side or both: check that the mask holds all of it."
@@ -113,7 +119,8 @@ def _weak_contrast(lobes: list[Lobe]) -> Iterator[str]:
 
 
 def _mean_thickness_mm(lobes: list[Lobe]) -> float:
-    return float(np.average([lobe.thickness_mm for lobe in lobes], weights=[lobe.area_mm2 for lobe in lobes]))
+    volume_mm3 = sum(lobe.thickness_mm * lobe.area_mm2 for lobe in lobes)
+    return float(volume_mm3 / sum(lobe.area_mm2 for lobe in lobes)) if lobes else 0.0
 
 
 def _asymmetry(left: float, right: float) -> float:

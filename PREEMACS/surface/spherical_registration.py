@@ -42,12 +42,17 @@ def template_sphere(side: str, density: str) -> Mesh:
     return sphere if side == "L" else sphere.mirrored()
 
 
-def folding_features(white: Mesh, depth_mm: np.ndarray) -> np.ndarray:
-    """Return sulcal depth and curvature (n, 2), each standardized so that brain size does not matter."""
+def folding_features(white: Mesh, depth_mm: np.ndarray, damaged: np.ndarray | None = None) -> np.ndarray:
+    """Return sulcal depth and curvature (n, 2), each standardized so that brain size does not matter.
+
+    Damaged vertices have NaN, and follow their neighbours.
+    """
     curvature = -white.mean_curvature()
     clipped = np.clip(curvature, *np.percentile(curvature, [2, 98]))
     features = np.stack([depth_mm, white.smooth(clipped, 8)], 1)
-    return (features - features.mean(0)) / features.std(0)
+    if damaged is not None:
+        features[damaged] = np.nan
+    return (features - np.nanmean(features, 0)) / np.nanstd(features, 0)
 
 
 def register_sphere(
@@ -60,12 +65,14 @@ def register_sphere(
     target, start = template_sphere("L", "41k"), turned(sphere, in_template_mm, atlas, "L")
     diffuse, springs = spherical.diffuser(start, STEP_REACH_EDGES), spherical.laplacian(start)
     sphere, areas = start, spherical.signed_areas(start)
+    is_known = np.isfinite(features).all(1)
     for feature, rounds, steps in SCHEDULE:
-        own = sphere.smooth(features[:, feature], rounds)
+        own = sphere.smooth_within(features[:, feature], is_known, rounds)
         expected = np.stack([atlas.mean[:, feature], atlas.variance[:, feature]], 1)
         lookup = _lookup(target.smooth(expected, rounds))
         for _ in range(steps):
-            force = _matching_force(sphere, own, lookup) + AREA_WEIGHT * spherical.area_force(sphere, areas)
+            force = _matching_force(sphere, own, lookup) * is_known[:, None]
+            force += AREA_WEIGHT * spherical.area_force(sphere, areas)
             force -= ELASTICITY * (springs @ (sphere.points - start.points))
             sphere = spherical.slide(sphere, diffuse(spherical.tangential(sphere, force)))
     return sphere

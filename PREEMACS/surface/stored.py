@@ -1,21 +1,40 @@
 """An animal's results, read back from its output folder."""
 
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Anatomy, Brain
 from PREEMACS.anatomy.template import Template, load_probabilities
+from PREEMACS.io.damage_files import read_damage
 from PREEMACS.io.files import read_json
 from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.io.masks import read_mask
 from PREEMACS.io.remembering import remembered
 from PREEMACS.io.scans import read_as_stored
+from PREEMACS.io.volume import Volume
 from PREEMACS.surface.cortex import Hemisphere
 
 
 def load_head(animal: OutputPaths) -> Brain:
-    """Load an animal's preprocessed T1w, T2w and brain mask, uncropped."""
+    """Load an animal's preprocessed scans and brain mask, uncropped, with the damage that is left out."""
+    return load_damaged_head(animal) if animal.leaves_out_damage else load_masked_head(animal)
+
+
+def load_damaged_head(animal: OutputPaths) -> Brain:
+    """Load the head with any damage, also if the stored results do not leave it out."""
+    head, path = load_masked_head(animal), animal.path("damage")
+    if animal.leftover_bias.exists():
+        head = head.divided_by(Volume.load(animal.leftover_bias))
+    damage = read_damage(path, head.scan) if path.exists() else None
+    return replace(head, damage=damage) if damage is not None and damage.any() else head
+
+
+def load_masked_head(animal: OutputPaths) -> Brain:
+    """Load what Module 1 makes: the T1w, the T2w and the brain mask."""
     has_t2 = read_json(animal.path("sidecar"))["T2wRuns"]
     t1, t2, mask = animal.paths("t1", "t2", "mask")
     return _read_head(None if animal.is_t2_only else t1, t2 if has_t2 else None, mask)
@@ -41,11 +60,16 @@ def load_anatomy(animal: OutputPaths) -> Anatomy:
 
 
 def load_hemispheres(animal: OutputPaths) -> dict[str, Hemisphere]:
+    def values(key: str, side: str) -> np.ndarray | None:
+        return read_values(animal.path(key, side)) if animal.path(key, side).exists() else None
+
     return {
         side: Hemisphere(
             read_mesh(animal.path("white", side)),
             read_mesh(animal.path("pial", side)),
             read_values(animal.path("cortex", side)) > 0,
+            None if (damaged := values("damaged", side)) is None else damaged > 0,
+            values("error", side),
         )
         for side in SIDES
     }

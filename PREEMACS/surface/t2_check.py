@@ -15,7 +15,7 @@ MIN_AGREEMENT = 0.55  # good pairs reach 0.7, and a T2w of 3 mm slices or 4% too
 
 def t2_is_poor(brain: Brain) -> bool:
     """Return whether the brain has a T2w whose fine detail is not the negative of the T1w's."""
-    return bool(brain.t1 and brain.t2 and -detail_agreement(brain.t1, brain.t2, brain.mask) < MIN_AGREEMENT)
+    return bool(brain.t1 and brain.t2 and -detail_agreement(brain.t1, brain.t2, brain.intact) < MIN_AGREEMENT)
 
 
 def detail_agreement(first: Volume, second: Volume, mask: np.ndarray) -> float:

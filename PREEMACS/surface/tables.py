@@ -10,6 +10,7 @@ from PREEMACS.anatomy.structures import FLUID, Structure, freesurfer_labels
 from PREEMACS.io.layout import SIDES
 from PREEMACS.io.volume import Volume
 from PREEMACS.surface.cortex import Hemisphere
+from PREEMACS.surface.error_model import ErrorModel
 
 Row = dict[str, Any]
 NO_CORTEX: Row = {
@@ -38,13 +39,23 @@ def patch_measures(half: Hemisphere, members: np.ndarray, myelin: np.ndarray | N
     }
 
 
+def patch_precision(half: Hemisphere, members: np.ndarray) -> Row:
+    """Return the standard error of some vertices' mean thickness, if their errors are known."""
+    if half.error_mm is None or not members.any():
+        return {"thickness_se_mm": None}
+    model = ErrorModel.shipped()
+    return {"thickness_se_mm": model.standard_error_mm(half.error_mm[members], half.areas_mm2[members])}
+
+
 def region_rows(
     half: Hemisphere, side: str, labels: np.ndarray, names: Sequence[str], myelin: np.ndarray | None
 ) -> list[Row]:
-    """Return a row of measures for each label above 0."""
+    """Return a row of measures for each name but the first, which is that of label 0."""
     return [
-        {"name": names[n], "hemisphere": side} | patch_measures(half, labels == n, myelin)
-        for n in np.unique(labels[labels > 0])
+        {"name": name, "hemisphere": side}
+        | patch_measures(half, labels == n, myelin)
+        | patch_precision(half, labels == n)
+        for n, name in enumerate(names[1:], 1)
     ]
 
 

@@ -34,4 +34,4 @@ def edited_boundaries(
     drawn_mm = brain.scan.like(edit).signed_distance_mm()
     white_mm = np.where(ndimage.binary_dilation(added | removed, iterations=2), drawn_mm, found.white_mm.data)
     white, pial, erased = map(brain.scan.like, (white_mm, np.minimum(found.pial_mm.data, white_mm), removed))
-    return Boundaries(white, pial, erased, found.whiteness)
+    return replace(found, white_mm=white, pial_mm=pial, erased=erased)

@@ -12,8 +12,9 @@ import numpy as np
 
 from PREEMACS.engine.ledger import Ledger
 from PREEMACS.errors import InputError
+from PREEMACS.io.damage_files import read_damage
 from PREEMACS.io.files import checksum, copy_file, read_json, write_json
-from PREEMACS.io.layout import EDITABLE, OutputPaths
+from PREEMACS.io.layout import EDITABLE, AveragePaths, OutputPaths
 from PREEMACS.io.masks import Mask, read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.brain_mask import PLAUSIBLE_SIZE
@@ -53,13 +54,15 @@ class EditableMask:
     def bring_up_to_date(self, read_again: bool) -> None:
         """Keep a correction that was made in place, and show the edit, or else the automatic mask."""
         self._check_coordinates()
-        if not (self.animal.log / f"{EDITABLE[self.key]}.json").exists():
+        # An average gets its damage from its sessions, along with its brain mask.
+        is_averaged = self.key == "damage" and isinstance(self.animal, AveragePaths)
+        if not (self.animal.log / f"{EDITABLE['mask' if is_averaged else self.key]}.json").exists():
             return
         if not (self._ledger.entries and self.automatic.exists()):
             if not self.shown.exists():
                 return
             # With its record lost, nothing tells whether the mask has been corrected.
-            copy_file(self.shown, kept := self._place_for_earlier(self.shown))
+            copy_file(self.shown, kept := _place_for_earlier(self.shown, self.animal))
             log.warning("A copy of %s is kept as %s, in case you corrected it.", self.shown.name, kept)
             self.note_automatic()
         shown_changed = self._ledger.is_changed("Shown", self.shown)
@@ -92,18 +95,22 @@ class EditableMask:
 
     def _keep_correction(self, edit_changed: bool) -> None:
         grid, edit = Volume.load(self.automatic), self.animal.edit(self.key)
-        if np.array_equal(read_mask(self.shown, grid), read_mask(edit or self.automatic, grid)):
+        read = read_damage if self.key == "damage" else read_mask
+        if np.array_equal(read(self.shown, grid), read(edit or self.automatic, grid)):
             return
         if edit and edit_changed:
             raise InputError(
                 f"{self.shown} and {edit} were both changed: delete the one that you do not want."
             )
         if edit:
-            edit.rename(self._place_for_earlier(edit))
+            set_aside(edit, self.animal)
         copy_file(self.shown, self.animal.edits / self.shown.name)
 
     def _show(self, edit: Path) -> None:
         grid = Volume.load(self.automatic)
+        if self.key == "damage":  # its stage checks it, and it replaces the automatic labels whole
+            log.info("Using your edit %s", edit)
+            return grid.like(read_damage(edit, grid)).save(self.shown)
         corrected, automatic = read_mask(edit, grid), grid.data > 0
         if self.key == "white_mask":  # the registration stage checks a brain mask
             _check_white_edit(edit, corrected.sum() / automatic.sum())
@@ -115,10 +122,16 @@ class EditableMask:
             log.warning("%s is far from the automatic mask: check that it was drawn on this scan.", edit)
         grid.like(corrected).save(self.shown)
 
-    def _place_for_earlier(self, path: Path) -> Path:
-        folder = self.animal.edits / "earlier"
-        folder.mkdir(parents=True, exist_ok=True)
-        return next(place for n in count(1) if not (place := folder / f"{n}_{path.name}").exists())
+
+def set_aside(edit: Path, animal: OutputPaths) -> Path:
+    """Move an edit to the folder of earlier ones, and return its new path."""
+    return edit.rename(_place_for_earlier(edit, animal))
+
+
+def _place_for_earlier(path: Path, animal: OutputPaths) -> Path:
+    folder = animal.edits / "earlier"
+    folder.mkdir(parents=True, exist_ok=True)
+    return next(place for n in count(1) if not (place := folder / f"{n}_{path.name}").exists())
 
 
 def _check_white_edit(edit: Path, size: float) -> None:
@@ -149,6 +162,7 @@ def warn_of_unused_edits(animal: OutputPaths) -> None:
         path for key in EDITABLE for path in animal.anat.glob(animal.path(key).name.replace(".nii.gz", "*"))
     ]
     used = [path for key in EDITABLE for path in (animal.edit(key), animal.path(key))]
+    used += [animal.lesion_mask, *animal.paths("damage_names", "damage_sidecar")]
     names = " or ".join(animal.path(key).name for key in EDITABLE)
     for path in sorted(set(found) - set(used)):
         log.warning("%s is not used: an edit belongs in %s, named %s.", path, animal.edits, names)

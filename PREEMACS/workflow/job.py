@@ -29,6 +29,8 @@ class Job:
     voxels: int = 0  # in all its scans
     left_out: tuple[str, ...] = ()  # a warning on each scan that was given or found, and is not used
     sessions: tuple[OutputPaths, ...] = ()  # if `animal` is their average
+    lesion_mask: Path | None = None
+    dataset_mask: Path | None = None  # the lesion mask that a BIDS dataset has for it
     ignore_gate: bool = False
     redo: bool = False
     # Each of these is None unless the command names one.
@@ -63,9 +65,14 @@ class Job:
 
     def start(self) -> None:
         from PREEMACS.workflow.edits import apply_edits, warn_of_unused_edits
+        from PREEMACS.workflow.lesion_masks import keep_dataset_mask, keep_lesion_mask
 
         warn_of_unused_edits(self.animal)
         apply_edits(self.animal, read_again=self.redo)
+        if self.dataset_mask:
+            keep_dataset_mask(self.animal, self.dataset_mask, self.redo)
+        if self.lesion_mask:
+            keep_lesion_mask(self.animal, self.lesion_mask, may_move=bool(self.t1 or self.t2))
 
     def take_in_edits(self) -> None:
         from PREEMACS.workflow.edits import apply_edits
@@ -111,6 +118,21 @@ def new_job(
     notes = tuple(f"{role} input: {note}" for role in runs for note in runs[role].left_out)
     own_mask, voxels = next(iter(masks), None), sum(map(checked_voxels, files))
     return Job(animal, runs["T1w"].files, runs["T2w"].files, own_mask, corrections, voxels, notes)
+
+
+def with_lesion_mask(jobs: Sequence[Job], path: PathLike | None) -> list[Job]:
+    """Give a lesion mask to the job, of which there must then be only one."""
+    if path is None:
+        return list(jobs)
+    from PREEMACS.io.damage_files import read_outline
+
+    if len(jobs) > 1:
+        raise InputError(
+            f"{path} can outline the lesion in one scan only, and {len(jobs)} were chosen: "
+            "name it with --subject, and with --session if it has one."
+        )
+    read_outline(Path(path))
+    return [replace(job, lesion_mask=Path(path).absolute()) for job in jobs]
 
 
 def stored_jobs(

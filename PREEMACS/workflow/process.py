@@ -14,7 +14,7 @@ from PREEMACS.engine.runner import run_tasks
 from PREEMACS.engine.task import Failures
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.io.files import read_json_or_nothing
-from PREEMACS.workflow.job import Job
+from PREEMACS.workflow.job import Job, with_lesion_mask
 from PREEMACS.workflow.references import References, checked_gate, checked_mask_model
 from PREEMACS.workflow.surface_engines import check_engine, warn_of_untried_engine
 
@@ -28,6 +28,7 @@ class Request:
     job_options: dict[str, Any]
     longitudinal: bool | None
     session_times: Path | None
+    lesion_mask: Path | None
 
     @classmethod
     def checked(cls, arguments: Mapping[str, Any]) -> "Request":
@@ -40,7 +41,7 @@ class Request:
         options |= {"mask_model": models[0], "gate_model": models[1]}
         references = References(get("template"), *models, get("atlas_dir"), get("atlas"))
         times = Path(arguments["session_times"]) if get("session_times") else None
-        return cls(execution, references, options, get("longitudinal"), times)
+        return cls(execution, references, options, get("longitudinal"), times, get("lesion_mask"))
 
 
 def process(
@@ -52,6 +53,7 @@ def process(
     from PREEMACS.workflow.overview import refresh_overview
     from PREEMACS.workflow.stages import stage_names
 
+    jobs = with_lesion_mask(jobs, request.lesion_mask)
     jobs, sessions = [replace(job, **request.job_options) for job in jobs], None
     if 3 in modules:
         warn_of_untried_engine(jobs)

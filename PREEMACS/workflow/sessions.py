@@ -59,7 +59,7 @@ class Longitudinal:
         return {j: end for j, end in failures.items() if j in jobs or not isinstance(end, QualityGateError)}
 
     def _run_together(self, jobs: list[Job], names: tuple[str, ...], process: Process) -> Failures:
-        before, later = names[: names.index("cortex")], names[names.index("register") :]
+        before, later = names[: names.index("cortex")], names[names.index("damage") :]
         others = _other_sessions(jobs)
         failures = {**process(jobs, before), **process(others, later[: later.index("cortex")])}
         held_up = _waiting([job.animal for job in failures])
@@ -160,7 +160,7 @@ def _run_apart(jobs: list[Job], names: tuple[str, ...], process: Process) -> Fai
     others, subjects = _other_sessions(leaving), {job.animal.average for job in leaving}
     for average in subjects:
         _dissolve(average)
-    failures = {**process(jobs, names), **process(others, names[names.index("register") :])}
+    failures = {**process(jobs, names), **process(others, names[names.index("damage") :])}
     for average in subjects:  # last, so that an interrupted command finds the other sessions again
         average.times.unlink(missing_ok=True)
     return failures

@@ -1,8 +1,11 @@
 """Two hollow balls as an animal, in an atlas whose cortex is thinner than theirs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from PREEMACS.anatomy.damage import SHARE_COLUMNS
 from PREEMACS.atlases.atlas import Atlas
 from PREEMACS.atlases.mapping import DEPTHS, Placement
 from PREEMACS.atlases.regions import Regions
@@ -33,3 +36,10 @@ def test_the_cortex_follows_the_surfaces_and_deep_regions_the_warp(ball):
     assert rows["R", 7]["volume_mm3"] == pytest.approx(4 / 3 * np.pi * 64, rel=0.03)
     labelled = regions.volume.data == 5000
     assert labelled.sum() / 8 == pytest.approx(measures[2], rel=0.03) and radius[labelled].min() > 8
+
+    front = (points[..., 1] > 0) & (points[..., 0] < 0)
+    damaged = Regions.of(atlas, replace(placement, damage=(front * (1 + (radius < 4)))[brain]), is_deep=False)
+    rows = {(row["hemisphere"], row["index"]): row for row in damaged.rows({})}
+    shares = [[rows[key][name] for name in SHARE_COLUMNS] for key in (("L", 5000), ("L", 7), ("R", 7))]
+    assert shares == pytest.approx(np.array([[0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0, 0]]), abs=0.05)
+    assert rows["L", 7]["volume_mm3"] == pytest.approx(2 / 3 * np.pi * 64, rel=0.1)

@@ -155,3 +155,21 @@ def test_cortex_that_the_animals_have_in_the_templates_wall_is_tested(tmp_path):
     assert both(model.parent, "stat-mean_thickness")[entorhinal] == pytest.approx(1.5, abs=0.02)
     peak = np.flatnonzero(entorhinal)[0]
     assert common.lobe_at(peak) == "temporal"
+
+
+def test_one_animals_lesion_takes_no_vertex_from_the_others(tmp_path, rng):
+    lesion, values = cohorts.patch(7), np.array([cohorts.thickness(rng, 6) for _ in range(6)])
+    values[0, lesion] = 0
+    for n, own in enumerate(values):
+        cohorts.write_animal(OutputPaths.named(tmp_path, str(n)), own, "minimal")
+    write_json(OutputPaths.named(tmp_path, "0").path("damage_sidecar"), {"Places": [{}]})
+    (table := tmp_path / "table.csv").write_text("participant_id,group\n0,a\n1,a\n2,a\n3,b\n4,b\n5,b\n")
+    options = ["--participants", table, "--formula", "group", "--permutations", 9, "--name", "a", "--fwhm", 0]
+    assert main(list(map(str, ["group", tmp_path, *options]))) == 0
+    model, cortex = tmp_path / "group/model-a", cohorts.cortex().mask
+    for counts in (both(model, "stat-count_statmap"), both(model.parent, "stat-count_thickness")):
+        assert np.array_equal(counts[cortex], 6 - lesion[cortex])
+    expected = stats.ttest_ind(values[3:, lesion & cortex], values[1:3, lesion & cortex]).statistic
+    found = both(model, "contrast-groupBVsA_stat-t_statmap")[lesion & cortex]
+    assert found == pytest.approx(expected, rel=1e-2, abs=1e-3)
+    assert "There is damage in sub-0." in (model / "index.html").read_text()

@@ -1,11 +1,18 @@
+from itertools import product
+
 import numpy as np
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.anatomy.template import LOBES
+from PREEMACS.group.cohort import read_regions
+from PREEMACS.io.files import write_table
+from PREEMACS.io.gifti import read_values, write_labels, write_values
+from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.longitudinal.change import Timeline
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.sessions import Longitudinal
+from PREEMACS.workflow.stages import change
 
 
 @pytest.fixture
@@ -72,3 +79,30 @@ def test_without_every_time_sessions_are_steps_in_the_order_of_their_numbers(tim
 def test_unclear_times_are_refused(timeline, text, cause):
     with pytest.raises(InputError, match=cause):
         timeline(text)
+
+
+def test_a_vertex_has_the_rate_of_the_sessions_that_measure_it(sessions):
+    timeline = Timeline(sessions, np.array([0.0, 1, 3]), "year")
+    maps_mm = np.array([[2.0, 2.0, 2.0, 0], [1.9, 1.8, 0, 0], [1.7, 0, 0, 0]])
+    assert timeline.rate_map(maps_mm) == pytest.approx([-0.1, -0.2, 0, 0])
+
+
+def test_a_region_that_surgery_has_cut_gets_its_rate_from_the_vertices_that_are_left(tmp_path):
+    sessions = tuple(OutputPaths(tmp_path, "a", label) for label in ("pre", "post"))
+    for session, thickness_mm in zip(sessions, ([3, 3, 2, 2, 1, 1], [0, 0, 1.9, 1.9, 1.2, 1.2]), strict=True):
+        values, rows = np.array(thickness_mm), []
+        lobes = np.array([1, 1, 1, 1, 2, 2]) * (values > 0)
+        for side, key in product(SIDES, ("thickness", "thickness_41k", "thickness_164k", "area")):
+            write_values(session.path(key, side), {key: values > -1 if key == "area" else values}, side)
+            write_labels(session.path("lobes", side), lobes, LOBES, side)
+        for number in (1, 2):
+            own = values[lobes == number]
+            measures = {"vertices": len(own), "thickness_mean_mm": own.mean(), "area_mm2": len(own)}
+            rows.append({"name": LOBES[number], "hemisphere": "L"} | measures)
+        write_table(session.path("lobe_table"), rows)
+    average = sessions[0].average
+    change.make(Job(average, sessions=sessions), average)
+    rates = [(row["thickness_mean_mm"], row["area_mm2"]) for row in read_regions(average, "lobes")]
+    assert rates == [(pytest.approx(-0.1), None), (pytest.approx(0.2), 0)]
+    found = read_values(average.change_map("L", sessions[1]))
+    assert found == pytest.approx([0, 0, -0.1, -0.1, 0.2, 0.2], abs=1e-6)

@@ -25,3 +25,12 @@ def test_nothing_crosses_a_fold_or_comes_from_the_medial_wall(ball):
     inner = known & (abs(sphere.points[:, 2]) > 15)
     assert found[inner] == pytest.approx(1.0 + top[inner], abs=1e-3)
     assert not found[~known].any()
+
+
+def test_nothing_crosses_a_barrier_and_other_maps_have_none(ball):
+    mesh = ball(10, subdivisions=5)
+    gap, top = abs(mesh.points[:, 2]) < 0.5, mesh.points[:, 2] > 0
+    values, known = np.tile(1.0 + top, (2, 1)), np.tile(~gap, (2, 1))
+    walled, open_ = smoothed(mesh, values, known, 6, np.array([gap, gap & False]))
+    assert walled[~gap] == pytest.approx(values[0, ~gap]) and not walled[gap].any()
+    assert abs(open_ - values[1])[~gap].max() > 0.2

@@ -7,7 +7,12 @@ from PREEMACS.mesh.mesh import unit
 from PREEMACS.mesh.sphere import RADIUS, signed_areas
 from PREEMACS.surface import measures
 from PREEMACS.surface.cortex import Hemisphere
-from PREEMACS.surface.spherical_registration import FoldingAtlas, register_sphere, template_sphere
+from PREEMACS.surface.spherical_registration import (
+    FoldingAtlas,
+    folding_features,
+    register_sphere,
+    template_sphere,
+)
 from PREEMACS.surface.tables import region_rows
 
 
@@ -38,3 +43,14 @@ def test_registration_undoes_a_turn_and_a_warp(template):
     )
     assert after < before / 3
     assert signed_areas(found).min() > 0
+
+
+def test_damaged_vertices_pull_on_nothing(template, ball):
+    atlas, true = FoldingAtlas.of(template), template_sphere("L", "41k")
+    damaged = true.points[:, 1] > 60
+    features = np.where(damaged[:, None], np.nan, atlas.mean)
+    found = register_sphere(true, features, atlas.white_mm, atlas, "L")
+    assert np.linalg.norm(found.points - true.points, axis=1).max() < 3
+    depth_mm = np.where(ball(9).points[:, 1] > 5, 99, ball(9).points[:, 0])
+    scaled = folding_features(ball(9).at(ball(9).points * [1, 2, 3]), depth_mm, depth_mm == 99)
+    assert np.isnan(scaled[depth_mm == 99]).all() and scaled[depth_mm < 99].std(0) == pytest.approx(1)

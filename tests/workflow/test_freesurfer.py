@@ -99,7 +99,8 @@ def test_the_outputs_are_the_native_engines_in_true_millimetres(finished, demo, 
         folders = animal.anat, animal.freesurfer
         return {path.relative_to(animal.out) for folder in folders for path in folder.rglob("*")}
 
-    assert {"desc-freesurfer" in path.name for path in names(finished) ^ names(demo)} == {True}
+    assert {"desc-freesurfer" in path.name for path in names(finished) - names(demo)} == {True}
+    assert {demo.out / path for path in names(demo) - names(finished)} == {*demo.paths("error", "error_41k")}
     for side in "LR":
         for name in ("white", "pial", "registered"):
             ours, native = (read_mesh(animal.path(name, side)).points for animal in (finished, demo))

@@ -48,7 +48,7 @@ def failing(monkeypatch, name):
 def test_the_page_is_whole_small_and_offline(demo, opened):
     page, quality = opened(demo.report), read_json(demo.path("quality"))
     assert demo.report.stat().st_size < 15e6
-    assert pictures(page) == [*BEFORE_SURFACES, "outlines", "thickness", "myelin"]
+    assert pictures(page) == [*BEFORE_SURFACES, "outlines", "thickness", "errors", "doubts", "myelin"]
     assert page.locator("h1 + #verdict strong").inner_text() == quality["Verdict"]
     assert page.locator("svg circle").count() == len(quality["Metrics"])
     assert page.locator("#regions tr").count() == 1 + len(read_table(demo.path("lobe_table")))
@@ -108,7 +108,7 @@ def test_a_failed_animal_shows_how_far_it_got(copy, opened, monkeypatch):
     assert pictures(page) == [*BEFORE_SURFACES, "outlines"]
     assert '"Spheres and their registration" failed' in page.inner_text("h1 + .note")
     assert page.inner_text("body").count(MARKUP) == 3
-    assert "6 of 9 steps" in page.inner_text("body")
+    assert "7 of 10 steps" in page.inner_text("body")
     assert opened(copy.out / "group.html").inner_text("#animals td.large") == "failed"
 
 
@@ -117,4 +117,4 @@ def test_an_animal_that_fails_at_once_has_a_page_too(demo_scans, opened, monkeyp
     with pytest.raises(PreemacsError):
         PREEMACS.preprocess(demo_scans[0], subject="a", out=tmp_path)
     text = opened(OutputPaths.named(tmp_path, "a").report).inner_text("body")
-    assert MARKUP in text and "0 of 9 steps" in text
+    assert MARKUP in text and "0 of 10 steps" in text

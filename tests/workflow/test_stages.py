@@ -17,12 +17,13 @@ from PREEMACS.workflow.stages import STAGES, preprocess
 # Each stage's method version, and how the checksums of the shipped files that it reads start.
 METHODS = {
     "preprocess": (3, "bbdf faa2 24d8"),
-    "register": (1, "4a7a"),
+    "damage": (1, "76a7"),
+    "register": (2, "4a7a"),
     "segment": (2, "6f44"),
     "quality": (2, "e67a c661"),
-    "cortex": (2, "837f"),
+    "cortex": (2, "837f 173e"),
     "spheres": (1, "b766"),
-    "measure": (2, "1bed"),
+    "measure": (2, "1bed 173e"),
     "regions": (1, "4a7a"),
     "export": (1, "1bed"),
     "report": (1, ""),

@@ -7,6 +7,7 @@ import nibabel as nb
 import numpy as np
 import pytest
 from nibabel.affines import from_matvec
+from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 import PREEMACS
@@ -19,6 +20,8 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.voxels import enclosed
 from PREEMACS.preprocessing.pose import QUARTER_TURNS
 from PREEMACS.quality.gate import Gate, shipped_gate_path
+from PREEMACS.simulation.phantom import simulate_animal
+from PREEMACS.surface.stored import load_hemispheres
 from PREEMACS.workflow.stages import STAGES
 
 
@@ -45,6 +48,22 @@ def test_the_simulated_animal_has_its_known_thickness_and_every_output(demo):
     assert float(re.search(r"known truth: ([\d.]+) mm", (demo.out / ".printed").read_text())[1]) <= 0.095
     assert set(demo.anat.iterdir()) == set(demo.paths(*NAMES, *HEMISPHERE_NAMES))
     assert [read_mesh(path).euler for path in demo.paths("white", "pial", "registered")] == [2] * 6
+    assert not Volume.load(demo.path("damage")).data.any()
+
+
+def test_the_simulated_animals_errors_are_about_those_that_it_states(demo, template):
+    truth = simulate_animal(template, seed=0).truth
+    for side, half in load_hemispheres(demo).items():
+        nearest = KDTree(truth[side].white.points).query(half.white.points)[1]
+        both = half.cortex & truth[side].cortex[nearest]
+        error_mm, sd_mm = (
+            abs(half.thickness_mm - truth[side].thickness_mm[nearest])[both],
+            half.error_mm[both],
+        )
+        assert 0.84 < np.mean(error_mm < 1.645 * sd_mm) < 0.99 and not half.error_mm[~half.cortex].any()
+        least, *_, most = np.array_split(error_mm[sd_mm.argsort()], 5)
+        assert most.mean() > 2 * least.mean()
+    assert all(0.002 < float(row["thickness_se_mm"]) < 0.02 for row in read_table(demo.path("lobe_table")))
 
 
 def test_a_true_header_keeps_its_coordinates(inb, data):
@@ -135,7 +154,7 @@ def test_a_labs_gate_gives_the_verdict_and_an_earlier_versions_surfaces_stay(cop
     assert preemacs("qc", copy.out, "--gate-model", tmp_path).returncode == 2
     replace(Gate.load(shipped_gate_path()), cuts=[-9, -8]).save(tmp_path / "gate.json")
     result = preemacs("qc", copy.out, "--gate-model", tmp_path)
-    assert (result.returncode, result.stderr.count("reused")) == (3, 2)
+    assert (result.returncode, result.stderr.count("reused")) == (3, 3)
     assert copy.path("thickness", "L").exists()
     (tmp_path / "gate.json").unlink()
     copy.path("quality").unlink()
@@ -203,7 +222,7 @@ def test_a_white_matter_edit_moves_the_surface_and_redoes_only_later_stages(copy
     drawn = checksum(edit)
     result = preemacs("surface", copy.out)
     assert result.returncode == 0, result.stderr
-    assert result.stderr.count("reused") == 3
+    assert result.stderr.count("reused") == 4
     after = read_mesh(copy.path("white", "L"))
     assert after.distance_to(top[None])[0] == pytest.approx(2, abs=0.5)
     assert np.median(after.distance_to(before.points)) < 0.01

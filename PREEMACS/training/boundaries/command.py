@@ -76,8 +76,6 @@ def _materials(
         for variation, path in enumerate(shapes):
             if not path.exists():
                 with atomic(path) as partial:
-                    np.save(
-                        partial,
-                        vary_shape(anatomy, halves, np.random.default_rng([seed, number, variation + 1])),
-                    )
+                    rng = np.random.default_rng([seed, number, variation + 1])
+                    np.save(partial, vary_shape(anatomy, halves, rng).maps)
     return real, shapes

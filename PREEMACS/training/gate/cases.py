@@ -1,6 +1,6 @@
 """Measure how much a degraded scan changes its brain's thickness, with the product's own steps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from PREEMACS.anatomy.graft import grafted
 from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Anatomy, Brain, segment
 from PREEMACS.anatomy.template import Template, load_probabilities, save_probabilities
@@ -16,13 +17,15 @@ from PREEMACS.io.files import read_json, write_json
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.alignment import register_brain
+from PREEMACS.preprocessing.damage_bias import with_even_signal
+from PREEMACS.preprocessing.damage_search import find_damage
 from PREEMACS.preprocessing.pipeline import Preprocessed, preprocess_scans
 from PREEMACS.quality.metrics import Metrics, bias_metrics, measure_quality
-from PREEMACS.simulation.degradation import CleanScan, in_simulated_head, stripped
+from PREEMACS.simulation.degradation import CleanScan, as_t2w, in_simulated_head, stripped
 from PREEMACS.simulation.phantom import thickness_error_mm
 from PREEMACS.surface.boundaries import find_boundaries
 from PREEMACS.surface.channels import measure_levels, tissue_regions
-from PREEMACS.surface.cortex import reconstruct_cortex
+from PREEMACS.surface.cortex import Hemisphere, reconstruct_cortex
 from PREEMACS.training.common.reconstruction import load_cortex, save_cortex
 from PREEMACS.training.common.sources import TrainingBrain
 from PREEMACS.version import __version__
@@ -38,21 +41,33 @@ class Reference:
     brain: TrainingBrain
     skull: str  # real, simulated or none
     folder: Path
+    t1w: "Reference | None" = None  # if this is a T2w, the same brain's T1w
 
     def measure(self) -> None:
         if (self.folder / "levels.json").exists():
             return
-        scan = self.brain.t1()
+        scan, rng = self._t2w(self.t1w) if self.t1w else self.brain.t1(), np.random.default_rng(0)
         if self.skull == "real":
             scan = scan.like(scan.data.clip(1e-3))
         else:
             scan = stripped(scan)
-            scan = in_simulated_head(scan, np.random.default_rng(0)) if self.skull == "simulated" else scan
+            scan = in_simulated_head(scan, rng, bool(self.t1w)) if self.skull == "simulated" else scan
         scan.save(self.folder / "scan.nii")
-        anatomy = _segmented(_preprocessed(scan), self.folder / "clean")
-        save_cortex(self.folder / "cortex.npz", reconstruct_cortex(anatomy, find_boundaries(anatomy)))
+        anatomy = _segmented(_preprocessed(scan, bool(self.t1w)), self.folder / "clean")
+        save_cortex(self.folder / "cortex.npz", _reconstructed(anatomy))
         levels = measure_levels(scan.resampled(anatomy.brain.scan).data, tissue_regions(anatomy))
         write_json(self.folder / "levels.json", {"grey": levels.grey, "white": levels.white})
+
+    def _t2w(self, t1w: "Reference") -> Volume:
+        """Return the brain's own T2w, or else one that is made from its T1w."""
+        if real := self.brain.optional("T2w_brain"):
+            return real
+        clean = t1w.scan()
+        brain = clean.image.like(clean.image.data * (t1w.mask().resampled(clean.image).data > 0.5))
+        return as_t2w(replace(clean, image=brain), np.random.default_rng(list(self.brain.name.encode())))
+
+    def mask(self) -> Volume:
+        return Volume.load(self.folder / "clean/mask.nii")
 
     def scan(self) -> CleanScan:
         return CleanScan(Volume.load(self.folder / "scan.nii"), **read_json(self.folder / "levels.json"))
@@ -64,6 +79,7 @@ class Case:
     number: int
     seed: int
     severities: dict[str, float]
+    is_operated: bool = False
 
     @property
     def folder(self) -> Path:
@@ -71,7 +87,9 @@ class Case:
 
     def scan(self) -> Volume:
         rng = np.random.default_rng([self.seed, self.number])
-        return self.reference.scan().degraded(self.severities, rng)
+        clean = self.reference.scan()
+        clean = clean.operated(self.reference.mask(), rng) if self.is_operated else clean
+        return clean.degraded(self.severities, rng)
 
     def outcome(self) -> dict[str, Any]:
         """Run the case once, and return whether Module 1 refused it and its error, None without surfaces."""
@@ -79,7 +97,7 @@ class Case:
         if not record.exists():
             refused, error_mm = True, None
             try:
-                result = _preprocessed(self.scan())
+                result = _preprocessed(self.scan(), bool(self.reference.t1w))
                 refused = False
                 error_mm = self._error_mm(_segmented(result, self.folder, self.reference.folder / "clean"))
             except PreemacsError:
@@ -91,34 +109,46 @@ class Case:
         """Measure the images that the case saved, so that a new version's metrics need no new surfaces."""
         record = self.folder / f"metrics_{__version__}.json"
         if not record.exists():
-            head, mask, in_template = (
-                Volume.load(self.folder / f"{name}.nii") for name in ("head", "mask", "in_template")
+            head, mask, damage, in_template = (
+                Volume.load(self.folder / f"{name}.nii") for name in ("head", "mask", "damage", "in_template")
             )
+            t1, t2 = (None, head) if self.reference.t1w else (head, None)
+            brain = Brain(t1, t2, mask.data > 0, damage.data if damage.data.any() else None)
             posteriors = load_probabilities(self.folder / "posteriors.nii")
-            anatomy = Anatomy(Brain(head, None, mask.data > 0).cropped(), in_template, posteriors, TEMPLATE)
+            anatomy = Anatomy(brain.cropped(), in_template, posteriors, TEMPLATE)
             write_json(record, measure_quality(anatomy, head, read_json(self.folder / "bias.json")))
         return read_json(record)
 
     def _error_mm(self, anatomy: Anatomy) -> float:
-        found = reconstruct_cortex(anatomy, find_boundaries(anatomy))
-        return thickness_error_mm(found, _clean_cortex(self.reference.folder / "cortex.npz"))
+        return thickness_error_mm(
+            _reconstructed(anatomy), _clean_cortex(self.reference.folder / "cortex.npz")
+        )
 
 
-def _preprocessed(scan: Volume) -> Preprocessed:
+def _preprocessed(scan: Volume, is_t2: bool) -> Preprocessed:
     with TemporaryDirectory() as folder:
-        scan.save(Path(folder, "T1w.nii"))
-        return preprocess_scans(read_scans([Path(folder, "T1w.nii")]), [], None, TEMPLATE)
+        scan.save(path := Path(folder, "scan.nii"))
+        runs = read_scans([path])
+        return preprocess_scans([] if is_t2 else runs, runs if is_t2 else [], None, TEMPLATE)
+
+
+def _reconstructed(anatomy: Anatomy) -> dict[str, Hemisphere]:
+    whole = grafted(anatomy)
+    return reconstruct_cortex(whole, find_boundaries(whole))
 
 
 def _segmented(result: Preprocessed, folder: Path, registered: Path | None = None) -> Anatomy:
-    """Segment a scan and save its images. One that was not turned reuses the clean warp in `registered`."""
-    head, brain = result.brain.scan, result.brain.cropped()
-    if registered is None or not np.allclose(result.input_to_output, np.eye(4)):
+    """Segment a scan and save its images. One that is intact and was not turned reuses the clean warp."""
+    damage = find_damage(result.brain)
+    whole = with_even_signal(replace(result.brain, damage=damage if damage.any() else None))
+    head, brain = whole.scan, whole.cropped()
+    if registered is None or damage.any() or not np.allclose(result.input_to_output, np.eye(4)):
         registered = folder
         register_brain(brain, TEMPLATE, folder / "to.h5", folder / "from.h5")
     anatomy = segment(brain, source_points(registered / "from.h5", brain.scan), TEMPLATE)
     head.save(folder / "head.nii")
     head.like(result.brain.mask).save(folder / "mask.nii")
+    head.like(damage).save(folder / "damage.nii")
     anatomy.in_template.save(folder / "in_template.nii")
     save_probabilities(anatomy.posteriors, folder / "posteriors.nii")
     write_json(folder / "bias.json", bias_metrics(result.bias))

@@ -48,7 +48,7 @@ def train_gate(data: Path, brains: list[str], cases: int, run: TrainingRun) -> d
         for case, own in zip(described, metrics, strict=True)
     ]
     _check_spread(rows, out / TABLE, "raise --cases")
-    examples = _save_gate(rows, out)
+    examples = _save_gate(rows, out, sorted({case["scan"] for case in described}))
     log.info("Validating %d sets of metrics", len(SELECTIONS))
     found = in_parallel(_compared, SELECTIONS, examples, run.seed, nprocs=run.nprocs)
     validation = dict(zip(SELECTIONS, found, strict=True))
@@ -65,7 +65,7 @@ def train_on_ratings(ratings: Path, data: Path | None, out: Path) -> dict[str, A
     _check_spread(rows, ratings, "rate more animals, on the scale of 0 to 48 if you use numbers")
     if len({row["brain"] for row in rows}) < MIN_BRAINS:
         raise InputError(f"{ratings} rates too few animals to validate a gate: rate {MIN_BRAINS} or more.")
-    examples = _save_gate(rows, out)
+    examples = _save_gate(rows, out, ["T1w"])
     scores = leave_one_brain_out(examples, SELECTIONS[SHIPPED])
     write_table(out / TABLE, [row | {"brain": f"sub-{row['brain']}"} for row in rows])
     write_json(out / "validation.json", {SHIPPED: scores})
@@ -82,11 +82,11 @@ def _check_spread(rows: Sequence[dict[str, Any]], source: Path, remedy: str) -> 
         raise InputError(f"{source} has {found}, and a gate needs {MIN_PER_VERDICT} of each: {remedy}.")
 
 
-def _save_gate(rows: Sequence[dict[str, Any]], out: Path) -> Examples:
+def _save_gate(rows: Sequence[dict[str, Any]], out: Path, scans: list[str]) -> Examples:
     names = [name for name in rows[0] if name not in ("brain", "grade")]
     examples = Examples.of(rows, names)
     gate = fit_gate(examples, features := SELECTIONS[SHIPPED](examples), tuned(examples, features))
-    replace(gate, usable=usable_ranges(rows, names)).save(out / GATE_FILE)
+    replace(gate, usable=usable_ranges(rows, names), scans=scans).save(out / GATE_FILE)
     return examples
 
 

@@ -21,6 +21,7 @@ ROUND = 14  # cases, after which the severities are aimed anew
 AIMS_MM = (0.08, 0.85)  # drawn evenly in the logarithm. High, because bias and ghosts often fall short
 USUAL_ERROR_MM = 0.04  # from the noise and bias that every case has
 RUINOUS_ERROR_MM = 0.7
+T2W_EVERY, OPERATED_EVERY = 5, 7  # cases. Neither shares a factor with the number of kinds.
 MAX_SEVERITY = 1.6
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 
@@ -29,15 +30,17 @@ log = logging.getLogger(__name__)
 
 def measured_cases(brains: Sequence[TrainingBrain], count: int, run: TrainingRun) -> list[Case]:
     """Measure cases until Module 1 has accepted `count`. Those in the work folder are reused."""
-    references = [_reference(brain, number, run.work_dir / "gate") for number, brain in enumerate(brains)]
-    log.info("Reconstructing %d clean brains", len(references))
-    in_parallel(Reference.measure, references, nprocs=run.nprocs)
+    t1w = [_reference(brain, number, run.work_dir / "gate") for number, brain in enumerate(brains)]
+    t2w = [_as_t2w(one) for n, one in enumerate(t1w) if n % 3 == 1 or one.brain.optional("T2w_brain")]
+    log.info("Reconstructing %d clean scans", len(t1w) + len(t2w))
+    for references in (t1w, t2w):
+        in_parallel(Reference.measure, references, nprocs=run.nprocs)
     cases: list[Case] = []
     while len(accepted := [case for case in cases if not case.outcome()["refused"]]) < count:
         log.info("%d of %d degraded scans are measured", len(accepted), count)
         slopes = error_slopes([case.outcome() for case in cases[: len(cases) // ROUND * ROUND]])
         end = len(cases) + min(count - len(accepted), ROUND - len(cases) % ROUND)
-        added = [_case(references, number, run.seed, slopes) for number in range(len(cases), end)]
+        added = [_case(t1w, t2w, number, run.seed, slopes) for number in range(len(cases), end)]
         in_parallel(Case.outcome, added, nprocs=run.nprocs)
         cases += added
     return accepted
@@ -47,6 +50,7 @@ def table_rows(cases: Sequence[Case], nprocs: int) -> tuple[list[dict[str, Any]]
     """Return each case's severities, error and verdict, and separately its metrics."""
     described = [
         {"case": case.number, "brain": case.reference.brain.name, "skull": case.reference.skull}
+        | {"scan": "T2w" if case.reference.t1w else "T1w", "operated": int(case.is_operated)}
         | {f"severity_{name}": outcome["severities"].get(name, 0.0) for name in ARTEFACTS}
         | {"thickness_error_mm": outcome["error_mm"], "verdict": verdict_for(outcome["error_mm"])}
         for case, outcome in zip(cases, map(Case.outcome, cases), strict=True)
@@ -78,9 +82,18 @@ def severities(number: int, seed: int, slopes: dict[str, float]) -> dict[str, fl
     }
 
 
-def _case(references: Sequence[Reference], number: int, seed: int, slopes: dict[str, float]) -> Case:
+def _case(
+    t1w: Sequence[Reference], t2w: Sequence[Reference], number: int, seed: int, slopes: dict[str, float]
+) -> Case:
     turn, kind = divmod(number, len(KINDS))  # each turn pairs the kinds with other brains
-    return Case(references[(kind + turn) % len(references)], number, seed, severities(number, seed, slopes))
+    references = t2w if t2w and number % T2W_EVERY == T2W_EVERY - 1 else t1w
+    reference, is_operated = references[(kind + turn) % len(references)], number % OPERATED_EVERY == 3
+    return Case(reference, number, seed, severities(number, seed, slopes), is_operated)
+
+
+def _as_t2w(t1w: Reference) -> Reference:
+    skull = "none" if t1w.skull == "none" else "simulated"
+    return Reference(t1w.brain, skull, t1w.folder.with_name(f"{t1w.brain.name}_T2w_skull-{skull}"), t1w)
 
 
 def _reference(brain: TrainingBrain, number: int, folder: Path) -> Reference:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from PREEMACS.io.volume import Volume
-from PREEMACS.networks.scales import COARSE, FINE, Scale
+from PREEMACS.networks.scales import COARSE, DAMAGE, FINE, Scale
 from PREEMACS.simulation.heads import Brain, Head, HeadSynthesizer
 from PREEMACS.training.common.sources import TrainingBrain
 
-MARGIN_MM = {COARSE: 40.0, FINE: 14.0}  # of head around the brain
+MARGIN_MM = {COARSE: 40.0, FINE: 14.0, DAMAGE: 14.0}  # of head around the brain
 
 
 def head_synthesizer(brains: list[TrainingBrain], scale: Scale) -> HeadSynthesizer:

@@ -71,6 +71,7 @@ def lab_brains(out: Path) -> tuple[list[LabBrain], dict[str, str]]:
     check_format(out)
     cohort = Cohort.of(started_animals(out), ignore_gate=True).of_one_template(Template.used_in(out))
     cohort = cohort.without({one: "It has no T1w." for one in cohort.animals if one.is_t2_only})
+    cohort = cohort.without({one: "It has damage." for one in cohort.animals if one.has_damage})
     lacking = [one for one in cohort.animals if not all(path.exists() for path in one.paths(*LEARNED_FROM))]
     cohort = cohort.without(dict.fromkeys(lacking, "Some of its results are missing."))
     firsts = {animal.subject: animal for animal in reversed(cohort.animals)}

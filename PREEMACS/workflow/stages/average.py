@@ -19,7 +19,8 @@ log = logging.getLogger(__name__)
 
 def reads(job: Job) -> dict[str, Path]:
     scans = (path for session in job.sessions for path in session.paths(*BRAIN, "t2"))
-    return by_name(*scans, Template.used_in(job.animal.out).t1_path)
+    damages = (session.path("damage") for session in job.sessions if session.leaves_out_damage)
+    return by_name(*scans, *damages, Template.used_in(job.animal.out).t1_path)
 
 
 def make(job: Job, draft: OutputPaths) -> None:
@@ -30,6 +31,8 @@ def make(job: Job, draft: OutputPaths) -> None:
     if brain.t1:
         brain.t1.save(draft.path("t1"))
     brain.scan.like(brain.mask).save(draft.path("mask"))
+    shared_damage = np.zeros_like(brain.mask) if brain.damage is None else brain.damage
+    brain.scan.like(shared_damage).save(draft.path("damage"))
     if brain.t2:
         brain.t2.save(draft.path("t2"))
     elif any(head.t2 for head in heads):

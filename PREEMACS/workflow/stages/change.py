@@ -1,11 +1,13 @@
 """The change between an animal's sessions, and its rates."""
 
 import logging
+from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from PREEMACS.anatomy.template import DENSITIES
+from PREEMACS.anatomy.template import DENSITIES, LOBES
 from PREEMACS.engine.stage import Needs, Stage, by_name
 from PREEMACS.group.cohort import read_regions
 from PREEMACS.io.files import checksum, write_json, write_table
@@ -13,6 +15,7 @@ from PREEMACS.io.gifti import read_values, write_values
 from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.longitudinal.change import Timeline
 from PREEMACS.longitudinal.session_times import SessionTimes
+from PREEMACS.surface.tables import Row
 from PREEMACS.workflow.job import Job
 
 log = logging.getLogger(__name__)
@@ -38,18 +41,40 @@ def make(job: Job, draft: OutputPaths) -> None:
         for density in (None, *DENSITIES):
             key = f"thickness_{density}" if density else "thickness"
             series = np.array([read_values(session.path(key, side)) for session in timeline.sessions])
-            write_values(average.change_map(side, None, density), {"rate": timeline.rate(series)}, side)
+            write_values(average.change_map(side, None, density), {"rate": timeline.rate_map(series)}, side)
             for session, values in zip(timeline.sessions[1:], series[1:], strict=True):
-                write_values(average.change_map(side, session, density), {"change": values - series[0]}, side)
+                change = (values - series[0]) * (values > 0) * (series[0] > 0)
+                write_values(average.change_map(side, session, density), {"change": change}, side)
     for atlas in set.intersection(*(set(session.segmentations) for session in timeline.sessions)):
         if rows := timeline.rate_rows([read_regions(session, atlas) for session in timeline.sessions]):
-            write_table(average.region_table(atlas), rows)
+            write_table(average.region_table(atlas), [*_with_shared_cortex(rows, atlas, timeline)])
     sessions = [
         {"Label": one.session, "Time": time, "LeftThicknessSHA256": checksum(one.path("thickness", "L"))}
         for one, time in zip(timeline.sessions, timeline.times.tolist(), strict=True)
     ]
     about = {"TimeUnit": timeline.unit, "TimeColumn": times.column if timeline.unit == "year" else None}
     write_json(average.change_sidecar, about | {"Sessions": sessions})
+
+
+def _with_shared_cortex(rows: list[Row], atlas: str, timeline: Timeline) -> Iterator[Row]:
+    """Give the regions that damage has cut a rate of thickness, from the vertices that all sessions have."""
+    first = timeline.sessions[0]
+
+    @cache
+    def shared(side: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        series = np.array([read_values(session.path("thickness", side)) for session in timeline.sessions])
+        path = first.path("cortex", side) if atlas == "cortex" else first.region_labels(atlas, side)
+        labels = read_values(path) * (series > 0).all(0)
+        return labels, timeline.rate(series), read_values(first.path("area", side))
+
+    numbers = {row["name"]: row.get("index") for row in read_regions(first, atlas)}
+    for row in rows:
+        if row.get("thickness_mean_mm", 0) is None:
+            labels, rates, areas_mm2 = shared(row["hemisphere"])
+            number = numbers[row["name"]] or (1 if atlas == "cortex" else LOBES.index(row["name"]))
+            if (members := labels == number).any():
+                row["thickness_mean_mm"] = np.average(rates[members], weights=areas_mm2[members])
+        yield row
 
 
 STAGE = Stage(

@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from PREEMACS.anatomy.graft import filled_in, grafted, painted_over
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.engine.stage import Needs, Stage, by_name
-from PREEMACS.io.gifti import write_labels, write_mesh
+from PREEMACS.io.gifti import write_labels, write_mesh, write_values
 from PREEMACS.io.itk import read_affine
 from PREEMACS.io.layout import ANATOMY, CORTEX, SCAN, OutputPaths, average_of
 from PREEMACS.io.masks import read_mask
@@ -14,6 +15,7 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.networks.scales import boundary_weights
 from PREEMACS.surface.boundaries import Boundaries, find_boundaries
 from PREEMACS.surface.cortex import Hemisphere, reconstruct_cortex
+from PREEMACS.surface.error_model import ErrorModel, error_model_path
 from PREEMACS.surface.following import follow, session_anatomy
 from PREEMACS.surface.stored import load_anatomy, load_brain, load_hemispheres
 from PREEMACS.surface.t2_check import without_poor_t2
@@ -26,7 +28,7 @@ from PREEMACS.workflow.surface_engines import NATIVE, note_engine
 
 def reads(job: Job) -> dict[str, Path]:
     own, average = job.animal.paths(*ANATOMY, "t2"), job.animal.average_paths(*ANATOMY, "t2", *CORTEX)
-    return by_name(*own, *average, boundary_weights()) | white_edit(job)
+    return by_name(*own, *average, boundary_weights(), error_model_path()) | white_edit(job)
 
 
 def white_edit(job: Job) -> dict[str, Path]:
@@ -40,13 +42,17 @@ def make(job: Job, draft: OutputPaths) -> None:
         warn_of_verdict(job.animal)
     if average := average_of(job.animal):
         to_session = read_affine(average.placement(job.animal))
-        anatomy = session_anatomy(load_anatomy(average), load_brain(job.animal), to_session)
-        halves = follow(load_hemispheres(average), _boundaries(job, anatomy, draft), to_session)
+        anatomy = session_anatomy(filled_in(load_anatomy(average)), load_brain(job.animal), to_session)
+        boundaries = _boundaries(job, painted_over(anatomy), draft)
+        halves = follow(load_hemispheres(average), boundaries, to_session)
     else:
-        anatomy = without_poor_t2(load_anatomy(job.animal))
-        halves = reconstruct_cortex(anatomy, _boundaries(job, anatomy, draft))
+        anatomy = grafted(without_poor_t2(load_anatomy(job.animal)))
+        boundaries = _boundaries(job, anatomy, draft)
+        halves = reconstruct_cortex(anatomy, boundaries)
     for side, half in halves.items():
         write_hemisphere(half, side, draft)
+        errors_mm = ErrorModel.shipped().vertex_errors_mm(half, boundaries)
+        write_values(draft.path("error", side), {"thicknesserror": errors_mm}, side)
     note_engine(job.animal, NATIVE)
 
 
@@ -54,6 +60,7 @@ def write_hemisphere(half: Hemisphere, side: str, draft: OutputPaths) -> None:
     for name in ("white", "pial", "midthickness"):
         write_mesh(draft.path(name, side), getattr(half, name), side, name)
     write_labels(draft.path("cortex", side), half.cortex, ("medial_wall", "cortex"), side)
+    write_labels(draft.path("damaged", side), half.lost, ("intact", "damaged"), side)
 
 
 def edited_masks(job: Job, head: Volume, grid: Volume) -> list[np.ndarray]:
@@ -78,7 +85,7 @@ STAGE = Stage(
     "White and pial surfaces",
     make,
     reads,
-    writes=lambda job: job.animal.paths(*CORTEX, "midthickness", "white_mask"),
+    writes=lambda job: job.animal.paths(*CORTEX, "midthickness", "white_mask", "error"),
     method=2,
     module=3,
     needs=Needs(memory_gb=4.5, threads=4),

@@ -8,7 +8,7 @@ from PREEMACS.engine.stage import Stage, by_name
 from PREEMACS.freesurfer.subject import write_subject
 from PREEMACS.freesurfer.template_subject import provide_template_subject
 from PREEMACS.io.gifti import read_values, write_mesh
-from PREEMACS.io.layout import BRAIN, CORTEX, MAPS, SCAN, SIDES, OutputPaths, template_sphere_path
+from PREEMACS.io.layout import CORTEX, HEAD, MAPS, SCAN, SIDES, OutputPaths, template_sphere_path
 from PREEMACS.io.workbench import write_cifti, write_spec
 from PREEMACS.surface.spherical_registration import template_sphere
 from PREEMACS.workflow.job import Job
@@ -19,7 +19,7 @@ IN_SPEC = (SCAN, "midthickness", "white", "pial", "inflated", "sphere", "sulc", 
 def reads(job: Job) -> dict[str, Path]:
     surfaces = *CORTEX, "midthickness", "inflated", "sphere", "registered"
     maps = *MAPS, *(f"{name}_41k" for name in MAPS), "sulc", "curv", "area", "lobes"
-    own = job.animal.paths(*BRAIN, *surfaces, *maps, "from_template", "structure_table")
+    own = job.animal.paths(*HEAD, *surfaces, *maps, "from_template", "structure_table")
     return by_name(*own, job.animal.unbounded_aseg, Template.used_in(job.animal.out).lobes_path)
 
 

@@ -18,18 +18,22 @@ from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import resampling
 from PREEMACS.surface import measures, tables
 from PREEMACS.surface.cortex import Hemisphere
+from PREEMACS.surface.damage_tables import with_damage_shares
+from PREEMACS.surface.error_model import error_model_path
 from PREEMACS.surface.gyrification import gyrification_index
 from PREEMACS.surface.plausibility import Lobe, implausibilities, surface_metrics, template_thickness_mm
 from PREEMACS.surface.spherical_registration import template_sphere
 from PREEMACS.surface.stored import load_anatomy, load_head, load_hemispheres
 from PREEMACS.workflow.job import Job
 
+CHECKED_SHARE = 0.02  # a lobe with more damage than this is not expected to be like an intact one
+
 log = logging.getLogger(__name__)
 
 
 def reads(job: Job) -> dict[str, Path]:
-    own = *job.animal.paths(*ANATOMY, "t2", *CORTEX, "registered"), job.animal.presurf_aseg
-    return by_name(*own, Template.used_in(job.animal.out).lobes_path)
+    own = *job.animal.paths(*ANATOMY, "t2", *CORTEX, "error", "registered"), job.animal.presurf_aseg
+    return by_name(*own, Template.used_in(job.animal.out).lobes_path, error_model_path())
 
 
 def make(job: Job, draft: OutputPaths) -> None:
@@ -47,17 +51,21 @@ def make(job: Job, draft: OutputPaths) -> None:
         whole = {"name": "cortex", "hemisphere": side} | tables.patch_measures(
             half, half.cortex, myelin.get(side)
         )
-        cortex_rows.append(whole | {"gyrification_index": gyrification_index(half)})
+        folding = {"gyrification_index": gyrification_index(half) if half.cortex.any() else None}
+        cortex_rows.append(whole | folding | tables.patch_precision(half, half.cortex))
         checked += Lobe.all_of(half, lobes, side, t1)
-    write_table(draft.path("lobe_table"), lobe_rows)
-    write_table(draft.path("cortex_table"), cortex_rows)
-    _check(checked, anatomy.template, draft)
     ribbon, cortex_mm3 = (
-        measures.ribbon(halves, t1),
+        measures.ribbon(halves, t1, head.damage),
         [half.volumes_mm3[half.cortex].sum() for half in halves.values()],
     )
     t1.like(np.isin(ribbon.data, freesurfer_labels()[Structure.CORTEX].numbers)).save(draft.path("ribbon"))
-    write_table(draft.path("structure_table"), tables.structure_rows(anatomy, ribbon, cortex_mm3))
+    lobe_rows = with_damage_shares(lobe_rows, anatomy)
+    write_table(draft.path("lobe_table"), lobe_rows)
+    write_table(draft.path("cortex_table"), with_damage_shares(cortex_rows, anatomy))
+    structure_rows = tables.structure_rows(anatomy, ribbon, cortex_mm3)
+    write_table(draft.path("structure_table"), with_damage_shares(structure_rows, anatomy))
+    damaged = {(row["name"], row["hemisphere"]) for row in lobe_rows if row["damaged_share"] > CHECKED_SHARE}
+    _check(checked, damaged, anatomy.template, draft)
     if job.animal.presurf_aseg.exists():
         bounded_by_surfaces(Volume.load(job.animal.presurf_aseg), ribbon).save(draft.bounded_aseg)
 
@@ -71,14 +79,16 @@ def _write_maps(
         resampled = measures.on_template(values, half.cortex if name == "thickness" else values > 0, onto)
         # The 41k mesh is the start of the 164k mesh.
         maps |= {f"{name}_{n}": resampled[:count] for n, count in VERTICES.items()}
+    if half.error_mm is not None:
+        maps["error_41k"] = measures.on_template(half.error_mm, half.cortex, onto)[: VERTICES["41k"]]
     # As in FreeSurfer, curvature and sulcal depth are positive in sulci.
     maps |= {"curv": -half.white.mean_curvature(), "area": half.areas_mm2}
     for name, values in maps.items():
         write_values(draft.path(name, side), {name: values}, side)
 
 
-def _check(lobes: list[Lobe], template: Template, draft: OutputPaths) -> None:
-    warnings = implausibilities(lobes, template_thickness_mm(template))
+def _check(lobes: list[Lobe], damaged: set[tuple[str, str]], template: Template, draft: OutputPaths) -> None:
+    warnings = implausibilities(lobes, template_thickness_mm(template), damaged)
     for warning in warnings:
         log.warning(warning)
     write_json(draft.path("surface_quality"), {"Warnings": warnings, "Metrics": surface_metrics(lobes)})

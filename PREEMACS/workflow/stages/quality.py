@@ -34,7 +34,9 @@ def make(job: Job, draft: OutputPaths) -> None:
     gate = Gate.load(_gate_path(job))
     found, usable = gate.assess(metrics), gate.usable
     if job.animal.is_t2_only:
-        found = found.at_best_medium(T2_ALONE_REASON, *[NO_FLUID_REASON] * lacks_bright_fluid(anatomy.brain))
+        unknown = [T2_ALONE_REASON] * ("T2w" not in gate.scans)
+        if doubts := unknown + [NO_FLUID_REASON] * lacks_bright_fluid(anatomy.brain):
+            found = found.at_best_medium(*doubts)
         usable = {name: usable[name] for name in usable if name in GATE_METRICS}  # others differ in a T2w
     record: dict[str, Any] = {
         "Verdict": found.verdict,

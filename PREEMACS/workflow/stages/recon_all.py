@@ -1,8 +1,12 @@
 """The surfaces and spheres, by the patched recon-all."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from PREEMACS.anatomy.damage import beyond_rim_mm
+from PREEMACS.anatomy.graft import grafted
+from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
 from PREEMACS.engine.stage import Needs, Stage, by_name
 from PREEMACS.freesurfer.driver import carry_out
@@ -15,6 +19,8 @@ from PREEMACS.io.files import checksum, write_json, write_text
 from PREEMACS.io.gifti import write_mesh, write_values
 from PREEMACS.io.layout import ANATOMY, CORTEX, SIDES, OutputPaths
 from PREEMACS.io.volume import Volume
+from PREEMACS.surface.cortex import Hemisphere
+from PREEMACS.surface.damaged_cortex import damaged_vertices
 from PREEMACS.surface.stored import load_anatomy
 from PREEMACS.surface.t2_check import without_poor_t2
 from PREEMACS.version import __version__
@@ -48,7 +54,7 @@ def requires(job: Job) -> None:
 def make(job: Job, draft: OutputPaths) -> None:
     animal, folder, freesurfer = job.animal, job.animal.recon_all, checked_freesurfer()
     warn_of_verdict(animal)
-    head, anatomy = Volume.load(animal.path("t1")), without_poor_t2(load_anatomy(animal))
+    head, anatomy = Volume.load(animal.path("t1")), grafted(without_poor_t2(load_anatomy(animal)))
     own, has_t2 = OwnSteps(anatomy, *edited_masks(job, head, anatomy.brain.scan)), bool(anatomy.brain.t2)
     steps = plan(freesurfer.major, animal.name, has_t2)
     write_text(folder / "README.txt", NOTICE.format(round(1 / own.space.mm_per_unit, 3), animal.name))
@@ -56,10 +62,11 @@ def make(job: Job, draft: OutputPaths) -> None:
     carry_out(steps, folder, freesurfer, partial(own.run, folder=folder), sources)
     for side in SIDES:
         found = import_hemisphere(folder, side, own.space)
-        write_hemisphere(found.half, side, draft)
+        half = _without_damage(found.half, anatomy.brain)
+        write_hemisphere(half, side, draft)
         for name in ("sphere", "registered"):
             write_mesh(draft.path(name, side), getattr(found, name), side, name)
-        write_values(draft.freesurfer_thickness(side), {"thickness": found.thickness_mm}, side)
+        write_values(draft.freesurfer_thickness(side), {"thickness": found.thickness_mm * half.cortex}, side)
     white = anatomy.brain.scan.like(own.space.read_volume(folder / "mri" / "wm.automatic.mgz"))
     head.like(white.resampled(head, order=0).data >= MIN_WHITE).save(draft.path("white_mask"))
     write_json(
@@ -72,6 +79,14 @@ def make(job: Job, draft: OutputPaths) -> None:
         },
     )
     note_engine(animal, FREESURFER)
+
+
+def _without_damage(half: Hemisphere, brain: Brain) -> Hemisphere:
+    """Take out of the cortex what FreeSurfer drew in a graft."""
+    if brain.damage is None:
+        return half
+    damaged = damaged_vertices(half.midthickness, half.cortex, beyond_rim_mm(brain.scan.like(brain.damage)))
+    return replace(half, cortex=half.cortex & ~damaged, damaged=damaged)
 
 
 STAGE = Stage(

@@ -20,14 +20,14 @@ from PREEMACS.io.gifti import read_values, write_labels
 from PREEMACS.io.layout import CORTEX, SCAN, SIDES, OutputPaths, average_of
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.alignment import register_brain
-from PREEMACS.surface.stored import load_hemispheres
+from PREEMACS.surface.stored import load_head, load_hemispheres
 from PREEMACS.workflow.job import Job
 
 
 def reads(job: Job) -> dict[str, Path]:
     labelled = SCAN, "from_template", *CORTEX
     own, store = (
-        job.animal.paths("mask", *labelled, "ribbon", "myelin", "structure_table"),
+        job.animal.paths("mask", "damage", *labelled, "error", "ribbon", "myelin", "structure_table"),
         AtlasStore(job.animal.out),
     )
     return by_name(
@@ -62,9 +62,9 @@ def make(job: Job, draft: OutputPaths) -> None:
 
 def _placement(animal: OutputPaths, store: AtlasStore) -> Placement:
     """Place the animal in NMT. Sessions are placed by their average, so their regions share vertices."""
-    in_nmt, mask = _template_in_nmt(store, Template.used_in(animal.out)), Volume.load(animal.path("mask"))
+    in_nmt, head = _template_in_nmt(store, Template.used_in(animal.out)), load_head(animal)
     ribbon = Volume.load(animal.path("ribbon")).data > 0
-    brain, labelled = mask.like((mask.data > 0) | ribbon), average_of(animal) or animal
+    brain, labelled = head.scan.like(head.whole | ribbon), average_of(animal) or animal
     own, of_labelled = (
         source_points(one.path("from_template"), Volume.load(one.path(SCAN))) for one in (animal, labelled)
     )
@@ -73,7 +73,8 @@ def _placement(animal: OutputPaths, store: AtlasStore) -> Placement:
         for side, half in load_hemispheres(labelled).items()
     }
     voxels_mm, cortex = in_nmt.sample(own.data[brain.data]), Volume.load(store.cortex_path)
-    return Placement(load_hemispheres(animal), columns_mm, brain, voxels_mm, ribbon[brain.data], cortex)
+    halves, damage = load_hemispheres(animal), None if head.damage is None else head.damage[brain.data]
+    return Placement(halves, columns_mm, brain, voxels_mm, ribbon[brain.data], cortex, damage)
 
 
 def _template_in_nmt(store: AtlasStore, template: Template) -> Volume:

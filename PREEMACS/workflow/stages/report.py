@@ -5,7 +5,7 @@ from pathlib import Path
 from PREEMACS.engine.record import Record
 from PREEMACS.engine.stage import Stage, by_name
 from PREEMACS.io.files import write_text
-from PREEMACS.io.layout import BRAIN, CORTEX, PICTURES, OutputPaths
+from PREEMACS.io.layout import CORTEX, HEAD, PICTURES, OutputPaths
 from PREEMACS.report.page import render_report
 from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.job import Job
@@ -13,8 +13,12 @@ from PREEMACS.workflow.job import Job
 
 def reads(job: Job) -> dict[str, Path]:
     animal = job.animal
-    shown = animal.paths(*BRAIN, *CORTEX, "t2", "from_template", "inflated", "registered", "thickness_41k")
-    told = *animal.paths("sidecar", "quality", "surface_quality"), animal.failure, animal.mask_check
+    shown = animal.paths(*HEAD, *CORTEX, "t2", "from_template", "inflated", "registered", "thickness_41k")
+    told = (
+        *animal.paths("sidecar", "damage_sidecar", "quality", "surface_quality"),
+        animal.failure,
+        animal.mask_check,
+    )
     tables = map(animal.region_table, animal.segmentations)
     return by_name(*shown, *told, animal.freesurfer_sidecar, *map(animal.picture, PICTURES), *tables)
 

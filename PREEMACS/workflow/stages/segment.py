@@ -8,13 +8,13 @@ from PREEMACS.anatomy.structures import freesurfer_labels, label_names
 from PREEMACS.anatomy.template import Template, save_probabilities
 from PREEMACS.engine.stage import Needs, Stage, by_name
 from PREEMACS.io.files import copy_file, write_json, write_table
-from PREEMACS.io.layout import BRAIN, OutputPaths
+from PREEMACS.io.layout import HEAD, OutputPaths
 from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.job import Job
 
 
 def reads(job: Job) -> dict[str, Path]:
-    return by_name(*job.animal.paths(*BRAIN, "from_template"), Template.used_in(job.animal.out).priors_path)
+    return by_name(*job.animal.paths(*HEAD, "from_template"), Template.used_in(job.animal.out).priors_path)
 
 
 def make(job: Job, draft: OutputPaths) -> None:

@@ -15,13 +15,14 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import map_to_sphere
 from PREEMACS.surface.spherical_registration import FoldingAtlas, folding_features, register_sphere
+from PREEMACS.surface.stored import load_hemispheres
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.stages.inflate import write_inflated
 
 
 def reads(job: Job) -> dict[str, Path]:
     own, average = (
-        job.animal.paths(SCAN, "white", "from_template"),
+        job.animal.paths(SCAN, "white", "damaged", "from_template"),
         job.animal.average_paths("sphere", "registered"),
     )
     return by_name(*own, Template.used_in(job.animal.out).folding_path, *average)
@@ -33,8 +34,10 @@ def make(job: Job, draft: OutputPaths) -> None:
     atlas = FoldingAtlas.of(Template.used_in(animal.out))
     in_template = source_points(animal.path("from_template"), Volume.load(animal.path(SCAN)).empty_grid(1.0))
 
+    cortices = load_hemispheres(animal)
+
     def unfolded(side: str) -> tuple[Mesh, np.ndarray, Mesh]:
-        white = read_mesh(animal.path("white", side))
+        white = cortices[side].white
         inflated, depth_mm = write_inflated(white, side, draft)
         sphere = (
             read_mesh(average.path("sphere", side)) if average else map_to_sphere(inflated, white.face_areas)
@@ -48,7 +51,7 @@ def make(job: Job, draft: OutputPaths) -> None:
         if average:
             registered = read_mesh(average.path("registered", side))
         else:
-            features = folding_features(white, depth_mm)
+            features = folding_features(white, depth_mm, cortices[side].damaged)
             registered = register_sphere(sphere, features, in_template.sample(white.points), atlas, side)
         for name, mesh in (("sphere", sphere), ("registered", registered)):
             write_mesh(draft.path(name, side), mesh, side, name)

@@ -1,3 +1,5 @@
+from itertools import product
+
 import pandas as pd
 import pytest
 
@@ -42,6 +44,8 @@ def test_the_gate_learns_a_metric_that_tells_the_error(train, brains, tmp_path, 
     rows = pd.read_csv(out / "training_table.tsv", sep="\t")
     assert list(rows["case"]) == [number for number in range(37) if number != 4]
     assert set(rows["brain"]) == {NMT, "a", "b"}
+    assert set(zip(rows["scan"], rows["operated"], strict=True)) == set(product(("T1w", "T2w"), (0, 1)))
+    assert Gate.load(out / GATE_FILE).scans == ["T1w", "T2w"]
     assert list(rows["verdict"]) == list(map(verdict_for, rows["thickness_error_mm"]))
     validation = read_json(out / "validation.json")
     assert list(validation) == list(SELECTIONS)

@@ -1,0 +1,42 @@
+"""Reading a user's outline of damage: a lesion mask, or a damage file that they have corrected."""
+
+from pathlib import Path
+
+import numpy as np
+
+from PREEMACS.errors import InputError
+from PREEMACS.io.masks import MAX_LABEL, Mask
+from PREEMACS.io.scans import read_volumes
+from PREEMACS.io.volume import Volume
+
+HIDDEN = 2  # the one label of a damage file that does not mean removed
+MIN_COVERED_SHARE = 0.4  # an outline of an implant may take in much of the scalp and the air
+DAMAGE_NAME = "desc-damage_dseg"
+
+
+def read_outline(path: Path) -> Volume:
+    """Read labels of 1 for removed and 2 for hidden. A blank image says that there is no damage.
+
+    Only a file that is named as a damage file can have the second label. In a lesion mask, all is removed.
+    """
+    layers = read_volumes(path)
+    values = np.nan_to_num([layer.data for layer in layers])
+    are_labels = values.min() >= 0 and values.max() <= MAX_LABEL and not (values % 1).any()
+    inside = values.any(0) if are_labels else Mask.read(path).volume.data
+    hidden = (values == HIDDEN).any(0) & (are_labels and DAMAGE_NAME in path.name)
+    return layers[0].like(np.where(hidden, HIDDEN, inside).astype("u1"))
+
+
+def outline_on(outline: Volume, grid: Volume, path: Path) -> np.ndarray:
+    """Return an outline's labels on another grid, which must cover them. `path` is its file."""
+    if not outline.data.any():
+        return np.zeros(grid.shape, "u1")
+    labels = outline.resampled(grid, order=0).data.astype("u1")
+    covered = grid.like(np.ones(grid.shape, "u1")).resampled(outline, order=0).data[outline.data > 0]
+    if covered.mean() < MIN_COVERED_SHARE or not labels.any():
+        raise InputError(f"{path} does not overlay the brain: draw the damage on this animal's scan.")
+    return labels
+
+
+def read_damage(path: Path, grid: Volume) -> np.ndarray:
+    return outline_on(read_outline(path), grid, path)

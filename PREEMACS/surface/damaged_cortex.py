@@ -1,0 +1,22 @@
+"""Which vertices damage takes out of the cortex."""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.mesh import Mesh
+
+MARGIN_MM = 1.3  # from mid-cortex to the rim of the damage: half of the cortex, and the blur of its edge
+SCRAP_ROUNDS = 6  # of smoothing, which takes in strips of cortex about a millimetre wide
+MIN_ISLAND_MM2 = 300.0  # less than this, and cut off by damage, is more often fluid or scar than cortex
+
+
+def damaged_vertices(middle: Mesh, cortex: np.ndarray, damage_mm: Volume | None) -> np.ndarray:
+    """Return the vertices of `cortex` whose mid-cortical point lies in damage, or too near to measure."""
+    if damage_mm is None:
+        return np.zeros(len(cortex), bool)
+    near = damage_mm.sample(middle.points) < MARGIN_MM
+    kept = cortex & ~near & (middle.smooth(near.astype("f8"), SCRAP_ROUNDS) <= 0.5)
+    patches = connected_components(middle.averaging[kept][:, kept], directed=False)[1]
+    kept[kept] = np.bincount(patches, middle.vertex_areas[kept])[patches] >= MIN_ISLAND_MM2
+    return cortex & ~kept

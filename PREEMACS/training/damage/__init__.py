@@ -1,0 +1,1 @@
+"""Training the network that finds lesions and signal voids."""

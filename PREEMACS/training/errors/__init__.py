@@ -1,0 +1,1 @@
+"""Calibrating the stated errors of thickness on simulated brains."""

@@ -1,0 +1,23 @@
+"""Checking a brain mask that the user has edited."""
+
+from PREEMACS.anatomy.template import Template
+from PREEMACS.io.layout import SCAN, OutputPaths
+from PREEMACS.io.masks import Mask
+from PREEMACS.io.scans import read_as_stored
+from PREEMACS.io.volume import Volume
+from PREEMACS.networks.mask_model import MaskModel
+from PREEMACS.preprocessing.brain_mask import given_brain
+from PREEMACS.preprocessing.pose import UPRIGHT, relative_length
+from PREEMACS.workflow.edits import EditableMask
+
+MIN_EDITED_LIKENESS = 0.0  # Module 1 has found a brain here, perhaps by a model for another species
+
+
+def check_mask_edit(animal: OutputPaths) -> list[str]:
+    """Put any edit through the checks of a mask that is given with --mask, and return the warnings."""
+    if not (edit := animal.edit("mask")):
+        return []
+    template = Template.used_in(animal.out)
+    length = relative_length(Volume.load(EditableMask(animal, "mask").automatic), template)
+    model = MaskModel().for_brains(length, MIN_EDITED_LIKENESS)
+    return given_brain(read_as_stored(animal.path(SCAN)), Mask.read(edit), template, model, UPRIGHT)[1]

@@ -1,0 +1,54 @@
+import pytest
+
+from PREEMACS import InputError
+from PREEMACS.io.bids import find_visits
+from PREEMACS.io.bids_lesions import find_lesion_mask
+
+
+@pytest.fixture
+def touch(tmp_path):
+    def made(name, folder="sub-a/anat"):
+        (path := tmp_path / folder / name).parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+        return path
+
+    return made
+
+
+@pytest.mark.parametrize("folder", ["sub-a/ses-2/anat", "derivatives/manual_masks/sub-a/ses-2/anat"])
+@pytest.mark.parametrize(
+    "ending",
+    [
+        "label-lesion_roi.nii.gz",
+        "space-T1w_label-lesion_mask.nii",
+        "label-L_mask.nii.gz",
+        "desc-lesion_mask.nii",
+    ],
+)
+def test_a_session_finds_its_own_mask(tmp_path, touch, folder, ending):
+    path = touch(f"sub-a_ses-2_{ending}", folder)
+    touch("sub-a_ses-2_label-lesion_mask.json", folder)
+    touch("sub-a_ses-2_label-GM_mask.nii.gz", folder)
+    assert find_lesion_mask(tmp_path, ["sub-a", "ses-2"]) == path
+    assert find_lesion_mask(tmp_path, ["sub-a", "ses-1"]) is None
+
+
+def test_one_in_a_template_is_named_and_not_used(tmp_path, touch, caplog):
+    touch("sub-a_space-NMT_label-lesion_mask.nii.gz")
+    assert find_lesion_mask(tmp_path, ["sub-a"]) is None and "space-NMT" in caplog.text
+
+
+def test_two_are_refused_but_the_raw_one_wins_over_a_derivative(tmp_path, touch):
+    raw = touch("sub-a_label-lesion_roi.nii.gz")
+    touch(raw.name, "derivatives/other/sub-a/anat")
+    assert find_lesion_mask(tmp_path, ["sub-a"]) == raw
+    touch("sub-a_label-lesion2_roi.nii.gz")
+    with pytest.raises(InputError, match="join them"):
+        find_lesion_mask(tmp_path, ["sub-a"])
+
+
+def test_a_mask_that_is_named_after_its_scan_is_no_run(tmp_path, touch, radii):
+    radii.save(scan := touch("sub-a_T1w.nii.gz"))
+    radii.save(mask := touch("sub-a_T1w_label-lesion.nii.gz"))
+    (visit,) = find_visits(tmp_path, [], [], {})
+    assert (visit.t1, visit.left_out) == ((scan,), ()) and find_lesion_mask(tmp_path, ["sub-a"]) == mask

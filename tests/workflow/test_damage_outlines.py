@@ -1,0 +1,153 @@
+"""Lesion masks and edits of the damage file, through the damage stage alone."""
+
+import nibabel as nb
+import numpy as np
+import pytest
+from nibabel.affines import from_matvec
+
+from PREEMACS import InputError
+from PREEMACS.io.files import read_json, write_json
+from PREEMACS.io.layout import OutputPaths
+from PREEMACS.io.volume import Volume
+from PREEMACS.surface.stored import load_head
+from PREEMACS.workflow.job import Job, with_lesion_mask
+from PREEMACS.workflow.stages import damage
+
+QUARTER_TURN = from_matvec(np.array([[0, -1.0, 0], [1, 0, 0], [0, 0, 1]]))
+
+
+@pytest.fixture
+def animal(tmp_path, radii):
+    """A ball for a brain, whose header Module 1 has turned."""
+    animal = OutputPaths.named(tmp_path / "out", "a")
+    radii.like(radii.data + 1).save(animal.path("t1"))
+    radii.like(radii.data < 11).save(animal.path("mask"))
+    radii.like(radii.data < 11).padded(3).moved(np.linalg.inv(QUARTER_TURN)).save(
+        animal.path("original_mask")
+    )
+    write_json(animal.path("sidecar"), {"T2wRuns": [], "InputToOutput": QUARTER_TURN.tolist()})
+    return animal
+
+
+@pytest.fixture
+def spot(radii):
+    return lambda *centre_mm: np.linalg.norm(radii.points_mm() - centre_mm, axis=-1) < 2.9
+
+
+@pytest.fixture
+def run(animal, job_with, spot, monkeypatch):
+    """Runs the stage, whose search finds a void at the top, and returns the labels that later ones read."""
+    monkeypatch.setattr(damage, "can_be_searched", lambda _: True)
+    monkeypatch.setattr(damage, "find_damage", lambda _: 2 * spot(0, 0, 9).astype("u1"))
+
+    def labels(lesion_mask=None, **options):
+        (job,) = with_lesion_mask([job_with(animal, damage.STAGE, **options)], lesion_mask)
+        job.start()
+        damage.STAGE.update(job)
+        return load_head(animal).damage
+
+    return labels
+
+
+@pytest.fixture
+def drawn(radii, tmp_path):
+    """Saves labels as they would be drawn on the raw scan, which is wider than the working grid."""
+
+    def save(labels, name="lesion.nii.gz"):
+        radii.like(labels.astype("f4")).padded(3).moved(np.linalg.inv(QUARTER_TURN)).save(tmp_path / name)
+        return tmp_path / name
+
+    return save
+
+
+def test_found_damage_is_described_and_warned_of(animal, run, spot):
+    assert np.array_equal(run(), 2 * spot(0, 0, 9))
+    (place,) = read_json(animal.path("damage_sidecar"))["Places"]
+    assert place == {"RemovedMM3": 0, "HiddenMM3": pytest.approx(102, rel=0.05), "CentreMM": [0, 0, 9]}
+    assert "hidden by a signal void" in animal.warnings[0] and "removed" not in animal.warnings[0]
+
+
+def test_a_lesion_mask_follows_the_header_and_lasts_until_its_copy_is_deleted(animal, run, drawn, spot):
+    path = drawn(2 * spot(8, 0, 0))
+    assert np.array_equal(run(path), spot(8, 0, 0))
+    path.unlink()
+    assert np.array_equal(run(), spot(8, 0, 0)) and "your lesion mask" in animal.warnings[0]
+    animal.lesion_mask.unlink()
+    assert np.array_equal(run(), 2 * spot(0, 0, 9))
+
+
+def test_one_drawn_on_the_preprocessed_scan_is_not_turned_again(animal, run, radii, spot, tmp_path):
+    image = nb.Nifti1Image(spot(8, 0, 0).astype("u1"), radii.affine)
+    nb.save(image.slicer[::-1], tmp_path / "lesion.nii")
+    assert np.array_equal(run(tmp_path / "lesion.nii"), spot(8, 0, 0))
+    for key in ("t1", "mask"):  # as when Module 1 is redone with another brain mask
+        Volume.load(animal.path(key)).padded().save(animal.path(key))
+    assert np.array_equal(run(), np.pad(spot(8, 0, 0), 1))
+
+
+def test_one_on_neither_grid_gets_a_warning(run, radii, spot, tmp_path, caplog):
+    radii.like(spot(8, 0, 0)).cropped(spot(8, 0, 0), 1).save(tmp_path / "lesion.nii")
+    run(tmp_path / "lesion.nii")
+    assert "neither the first run's grid" in caplog.text
+
+
+def test_a_datasets_mask_undoes_no_later_choice_until_it_changes(run, drawn, spot):
+    found = drawn(spot(8, 0, 0), "dataset.nii")
+    assert np.array_equal(run(dataset_mask=found), spot(8, 0, 0))
+    run(drawn(spot(0, 8, 0)))
+    assert np.array_equal(run(dataset_mask=found), spot(0, 8, 0))
+    assert np.array_equal(run(dataset_mask=drawn(spot(-8, 0, 0), "dataset.nii")), spot(-8, 0, 0))
+
+
+def test_an_earlier_releases_results_keep_their_damage_and_say_so(animal, run, drawn, spot):
+    write_json(record := animal.log / "register.json", {"Version": "0.6.0"})
+    assert run(dataset_mask=drawn(spot(8, 0, 0))) is None and not animal.lesion_mask.exists()
+    assert animal.has_damage and "--redo" in animal.warnings[-1]
+    write_json(record, {"Method": 2})
+    assert load_head(animal).damage.any() and "--redo" not in animal.warnings[-1]
+
+
+def test_a_damage_file_keeps_both_labels_as_a_lesion_mask(run, drawn, spot):
+    labels = spot(8, 0, 0) + 2 * spot(0, -8, 0)
+    assert np.array_equal(run(drawn(labels, "sub-a_desc-damage_dseg.nii.gz")), labels)
+
+
+def test_a_blank_outline_says_that_there_is_no_damage(animal, run, drawn, radii):
+    run()
+    radii.like(np.zeros(radii.shape, "u1")).save(animal.path("damage"))
+    assert run() is None and animal.warnings == []
+    animal.edit("damage").unlink()
+    assert run() is not None and run(drawn(0 * radii.data)) is None
+
+
+def test_an_edit_wins_over_the_same_lesion_mask_and_gives_way_to_a_new_one(animal, run, drawn, radii, spot):
+    run(drawn(spot(8, 0, 0)))
+    radii.like((edited := spot(8, 0, 0) + 2 * spot(0, -8, 0)).astype("u1")).save(animal.path("damage"))
+    assert np.array_equal(run(drawn(spot(8, 0, 0))), edited) and "your edit" in animal.warnings[0]
+    assert np.array_equal(run(drawn(spot(-8, 0, 0))), spot(-8, 0, 0))
+    kept = Volume.load(animal.edits / "earlier" / f"1_{animal.path('damage').name}")
+    assert np.array_equal(kept.data, edited) and len(list((animal.edits / "earlier").iterdir())) == 2
+
+
+@pytest.mark.parametrize("fault", ["of the brain", "of the space around", "does not overlay"])
+def test_a_wrong_file_is_refused_and_changes_nothing(animal, run, drawn, radii, spot, fault):
+    before = run(drawn(spot(8, 0, 0)))
+    path = drawn({"of the brain": radii.data < 11, "of the space around": radii.data > 11}.get(fault, before))
+    if fault == "does not overlay":
+        Volume.load(path).moved(from_matvec(np.eye(3), [0, 0, 40])).save(path)
+    with pytest.raises(InputError, match=f"lesion.nii.gz .*{fault}"):
+        run(path, t1=(path,) if fault != "does not overlay" else ())
+    assert np.array_equal(run(), before)
+
+
+def test_a_scan_is_no_lesion_mask_and_one_mask_serves_one_animal(animal, drawn, radii, spot, rng, tmp_path):
+    radii.like(rng.uniform(50, 900, radii.shape)).save(tmp_path / "scan.nii")
+    with pytest.raises(InputError, match="like a scan"):
+        with_lesion_mask([Job(animal)], tmp_path / "scan.nii")
+    with pytest.raises(InputError, match="one scan only"):
+        with_lesion_mask([Job(animal), Job(animal)], drawn(spot(8, 0, 0)))
+
+
+def test_another_species_is_not_searched_and_says_so(animal, job_with):
+    damage.STAGE.update(job_with(animal, damage.STAGE))
+    assert load_head(animal).damage is None and "not looked for" in animal.warnings[0]
