@@ -40,6 +40,11 @@ class Contrast:
         bath = fluid if rng.random() < 0.4 else 0
         return cls(white, fluid, bath, vessel, bath, bath, bath)
 
+    def repainted(self, t1: np.ndarray, white: float, fluid: float) -> np.ndarray:
+        """Give these levels to a T1w whose cortex is 1, and keep its texture."""
+        levels = [self.fluid, 1, self.white, max(2 * self.white - 1, 0.1)]
+        return np.interp(t1, [fluid, 1, white, 2 * white - 1], levels).astype("f4")
+
     def as_measured(self, rng: np.random.Generator) -> Levels:
         """Return the levels as measured over a whole brain: a little off, and with cortex in the fluid."""
         grey, white = np.array([1, self.white]) + (self.white - 1) * rng.normal(0, 0.1, 2)

@@ -110,11 +110,9 @@ def stripped(scan: Volume) -> Volume:
 
 def as_t2w(brain: CleanScan, rng: np.random.Generator) -> Volume:
     """Give a stripped T1w the tissue levels of a random T2w, and keep its own texture."""
-    contrast, image = Contrast.t2w(rng), brain.image.data / brain.grey
-    white = brain.white / brain.grey
-    levels = [contrast.fluid, 1, contrast.white, max(2 * contrast.white - 1, 0.1)]
-    t2 = np.interp(image, [FLUID_LEVELS[0], 1, white, 2 * white - 1], levels)
-    return brain.image.like((brain.grey * t2 * (image > 0)).astype("f4"))
+    image = brain.image.data / brain.grey
+    t2 = Contrast.t2w(rng).repainted(image, brain.white / brain.grey, FLUID_LEVELS[0])
+    return brain.image.like(brain.grey * t2 * (image > 0))
 
 
 def in_simulated_head(brain: Volume, rng: np.random.Generator, is_t2: bool = False) -> Volume:
