@@ -96,7 +96,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--steps:mask": {"type": positive, "help": "For each network: by default 2400, or 200 on your scans."},
     "--minutes": {"type": positive, "help": "For each network, in place of --steps."},
     "--steps:boundaries": {"type": positive, "default": 9500, "help": "Refine the installed weights."},
-    "--steps:damage": {"type": positive, "default": 4500, "help": "The default is 4500."},
+    "--steps:damage": {"type": positive, "default": 10000, "help": "The default is 10000."},
     "--rounds": {"type": positive, "nargs": "+", "metavar": "STEPS", "help": "Train from random weights."},
     "--ratings": FILE | {"help": "A table of participant_id and rating: minimal, medium, large, or 0 to 48."},
     "--cases": {"type": positive, "default": 150, "help": "Degraded scans. The default is 150."},

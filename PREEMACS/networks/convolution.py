@@ -1,6 +1,8 @@
-"""A 3-D convolution that also trains quickly on processors without AVX-512."""
+"""The parts of our 3-D networks, with a convolution that also trains quickly without AVX-512."""
 
 from collections.abc import Callable
+
+import numpy as np
 
 from PREEMACS.networks.backend import keras, tf
 
@@ -45,15 +47,24 @@ def _as_slices(features: tf.Tensor) -> tf.Tensor:
     return tf.reshape(features, tf.concat([[-1], tf.shape(features)[2:]], 0))
 
 
-def residual_block(
-    features: keras.KerasTensor, dtype: str, names: tuple[str | None, str | None] = (None, None)
-) -> keras.KerasTensor:
+def residual_block(features: keras.KerasTensor, dtype: str) -> keras.KerasTensor:
     """Add two convolutions' change, which starts at zero. Unscaled or with no leak, most units would die."""
     layers, width = keras.layers, features.shape[-1]
     scaled = layers.UnitNormalization(dtype=dtype)(features) * width**0.5
-    change = layers.LeakyReLU(LEAK, dtype=dtype)(CubeConv(width, dtype=dtype, name=names[0])(scaled))
-    change = CubeConv(width, kernel_initializer="zeros", use_bias=False, dtype=dtype, name=names[1])(change)
+    change = layers.LeakyReLU(LEAK, dtype=dtype)(CubeConv(width, dtype=dtype)(scaled))
+    change = CubeConv(width, kernel_initializer="zeros", use_bias=False, dtype=dtype)(change)
     return layers.Add(dtype=dtype)([features, change])
+
+
+def joined(coarse: keras.KerasTensor, fine: keras.KerasTensor, dtype: str) -> keras.KerasTensor:
+    """Double the size of the coarse features, and add them to the fine ones."""
+    doubled = keras.layers.Conv3DTranspose(fine.shape[-1], 2, strides=2, use_bias=False, dtype=dtype)(coarse)
+    return keras.layers.Add(dtype=dtype)([doubled, fine])
+
+
+def whole_blocks(channels: np.ndarray, multiple: int) -> np.ndarray:
+    """Extend an input (x, y, z, channel) until a network can halve it often enough."""
+    return np.pad(channels, [*((0, -size % multiple) for size in channels.shape[:3]), (0, 0)], mode="edge")
 
 
 def with_neighbours(features: keras.KerasTensor) -> keras.KerasTensor:

@@ -7,7 +7,7 @@ import numpy as np
 
 from PREEMACS.networks.arrays import load_arrays
 from PREEMACS.networks.backend import keras
-from PREEMACS.networks.convolution import CubeConv, residual_block
+from PREEMACS.networks.convolution import CubeConv, joined, residual_block, whole_blocks
 from PREEMACS.networks.scales import damage_weights
 
 CHANNELS = 4
@@ -19,21 +19,15 @@ USUAL_LOGITS = (-3.0, 0.0)
 
 def build_damage_net(dtype: str = "float32") -> keras.Model:
     """Build the untrained network. Each voxel is normalized alone, so cubes and whole heads look alike."""
-    layers = keras.layers
-
-    refined = partial(residual_block, dtype=dtype)
-
-    def joined(coarse: keras.KerasTensor, fine: keras.KerasTensor) -> keras.KerasTensor:
-        doubled = layers.Conv3DTranspose(fine.shape[-1], 2, strides=2, use_bias=False, dtype=dtype)(coarse)
-        return layers.Add(dtype=dtype)([doubled, fine])
-
+    layers, refined = keras.layers, partial(residual_block, dtype=dtype)
     scans = keras.Input((None, None, None, CHANNELS))
     levels = [CubeConv(WIDTHS[0], activation="relu", dtype=dtype)(scans)]
     for width in WIDTHS[1:]:
         levels.append(refined(layers.Conv3D(width, 2, strides=2, dtype=dtype)(levels[-1])))
     full, half, quarter, eighth = levels
-    half = refined(joined(refined(joined(refined(eighth), quarter)), half))
-    full = layers.ReLU(dtype=dtype)(joined(half, full))
+    quarter = refined(joined(refined(eighth), quarter, dtype))
+    half = refined(joined(quarter, half, dtype))
+    full = layers.ReLU(dtype=dtype)(joined(half, full, dtype))
     usual = keras.initializers.Constant(list(USUAL_LOGITS))
     return keras.Model(scans, layers.Dense(2, bias_initializer=usual, dtype="float32")(full))
 
@@ -46,7 +40,6 @@ def trained_damage_net(weights: Path | None = None) -> keras.Model:
 
 def damage_logits(model: keras.Model, channels: np.ndarray) -> np.ndarray:
     """Return the mean logits (x, y, z, 2) of an upright head and of its mirror image."""
-    shape = channels.shape[:3]
-    padded = np.pad(channels, [*((0, -size % SIZE_MULTIPLE) for size in shape), (0, 0)], mode="edge")
+    padded = whole_blocks(channels, SIZE_MULTIPLE)
     views = [model(padded[None, ::step]).numpy()[0, ::step] for step in (1, -1)]
-    return np.mean(views, 0)[*map(slice, shape)]
+    return np.mean(views, 0)[*map(slice, channels.shape[:3])]

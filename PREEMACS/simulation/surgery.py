@@ -10,7 +10,7 @@ from PREEMACS.simulation.artefacts import smooth_noise
 from PREEMACS.simulation.meninges import mixed
 from PREEMACS.simulation.scanner import log_uniform
 
-KINDS = {"cavity": 0.24, "aspiration": 0.08, "lobe": 0.03, "changed": 0.17, "track": 0.2, "void": 0.28}
+KINDS = {"cavity": 0.19, "aspiration": 0.07, "lobe": 0.02, "changed": 0.17, "track": 0.35, "void": 0.2}
 HIDING_GAIN = 0.6  # a void that leaves less than this hides the cortex's boundaries
 PILE_UP = 0.55  # and so does a rim that adds more
 

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from PREEMACS.simulation.lesions import Lesion
 from PREEMACS.simulation.meninges import vessel_share
 from PREEMACS.simulation.scanner import Protocol
 
@@ -30,14 +29,3 @@ def test_larger_voxels_lose_the_finest_stripes():
         for band in (1, 0.6)
     )
     assert np.diff(fine).std() > 10 * np.diff(coarse).std()
-
-
-def test_a_lesion_is_labelled_where_it_changes_the_image():
-    image, rng, counts = np.ones((24, 24, 24), "f4"), np.random.default_rng(0), np.zeros(2)
-    for _ in range(200):
-        lesion = Lesion.random(image, rng)
-        (removed, hidden), change = lesion.labels, np.abs(lesion.applied(image, fluid=0.2) - 1)
-        counts += removed.any(), hidden.any()
-        assert (change[hidden] > 0.5).all()
-        assert not removed.any() or np.median(change[removed]) > 0.1
-    assert counts.min() > 2

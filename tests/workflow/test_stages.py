@@ -17,13 +17,13 @@ from PREEMACS.workflow.stages import STAGES, preprocess
 # Each stage's method version, and how the checksums of the shipped files that it reads start.
 METHODS = {
     "preprocess": (3, "bbdf faa2 24d8"),
-    "damage": (1, "76a7"),
+    "damage": (1, "c1f5"),
     "register": (2, "4a7a"),
     "segment": (2, "6f44"),
     "quality": (2, "e67a c661"),
-    "cortex": (2, "837f 173e"),
+    "cortex": (2, "a8d3 a304"),
     "spheres": (1, "b766"),
-    "measure": (2, "1bed 173e"),
+    "measure": (2, "1bed a304"),
     "regions": (1, "4a7a"),
     "export": (1, "1bed"),
     "report": (1, ""),

@@ -8,12 +8,11 @@ import numpy as np
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.files import atomic, copy_file, write_json
-from PREEMACS.networks.arrays import save_weights
+from PREEMACS.networks.arrays import load_arrays, save_weights
 from PREEMACS.networks.backend import keras, training_precision
 from PREEMACS.networks.boundary_net import (
     DISTANCES_MM,
     build_boundary_net,
-    load_boundary_weights,
     opposite_views,
     trained_boundary_net,
 )
@@ -44,7 +43,7 @@ def train_boundaries(data: Path, steps: int, rounds: list[int] | None, run: Trai
     model = build_boundary_net(training_precision())
     for number, length in enumerate(rounds or [steps]):
         if number or not rounds:
-            load_boundary_weights(model, weights)
+            model.set_weights(load_arrays(weights))
         if rounds:
             folder /= f"round_steps-{length}"  # nested, since a round depends on all before it
         log.info("Round %d: reconstructing and varying %d brains", number + 1, len(brains))

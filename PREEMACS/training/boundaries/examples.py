@@ -12,7 +12,6 @@ from PREEMACS.networks.arrays import load_arrays, save_arrays
 from PREEMACS.simulation.contrasts import Contrast
 from PREEMACS.simulation.cortex_shapes import MISREGISTRATION_MM, Map
 from PREEMACS.simulation.cortex_synthesis import Patch, with_shut_sulci, with_thinner_cortex
-from PREEMACS.simulation.lesions import Lesion
 from PREEMACS.simulation.scanner import Protocol, coarse_band, log_uniform
 from PREEMACS.simulation.warp import random_shifts
 from PREEMACS.surface.channels import (
@@ -38,8 +37,6 @@ class Target(IntEnum):
     WHITE_MM = 0
     PIAL_MM = 1
     WALL = 2
-    REMOVED = 3
-    HIDDEN = 4
 
 
 class Example(NamedTuple):
@@ -98,7 +95,6 @@ def draw_painted(shapes: list[np.ndarray], rng: np.random.Generator) -> Example:
     if scans == "ex vivo" and rng.random() < 0.75:
         maps = with_shut_sulci(maps, rng)
     patch = Patch(maps, rng, even)
-    lesion = Lesion.random(np.maximum(maps[Map.HULL_MM] < 0.3, maps[Map.OTHER_TISSUE] > 0.5), rng)
     kept = patch.kept_by_stripping() if rng.random() < (0.7 if scans == "ex vivo" else 0.2) else 1
 
     def scanned(contrast: Contrast, protocol: Protocol | None = None) -> Scaled:
@@ -106,8 +102,7 @@ def draw_painted(shapes: list[np.ndarray], rng: np.random.Generator) -> Example:
         image = patch.painted(contrast, real_surroundings=scans == "T1w" and rng.random() < 0.5)
         if scans != "ex vivo" and rng.random() < 0.22:
             image = image + patch.displaced_fat(contrast)
-        image = protocol.scanned(lesion.applied(image, contrast.fluid), rng)
-        return Scaled(image * kept, protocol.measured(contrast.as_measured(rng)))
+        return Scaled(protocol.scanned(image, rng) * kept, protocol.measured(contrast.as_measured(rng)))
 
     t1, t2 = None, None
     if scans in ("T1w", "pair"):
@@ -118,10 +113,8 @@ def draw_painted(shapes: list[np.ndarray], rng: np.random.Generator) -> Example:
             t2.image[: rng.integers(len(t2.image))] = 0
     elif not t1:
         t2 = scanned(Contrast.t2w(rng) if scans == "T2w" else Contrast.ex_vivo(rng))
-    targets = [*maps[[Map.WHITE_MM, Map.PIAL_MM, Map.WALL]], *lesion.labels]
-    return Example(
-        _inputs(t1, t2, _other_atlas(maps[Map.ATLAS :], rng)), _core(np.stack(targets, -1, dtype="f4"))
-    )
+    targets = np.moveaxis(maps[[Map.WHITE_MM, Map.PIAL_MM, Map.WALL]], 0, -1)
+    return Example(_inputs(t1, t2, _other_atlas(maps[Map.ATLAS :], rng)), _core(targets))
 
 
 def draw_rescanned(brains: list[RealBrain], rng: np.random.Generator) -> Rescan:
@@ -131,18 +124,17 @@ def draw_rescanned(brains: list[RealBrain], rng: np.random.Generator) -> Rescan:
         pass
     t1_image, t2_image, in_brain, white_mm, pial_mm, *atlas = _cube(brain.maps, centre, rng)
     t1, t2 = Scaled(t1_image, brain.t1_levels), brain.t2_levels and Scaled(t2_image, brain.t2_levels)
-    lesion = Lesion.random(in_brain, rng)
     first: Scaled | None = t1
     second = None
     if t2 and rng.random() < 0.7:
         first, second = t1 if rng.random() < 0.2 else None, t2
     elif rng.random() < 0.12:
         first, second = None, _inverted(t1, in_brain, rng)
-    worse_t1, worse_t2 = (scan and _worse(scan, lesion, rng) for scan in (first, second))
+    worse_t1, worse_t2 = (scan and _worse(scan, rng) for scan in (first, second))
     wall = (atlas[0] + atlas[1] < 0.1) | (atlas[2] + atlas[3] > 0.5)
-    targets = _core(np.stack([white_mm, pial_mm, wall, *lesion.labels], -1, dtype="f4"))
+    targets = _core(np.stack([white_mm, pial_mm, wall], -1, dtype="f4"))
     priors = _other_atlas(np.array(atlas), rng)
-    clean = _as_it_is(t1, lesion, rng), _as_it_is(t2, lesion, rng) if t2 and rng.random() < 0.5 else None
+    clean = _as_it_is(t1, rng), _as_it_is(t2, rng) if t2 and rng.random() < 0.5 else None
     return Rescan(_inputs(*clean, priors), _inputs(worse_t1, worse_t2, priors), targets)
 
 
@@ -154,22 +146,18 @@ def _other_atlas(atlas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 def _inverted(t1: Scaled, in_brain: np.ndarray, rng: np.random.Generator) -> Scaled:
     """Make a stripped T2w or a fixed brain of a T1w, which lends them its real texture."""
     contrast = Contrast.t2w(rng) if rng.random() < 0.6 else Contrast.ex_vivo(rng)
-    _, white, fluid = t1.levels
-    brightest = max(2 * contrast.white - 1, 0.1)
-    image = np.interp(
-        t1.image, [fluid, 1, white, 2 * white - 1], [contrast.fluid, 1, contrast.white, brightest]
-    )
-    return Scaled((image * in_brain).astype("f4"), Levels(1, contrast.white, contrast.fluid))
+    image = contrast.repainted(t1.image, t1.levels.white, t1.levels.fluid)
+    return Scaled(image * in_brain, Levels(1, contrast.white, contrast.fluid))
 
 
-def _as_it_is(scan: Scaled, lesion: Lesion, rng: np.random.Generator) -> Scaled:
+def _as_it_is(scan: Scaled, rng: np.random.Generator) -> Scaled:
     """Add at most the noise of a good scan, which a population average lacks."""
     image, levels = scan
     protocol = Protocol.plain(abs(levels.white - 1) / log_uniform(12, 200, rng))
-    return Scaled(protocol.scanned(lesion.applied(image, levels.fluid), rng) * (image > 0), levels)
+    return Scaled(protocol.scanned(image, rng) * (image > 0), levels)
 
 
-def _worse(scan: Scaled, lesion: Lesion, rng: np.random.Generator) -> Scaled:
+def _worse(scan: Scaled, rng: np.random.Generator) -> Scaled:
     """Acquire a real scan again, with any of weaker contrast, larger voxels, blur and noise."""
     image, levels = scan
     if levels.white > 1 and rng.random() < 0.4:
@@ -185,7 +173,7 @@ def _worse(scan: Scaled, lesion: Lesion, rng: np.random.Generator) -> Scaled:
     if rng.random() < 0.12:
         protocol = replace(protocol, blur=np.full(3, rng.uniform(0.3, 0.8)))
     kept = image > 0 if rng.random() < 0.5 else 1  # in the other half, noise fills what was stripped
-    image = protocol.scanned(lesion.applied(image, levels.fluid), rng) * kept
+    image = protocol.scanned(image, rng) * kept
     grey, white, fluid = protocol.measured(levels) + contrast * rng.normal(0, [0.03, 0.04, 0.06])
     return Scaled(image, Levels(grey, white, fluid))
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from PREEMACS.networks.backend import keras, tf
-from PREEMACS.networks.boundary_net import DAMAGE_LOGITS, DISTANCES_MM, LOG_ERRORS_MM, USUAL_LOG_ERROR_MM
+from PREEMACS.networks.boundary_net import DISTANCES_MM, LOG_ERRORS_MM, USUAL_LOG_ERROR_MM
 from PREEMACS.surface.placement import STANDOFF_MM
 from PREEMACS.training.boundaries.examples import RealBrain, Target, draw_painted, draw_rescanned
 from PREEMACS.training.common.loop import Batches, Schedule, Trainer
@@ -23,7 +23,7 @@ FOCUS_MM = (STANDOFF_MM, -STANDOFF_MM)
 VOXEL_FOCUS_MM, REGION_FOCUS_MM = 0.8, 0.35  # widths
 REGION_VOXELS = 16
 # Of the terms beside the distances' own.
-REGION_WEIGHT, PROTOCOL_WEIGHT, ERROR_WEIGHT, DAMAGE_WEIGHT = 1.4, 5.0, 0.015, 0.3
+REGION_WEIGHT, PROTOCOL_WEIGHT, ERROR_WEIGHT = 1.4, 5.0, 0.015
 
 
 class FixedWarmup(Schedule):
@@ -71,15 +71,13 @@ def _stacks(
 
 def _loss(model: keras.Model, inputs: tf.Tensor, targets: tf.Tensor) -> dict[str, tf.Tensor]:
     """Score a batch. Only its painted patches, which come first, have a truth to learn errors from."""
-    outputs, distances, damage = model(inputs), targets[..., DISTANCES_MM], targets[..., Target.REMOVED :]
-    unseen = tf.maximum(targets[..., Target.WALL, None], tf.reduce_max(damage, -1, keepdims=True))
-    weights = (0.08 + tf.exp(-(((distances - FOCUS_MM) / VOXEL_FOCUS_MM) ** 2))) * (1 - 0.8 * unseen)
-    read = tf.exp(-(((distances - FOCUS_MM) / REGION_FOCUS_MM) ** 2)) * (1 - unseen)
+    outputs, distances, wall = model(inputs), targets[..., DISTANCES_MM], targets[..., Target.WALL, None]
+    weights = (0.08 + tf.exp(-(((distances - FOCUS_MM) / VOXEL_FOCUS_MM) ** 2))) * (1 - 0.8 * wall)
+    read = tf.exp(-(((distances - FOCUS_MM) / REGION_FOCUS_MM) ** 2)) * (1 - wall)
     errors = outputs[..., DISTANCES_MM] - distances
     misses, count = tf.sqrt(errors**2 + 0.02**2), PAINTED
     log_errors = outputs[:count, ..., LOG_ERRORS_MM]
     surprise = tf.stop_gradient(misses[:count]) * tf.exp(-log_errors) + log_errors  # Laplace's likelihood
-    mistaken = tf.nn.sigmoid_cross_entropy_with_logits(damage, outputs[..., DAMAGE_LOGITS])
     # What no network could see would otherwise drown the fine detail in noise (Seitzer et al. 2022).
     clarity = tf.clip_by_value(tf.exp((USUAL_LOG_ERROR_MM - tf.stop_gradient(log_errors)) / 2), 0.5, 1.6)
     total = tf.reduce_sum(weights) / 2
@@ -89,7 +87,6 @@ def _loss(model: keras.Model, inputs: tf.Tensor, targets: tf.Tensor) -> dict[str
         "regions_mm": REGION_WEIGHT * _regional(errors, read) / total,
         "protocols_mm": PROTOCOL_WEIGHT * _regional(errors[-1:] - errors[-2:-1], read[-1:]) / total,
         "errors": ERROR_WEIGHT * tf.reduce_sum(weights[:count] * surprise) / total,
-        "damage": DAMAGE_WEIGHT * 2 * tf.reduce_mean(mistaken),
     }
 
 

@@ -33,7 +33,7 @@ def test_training_lowers_the_error_and_resumes_from_its_checkpoint(shape, real_b
 
 
 def test_only_a_difference_between_the_two_real_cubes_counts_as_one_of_protocols(shape):
-    targets = np.zeros((boundary_fit.PAINTED + 2, 16, 16, 16, 5), "f4")
+    targets = np.zeros((boundary_fit.PAINTED + 2, 16, 16, 16, 3), "f4")
     targets[..., DISTANCES_MM] = shape[8:24, 8:24, 8:24, :2]
 
     def term(clean_mm, worse_mm):
