@@ -13,7 +13,7 @@ from cases import EVAL, SHARED, judge, print_row, run_case, run_scan, verdict
 from PREEMACS.io.files import read_json, write_json
 from PREEMACS.io.layout import OutputPaths
 
-CONDITIONS = ("voxels-0.8", "slices-1.0", "noisy", "weak-contrast", "surface-coil")
+CONDITIONS = ("voxels-0.6", "voxels-0.8", "slices-1.0", "noisy", "weak-contrast", "surface-coil", "stripped")
 MIXED = ("weak-contrast", "voxels-0.8")
 
 

@@ -18,7 +18,7 @@ GROWTH_STEPS, GROWTH_STEP_MM = 10, 0.3
 GROWTH_ROUNDS = 40  # of smoothing: what an affine fit leaves of growth is broad
 SLACK_MM = 0.25  # a start this near the middle of the cortex will do, and moving it would add noise
 SHADING_SIGMA_MM = 5.0
-CHANGE_ROUNDS = 4  # about 1.5 mm at half maximum. Finer change than that is noise.
+CHANGE_ROUNDS = 10  # about 2.4 mm at half maximum. Finer change than that is noise.
 
 
 def session_anatomy(average: Anatomy, brain: Brain, to_session: np.ndarray) -> Anatomy:
