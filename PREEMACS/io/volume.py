@@ -102,6 +102,8 @@ class Volume:
         shrink = np.linalg.norm((np.linalg.inv(self.affine) @ grid.affine)[:3, :3], axis=1)
         source = self._smoothed_for(grid, shrink) if order > 0 and shrink.max() > 1.2 else self
         data, to_source = np.asarray(source.data, "f4"), np.linalg.inv(source.affine) @ grid.affine
+        if np.allclose(to_source, on_lattice := from_matvec(np.eye(3), to_source[:3, 3].round()), 0, 1e-5):
+            to_source, order = on_lattice, 1  # every order gives the voxels themselves, and this is quickest
         if order == 1:
             return grid.like(trilinear_on_grid(np.ascontiguousarray(data)[..., None], grid.shape, to_source))
         values = ndimage.affine_transform(data, to_source, 0, grid.shape, order=order, mode="nearest")

@@ -1,6 +1,7 @@
 """How sure the boundary network is of a scan, from a trial on a few cubes of its cortex."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 from scipy.cluster.vq import kmeans2
@@ -8,7 +9,7 @@ from scipy.cluster.vq import kmeans2
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import Template
-from PREEMACS.networks.scales import gate_weights
+from PREEMACS.networks.scales import VOXEL_MM, boundary_weights, gate_weights
 from PREEMACS.surface.channels import network_input
 
 CUBES_PER_SIDE = 4
@@ -16,25 +17,48 @@ CUBE_VOXELS, MARGIN_VOXELS = 40, 4
 BANDS_MM = {"white": (-0.1, 0.7), "pial": (-0.7, -0.1)}  # where the surfaces read their distances
 
 
-def boundary_metrics(anatomy: Anatomy) -> dict[str, float]:
-    """Measure the network's doubt: how its two views differ, and how far its slopes depart from 1."""
-    # This loads TensorFlow.
-    from PREEMACS.networks.boundary_net import DISTANCES_MM, opposite_views, trained_boundary_net
-
-    t1, mask = anatomy.brain.scan, anatomy.brain.intact
-    channels, model = network_input(anatomy, with_t2=False), trained_boundary_net(gate_weights())
-    white, cortex, deep, others = np.moveaxis(channels[..., -4:], -1, 0)
-    cerebrum = mask & (white + cortex > 0.5) & (deep + others < 0.1)
+def boundary_metrics(as_t1: Anatomy) -> dict[str, float]:
+    """Measure the gate's own network: how its two views differ, and how far its slopes depart from 1."""
     samples: dict[str, list[np.ndarray]] = {}
+    for name, band, (straight, flipped), _ in _trials(as_t1, gate_weights()):
+        slope = np.linalg.norm(np.gradient((straight + flipped) / 2, VOXEL_MM), axis=0)
+        samples.setdefault(f"{name}_doubt", []).append(abs(straight - flipped)[band])
+        samples.setdefault(f"{name}_slope_error", []).append(abs(1 - slope)[band])
+    return _means(samples)
+
+
+def stated_errors(anatomy: Anatomy) -> dict[str, float]:
+    """Return the mean error in mm that the network which draws the surfaces expects of each boundary."""
+    samples: dict[str, list[np.ndarray]] = {}
+    for name, band, _, log_errors_mm in _trials(anatomy, boundary_weights()):
+        samples.setdefault(f"{name}_error", []).append(np.exp(log_errors_mm.mean(0)[band]))
+    return _means(samples)
+
+
+def _trials(anatomy: Anatomy, weights: Path) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
+    """Yield each boundary of each cube: its name, its band, and the two views' distances and log errors."""
+    # This loads TensorFlow.
+    from PREEMACS.networks.boundary_net import (
+        DISTANCES_MM,
+        LOG_ERRORS_MM,
+        opposite_views,
+        trained_boundary_net,
+    )
+
+    channels, model = network_input(anatomy, with_t2=not anatomy.brain.t1), trained_boundary_net(weights)
+    white, cortex, deep, others = np.moveaxis(channels[..., -4:], -1, 0)
+    cerebrum = anatomy.brain.intact & (white + cortex > 0.5) & (deep + others < 0.1)
     for cube in _cubes(anatomy):
         inner = np.pad(cerebrum[cube][(slice(MARGIN_VOXELS, -MARGIN_VOXELS),) * 3], MARGIN_VOXELS)
-        views = np.moveaxis(opposite_views(model, channels[cube])[..., DISTANCES_MM], -1, 0)
-        for (name, (low, high)), (straight, flipped) in zip(BANDS_MM.items(), views, strict=True):
-            distance_mm = (straight + flipped) / 2
-            slope = np.linalg.norm(np.gradient(distance_mm, *t1.spacing_mm.tolist()), axis=0)
-            band = inner & (low < distance_mm) & (distance_mm < high)
-            samples.setdefault(f"{name}_doubt", []).append(abs(straight - flipped)[band])
-            samples.setdefault(f"{name}_slope_error", []).append(abs(1 - slope)[band])
+        outputs = np.moveaxis(opposite_views(model, channels[cube]), -1, 0)
+        for (name, (low, high)), views_mm, log_errors_mm in zip(
+            BANDS_MM.items(), outputs[DISTANCES_MM], outputs[LOG_ERRORS_MM], strict=True
+        ):
+            distance_mm = views_mm.mean(0)
+            yield name, inner & (low < distance_mm) & (distance_mm < high), views_mm, log_errors_mm
+
+
+def _means(samples: dict[str, list[np.ndarray]]) -> dict[str, float]:
     joined = {name: np.concatenate(parts) for name, parts in samples.items()}
     return {name: values.mean() if values.size else np.nan for name, values in joined.items()}
 

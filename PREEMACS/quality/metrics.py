@@ -11,7 +11,7 @@ from PREEMACS.anatomy.graft import grafted
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import FLUID, Structure
 from PREEMACS.io.volume import Volume, largest_component
-from PREEMACS.quality.boundary_metrics import boundary_metrics
+from PREEMACS.quality.boundary_metrics import boundary_metrics, stated_errors
 from PREEMACS.quality.cortex_metrics import cortex_metrics
 
 Metrics = dict[str, float | None]  # None where a metric cannot be computed
@@ -59,6 +59,7 @@ def measure_quality(anatomy: Anatomy, head: Volume, bias: dict[str, float]) -> M
             **mriqc_metrics(Samples.of(anatomy, head)),
             **cortex_metrics(as_t1),
             **boundary_metrics(as_t1),
+            **stated_errors(whole),
             **bias,
             "fwhm_avg": widths.mean(),
             **{f"fwhm_{axis}": width for axis, width in zip("xyz", widths, strict=True)},

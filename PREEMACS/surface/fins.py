@@ -2,6 +2,7 @@
 
 import igl
 import numpy as np
+from scipy import ndimage
 
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.collisions import move_without_crossing
@@ -15,6 +16,7 @@ WITHDRAWALS = 6
 WITHDRAWAL_STEPS_MM = (0, 0, 0.3, 0.3, 0.3)  # at 0, smoothing alone parts the two sides of a fin
 EDGE_SPREAD = 0.3  # of the normals around a fin's edge
 WIDENINGS = 4
+SEARCH_CELL_MM = 1.5  # a face across a thin blade has a corner within this
 
 
 def without_fins(white: Mesh, cortex: np.ndarray, boundaries: Boundaries) -> Mesh:
@@ -39,12 +41,16 @@ def without_fins(white: Mesh, cortex: np.ndarray, boundaries: Boundaries) -> Mes
 
 
 def blade_width_mm(white: Mesh, where: np.ndarray) -> np.ndarray:
-    """Return the way through the white matter from the chosen vertices, and infinity at the others."""
+    """Return the way through thin white matter from the chosen vertices. Elsewhere it may be infinite."""
     widths, tree = np.full(len(where), np.inf), igl.AABB()
     if where.any():
-        tree.init(white.points, white.faces)
+        cells = ((white.points - white.points.min(0)) // SEARCH_CELL_MM).astype(int).T
+        chosen = np.zeros(cells.max(1) + 1, bool)
+        chosen[*cells[:, where]] = True
+        faces = white.faces[ndimage.maximum_filter(chosen, 3)[*cells][white.faces].any(1)]
+        tree.init(white.points, faces)
         starts, inwards = white.points - 1e-3 * white.normals, -unit(white.smooth(white.normals, 1))
-        found = tree.intersect_ray_first(white.points, white.faces, starts[where], inwards[where])[1]
+        found = tree.intersect_ray_first(white.points, faces, starts[where], inwards[where])[1]
         widths[where] = np.nan_to_num(found, nan=np.inf)
     return widths
 

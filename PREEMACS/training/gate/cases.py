@@ -138,11 +138,11 @@ def _reconstructed(anatomy: Anatomy) -> dict[str, Hemisphere]:
 
 
 def _segmented(result: Preprocessed, folder: Path, registered: Path | None = None) -> Anatomy:
-    """Segment a scan and save its images. One that is intact and was not turned reuses the clean warp."""
+    """Segment a scan and save its images. One that was not turned reuses the clean warp."""
     damage = find_damage(result.brain)
     whole = with_even_signal(replace(result.brain, damage=damage if damage.any() else None))
     head, brain = whole.scan, whole.cropped()
-    if registered is None or damage.any() or not np.allclose(result.input_to_output, np.eye(4)):
+    if registered is None or not np.allclose(result.input_to_output, np.eye(4)):
         registered = folder
         register_brain(brain, TEMPLATE, folder / "to.h5", folder / "from.h5")
     anatomy = segment(brain, source_points(registered / "from.h5", brain.scan), TEMPLATE)
