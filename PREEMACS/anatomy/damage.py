@@ -27,8 +27,8 @@ def beyond_rim_mm(damage: Volume) -> Volume:
     return damage.like(np.min(distances, axis=0).astype("f4"))
 
 
-def damage_shares(labels: np.ndarray, weights: np.ndarray | None = None) -> dict[str, float]:
+def damage_shares(labels: np.ndarray) -> dict[str, float]:
     """Return the shares of a region that are damaged, given the label of each of its voxels."""
-    amounts = np.bincount(labels, weights, minlength=len(Damage) + 1)
-    _, removed, hidden = (amounts / max(amounts.sum(), 1e-9)).tolist()
+    amounts = np.bincount(labels, minlength=len(Damage) + 1)
+    _, removed, hidden = (amounts / max(len(labels), 1)).tolist()
     return dict(zip(SHARE_COLUMNS, (removed + hidden, removed, hidden), strict=True))

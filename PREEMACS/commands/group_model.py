@@ -8,7 +8,7 @@ import numpy as np
 
 from PREEMACS.commands.result_folder import Draft
 from PREEMACS.errors import InputError
-from PREEMACS.group.cohort import MEASURES, maps
+from PREEMACS.group.cohort import MEASURES, maps, myelin_gains
 from PREEMACS.group.design import Contrast, Design
 from PREEMACS.group.formula import Formula
 from PREEMACS.group.inference import CLUSTER_FORMING_P, Finding, fit
@@ -52,6 +52,8 @@ class Model:
         results = [self._regional(contrast, regions, draft) for contrast in design.contrasts]
         if MEASURES[measure].has_map:
             values, known = maps(design.animals, measure)
+            if measure == "myelin":
+                values *= myelin_gains(design.animals)[:, None]
             tested = testable(design.matrix, known)
             sheet = common.sheet(tested)
             values = np.ascontiguousarray(common.smoothed(values, known, self.fwhm_mm)[:, tested])

@@ -13,7 +13,7 @@ from typing import Any
 from PREEMACS.commands.study_corrections import merged_corrections, read_corrections
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.io import bids
-from PREEMACS.io.bids_lesions import find_lesion_mask
+from PREEMACS.io.bids_lesions import find_lesion_masks
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.dataset import check_format, describe_dataset
 from PREEMACS.io.files import check_writable, write_table
@@ -67,8 +67,8 @@ def run_study(arguments: Mapping[str, Any]) -> list[Outcome]:
                 )
             animal = OutputPaths.named(out, visit.subject, visit.session)
             job = new_job(animal, visit.t1, visit.t2, None, merged_corrections(corrections, own))
-            lesions = find_lesion_mask(root, animal.entities)
-            jobs.append(replace(job, left_out=visit.left_out + job.left_out, dataset_mask=lesions))
+            lesions = find_lesion_masks(root, animal.entities)
+            jobs.append(replace(job, left_out=visit.left_out + job.left_out, dataset_masks=lesions))
         except InputError as error:
             log.warning(error)
             outcomes[visit.name] = Outcome(visit.name, error, str(error))

@@ -159,6 +159,25 @@ def maps(animals: Sequence[OutputPaths], measure: str) -> tuple[np.ndarray, np.n
     return np.where(known, values, 0).astype("f8"), known
 
 
+def myelin_gains(animals: Sequence[OutputPaths]) -> np.ndarray:
+    """Return the factors that make the animals' myelin comparable in spite of damage.
+
+    Each map has a median of 1 over the cortex that is left, so a lesion rescales all the rest.
+    """
+    has_maps = all(one.path("myelin_41k", "L").exists() for one in animals)
+    if not (has_maps and any(one.has_damage for one in animals)):
+        return np.ones(len(animals))
+    values, known = maps(animals, "myelin")
+    fullest = known.sum(1).argmax()
+    # Each is compared where it meets the fullest map, since nothing may be left that all have.
+    ratios = [
+        np.median(values[fullest, shared]) / np.median(own[shared]) if shared.any() else 1
+        for own, shared in zip(values, known & known[fullest], strict=True)
+    ]
+    intact = [n for n, one in enumerate(animals) if not one.has_damage]
+    return np.where(np.isin(range(len(animals)), intact), 1, ratios)
+
+
 def regional_rows(animal: OutputPaths) -> list[dict[str, Any]]:
     """Return one row per region, from every atlas table of the animal. An average's rows hold rates."""
     return [{"atlas": atlas} | row for atlas in animal.segmentations for row in read_regions(animal, atlas)]

@@ -6,7 +6,8 @@ from itertools import compress
 import numpy as np
 from scipy import stats
 
-from PREEMACS.group.cohort import MEASURES, engine, method, regional_rows, verdict
+from PREEMACS.anatomy.damage import SHARE_COLUMNS
+from PREEMACS.group.cohort import MEASURES, engine, method, myelin_gains, regional_rows, verdict
 from PREEMACS.group.design import Design
 from PREEMACS.group.inference import fit
 from PREEMACS.group.missing import testable
@@ -15,6 +16,9 @@ from PREEMACS.io.layout import AveragePaths, OutputPaths
 from PREEMACS.surface.tables import Row
 
 REGION = ("atlas", "name", "hemisphere")
+LAST_COLUMNS = ("thickness_se_mm", *SHARE_COLUMNS)  # so that scripts find the others where they were
+# A size lacks whatever a void hides, and the mean of a remnant says little of its region.
+MAX_HIDDEN_SHARE, MAX_DAMAGED_SHARE = 0.02, 0.5
 
 
 def identity(animal: OutputPaths) -> Row:
@@ -27,7 +31,8 @@ def identity(animal: OutputPaths) -> Row:
 def tidy_rows(animals: Sequence[OutputPaths], table: Participants | None) -> list[Row]:
     """Return one row for each region and side of each animal, all with the same columns."""
     rows = [(one, row) for one in animals for row in regional_rows(one)]
-    measures = dict.fromkeys([*REGION, *(column for _, row in rows for column in row)])
+    columns = [*REGION, *(column for _, row in rows for column in row)]
+    measures = dict.fromkeys(sorted(columns, key=LAST_COLUMNS.__contains__))
     about = {}
     for animal in animals:
         own = identity(animal) | (
@@ -43,14 +48,15 @@ def tidy_rows(animals: Sequence[OutputPaths], table: Participants | None) -> lis
 
 def regional_findings(design: Design, measure: str, permutations: int, seed: int) -> list[Row]:
     """Test each region on the animals that have a value for it, with each atlas as a family of tests."""
-    column, rows = MEASURES[measure].column, []
+    rows, gains = [], myelin_gains(design.animals)[:, None] if measure == "myelin" else 1
     tables = [
-        {tuple(map(row.get, REGION)): row.get(column) for row in regional_rows(one)} for one in design.animals
+        {tuple(map(row.get, REGION)): _value(row, measure) for row in regional_rows(one)}
+        for one in design.animals
     ]
     regions = list(dict.fromkeys(key for table in tables for key in table))
     for atlas in dict.fromkeys(key[0] for key in regions):
         keys = [key for key in regions if key[0] == atlas]
-        values = np.array([[table.get(key) for key in keys] for table in tables], "f8")
+        values = gains * np.array([[table.get(key) for key in keys] for table in tables], "f8")
         if not (tested := testable(design.matrix, np.isfinite(values))).any():
             continue
         keys, values = list(compress(keys, tested)), values[:, tested]
@@ -68,3 +74,12 @@ def regional_findings(design: Design, measure: str, permutations: int, seed: int
                 row |= {"df": found.degrees_of_freedom[n], "p": found.p[n]}
                 rows.append(row | {"p_fwe": found.p_fwe[n], "p_fdr": found.p_fdr[n], "n": known[:, n].sum()})
     return rows
+
+
+def _value(row: Row, measure: str) -> float | None:
+    """Return a region's measure for a model, or None if damage leaves too little to judge it by."""
+    if MEASURES[measure].has_map:
+        is_lost = (row.get("damaged_share") or 0) > MAX_DAMAGED_SHARE
+    else:
+        is_lost = (row.get("hidden_share") or 0) > MAX_HIDDEN_SHARE
+    return None if is_lost else row.get(MEASURES[measure].column)

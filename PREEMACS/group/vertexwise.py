@@ -39,9 +39,18 @@ class CommonCortex:
         return self.lobes > 0
 
     def smoothed(self, values: np.ndarray, known: np.ndarray, fwhm_mm: float) -> np.ndarray:
-        """Smooth maps (map, vertex), but never across a gap in one's cortex."""
+        """Smooth maps (map, vertex), but never across a gap in one's cortex.
+
+        Beside a gap, the mean is one-sided, and ordinary anatomy would pass for an effect. So of a map
+        with a gap, only its departure from the mean map is smoothed that way.
+        """
         inner = self.mesh.smooth((~self.mask).astype("f8"), WALL_ROUNDS) == 0
-        return smoothed(self.mesh, values, known, fwhm_mm, inner & ~known)
+        has_gap = (inner & ~known).any(1, keepdims=True)
+        usual, known = mean_and_sd(values, known)["mean"], np.vstack([known, known.any(0)])
+        parts = smoothed(
+            self.mesh, np.vstack([values - has_gap * usual, usual]), known, fwhm_mm, inner & ~known
+        )
+        return (parts[:-1] + has_gap * parts[-1]) * known[:-1]
 
     def sheet(self, tested: np.ndarray) -> Sheet:
         if not tested.any():

@@ -136,7 +136,11 @@ class OutputPaths:
         """Those that its stages have stored: about its scans, its edited mask, damage and surfaces."""
         paths = self.path("sidecar"), self.mask_check, *self.paths("damage_sidecar", "surface_quality")
         stored = [text for path in paths for text in read_json_or_nothing(path).get("Warnings", [])]
-        return stored + [DAMAGE_KEPT] * (self.has_damage and not self.leaves_out_damage)
+        return stored + [DAMAGE_KEPT] * self.measures_damage
+
+    @property
+    def measures_damage(self) -> bool:
+        return self.has_damage and not self.leaves_out_damage
 
     @property
     def has_damage(self) -> bool:

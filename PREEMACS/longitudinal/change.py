@@ -12,6 +12,7 @@ from PREEMACS.io.layout import OutputPaths
 
 RATED = ("thickness_mean_mm", "area_mm2", "volume_mm3", "myelin_mean", "gyrification_index")
 MAX_SHARE_CHANGE = 0.005  # in a region's damage: less than rescans differ in its volume
+WITH_CORTEX = ("Brain", "Cerebral-Cortex")  # these also lose the margin of any damage, which no share counts
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,8 @@ class Timeline:
 def _is_cut_unevenly(rows: Sequence[dict[str, Any]]) -> bool:
     """Return whether a region's rows, one per session, differ in their vertices or in their damage."""
     shares = [row.get("damaged_share") or 0 for row in rows]
-    return len({row.get("vertices") for row in rows}) > 1 or max(shares) - min(shares) > MAX_SHARE_CHANGE
+    limit = 0 if rows[0]["name"] in WITH_CORTEX else MAX_SHARE_CHANGE
+    return len({row.get("vertices") for row in rows}) > 1 or max(shares) - min(shares) > limit
 
 
 def _session_order(animal: OutputPaths) -> list[str | int]:

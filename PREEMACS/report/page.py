@@ -99,8 +99,8 @@ def _add_damage(content: dict[str, Any], animal: OutputPaths) -> None:
     if places := damage.get("Places", [])[:MOST_PLACES]:
         centres_mm = [place["CentreMM"] for place in places]
         _add_picture(content, "damage", figures.damage(load_damaged_head(animal), centres_mm))
-        tables = {name: read_table(animal.region_table(name)) for name in animal.segmentations}
-        rows = [{"atlas": name} | row for name in SHOWN_ATLASES for row in tables.get(name, [])]
+        shown = [name for name in SHOWN_ATLASES if name in animal.segmentations and animal.leaves_out_damage]
+        rows = [{"atlas": name} | row for name in shown for row in read_table(animal.region_table(name))]
         content["damaged_rows"] = [row for row in rows if float(row.get("damaged_share", 0)) >= LEAST_SHARE]
 
 

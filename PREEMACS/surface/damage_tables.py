@@ -3,15 +3,14 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from PREEMACS.anatomy.damage import NO_DAMAGE, damage_shares
+from PREEMACS.anatomy.damage import NO_DAMAGE, SHARE_COLUMNS, damage_shares
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import FLUID, Structure, freesurfer_labels
 from PREEMACS.anatomy.template import LOBES
+from PREEMACS.anatomy.tissue_model import loosened
 from PREEMACS.io.gifti import read_values
-from PREEMACS.io.layout import SIDES
+from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.surface.tables import Row
-
-MIN_CORTEX_PRIOR = 0.05
 
 
 def with_damage_shares(rows: list[Row], anatomy: Anatomy) -> list[Row]:
@@ -20,26 +19,36 @@ def with_damage_shares(rows: list[Row], anatomy: Anatomy) -> list[Row]:
     if brain.damage is None:
         return [row | NO_DAMAGE for row in rows]
     labels, places_mm = brain.damage[brain.whole], anatomy.in_template.data[brain.whole]
-    weights = _weights(places_mm, anatomy)
+    members = _members(places_mm, anatomy)
     sides = dict(zip(SIDES, (places_mm[:, 0] <= 0, places_mm[:, 0] > 0), strict=True))
     return [
-        row | damage_shares(labels, weights[row["name"]] * sides.get(row["hemisphere"], True)) for row in rows
+        row | damage_shares(labels[members[row["name"]] & sides.get(row["hemisphere"], True)]) for row in rows
     ]
 
 
-def _weights(places_mm: np.ndarray, anatomy: Anatomy) -> dict[str, np.ndarray]:
-    """Return, by a row's name, how much of it lies at each of some places in the template."""
+def unknown_if_measured(rows: list[Row], animal: OutputPaths) -> list[Row]:
+    """Blank the shares of damage in results that measure the damage as if it were brain."""
+    return [row | dict.fromkeys(SHARE_COLUMNS) for row in rows] if animal.measures_damage else rows
+
+
+def _members(places_mm: np.ndarray, anatomy: Anatomy) -> dict[str, np.ndarray]:
+    """Return, by a row's name, which of some places in the template belong to it.
+
+    Each has its likeliest structure. By the priors themselves, a lesion would spill into its neighbours.
+    """
     template = anatomy.template
-    priors, lobes = template.priors.sample(places_mm), read_values(template.lobes_path)
-    cortex, nearest = priors[:, Structure.CORTEX], np.zeros(len(priors), int)
-    as_left = places_mm[cortex > MIN_CORTEX_PRIOR]
+    structures = loosened(template.priors.sample(places_mm)).argmax(1)
+    lobes, is_cortex = read_values(template.lobes_path), structures == Structure.CORTEX
+    as_left, nearest = places_mm[is_cortex], np.zeros(len(structures), int)
     as_left[:, 0] = -abs(as_left[:, 0])
-    tree = KDTree(template.surface("white").points[lobes > 0])
-    nearest[cortex > MIN_CORTEX_PRIOR] = lobes[lobes > 0][tree.query(as_left)[1]]
+    nearest[is_cortex] = lobes[lobes > 0][
+        KDTree(template.surface("white").points[lobes > 0]).query(as_left)[1]
+    ]
+    could_be_masked = template.mask.smoothed(0.5).sample(places_mm) > 0.1  # a mask has a margin
     return {
-        **{label.name: priors[:, structure] for structure, label in freesurfer_labels().items()},
-        **{name: cortex * (nearest == number) for number, name in enumerate(LOBES)},
-        "cortex": cortex,
-        "Brain": np.delete(priors, FLUID, axis=1).sum(1),
-        "Brain-Mask": np.ones(len(priors)),
+        **{label.name: structures == structure for structure, label in freesurfer_labels().items()},
+        **{name: nearest == number for number, name in enumerate(LOBES)},
+        "cortex": is_cortex,
+        "Brain": ~np.isin(structures, FLUID),
+        "Brain-Mask": anatomy.brain.mask[anatomy.brain.whole] | could_be_masked,
     }

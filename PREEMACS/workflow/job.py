@@ -30,7 +30,7 @@ class Job:
     left_out: tuple[str, ...] = ()  # a warning on each scan that was given or found, and is not used
     sessions: tuple[OutputPaths, ...] = ()  # if `animal` is their average
     lesion_mask: Path | None = None
-    dataset_mask: Path | None = None  # the lesion mask that a BIDS dataset has for it
+    dataset_masks: tuple[Path, ...] = ()  # the lesion masks that a BIDS dataset has for it
     ignore_gate: bool = False
     redo: bool = False
     # Each of these is None unless the command names one.
@@ -69,10 +69,12 @@ class Job:
 
         warn_of_unused_edits(self.animal)
         apply_edits(self.animal, read_again=self.redo)
-        if self.dataset_mask:
-            keep_dataset_mask(self.animal, self.dataset_mask, self.redo)
+        scans = self.t1 or self.t2
+        # Several masks cannot be used, and are no fault if the command brings its own.
+        if self.dataset_masks and not (self.lesion_mask and self.dataset_masks[1:]):
+            keep_dataset_mask(self.animal, self.dataset_masks, scans, self.redo)
         if self.lesion_mask:
-            keep_lesion_mask(self.animal, self.lesion_mask, may_move=bool(self.t1 or self.t2))
+            keep_lesion_mask(self.animal, self.lesion_mask, scans)
 
     def take_in_edits(self) -> None:
         from PREEMACS.workflow.edits import apply_edits

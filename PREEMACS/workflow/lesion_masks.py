@@ -1,15 +1,18 @@
 """A user's lesion mask, which is kept among the animal's edits and takes the place of the search."""
 
 import logging
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.engine.ledger import Ledger
+from PREEMACS.engine.record import Record
 from PREEMACS.errors import InputError
 from PREEMACS.io.damage_files import outline_on, read_outline
-from PREEMACS.io.files import read_json
+from PREEMACS.io.files import checksum, read_json, read_json_or_nothing, write_json
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.scans import read_volumes
 from PREEMACS.io.volume import Volume
@@ -21,40 +24,46 @@ MAX_DAMAGED_SHARE = 0.75  # of the brain mask: more than a whole hemisphere and 
 log = logging.getLogger(__name__)
 
 
-def keep_lesion_mask(animal: OutputPaths, path: Path, may_move: bool) -> None:
+def keep_lesion_mask(animal: OutputPaths, path: Path, scans: Sequence[Path]) -> None:
     """Keep a copy of the mask. A new one sets aside the one before it, and any edit of the damage file.
 
-    If Module 1 `may_move` the scan yet, a mask on an unknown grid is left for the damage stage to check.
+    If Module 1 has yet to run on these `scans`, the mask is left for the damage stage to check.
     """
     outline, kept = read_outline(path), animal.lesion_mask
-    can_check = animal.path("sidecar").exists() and (not may_move or _drawn_on(outline, animal))
-    if can_check:
-        outline = _on_first_run(outline, path, animal)
     if kept.exists() and _is_same(outline, Volume.load(kept)):
         return
+    known = Record(animal, "preprocess").inputs.values()
+    can_check = animal.path("sidecar").exists() and (not scans or checksum(scans[0]) in known)
     if can_check:
-        _placed(outline, path, animal, load_masked_head(animal))
+        _placed(outline, _placement(outline, path, animal), path, animal, load_masked_head(animal))
     for earlier in (kept, animal.edit("damage")):
         if earlier and earlier.exists():
             log.warning("%s takes the place of %s.", path, set_aside(earlier, animal))
     outline.save(kept)
+    if can_check:  # now, since Module 1 may be about to change its grid
+        _noted_placement(animal)
 
 
-def keep_dataset_mask(animal: OutputPaths, path: Path, redo: bool) -> None:
+def keep_dataset_mask(animal: OutputPaths, paths: Sequence[Path], scans: Sequence[Path], redo: bool) -> None:
     """Keep a BIDS dataset's mask once, so that it undoes no later choice of the user's until it changes."""
-    ledger = Ledger(animal.log / "dataset_lesion_mask.json")
+    ledger, (path, *others) = Ledger(animal.log / "dataset_lesion_mask.json"), paths
     if not (animal.leaves_out_damage or redo):
         log.warning("%s is not used for the results of an earlier release: it needs --redo.", path)
+    elif others:
+        message = f"{path} and {others[0]} outline lesions of one scan: join them in one."
+        if not animal.lesion_mask.exists():
+            raise InputError(message)
+        log.warning("%s Until then, %s is used.", message, animal.lesion_mask)
     elif ledger.is_changed("Mask", path):
-        keep_lesion_mask(animal, path, may_move=True)
+        keep_lesion_mask(animal, path, scans)
         ledger.note({"Mask": path})
 
 
-def lesion_labels(animal: OutputPaths, head: Brain) -> np.ndarray:
-    """Return the kept lesion mask on the head's grid."""
+def lesion_labels(animal: OutputPaths, head: Brain) -> tuple[np.ndarray, list[str]]:
+    """Return the kept lesion mask on the head's grid, and any doubt about where it lies."""
     try:
-        path = animal.lesion_mask
-        return _placed(_on_first_run(Volume.load(path), path, animal), path, animal, head)
+        path, placement = animal.lesion_mask, _noted_placement(animal)
+        return _placed(Volume.load(path), placement, path, animal, head), placement["Warnings"]
     except InputError as error:
         raise InputError(f"{error} Give that one to --lesion-mask, or delete this copy.") from None
 
@@ -66,36 +75,38 @@ def check_extent(labels: np.ndarray, head: Brain, path: Path) -> None:
             raise InputError(f"{path} covers {share:.0%} of the {where}: mark only the damage, and no more.")
 
 
-def _drawn_on(outline: Volume, animal: OutputPaths) -> str | None:
-    """Return the key of the first run's mask or the preprocessed one, if the outline has its grid."""
-    grids = {key: read_volumes(animal.path(key))[0] for key in ("original_mask", "mask")}
-    return next((key for key, grid in grids.items() if _has_same_grid(outline, grid)), None)
+def _noted_placement(animal: OutputPaths) -> dict[str, Any]:
+    """Return the kept mask's placement. It is worked out once, so that it outlasts the working grid."""
+    kept, note = animal.lesion_mask, animal.edits / "drawn-on" / "lesion_mask.json"
+    if read_json_or_nothing(note).get("Mask") != checksum(kept):
+        write_json(note, {"Mask": checksum(kept)} | _placement(Volume.load(kept), kept, animal))
+    return read_json(note)
 
 
-def _on_first_run(outline: Volume, path: Path, animal: OutputPaths) -> Volume:
-    """Return an outline in the first run's coordinates, whichever scan it was drawn on."""
-    to_output, drawn_on = _to_output(animal), _drawn_on(outline, animal)
-    if drawn_on == "mask":
-        # On the first run's own grid, it keeps its meaning when the working grid changes.
-        raw = read_volumes(animal.path("original_mask"))[0]
-        return raw.like(outline.moved(np.linalg.inv(to_output)).resampled(raw, order=0).data.astype("u1"))
-    if not drawn_on and outline.data.any() and not np.allclose(to_output, np.eye(4)):
-        log.warning(
-            "%s has neither the first run's grid nor the preprocessed scan's, which is turned. "
-            "It is taken to lie on the first run: check its outline in the report.",
-            path,
-        )
-    return outline
+def _placement(outline: Volume, path: Path, animal: OutputPaths) -> dict[str, Any]:
+    """Return the matrix from an outline's mm to the first run's, by the grid that it was drawn on."""
+    on_first_run, on_output = (
+        _has_same_grid(outline, read_volumes(animal.path(key))[0]) for key in ("original_mask", "mask")
+    )
+    to_output = _to_output(animal)
+    matrix = np.linalg.inv(to_output) if on_output and not on_first_run else np.eye(4)
+    is_clear = on_first_run or on_output or np.allclose(to_output, np.eye(4)) or not outline.data.any()
+    doubt = (
+        f"{path.name} has neither the first run's grid nor the preprocessed scan's, which is turned. "
+        "It is taken to lie on the first run: check its outline in the report."
+    )
+    return {"ToFirstRun": matrix.tolist(), "Warnings": [] if is_clear else [doubt]}
 
 
 def _to_output(animal: OutputPaths) -> np.ndarray:
     return np.array(read_json(animal.path("sidecar"))["InputToOutput"])
 
 
-def _placed(outline: Volume, path: Path, animal: OutputPaths, head: Brain) -> np.ndarray:
-    """Return the labels, on the head's grid, of an outline in the first run's coordinates."""
-    outline = outline.moved(_to_output(animal))
-    labels = outline_on(outline, head.scan, path)
+def _placed(
+    outline: Volume, placement: dict[str, Any], path: Path, animal: OutputPaths, head: Brain
+) -> np.ndarray:
+    """Return an outline's labels on the head's grid."""
+    labels = outline_on(outline.moved(_to_output(animal) @ placement["ToFirstRun"]), head.scan, path)
     check_extent(labels, head, path)
     return labels
 

@@ -51,3 +51,13 @@ def test_shares_are_those_of_the_regions_that_lay_there(anatomies):
     voided = replace(operated, brain=replace(operated.brain, damage=Damage.HIDDEN * operated.brain.damage))
     hidden = with_damage_shares(rows, voided)[0]
     assert (hidden["removed_share"], hidden["hidden_share"]) == (0, frontal["removed_share"])
+
+
+def test_a_structure_that_is_wholly_removed_spares_its_neighbours(anatomies):
+    intact, _ = anatomies
+    cut = (intact.structures == Structure.PUTAMEN) & (intact.in_template.data[..., 0] < 0)
+    rows = [{"name": name, "hemisphere": "L"} for name in ("Putamen", "Pallidum")]
+    own, beside = with_damage_shares(
+        rows, replace(intact, brain=replace(intact.brain, damage=cut.astype("u1")))
+    )
+    assert own["damaged_share"] > 0.95 and beside["damaged_share"] < 0.05

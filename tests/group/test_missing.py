@@ -1,4 +1,5 @@
 from collections import Counter
+from types import SimpleNamespace
 
 import cohorts
 import numpy as np
@@ -7,7 +8,12 @@ import statsmodels.api as sm
 from scipy import stats
 
 from PREEMACS.group import missing
+from PREEMACS.group.cohort import maps, myelin_gains
 from PREEMACS.group.inference import Sheet, fit
+from PREEMACS.group.regional import regional_findings, tidy_rows
+from PREEMACS.io.files import write_json, write_table
+from PREEMACS.io.gifti import write_values
+from PREEMACS.io.layout import SIDES, OutputPaths
 
 
 def test_each_place_has_the_fit_of_the_animals_that_have_it(rng):
@@ -44,3 +50,53 @@ def test_null_cohorts_with_lesions_keep_the_nominal_rate(ball, rng):
         hits.append([p.min() <= 0.05 for p in (found.p_fwe, found.p_cluster)])
     low, high = stats.binom.interval(0.99, 200, 0.05)
     assert all(low <= count <= high for count in np.sum(hits, axis=0))
+
+
+def test_smoothing_beside_a_gap_turns_no_anatomy_into_an_effect(rng):
+    anatomy, lesion = cohorts.thickness(rng, 6), cohorts.patch(7)
+    values = np.array([anatomy, anatomy, anatomy * ~lesion, (anatomy - 0.1) * ~lesion])
+    known = (values > 0) & cohorts.cortex().mask
+    intact, _, same, thinner = cohorts.cortex().smoothed(values, known, 3.0)
+    assert not same[lesion].any()
+    assert same[known[2]] == pytest.approx(intact[known[2]], abs=0.02)
+    assert (same - thinner)[known[2]] == pytest.approx(0.1)
+
+
+def test_a_lesion_does_not_rescale_the_myelin_of_the_rest(tmp_path, rng):
+    ratios, animals = cohorts.thickness(rng, 6), [OutputPaths.named(tmp_path, name) for name in "ab"]
+    for animal, own in zip(animals, (ratios, ratios * (ratios < 2.05)), strict=True):
+        for side, half in zip(SIDES, np.split(own / np.median(own[own > 0]), 2), strict=True):
+            write_values(animal.path("myelin_41k", side), {"myelin": half}, side)
+    assert myelin_gains(animals).tolist() == [1, 1]
+    write_json(animals[1].path("damage_sidecar"), {"Places": [{}]})
+    (intact, operated), (_, left) = maps(animals, "myelin")
+    assert np.mean(operated[left] / intact[left]) > 1.01
+    assert myelin_gains(animals) == pytest.approx([1, np.mean(intact[left] / operated[left])])
+
+
+@pytest.mark.parametrize(("measure", "count"), [("volume", 5), ("thickness", 4)])
+def test_a_hidden_size_and_the_mean_of_a_remnant_are_missing(tmp_path, rng, measure, count):
+    animals = [OutputPaths.named(tmp_path, str(n)) for n in range(6)]
+    for animal, (removed, hidden) in zip(animals, [(0.9, 0), (0, 0), (0, 0.6), *[(0.1, 0)] * 3], strict=True):
+        row = {
+            "name": "frontal",
+            "hemisphere": "L",
+            "thickness_mean_mm": rng.random(),
+            "volume_mm3": rng.random(),
+        }
+        write_table(
+            animal.path("lobe_table"), [row | {"damaged_share": removed + hidden, "hidden_share": hidden}]
+        )
+    matrix, contrast = (
+        np.column_stack([np.ones(6), np.arange(6) % 2]),
+        SimpleNamespace(title="b", columns=[1]),
+    )
+    design = SimpleNamespace(animals=animals, matrix=matrix, contrasts=[contrast])
+    assert [row["n"] for row in regional_findings(design, measure, 9, 0)] == [count]
+
+
+def test_the_group_table_keeps_its_earlier_columns_in_place(tmp_path):
+    animal, row = OutputPaths.named(tmp_path, "a"), {"name": "a", "hemisphere": "L"}
+    write_table(animal.path("cortex_table"), [row | {"thickness_se_mm": 1, "damaged_share": 0}])
+    write_table(animal.region_table("D99"), [row | {"index": 1, "damaged_share": 0}])
+    assert list(tidy_rows([animal], None)[0])[-4:] == ["index", "thickness_se_mm", "damaged_share", "method"]

@@ -106,3 +106,13 @@ def test_a_region_that_surgery_has_cut_gets_its_rate_from_the_vertices_that_are_
     assert rates == [(pytest.approx(-0.1), None), (pytest.approx(0.2), 0)]
     found = read_values(average.change_map("L", sessions[1]))
     assert found == pytest.approx([0, 0, -0.1, -0.1, 0.2, 0.2], abs=1e-6)
+
+
+def test_the_margin_of_a_small_void_is_no_atrophy(sessions):
+    tables = [
+        [{"name": name, "hemisphere": "L", "volume_mm3": mm3, "damaged_share": share} for name in names]
+        for names in [("Cerebral-Cortex", "Putamen")]
+        for mm3, share in ((1000, 0), (990, 0.004))
+    ]
+    rows = Timeline(sessions[:2], np.array([0.0, 1]), "year").rate_rows(tables)
+    assert [row["volume_mm3"] for row in rows] == [None, -10]

@@ -6,10 +6,13 @@ import pytest
 from nibabel.affines import from_matvec
 
 from PREEMACS import InputError
-from PREEMACS.io.files import read_json, write_json
+from PREEMACS.anatomy.damage import NO_DAMAGE
+from PREEMACS.io.files import checksum, read_json, write_json
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
+from PREEMACS.surface.damage_tables import unknown_if_measured
 from PREEMACS.surface.stored import load_head
+from PREEMACS.workflow.edits import note_automatic_masks
 from PREEMACS.workflow.job import Job, with_lesion_mask
 from PREEMACS.workflow.stages import damage
 
@@ -25,7 +28,9 @@ def animal(tmp_path, radii):
     radii.like(radii.data < 11).padded(3).moved(np.linalg.inv(QUARTER_TURN)).save(
         animal.path("original_mask")
     )
+    write_json(animal.log / "preprocess.json", {"Inputs": {"T1w-1": checksum(animal.path("t1"))}})
     write_json(animal.path("sidecar"), {"T2wRuns": [], "InputToOutput": QUARTER_TURN.tolist()})
+    note_automatic_masks(animal, [animal.path("mask")])
     return animal
 
 
@@ -83,26 +88,71 @@ def test_one_drawn_on_the_preprocessed_scan_is_not_turned_again(animal, run, rad
     for key in ("t1", "mask"):  # as when Module 1 is redone with another brain mask
         Volume.load(animal.path(key)).padded().save(animal.path(key))
     assert np.array_equal(run(), np.pad(spot(8, 0, 0), 1))
+    assert np.array_equal(run(tmp_path / "lesion.nii"), np.pad(spot(8, 0, 0), 1))
 
 
-def test_one_on_neither_grid_gets_a_warning(run, radii, spot, tmp_path, caplog):
+@pytest.mark.parametrize("row", range(24, 28))
+def test_a_track_on_the_preprocessed_scan_outlives_the_raw_scans_larger_voxels(animal, run, radii, row):
+    raw = Volume.load(animal.path("original_mask"))
+    raw.resampled(raw.empty_grid(0.8), order=0).save(animal.path("original_mask"))
+    (track := np.zeros(radii.shape, "u1"))[row, row, 20:50] = 1
+    radii.like(track).save(path := animal.out / "track.nii")
+    assert np.array_equal(run(path), track)
+
+
+@pytest.mark.parametrize("height", [1, 100, 255])
+def test_a_small_soft_outline_keeps_its_size(run, drawn, radii, spot, height):
+    soft = height * radii.like(spot(8, 0, 0)).smoothed(0.5).data
+    assert run(drawn(soft if height == 1 else soft.round())).sum() == pytest.approx(
+        spot(8, 0, 0).sum(), rel=0.15
+    )
+
+
+def test_one_that_touches_no_brain_gets_a_warning(animal, run, drawn, spot):
+    run(drawn(spot(12, 12, 12)))
+    assert "touches no brain" in animal.warnings[1]
+
+
+def test_an_edit_of_the_kind_alone_is_kept(animal, run, radii, spot):
+    run()
+    radii.like(spot(0, 0, 9)).save(animal.path("damage"))
+    assert np.array_equal(run(), spot(0, 0, 9)) and animal.edit("damage")
+
+
+def test_an_edit_that_was_saved_with_a_scale_factor_keeps_both_kinds(animal, run, spot):
+    run()
+    image, labels = nb.load(animal.path("damage")), spot(8, 0, 0) + 2.0 * spot(0, 0, 9)
+    nb.save(nb.Nifti1Image(labels, image.affine, image.header), animal.path("damage"))
+    assert np.array_equal(run(), labels)
+
+
+def test_two_masks_in_a_dataset_are_refused_unless_there_is_one_of_the_users(run, drawn, spot):
+    two = drawn(spot(8, 0, 0), "left.nii"), drawn(spot(-8, 0, 0), "right.nii")
+    with pytest.raises(InputError, match="join them"):
+        run(dataset_masks=two)
+    assert np.array_equal(run(drawn(spot(0, 8, 0)), dataset_masks=two), spot(0, 8, 0))
+    assert np.array_equal(run(dataset_masks=two), spot(0, 8, 0))
+
+
+def test_one_on_neither_grid_gets_a_warning(animal, run, radii, spot, tmp_path):
     radii.like(spot(8, 0, 0)).cropped(spot(8, 0, 0), 1).save(tmp_path / "lesion.nii")
     run(tmp_path / "lesion.nii")
-    assert "neither the first run's grid" in caplog.text
+    assert "neither the first run's grid" in animal.warnings[1]
 
 
 def test_a_datasets_mask_undoes_no_later_choice_until_it_changes(run, drawn, spot):
     found = drawn(spot(8, 0, 0), "dataset.nii")
-    assert np.array_equal(run(dataset_mask=found), spot(8, 0, 0))
+    assert np.array_equal(run(dataset_masks=(found,)), spot(8, 0, 0))
     run(drawn(spot(0, 8, 0)))
-    assert np.array_equal(run(dataset_mask=found), spot(0, 8, 0))
-    assert np.array_equal(run(dataset_mask=drawn(spot(-8, 0, 0), "dataset.nii")), spot(-8, 0, 0))
+    assert np.array_equal(run(dataset_masks=(found,)), spot(0, 8, 0))
+    assert np.array_equal(run(dataset_masks=(drawn(spot(-8, 0, 0), "dataset.nii"),)), spot(-8, 0, 0))
 
 
 def test_an_earlier_releases_results_keep_their_damage_and_say_so(animal, run, drawn, spot):
     write_json(record := animal.log / "register.json", {"Version": "0.6.0"})
-    assert run(dataset_mask=drawn(spot(8, 0, 0))) is None and not animal.lesion_mask.exists()
+    assert run(dataset_masks=(drawn(spot(8, 0, 0)),)) is None and not animal.lesion_mask.exists()
     assert animal.has_damage and "--redo" in animal.warnings[-1]
+    assert unknown_if_measured([NO_DAMAGE], animal)[0]["damaged_share"] is None
     write_json(record, {"Method": 2})
     assert load_head(animal).damage.any() and "--redo" not in animal.warnings[-1]
 
@@ -136,7 +186,7 @@ def test_a_wrong_file_is_refused_and_changes_nothing(animal, run, drawn, radii, 
     if fault == "does not overlay":
         Volume.load(path).moved(from_matvec(np.eye(3), [0, 0, 40])).save(path)
     with pytest.raises(InputError, match=f"lesion.nii.gz .*{fault}"):
-        run(path, t1=(path,) if fault != "does not overlay" else ())
+        run(path, t1=(animal.path("t1"),))
     assert np.array_equal(run(), before)
 
 

@@ -39,7 +39,7 @@ def test_damage_is_found_and_the_rest_is_measured_as_before(original, judge, ope
     assert worst[0] in opened(animal.report).inner_text("#damaged-regions")
 
 
-def test_surgery_between_scans_leaves_the_rest_unchanged(original, preemacs, tmp_path):
+def test_surgery_between_scans_leaves_the_rest_unchanged(original, preemacs, opened, tmp_path):
     from protocols import written_again
 
     for session, scan in (("pre", original.path("t1")), ("post", written_again(original, "operated")[1])):
@@ -51,5 +51,5 @@ def test_surgery_between_scans_leaves_the_rest_unchanged(original, preemacs, tmp
     for before, after in zip(load_hemispheres(pre).values(), load_hemispheres(post).values(), strict=True):
         assert not before.lost.any() and 100 < before.areas_mm2[after.lost].sum() < 600
         assert np.abs(after.thickness_mm - before.thickness_mm)[after.cortex].mean() < 0.03
-    assert "n/a" in pre.average.report.read_text()
+    assert "n/a" in opened(pre.average.report).inner_text("body")
     assert all(abs(row["thickness_mean_mm"]) < 0.015 for row in read_regions(pre.average, "lobes"))

@@ -23,6 +23,7 @@ from PREEMACS.workflow.lesion_masks import check_extent, lesion_labels
 from PREEMACS.workflow.mask_edit_check import check_mask_edit
 
 NOT_SEARCHED = "Damage was not looked for, since this is no macaque's size: outline any with --lesion-mask."
+BESIDE_BRAIN_MM = 2.0  # the mask often leaves a cavity out
 SOURCES = {"network": "was found", "lesion mask": "is in your lesion mask", "edit": "is in your edit"}
 
 log = logging.getLogger(__name__)
@@ -41,8 +42,9 @@ def reads(job: Job) -> dict[str, Path]:
 def make(job: Job, draft: OutputPaths) -> None:
     animal, head = job.animal, load_masked_head(job.animal)
     check_mask_edit(animal)  # a refusal must come before this stage's result outdates the later ones
+    doubts: list[str] = []
     if animal.lesion_mask.exists():
-        source, labels = "lesion mask", lesion_labels(animal, head)
+        source, (labels, doubts) = "lesion mask", lesion_labels(animal, head)
     elif can_be_searched(head):
         source, labels = "network", find_damage(head)
     else:
@@ -50,12 +52,15 @@ def make(job: Job, draft: OutputPaths) -> None:
     head.scan.like(labels).save(draft.path("damage"))
     write_table(draft.path("damage_names"), [{"index": n.value, "name": n.name.lower()} for n in Damage])
     if edit := animal.edit("damage"):
-        source, labels = "edit", read_damage(edit, head.scan)
+        source, labels, doubts = "edit", read_damage(edit, head.scan), []
         check_extent(labels, head, edit)
     if has_large_damage(damaged := replace(head, damage=labels)):
         leftover_bias(damaged).save(draft.leftover_bias)
     places = _places(head.scan.like(labels))
     warnings = [NOT_SEARCHED] if source == "none" else [_warning(places, source, job)] if places else []
+    warnings += doubts
+    if places and head.scan.like(head.mask).signed_distance_mm()[labels > 0].min() > BESIDE_BRAIN_MM:
+        warnings.append(f"The damage that {SOURCES[source]} touches no brain: check its outline.")
     for warning in warnings:
         log.warning(warning)
     if places and source == "network" and not (animal.leaves_out_damage or job.redo):

@@ -18,7 +18,7 @@ from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import resampling
 from PREEMACS.surface import measures, tables
 from PREEMACS.surface.cortex import Hemisphere
-from PREEMACS.surface.damage_tables import with_damage_shares
+from PREEMACS.surface.damage_tables import unknown_if_measured, with_damage_shares
 from PREEMACS.surface.error_model import error_model_path
 from PREEMACS.surface.gyrification import gyrification_index
 from PREEMACS.surface.plausibility import Lobe, implausibilities, surface_metrics, template_thickness_mm
@@ -60,10 +60,12 @@ def make(job: Job, draft: OutputPaths) -> None:
     )
     t1.like(np.isin(ribbon.data, freesurfer_labels()[Structure.CORTEX].numbers)).save(draft.path("ribbon"))
     lobe_rows = with_damage_shares(lobe_rows, anatomy)
-    write_table(draft.path("lobe_table"), lobe_rows)
-    write_table(draft.path("cortex_table"), with_damage_shares(cortex_rows, anatomy))
-    structure_rows = tables.structure_rows(anatomy, ribbon, cortex_mm3)
-    write_table(draft.path("structure_table"), with_damage_shares(structure_rows, anatomy))
+    for key, rows in {
+        "lobe_table": lobe_rows,
+        "cortex_table": with_damage_shares(cortex_rows, anatomy),
+        "structure_table": with_damage_shares(tables.structure_rows(anatomy, ribbon, cortex_mm3), anatomy),
+    }.items():
+        write_table(draft.path(key), unknown_if_measured(rows, job.animal))
     damaged = {(row["name"], row["hemisphere"]) for row in lobe_rows if row["damaged_share"] > CHECKED_SHARE}
     _check(checked, damaged, anatomy.template, draft)
     if job.animal.presurf_aseg.exists():

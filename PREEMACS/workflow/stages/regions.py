@@ -20,6 +20,7 @@ from PREEMACS.io.gifti import read_values, write_labels
 from PREEMACS.io.layout import CORTEX, SCAN, SIDES, OutputPaths, average_of
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.alignment import register_brain
+from PREEMACS.surface.damage_tables import unknown_if_measured
 from PREEMACS.surface.stored import load_head, load_hemispheres
 from PREEMACS.workflow.job import Job
 
@@ -53,7 +54,7 @@ def make(job: Job, draft: OutputPaths) -> None:
         regions.volume.save(draft.region_labels(name))
         listed = regions.atlas.regions.items()
         write_table(draft.region_names(name), [{"index": n, "name": region.name} for n, region in listed])
-        write_table(draft.region_table(name), regions.rows(myelin))
+        write_table(draft.region_table(name), unknown_if_measured(regions.rows(myelin), animal))
         names = {0: MEDIAL_WALL} | {number: region.name for number, region in regions.atlas.regions.items()}
         for side, labels in regions.on_surfaces.items():
             write_labels(draft.region_labels(name, side), labels, names, side)
