@@ -67,6 +67,5 @@ def trained_boundary_net(weights: Path | None = None) -> keras.Model:
 def opposite_views(model: keras.Model, channels: np.ndarray) -> np.ndarray:
     """Return the outputs (view, x, y, z, 4) from the input as it is, and reversed along every axis."""
     padded, axes = whole_blocks(channels, SIZE_MULTIPLE), (0, 1, 2)
-    # As a graph, it fuses its layers and takes half the time of a plain call.
-    straight, flipped = (model.predict_on_batch(view[None])[0] for view in (padded, np.flip(padded, axes)))
+    straight, flipped = (model(view[None]).numpy()[0] for view in (padded, np.flip(padded, axes)))
     return np.stack([straight, np.flip(flipped, axes)])[:, *map(slice, channels.shape[:3])]
