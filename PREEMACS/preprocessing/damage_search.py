@@ -16,6 +16,7 @@ from PREEMACS.networks.scales import DAMAGE
 from PREEMACS.preprocessing.brain_mask import PLAUSIBLE_SIZE
 from PREEMACS.preprocessing.damage_bias import has_large_damage, with_even_signal
 from PREEMACS.preprocessing.pose import UPRIGHT, find_pose, relative_length
+from PREEMACS.preprocessing.tracks import track_mask
 
 SURE_CHANCE = 0.95
 MIN_SURE_MM3 = 8.0  # a place counts as damage only if the network is sure of this much of it
@@ -36,7 +37,8 @@ def find_damage(head: Brain, weights: Path | None = None) -> np.ndarray:
     for _ in range(REPEATS):
         if has_large_damage(damaged := replace(head, damage=labels)):
             labels = sure_places(damage_chances(with_even_signal(damaged), weights), head.scan)
-    return labels
+    tracks = track_mask(head.scan, head.mask & (labels == 0), is_t2=not head.t1)
+    return np.where(tracks, Damage.REMOVED, labels).astype("u1")
 
 
 def damage_chances(head: Brain, weights: Path | None = None) -> Volume:
