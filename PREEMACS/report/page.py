@@ -14,6 +14,7 @@ from PREEMACS.freesurfer.installation import UNTRIED
 from PREEMACS.io.files import read_json, read_json_or_nothing, read_table
 from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import EDITABLE, OWN_SEGMENTATIONS, PICTURES, SIDES, OutputPaths, average_of
+from PREEMACS.quality.gate import MINIMAL_ERROR_MM
 from PREEMACS.quality.glossary import CAUSES, title
 from PREEMACS.report import figures
 from PREEMACS.report.doubts import least_certain_places
@@ -112,6 +113,7 @@ def _add_quality(content: dict[str, Any], animal: OutputPaths, head: Brain) -> N
         )
     if animal.path("quality").exists():
         content["quality"] = quality = read_json(animal.path("quality"))
+        content["minimal_error_mm"] = MINIMAL_ERROR_MM
         ranges, read = quality["UsableRanges"], quality["GateMetrics"]
         content["metrics"] = [
             MetricRow(name, value, ranges.get(name), name in read)

@@ -50,6 +50,7 @@ def test_the_page_is_whole_small_and_offline(demo, opened):
     assert demo.report.stat().st_size < 15e6
     assert pictures(page) == [*BEFORE_SURFACES, "outlines", "thickness", "errors", "doubts", "myelin"]
     assert page.locator("h1 + #verdict strong").inner_text() == quality["Verdict"]
+    assert "within 0.15 mm of what a clean scan" in page.inner_text("#verdict")
     assert page.locator("svg circle").count() == len(quality["Metrics"])
     assert page.locator("#regions tr").count() == 1 + len(read_table(demo.path("lobe_table")))
     assert f"{len(STAGES) - 1} of {len(STAGES) - 1} steps" in page.inner_text("body")

@@ -11,7 +11,7 @@ import numpy as np
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import check_writable, checksum, write_json, write_table
 from PREEMACS.quality.gate import GATE_FILE, GRADE_LIMITS, grade_for
-from PREEMACS.quality.glossary import VERDICTS
+from PREEMACS.quality.glossary import GATE_METRICS, VERDICTS
 from PREEMACS.training.common.parallel import in_parallel
 from PREEMACS.training.common.run import TrainingRun
 from PREEMACS.training.gate.fit import SELECTIONS, SHIPPED, Examples, fit_gate, tuned, usable_ranges
@@ -44,11 +44,11 @@ def train_gate(data: Path, brains: list[str], cases: int, run: TrainingRun) -> d
     described, metrics = table_rows(measured_cases(used, cases, run), run.nprocs)
     write_table(out / TABLE, [case | own for case, own in zip(described, metrics, strict=True)])
     rows = [
-        {"brain": case["brain"], "grade": grade_for(case["thickness_error_mm"]), **own}
+        {"brain": case["brain"], "scan": case["scan"], "grade": grade_for(case["thickness_error_mm"]), **own}
         for case, own in zip(described, metrics, strict=True)
     ]
     _check_spread(rows, out / TABLE, "raise --cases")
-    examples = _save_gate(rows, out, sorted({case["scan"] for case in described}))
+    examples = _save_gate(rows, out)
     log.info("Validating %d sets of metrics", len(SELECTIONS))
     found = in_parallel(_compared, SELECTIONS, examples, run.seed, nprocs=run.nprocs)
     validation = dict(zip(SELECTIONS, found, strict=True))
@@ -65,7 +65,7 @@ def train_on_ratings(ratings: Path, data: Path | None, out: Path) -> dict[str, A
     _check_spread(rows, ratings, "rate more animals, on the scale of 0 to 48 if you use numbers")
     if len({row["brain"] for row in rows}) < MIN_BRAINS:
         raise InputError(f"{ratings} rates too few animals to validate a gate: rate {MIN_BRAINS} or more.")
-    examples = _save_gate(rows, out, ["T1w"])
+    examples = _save_gate(rows, out)
     scores = leave_one_brain_out(examples, SELECTIONS[SHIPPED])
     write_table(out / TABLE, [row | {"brain": f"sub-{row['brain']}"} for row in rows])
     write_json(out / "validation.json", {SHIPPED: scores})
@@ -82,11 +82,15 @@ def _check_spread(rows: Sequence[dict[str, Any]], source: Path, remedy: str) -> 
         raise InputError(f"{source} has {found}, and a gate needs {MIN_PER_VERDICT} of each: {remedy}.")
 
 
-def _save_gate(rows: Sequence[dict[str, Any]], out: Path, scans: list[str]) -> Examples:
-    names = [name for name in rows[0] if name not in ("brain", "grade")]
+def _save_gate(rows: Sequence[dict[str, Any]], out: Path) -> Examples:
+    names = [name for name in rows[0] if name not in ("brain", "scan", "grade")]
     examples = Examples.of(rows, names)
     gate = fit_gate(examples, features := SELECTIONS[SHIPPED](examples), tuned(examples, features))
-    replace(gate, usable=usable_ranges(rows, names), scans=scans).save(out / GATE_FILE)
+    scans = [row.get("scan", "T1w") for row in rows]
+    # MRIQC's metrics mean other things in a T2w.
+    usable = usable_ranges([row for row, scan in zip(rows, scans, strict=True) if scan == "T1w"], names)
+    usable |= usable_ranges(rows, [name for name in names if name in GATE_METRICS])
+    replace(gate, usable=usable, scans=sorted(set(scans))).save(out / GATE_FILE)
     return examples
 
 

@@ -11,7 +11,7 @@ from PREEMACS.io.files import read_json, write_json
 from PREEMACS.io.layout import ANATOMY, SCAN, OutputPaths
 from PREEMACS.io.resources import is_shipped
 from PREEMACS.io.volume import Volume
-from PREEMACS.networks.scales import gate_weights
+from PREEMACS.networks.scales import boundary_weights, gate_weights
 from PREEMACS.quality.gate import GATE_FILE, NO_FLUID_REASON, T2_ALONE_REASON, Gate, shipped_gate_path
 from PREEMACS.quality.glossary import GATE_METRICS
 from PREEMACS.quality.metrics import measure_quality
@@ -23,7 +23,8 @@ log = logging.getLogger(__name__)
 
 
 def reads(job: Job) -> dict[str, Path]:
-    return by_name(*job.animal.paths(*ANATOMY, "sidecar"), gate_weights()) | {GATE_FILE: _gate_path(job)}
+    networks = by_name(gate_weights()) | {"surface network": boundary_weights()}
+    return by_name(*job.animal.paths(*ANATOMY, "sidecar")) | networks | {GATE_FILE: _gate_path(job)}
 
 
 def make(job: Job, draft: OutputPaths) -> None:
