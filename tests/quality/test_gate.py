@@ -20,7 +20,9 @@ def gate():
 @pytest.fixture(scope="module")
 def table():
     def value(name, cell):
-        return cell if name in ("brain", "skull", "verdict") else None if cell == "n/a" else float(cell)
+        return (
+            cell if name in ("brain", "skull", "scan", "verdict") else None if cell == "n/a" else float(cell)
+        )
 
     rows = read_table(data_folder("qc") / "training_table.tsv")
     return [{name: value(name, cell) for name, cell in row.items()} for row in rows]
