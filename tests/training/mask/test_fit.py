@@ -22,7 +22,11 @@ def fit(network, steps, checkpoint, until=1):
     trainer.train(mask_batches(network, noisy_box, 0, trainer.steps), until)
 
 
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
+# One slice network stands for the three, which share all but their layers.
+SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ARCHITECTURES[2:]]
+
+
+@pytest.mark.parametrize("architecture", [*ARCHITECTURES[:2], *SLOW])
 def test_each_architecture_learns_and_is_read_back(architecture, dice, tmp_path):
     keras.utils.set_random_seed(0)
     model = MaskModel(tmp_path, architecture)
