@@ -68,7 +68,7 @@ def test_the_shipped_gate_knows_the_table_and_explains_its_stops(gate, table):
 @pytest.mark.parametrize("artefact", ARTEFACTS)
 def test_a_scan_far_worse_than_any_seen_is_stopped(gate, table, usual, artefact):
     worst = max(table, key=lambda row: row[f"severity_{artefact}"] * (row["verdict"] == "large"))
-    found = gate.assess({name: usual[name] * (worst[name] / usual[name]) ** 3 for name in gate.features})
+    found = gate.assess({name: usual[name] * (worst[name] / usual[name]) ** 3 for name in GATE_METRICS})
     assert found.verdict == "large"
     assert sum(found.probabilities.values()) == pytest.approx(1)
 

@@ -51,7 +51,7 @@ def test_the_page_is_whole_small_and_offline(demo, opened):
     assert pictures(page) == [*BEFORE_SURFACES, "outlines", "thickness", "errors", "doubts", "myelin"]
     assert page.locator("h1 + #verdict strong").inner_text() == quality["Verdict"]
     assert "within 0.15 mm of what a clean scan" in page.inner_text("#verdict")
-    assert page.locator("svg circle").count() == len(quality["UsableRanges"])
+    assert page.locator("svg circle").count() == len(quality["Metrics"])
     assert page.locator("#regions tr").count() == 1 + len(read_table(demo.path("lobe_table")))
     assert f"{len(STAGES) - 1} of {len(STAGES) - 1} steps" in page.inner_text("body")
     cited = re.findall(r"([\w-]+) (?:et al\.|and Van Essen),? \(?(\d{4})", page.inner_text("#methods"))

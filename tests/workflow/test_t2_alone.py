@@ -1,5 +1,8 @@
 """An animal that has a T2w and no T1w. The whole runs are in the slow suite."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from nibabel.affines import from_matvec
@@ -10,10 +13,12 @@ from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.cli.main import main
 from PREEMACS.group.cohort import maps, method_caution
 from PREEMACS.io.dataset import describe_dataset, ignore_lone_sidecars
-from PREEMACS.io.files import write_json
+from PREEMACS.io.files import read_json, write_json
 from PREEMACS.io.layout import SCAN, OutputPaths
 from PREEMACS.longitudinal.session_average import average_sessions
-from PREEMACS.quality.gate import NO_FLUID_REASON, T2_ALONE_REASON
+from PREEMACS.quality.gate import NO_FLUID_REASON, T2_ALONE_REASON, Gate, shipped_gate_path
+from PREEMACS.workflow.job import Job
+from PREEMACS.workflow.stages import quality as quality_stage
 
 
 def preprocessed(out, subject, t1_runs):
@@ -50,6 +55,28 @@ def test_a_group_that_mixes_it_with_others_is_warned(tmp_path):
     assert method_caution(alone) is None
 
 
+@pytest.mark.parametrize(
+    ("scans", "is_fixed", "reasons"),
+    [
+        (["T1w", "T2w"], False, []),
+        (["T1w"], False, [T2_ALONE_REASON]),
+        (["T1w", "T2w"], True, [NO_FLUID_REASON]),
+    ],
+)
+def test_a_gate_vouches_only_for_what_it_has_met(radii, tmp_path, monkeypatch, scans, is_fixed, reasons):
+    animal, gate = preprocessed(tmp_path, "a", []), replace(Gate.load(shipped_gate_path()), scans=scans)
+    write_json(animal.path("sidecar"), {"T1wRuns": [], "BiasField": {}, "MaskUncertainty": 0})
+    radii.save(animal.path(SCAN))
+    gate.save(tmp_path / "gate.json")
+    usual = {name: sum(limits) / 2 for name, limits in gate.usable.items()}
+    monkeypatch.setattr(quality_stage, "load_anatomy", lambda _: SimpleNamespace(brain=None))
+    monkeypatch.setattr(quality_stage, "measure_quality", lambda *_: usual)
+    monkeypatch.setattr(quality_stage, "lacks_bright_fluid", lambda _: is_fixed)
+    quality_stage.make(Job(animal, gate_model=tmp_path / "gate.json"), animal)
+    found = read_json(animal.path("quality"))
+    assert (found["Verdict"], found["Reasons"]) == ("medium" if reasons else "minimal", reasons)
+
+
 def test_its_sidecar_is_hidden_from_the_validator_until_it_gets_a_t1w(tmp_path):
     describe_dataset(tmp_path)
     usual = (ignore := tmp_path / ".bidsignore").read_text()
@@ -68,7 +95,7 @@ def test_it_gets_every_output_that_needs_no_t1w(demo, demo_scans, assert_valid, 
     assert_valid(alone.anat)
     expected = {path.name for path in demo.anat.iterdir() if "myelin" not in path.name}
     assert {path.name for path in alone.anat.iterdir()} == expected - {demo.path("t1").name}
-    assert (result.quality.verdict, result.quality.reasons[-1]) == ("medium", T2_ALONE_REASON)
+    assert (result.quality.verdict, result.quality.reasons) == ("minimal", [])
     assert not any("Contrast across" in warning for warning in result.warnings)
     page = alone.report.read_text()
     assert "the T2-weighted image alone" in page and "Rilling" not in page
@@ -81,7 +108,7 @@ def test_it_gets_every_output_that_needs_no_t1w(demo, demo_scans, assert_valid, 
 def test_an_awkward_one_is_masked_registered_and_labelled(data, tmp_path, name):
     assert PREEMACS.preprocess(t2=data / f"eval/awkward/{name}.nii.gz", subject="a", out=tmp_path).t1 is None
     (quality,) = PREEMACS.assess_quality(tmp_path)
-    assert quality.verdict != "minimal" and T2_ALONE_REASON in quality.reasons
+    assert quality.verdict != "minimal" or name == "stripped_T2w"
     assert (NO_FLUID_REASON in quality.reasons) == name.startswith("ex_vivo")
     assert quality.metrics["mask_template_dice"] > 0.95
     assert 0.8 < quality.metrics["white_share"] < 1.25
