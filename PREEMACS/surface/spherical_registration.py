@@ -18,9 +18,12 @@ DEPTH, CURVATURE = 0, 1
 # Feature, rounds of smoothing, steps: broad sulci first, then their finer shape.
 SCHEDULE = ((DEPTH, 60, 10), (DEPTH, 6, 12), (CURVATURE, 6, 8))
 STEP_REACH_EDGES = 7.0
-ELASTICITY = 12.0  # a looser warp matches little better, and distorts much more
+ELASTICITY = 8.0  # a looser warp matches little better, and distorts much more
 AREA_WEIGHT = 12.0
+# Folds say little about where a vertex lies along them, which the volume registration knows better.
+POSITION_WEIGHT = 0.3
 LOOKUP_VOXEL = 2.0  # about the spacing of the 41k sphere
+PROBES = LOOKUP_VOXEL / 2 * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
 
 
 @dataclass(frozen=True)
@@ -58,20 +61,25 @@ def folding_features(white: Mesh, depth_mm: np.ndarray, damaged: np.ndarray | No
 def register_sphere(
     sphere: Mesh, features: np.ndarray, in_template_mm: np.ndarray, atlas: FoldingAtlas, side: str
 ) -> Mesh:
-    """Rotate a hemisphere's sphere, then warp it, until its folds match those of the atlas."""
+    """Rotate a hemisphere's sphere, then warp it, until its folds match those of the atlas.
+
+    `in_template_mm` is where the volume registration puts each white vertex.
+    """
     if side == "R":
         as_left = register_sphere(sphere.mirrored(), features, in_template_mm * [-1, 1, 1], atlas, "L")
         return as_left.mirrored()
     target, start = template_sphere("L", "41k"), turned(sphere, in_template_mm, atlas, "L")
     diffuse, springs = spherical.diffuser(start, STEP_REACH_EDGES), spherical.laplacian(start)
     sphere, areas = start, spherical.signed_areas(start)
-    is_known = np.isfinite(features).all(1)
+    is_known, positions = np.isfinite(features).all(1), sphere_lookup(atlas.white_mm)
     for feature, rounds, steps in SCHEDULE:
         own = sphere.smooth_within(features[:, feature], is_known, rounds)
         expected = np.stack([atlas.mean[:, feature], atlas.variance[:, feature]], 1)
-        lookup = _lookup(target.smooth(expected, rounds))
+        lookup = sphere_lookup(target.smooth(expected, rounds))
         for _ in range(steps):
-            force = _matching_force(sphere, own, lookup) * is_known[:, None]
+            force = _matching_force(sphere, own, lookup)
+            force += POSITION_WEIGHT * pull_towards(sphere, in_template_mm, positions)
+            force *= is_known[:, None]
             force += AREA_WEIGHT * spherical.area_force(sphere, areas)
             force -= ELASTICITY * (springs @ (sphere.points - start.points))
             sphere = spherical.slide(sphere, diffuse(spherical.tangential(sphere, force)))
@@ -87,14 +95,20 @@ def turned(sphere: Mesh, in_template_mm: np.ndarray, atlas: FoldingAtlas, side: 
 
 def _matching_force(sphere: Mesh, own: np.ndarray, lookup: Volume) -> np.ndarray:
     """Return the force that lowers the squared difference over the variance, as a Gauss-Newton step."""
-    probes = LOOKUP_VOXEL / 2 * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
-    mean, variance = np.moveaxis(lookup.sample(sphere.points[:, None] + probes), -1, 0)
+    mean, variance = np.moveaxis(lookup.sample(sphere.points[:, None] + PROBES), -1, 0)
     slope = spherical.tangential(sphere, (mean[:, 1:4] - mean[:, 4:]) / LOOKUP_VOXEL)
     weight = 1 / (variance[:, 0] + variance[:, 0].mean())
     return slope * (weight * (own - mean[:, 0]) / np.mean(weight * dot(slope, slope)))[:, None]
 
 
-def _lookup(values: np.ndarray) -> Volume:
+def pull_towards(sphere: Mesh, own: np.ndarray, lookup: Volume) -> np.ndarray:
+    """Return the force that moves each vertex to where the lookup has its `own` (n, channel) values."""
+    found = lookup.sample(sphere.points[:, None] + PROBES)
+    slopes = (found[:, 1:4] - found[:, 4:]) / LOOKUP_VOXEL
+    return np.einsum("nac,nc->na", slopes, own - found[:, 0]) * len(own) / np.vdot(slopes, slopes)
+
+
+def sphere_lookup(values: np.ndarray) -> Volume:
     """Put values of the 41k sphere on a shell of voxels, where any direction is quick to sample."""
     grid, shell, interpolation = _shell()
     return grid.scattered(interpolation @ values, shell)

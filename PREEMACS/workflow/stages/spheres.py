@@ -1,4 +1,4 @@
-"""Each hemisphere's sphere, and its registration to the template's by folding."""
+"""Each hemisphere's sphere, and its registration to the template's by folding and position."""
 
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -63,7 +63,7 @@ STAGE = Stage(
     make,
     reads,
     writes=lambda job: job.animal.paths("inflated", "sulc", "sphere", "registered"),
-    method=1,
+    method=2,
     module=3,
     needs=Needs(threads=2),
 )
