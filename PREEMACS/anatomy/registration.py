@@ -7,12 +7,14 @@ from tempfile import TemporaryDirectory
 import ants
 import numpy as np
 
+from PREEMACS.anatomy.warp import Warp
 from PREEMACS.io.files import copy_file
 from PREEMACS.io.itk import RAS_TO_LPS, repeatable_ants, to_ants, write_affine
 from PREEMACS.io.remembering import remembered
 from PREEMACS.io.volume import Volume
 
 WARP_VOXEL_MM = 0.8  # priors are smoother than this, and 0.5 mm costs four times as much
+AFFINE_MARGIN_MM = 4.0  # this far outside a brain's image, a transform is affine
 
 
 def register(
@@ -69,6 +71,11 @@ def source_points(transform: Path, grid: Volume) -> Volume:
     coarse = grid.empty_grid(max(1.0, grid.spacing_mm.min(), np.ptp(grid.corners_mm(), axis=0).max() / 100))
     points, shift = grid.points_mm(), _shifts(transform, coarse.shape, tuple(coarse.affine.flat))
     return grid.like((points + shift.sample(points)).astype("f4"))
+
+
+def read_warp(transform: Path, around: Volume) -> Warp:
+    """Read a transform whose target is the space of the image `around`."""
+    return Warp.of(source_points(transform, Volume.box(around.corners_mm(), 1.0, AFFINE_MARGIN_MM)))
 
 
 @remembered(2)  # on the brain's grid and on the head's

@@ -119,6 +119,10 @@ class Template:
         """Read the white or pial surface on the 41k mesh."""
         return read_mesh(self.surface_path(side, "41k", name))
 
+    def midthickness(self, side: str) -> Mesh:
+        white, pial = (self.surface(name, side) for name in ("white", "pial"))
+        return Mesh((white.points + pial.points) / 2, white.faces)
+
 
 def own_template_folder(out: Path) -> Path:
     return out / "sourcedata" / "template"

@@ -1,9 +1,8 @@
-"""Fetching NMT's files from TemplateFlow. It is the product's only use of the network."""
+"""Fetching NMT's files from TemplateFlow."""
 
 import hashlib
 import logging
 import os
-import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import distribution
@@ -17,31 +16,25 @@ from platformdirs import user_cache_dir
 from PREEMACS.atlases.releases import TEMPLATEFLOW_MD5, templateflow_folder, templateflow_needs
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import atomic, check_writable, has_content
+from PREEMACS.io.network import STALL_SECONDS, answers, is_forbidden
 
 SERVER = "https://templateflow.s3.amazonaws.com"
-OFFLINE = "PREEMACS_OFFLINE"
 SKELETON = "templateflow/conf/templateflow-skel.zip"  # the client's tables, and an empty file for each image
-ANSWER_SECONDS, STALL_SECONDS = 4.0, 15.0
 GZIP_START = b"\x1f\x8b"
 
 log = logging.getLogger(__name__)
 
 
-def is_forbidden() -> bool:
-    """Return whether the user has ruled out the network."""
-    return os.environ.get(OFFLINE, "0") not in ("", "0")
-
-
 @contextmanager
-def filled_home() -> Iterator[Path]:
+def filled_home(home: Path | None = None) -> Iterator[Path]:
     """Yield a TemplateFlow home with as much of what we need as could be had.
 
-    It is the user's own, or a temporary one if that lacks something and is read-only.
+    It is the given one or the user's own, or a temporary one if that lacks something and is read-only.
     """
-    home = Path(os.environ.get("TEMPLATEFLOW_HOME") or user_cache_dir("templateflow")).absolute()
+    home = Path(home or os.environ.get("TEMPLATEFLOW_HOME") or user_cache_dir("templateflow")).absolute()
     needed = templateflow_needs(home)
     with ExitStack() as cleanup:
-        if needed and not is_forbidden() and _answers(_url(needed[0])):
+        if needed and not is_forbidden() and answers(_url(needed[0])):
             if _is_writable(home):
                 log.info("Fetching the atlases from TemplateFlow into %s", home)
             else:
@@ -107,21 +100,6 @@ def _check(name: str, content: bytes) -> None:
             f"{name} has the checksum {found}, not the published {published}, so it was damaged on the way "
             "or TemplateFlow has changed it: if this happens again, use --atlas-dir"
         )
-
-
-def _answers(url: str) -> bool:
-    """Return whether a server answers in time. A thread asks, since no timeout covers DNS look-up."""
-    answered = threading.Event()
-
-    def ask() -> None:
-        with suppress(OSError):
-            requests.head(url, timeout=ANSWER_SECONDS)
-            answered.set()
-
-    asking = threading.Thread(target=ask, daemon=True)
-    asking.start()
-    asking.join(ANSWER_SECONDS)
-    return answered.is_set()
 
 
 def _url(path: Path) -> str:

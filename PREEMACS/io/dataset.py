@@ -12,7 +12,7 @@ FORMAT_VERSION = 1
 # What BIDS 1.10 has no names for.
 BIDS_IGNORED = (
     *("*.html", "log", "edits", "*.gii", "*_xfm.*", "*_quality.json", "*_morph.tsv", GROUP_TABLE),
-    *("*.dscalar.nii", "*.spec", "*_seg-*", "group", "longitudinal", "*_thickness.json"),
+    *("*.dscalar.nii", "*.spec", "*_seg-*", "group", "longitudinal", "*_thickness.json", "maps"),
 )
 
 

@@ -8,11 +8,13 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
+
+from filelock import FileLock
 
 from PREEMACS.errors import InputError
 
@@ -36,6 +38,15 @@ def atomic(path: Path) -> Iterator[Path]:
 def copy_file(source: Path, destination: Path) -> None:
     with atomic(destination) as partial:
         shutil.copyfile(source, partial)
+
+
+def make_once(paths: Sequence[Path], make: Callable[[], object]) -> None:
+    """Call `make` unless its files exist. Of several processes, one does it while the others wait."""
+    if not all(path.exists() for path in paths):
+        paths[0].parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(paths[0].with_name(".lock"), mode=0o666):
+            if not all(path.exists() for path in paths):
+                make()
 
 
 def keep_as_earlier(folder: Path) -> None:

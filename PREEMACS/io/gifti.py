@@ -4,6 +4,7 @@ import colorsys
 import itertools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import nibabel as nb
 import numpy as np
@@ -22,6 +23,20 @@ SURFACE_TAGS = {
     "registered": {"GeometricType": "Spherical"},
 }
 FIRST_COLOURS = [(25, 25, 25), (0, 114, 178), (0, 158, 115), (230, 159, 0), (204, 121, 167)]
+
+
+class Label(NamedTuple):
+    name: str
+    rgba: tuple[float, ...]  # from 0 to 1
+
+
+LabelTable = dict[int, Label]
+
+
+def numbered_labels(numbers: Sequence[int]) -> LabelTable:
+    """Return a table for labels that have no names or colours of their own."""
+    colours = label_colours(len(numbers) + 1)[1:] / 255
+    return {n: Label(f"region_{n}", (*rgb, 1.0)) for n, rgb in zip(numbers, colours.tolist(), strict=True)}
 
 
 def label_colours(count: int) -> np.ndarray:
@@ -54,11 +69,32 @@ def write_labels(
     path: Path, labels: np.ndarray, names: Sequence[str] | Mapping[int, str], side: str | None
 ) -> None:
     """Write a label for each vertex. `names` must include a name for label 0."""
-    table, named = gifti.GiftiLabelTable(), names.items() if isinstance(names, Mapping) else enumerate(names)
-    for (key, name), colour in zip(named, label_colours(len(names)), strict=True):
-        table.labels.append(gifti.GiftiLabel(key, *(colour / 255).tolist(), float(key > 0)))
-        table.labels[-1].label = name
-    _write(path, side, [gifti.GiftiDataArray(labels.astype("i4"), "label")], table)
+    named = names.items() if isinstance(names, Mapping) else enumerate(names)
+    table = {
+        key: Label(name, (*(colour / 255).tolist(), float(key > 0)))
+        for (key, name), colour in zip(named, label_colours(len(names)), strict=True)
+    }
+    write_coloured_labels(path, labels, table, side)
+
+
+def write_coloured_labels(path: Path, labels: np.ndarray, table: LabelTable, side: str | None) -> None:
+    listed = gifti.GiftiLabelTable()
+    for key, label in table.items():
+        listed.labels.append(gifti.GiftiLabel(key, *label.rgba))
+        listed.labels[-1].label = label.name
+    _write(path, side, [gifti.GiftiDataArray(labels.astype("i4"), "label")], listed)
+
+
+def write_series(
+    path: Path, maps: np.ndarray, names: Sequence[str], seconds: float | None, side: str
+) -> None:
+    """Write maps (vertex, map), which are a time series if there are `seconds` between them."""
+    intent, step = ("time series", {"TimeStep": f"{seconds:g}"}) if seconds else ("none", {})
+    arrays = [
+        gifti.GiftiDataArray(values.astype("f4"), intent, meta={"Name": name} | step)
+        for name, values in zip(names, maps.T, strict=True)
+    ]
+    _write(path, side, arrays)
 
 
 def read_mesh(path: Path) -> Mesh:

@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 import nibabel as nb
 import numpy as np
+import psutil
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.scan_formats import is_itk_format
@@ -37,20 +38,20 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path} cannot be read as a scan ({cause}): copy or convert it again.") from error
 
 
-def open_image(file: Path, named: Path | None = None) -> Image:
+def open_image(file: Path, named: Path | None = None, is_anatomical: bool = True) -> Image:
     """Open an image and check its header. Errors name `named`, if `file` was converted from that."""
-    path = named or file
+    path, check_shape = named or file, _check_shape if is_anatomical else _check_series
     with reading(path):
         if is_itk_format(file):
             from PREEMACS.io.itk_images import declared_shape, read_itk_image  # a slow import
 
-            _check_shape(path, declared_shape(file))
+            check_shape(path, declared_shape(file))
             image = read_itk_image(file)
         else:
             image = nb.load(file)
         if not isinstance(image, nb.spatialimages.SpatialImage):
             raise InputError(f"{path} is not a volume: pass the 3-D anatomical scan.")
-        _check_shape(path, image.shape)
+        check_shape(path, image.shape)
         if not np.isfinite(image.affine).all() or np.linalg.matrix_rank(image.affine[:3, :3]) < 3:
             raise InputError(f"{path} has no usable voxel size in its header: convert it again.")
     return image
@@ -102,6 +103,14 @@ def copy_placement(source: Image, header: nb.Nifti1Header) -> None:
     if has_one_form and np.allclose(header.get_zooms()[:3], nb.affines.voxel_sizes(source.affine), 1e-3):
         header.set_sform(source.affine, code)
         header.set_qform(source.affine, code)
+
+
+def _check_series(path: Path, shape: tuple[int, ...]) -> None:
+    described = " x ".join(map(str, shape))
+    if len(shape) < 3 or min(shape[:3]) < 2 or min(shape) < 1:
+        raise InputError(f"{path} has {described} voxels, and so is no volume: pass a 3-D or 4-D image.")
+    if 4 * prod(map(int, shape)) > psutil.virtual_memory().total:
+        raise InputError(f"{path} claims {described} voxels, more than fit in memory: split or crop it.")
 
 
 def _check_shape(path: Path, shape: tuple[int, ...]) -> None:

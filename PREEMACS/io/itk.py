@@ -4,13 +4,14 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import ants
 import numpy as np
 from nibabel.affines import from_matvec
 
 from PREEMACS.environment import environment
-from PREEMACS.io.files import write_text
+from PREEMACS.io.files import copy_file, write_text
 from PREEMACS.io.volume import Volume
 
 RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
@@ -35,6 +36,7 @@ def to_ants(volume: Volume) -> ants.ANTsImage:
         origin=affine[:3, 3].tolist(),
         spacing=volume.spacing_mm.tolist(),
         direction=affine[:3, :3] / volume.spacing_mm,
+        has_components=volume.data.ndim > 3,
     )
 
 
@@ -47,6 +49,18 @@ def write_affine(path: Path, matrix: np.ndarray) -> None:
         "#Insight Transform File V1.0\n#Transform 0\nTransform: AffineTransform_double_3_3\n"
         f"Parameters: {numbers}\nFixedParameters: 0 0 0\n",
     )
+
+
+@repeatable_ants()
+def write_composite(path: Path, matrix: np.ndarray, shifts: Volume) -> None:
+    """Write an ITK .h5 transform that shifts the target's RAS mm, and then maps them to the source's."""
+    lps = RAS_TO_LPS @ matrix @ RAS_TO_LPS
+    field = ants.transform_from_displacement_field(to_ants(shifts.like(shifts.data @ RAS_TO_LPS[:3, :3])))
+    affine = ants.create_ants_transform(matrix=lps[:3, :3], offset=lps[:3, 3])
+    with TemporaryDirectory() as folder:
+        ants.write_transform(ants.compose_ants_transforms([field, affine]), draft := f"{folder}/transform.h5")
+        ants.read_transform(draft)  # on a full disk, ANTs leaves half a file and says nothing
+        copy_file(Path(draft), path)
 
 
 @repeatable_ants()

@@ -197,6 +197,16 @@ class OutputPaths:
         ending = f"hemi-{side}_{HEMISPHERE_NAMES.get(key, key)}" if side else NAMES.get(key, key)
         return self.anat / f"{self.name}_{ending}"
 
+    def in_space(self, entities: str, key: str, side: str | None = None) -> Path:
+        """Return the file of a key in another space, given as in space-Yerkes19_den-32k."""
+        key = scan_key(self.is_t2_only) if key == SCAN else key
+        return self.path(f"{entities}_{(HEMISPHERE_NAMES if side else NAMES).get(key, key)}", side)
+
+    @property
+    def mapped(self) -> Path:
+        """The folder with the user's own data on its surfaces."""
+        return self.anat.with_name("maps")
+
     def region_table(self, atlas: str) -> Path:
         return self.anat / f"{self.name}_seg-{atlas}_morph.tsv"
 

@@ -17,11 +17,11 @@ def scan_files(paths: Sequence[Path]) -> list[Path]:
     """Return the given files, with each folder replaced by its images, unless it is a DICOM folder."""
     files = []
     for path in paths:
-        _check_readable(path)
+        check_readable(path)
         files += _scans_in(path) if path.is_dir() else [path]
     for file in files:
         for part in stored_parts(file):
-            _check_readable(part)
+            check_readable(part)
     return files
 
 
@@ -77,7 +77,7 @@ def _mask_note(path: Path) -> str:
     return f"{path.name} is left out: it is a mask or a region, not a scan."
 
 
-def _check_readable(path: Path) -> None:
+def check_readable(path: Path) -> None:
     absent = InputError(f"{path} is a link to content that is not here: fetch it, as with `datalad get`.")
     try:
         if path.is_dir():

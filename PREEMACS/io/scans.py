@@ -84,7 +84,7 @@ def _read(path: Path) -> list[Scan]:
     with dicom.converted_runs(path) if dicom.holds_dicom(path) else nullcontext(Runs((path,))) as stored:
         for image in (headers.open_image(file, path) for file in stored.files):
             with headers.reading(path):
-                data = _voxels(image, path)
+                data = read_voxels(image, path)
                 runs = np.moveaxis(data.reshape(*data.shape[:3], -1), 3, 0)
                 volumes = [Volume(np.array(run, "f4", order="C"), headers.affine_mm(image)) for run in runs]
             warnings = [f"{path.name} {doubt}" for doubt in headers.header_doubts(image)]
@@ -92,7 +92,7 @@ def _read(path: Path) -> list[Scan]:
     return [replace(scan, number=n) for n, scan in enumerate(scans, 1)] if len(scans) > 1 else scans
 
 
-def _voxels(image: headers.Image, path: Path) -> np.ndarray:
+def read_voxels(image: headers.Image, path: Path) -> np.ndarray:
     if image.get_filename():
         check_compression(image.get_filename())
     if headers.holds_colours(image):

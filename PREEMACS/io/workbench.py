@@ -17,18 +17,28 @@ FILE_TYPES = {
     "dscalar.nii": "CONNECTIVITY_DENSE_SCALAR",
     "nii.gz": "VOLUME",
 }
+INTENTS = {
+    cifti2.ScalarAxis: "ConnDenseScalar",
+    cifti2.SeriesAxis: "ConnDenseSeries",
+    cifti2.LabelAxis: "ConnDenseLabel",
+}
+
+BySide = Mapping[str, np.ndarray]
 
 
-def write_cifti(
-    path: Path, name: str, values: Mapping[str, np.ndarray], cortex: Mapping[str, np.ndarray]
-) -> None:
-    """Write a map of both hemispheres without the medial wall. `values` and `cortex` are by side."""
+def write_cifti(path: Path, name: str, values: BySide, cortex: BySide) -> None:
+    """Write a map of both hemispheres without the medial wall."""
+    write_dense(path, cifti2.ScalarAxis([name]), values, cortex)
+
+
+def write_dense(path: Path, maps: cifti2.Axis, values: BySide, cortex: BySide) -> None:
+    """Write the maps, labels or times that the axis lists. Values are (vertex,) or (vertex, map)."""
     left, right = (
         cifti2.BrainModelAxis.from_mask(cortex[side], name=STRUCTURES[side]) for side in STRUCTURES
     )
-    row = np.concatenate([values[side][cortex[side]] for side in STRUCTURES])
-    image = cifti2.Cifti2Image(row[None].astype("f4"), (cifti2.ScalarAxis([name]), left + right))
-    image.nifti_header.set_intent("ConnDenseScalar", name="ConnDenseScalar")
+    columns = np.concatenate([values[side][cortex[side]] for side in STRUCTURES])
+    image = cifti2.Cifti2Image(np.atleast_2d(columns.T).astype("f4"), (maps, left + right))
+    image.nifti_header.set_intent(INTENTS[type(maps)], name=INTENTS[type(maps)])
     with atomic(path) as partial:
         image.to_filename(partial)
 

@@ -25,6 +25,11 @@ def register_brain(brain: Brain, template: Template, to_template: Path, from_tem
     register(stripped, template.t1, to_template, from_template, pose.from_template, ignored)
 
 
+def register_image(stripped: Volume, template: Template, to_template: Path, from_template: Path) -> None:
+    """Register a T1w that is zero outside its brain, such as another template."""
+    register_brain(Brain(stripped, None, stripped.data > 0), template, to_template, from_template)
+
+
 def align(
     moving: Volume,
     fixed: Volume,

@@ -20,6 +20,7 @@ from PREEMACS.atlases import download
 from PREEMACS.atlases.atlas import PUBLISHED, AtlasStore
 from PREEMACS.atlases.releases import TEMPLATEFLOW_MD5, templateflow_needs
 from PREEMACS.atlases.stocking import stock, warn_of_missing
+from PREEMACS.io import network
 from PREEMACS.io.files import checksum
 from PREEMACS.io.volume import Volume
 
@@ -38,7 +39,7 @@ def online(tmp_path, monkeypatch):
         monkeypatch.setattr(download, "SERVER", f"http://127.0.0.1:{port}")
         monkeypatch.setenv("TEMPLATEFLOW_HOME", str(tmp_path / "empty"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.delenv(download.OFFLINE)
+        monkeypatch.delenv(network.OFFLINE)
 
     return use
 
@@ -161,7 +162,7 @@ def test_the_advice_names_the_variable_that_forbids_the_network(tmp_path, caplog
 
 @pytest.mark.parametrize("is_silent", [False, True])
 def test_without_a_network_it_says_how_to_add_them(online, tmp_path, caplog, monkeypatch, is_silent):
-    monkeypatch.setattr(download, "ANSWER_SECONDS", 0.3)
+    monkeypatch.setattr(network, "ANSWER_SECONDS", 0.3)
     with socket.socket() as own:
         own.bind(("127.0.0.1", 0))
         if is_silent:

@@ -1,0 +1,44 @@
+"""A nonlinear map from one space's millimetres to another's, which can be chained and written for ANTs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from nibabel.affines import apply_affine
+
+from PREEMACS.io.volume import Volume
+
+
+@dataclass(frozen=True)
+class Warp:
+    """A matrix, and after it a shift in mm that is given on a grid in the first space."""
+
+    matrix: np.ndarray
+    shifts: Volume
+
+    @classmethod
+    def of(cls, targets: Volume) -> "Warp":
+        """Take the place that each voxel of a grid goes to. The matrix is what holds at the grid's faces."""
+        points, faces = targets.points_mm(), np.ones(targets.shape, bool)
+        faces[1:-1, 1:-1, 1:-1] = False
+        matrix = fitted_affine(points[faces], targets.data[faces])
+        return cls(matrix, targets.like((targets.data - apply_affine(matrix, points)).astype("f4")))
+
+    def __call__(self, points_mm: np.ndarray) -> np.ndarray:
+        return apply_affine(self.matrix, points_mm) + self.shifts.sample(points_mm)
+
+    def then(self, other: "Warp") -> "Warp":
+        return Warp.of(self.shifts.like(other(self(self.shifts.points_mm()))))
+
+    def save_for_itk(self, path: Path) -> None:
+        """Write the transform that resamples images of the second space into the first."""
+        from PREEMACS.io.itk import write_composite  # a slow import
+
+        before = self.shifts.data @ np.linalg.inv(self.matrix[:3, :3]).T
+        write_composite(path, self.matrix, self.shifts.like(before))
+
+
+def fitted_affine(points: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Return the 4x4 matrix that takes points (n, 3) nearest to their targets."""
+    design = np.column_stack([points, np.ones(len(points))])
+    return np.vstack([np.linalg.lstsq(design, targets)[0].T, [0, 0, 0, 1]])
