@@ -1,0 +1,1 @@
+"""Registering our template to the standard spaces."""
