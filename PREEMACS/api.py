@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from PREEMACS import results
 from PREEMACS.arguments import explained
@@ -10,9 +10,13 @@ from PREEMACS.engine.task import Failures
 from PREEMACS.errors import combined
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.spaces.space import named_spaces
 from PREEMACS.workflow.job import new_job, stored_jobs
 from PREEMACS.workflow.process import Request, process
-from PREEMACS.workflow.references import PathLike, Paths
+from PREEMACS.workflow.references import PathLike, Paths, optional_path, path_list
+
+if TYPE_CHECKING:
+    from nilearn.surface import SurfaceImage
 
 
 @explained
@@ -44,6 +48,8 @@ def run(
     session_times: PathLike | None = None,
     redo: bool = False,
     lesion_mask: PathLike | None = None,
+    output_spaces: str | Sequence[str] | None = None,
+    spaces_dir: PathLike | None = None,
 ) -> results.SurfaceResult:
     """Run all three modules on one animal, and return its main outputs.
 
@@ -81,6 +87,8 @@ def preprocess(
     atlas: Paths | None = None,
     redo: bool = False,
     lesion_mask: PathLike | None = None,
+    output_spaces: str | Sequence[str] | None = None,
+    spaces_dir: PathLike | None = None,
 ) -> results.PreprocessResult:
     """Run Module 1: turn upright, correct, align, average and skull-strip one animal's scans.
 
@@ -110,6 +118,8 @@ def assess_quality(
     atlas: Paths | None = None,
     redo: bool = False,
     lesion_mask: PathLike | None = None,
+    output_spaces: str | Sequence[str] | None = None,
+    spaces_dir: PathLike | None = None,
 ) -> list[results.QualityResult]:
     """Run Module 2 on preprocessed animals, and return each verdict. A `large` one is not raised."""
     request = Request.checked(locals())
@@ -139,6 +149,8 @@ def reconstruct(
     session_times: PathLike | None = None,
     redo: bool = False,
     lesion_mask: PathLike | None = None,
+    output_spaces: str | Sequence[str] | None = None,
+    spaces_dir: PathLike | None = None,
 ) -> list[results.SurfaceResult]:
     """Run Module 3 on preprocessed animals, after Module 2 where the verdict is missing or stale.
 
@@ -148,6 +160,57 @@ def reconstruct(
     jobs = stored_jobs(out, subject, session, request.references)
     _raise_any(process(jobs[0].animal.out, jobs, (2, 3), request))
     return [results.surface_result(job.animal) for job in jobs]
+
+
+@explained
+def map_data(
+    out: PathLike,
+    files: Paths,
+    subject: str | Sequence[str] | None = None,
+    *,
+    session: str | None = None,
+    output_spaces: str | Sequence[str] | None = None,
+    source_space: str | None = None,
+    align: bool = False,
+    reference: PathLike | None = None,
+    labels: bool | None = None,
+    name: str | None = None,
+    spaces_dir: PathLike | None = None,
+) -> list[Path]:
+    """Take your volumes to an animal's surface, or maps and labels between its mesh and standard ones.
+
+    It returns the files that it has written, which are in the animal's maps folder.
+    """
+    from PREEMACS.mapping.owners import animals_with_surfaces  # these imports are slow
+    from PREEMACS.spaces.store import SpaceStore
+
+    named, animals = named_spaces(output_spaces), animals_with_surfaces(Path(out), subject, session)
+    from PREEMACS.mapping.command import Mapper
+
+    targets = named if output_spaces else SpaceStore(animals[0].out).chosen
+    options = source_space, align, optional_path(reference), labels, name, optional_path(spaces_dir)
+    return Mapper(animals, targets, *options).map_files(path_list(files))
+
+
+@explained
+def surface_image(
+    out: PathLike,
+    subject: str | None = None,
+    data: str = "thickness",
+    *,
+    session: str | None = None,
+    space: str = "native",
+    surface: str = "midthickness",
+    spaces_dir: PathLike | None = None,
+) -> "SurfaceImage":
+    """Return one of an animal's results as nilearn's SurfaceImage, with NaN where it has no value."""
+    from PREEMACS.mapping.images import image_of  # these imports are slow
+    from PREEMACS.mapping.owners import animals_with_surfaces, only_one
+    from PREEMACS.spaces.store import SpaceStore
+
+    animal = only_one(animals_with_surfaces(Path(out), subject, session), f"The {data}")
+    SpaceStore(animal.out).stock(spaces := named_spaces(space), optional_path(spaces_dir))
+    return image_of(animal, data, spaces[0] if spaces else None, surface)
 
 
 def _raise_any(failures: Failures) -> None:

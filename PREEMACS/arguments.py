@@ -29,10 +29,21 @@ MEANINGS = {
     "plugin_args": 'Settings for that scheduler, as in {"sbatch_args": "--partition=short"}.',
     "template": 'A folder from `preemacs train template`, or "shipped". The output folder remembers it.',
     "atlas_dir": "AFNI's NMT v2 release, for CHARM, SARM and D99. By default they come from TemplateFlow.",
-    "atlas": "Your own label volumes in NMT v2 space. The output folder remembers them.",
+    "atlas": "Your own labels: volumes in NMT v2 space, or on a standard mesh. The output folder keeps them.",
+    "output_spaces": "Any of Yerkes19, Yerkes19:den-10k, NMT31Sym and MEBRAINS. The folder remembers them.",
+    "spaces_dir": "A clone of RheMAP-Surf, or a folder from `preemacs fetch`. By default meshes are fetched.",
     "longitudinal": "Whether a subject's sessions start from their average. The default is as last time.",
     "session_times": "A table with the date or age of each session, for rates per year.",
     "redo": "Remake an earlier release's results by today's methods. By default they stay as they are.",
+    "files": "Volumes (3-D or 4-D), or GIFTI, CIFTI or annot files on the animal's mesh or a standard one.",
+    "source_space": "Where they are: orig, T1w or NMT31Sym for volumes, or a mesh. The default is inferred.",
+    "align": "Align each volume rigidly to the animal's anatomy first.",
+    "reference": "Align this image in their place, such as the mean EPI of a statistical map.",
+    "labels": "Whether the values are labels, which are not averaged. By default the file tells.",
+    "name": "The desc- label of the results. The default comes from the file's name.",
+    "data": "thickness, thicknesserror, myelin, sulc, curv, an atlas, or the name of data that you mapped.",
+    "space": 'The mesh: "native", "PREEMACS" for the template\'s, or any of `output_spaces`.',
+    "surface": "The animal's shape to give that mesh: midthickness, white, pial or inflated.",
 }
 
 

@@ -24,7 +24,7 @@ SCORED = (
     "damage",
 )  # on the results of cases.py
 WITHOUT_FOLDER = ("masks", "bias", "cohorts")
-RESUMING = ("regions", "sessions", "architectures", "adaptation")
+RESUMING = ("regions", "spaces", "sessions", "architectures", "adaptation")
 TIMED = ("peer_time", "commands", "three_runs", "stage_cost", "large_scan")  # last, with all kernels compiled
 SECTIONS = (*SCORED, *WITHOUT_FOLDER, *RESUMING, *TIMED)
 

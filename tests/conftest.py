@@ -20,10 +20,11 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 @pytest.fixture(scope="session", autouse=True)
 def no_atlases(tmp_path_factory):
-    """No test reaches the network, or the user's own TemplateFlow home."""
+    """No test reaches the network, or the user's own caches."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PREEMACS_OFFLINE", "1")
         patch.setenv("TEMPLATEFLOW_HOME", str(tmp_path_factory.mktemp("templateflow")))
+        patch.setenv("PREEMACS_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
 
 
@@ -64,6 +65,49 @@ def inb_scans(data):
 @pytest.fixture(scope="session")
 def nmt_release(data):
     return data / "train/NMT_v2.0_sym"
+
+
+@pytest.fixture(scope="session")
+def published(nmt_release):
+    """The files of AFNI's release, by their names in TemplateFlow."""
+    folder, end = nmt_release / "NMT_v2.0_sym_05mm", "NMT_v2.0_sym_05mm"
+    files = {
+        "res-2_desc-brain_T1w": f"{end}_SS",
+        "res-2_atlas-D99_dseg": f"D99_atlas_in_{end}",
+        **{
+            f"res-2_atlas-{name}_desc-level{n}_dseg": f"supplemental_{name}/{name}_{n}_in_{end}"
+            for name in ("CHARM", "SARM")
+            for n in range(1, 7)
+        },
+    }
+    return {
+        f"tpl-NMT31Sym/tpl-NMT31Sym_{name}.nii.gz": folder / f"{own}.nii.gz" for name, own in files.items()
+    }
+
+
+@pytest.fixture(scope="session")
+def spaces_dir(data):
+    return data / "spaces/RheMAP-Surf"
+
+
+@pytest.fixture
+def small(tmp_path):
+    """A finished animal of release 0.6.0, with 2 mm voxels and 642 vertices a side."""
+    out = shutil.copytree(Path(__file__).with_name("formats") / "format-1", tmp_path / "out")
+    return OutputPaths.named(out, "demo")
+
+
+@pytest.fixture(scope="session")
+def wb():
+    if not shutil.which("wb_command"):
+        pytest.skip("needs Connectome Workbench's wb_command on PATH")
+
+    def command(*words, cwd=None):
+        result = subprocess.run(["wb_command", *map(str, words)], capture_output=True, text=True, cwd=cwd)
+        assert (result.returncode, "WARNING" in result.stderr) == (0, False), result.stderr
+        return " ".join(result.stdout.split())
+
+    return command
 
 
 @pytest.fixture(scope="session")

@@ -12,6 +12,7 @@ from PREEMACS.io.volume import Volume
 LEVELS = range(1, 7)
 CHARM, SARM = (tuple(f"{family}{level}" for level in LEVELS) for family in ("CHARM", "SARM"))
 PUBLISHED = (*CHARM, "D99", *SARM)
+M132 = "M132"  # which is on the Yerkes19 mesh, and comes with it
 
 
 class Region(NamedTuple):
@@ -66,6 +67,15 @@ class AtlasStore:
     def files(self) -> list[Path]:
         atlases = [path for name in self.names for path in self._paths(name)]
         return [self.brain_path, self.cortex_path, *atlases] if atlases else []
+
+    @property
+    def surface_files(self) -> list[Path]:
+        """The atlases on standard meshes, with a file for each hemisphere."""
+        return sorted(self.folder.glob("seg-*_hemi-?_space-*_dseg.label.gii"))
+
+    @property
+    def surface_names(self) -> list[str]:
+        return sorted({path.name[4:].partition("_")[0] for path in self.surface_files})
 
     def load(self, name: str) -> Atlas:
         volume, table = self._paths(name)

@@ -97,6 +97,11 @@ def templateflow_needs(home: Path) -> list[Path]:
     return [templateflow_path(home, f"res-2_{ending}.nii.gz") for ending in endings]
 
 
+def fetched_home(folder: Path) -> Path:
+    """Return the TemplateFlow home in a folder that `preemacs fetch` fills."""
+    return folder / "templateflow"
+
+
 def templateflow_folder(home: Path) -> Path:
     return home / f"tpl-{SPACE}"
 

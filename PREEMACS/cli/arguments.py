@@ -16,9 +16,13 @@ STUDY += " --lesion-mask"
 SURFACES = "--engine --dry-run --longitudinal --session-times"
 RUNNING = "--nprocs --work-dir"
 DEMO = f"OUT:demo --mask-model {RUNNING}"
-MODULE = f"--ignore-gate --gate-model --redo --template --atlas-dir --atlas {RUNNING} --plugin --plugin-args"
+REFERENCES = "--template --atlas-dir --atlas --output-spaces --spaces-dir"
+MODULE = f"--ignore-gate --gate-model --redo {REFERENCES} {RUNNING} --plugin --plugin-args"
 ANALYSIS = "--participants --formula --fwhm --permutations --seed --name"
-GROUP = f"OUT --subject:group --session:group --ignore-gate:group {ANALYSIS} --nprocs"
+GROUP_SPACES = "--output-spaces:group --spaces-dir"
+GROUP = f"OUT --subject:group --session:group --ignore-gate:group {ANALYSIS} {GROUP_SPACES} --nprocs"
+MAP = "OUT FILE --subject:map --session --from --align --reference --labels --name:map"
+MAP += " --output-spaces:map --spaces-dir --nprocs"
 M1 = "-id -t1_path -t2_path -out_path -sphinx -mc|-mcc -av_FS -qc_LR -tmp --flip-lr --voxel-size --redo"
 M3 = "ID OUT:old --engine --ignore-gate --redo --nprocs"
 TRAINING = "--work-dir:train --seed:train --nprocs"
@@ -27,6 +31,7 @@ BOUNDARY_TRAINING = f"DATA --out:train {TRAINING} --steps:boundaries|--rounds"
 DAMAGE_TRAINING = f"DATA --out:train {TRAINING} --steps:damage"
 ERROR_TRAINING = f"DATA --out:train {TRAINING}"
 TEMPLATE_TRAINING = f"DATA:template --out:train {TRAINING}"
+SPACE_TRAINING = f"DATA --spaces-dir:train --out:train {TRAINING}"
 GATE_TRAINING = f"DATA:gate --ratings --out:gate {TRAINING} --cases --brains"
 
 Commands = dict[str, tuple[Callable[..., None], str, str]]  # what each does, its summary and its arguments
@@ -39,6 +44,8 @@ COMMANDS: Commands = {
     "surface": (commands.surface, "Module 3: surfaces", f"{STORED} {SURFACES} {MODULE}"),
     "bids": (commands.bids, "all animals of a BIDS dataset", f"{STUDY} --mem {SURFACES} {MODULE} {ANALYSIS}"),
     "group": (commands.group, "tables, maps and statistics of all animals", GROUP),
+    "map": (commands.map_data, "your volumes to the surface, and surface maps between spaces", MAP),
+    "fetch": (commands.fetch, "get all meshes and atlases, for machines without a network", "DIR"),
     "mask": (commands.mask, "skull stripping alone", "SCAN --out:mask --voxel-size --mask-model --nprocs"),
     "M1": (old_scripts.m1, "the 2021 script: preprocessing", f"{M1} --nprocs"),
     "BM": (old_scripts.bm, "the 2021 script: brain mask", "ID OUT:old --nprocs"),
@@ -49,6 +56,7 @@ TRAINED: Commands = {
     "boundaries": (training.train_boundaries, "the network that finds the cortex", BOUNDARY_TRAINING),
     "damage": (training.train_damage, "the network that finds lesions and voids", DAMAGE_TRAINING),
     "template": (training.train_template, "the volume and surface templates", TEMPLATE_TRAINING),
+    "spaces": (training.train_spaces, "the template's registrations to Yerkes19 and NMT", SPACE_TRAINING),
     "errors": (training.train_errors, "the calibration of the error bars", ERROR_TRAINING),
     "gate": (training.train_gate, "the quality gate, from degraded scans or your own ratings", GATE_TRAINING),
 }

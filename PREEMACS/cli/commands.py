@@ -15,6 +15,7 @@ from PREEMACS.workflow.references import References
 from PREEMACS.workflow.surface_engines import check_engine
 
 ANALYSIS_OPTIONS = ("participants", "formula", "fwhm_mm", "permutations", "seed", "name")
+SHARED_WITH_GROUP = ("out", "subjects", "sessions", "ignore_gate", "output_spaces", "spaces_dir")
 
 
 def run(dry_run: bool, **options: Any) -> None:
@@ -71,9 +72,7 @@ def bids(level: str, dry_run: bool, **options: Any) -> None:
         listed = options["bids_dir"] / "participants.tsv"
         if analysis["formula"] and not analysis["participants"] and listed.exists():
             analysis["participants"] = listed
-        return group(
-            **{name: options[name] for name in ("out", "subjects", "sessions", "ignore_gate")}, **analysis
-        )
+        return group(**{name: options[name] for name in SHARED_WITH_GROUP}, **analysis)
     if analysis["formula"] or analysis["participants"]:
         raise InputError("--formula and --participants belong to the group level: run that one next.")
     outcomes = run_study(options)
@@ -91,6 +90,18 @@ def group(out: Path, nprocs: int | None = None, **options: Any) -> None:
     from PREEMACS.commands.group import run_group
 
     for line in run_group(out, **options):
+        print(line)
+
+
+def map_data(nprocs: int | None, **options: Any) -> None:
+    for path in api.map_data(**options):
+        print(path)
+
+
+def fetch(folder: Path | None) -> None:
+    from PREEMACS.commands.fetch import fetch_all
+
+    for line in fetch_all(folder):
         print(line)
 
 

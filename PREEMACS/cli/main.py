@@ -12,7 +12,7 @@ from PREEMACS.threads import default_threads, limit_threads
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(build_parser().parse_args(arguments))
-    if threads := options["nprocs"] or default_threads():
+    if threads := options.get("nprocs") or default_threads():
         limit_threads(threads)
     try:
         with progress_display(), scratch_in(options.get("work_dir")):

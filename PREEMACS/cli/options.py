@@ -1,5 +1,6 @@
 """Every argument of the commands. Those of the Python functions share their help."""
 
+import re
 from argparse import ArgumentParser, BooleanOptionalAction
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from PREEMACS.workflow.surface_engines import ENGINES
 SWITCH, SEVERAL = {"action": "store_true"}, {"nargs": "+", "action": "extend"}
 FOLDER, FILE, TABLE = ({"type": Path, "metavar": name} for name in ("DIR", "FILE", "TABLE"))
 LABELS = SEVERAL | {"default": [], "metavar": "ID", "help": "The default is all."}
+SPACES = SEVERAL | {"metavar": "NAME"}
 OUT, DATA = ({"dest": name.lower(), "type": Path, "metavar": name} for name in ("OUT", "DATA"))
 MEMORY = "The memory to use, as in 16G. The default is 90%%."
 SMOOTHING = "Of smoothing along the surface. The default is 3."
@@ -41,6 +43,8 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--template": {"metavar": "DIR"},
     "--atlas-dir": FOLDER,
     "--atlas": SEVERAL | FILE,
+    "--output-spaces": SPACES,
+    "--spaces-dir": FOLDER,
     "--nprocs --n_cpus": {"type": positive, "metavar": "N"},
     "--work-dir": FOLDER,
     "--plugin": {"metavar": "NAME"},
@@ -70,6 +74,17 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--permutations": {"type": positive, "default": 5000, "metavar": "N", "help": "The default is 5000."},
     "--seed": {"type": natural, "default": 0, "metavar": "N", "help": "Of the permutations."},
     "--name": {"metavar": "LABEL", "help": "Of the model's folder. The default comes from the formula."},
+    "--output-spaces:group --space": SPACES | {"help": "Where to test. The default is the template's mesh."},
+    # map and fetch
+    "FILE": FILE | {"dest": "files", "nargs": "+"},
+    "--subject:map": SEVERAL | {"metavar": "ID", "help": "Needed if OUT has several, and FILE names none."},
+    "--from": {"dest": "source_space", "metavar": "SPACE"},
+    "--align": SWITCH,
+    "--reference": FILE,
+    "--labels": {"action": BooleanOptionalAction},
+    "--name:map": {"metavar": "LABEL"},
+    "--output-spaces:map --to": SPACES | {"help": "Beside the animal's mesh. The default is those of OUT."},
+    "DIR": FOLDER | {"dest": "folder", "nargs": "?", "help": "For --spaces-dir. The default is the cache."},
     # the 2021 scripts
     "-id": {"dest": "name", "required": True, "metavar": "ID", "help": "The animal's name."},
     "-t1_path": FOLDER | {"dest": "t1", "required": True},
@@ -90,6 +105,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--out:train": {"type": Path, "required": True, "help": "The folder to write to."},
     "--out:gate": {"type": Path, "default": Path("preemacs-gate"), "help": "The default is %(default)s."},
     "--work-dir:train": FOLDER | {"default": Path("preemacs-training"), "help": "What a rerun resumes from."},
+    "--spaces-dir:train": FOLDER | {"required": True, "help": "A clone of RheMAP-Surf."},
     "--seed:train": {"type": natural, "default": 0, "help": "The default is 0."},
     "--init": {"metavar": "MODEL", "help": "Start from `shipped` or a model. DATA may then be your scans."},
     "--architecture": {"choices": ARCHITECTURES, "help": f"The default is {ARCHITECTURES[0]}."},
@@ -110,6 +126,6 @@ def add_options(parser: ArgumentParser, names: str) -> None:
     for choice in names.split():
         group = parser.add_mutually_exclusive_group() if "|" in choice else parser
         for key in map(keys.__getitem__, choice.split("|")):
-            flags = key.partition(":")[0].split() if key.startswith("-") else []
+            flags = re.sub(r":\w+", "", key).split() if key.startswith("-") else []
             argument = group.add_argument(*flags, **OPTIONS[key])
             argument.help = argument.help or MEANINGS[argument.dest]

@@ -44,6 +44,12 @@ def train_template(data: Path, **run: Any) -> None:
     print(f"Template: {run['out']} (pass it to --template)")
 
 
+def train_spaces(data: Path, spaces_dir: Path, **run: Any) -> None:
+    from PREEMACS.training.spaces import command
+
+    command.train_spaces(data, spaces_dir, _run(**run))
+
+
 def train_gate(data: Path | None, ratings: Path | None, brains: list[str], cases: int, **run: Any) -> None:
     from PREEMACS.training.gate import command
 

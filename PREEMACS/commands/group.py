@@ -1,4 +1,4 @@
-"""`preemacs group`: who counts, and the tables and maps of them all."""
+"""`preemacs group`: who counts, and which summaries and models are written."""
 
 import logging
 import re
@@ -8,26 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from PREEMACS.anatomy.template import Template
+from PREEMACS.commands.group_mesh import GroupMesh
 from PREEMACS.commands.group_model import RECORD, Model
-from PREEMACS.commands.result_folder import Draft, Picture, replacing
+from PREEMACS.commands.group_summary import PAGE, write_summary
+from PREEMACS.commands.result_folder import replacing
 from PREEMACS.errors import InputError
-from PREEMACS.group.cohort import MEASURES, Cohort, maps, method_caution, time_unit
+from PREEMACS.group.cohort import MEASURES, Cohort, method_caution
 from PREEMACS.group.design import Design, label_of
 from PREEMACS.group.formula import Formula
 from PREEMACS.group.participants import Participants
-from PREEMACS.group.regional import tidy_rows
-from PREEMACS.group.vertexwise import CommonCortex, mean_and_sd, per_subject
 from PREEMACS.io.dataset import describe_dataset, started_animals
-from PREEMACS.io.files import check_writable, read_json_or_nothing, write_table, write_text
-from PREEMACS.io.gifti import write_mesh
+from PREEMACS.io.files import check_writable, read_json_or_nothing, write_text
 from PREEMACS.io.layout import OutputPaths, bids_label
-from PREEMACS.mesh.inflation import inflate
 from PREEMACS.report.rendering import rendered
-from PREEMACS.report.surface_views import View, painted, spread, views_of
+from PREEMACS.spaces.space import TEMPLATE, Space, named_spaces
+from PREEMACS.spaces.store import SpaceStore
 from PREEMACS.workflow.overview import write_overview
-
-PAGE = "index.html"
-MIN_LACKING_SHARE = 0.002  # of the cortex. With fewer gaps, the count of animals is not worth a figure.
 
 log = logging.getLogger(__name__)
 
@@ -44,16 +40,20 @@ def run_group(
     permutations: int,
     seed: int,
     name: str | None,
+    output_spaces: Sequence[str] | None = None,
+    spaces_dir: Path | None = None,
 ) -> list[str]:
     """Write the group's tables and maps, and the model if there is a formula. Return the lines to print."""
     check_writable(out)
-    parsed, overview = Formula.parsed(formula) if formula is not None else None, write_overview(out)
+    parsed, spaces = Formula.parsed(formula) if formula is not None else None, _spaces(output_spaces)
+    overview, store = write_overview(out), SpaceStore(out)
+    store.stock(spaces, spaces_dir)
     template, everyone = Template.used_in(out), started_animals(out)
     cohort = Cohort.of(_chosen(everyone, subjects, sessions), ignore_gate).of_one_template(template)
     if mixed := method_caution(cohort.animals):
         log.warning(mixed)
     table = Participants.read(participants, everyone) if participants else None
-    model = None
+    models = []
     if parsed:
         request = {
             "Formula": "".join(parsed.text.lower().split()),
@@ -62,13 +62,23 @@ def run_group(
             "Subjects": sorted(subjects),
             "Sessions": sorted(sessions),
         }
-        label = bids_label(name or free_label(out / "group", parsed, request), "model")
         design = Design.of(parsed, table, cohort.with_measure(parsed.measure))
-        unit = Cohort(design.animals, {}).unit(parsed.measure)
-        model = Model(parsed, design, unit, fwhm_mm, permutations, seed, label, request)
+        settings = (
+            parsed,
+            design,
+            Cohort(design.animals, {}).unit(parsed.measure),
+            fwhm_mm,
+            permutations,
+            seed,
+        )
+        for space in spaces if MEASURES[parsed.measure].has_map else [TEMPLATE]:
+            own = request | ({"Space": str(space)} if space.is_standard else {})
+            named = name and name + _label_of(space) * (len(spaces) > 1)
+            label = bids_label(named or free_label(out / "group", parsed, own), "model")
+            models.append(Model(*settings, label, own, space))
         for caution in design.cautions:
             log.warning(caution)
-    left_out = model.design.left_out if model else cohort.left_out
+    left_out = models[0].design.left_out if models else cohort.left_out
     lines = [f"Left out: {animal}. {why}" for animal, why in left_out.items()]
     if table and table.strangers:
         lines.append(f"In {table.path.name} but not in {out}: {', '.join(table.strangers)}.")
@@ -76,18 +86,29 @@ def run_group(
     if not cohort.animals and (subjects or sessions or not (out / "group").exists()):
         return lines  # earlier results are outdated only if no animal of the whole folder counts
     describe_dataset(out)
-    common = CommonCortex.of(template)
+    ours = GroupMesh.of(template)
+    meshes = {space: ours.in_space(space, out) for space in dict.fromkeys([TEMPLATE, *store.chosen, *spaces])}
     with replacing(out / "group") as draft:
         log.debug("Tables and maps of %d scans", len(cohort.animals), extra={"running": True})
-        views = _write_surfaces(common, draft)
-        _write_summary(cohort, table, common, views, fwhm_mm, draft)
+        write_summary(cohort, table, [*meshes.values()], fwhm_mm, draft)
     lines.append(f"Tables and maps: {out / 'group' / PAGE}")
-    if model:
+    for model in models:
         with replacing(folder := out / "group" / f"model-{model.label}") as draft:
-            content = model.write(common, views, draft)
+            content = model.write(meshes[model.space], draft)
             write_text(draft.folder / PAGE, rendered("model.html", content | {"caution": mixed}))
         lines += [*(result["summary"] for result in content["results"]), f"Model: {folder / PAGE}"]
     return lines
+
+
+def _spaces(given: Sequence[str] | None) -> tuple[Space, ...]:
+    spaces = named_spaces(given)
+    if any(space != TEMPLATE and not space.is_standard for space in spaces):
+        raise InputError(f"A group is not tested on the template's finest mesh: use {TEMPLATE}.")
+    return spaces or (TEMPLATE,)
+
+
+def _label_of(space: Space) -> str:
+    return str(space).replace(":den-", "den")
 
 
 def _chosen(
@@ -107,77 +128,10 @@ def free_label(group: Path, formula: Formula, request: dict[str, Any]) -> str:
     """Make a model's label from its formula, with a number if another model has that name."""
     words = [re.sub("[*:]", " by ", formula.text), *(f"ses {label}" for label in request["Sessions"])]
     start = label_of(" ".join([*words, f"fwhm {request['FWHMmm']:g}"]))
+    start += _label_of(Space.named(request["Space"])) if "Space" in request else ""
     labels = (f"{start}v{n}" if n > 1 else start for n in count(1))
     return next(
         label
         for label in labels
         if read_json_or_nothing(group / f"model-{label}" / RECORD).get("Request", request) == request
     )
-
-
-def _write_surfaces(common: CommonCortex, draft: Draft) -> list[View]:
-    left = inflate(common.halves["L"])[0]
-    inflated = {"L": left, "R": left.mirrored()}
-    for kind, meshes in (("midthickness", common.halves), ("inflated", inflated)):
-        for side, mesh in meshes.items():
-            write_mesh(draft.folder / f"hemi-{side}_space-PREEMACS_den-41k_{kind}.surf.gii", mesh, side, kind)
-    return views_of(inflated)
-
-
-def _write_summary(
-    cohort: Cohort,
-    table: Participants | None,
-    common: CommonCortex,
-    views: list[View],
-    fwhm_mm: float,
-    draft: Draft,
-) -> None:
-    content: dict[str, Any] = {"name": "Group results", "cohort": cohort, "figures": []}
-    content["caution"] = method_caution(cohort.animals)
-    rated = cohort.with_measure("rate").animals
-    units = {base.name: {"time_unit": time_unit(base)} for base in rated}
-    content["tables"] = tables = {
-        "morph.tsv": tidy_rows(cohort.animals, table),
-        "rates.tsv": [row | units[row["participant_id"]] for row in tidy_rows(rated, table)],
-        "left_out.tsv": [{"animal": name, "reason": why} for name, why in cohort.left_out.items()],
-    }
-    for name, rows in tables.items():
-        if rows:
-            write_table(draft.folder / name, rows)
-    for name in (name for name, measure in MEASURES.items() if measure.has_map):
-        members = cohort.with_measure(name)
-        try:
-            content["figures"] += (
-                _write_maps(members, name, common, views, fwhm_mm, draft) if members.animals else []
-            )
-        except InputError as error:  # rates in two units
-            log.warning(error)
-    write_text(draft.folder / PAGE, rendered("group_results.html", content))
-
-
-def _write_maps(
-    members: Cohort, measure: str, common: CommonCortex, views: list[View], fwhm_mm: float, draft: Draft
-) -> list[Picture]:
-    unit, (values, known) = members.unit(measure), maps(members.animals, measure)
-    subjects, figures = [animal.subject for animal in members.animals], []
-    smooth, width = common.smoothed(values, known, fwhm_mm), f"desc-fwhm{fwhm_mm:g}".replace(".", "p")
-    draft.write_maps(
-        f"{width}_{measure}", {a.name: own for a, own in zip(members.animals, smooth, strict=True)}
-    )
-    for statistic, result in mean_and_sd(*per_subject(subjects, smooth, known)).items():
-        draft.write_maps(f"stat-{statistic}_{width}_{measure}", {statistic: result})
-    values, known = per_subject(subjects, values * known, known)
-    draft.write_maps(f"stat-count_{measure}", {"count": known.sum(0)})
-    for needed, (statistic, result) in enumerate(mean_and_sd(values, known).items(), 1):
-        draft.write_maps(f"stat-{statistic}_{measure}", {statistic: result})
-        if (shown := known.sum(0) >= needed).any():
-            is_signed = (measure, statistic) == ("rate", "mean")
-            label = f"{'Mean' if statistic == 'mean' else 'SD of'} {measure} ({unit}), n = {len(values)}"
-            colours = "RdBu_r" if is_signed else "viridis" if statistic == "mean" else "magma"
-            figure = painted(views, result, shown, label, spread(result[shown], is_signed), colours)
-            figures.append(draft.write_figure(f"stat-{statistic}_{measure}", figure))
-    if (known.sum(0)[common.mask] < len(values)).mean() > MIN_LACKING_SHARE:
-        label, limits = f"Animals with {measure}", (0, len(values))
-        figure = painted(views, known.sum(0), common.mask, label, limits, "cividis")
-        figures.append(draft.write_figure(f"stat-count_{measure}", figure))
-    return figures

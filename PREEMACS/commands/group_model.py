@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from PREEMACS.commands.group_mesh import GroupMesh
 from PREEMACS.commands.result_folder import Draft
 from PREEMACS.errors import InputError
 from PREEMACS.group.cohort import MEASURES, maps, myelin_gains
@@ -14,10 +15,10 @@ from PREEMACS.group.formula import Formula
 from PREEMACS.group.inference import CLUSTER_FORMING_P, Finding, fit
 from PREEMACS.group.missing import least_animals, testable
 from PREEMACS.group.regional import identity, regional_findings
-from PREEMACS.group.vertexwise import CommonCortex
 from PREEMACS.io.files import write_json, write_table
 from PREEMACS.report.region_plot import region_plot
-from PREEMACS.report.surface_views import View, painted, spread
+from PREEMACS.report.surface_views import painted, spread
+from PREEMACS.spaces.space import CREDITS, Space
 from PREEMACS.surface.tables import Row
 from PREEMACS.version import __version__
 
@@ -38,8 +39,9 @@ class Model:
     seed: int
     label: str
     request: dict[str, Any]  # what tells it from other models
+    space: Space
 
-    def write(self, common: CommonCortex, views: list[View], draft: Draft) -> dict[str, Any]:
+    def write(self, mesh: GroupMesh, draft: Draft) -> dict[str, Any]:
         """Fit the model, write its files, and return what its page shows."""
         design, measure = self.design, self.formula.measure
         regions = regional_findings(design, measure, self.permutations, self.seed)
@@ -51,24 +53,24 @@ class Model:
             )
         results = [self._regional(contrast, regions, draft) for contrast in design.contrasts]
         if MEASURES[measure].has_map:
-            values, known = maps(design.animals, measure)
+            values, known = maps(design.animals, measure, mesh.space)
             if measure == "myelin":
                 values *= myelin_gains(design.animals)[:, None]
             tested = testable(design.matrix, known)
-            sheet = common.sheet(tested)
-            values = np.ascontiguousarray(common.smoothed(values, known, self.fwhm_mm)[:, tested])
-            draft.write_maps("desc-tested_mask", {"tested": tested})
-            draft.write_maps("stat-count_statmap", {"count": known.sum(0)})
+            sheet = mesh.common.sheet(tested)
+            values = np.ascontiguousarray(mesh.common.smoothed(values, known, self.fwhm_mm)[:, tested])
+            mesh.write_maps(draft.folder, "desc-tested_mask", {"tested": tested})
+            mesh.write_maps(draft.folder, "stat-count_statmap", {"count": known.sum(0)})
             for contrast, result in zip(design.contrasts, results, strict=True):
                 log.debug("Permutations of %s", contrast.title, extra={"running": True})
                 settings = self.permutations, self.seed, sheet, known[:, tested]
                 finding = fit(values, design.matrix, contrast.columns, *settings)
-                result |= self._vertexwise(contrast, finding, tested, common, views, draft)
+                result |= self._vertexwise(contrast, finding, tested, mesh, draft)
         self._write_record(draft)
         for result in results:
             result["summary"] = _summary(result)
         content = {"name": self.formula.text, "model": self, "results": results, "alpha": ALPHA}
-        content["least_animals"] = least_animals(design.matrix)
+        content |= {"least_animals": least_animals(design.matrix), "credit": CREDITS.get(self.space.name)}
         return content | {"forming_p": CLUSTER_FORMING_P, "has_map": MEASURES[measure].has_map}
 
     def _regional(self, contrast: Contrast, regions: list[Row], draft: Draft) -> dict[str, Any]:
@@ -90,8 +92,7 @@ class Model:
         contrast: Contrast,
         finding: Finding,
         tested: np.ndarray,
-        common: CommonCortex,
-        views: list[View],
+        mesh: GroupMesh,
         draft: Draft,
     ) -> dict[str, Any]:
         def everywhere(values: np.ndarray, elsewhere: float = 0) -> np.ndarray:
@@ -109,8 +110,10 @@ class Model:
         }
         for name, values in (sizes | chances).items():
             if values is not None:
-                draft.write_maps(f"{prefix}_stat-{name}_statmap", {name: everywhere(values, name in chances)})
-        if clusters := common.cluster_rows(finding, tested, ALPHA):
+                mesh.write_maps(
+                    draft.folder, f"{prefix}_stat-{name}_statmap", {name: everywhere(values, name in chances)}
+                )
+        if clusters := mesh.common.cluster_rows(finding, tested, ALPHA):
             write_table(draft.folder / f"{prefix}_clusters.tsv", clusters)
         if finding.effect is None:
             shown, label, colours = finding.statistic, f"F of {contrast.title}", "YlOrRd"
@@ -121,7 +124,9 @@ class Model:
             if (passed := chances[name] <= ALPHA).any() or name == "pcluster":
                 text = f"{label}. Outlined: p ≤ {ALPHA}, {title}"
                 limits = spread(shown, finding.effect is not None)
-                figure = painted(views, everywhere(shown), tested, text, limits, colours, everywhere(passed))
+                figure = painted(
+                    mesh.views, everywhere(shown), tested, text, limits, colours, everywhere(passed)
+                )
                 figures.append(draft.write_figure(f"{prefix}_desc-{name}_surface", figure))
         counts = {name: int((chances[name] <= ALPHA).sum()) for name in ("pfwe", "pfdr")}
         return {"clusters": clusters, "figures": figures, "vertices": counts}
@@ -138,7 +143,7 @@ class Model:
             [identity(a) | row for a, row in zip(design.animals, rows, strict=True)],
         )
         record = {"Version": __version__, "Formula": self.formula.text, "Measure": self.formula.measure}
-        record |= {"Unit": self.unit}
+        record |= {"Unit": self.unit, "Space": str(self.space)}
         settings = {"FWHMmm": self.fwhm_mm, "Permutations": self.permutations, "Seed": self.seed}
         settings["LeastAnimals"] = least_animals(design.matrix)
         contrasts = {contrast.label: contrast.title for contrast in design.contrasts}

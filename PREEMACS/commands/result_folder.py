@@ -3,20 +3,17 @@
 import logging
 import shutil
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 from filelock import FileLock
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from PREEMACS.engine.ledger import Ledger
-from PREEMACS.io.gifti import write_values
-from PREEMACS.io.layout import SIDES
 from PREEMACS.report.rendering import embedded
 
 WRITTEN = ".written.json"
@@ -33,12 +30,6 @@ class Picture(NamedTuple):
 @dataclass(frozen=True)
 class Draft:
     folder: Path
-
-    def write_maps(self, ending: str, maps: Mapping[str, np.ndarray]) -> None:
-        """Write maps that hold the left hemisphere's 41k vertices, then the right's."""
-        for n, side in enumerate(SIDES):
-            path = self.folder / f"hemi-{side}_space-PREEMACS_den-41k_{ending}.shape.gii"
-            write_values(path, {name: np.split(values, 2)[n] for name, values in maps.items()}, side)
 
     def write_figure(self, name: str, figure: Figure) -> Picture:
         """Save a figure as a PDF whose text can be edited, and as a PNG."""

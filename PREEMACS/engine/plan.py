@@ -37,6 +37,7 @@ class Plan:
     @classmethod
     def of(cls, task: Task, names: tuple[str, ...]) -> "Plan":
         stages, done, stopped = task.stages(), 0, None
+        names = tuple(name for name in names if stages[name].applies_to(task))
         try:
             for name in names:
                 stages[name].check(task)

@@ -46,10 +46,15 @@ class Stage:
     module: int = 0  # the part of the pipeline by which commands ask for it
     needs: Needs = field(default_factory=Needs)
     options: tuple[str, ...] = ()  # those that change its results
+    is_wanted: Callable[[Any], bool] = lambda _: True  # or it is passed over, unless it has results
     ignores: Callable[[Any], Iterable[str]] = lambda _: ()  # roles whose change alone redoes nothing
+    outlasts: Callable[[Any], Iterable[str]] = lambda _: ()  # roles whose change redoes, but removes nothing
     add_outputs: Callable[[Any, Any], None] | None = None  # writes what an earlier release's results lack
     check: Callable[[Any], None] = lambda _: None  # may stop the run, also when the results are reused
     requires: Callable[[Any], None] = lambda _: None  # may stop it before earlier stages remove anything
+
+    def applies_to(self, task: Task) -> bool:
+        return self.is_wanted(task) or bool(Record(task.folder, self.name).outputs)
 
     def is_finished(self, task: Task) -> bool:
         """Return whether the stored results stand. They need only exist, so a changed one is kept."""
@@ -117,7 +122,7 @@ class Stage:
         """Return whether the subject's own files have changed. Another model redoes, but removes nothing."""
         own = task.folder.log.parent
         models = {role for role, path in self.reads(task).items() if own not in path.parents}
-        return bool(self._changed_roles(task, pending) - models)
+        return bool(self._changed_roles(task, pending) - models - {*self.outlasts(task)})
 
     def _changed_roles(self, task: Task, pending: PendingChecksums) -> set[str]:
         """Return the roles whose files differ from the recorded. Shipped ones count as part of the method."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +9,9 @@ import numpy as np
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import checksum, read_json, read_json_or_nothing, read_table
-from PREEMACS.io.gifti import read_values
 from PREEMACS.io.layout import SIDES, AveragePaths, OutputPaths, average_of
+from PREEMACS.spaces.own_maps import own_map
+from PREEMACS.spaces.space import TEMPLATE, Space
 
 
 class Measure(NamedTuple):
@@ -62,7 +62,7 @@ class Cohort:
                 {b: self._objection_to_rate(b.average) for b in bases}
             )
         if measure == "myelin":
-            lacking = [animal for animal in self.animals if not _map_path(animal, measure, "L").exists()]
+            lacking = [animal for animal in self.animals if not animal.path("myelin_41k", "L").exists()]
             return self.without(dict.fromkeys(lacking, "It has no myelin map, which needs a T2w and a T1w."))
         return self
 
@@ -150,11 +150,11 @@ def time_unit(animal: OutputPaths) -> str:
     return read_json(animal.average.change_sidecar)["TimeUnit"]
 
 
-def maps(animals: Sequence[OutputPaths], measure: str) -> tuple[np.ndarray, np.ndarray]:
-    """Return values on the 41k mesh, left then right, and where they are known, both (animal, vertex)."""
-    values = np.array(
-        [np.concatenate([read_values(_map_path(one, measure, s)) for s in SIDES]) for one in animals]
-    )
+def maps(
+    animals: Sequence[OutputPaths], measure: str, space: Space = TEMPLATE
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return values on a mesh, left then right, and where they are known, both (animal, vertex)."""
+    values = np.array([np.concatenate([own_map(one, measure, space, s) for s in SIDES]) for one in animals])
     known = np.isfinite(values) & (values != 0)
     return np.where(known, values, 0).astype("f8"), known
 
@@ -192,12 +192,6 @@ def _cell(column: str, text: str) -> str | float | None:
     if text == "n/a" or (text == "nan" and column not in LABELS):
         return None
     return text if column in LABELS else int(text) if column in ("index", "vertices") else float(text)
-
-
-def _map_path(animal: OutputPaths, measure: str, side: str) -> Path:
-    if isinstance(animal, AveragePaths):
-        return animal.change_map(side, density="41k")
-    return animal.path(f"{measure}_41k", side)
 
 
 def _objection(animal: OutputPaths, ignore_gate: bool) -> str | None:

@@ -1,5 +1,6 @@
-"""Maps and models on the template's 41k mesh, with the left hemisphere's vertices before the right's."""
+"""Maps and models on a common mesh, with the left hemisphere's vertices before the right's."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,27 +9,39 @@ import numpy as np
 from PREEMACS.anatomy.template import LOBES, Template
 from PREEMACS.errors import InputError
 from PREEMACS.group.inference import Finding, Sheet
-from PREEMACS.io.gifti import read_mesh, read_values
+from PREEMACS.io.gifti import read_values
 from PREEMACS.io.layout import SIDES
 from PREEMACS.mesh.mesh import Mesh, join
 from PREEMACS.mesh.smoothing import smoothed
-from PREEMACS.surface.cortex import Hemisphere
+from PREEMACS.spaces.correspondence import Correspondence
+from PREEMACS.spaces.space import TEMPLATE, Space
 
-WALL_ROUNDS = 6  # edges: nearer than about 3 mm to the medial wall, animals differ in where it starts
+WALL_ROUNDS = 6  # of the template's edges: within about 3 mm of the medial wall, animals differ in its start
 
 
 @dataclass(frozen=True)
 class CommonCortex:
-    halves: dict[str, Mesh]  # midway between white and pial
+    halves: dict[str, Mesh]  # the template's shape, midway between white and pial
     lobes: np.ndarray
+    near_wall: np.ndarray
+    space: Space = TEMPLATE
 
     @classmethod
     def of(cls, template: Template) -> "CommonCortex":
-        lobes, halves = read_values(template.lobes_path), {}
-        for side in SIDES:
-            white, pial = (read_mesh(template.surface_path(side, "41k", name)) for name in ("white", "pial"))
-            halves[side] = Hemisphere(white, pial, lobes > 0).midthickness
-        return cls(halves, np.tile(lobes, 2))
+        lobes, halves = read_values(template.lobes_path), {s: template.midthickness(s) for s in SIDES}
+        near_wall = halves["L"].smooth((lobes == 0).astype("f8"), WALL_ROUNDS) > 0
+        return cls(halves, np.tile(lobes, 2), np.tile(near_wall, 2))
+
+    def remeshed(self, meetings: Mapping[str, Correspondence]) -> "CommonCortex":
+        """Return the template's cortex with the vertices of a standard mesh."""
+        lobes, near_wall = (
+            np.concatenate(
+                [meetings[side].to_space.labels(own) for side, own in self.space.by_side(whole).items()]
+            )
+            for whole in (self.lobes, self.near_wall)
+        )
+        halves = {side: meetings[side].remeshed(mesh) for side, mesh in self.halves.items()}
+        return CommonCortex(halves, lobes, near_wall, meetings["L"].standard.space)
 
     @property
     def mesh(self) -> Mesh:
@@ -44,7 +57,7 @@ class CommonCortex:
         Beside a gap, the mean is one-sided, and ordinary anatomy would pass for an effect. So of a map
         with a gap, only its departure from the mean map is smoothed that way.
         """
-        inner = self.mesh.smooth((~self.mask).astype("f8"), WALL_ROUNDS) == 0
+        inner = ~self.near_wall
         has_gap = (inner & ~known).any(1, keepdims=True)
         usual, known = mean_and_sd(values, known)["mean"], np.vstack([known, known.any(0)])
         parts = smoothed(
@@ -65,7 +78,9 @@ class CommonCortex:
         for number in np.unique(finding.clusters[finding.p_cluster <= alpha]):
             own = np.flatnonzero(finding.clusters == number)
             peak = own[abs(finding.statistic[own]).argmax()]
-            side, vertex = divmod(int(vertices[peak]), len(tested) // 2)
+            side, vertex = divmod(
+                int(vertices[peak]), self.space.vertices[0]
+            )  # the left is never the smaller
             effect = None if finding.effect is None else np.average(finding.effect[own], weights=areas[own])
             row = {"hemisphere": SIDES[side], "lobe": self.lobe_at(vertices[peak])}
             rows.append(

@@ -121,6 +121,17 @@ def outlines(head: Brain, white: Sequence[Mesh], pial: Sequence[Mesh]) -> Figure
     return figure
 
 
+def outlines_on(image: Volume, brain: Volume, white: Sequence[Mesh], pial: Sequence[Mesh]) -> Figure:
+    """Draw the surfaces on another image than the scan, whose values may have any sign."""
+    figure, made = panels(brain, brain, THREE_ROWS)
+    inside = image.sample(brain.points_mm(brain.data > 0)[::20])
+    low, high = np.percentile(inside, [0.5, 99.5])
+    for panel in made:
+        panel.paint(panel.values(image), cmap="gray", vmin=min(low, 0), vmax=max(high, low + 1e-9, 0))
+    _cut(made, white, pial)
+    return figure
+
+
 def _through(head: Brain, centres_mm: Sequence[Sequence[float]]) -> tuple[Figure, list[Panel]]:
     points = head.scan.points_mm(head.whole)
     shares = (np.array(centres_mm) - points.min(0)) / np.ptp(points, axis=0)

@@ -1,8 +1,9 @@
 """One self-contained HTML page per animal, showing whatever has been made so far."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -18,6 +19,7 @@ from PREEMACS.quality.gate import MINIMAL_ERROR_MM
 from PREEMACS.quality.glossary import CAUSES, title
 from PREEMACS.report import figures
 from PREEMACS.report.doubts import least_certain_places
+from PREEMACS.report.drawings import Drawings
 from PREEMACS.report.methods import what_was_done
 from PREEMACS.report.rendering import embedded, rendered
 from PREEMACS.report.surface_views import View, painted, spread, views_of
@@ -26,6 +28,20 @@ from PREEMACS.surface.stored import load_damaged_head, load_hemispheres
 
 MOST_PLACES = 4  # of damage, in the picture
 SHOWN_ATLASES, LEAST_SHARE = ("lobes", "aseg", "CHARM4"), 0.005  # in the table of damage
+
+
+class Painting(NamedTuple):
+    picture: str
+    label: str
+    limits: tuple[float, float] | None  # or those of its values
+    colours: str = "viridis"
+
+
+PAINTED = {
+    "thickness": Painting("thickness", "Thickness (mm)", figures.THICKNESS_RANGE_MM),
+    "myelin": Painting("myelin", "T1w/T2w over its median", None),
+    "error": Painting("errors", "SD of the error of thickness (mm)", figures.ERROR_RANGE_MM, "YlOrRd"),
+}
 
 
 @dataclass(frozen=True)
@@ -59,24 +75,32 @@ class MetricRow:
         return self.name not in CAUSES or CAUSES[self.name].is_high_good != (self.place > 1)
 
 
-def render_report(animal: OutputPaths, head: Brain | None, steps: Mapping[str, float | None]) -> str:
-    """`head` is None if Module 1 failed. `steps` has each one's seconds, or None if it is not done."""
-    content: dict[str, Any] = {"name": animal.name, "steps": steps, "pictures": {}, "warnings": []}
-    content["failure"] = read_json_or_nothing(animal.failure).get("Message")
+def render_report(
+    animal: OutputPaths, head: Brain | None, steps: Mapping[str, float | None], earlier_page: str = ""
+) -> str:
+    """`head` is None if Module 1 failed. `steps` has each one's seconds, or None if it is not done.
+
+    The pictures of `earlier_page` are taken over, so it must show the same results.
+    """
+    content: dict[str, Any] = {"name": animal.name, "steps": steps, "warnings": []}
+    content["failure"], drawings = read_json_or_nothing(animal.failure).get("Message"), Drawings(earlier_page)
     if head:
-        _add_preprocessing(content, animal, head)
-        _add_damage(content, animal)
-        _add_quality(content, animal, head)
-        _add_surfaces(content, animal, head)
+        for add in (_add_preprocessing, _add_damage, _add_quality, _add_surfaces):
+            add(content, animal, head, drawings)
         content["done"] = what_was_done(animal, head)
-    return rendered("animal.html", content)
+    return rendered("animal.html", content | {"pictures": drawings.pictures})
 
 
 def outline_figure(animal: OutputPaths, head: Brain) -> Figure:
     return figures.outlines(head, *([*map(read_mesh, animal.paths(name))] for name in ("white", "pial")))
 
 
-def _add_preprocessing(content: dict[str, Any], animal: OutputPaths, head: Brain) -> None:
+def _template_figure(animal: OutputPaths, head: Brain) -> Figure:
+    in_template = source_points(animal.path("from_template"), head.scan.empty_grid(1.0))
+    return figures.template_alignment(head, in_template, Template.used_in(animal.out))
+
+
+def _add_preprocessing(content: dict[str, Any], animal: OutputPaths, head: Brain, drawings: Drawings) -> None:
     sidecar = read_json(animal.path("sidecar"))
     edits = {key: edit.name for key in EDITABLE if (edit := animal.edit(key))}
     content |= {
@@ -89,28 +113,25 @@ def _add_preprocessing(content: dict[str, Any], animal: OutputPaths, head: Brain
         "edited": edits.keys(),
     }
     stored = {key: path for key in PICTURES if (path := animal.picture(key)).exists()}
-    content["pictures"] |= {key: embedded(path.read_bytes()) for key, path in stored.items()}
-    _add_picture(content, "mask", figures.mask(head))
-    if head.t1 and head.t2:
-        _add_picture(content, "t2", figures.t2_alignment(head, head.t2))
+    drawings.pictures |= {key: embedded(path.read_bytes()) for key, path in stored.items()}
+    drawings.add("mask", lambda: figures.mask(head))
+    if head.t1 and (t2 := head.t2):
+        drawings.add("t2", lambda: figures.t2_alignment(head, t2))
 
 
-def _add_damage(content: dict[str, Any], animal: OutputPaths) -> None:
+def _add_damage(content: dict[str, Any], animal: OutputPaths, _: Brain, drawings: Drawings) -> None:
     content["damage"] = damage = read_json_or_nothing(animal.path("damage_sidecar"))
     if places := damage.get("Places", [])[:MOST_PLACES]:
         centres_mm = [place["CentreMM"] for place in places]
-        _add_picture(content, "damage", figures.damage(load_damaged_head(animal), centres_mm))
+        drawings.add("damage", lambda: figures.damage(load_damaged_head(animal), centres_mm))
         shown = [name for name in SHOWN_ATLASES if name in animal.segmentations and animal.leaves_out_damage]
         rows = [{"atlas": name} | row for name in shown for row in read_table(animal.region_table(name))]
         content["damaged_rows"] = [row for row in rows if float(row.get("damaged_share", 0)) >= LEAST_SHARE]
 
 
-def _add_quality(content: dict[str, Any], animal: OutputPaths, head: Brain) -> None:
+def _add_quality(content: dict[str, Any], animal: OutputPaths, head: Brain, drawings: Drawings) -> None:
     if animal.path("from_template").exists():
-        in_template = source_points(animal.path("from_template"), head.scan.empty_grid(1.0))
-        _add_picture(
-            content, "template", figures.template_alignment(head, in_template, Template.used_in(animal.out))
-        )
+        drawings.add("template", lambda: _template_figure(animal, head))
     if animal.path("quality").exists():
         content["quality"] = quality = read_json(animal.path("quality"))
         content["minimal_error_mm"] = MINIMAL_ERROR_MM
@@ -121,18 +142,20 @@ def _add_quality(content: dict[str, Any], animal: OutputPaths, head: Brain) -> N
         ]
 
 
-def _add_surfaces(content: dict[str, Any], animal: OutputPaths, head: Brain) -> None:
+def _add_surfaces(content: dict[str, Any], animal: OutputPaths, head: Brain, drawings: Drawings) -> None:
     content["freesurfer"] = read_json_or_nothing(animal.freesurfer_sidecar)
     content["warnings"] += [UNTRIED] if content["freesurfer"] else []
     if all(path.exists() for path in animal.paths("white", "pial")):
-        _add_picture(content, "outlines", outline_figure(animal, head))
+        drawings.add("outlines", lambda: outline_figure(animal, head))
     if animal.path("lobe_table").exists():
-        halves = {side: ShownHemisphere.of(animal, side) for side in SIDES}
-        views = views_of({side: half.meshes["inflated"] for side, half in halves.items()})
-        _add_maps(content, animal, views)
+        halves = cache(lambda: {side: ShownHemisphere.of(animal, side) for side in SIDES})
+        views = cache(lambda: views_of({side: half.meshes["inflated"] for side, half in halves().items()}))
+        for key in (key for key in PAINTED if animal.path(f"{key}_41k", "L").exists()):
+            drawings.add(PAINTED[key].picture, partial(_painted_map, animal, key, views), dpi=240)
         if animal.path("error_41k", "L").exists():
-            _add_errors(content, animal, head, views)
-        content |= {"scene": scene(halves), "lobes": read_table(animal.path("lobe_table"))}
+            _add_errors(content, animal, head, drawings)
+        content["scene"] = drawings.scene(lambda: scene(halves()))
+        content["lobes"] = read_table(animal.path("lobe_table"))
         content["atlases"] = [name for name in animal.segmentations if name not in OWN_SEGMENTATIONS]
         content["average"] = average_of(animal)
     if animal.path("structure_table").exists():
@@ -141,25 +164,19 @@ def _add_surfaces(content: dict[str, Any], animal: OutputPaths, head: Brain) -> 
         content["checked"] = read_json(animal.path("surface_quality"))
 
 
-def _add_maps(content: dict[str, Any], animal: OutputPaths, views: list[View]) -> None:
-    for name, label in (("thickness", "Thickness (mm)"), ("myelin", "T1w/T2w over its median")):
-        if animal.path(f"{name}_41k", "L").exists():
-            values = np.concatenate([read_values(path) for path in animal.paths(f"{name}_41k")])
-            limits = figures.THICKNESS_RANGE_MM if name == "thickness" else spread(values[values > 0], False)
-            _add_picture(content, name, painted(views, values, values > 0, label, limits), dpi=240)
+def _on_template(animal: OutputPaths, key: str) -> np.ndarray:
+    return np.concatenate([read_values(path) for path in animal.paths(f"{key}_41k")])
 
 
-def _add_errors(content: dict[str, Any], animal: OutputPaths, head: Brain, views: list[View]) -> None:
-    values = np.concatenate([read_values(path) for path in animal.paths("error_41k")])
-    label, limits = "SD of the error of thickness (mm)", figures.ERROR_RANGE_MM
-    _add_picture(content, "errors", painted(views, values, values > 0, label, limits, "YlOrRd"), dpi=240)
-    halves = load_hemispheres(animal)
+def _painted_map(animal: OutputPaths, key: str, views: Callable[[], list[View]]) -> Figure:
+    values, (_, label, limits, colours) = _on_template(animal, key), PAINTED[key]
+    return painted(views(), values, values > 0, label, limits or spread(values[values > 0], False), colours)
+
+
+def _add_errors(content: dict[str, Any], animal: OutputPaths, head: Brain, drawings: Drawings) -> None:
+    errors_mm, halves = _on_template(animal, "error"), load_hemispheres(animal)
     doubts = least_certain_places(halves, {side: read_values(animal.path("lobes", side)) for side in SIDES})
     white, pial = ([getattr(half, name) for half in halves.values()] for name in ("white", "pial"))
     centres_mm = np.array([doubt.centre_mm for doubt in doubts])
-    _add_picture(content, "doubts", figures.least_certain(head, centres_mm, white, pial))
-    content |= {"doubts": doubts, "median_error_mm": np.median(values[values > 0])}
-
-
-def _add_picture(content: dict[str, Any], key: str, figure: Figure, dpi: int = 110) -> None:
-    content["pictures"][key] = embedded(figures.as_jpeg(figure, dpi))
+    drawings.add("doubts", lambda: figures.least_certain(head, centres_mm, white, pial))
+    content |= {"doubts": doubts, "median_error_mm": np.median(errors_mm[errors_mm > 0])}

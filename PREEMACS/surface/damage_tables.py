@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from PREEMACS.anatomy.damage import NO_DAMAGE, SHARE_COLUMNS, damage_shares
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import FLUID, Structure, freesurfer_labels
-from PREEMACS.anatomy.template import LOBES
+from PREEMACS.anatomy.template import LOBES, Template
 from PREEMACS.anatomy.tissue_model import loosened
 from PREEMACS.io.gifti import read_values
 from PREEMACS.io.layout import SIDES, OutputPaths
@@ -19,11 +19,22 @@ def with_damage_shares(rows: list[Row], anatomy: Anatomy) -> list[Row]:
     if brain.damage is None:
         return [row | NO_DAMAGE for row in rows]
     labels, places_mm = brain.damage[brain.whole], anatomy.in_template.data[brain.whole]
-    members = _members(places_mm, anatomy)
-    sides = dict(zip(SIDES, (places_mm[:, 0] <= 0, places_mm[:, 0] > 0), strict=True))
+    members, sides = _members(places_mm, anatomy), _sides(places_mm)
     return [
         row | damage_shares(labels[members[row["name"]] & sides.get(row["hemisphere"], True)]) for row in rows
     ]
+
+
+def cortical_damage(anatomy: Anatomy) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Return, for each side's voxels of cortex, the template's nearest vertex and the label of damage."""
+    brain, template = anatomy.brain, anatomy.template
+    assert brain.damage is not None
+    labels, places_mm = brain.damage[brain.whole], anatomy.in_template.data[brain.whole]
+    is_cortex = _structures(places_mm, template) == Structure.CORTEX
+    return {
+        side: (_nearest_vertices(places_mm[own & is_cortex], template), labels[own & is_cortex])
+        for side, own in _sides(places_mm).items()
+    }
 
 
 def unknown_if_measured(rows: list[Row], animal: OutputPaths) -> list[Row]:
@@ -32,18 +43,11 @@ def unknown_if_measured(rows: list[Row], animal: OutputPaths) -> list[Row]:
 
 
 def _members(places_mm: np.ndarray, anatomy: Anatomy) -> dict[str, np.ndarray]:
-    """Return, by a row's name, which of some places in the template belong to it.
-
-    Each has its likeliest structure. By the priors themselves, a lesion would spill into its neighbours.
-    """
+    """Return, by a row's name, which of some places in the template belong to it."""
     template = anatomy.template
-    structures = loosened(template.priors.sample(places_mm)).argmax(1)
-    lobes, is_cortex = read_values(template.lobes_path), structures == Structure.CORTEX
-    as_left, nearest = places_mm[is_cortex], np.zeros(len(structures), int)
-    as_left[:, 0] = -abs(as_left[:, 0])
-    nearest[is_cortex] = lobes[lobes > 0][
-        KDTree(template.surface("white").points[lobes > 0]).query(as_left)[1]
-    ]
+    structures = _structures(places_mm, template)
+    is_cortex, nearest = structures == Structure.CORTEX, np.zeros(len(structures), int)
+    nearest[is_cortex] = read_values(template.lobes_path)[_nearest_vertices(places_mm[is_cortex], template)]
     could_be_masked = template.mask.smoothed(0.5).sample(places_mm) > 0.1  # a mask has a margin
     return {
         **{label.name: structures == structure for structure, label in freesurfer_labels().items()},
@@ -52,3 +56,19 @@ def _members(places_mm: np.ndarray, anatomy: Anatomy) -> dict[str, np.ndarray]:
         "Brain": ~np.isin(structures, FLUID),
         "Brain-Mask": anatomy.brain.mask[anatomy.brain.whole] | could_be_masked,
     }
+
+
+def _structures(places_mm: np.ndarray, template: Template) -> np.ndarray:
+    """Return the likeliest structure. By the priors themselves, a lesion would spill into its neighbours."""
+    return loosened(template.priors.sample(places_mm)).argmax(1)
+
+
+def _nearest_vertices(places_mm: np.ndarray, template: Template) -> np.ndarray:
+    """Return the nearest cortical vertex of the template, whose two sides mirror each other."""
+    cortex = np.flatnonzero(read_values(template.lobes_path))
+    as_left = np.column_stack([-abs(places_mm[:, 0]), places_mm[:, 1:]])
+    return cortex[KDTree(template.surface("white").points[cortex]).query(as_left)[1]]
+
+
+def _sides(places_mm: np.ndarray) -> dict[str, np.ndarray]:
+    return dict(zip(SIDES, (places_mm[:, 0] <= 0, places_mm[:, 0] > 0), strict=True))

@@ -14,8 +14,9 @@ from PREEMACS.engine.runner import run_tasks
 from PREEMACS.engine.task import Failures
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.io.files import read_json_or_nothing
+from PREEMACS.spaces.space import named_spaces
 from PREEMACS.workflow.job import Job, with_lesion_mask
-from PREEMACS.workflow.references import References, checked_gate, checked_mask_model
+from PREEMACS.workflow.references import References, checked_gate, checked_mask_model, optional_path
 from PREEMACS.workflow.surface_engines import check_engine, warn_of_untried_engine
 
 
@@ -39,8 +40,9 @@ class Request:
         models = checked_mask_model(get("mask_model")), checked_gate(get("gate_model"))
         options = {name: arguments[name] for name in ("ignore_gate", "redo", "engine") if name in arguments}
         options |= {"mask_model": models[0], "gate_model": models[1]}
-        references = References(get("template"), *models, get("atlas_dir"), get("atlas"))
-        times = Path(arguments["session_times"]) if get("session_times") else None
+        spaces = named_spaces(get("output_spaces")), optional_path(get("spaces_dir"))
+        references = References(get("template"), *models, get("atlas_dir"), get("atlas"), *spaces)
+        times = optional_path(get("session_times"))
         return cls(execution, references, options, get("longitudinal"), times, get("lesion_mask"))
 
 
@@ -50,6 +52,7 @@ def process(
     """Run the modules on the animals, and return what stopped each, with any session that was drawn in."""
     from PREEMACS.atlases.atlas import AtlasStore  # these imports are too slow for --help
     from PREEMACS.atlases.stocking import warn_of_missing
+    from PREEMACS.mapping.outputs import warn_of_outdated_maps
     from PREEMACS.workflow.overview import refresh_overview
     from PREEMACS.workflow.stages import stage_names
 
@@ -63,18 +66,20 @@ def process(
 
             sessions = Longitudinal.checked(request.longitudinal, request.session_times, jobs, bids_dir)
     request.references.bring_into(out, makes_regions=3 in modules and bool(jobs))
+    unmet = request.references.choose_spaces(out)
     run, names = partial(run_tasks, execution=request.execution), stage_names(modules)
     failures = sessions.run(jobs, names, run) if sessions else run(jobs, names)
     for job, error in failures.items():
         if not error:
             tell_of_newer_methods(job)
+            warn_of_outdated_maps(job.animal)
         # A refusal leaves nothing, unless it is in a study, which no one watches.
         elif bids_dir or not isinstance(error, InputError) or job.animal.path("sidecar").exists():
             report_failure(job, error)
     refresh_overview(out)
     if 3 in modules and None in failures.values():
         warn_of_missing(AtlasStore(out))
-    return failures
+    return {job: error or unmet for job, error in failures.items()}
 
 
 def report_failure(job: Job, error: PreemacsError) -> None:

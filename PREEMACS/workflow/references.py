@@ -1,4 +1,4 @@
-"""The template, models and atlases of an output folder. It keeps copies, so later commands name none."""
+"""An output folder's template, models, atlases and spaces. It keeps copies, so later commands name none."""
 
 import logging
 import os
@@ -6,13 +6,16 @@ import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import filterfalse
 from pathlib import Path
 
 from filelock import FileLock
 
+from PREEMACS.errors import PreemacsError
 from PREEMACS.io.dataset import started_animals
 from PREEMACS.io.files import PARTIAL, checksum, keep_as_earlier
 from PREEMACS.io.resources import SHIPPED, data_folder, is_shipped
+from PREEMACS.spaces.space import YERKES, Space
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Sequence[PathLike]
@@ -30,6 +33,8 @@ class References:
     gate_model: Path | None = None  # a file
     atlas_dir: PathLike | None = None
     atlas: Paths | None = None
+    spaces: tuple[Space, ...] = ()
+    spaces_dir: Path | None = None
 
     @property
     def mask_model_files(self) -> list[Path]:
@@ -40,14 +45,12 @@ class References:
     def bring_into(self, out: Path, makes_regions: bool) -> None:
         """Check the template and the atlases, and then copy all that is named into OUT."""
         from PREEMACS.anatomy.template import Template, own_template_folder
-        from PREEMACS.atlases.atlas import AtlasStore
-        from PREEMACS.atlases.stocking import stock
 
         template = self.template and (
             Template() if str(self.template) == SHIPPED else Template.read(Path(self.template))
         )
         if makes_regions or self.atlas_dir or self.atlas:
-            stock(AtlasStore(out), Path(self.atlas_dir) if self.atlas_dir else None, path_list(self.atlas))
+            self._bring_atlases(out)
         if self.mask_model:
             _keep_copy(self.mask_model_files, out / "sourcedata" / MASK_MODEL)
         if self.gate_model:
@@ -62,6 +65,43 @@ class References:
             )
         for name in filter(partial(kept_model, out), ("template", MASK_MODEL, GATE_MODEL)):
             log.info("Using the %s in %s", name.replace("_", " "), kept_model(out, name))
+
+    def choose_spaces(self, out: Path) -> PreemacsError | None:
+        """Add the named spaces to those of OUT. Return why, if some have to be left out for now."""
+        from PREEMACS.atlases.surface_atlases import stock_m132
+        from PREEMACS.spaces.fetching import UnavailableError
+        from PREEMACS.spaces.store import SpaceStore
+
+        store, unmet = SpaceStore(out), {}
+        for space in (space for space in self.spaces if space.is_standard):
+            try:
+                store.stock([space], self.spaces_dir)
+            except UnavailableError as error:
+                unmet[str(space)] = error
+                continue
+            if space.name == YERKES.name:
+                stock_m132(out)
+            store.choose(space)
+        if not unmet:
+            return None
+        log.warning("The meshes of %s are not at hand, so the run goes on without them.", ", ".join(unmet))
+        return PreemacsError(
+            f"The native results are whole, but there are none in {', '.join(unmet)}. "
+            f"{next(iter(unmet.values()))} No surface is redone."
+        )
+
+    def _bring_atlases(self, out: Path) -> None:
+        from PREEMACS.atlases.atlas import AtlasStore
+        from PREEMACS.atlases.stocking import stock
+        from PREEMACS.atlases.surface_atlases import custom_surface_atlases
+        from PREEMACS.io.surface_files import is_surface_file
+
+        store, files = AtlasStore(out), path_list(self.atlas)
+        on_meshes = custom_surface_atlases([*filter(is_surface_file, files)], out, self.spaces_dir)
+        volumes, names = [*filterfalse(is_surface_file, files)], [atlas.name for atlas in on_meshes]
+        stock(store, optional_path(self.atlas_dir), volumes, names, self.spaces_dir)
+        for atlas in on_meshes:
+            atlas.keep_in(store)
 
 
 def kept_model(out: Path, name: str) -> Path | None:
@@ -91,6 +131,10 @@ def checked_gate(given: PathLike | None) -> Path | None:
 
 def path_list(given: Paths | None) -> list[Path]:
     return [Path(path) for path in ([given] if isinstance(given, str | os.PathLike) else given or [])]
+
+
+def optional_path(given: PathLike | None) -> Path | None:
+    return Path(given) if given else None
 
 
 def _means_shipped(given: PathLike) -> bool:

@@ -125,6 +125,7 @@ def test_the_validator_passes_the_outputs_and_needs_each_ignored_pattern(copy, t
     write_table(copy.out / "group/morph.tsv", [{"animal": "sub-demo"}])
     Volume.load(copy.path("mask")).save(copy.average.path("mask"))
     write_text(copy.freesurfer_sidecar, "{}")
+    write_text(copy.mapped / "sub-demo_hemi-L_desc-a_map.json", "{}")
     assert errors() == []
     (copy.out / ".bidsignore").unlink()
     places = [Path(issue["location"]) for issue in errors()]

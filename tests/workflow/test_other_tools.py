@@ -1,7 +1,6 @@
 """Connectome Workbench, nilearn and nibabel read the simulated animal's results."""
 
 import shutil
-import subprocess
 
 import nibabel as nb
 import numpy as np
@@ -19,19 +18,6 @@ def demo(demo, tmp_path):
     """Under a plain name: Workbench warns of accents, and nilearn takes brackets for wildcards."""
     (tmp_path / "plain").symlink_to(demo.out)
     return OutputPaths(tmp_path / "plain", demo.subject)
-
-
-@pytest.fixture
-def wb():
-    if not shutil.which("wb_command"):
-        pytest.skip("needs Connectome Workbench's wb_command on PATH")
-
-    def command(*words, cwd=None):
-        result = subprocess.run(["wb_command", *map(str, words)], capture_output=True, text=True, cwd=cwd)
-        assert (result.returncode, "WARNING" in result.stderr) == (0, False), result.stderr
-        return " ".join(result.stdout.split())
-
-    return command
 
 
 def test_workbench_reads_surfaces_metrics_and_labels(demo, wb, tmp_path):

@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
+import PREEMACS
 from PREEMACS.anatomy.template import Template, own_template_folder
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import checksum, read_json
@@ -56,7 +57,9 @@ def test_one_animal_makes_no_template(demo, preemacs, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_template_of_two_small_brains_serves_a_third(data, template, preemacs, assert_valid, tmp_path):
+def test_a_template_of_two_small_brains_serves_a_third(
+    data, template, preemacs, assert_valid, judge, dice, spaces_dir, tmp_path
+):
     def run(subject, out, *options):
         scan = tmp_path / f"{subject}.nii.gz"
         Volume.load(data / "train" / BRAINS[subject] / "T1w_brain.nii.gz").moved(SHRINKING).save(scan)
@@ -85,3 +88,10 @@ def test_a_template_of_two_small_brains_serves_a_third(data, template, preemacs,
         assert read_json(third.log / f"{stage}.json")["Inputs"][path.name] == checksum(path)
     assert len(np.unique(read_values(third.region_labels("CHARM2", "L")))) >= 17
     assert preemacs("group", third.out).returncode == 0
+
+    PREEMACS.reconstruct(third.out, output_spaces=["Yerkes19", "NMT31Sym"], spaces_dir=spaces_dir)
+    assert len([*third.out.glob("sourcedata/spaces/template_*")]) == 3
+    scores = judge("yerkes", third.anat)
+    assert scores["residual_mm"] < 1.2 and scores["folding_r"] > 0.95 and scores["share_measured"] > 0.96
+    nmt = Volume.load(release / "NMT_v2.0_sym_05mm/NMT_v2.0_sym_05mm_SS.nii.gz").data > 0
+    assert dice(Volume.load(third.in_space("space-NMT31Sym", "mask")).data > 0, nmt) > 0.93

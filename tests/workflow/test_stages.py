@@ -22,10 +22,12 @@ METHODS = {
     "segment": (2, "6f44"),
     "quality": (2, "e67a a8d3 09f9"),
     "cortex": (2, "a8d3 a304"),
-    "spheres": (1, "b766"),
+    "spheres": (2, "b766"),
     "measure": (2, "1bed a304"),
     "regions": (1, "4a7a"),
     "export": (1, "1bed"),
+    "spaces": (1, "ea1a 4a7a b766"),
+    "surface_regions": (1, "ea1a b766"),
     "report": (1, ""),
 }
 

@@ -14,7 +14,10 @@ def _stages_in(files: str) -> dict[str, Stage]:
     return {stage.name: stage for stage in stages}
 
 
-STAGES = _stages_in("preprocess damage register segment quality cortex spheres measure regions export report")
+STAGES = _stages_in(
+    "preprocess damage register segment quality cortex spheres measure regions export "
+    "spaces surface_regions report"
+)
 # The FreeSurfer engine puts these in the place of the stages with their names.
 FREESURFER_STAGES = _stages_in("recon_all inflate")
 AVERAGE_STAGES = _stages_in("average register segment cortex spheres change change_report")

@@ -1,25 +1,22 @@
 """The regions of every atlas in OUT: labels and tables."""
 
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
-from filelock import FileLock
 
 from PREEMACS.anatomy.registration import source_points
-from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
 from PREEMACS.atlases.atlas import SARM, AtlasStore
 from PREEMACS.atlases.mapping import DEPTHS, Placement
 from PREEMACS.atlases.regions import Regions
+from PREEMACS.atlases.registration import template_in_release
 from PREEMACS.engine.stage import Stage, by_name
 from PREEMACS.freesurfer.stats import Parcellations, read_volumes
-from PREEMACS.io.files import checksum, write_table
+from PREEMACS.io.files import write_table
 from PREEMACS.io.freesurfer import MEDIAL_WALL, SubjectFolder
 from PREEMACS.io.gifti import read_values, write_labels
 from PREEMACS.io.layout import CORTEX, SCAN, SIDES, OutputPaths, average_of
 from PREEMACS.io.volume import Volume
-from PREEMACS.preprocessing.alignment import register_brain
 from PREEMACS.surface.damage_tables import unknown_if_measured
 from PREEMACS.surface.stored import load_head, load_hemispheres
 from PREEMACS.workflow.job import Job
@@ -63,33 +60,19 @@ def make(job: Job, draft: OutputPaths) -> None:
 
 def _placement(animal: OutputPaths, store: AtlasStore) -> Placement:
     """Place the animal in NMT. Sessions are placed by their average, so their regions share vertices."""
-    in_nmt, head = _template_in_nmt(store, Template.used_in(animal.out)), load_head(animal)
+    in_nmt, head = template_in_release(store), load_head(animal)
     ribbon = Volume.load(animal.path("ribbon")).data > 0
     brain, labelled = head.scan.like(head.whole | ribbon), average_of(animal) or animal
     own, of_labelled = (
         source_points(one.path("from_template"), Volume.load(one.path(SCAN))) for one in (animal, labelled)
     )
     columns_mm = {
-        side: in_nmt.sample(of_labelled.sample(half.columns(DEPTHS)))
+        side: in_nmt(of_labelled.sample(half.columns(DEPTHS)))
         for side, half in load_hemispheres(labelled).items()
     }
-    voxels_mm, cortex = in_nmt.sample(own.data[brain.data]), Volume.load(store.cortex_path)
+    voxels_mm, cortex = in_nmt(own.data[brain.data]), Volume.load(store.cortex_path)
     halves, damage = load_hemispheres(animal), None if head.damage is None else head.damage[brain.data]
     return Placement(halves, columns_mm, brain, voxels_mm, ribbon[brain.data], cortex, damage)
-
-
-def _template_in_nmt(store: AtlasStore, template: Template) -> Volume:
-    """Return NMT's mm at each voxel of the template. The first animal leaves it for the others."""
-    pair = "".join(checksum(path)[:8] for path in (store.brain_path, template.t1_path))
-    path = store.folder / f"template_in_NMT_{pair}.nii.gz"
-    with FileLock(store.folder / ".lock", mode=0o666):
-        if not path.exists():
-            nmt = Volume.load(store.brain_path)
-            with TemporaryDirectory() as folder:
-                there, back = Path(folder, "there.h5"), Path(folder, "back.h5")
-                register_brain(Brain(nmt, None, nmt.data > 0), template, there, back)
-                source_points(there, template.t1.empty_grid(1.0)).save(path)
-    return Volume.load(path)
 
 
 STAGE = Stage("regions", "Atlas regions", make, reads, writes, method=1, module=3, add_outputs=make)

@@ -1,0 +1,161 @@
+"""`preemacs map`: which animal each file belongs to, where it comes from, and where it goes."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from PREEMACS.atlases.surface_atlases import numbered
+from PREEMACS.errors import InputError
+from PREEMACS.io.dataset import describe_dataset
+from PREEMACS.io.files import check_writable
+from PREEMACS.io.layout import OutputPaths, bids_label
+from PREEMACS.io.scan_files import check_readable
+from PREEMACS.io.surface_files import VertexMaps, is_surface_file, read_vertex_maps
+from PREEMACS.mapping import placement
+from PREEMACS.mapping.carrying import Carrier
+from PREEMACS.mapping.outputs import Mapped
+from PREEMACS.mapping.owners import owner
+from PREEMACS.mapping.series import Series
+from PREEMACS.mapping.volumes import PlacedVolume
+from PREEMACS.spaces.recognition import entity, fits, label_of, space_of
+from PREEMACS.spaces.space import NMT, Space, named_spaces
+from PREEMACS.spaces.store import SpaceStore
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Mapper:
+    """The options of one command. A space of None is an animal's own mesh."""
+
+    animals: list[OutputPaths]
+    targets: Sequence[Space]
+    source_space: str | None
+    align: bool
+    reference: Path | None
+    labels: bool | None
+    name: str | None
+    spaces_dir: Path | None
+    _alignments: dict[tuple[OutputPaths, Path], np.ndarray] = field(default_factory=dict)
+
+    @property
+    def store(self) -> SpaceStore:
+        return SpaceStore(self.animals[0].out)
+
+    def map_files(self, files: Sequence[Path]) -> list[Path]:
+        """Write the results of all files, and return their paths."""
+        by_name = self._sorted_by_name(files)
+        for animal in self.animals:
+            check_writable(animal.mapped)
+        self.store.stock(self.targets, self.spaces_dir)
+        describe_dataset(self.store.out)
+        written: list[Path] = []
+        for name, paths in by_name.items():
+            log.debug("Mapping %s", name, extra={"running": True})
+            is_volume = not is_surface_file(paths[0])
+            written += self._map_volume(name, *paths) if is_volume else self._map_surface_files(name, paths)
+        return written
+
+    def _sorted_by_name(self, files: Sequence[Path]) -> dict[str, list[Path]]:
+        """Give each file the name of its results. Only two hemispheres may share one."""
+        by_name = defaultdict(list)
+        for path in dict.fromkeys(files):
+            check_readable(path)
+            if not (name := bids_label(self.name, "desc") if self.name else label_of(path)):
+                raise InputError(f"{path} has no name that its results could take: give it a --name.")
+            if is_surface_file(path) and (self.align or self.reference):
+                raise InputError(f"{path} is on a surface, and only volumes are aligned: leave out --align.")
+            by_name[name].append(path)
+        for name, paths in by_name.items():
+            if len(paths) > 1 and not _are_two_sides(paths):
+                raise InputError(
+                    f"The results of {paths[0]} and {paths[1]} would both be called {name}: "
+                    "map them one at a time, each with its own --name."
+                )
+        return by_name
+
+    def _map_volume(self, name: str, path: Path) -> Iterator[Path]:
+        series = Series.read(path, self.labels)
+        given = self.source_space and placement.named_coordinates(self.source_space)
+        known = given or placement.coordinates_in_name(series)
+        for animal in self.animals if known == NMT.name else [owner(path, self.animals)]:
+            placed = self._placed(series, known, animal)
+            results = self._results(name, placed.on_surface(), animal)
+            for mapped, halves in results.items():
+                for half in halves:
+                    mapped.begin(path, half.side, placed.facts)
+                yield from self._write(mapped, halves, [None, *self.targets], Carrier(animal))
+            yield from placed.write_checks(next(iter(results)))
+
+    def _map_surface_files(self, name: str, paths: Sequence[Path]) -> Iterator[Path]:
+        """Map one file, or those of two hemispheres that share a name."""
+        halves = [half for path in paths for half in read_vertex_maps(path)]
+        halves = [own for half in halves for own in half.as_labels()] if self.labels else halves
+        sources = {half.side: self._mesh_of(half) for half in halves}
+        if None in sources.values() and not self.targets:
+            raise InputError(f"{paths[0]} is on the animal's own mesh: say where to with --output-spaces.")
+        self.store.stock(filter(None, sources.values()), self.spaces_dir)
+        targets = [space for space in (None, *self.targets) if space not in sources.values()]
+        for animal in [owner(paths[0], self.animals)] if None in sources.values() else self.animals:
+            carrier = Carrier(animal)
+            own = [carrier.to_animal(half, sources[half.side]) for half in halves]
+            for mapped, parts in self._results(name, own, animal).items():
+                for half in parts:
+                    mapped.begin(half.path, half.side, {"From": str(sources[half.side] or "native")})
+                yield from self._write(mapped, parts, targets, carrier)
+
+    def _results(
+        self, name: str, halves: list[VertexMaps], animal: OutputPaths
+    ) -> dict[Mapped, list[VertexMaps]]:
+        """Sort hemispheres by the names of their results. Each map of labels needs a name of its own."""
+        results = defaultdict(list)
+        for own, half in numbered(name, halves):
+            results[mapped := Mapped(animal, own)].append(half)
+            if not self.name:
+                mapped.check_free(half.path, half.side)
+        return results
+
+    def _write(
+        self, mapped: Mapped, halves: list[VertexMaps], targets: Sequence[Space | None], carrier: Carrier
+    ) -> Iterator[Path]:
+        for target in targets:
+            yield from mapped.write([carrier.to_space(half, target) for half in halves], target)
+
+    def _placed(self, series: Series, known: str | None, animal: OutputPaths) -> PlacedVolume:
+        if not (self.align or self.reference):
+            return PlacedVolume(series, animal, known or placement.likely_coordinates(series, animal))
+        reference = Series.read(self.reference) if self.reference else series
+        if (key := (animal, reference.path)) not in self._alignments:
+            self._alignments[key] = placement.aligned(reference, known, animal)
+        return PlacedVolume(series, animal, known or placement.ORIGINAL, reference, self._alignments[key])
+
+    def _mesh_of(self, half: VertexMaps) -> Space | None:
+        """Return the mesh that the user names, or else the one that the file's size and name suggest."""
+        named = named_spaces(self.source_space)
+        if named and not fits(half, named[0]):
+            raise InputError(
+                f"{half.path} has {len(half.values):,} vertices, unlike {named[0]}: check --from."
+            )
+        if named:
+            return named[0]
+        counts = {len(Carrier(animal).cortex(half.side)) for animal in self._owners(half.path)}
+        is_named_elsewhere = entity(half.path, "den") and not self.source_space
+        if len(half.values) in counts and not is_named_elsewhere:
+            return None
+        if self.source_space:
+            raise InputError(f"{half.path} is not on the animal's present mesh: check --subject and --from.")
+        return space_of(half, self.store, self.spaces_dir)
+
+    def _owners(self, path: Path) -> list[OutputPaths]:
+        return [one for one in self.animals if entity(path, "sub") == one.subject] or self.animals
+
+
+def _are_two_sides(paths: Sequence[Path]) -> bool:
+    if len(paths) != 2 or not all(map(is_surface_file, paths)):
+        return False
+    first, second = ({half.side for half in read_vertex_maps(path)} for path in paths)
+    return not first & second

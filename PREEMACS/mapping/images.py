@@ -1,0 +1,61 @@
+"""An animal's results as nilearn's SurfaceImage."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from nilearn.surface import InMemoryMesh, SurfaceImage
+
+from PREEMACS.errors import InputError
+from PREEMACS.io.gifti import read_mesh
+from PREEMACS.io.layout import SIDES, OutputPaths
+from PREEMACS.io.surface_files import VertexMaps, read_vertex_maps
+from PREEMACS.mapping.carrying import Carrier
+from PREEMACS.mapping.outputs import LABELS, VALUES, Mapped
+from PREEMACS.spaces.correspondence import Correspondence
+from PREEMACS.spaces.space import Space
+
+PARTS = {"L": "left", "R": "right"}
+SURFACES = ("midthickness", "white", "pial", "inflated")
+MEASURES = ("thickness", "thicknesserror", "myelin", "sulc", "curv")
+
+
+def image_of(animal: OutputPaths, name: str, space: Space | None, surface: str) -> SurfaceImage:
+    if surface not in SURFACES:
+        raise InputError(f"There is no surface called {surface!r}: choose from {', '.join(SURFACES)}.")
+    carrier, meshes, data = Carrier(animal), {}, {}
+    for side in SIDES:
+        mesh = read_mesh(animal.path(surface, side))
+        half = _stored(animal, name, side, len(mesh.points))
+        values = carrier.to_space(carrier.to_animal(half, None), space).values
+        mesh = Correspondence.of(animal, space, side).remeshed(mesh) if space else mesh
+        meshes[PARTS[side]] = InMemoryMesh(mesh.points.astype("f4"), mesh.faces.astype("i4"))
+        data[PARTS[side]] = values[:, 0] if values.shape[1] == 1 else values
+    return SurfaceImage(meshes, data)
+
+
+def _stored(animal: OutputPaths, name: str, side: str, vertices: int) -> VertexMaps:
+    """Read a measure, an atlas or a mapped file on the animal's own mesh. One side may lack the last."""
+    own, other = (_path(animal, name, one) for one in (side, SIDES[1 - SIDES.index(side)]))
+    if not (path := own or other):
+        known = [one for one in (*MEASURES, *animal.segmentations) if _path(animal, one, side)]
+        raise InputError(
+            f"{animal.name} has no {name!r} on its surface: choose from {', '.join(known)}, "
+            "or a name that `preemacs map` gave."
+        )
+    half = read_vertex_maps(path)[0]
+    if not own:
+        blank = np.full((vertices, half.values.shape[1]), np.nan if half.labels is None else 0)
+        return replace(half, side=side, values=blank.astype(half.values.dtype))
+    if len(half.values) != vertices:
+        raise InputError(f"{path} is on surfaces that have been redone since: repeat `preemacs map`.")
+    return half
+
+
+def _path(animal: OutputPaths, name: str, side: str) -> Path | None:
+    paths = [animal.path(f"{name}.shape.gii", side)] if name in MEASURES else []
+    paths += [
+        animal.region_labels(name, side),
+        *(Mapped(animal, name).path(e, None, side) for e in (VALUES, LABELS)),
+    ]
+    return next((path for path in paths if path.exists()), None)

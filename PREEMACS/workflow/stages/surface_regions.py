@@ -1,0 +1,84 @@
+"""The regions of the atlases in OUT that are drawn on a standard mesh: labels and tables."""
+
+from collections.abc import Iterator
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from PREEMACS.anatomy.damage import NO_DAMAGE, damage_shares
+from PREEMACS.anatomy.template import Template
+from PREEMACS.atlases.atlas import AtlasStore
+from PREEMACS.atlases.surface_atlases import SurfaceAtlas
+from PREEMACS.engine.stage import Stage, by_name
+from PREEMACS.io.files import write_table
+from PREEMACS.io.freesurfer import MEDIAL_WALL
+from PREEMACS.io.gifti import read_values, write_coloured_labels
+from PREEMACS.io.layout import ANATOMY, CORTEX, SIDES, OutputPaths
+from PREEMACS.io.surface_files import NO_LABEL
+from PREEMACS.spaces.correspondence import Correspondence
+from PREEMACS.spaces.shipped import shipped_path
+from PREEMACS.surface.cortex import Hemisphere
+from PREEMACS.surface.damage_tables import cortical_damage, unknown_if_measured
+from PREEMACS.surface.stored import load_anatomy, load_hemispheres
+from PREEMACS.surface.tables import Row, patch_measures, patch_precision
+from PREEMACS.workflow.job import Job
+
+
+def reads(job: Job) -> dict[str, Path]:
+    own = job.animal.paths(*ANATOMY, *CORTEX, "registered", "error", "myelin")
+    shared = shipped_path(), Template.used_in(job.animal.out).folding_path
+    return by_name(*own, *shared, *AtlasStore(job.animal.out).surface_files)
+
+
+def writes(job: Job) -> list[Path]:
+    return [job.animal.region_table(name) for name in AtlasStore(job.animal.out).surface_names]
+
+
+def make(job: Job, draft: OutputPaths) -> None:
+    animal, store = job.animal, AtlasStore(job.animal.out)
+    atlases = {(one.name, one.side): one for one in map(SurfaceAtlas.load, store.surface_files)}
+    halves, meeting = load_hemispheres(animal), cache(partial(Correspondence.of, animal))
+    damage = cortical_damage(load_anatomy(animal)) if animal.has_damage and animal.leaves_out_damage else {}
+    for name in store.surface_names:
+        rows: list[Row] = []
+        for side in SIDES:
+            atlas, half = atlases.get((name, side)), halves[side]
+            labels, table = np.zeros(len(half.cortex)), {0: NO_LABEL._replace(name=MEDIAL_WALL)}
+            if atlas:
+                labels = meeting(atlas.space, side).to_animal.labels(atlas.labels) * half.cortex
+                shares = _damage_shares(atlas, animal.out, *damage[side]) if damage else {}
+                rows += _rows(atlas, half, labels, animal.path("myelin", side), shares)
+                table |= atlas.regions
+            write_coloured_labels(draft.region_labels(name, side), labels, table, side)
+        write_table(draft.region_table(name), unknown_if_measured(rows, animal))
+
+
+def _rows(
+    atlas: SurfaceAtlas, half: Hemisphere, labels: np.ndarray, myelin_path: Path, shares: dict[int, Row]
+) -> Iterator[Row]:
+    myelin = read_values(myelin_path) if myelin_path.exists() else None
+    for number, region in atlas.regions.items():
+        row = {"name": region.name, "hemisphere": atlas.side} | patch_measures(half, labels == number, myelin)
+        row |= {"index": number, "full_name": None}
+        yield row | patch_precision(half, labels == number) | shares.get(number, NO_DAMAGE)
+
+
+def _damage_shares(
+    atlas: SurfaceAtlas, out: Path, vertices: np.ndarray, damage: np.ndarray
+) -> dict[int, Row]:
+    """Judge by where the template puts each region, since the surfaces only bridge the damage."""
+    labels = Correspondence.of_template(out, atlas.space, atlas.side).to_animal.labels(atlas.labels)[vertices]
+    return {number: damage_shares(damage[labels == number]) for number in np.unique(labels[damage > 0])}
+
+
+STAGE = Stage(
+    "surface_regions",
+    "Surface atlas regions",
+    make,
+    reads,
+    writes,
+    method=1,
+    module=3,
+    is_wanted=lambda job: bool(AtlasStore(job.animal.out).surface_files),
+)
