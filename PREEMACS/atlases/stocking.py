@@ -51,7 +51,7 @@ def warn_of_missing(store: AtlasStore) -> None:
     if not store.names:
         log.warning(
             "Regions are %s only. To add CHARM, SARM and D99, %s. No surface is redone.",
-            " and ".join(["lobes", *store.surface_names]),
+            ", ".join(["lobes", *store.surface_names]),
             _remedy(),
         )
     elif missing := [name for name in PUBLISHED if name not in store.names]:

@@ -7,7 +7,7 @@ from PREEMACS.atlases.releases import fetched_home, templateflow_needs
 from PREEMACS.errors import InputError, PreemacsError, combined
 from PREEMACS.io.files import check_writable
 from PREEMACS.io.network import OFFLINE, is_forbidden
-from PREEMACS.spaces.fetching import UnavailableError, cache_folder, contents, save
+from PREEMACS.spaces.fetching import UnavailableError, cache_folder, contents, kept, save
 from PREEMACS.spaces.published import ALL
 
 
@@ -28,12 +28,13 @@ def fetch_all(folder: Path | None) -> list[str]:
 
 
 def _meshes(folder: Path | None) -> str:
+    folder = folder or cache_folder()
     try:
-        for file, content in contents(ALL, folder).items():
-            save(file, content, folder or cache_folder())
+        for file, content in contents((file for file in ALL if not kept(file, folder)), None).items():
+            save(file, content, folder)
     except UnavailableError as error:
         raise PreemacsError(f"{error.cause}: repeat this command where there is a network.") from error
-    return f"The standard meshes and M132 are in {folder or cache_folder()}."
+    return f"The standard meshes and M132 are in {folder}."
 
 
 def _atlases(folder: Path | None) -> str:

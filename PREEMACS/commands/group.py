@@ -47,7 +47,7 @@ def run_group(
     check_writable(out)
     parsed, spaces = Formula.parsed(formula) if formula is not None else None, _spaces(output_spaces)
     overview, store = write_overview(out), SpaceStore(out)
-    store.stock(spaces, spaces_dir)
+    store.stock([*store.chosen, *spaces], spaces_dir)
     template, everyone = Template.used_in(out), started_animals(out)
     cohort = Cohort.of(_chosen(everyone, subjects, sessions), ignore_gate).of_one_template(template)
     if mixed := method_caution(cohort.animals):

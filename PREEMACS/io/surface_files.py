@@ -21,6 +21,10 @@ NIFTI_2_BYTES = 540
 HUMAN_CORTEX_VERTICES = (29696, 29716)  # in the Human Connectome Project's files, whose mesh is as large
 SIDE_WORDS = {"L": "hemi-l|lh|l|left", "R": "hemi-r|rh|r|right"}
 UNASSIGNED = "???"  # Workbench's name for no label, whose number need not be 0
+NO_REGION = (  # what label 0 is called where it is none
+    r"(?i)(.*[ _.-])?(\?*|un(known|labell?ed|assigned|defined)|no(ne|thing|.?label|n.?cortex)|clear label|"
+    r"background.*|(medial.?)?wall|outside|0+)"
+)
 NO_LABEL = Label(UNASSIGNED, (1, 1, 1, 0))
 MAX_LABEL = 2**24  # beyond this, 32-bit floats skip whole numbers
 
@@ -40,17 +44,17 @@ class VertexMaps:
 
     def as_labels(self) -> list["VertexMaps"]:
         """Return each map as labels. Those that the file does not name are named by their numbers."""
-        values = np.nan_to_num(self.values)
-        if self.labels is None and not are_labels(values):
+        if self.labels is None and not are_labels(np.nan_to_num(self.values)):
             raise InputError(f"{self.path} holds no labels: it must have whole numbers, and 0 for no region.")
         return [
             _labelled(replace(self, values=column[:, None], names=[name]), self.labels or {})
-            for name, column in zip(self.names, values.T, strict=True)
+            for name, column in zip(self.names, self.values.T, strict=True)
         ]
 
 
 def are_labels(values: np.ndarray) -> bool:
-    return bool(abs(values).max() <= MAX_LABEL and abs(values - values.round()).max() < 0.01)
+    is_whole = abs(values).max() <= MAX_LABEL and abs(values - values.round()).max() < 0.01
+    return bool(is_whole and values.round().any() == values.any())  # diffusivities all round to 0
 
 
 def is_surface_file(path: Path) -> bool:
@@ -80,12 +84,15 @@ def _reading(path: Path) -> Iterator[None]:
 
 def _read_gifti(path: Path) -> VertexMaps:
     image = nb.load(path)
-    intents = {nb.nifti1.intent_codes.label[array.intent] for array in image.darrays}
+    arrays = [array for array in image.darrays if not _lists_all_vertices(array)]
+    intents = set(map(_intent, arrays))
     if not intents or intents & {"pointset", "triangle", "node index"}:
-        raise InputError(f"{path} has no value for each vertex: pass a .shape, .func or .label.gii file.")
-    columns = [array.data.reshape(len(array.data), -1) for array in image.darrays]
-    names = [a.meta.get("Name", "") for a, own in zip(image.darrays, columns, strict=True) for _ in own.T]
-    first, labels = image.darrays[0].meta, None
+        raise InputError(
+            f"{path} has no value for each vertex: pass a whole .shape, .func or .label.gii file."
+        )
+    columns = [array.data.reshape(len(array.data), -1) for array in arrays]
+    names = [a.meta.get("Name", "") for a, own in zip(arrays, columns, strict=True) for _ in own.T]
+    first, labels = arrays[0].meta, None
     if "label" in intents or ".label." in path.name.lower():
         labels = {one.key: Label(getattr(one, "label", ""), one.rgba) for one in image.labeltable.labels}
     structure = image.meta.get("AnatomicalStructurePrimary") or first.get("AnatomicalStructurePrimary")
@@ -93,6 +100,15 @@ def _read_gifti(path: Path) -> VertexMaps:
     seconds = float(step) if re.fullmatch(r"\s*\d*\.?\d+\s*", step) else 0
     values = np.hstack(columns).astype("f4" if labels is None else "f8")
     return VertexMaps(path, _side(path, structure), values, names, labels, seconds or None)
+
+
+def _intent(array: nb.gifti.GiftiDataArray) -> str:
+    return nb.nifti1.intent_codes.label[array.intent]
+
+
+def _lists_all_vertices(array: nb.gifti.GiftiDataArray) -> bool:
+    """Return whether it is the index that SUMA writes also where no vertex is left out."""
+    return _intent(array) == "node index" and np.array_equal(array.data.ravel(), np.arange(array.data.size))
 
 
 def _read_annotation(path: Path) -> VertexMaps:
@@ -157,15 +173,18 @@ def _cifti_maps(half: VertexMaps, axis: cifti2.Axis) -> list[VertexMaps]:
 
 def _labelled(half: VertexMaps, table: LabelTable) -> VertexMaps:
     """Keep the labels that occur, with 0 for none. A region that has that number gets a free one."""
-    values, table = half.values.round().astype("i4"), dict(table)
+    values, table = np.nan_to_num(half.values).round().astype("i4"), dict(table)
     blank = [number for number, label in table.items() if label.name == UNASSIGNED]
-    if blank and 0 in table and 0 not in blank:
-        free = max(table) + 1
+    is_blank = np.isnan(half.values) | np.isin(values, blank) | ((values < 0) & ~np.isin(values, [*table]))
+    if 0 in table and not re.fullmatch(NO_REGION, table[0].name):
+        free = max(*table, values.max()) + 1
         values[values == 0], table[free] = free, table[0]
-    values[np.isin(values, blank)] = 0
-    numbered = numbered_labels(np.unique(values[values != 0]).tolist())
-    kept = {n: table[n] if n in table and table[n].name else own for n, own in numbered.items()}
-    return replace(half, values=values, labels=kept)
+    values[is_blank] = 0
+    labels = numbered_labels(np.unique(values[values != 0]).tolist())
+    for number in {*labels} & {*table}:
+        name, rgba = table[number]
+        labels[number] = Label(name or labels[number].name, labels[number].rgba if None in rgba else rgba)
+    return replace(half, values=values, labels=labels)
 
 
 def _side(path: Path, structure: str | None) -> str:

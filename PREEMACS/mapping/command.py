@@ -18,7 +18,7 @@ from PREEMACS.io.surface_files import VertexMaps, is_surface_file, read_vertex_m
 from PREEMACS.mapping import placement
 from PREEMACS.mapping.carrying import Carrier
 from PREEMACS.mapping.outputs import Mapped
-from PREEMACS.mapping.owners import owner
+from PREEMACS.mapping.owners import owner, owners
 from PREEMACS.mapping.series import Series
 from PREEMACS.mapping.volumes import PlacedVolume
 from PREEMACS.spaces.recognition import entity, fits, label_of, space_of
@@ -54,14 +54,14 @@ class Mapper:
         self.store.stock(self.targets, self.spaces_dir)
         describe_dataset(self.store.out)
         written: list[Path] = []
-        for name, paths in by_name.items():
+        for name, paths in by_name:
             log.debug("Mapping %s", name, extra={"running": True})
             is_volume = not is_surface_file(paths[0])
             written += self._map_volume(name, *paths) if is_volume else self._map_surface_files(name, paths)
         return written
 
-    def _sorted_by_name(self, files: Sequence[Path]) -> dict[str, list[Path]]:
-        """Give each file the name of its results. Only two hemispheres may share one."""
+    def _sorted_by_name(self, files: Sequence[Path]) -> list[tuple[str, list[Path]]]:
+        """Give each file the name of its results. Within an animal, only two hemispheres may share one."""
         by_name = defaultdict(list)
         for path in dict.fromkeys(files):
             check_readable(path)
@@ -69,25 +69,25 @@ class Mapper:
                 raise InputError(f"{path} has no name that its results could take: give it a --name.")
             if is_surface_file(path) and (self.align or self.reference):
                 raise InputError(f"{path} is on a surface, and only volumes are aligned: leave out --align.")
-            by_name[name].append(path)
-        for name, paths in by_name.items():
+            by_name[name, tuple(owners(path, self.animals))].append(path)
+        for (name, _), paths in by_name.items():
             if len(paths) > 1 and not _are_two_sides(paths):
                 raise InputError(
                     f"The results of {paths[0]} and {paths[1]} would both be called {name}: "
                     "map them one at a time, each with its own --name."
                 )
-        return by_name
+        return [(name, paths) for (name, _), paths in by_name.items()]
 
     def _map_volume(self, name: str, path: Path) -> Iterator[Path]:
         series = Series.read(path, self.labels)
         given = self.source_space and placement.named_coordinates(self.source_space)
-        known = given or placement.coordinates_in_name(series)
-        for animal in self.animals if known == NMT.name else [owner(path, self.animals)]:
+        known = given or placement.evident_coordinates(series, owners(path, self.animals))
+        for animal in owners(path, self.animals) if known == NMT.name else [owner(path, self.animals)]:
             placed = self._placed(series, known, animal)
             results = self._results(name, placed.on_surface(), animal)
             for mapped, halves in results.items():
                 for half in halves:
-                    mapped.begin(path, half.side, placed.facts)
+                    mapped.begin(half, placed.facts)
                 yield from self._write(mapped, halves, [None, *self.targets], Carrier(animal))
             yield from placed.write_checks(next(iter(results)))
 
@@ -100,12 +100,13 @@ class Mapper:
             raise InputError(f"{paths[0]} is on the animal's own mesh: say where to with --output-spaces.")
         self.store.stock(filter(None, sources.values()), self.spaces_dir)
         targets = [space for space in (None, *self.targets) if space not in sources.values()]
-        for animal in [owner(paths[0], self.animals)] if None in sources.values() else self.animals:
+        is_own = None in sources.values()
+        for animal in [owner(paths[0], self.animals)] if is_own else owners(paths[0], self.animals):
             carrier = Carrier(animal)
             own = [carrier.to_animal(half, sources[half.side]) for half in halves]
             for mapped, parts in self._results(name, own, animal).items():
                 for half in parts:
-                    mapped.begin(half.path, half.side, {"From": str(sources[half.side] or "native")})
+                    mapped.begin(half, {"From": str(sources[half.side] or "native")})
                 yield from self._write(mapped, parts, targets, carrier)
 
     def _results(
@@ -127,7 +128,7 @@ class Mapper:
 
     def _placed(self, series: Series, known: str | None, animal: OutputPaths) -> PlacedVolume:
         if not (self.align or self.reference):
-            return PlacedVolume(series, animal, known or placement.likely_coordinates(series, animal))
+            return PlacedVolume(series, animal, known or placement.assumed_coordinates(series, animal))
         reference = Series.read(self.reference) if self.reference else series
         if (key := (animal, reference.path)) not in self._alignments:
             self._alignments[key] = placement.aligned(reference, known, animal)
@@ -142,16 +143,13 @@ class Mapper:
             )
         if named:
             return named[0]
-        counts = {len(Carrier(animal).cortex(half.side)) for animal in self._owners(half.path)}
+        counts = {len(Carrier(animal).cortex(half.side)) for animal in owners(half.path, self.animals)}
         is_named_elsewhere = entity(half.path, "den") and not self.source_space
         if len(half.values) in counts and not is_named_elsewhere:
             return None
         if self.source_space:
             raise InputError(f"{half.path} is not on the animal's present mesh: check --subject and --from.")
         return space_of(half, self.store, self.spaces_dir)
-
-    def _owners(self, path: Path) -> list[OutputPaths]:
-        return [one for one in self.animals if entity(path, "sub") == one.subject] or self.animals
 
 
 def _are_two_sides(paths: Sequence[Path]) -> bool:

@@ -1,7 +1,7 @@
 """The files of a user's mapped data, in the animal's maps folder."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,12 @@ from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.io.surface_files import NO_LABEL, VertexMaps
 from PREEMACS.io.workbench import write_dense
 from PREEMACS.spaces.meshes import StandardMesh
-from PREEMACS.spaces.space import Space
+from PREEMACS.spaces.space import STANDARD, TEMPLATES, Space
 from PREEMACS.version import __version__
 
 VALUES, LABELS = "map.func.gii", "dseg.label.gii"
+DSCALAR, DTSERIES, DLABEL = "map.dscalar.nii", "map.dtseries.nii", "dseg.dlabel.nii"
+PICTURE, TRANSFORM = "outlines.jpg", "from-source_to-T1w_mode-image_xfm.txt"
 
 log = logging.getLogger(__name__)
 
@@ -47,15 +49,14 @@ class Mapped:
                 f"give {source.name} another --name, or --name {self.name} to replace them."
             )
 
-    def begin(self, source: Path, side: str, facts: Mapping[str, Any]) -> None:
+    def begin(self, half: VertexMaps, facts: Mapping[str, Any]) -> None:
         """Record how a side is made, and remove its results that were made in another way."""
-        record = {"Source": str(source.resolve()), "SourceSHA256": checksum(source), **facts}
-        record |= {"SurfaceSHA256": _surface_checksums(self.animal, side), "Version": __version__}
+        source, side = half.path.resolve(), half.side
+        record = {"Source": str(source), "SourceSHA256": checksum(source), "Labels": half.labels is not None}
+        record |= {**facts, "SurfaceSHA256": _surface_checksums(self.animal, side), "Version": __version__}
         if read_json_or_nothing(self.sidecar(side)) != record:
-            other_side = self.path("", side=SIDES[1 - SIDES.index(side)]).name.partition("_desc-")[0]
-            for path in self.animal.mapped.glob(f"*_desc-{self.name}_*"):
-                if not path.name.startswith(other_side) and path != source.resolve():
-                    path.unlink()
+            for path in {*self._possible_results(side)} - {source}:
+                path.unlink(missing_ok=True)
             write_json(self.sidecar(side), record)
 
     def write(self, halves: Sequence[VertexMaps], space: Space | None) -> list[Path]:
@@ -73,13 +74,19 @@ class Mapped:
             write_dense(paths[-1], axis, {half.side: half.values for half in halves}, vertices)
         return paths
 
+    def _possible_results(self, side: str) -> Iterator[Path]:
+        yield from map(self.path, (PICTURE, TRANSFORM))
+        for space in (None, *STANDARD, *TEMPLATES):
+            yield from (self.path(ending, space, side) for ending in (VALUES, LABELS))
+            yield from (self.path(ending, space) for ending in (DSCALAR, DTSERIES, DLABEL))
+
     def _axis(self, first: VertexMaps, second: VertexMaps) -> tuple[str, cifti2.Axis]:
         if first.labels is not None:
             table = {0: NO_LABEL} | first.labels | (second.labels or {})
-            return "dseg.dlabel.nii", cifti2.LabelAxis([self.name], table)
+            return DLABEL, cifti2.LabelAxis([self.name], table)
         if first.seconds_per_frame:
-            return "map.dtseries.nii", cifti2.SeriesAxis(0, first.seconds_per_frame, first.values.shape[1])
-        return "map.dscalar.nii", cifti2.ScalarAxis(self._names(first))
+            return DTSERIES, cifti2.SeriesAxis(0, first.seconds_per_frame, first.values.shape[1])
+        return DSCALAR, cifti2.ScalarAxis(self._names(first))
 
     def _names(self, half: VertexMaps) -> list[str]:
         if len(half.names) == 1:

@@ -2,8 +2,10 @@
 
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
+from pathlib import Path
 
 import nibabel as nb
 import numpy as np
@@ -11,11 +13,14 @@ from nibabel.affines import apply_affine
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json
+from PREEMACS.io.headers import affine_mm
 from PREEMACS.io.layout import SCAN, OutputPaths
+from PREEMACS.io.volume import Volume
 from PREEMACS.mapping.rigid import Pair
 from PREEMACS.mapping.series import Series
 from PREEMACS.spaces.nmt import animal_to_nmt
 from PREEMACS.spaces.recognition import entity
+from PREEMACS.spaces.shipped import shipped
 from PREEMACS.spaces.space import NMT
 from PREEMACS.surface.stored import load_head
 
@@ -24,6 +29,7 @@ SPELLINGS = {"orig": ORIGINAL, "scanner": ORIGINAL, "nmt": NMT.name, NMT.name.lo
 SPELLINGS |= dict.fromkeys(("t1w", "t2w", "anat", "native"), OUTPUT)
 NMT_WORD = r"(?i)(^|[_.-])NMT"
 CHOICES = f"--from {ORIGINAL} (the raw scan), {OUTPUT} (our results) or {NMT.name}"
+SAME_FAULT = "The header of %s was corrected, and %s is taken to have the same fault. If not, add --from T1w."
 
 log = logging.getLogger(__name__)
 
@@ -34,14 +40,18 @@ def named_coordinates(text: str) -> str:
     return SPELLINGS[text.lower()]
 
 
-def coordinates_in_name(series: Series) -> str | None:
-    """Return the space that the file's name gives, and refuse one that we know no way from."""
-    named = entity(series.path, "space")
+def evident_coordinates(series: Series, animals: Sequence[OutputPaths]) -> str | None:
+    """Return the space that a file's space- entity or grid shows, or failing those a word in its name."""
+    name, named = series.path.name, entity(series.path, "space")
     if named and named.lower() in SPELLINGS:
         return SPELLINGS[named.lower()]
-    if re.search(NMT_WORD, series.path.name) and "asym" not in series.path.name.lower():
+    for animal, (key, coordinates) in product(animals, ((SCAN, OUTPUT), ("original_mask", ORIGINAL))):
+        if not named and _is_on_grid_of(series.volume, animal.path(key)):
+            return coordinates
+    is_nmt = re.search(NMT_WORD, name) or (not named and _fills_nmt(series.volume))
+    if is_nmt and "asym" not in name.lower():
         return NMT.name
-    if named or re.search(NMT_WORD, series.path.name):
+    if named or is_nmt:
         raise InputError(
             f"{series.path} is in the space {named or 'of the asymmetric NMT'}, which PREEMACS has no way "
             f"from: pass the volume in the animal's own space, or overrule its name with {CHOICES}."
@@ -49,19 +59,17 @@ def coordinates_in_name(series: Series) -> str | None:
     return None
 
 
-def likely_coordinates(series: Series, animal: OutputPaths) -> str:
-    """Return those of our results for a volume on their grid, and else the raw scan's."""
-    scan, volume = nb.load(animal.path(SCAN)), series.volume
-    if scan.shape[:3] == volume.shape and np.allclose(scan.affine, volume.affine, atol=0.01):
-        return OUTPUT
+def assumed_coordinates(series: Series, animal: OutputPaths) -> str:
+    """Return the raw scan's, and say what speaks against that."""
+    name, session = series.path.name, entity(series.path, "ses")
     if series.is_in_a_template:
         log.warning("%s is taken to be in the animal's space, against its header. See --from.", series.path)
-    if not np.allclose(matrix_into(ORIGINAL, animal), np.eye(4), atol=1e-4):
+    if session not in (None, animal.session):
         log.warning(
-            "The header of %s was corrected, and %s is taken to have the same fault. "
-            "If it overlays our results instead, add --from %s.",
-            *(animal.name, series.path.name, OUTPUT),
+            "%s is from another session than %s: add --align unless it is aligned.", name, animal.name
         )
+    if not np.allclose(matrix_into(ORIGINAL, animal), np.eye(4), atol=1e-4):
+        log.warning(SAME_FAULT, animal.name, name)
     return ORIGINAL
 
 
@@ -86,6 +94,9 @@ def aligned(reference: Series, coordinates: str | None, animal: OutputPaths) -> 
     if np.ptp(image.data) == 0:
         raise InputError(f"{reference.path} is blank: pass an image that shows the brain to --reference.")
     image = image.like(image.data - image.data.min())
+    if not coordinates and np.linalg.det(matrix_into(ORIGINAL, animal)) < 0:  # likeness cannot tell the sides
+        log.warning(SAME_FAULT, animal.name, reference.path.name)
+        coordinates = ORIGINAL
     starts = [matrix_into(own, animal) for own in ([coordinates] if coordinates else [ORIGINAL, OUTPUT])]
     found = Pair(load_head(animal), image).aligned(starts)
     if not found.is_clear:
@@ -95,3 +106,14 @@ def aligned(reference: Series, coordinates: str | None, animal: OutputPaths) -> 
             reference.path.name,
         )
     return found.matrix
+
+
+def _is_on_grid_of(volume: Volume, path: Path) -> bool:
+    image = nb.load(path)
+    return image.shape[:3] == volume.shape and np.allclose(affine_mm(image), volume.affine, atol=0.01)
+
+
+def _fills_nmt(volume: Volume) -> bool:
+    """Return whether a volume has NMT's box, at any voxel size and in any order of the axes."""
+    own, nmt = (np.sort(grid.corners_mm(), axis=0) for grid in (volume, shipped().nmt_grid))
+    return bool(np.allclose(own, nmt, atol=volume.spacing_mm.max()))

@@ -46,7 +46,7 @@ class Series:
             log.warning("%s %s", path.name, doubt)
         volume = Volume(data.reshape(*data.shape[:3], -1, order="F"), headers.affine_mm(image))
         header = image.header if isinstance(image, nb.Nifti1Pair) else {}
-        is_in_a_template = int(header.get("sform_code", 0)) in TEMPLATE_CODES
+        is_in_a_template = int(header.get("sform_code", 0)) in TEMPLATE_CODES or "+tlrc" in path.name
         series = cls(path, volume, _seconds_per_frame(image), is_in_a_template)
         if as_labels is None:
             says_labels = re.search(LABEL_WORDS, path.name) or header.get("intent_code") == LABEL_INTENT

@@ -16,7 +16,7 @@ from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.surface_files import VertexMaps
 from PREEMACS.io.volume import Volume
 from PREEMACS.mapping import placement
-from PREEMACS.mapping.outputs import Mapped
+from PREEMACS.mapping.outputs import PICTURE, TRANSFORM, Mapped
 from PREEMACS.mapping.ribbon import sampled
 from PREEMACS.mapping.series import Series
 from PREEMACS.report.figures import as_jpeg, outlines_on
@@ -61,11 +61,11 @@ class PlacedVolume:
         brain, halves = Volume.load(self.animal.path("mask")), load_hemispheres(self.animal).values()
         shown = (self.reference or self.series).mean.padded().sample(self._way()(brain.points_mm()))
         meshes = ([getattr(half, name) for half in halves] for name in ("white", "pial"))
-        with atomic(picture := mapped.path("outlines.jpg")) as draft:
+        with atomic(picture := mapped.path(PICTURE)) as draft:
             draft.write_bytes(as_jpeg(outlines_on(brain.like(shown), brain, *meshes)))
         if self.matrix is None:
             return [picture]
-        write_affine(transform := mapped.path("from-source_to-T1w_mode-image_xfm.txt"), self.matrix)
+        write_affine(transform := mapped.path(TRANSFORM), self.matrix)
         return [transform, picture]
 
     def _way(self) -> Callable[[np.ndarray], np.ndarray]:

@@ -35,7 +35,7 @@ def cache_folder() -> Path:
 
 def contents(files: Iterable[Published], spaces_dir: Path | None) -> dict[Published, bytes]:
     """Return the files' checked contents. What has to be fetched is cached, unless that is read-only."""
-    found = {file: _given(file, spaces_dir) or _cached(file) for file in files}
+    found = {file: _given(file, spaces_dir) or kept(file, cache_folder()) for file in files}
     missing = [file for file, content in found.items() if not content]
     if missing and (is_forbidden() or not answers(_url(missing[0]))):
         why = f"{OFFLINE} is set" if is_forbidden() else f"{_server()} does not answer"
@@ -82,8 +82,9 @@ def _given(file: Published, spaces_dir: Path | None) -> bytes:
     )
 
 
-def _cached(file: Published) -> bytes:
-    path = cache_folder() / file.repository.name / file.path
+def kept(file: Published, folder: Path) -> bytes:
+    """Return what `save` wrote into a folder, or nothing if that is missing or damaged."""
+    path = folder / file.repository.name / file.path
     return content if has_content(path) and _is_right(file, content := path.read_bytes()) else b""
 
 

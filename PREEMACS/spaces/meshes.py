@@ -45,7 +45,7 @@ class StandardMesh:
         """The vertices that CIFTI files hold. Workbench combines only files that agree in them."""
         if self.space != YERKES:
             return self.cortex
-        halves = read_vertex_maps(SpaceStore(self.out).path(YERKES_CIFTI))
+        halves = read_vertex_maps(self._store.path(YERKES_CIFTI))
         return next(np.isfinite(half.values[:, 0]) for half in halves if half.side == self.side)
 
     def placed(self, registered: Mesh) -> Mesh:
@@ -70,7 +70,12 @@ class StandardMesh:
         return read_values(self._path(CORTEX_MASKS[space])) > 0
 
     def _path(self, pair: Pair) -> Path:
-        return SpaceStore(self.out).path(pair[self.side])
+        return self._store.path(pair[self.side])
+
+    @cached_property
+    def _store(self) -> SpaceStore:
+        (store := SpaceStore(self.out)).stock([self.space], None)  # a user may have deleted the copies
+        return store
 
 
 def _carried(points: np.ndarray, before: Mesh, after: Mesh) -> np.ndarray:

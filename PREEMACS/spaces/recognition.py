@@ -20,8 +20,10 @@ PLACING = "|".join([r"(sub|ses|space|den|res|tpl)-\w+", *SIDE_WORDS.values()])
 
 def space_of(half: VertexMaps, store: SpaceStore, spaces_dir: Path | None) -> Space:
     """Tell the mesh by its number of vertices. NMT's and our template's have the same, so more decides."""
-    fitting = [space for space in (*STANDARD, *TEMPLATES) if fits(half, space)]
     named = entity(half.path, "space") or entity(half.path, "tpl") or ""
+    # fs_LR has a mesh as large as the template's finest, so that one must be named.
+    ours = TEMPLATES if named.lower() == TEMPLATE.name.lower() else (TEMPLATE,)
+    fitting = [space for space in (*STANDARD, *ours) if fits(half, space)]
     if not fitting or named.lower().startswith("fsaverage"):
         sizes = ", ".join(f"{space} has {space.vertices[SIDES.index(half.side)]:,}" for space in STANDARD)
         raise InputError(

@@ -73,7 +73,7 @@ class References:
         from PREEMACS.spaces.store import SpaceStore
 
         store, unmet = SpaceStore(out), {}
-        for space in (space for space in self.spaces if space.is_standard):
+        for space in dict.fromkeys([*store.chosen, *(space for space in self.spaces if space.is_standard)]):
             try:
                 store.stock([space], self.spaces_dir)
             except UnavailableError as error:

@@ -63,6 +63,31 @@ def test_a_region_numbered_0_is_kept_apart_from_no_label(tmp_path):
     assert [half.labels[n].name if n else None for n in half.values[:, 0]] == ["V1", "V2", None, "V1"]
 
 
+@pytest.mark.parametrize("first", ["V1", "", "Unknown", "L_Medial_Wall", "Background"])
+def test_label_0_is_a_region_only_by_its_name_and_minus_1_is_none(tmp_path, first):
+    table = {0: Label(first, (None,) * 4), 1: Label("V2", (None,) * 4)}
+    write_coloured_labels(path := tmp_path / "a.label.gii", np.array([0, 1, -1]), table, "L")
+    (half,) = read_vertex_maps(path)
+    assert [half.labels[n].name if n else None for n in half.values[:, 0]] == [
+        "V1" if first == "V1" else None,
+        "V2",
+        None,
+    ]
+    assert np.isfinite([label.rgba for label in half.labels.values()]).all()
+
+
+def test_vertices_that_cifti_leaves_out_join_no_region(tmp_path):
+    axis = cifti2.LabelAxis(["a"], {0: ("V1", RED), 5: ("???", RED)})
+    write_dense(path := tmp_path / "a.dlabel.nii", axis, dict.fromkeys("LR", np.array([0, 5, 0, 0])), CORTEX)
+    assert np.array_equal(read_vertex_maps(path)[0].values[:, 0] > 0, [True, False, False, True])
+
+
+def test_sumas_list_of_all_vertices_is_no_map(tmp_path):
+    arrays = [(np.arange(4, dtype="i4"), "node index"), (np.full(4, 2, "f4"), "none")]
+    nb.save(nb.GiftiImage(darrays=[nb.gifti.GiftiDataArray(*one) for one in arrays]), tmp_path / "lh.a.gii")
+    assert np.array_equal(read_vertex_maps(tmp_path / "lh.a.gii")[0].values, np.full((4, 1), 2))
+
+
 @pytest.mark.parametrize(("first", "expected"), [("unknown", None), ("V1", "V1")])
 def test_an_annotation_has_no_label_only_where_it_says_so(tmp_path, first, expected):
     colours = np.array([[25, 5, 25, 0], [200, 0, 0, 0]])

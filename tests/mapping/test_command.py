@@ -19,10 +19,13 @@ from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.surface_files import read_vertex_maps
 from PREEMACS.io.volume import Volume
 from PREEMACS.mapping.outputs import warn_of_outdated_maps
+from PREEMACS.mapping.placement import aligned, evident_coordinates
+from PREEMACS.mapping.rigid import Alignment, Pair
 from PREEMACS.mapping.series import Series
 from PREEMACS.mapping.volumes import PlacedVolume
 from PREEMACS.spaces.nmt import animal_to_nmt
 from PREEMACS.spaces.published import M132
+from PREEMACS.spaces.shipped import shipped
 from PREEMACS.surface.stored import load_hemispheres
 
 SPHINX = from_matvec(np.array([[-1.0, 0, 0], [0, 0, 1], [0, 1, 0]]))
@@ -101,7 +104,31 @@ def test_a_volume_in_nmt_is_known_by_its_name_and_goes_to_every_animal(small, pl
     assert abs(read_values(written[0])[is_cortex] - animal_to_nmt(small)(middle[is_cortex])).mean() < 0.1
     with pytest.raises(InputError, match="sub-demo or sub-other: choose with --subject"):
         PREEMACS.map_data(small.out, places())
-    assert PREEMACS.map_data(small.out, places("sub-other_pet.nii"))[0].parent == other.mapped
+    named = [places("sub-other_space-NMT31Sym_pet.nii"), places("sub-demo_pet.nii")]
+    assert [path.parent for path in PREEMACS.map_data(small.out, named)[::2]] == [other.mapped, small.mapped]
+
+
+def test_a_grid_says_more_than_a_word_in_the_name(small, places):
+    def found(name, grid):
+        return evident_coordinates(Series.read(places(name, grid)), [small])
+
+    assert found("warped.nii", shipped().nmt_grid.empty_grid(2.0)) == "NMT31Sym"
+    assert found("CHARM_in_NMT_in_demo.nii", Volume.load(small.path("original_mask"))) == "orig"
+    assert found("a.nii", WIDE) is None
+
+
+def test_a_volume_of_another_session_gets_a_warning(small, places, unchecked, caplog):
+    PREEMACS.map_data(small.out, places("sub-demo_ses-7_bold.nii"))
+    assert "another session than sub-demo: add --align" in caplog.text
+
+
+def test_alignment_never_chooses_between_a_brain_and_its_mirror_image(small, monkeypatch, places, caplog):
+    mirror = np.diag([-1, 1, 1, 1])
+    write_json(small.path("sidecar"), read_json(small.path("sidecar")) | {"InputToOutput": mirror.tolist()})
+    monkeypatch.setattr(Pair, "aligned", lambda _, starts: Alignment(starts, True))
+    assert (
+        np.array_equal(aligned(Series.read(places()), None, small), [mirror]) and "--from T1w" in caplog.text
+    )
 
 
 @pytest.mark.parametrize("turn", [[0.2, -0.1, 0.1], [0.1, 0, 1.5]])
@@ -131,7 +158,12 @@ def test_label_volumes_keep_their_numbers_and_names(small, tmp_path, unchecked, 
     (half,) = read_vertex_maps(PREEMACS.map_data(small.out, tmp_path / "areas_dseg.nii")[0])
     assert {number: label.name for number, label in half.labels.items()} == {1: "=back <1>", 6: "front"}
     labels.save(tmp_path / "areas.nii")
-    assert Series.read(tmp_path / "areas.nii", None).labels is None and "add --labels" in caplog.text
+    averaged = PREEMACS.map_data(small.out, tmp_path / "areas.nii", name="a")[0]
+    assert "add --labels" in caplog.text
+    PREEMACS.map_data(small.out, tmp_path / "areas.nii", name="a", labels=True)
+    assert not averaged.exists()
+    labels.like(labels.data / np.float32(4000)).save(tmp_path / "dti_mask_MD.nii")
+    assert Series.read(tmp_path / "dti_mask_MD.nii", None).labels is None
 
 
 def test_results_are_replaced_by_their_own_file_or_on_request_alone(small, places, tmp_path, unchecked):
@@ -144,8 +176,9 @@ def test_results_are_replaced_by_their_own_file_or_on_request_alone(small, place
     with pytest.raises(InputError, match="--name z to replace"):
         PREEMACS.map_data(small.out, second)
     assert on_template.exists()
+    (own := small.mapped / "sub-demo_hemi-L_desc-z_map_smooth4.func.gii").touch()
     assert all(path.exists() for path in PREEMACS.map_data(small.out, second, name="z"))
-    assert not on_template.exists()
+    assert own.exists() and not on_template.exists()
 
 
 def test_maps_on_surfaces_that_were_redone_get_a_warning(small, places, unchecked, caplog):
@@ -166,13 +199,16 @@ def test_maps_on_surfaces_that_were_redone_get_a_warning(small, places, unchecke
         ("a.nii", {"labels": True}, "leave out --labels"),
         ("absent.nii", {}, "does not exist"),
         ("lh.a.func.gii", {}, "has 7 vertices"),
+        ("a.L.164k_fs_LR.func.gii", {}, "has 163,842 vertices"),
         ("lh.a.func.gii", {"align": True}, "leave out --align"),
         ("lh.own.func.gii", {}, "say where to"),
     ],
 )
 def test_what_cannot_be_mapped_is_refused_and_leaves_nothing(small, places, tmp_path, name, options, remedy):
     if name.endswith(".gii"):
-        write_values(tmp_path / name, {"a": np.ones(642 if "own" in name else 7)}, "L")
+        write_values(
+            tmp_path / name, {"a": np.ones(642 if "own" in name else 163842 if "164k" in name else 7)}, "L"
+        )
     elif name != "absent.nii":
         places(name, WIDE.moved(from_matvec(np.eye(3), [0.3, 0, 200 * (name == "far.nii")])))
     with pytest.raises(InputError, match=remedy):

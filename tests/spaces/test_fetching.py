@@ -105,6 +105,7 @@ def test_one_command_fetches_all_that_a_machine_without_a_network_needs(
     for name, source in published.items():
         put(server / name, source.read_bytes())
         monkeypatch.setitem(TEMPLATEFLOW_MD5, Path(name).name, hashlib.md5(source.read_bytes()).hexdigest())
+    next(folder.rglob("*.gii")).write_bytes(b"half")
     assert main(["fetch", str(folder)]) == 0
     shutil.rmtree(cache_folder())
     monkeypatch.setenv("PREEMACS_OFFLINE", "1")
@@ -112,4 +113,6 @@ def test_one_command_fetches_all_that_a_machine_without_a_network_needs(
     references.bring_into(out, makes_regions=True)
     assert references.choose_spaces(out) is None and SpaceStore(out).chosen == [*STANDARD]
     assert (AtlasStore(out).names, AtlasStore(out).surface_names) == (sorted(PUBLISHED), ["M132"])
+    SpaceStore(out).path(ALL[0]).unlink()
+    assert References(spaces_dir=folder).choose_spaces(out) is None and SpaceStore(out).path(ALL[0]).exists()
     assert main(["fetch"]) == 2 and "PREEMACS_OFFLINE is set" in capsys.readouterr().err

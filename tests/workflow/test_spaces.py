@@ -11,6 +11,7 @@ from pathlib import Path
 import ants
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 import PREEMACS
 from PREEMACS.atlases.atlas import AtlasStore
@@ -60,9 +61,10 @@ def test_the_real_animal_meets_the_published_group(added, judge):
 def test_f1_ends_at_the_floor_of_the_central_sulcus_and_is_thicker_than_v1(added, side):
     animal = added[0]
     motor, sensory, visual = (area(animal, side, name) for name in ("F1", "3", "V1"))
-    border = motor & (read_mesh(animal.path("white", side)).smooth(sensory.astype("f8"), 1) > 0)
-    depth_mm = read_values(animal.path("sulc", side))
-    assert np.median(depth_mm[border]) > np.percentile(depth_mm[motor | sensory], 75)
+    white, depth_mm = read_mesh(animal.path("white", side)), read_values(animal.path("sulc", side))
+    border = motor & (white.smooth(sensory.astype("f8"), 1) > 0)
+    floor = (motor | sensory) & (depth_mm > np.percentile(depth_mm[motor | sensory], 95))
+    assert np.median(KDTree(white.points[border]).query(white.points[floor])[0]) < 1.5
     rows = {row["name"]: row for row in read_regions(animal, "M132") if row["hemisphere"] == side}
     assert len(rows) >= 91 and rows["V1"]["vertices"] == visual.sum()
     assert rows["F1"]["thickness_mean_mm"] > rows["V1"]["thickness_mean_mm"] + 0.5
@@ -96,7 +98,7 @@ def test_label_files_on_any_mesh_are_atlases(small, spaces_dir, nmt_release, tmp
     assert small.segmentations[3:] == ["Areas", "Ends"]
     assert [(row["name"], row["hemisphere"]) for row in read_regions(small, "Ends")] == [
         ("back", "L"),
-        ("=front", "L"),
+        ("'=front", "L"),
     ]
     labels, points = read_values(small.region_labels("Ends", "L")), read_mesh(small.path("white", "L")).points
     assert np.percentile(points[labels == 2, 1], 5) > np.percentile(points[labels == 1, 1], 90)
@@ -156,7 +158,7 @@ def test_map_agrees_with_workbench(added, spaces_dir, wb, tmp_path):
         for ours, source, is_back in ((there, own, False), (back, there, True)):
             theirs = resampled_by_workbench(animal, source, space, "R", is_back)
             known = np.isfinite(theirs) & np.isfinite(values := read_values(ours))
-            assert known.mean() > 0.85 and values[known] == pytest.approx(theirs[known], abs=0.01)
+            assert known.mean() > 0.85 and np.mean(abs(values - theirs)[known] < 1e-3) > 0.999
 
 
 @pytest.mark.slow

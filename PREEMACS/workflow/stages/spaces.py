@@ -6,7 +6,7 @@ from pathlib import Path
 from PREEMACS.anatomy.template import Template
 from PREEMACS.engine.record import Record
 from PREEMACS.engine.stage import Stage, by_name
-from PREEMACS.io.files import write_json
+from PREEMACS.io.files import read_json, write_json
 from PREEMACS.io.gifti import read_mesh, read_values, write_mesh, write_values
 from PREEMACS.io.layout import BRAIN, SCAN, SIDES, OutputPaths
 from PREEMACS.io.workbench import write_cifti, write_spec
@@ -94,7 +94,7 @@ def _write_volumes(animal: OutputPaths, draft: OutputPaths) -> None:
     from_nmt.save_for_itk(draft.path(f"from-T1w_to-{NMT.name}_mode-image_xfm.h5"))
     animal_to_nmt(animal).save_for_itk(draft.path(f"from-{NMT.name}_to-T1w_mode-image_xfm.h5"))
     keys = "t1" if head.t1 else "t2", "mask"
-    facts: tuple[dict[str, object], ...] = {"SkullStripped": False}, {"Type": "Brain"}
+    facts = {"SkullStripped": read_json(animal.path("sidecar"))["SkullStripped"]}, {"Type": "Brain"}
     for key, image, own in zip(keys, in_nmt(head.scan, head.mask, from_nmt), facts, strict=True):
         image.save(path := draft.in_space(entities, key))
         write_json(path.with_suffix("").with_suffix(".json"), own | {"SpatialReference": NMT_REFERENCE})
