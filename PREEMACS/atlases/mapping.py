@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from PREEMACS.atlases.atlas import Atlas
 from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.resampler import most_voted
 from PREEMACS.surface.cortex import Hemisphere
 
 DEPTHS = np.linspace(0.2, 0.8, 5)  # from white to pial
@@ -88,4 +89,4 @@ def _majority_labels(half: Hemisphere, votes: np.ndarray) -> np.ndarray:
     voters = np.repeat(np.arange(len(votes)), votes.shape[1])
     weights = (np.where(votes > 0, 1, BLANK_VOTE) * half.cortex[:, None]).ravel()
     tally = sparse.csr_array((weights, (voters, choices.ravel())))
-    return numbers[half.white.smooth(tally, 1).argmax(axis=1)] * half.cortex
+    return numbers[most_voted(half.white.smooth(tally, 1))] * half.cortex

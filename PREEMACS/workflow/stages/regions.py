@@ -63,15 +63,16 @@ def _placement(animal: OutputPaths, store: AtlasStore) -> Placement:
     in_nmt, head = template_in_release(store), load_head(animal)
     ribbon = Volume.load(animal.path("ribbon")).data > 0
     brain, labelled = head.scan.like(head.whole | ribbon), average_of(animal) or animal
-    own, of_labelled = (
-        source_points(one.path("from_template"), Volume.load(one.path(SCAN))) for one in (animal, labelled)
-    )
+    own = of_labelled = source_points(animal.path("from_template"), head.scan)
+    if labelled != animal:
+        of_labelled = source_points(labelled.path("from_template"), Volume.load(labelled.path(SCAN)))
+    halves = load_hemispheres(animal)
     columns_mm = {
         side: in_nmt(of_labelled.sample(half.columns(DEPTHS)))
-        for side, half in load_hemispheres(labelled).items()
+        for side, half in (halves if labelled == animal else load_hemispheres(labelled)).items()
     }
     voxels_mm, cortex = in_nmt(own.data[brain.data]), Volume.load(store.cortex_path)
-    halves, damage = load_hemispheres(animal), None if head.damage is None else head.damage[brain.data]
+    damage = None if head.damage is None else head.damage[brain.data]
     return Placement(halves, columns_mm, brain, voxels_mm, ribbon[brain.data], cortex, damage)
 
 
