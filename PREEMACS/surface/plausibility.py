@@ -18,6 +18,8 @@ THICKNESS_SHARES = (0.7, 1.35)  # of the template's
 MAX_LOBE_DEPARTURE = 0.15  # from the share that the animal's other lobes have
 MAX_THICKNESS_ASYMMETRY, MAX_AREA_ASYMMETRY = 0.08, 0.15
 MIN_CONTRAST = 0.10
+FAINT_CONTRAST, MAX_FAINT_SHARE = 0.03, 0.05  # of a lobe, as where an infant has no myelin yet
+PATCH_ROUNDS = 20  # of smoothing, so that noise makes no faint patch
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,14 @@ class Lobe:
     area_mm2: float
     thickness_mm: float
     contrast: float  # white minus grey over their mean, across the white surface
+    faint_share: float = 0.0  # of its area, in patches with next to no contrast
 
     @classmethod
     def all_of(cls, half: Hemisphere, labels: np.ndarray, side: str, t1: Volume) -> list[Self]:
         white = t1.sample(half.white.points - WHITE_DEPTH_MM * half.white.normals)
         grey, areas = t1.sample(half.midthickness.points), half.white.vertex_areas
         contrast = 2 * (white - grey) / (white + grey + 1e-30)
+        is_faint = half.white.smooth_within(contrast, half.cortex, PATCH_ROUNDS) < FAINT_CONTRAST
         return [
             cls(
                 name,
@@ -40,6 +44,7 @@ class Lobe:
                 areas[own].sum(),
                 np.average(half.thickness_mm[own], weights=areas[own]),
                 float(np.median(contrast[own])),
+                np.average(is_faint[own], weights=areas[own]),
             )
             for index, name in enumerate(LOBES)
             if index and (own := labels == index).any()
@@ -115,6 +120,13 @@ def _weak_contrast(lobes: list[Lobe]) -> Iterator[str]:
         yield (
             f"Contrast across the white surface is under {MIN_CONTRAST:.0%} in the {', '.join(weak)}: "
             "the surface leans on the atlas there, so check it."
+        )
+    elif faint := [
+        f"{lobe.faint_share:.0%} of the {lobe}" for lobe in lobes if lobe.faint_share > MAX_FAINT_SHARE
+    ]:
+        yield (
+            f"White matter cannot be told from cortex in {', '.join(faint)}: "
+            "thickness is a guess there, so check the outlines and the map of errors."
         )
 
 

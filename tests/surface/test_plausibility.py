@@ -23,6 +23,13 @@ def test_a_lobe_is_measured_on_shells(ball, radii):
     )
 
 
+def test_a_patch_without_contrast_shows_although_the_lobes_median_hides_it(ball, radii):
+    half = Hemisphere(ball(8, subdivisions=5), ball(10, subdivisions=5), np.ones(10242, bool))
+    is_bright = (radii.data < 8.3) & (radii.points_mm()[..., 2] < 3)
+    (lobe,) = Lobe.all_of(half, half.cortex * 2, "R", radii.like(np.where(is_bright, 1.0, 0.6)))
+    assert lobe.contrast > 0.45 and lobe.faint_share == pytest.approx(0.25, abs=0.06)
+
+
 @pytest.mark.parametrize(
     ("lobes", "expected"),
     [
@@ -32,6 +39,7 @@ def test_a_lobe_is_measured_on_shells(ball, radii):
         (changed([6], area_mm2=1900), ["temporal lobe has 2500 mm² of cortex on the left and 1900"]),
         (changed([0], contrast=0.04), ["left frontal lobe (4.0%)"]),
         ([replace(lobe, thickness_mm=2 * lobe.thickness_mm) for lobe in HEALTHY], ["170% of the template's"]),
+        (changed([5], faint_share=0.2), ["told from cortex in 20% of the right parietal lobe"]),
         (HEALTHY[:-1], ["occipital lobe has no cortex"]),
     ],
 )
