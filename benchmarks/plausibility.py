@@ -35,6 +35,7 @@ def extremes(animal: OutputPaths, usual_mm: dict[str, float]) -> dict[str, float
         "thickness_asymmetry": (np.ptp(shares, axis=1) / shares.mean(1)).max(),
         "area_asymmetry": (np.ptp(areas, axis=1) / areas.mean(1)).max(),
         "contrast": contrasts.min(),
+        "error_mm": max(lobe.error_mm for own in sides for lobe in own),
         "faint_share": max(lobe.faint_share for own in sides for lobe in own),
     }
 

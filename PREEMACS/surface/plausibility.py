@@ -19,6 +19,7 @@ MAX_LOBE_DEPARTURE = 0.15  # from the share that the animal's other lobes have
 MAX_THICKNESS_ASYMMETRY, MAX_AREA_ASYMMETRY = 0.08, 0.15
 MIN_CONTRAST = 0.10
 FAINT_CONTRAST, MAX_FAINT_SHARE = 0.03, 0.05  # of a lobe, as where an infant has no myelin yet
+MAX_ERROR_MM = 0.3  # the gate calls this large, but judges before the surfaces, and can underrate it
 PATCH_ROUNDS = 20  # of smoothing, so that noise makes no faint patch
 
 
@@ -30,6 +31,7 @@ class Lobe:
     thickness_mm: float
     contrast: float  # white minus grey over their mean, across the white surface
     faint_share: float = 0.0  # of its area, in patches with next to no contrast
+    error_mm: float = 0.0  # the mean of the stated errors, where the engine states any
 
     @classmethod
     def all_of(cls, half: Hemisphere, labels: np.ndarray, side: str, t1: Volume) -> list[Self]:
@@ -45,6 +47,7 @@ class Lobe:
                 np.average(half.thickness_mm[own], weights=areas[own]),
                 float(np.median(contrast[own])),
                 np.average(is_faint[own], weights=areas[own]),
+                0.0 if half.error_mm is None else np.average(half.error_mm[own], weights=areas[own]),
             )
             for index, name in enumerate(LOBES)
             if index and (own := labels == index).any()
@@ -79,7 +82,15 @@ def implausibilities(
     intact = [lobe for lobe in lobes if (lobe.name, lobe.side) not in damaged]
     paired = [name for name in LOBES[1:] if name not in dict(damaged)]
     odd = _odd_thickness(intact, usual_mm) if intact else ()
-    return [*odd, *_asymmetries(lobes, paired), *_weak_contrast(lobes)]
+    return [*_large_errors(lobes), *odd, *_asymmetries(lobes, paired), *_weak_contrast(lobes)]
+
+
+def _large_errors(lobes: list[Lobe]) -> Iterator[str]:
+    if doubtful := [f"{lobe} ({lobe.error_mm:.2f} mm)" for lobe in lobes if lobe.error_mm > MAX_ERROR_MM]:
+        yield (
+            f"The error of thickness is large in the {', '.join(doubtful)}, whatever the gate expected: "
+            "do not use these values unless the outlines are right, and rescan if you can."
+        )
 
 
 def _odd_thickness(lobes: list[Lobe], usual_mm: dict[str, float]) -> Iterator[str]:

@@ -40,6 +40,7 @@ def test_a_patch_without_contrast_shows_although_the_lobes_median_hides_it(ball,
         (changed([0], contrast=0.04), ["left frontal lobe (4.0%)"]),
         ([replace(lobe, thickness_mm=2 * lobe.thickness_mm) for lobe in HEALTHY], ["170% of the template's"]),
         (changed([5], faint_share=0.2), ["told from cortex in 20% of the right parietal lobe"]),
+        (changed([2], error_mm=0.35), ["large in the left temporal lobe (0.35 mm)"]),
         (HEALTHY[:-1], ["occipital lobe has no cortex"]),
     ],
 )
