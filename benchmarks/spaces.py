@@ -56,7 +56,8 @@ def resampled_by_workbench(
 
 
 def agreement(ours: np.ndarray, theirs: np.ndarray) -> dict[str, float]:
-    ours, theirs = (values[np.isfinite(ours) & (ours != 0)] for values in (ours, theirs))
+    """Compare where both have a value. Workbench gives 0 to a vertex whose ribbon meets no voxel."""
+    ours, theirs = (values[np.isfinite(ours) & (theirs != 0)] for values in (ours, theirs))
     return {"r": np.corrcoef(ours, theirs)[0, 1], "rms_over_sd": np.std(ours - theirs) / theirs.std()}
 
 
