@@ -34,6 +34,8 @@ if __name__ == "__main__":
     job = replace(job, ignore_gate=True)
     total_seconds = 0.0
     for name, stage in STAGES.items():
+        if not stage.applies_to(job):
+            continue
         with ProcessPoolExecutor(1, max_tasks_per_child=1) as fresh:
             seconds, peak_gb = fresh.submit(cost, job, name).result()
         total_seconds += seconds

@@ -256,3 +256,10 @@ def assert_valid(judge):
         assert scores["registration_warp_degrees"] > 1
 
     return check
+
+
+@pytest.fixture(scope="session")
+def usual_stages(tmp_path_factory):
+    """Those of a run that asks for no space."""
+    job = Job(OutputPaths.named(tmp_path_factory.mktemp("none"), "a"))
+    return {name: stage for name, stage in job.stages().items() if stage.applies_to(job)}

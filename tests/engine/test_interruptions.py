@@ -17,7 +17,6 @@ from PREEMACS.engine.stage import Stage
 from PREEMACS.io.files import checksum, read_json, visible_files, write_json, write_text
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.version import __version__
-from PREEMACS.workflow.stages import STAGES
 
 COMMAND = [sys.executable, "-m", "PREEMACS"]
 
@@ -86,11 +85,11 @@ def test_a_kill_at_any_change_on_disk_mixes_nothing_and_is_resumed(tmp_path, job
 
 
 @pytest.mark.slow
-def test_a_run_killed_in_every_stage_ends_with_the_same_results(demo, demo_scans, tmp_path):
+def test_a_run_killed_in_every_stage_ends_with_the_same_results(demo, demo_scans, usual_stages, tmp_path):
     animal, (t1, t2) = OutputPaths.named(tmp_path, "demo"), demo_scans
     command = [*COMMAND, "run", "--t1", t1, "--t2", t2, "--subject", "demo", "--out", tmp_path]
     earlier = {}
-    for name, stage in STAGES.items():
+    for name, stage in usual_stages.items():
         with subprocess.Popen(command, stderr=subprocess.DEVNULL) as run:
             while not (all(map(os.path.exists, earlier)) and is_locked(animal)):
                 assert run.poll() is None, stage.title
@@ -145,7 +144,7 @@ def test_a_second_run_on_one_animal_is_refused_and_others_are_not(copy, preemacs
         assert preemacs("surface", copy.out).returncode == 0
 
 
-def test_repeating_a_finished_command_loads_and_writes_nothing(copy, demo_scans):
+def test_repeating_a_finished_command_loads_and_writes_nothing(copy, demo_scans, usual_stages):
     program = "import sys; from PREEMACS.cli.main import main; main(sys.argv[1:]); print(*sys.modules)"
     arguments = [
         "run",
@@ -160,13 +159,13 @@ def test_repeating_a_finished_command_loads_and_writes_nothing(copy, demo_scans)
     ]
     written = {path: path.stat().st_mtime_ns for path in copy.out.rglob("[!.]*.*")}
     result = subprocess.run([sys.executable, "-c", program, *arguments], capture_output=True, text=True)
-    assert result.stderr.count("reused") == len(STAGES)
+    assert result.stderr.count("reused") == len(usual_stages)
     assert not {"tensorflow", "nipype"} & set(result.stdout.split())
     assert written == {path: path.stat().st_mtime_ns for path in copy.out.rglob("[!.]*.*")}
 
 
-def test_each_result_is_recorded_with_its_version_options_and_inputs(demo, demo_scans):
-    records = {name: read_json(demo.log / f"{name}.json") for name in STAGES}
+def test_each_result_is_recorded_with_its_version_options_and_inputs(demo, demo_scans, usual_stages):
+    records = {name: read_json(demo.log / f"{name}.json") for name in usual_stages}
     assert {(record["Version"], record["Options"]["flip_lr"]) for record in records.values()} == {
         (__version__, False)
     }

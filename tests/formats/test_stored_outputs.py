@@ -101,7 +101,7 @@ def test_a_newer_release_adds_outputs_and_changes_no_result(animal, monkeypatch,
     assert "PREEMACS 0.6.0, which" in animal.report.read_text()
     assert "bias with N4 (Tustison" in animal.report.read_text()
     (line,) = (message for message in caplog.messages if "newer method" in message)
-    assert ("FreeSurfer and Workbench formats" in line) == is_retrained
+    assert ("Atlas regions" in line) == is_retrained
     assert not (animal.out / "logs").exists()  # where a group table that the user changed would go
 
 

@@ -45,7 +45,7 @@ def failing(monkeypatch, name):
     monkeypatch.setitem(STAGES, name, replace(STAGES[name], make=make))
 
 
-def test_the_page_is_whole_small_and_offline(demo, opened):
+def test_the_page_is_whole_small_and_offline(demo, opened, usual_stages):
     page, quality = opened(demo.report), read_json(demo.path("quality"))
     assert demo.report.stat().st_size < 15e6
     assert pictures(page) == [*BEFORE_SURFACES, "outlines", "thickness", "errors", "doubts", "myelin"]
@@ -53,7 +53,7 @@ def test_the_page_is_whole_small_and_offline(demo, opened):
     assert "within 0.15 mm of what a clean scan" in page.inner_text("#verdict")
     assert page.locator("svg circle").count() == len(quality["Metrics"])
     assert page.locator("#regions tr").count() == 1 + len(read_table(demo.path("lobe_table")))
-    assert f"{len(STAGES) - 1} of {len(STAGES) - 1} steps" in page.inner_text("body")
+    assert f"{len(usual_stages) - 1} of {len(usual_stages) - 1} steps" in page.inner_text("body")
     cited = re.findall(r"([\w-]+) (?:et al\.|and Van Essen),? \(?(\d{4})", page.inner_text("#methods"))
     listed = [
         re.match(r"([\w-]+).*?\((\d{4})", entry).groups()
@@ -71,6 +71,7 @@ def test_the_methods_say_what_was_done_to_this_animal(copy):
     facts = {"sidecar": sidecar, "quality": read_json(copy.path("quality")), "lobes": True, "pictures": {}}
     for name in (atlases := ["CHARM1", "Ours"]):
         shutil.copy(copy.path("lobe_table"), copy.region_table(name))
+        copy.region_labels(name).touch()
     text = methods()
     assert "Regions of CHARM (Jung et al., 2021), Ours were" in text
     assert "product of the two images" in text and "from both images" in text

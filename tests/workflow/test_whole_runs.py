@@ -22,7 +22,6 @@ from PREEMACS.preprocessing.pose import QUARTER_TURNS
 from PREEMACS.quality.gate import Gate, shipped_gate_path
 from PREEMACS.simulation.phantom import simulate_animal
 from PREEMACS.surface.stored import load_hemispheres
-from PREEMACS.workflow.stages import STAGES
 
 
 def mean_thickness(table):
@@ -145,8 +144,10 @@ def test_later_modules_reuse_a_finished_run(demo):
     assert surface.pial["L"].stat().st_mtime_ns == written
 
 
-def test_a_labs_gate_gives_the_verdict_and_an_earlier_versions_surfaces_stay(copy, preemacs, tmp_path):
-    for record in (copy.log / f"{name}.json" for name in STAGES):
+def test_a_labs_gate_gives_the_verdict_and_an_earlier_versions_surfaces_stay(
+    copy, preemacs, usual_stages, tmp_path
+):
+    for record in (copy.log / f"{name}.json" for name in usual_stages):
         write_json(record, read_json(record) | {"Version": "0.4.0"})
     measured = read_json(copy.log / "measure.json")
     del measured["Inputs"][copy.path("posteriors").name]  # which that version did not read
