@@ -20,6 +20,7 @@ from PREEMACS.quality.metrics import Metrics
 
 GATE_FILE, GATE_FORMAT = "gate.json", 1
 MINIMAL_ERROR_MM = 0.15  # mean thickness error, which is `large` from twice that
+PROMISE_CHANCE = 0.8  # `minimal` is a promise, so being the likeliest verdict is not enough for it
 GRADE_LIMITS, GRADE_RANGE = (0.5, 1.5), (-0.6, 2.8)
 LINEAR_SHARE = 0.2  # far from every case a radial kernel says nothing, so a linear one carries the trend on
 MAX_DEVIATIONS = 6.0
@@ -67,6 +68,7 @@ class Gate:
     sharpness: float
     usable: dict[str, list[float]]  # each metric's range among the scans of minimal error
     scans: list[str] = field(default_factory=lambda: ["T1w"])  # the kinds that it learned from
+    promise: float = 0.0  # the least probability at which it says minimal
 
     @classmethod
     def load(cls, path: Path) -> Self:
@@ -104,7 +106,7 @@ class Gate:
             reason = "The gate found no cortex to measure: check the mask and the template's alignment."
             return Assessment("large", dict.fromkeys(VERDICTS, 0.0) | {"large": 1.0}, [reason])
         chances = self.probabilities(logarithms([metrics], self.features))[0]
-        verdict = VERDICTS[chances.argmax()]
+        verdict = VERDICTS[decided(chances, self.promise)]
         reasons = [] if verdict == "minimal" else self._reasons(metrics)
         if missing := [title(name).lower() for name in self.features if metrics.get(name) is None]:
             reasons.append(
@@ -145,6 +147,11 @@ def grade_for(thickness_error_mm: float | None) -> float:
 
 def verdict_for(thickness_error_mm: float | None) -> str:
     return VERDICTS[np.searchsorted(GRADE_LIMITS, grade_for(thickness_error_mm))]
+
+
+def decided(chances: np.ndarray, promise: float) -> np.ndarray:
+    """Return the index of the likeliest of (..., verdict), but of minimal only if that is sure enough."""
+    return np.where(chances[..., 0] >= promise, chances.argmax(-1), 1 + chances[..., 1:].argmax(-1))
 
 
 def logarithms(scans: Sequence[Metrics], names: Sequence[str]) -> np.ndarray:

@@ -1,5 +1,7 @@
 from collections import Counter
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from PREEMACS import InputError
@@ -46,9 +48,11 @@ def test_the_table_is_broad_and_balanced(table):
     assert min(Counter(row["verdict"] for row in table).values()) >= len(table) / 4
 
 
-def test_the_table_gives_the_stated_scores_and_they_meet_the_targets(table):
+def test_the_table_gives_the_stated_scores_and_they_meet_the_targets(table, gate):
     rows = [row | {"grade": grade_for(row["thickness_error_mm"])} for row in table]
-    scores = leave_one_brain_out(Examples.of(rows, GATE_METRICS), SELECTIONS[SHIPPED])
+    scores = leave_one_brain_out(Examples.of(rows, GATE_METRICS), SELECTIONS[SHIPPED], gate.promise)
+    called_minimal = {verdict: row["minimal"] for verdict, row in scores["PredictedByMeasured"].items()}
+    assert called_minimal["minimal"] >= 0.9 * sum(called_minimal.values())
     stated = read_json(data_folder("qc") / "validation.json")[SHIPPED]
     assert scores["BalancedAccuracy"] == pytest.approx(stated["BalancedAccuracy"], abs=0.02)
     assert scores["BalancedAccuracy"] >= 0.80
@@ -99,6 +103,14 @@ def test_a_newer_or_damaged_gate_is_refused(tmp_path, change, words):
     write_json(tmp_path / "gate.json", read_json(shipped_gate_path()) | change)
     with pytest.raises(InputError, match=words):
         Gate.load(tmp_path / "gate.json")
+
+
+def test_minimal_must_be_sure_enough_unless_the_gate_is_a_labs_or_an_earlier_one(gate, usual, monkeypatch):
+    monkeypatch.setattr(Gate, "probabilities", lambda *_: np.array([[0.6, 0.3, 0.1]]))
+    assert (gate.assess(usual).verdict, replace(gate, promise=0).assess(usual).verdict) == (
+        "medium",
+        "minimal",
+    )
 
 
 def test_ruling_out_the_minimal_verdict_leaves_a_stop_as_it_is(gate, usual):

@@ -101,8 +101,8 @@ def test_a_poor_scan_gets_a_verdict_with_reasons_and_is_left_unchanged(head, dat
     if kind == "thick slices":
         head.image.like(with_thick_slices(head.image.data, 2, 5).astype("f4")).save(path)
     if kind == "infant":
-        weak = head.level * (head.image.data / head.level) ** np.where(head.inside, 0.35, 1)
-        weak = with_rician_noise(weak, 0.04 * head.level, np.random.default_rng(0))
+        weak = head.level * (head.image.data / head.level) ** np.where(head.inside, 0.15, 1)
+        weak = with_rician_noise(weak, 0.06 * head.level, np.random.default_rng(0))
         head.showing(weak).image.moved(np.diag([0.85, 0.85, 0.85, 1])).save(path)
     before = checksum(path)
     PREEMACS.preprocess(path, subject="a", out=tmp_path / "out")

@@ -20,7 +20,7 @@ METHODS = {
     "damage": (1, "c1f5"),
     "register": (2, "4a7a"),
     "segment": (2, "6f44"),
-    "quality": (2, "e67a a8d3 09f9"),
+    "quality": (2, "e67a a8d3 99e3"),
     "cortex": (2, "a8d3 a304"),
     "spheres": (2, "b766"),
     "measure": (2, "1bed a304"),

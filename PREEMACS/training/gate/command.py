@@ -10,7 +10,7 @@ import numpy as np
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import check_writable, checksum, write_json, write_table
-from PREEMACS.quality.gate import GATE_FILE, GRADE_LIMITS, grade_for
+from PREEMACS.quality.gate import GATE_FILE, GRADE_LIMITS, PROMISE_CHANCE, grade_for
 from PREEMACS.quality.glossary import GATE_METRICS, VERDICTS
 from PREEMACS.training.common.parallel import in_parallel
 from PREEMACS.training.common.run import TrainingRun
@@ -48,7 +48,7 @@ def train_gate(data: Path, brains: list[str], cases: int, run: TrainingRun) -> d
         for case, own in zip(described, metrics, strict=True)
     ]
     _check_spread(rows, out / TABLE, "raise --cases")
-    examples = _save_gate(rows, out)
+    examples = _save_gate(rows, out, PROMISE_CHANCE)
     log.info("Validating %d sets of metrics", len(SELECTIONS))
     found = in_parallel(_compared, SELECTIONS, examples, run.seed, nprocs=run.nprocs)
     validation = dict(zip(SELECTIONS, found, strict=True))
@@ -82,7 +82,7 @@ def _check_spread(rows: Sequence[dict[str, Any]], source: Path, remedy: str) -> 
         raise InputError(f"{source} has {found}, and a gate needs {MIN_PER_VERDICT} of each: {remedy}.")
 
 
-def _save_gate(rows: Sequence[dict[str, Any]], out: Path) -> Examples:
+def _save_gate(rows: Sequence[dict[str, Any]], out: Path, promise: float = 0.0) -> Examples:
     names = [name for name in rows[0] if name not in ("brain", "scan", "grade")]
     examples = Examples.of(rows, names)
     gate = fit_gate(examples, features := SELECTIONS[SHIPPED](examples), tuned(examples, features))
@@ -90,13 +90,13 @@ def _save_gate(rows: Sequence[dict[str, Any]], out: Path) -> Examples:
     # MRIQC's metrics mean other things in a T2w.
     usable = usable_ranges([row for row, scan in zip(rows, scans, strict=True) if scan == "T1w"], names)
     usable |= usable_ranges(rows, [name for name in names if name in GATE_METRICS])
-    replace(gate, usable=usable, scans=sorted(set(scans))).save(out / GATE_FILE)
+    replace(gate, usable=usable, scans=sorted(set(scans)), promise=promise).save(out / GATE_FILE)
     return examples
 
 
 def _compared(selection: str, examples: Examples, seed: int) -> dict[str, Any]:
     features = SELECTIONS[selection](examples)
-    return leave_one_brain_out(examples, SELECTIONS[selection]) | {
+    return leave_one_brain_out(examples, SELECTIONS[selection], PROMISE_CHANCE) | {
         "Repeated20Fold": repeated_folds(examples, features, REPEATS, seed),
         "Metrics": features,
     }

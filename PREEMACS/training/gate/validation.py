@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.metrics import confusion_matrix
 from sklearn.model_selection import GroupKFold, KFold
 
+from PREEMACS.quality.gate import decided
 from PREEMACS.quality.glossary import VERDICTS
 from PREEMACS.training.gate.fit import Examples, fit_gate, tuned
 
@@ -15,7 +16,9 @@ PAPER_FOLDS = 20
 CHANCE_BINS = 5
 
 
-def leave_one_brain_out(examples: Examples, select: Callable[[Examples], list[str]]) -> dict[str, Any]:
+def leave_one_brain_out(
+    examples: Examples, select: Callable[[Examples], list[str]], promise: float = 0.0
+) -> dict[str, Any]:
     """Score each brain's scans by a gate that was selected, tuned and calibrated without that brain."""
     chances = np.empty((len(examples.grades), len(VERDICTS)))
     folds = GroupKFold(min(MAX_FOLDS, len(set(examples.brains))))
@@ -23,7 +26,7 @@ def leave_one_brain_out(examples: Examples, select: Callable[[Examples], list[st
         others = examples.subset(seen)
         gate = fit_gate(others, features := select(others), tuned(others, features))
         chances[left_out] = gate.probabilities(examples.logs[left_out][:, examples.columns(features)])
-    return scores(chances, examples.classes)
+    return scores(chances, examples.classes, promise)
 
 
 def repeated_folds(examples: Examples, features: list[str], repeats: int, seed: int) -> dict[str, float]:
@@ -43,8 +46,8 @@ def repeated_folds(examples: Examples, features: list[str], repeats: int, seed: 
     return {"Repeats": repeats, "Accuracy": _rounded(np.mean(accuracies)), "SD": _rounded(np.std(accuracies))}
 
 
-def scores(chances: np.ndarray, classes: np.ndarray) -> dict[str, Any]:
-    counts = confusion_matrix(classes, chances.argmax(1), labels=range(len(VERDICTS)))
+def scores(chances: np.ndarray, classes: np.ndarray, promise: float = 0.0) -> dict[str, Any]:
+    counts = confusion_matrix(classes, decided(chances, promise), labels=range(len(VERDICTS)))
     shares, happened = counts / counts.sum(1, keepdims=True), np.eye(len(VERDICTS))[classes]
     bins = np.minimum(chances * CHANCE_BINS, CHANCE_BINS - 1).astype(int)
     reliability = [
