@@ -11,9 +11,9 @@ from PREEMACS.atlases.region_names import read_regions
 from PREEMACS.errors import InputError
 from PREEMACS.io.layout import OWN_SEGMENTATIONS
 from PREEMACS.io.scans import read_volumes
+from PREEMACS.io.surface_files import MAX_LABEL
 from PREEMACS.io.volume import Volume
 
-MAX_LABEL = 2**24  # beyond this, 32-bit floats skip whole numbers
 MIN_SHARE_IN_BRAIN = 0.8
 
 log = logging.getLogger(__name__)

@@ -24,17 +24,17 @@ class Carrier:
     def to_animal(self, half: VertexMaps, source: Space | None) -> VertexMaps:
         if source is None:
             return _without_blanks(half, self.cortex(half.side))
-        meeting = self._meeting(source, half.side)
+        meeting = self.meeting(source, half.side)
         return _resampled(_without_blanks(half, meeting.standard.cortex), meeting.to_animal)
 
     def to_space(self, half: VertexMaps, target: Space | None) -> VertexMaps:
-        return _resampled(half, self._meeting(target, half.side).to_space) if target else half
+        return _resampled(half, self.meeting(target, half.side).to_space) if target else half
 
     def cortex(self, side: str) -> np.ndarray:
         return read_values(self.animal.path("cortex", side)) > 0
 
     @cached_property
-    def _meeting(self) -> Callable[[Space, str], Correspondence]:
+    def meeting(self) -> Callable[[Space, str], Correspondence]:
         return cache(partial(Correspondence.of, self.animal))
 
 

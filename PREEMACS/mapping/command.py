@@ -83,12 +83,12 @@ class Mapper:
         given = self.source_space and placement.named_coordinates(self.source_space)
         known = given or placement.evident_coordinates(series, owners(path, self.animals))
         for animal in owners(path, self.animals) if known == NMT.name else [owner(path, self.animals)]:
-            placed = self._placed(series, known, animal)
+            placed, carrier = self._placed(series, known, animal), Carrier(animal)
             results = self._results(name, placed.on_surface(), animal)
             for mapped, halves in results.items():
                 for half in halves:
                     mapped.begin(half, placed.facts)
-                yield from self._write(mapped, halves, [None, *self.targets], Carrier(animal))
+                yield from self._write(mapped, halves, [None, *self.targets], carrier)
             yield from placed.write_checks(next(iter(results)))
 
     def _map_surface_files(self, name: str, paths: Sequence[Path]) -> Iterator[Path]:

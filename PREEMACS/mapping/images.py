@@ -12,7 +12,6 @@ from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.io.surface_files import VertexMaps, read_vertex_maps
 from PREEMACS.mapping.carrying import Carrier
 from PREEMACS.mapping.outputs import LABELS, VALUES, Mapped
-from PREEMACS.spaces.correspondence import Correspondence
 from PREEMACS.spaces.space import Space
 
 PARTS = {"L": "left", "R": "right"}
@@ -28,7 +27,7 @@ def image_of(animal: OutputPaths, name: str, space: Space | None, surface: str) 
         mesh = read_mesh(animal.path(surface, side))
         half = _stored(animal, name, side, len(mesh.points))
         values = carrier.to_space(carrier.to_animal(half, None), space).values
-        mesh = Correspondence.of(animal, space, side).remeshed(mesh) if space else mesh
+        mesh = carrier.meeting(space, side).remeshed(mesh) if space else mesh
         meshes[PARTS[side]] = InMemoryMesh(mesh.points.astype("f4"), mesh.faces.astype("i4"))
         data[PARTS[side]] = values[:, 0] if values.shape[1] == 1 else values
     return SurfaceImage(meshes, data)

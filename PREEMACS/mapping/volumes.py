@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +43,7 @@ class PlacedVolume:
         return {"AlignedBy": str(self.reference.path.resolve()), "OutputToSource": self.matrix.tolist()}
 
     def on_surface(self) -> list[VertexMaps]:
-        series, way, halves, covered = self.series, self._way(), [], []
+        series, way, halves, covered = self.series, self._way, [], []
         for side, half in load_hemispheres(self.animal).items():
             white_mm, pial_mm = (way(mesh.points[half.cortex]) for mesh in (half.white, half.pial))
             values = np.full((len(half.cortex), series.volume.data.shape[3]), np.nan, "f4")
@@ -59,7 +59,7 @@ class PlacedVolume:
     def write_checks(self, mapped: Mapped) -> list[Path]:
         """Write the picture of the surfaces on the volume, and the transform if one was found."""
         brain, halves = Volume.load(self.animal.path("mask")), load_hemispheres(self.animal).values()
-        shown = (self.reference or self.series).mean.padded().sample(self._way()(brain.points_mm()))
+        shown = (self.reference or self.series).mean.padded().sample(self._way(brain.points_mm()))
         meshes = ([getattr(half, name) for half in halves] for name in ("white", "pial"))
         with atomic(picture := mapped.path(PICTURE)) as draft:
             draft.write_bytes(as_jpeg(outlines_on(brain.like(shown), brain, *meshes)))
@@ -68,6 +68,7 @@ class PlacedVolume:
         write_affine(transform := mapped.path(TRANSFORM), self.matrix)
         return [transform, picture]
 
+    @cached_property
     def _way(self) -> Callable[[np.ndarray], np.ndarray]:
         if self.matrix is None:
             return placement.way_into(self.coordinates, self.animal)
