@@ -11,6 +11,7 @@ from PREEMACS.errors import combined
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.spaces.space import named_spaces
+from PREEMACS.threads import one_blas_thread
 from PREEMACS.workflow.job import new_job, stored_jobs
 from PREEMACS.workflow.process import Request, process
 from PREEMACS.workflow.references import PathLike, Paths, optional_path, path_list
@@ -120,6 +121,7 @@ def assess_quality(
     lesion_mask: PathLike | None = None,
     output_spaces: str | Sequence[str] | None = None,
     spaces_dir: PathLike | None = None,
+    memory_gb: float | None = None,
 ) -> list[results.QualityResult]:
     """Run Module 2 on preprocessed animals, and return each verdict. A `large` one is not raised."""
     request = Request.checked(locals())
@@ -151,6 +153,7 @@ def reconstruct(
     lesion_mask: PathLike | None = None,
     output_spaces: str | Sequence[str] | None = None,
     spaces_dir: PathLike | None = None,
+    memory_gb: float | None = None,
 ) -> list[results.SurfaceResult]:
     """Run Module 3 on preprocessed animals, after Module 2 where the verdict is missing or stale.
 
@@ -189,7 +192,8 @@ def map_data(
 
     targets = named if output_spaces else SpaceStore(animals[0].out).chosen
     options = source_space, align, optional_path(reference), labels, name, optional_path(spaces_dir)
-    return Mapper(animals, targets, *options).map_files(path_list(files))
+    with one_blas_thread():
+        return Mapper(animals, targets, *options).map_files(path_list(files))
 
 
 @explained

@@ -17,6 +17,7 @@ MEANINGS = {
     "engine": '"native" or "freesurfer". The default is the one last used for the animal, or else "native".',
     "ignore_gate": "Make surfaces even when the quality gate expects large errors.",
     "nprocs": "The cores to use, in all or for each job on a cluster. The default is all, or one a job.",
+    "memory_gb": "The memory for animals that run side by side. The default is nine tenths of what there is.",
     "work_dir": "The folder for scratch files. The default is the system's temporary folder.",
     "mask_model": 'A folder from `preemacs train mask`, or "shipped". The output folder remembers it.',
     "gate_model": 'A folder from `preemacs train gate`, or "shipped". The output folder remembers it.',

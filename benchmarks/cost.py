@@ -29,8 +29,10 @@ def measure(arguments: list[str]) -> dict[str, float]:
     _, status, used = ended
     peak_bytes = max(peak_bytes, 1024 * used.ru_maxrss)
     process.returncode = os.waitstatus_to_exitcode(status)
-    seconds = round(time.monotonic() - started)
-    return {"exit_code": process.returncode, "seconds": seconds, "peak_gb": round(peak_bytes / 1e9, 2)}
+    seconds = time.monotonic() - started
+    found = {"seconds": round(seconds, 1), "peak_gb": round(peak_bytes / 1e9, 2)}
+    busy_share = round((used.ru_utime + used.ru_stime) / CORES / seconds, 2)
+    return {"exit_code": process.returncode, **found, "busy_share": busy_share}
 
 
 if __name__ == "__main__":

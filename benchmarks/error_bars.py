@@ -44,8 +44,8 @@ if __name__ == "__main__":
         print_row(animal.subject, judge("errorbars", animal.anat, case))
     for condition in ("noisy", "voxels-0.8"):
         print_row(condition, judge("errorbars", under(pair, condition).anat, truth_in_output(pair, case)))
-    for name in ("mebrainsThin", "inbThin", "inbThick"):
-        folder = phantom_case(out, name, *PHANTOMS[name])
+    for name, recipe in PHANTOMS.items():
+        folder = phantom_case(out, name, *recipe)
         print_row(name, judge("errorbars", run_scan(out, name, "--t1", folder / "T1w.nii.gz").anat, folder))
     first, second = in_reference(pair, case), in_reference(run_case(out, "rescan"), EVAL / "phantom-rescan")
     regions = rescanned_regions(first["sd_mm"], first, second)

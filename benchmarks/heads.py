@@ -14,12 +14,12 @@ from nibabel.affines import from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from PREEMACS.anatomy.linear_fit import align
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.scans import Scan, read_scans
 from PREEMACS.io.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
-from PREEMACS.preprocessing.alignment import align
 from PREEMACS.preprocessing.brain_mask import Outline, find_brain
 
 HEADS = {"inb": "T1w", "danny": "T1w", "mebrains": "T1w_head_1mm"}

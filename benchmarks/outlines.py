@@ -1,6 +1,6 @@
-"""Save an animal's white and pial outlines as one image, as in the README.
+"""Save an animal's white and pial outlines as one image.
 
-python benchmarks/outlines.py preemacs-demo demo docs/demo.jpg
+python benchmarks/outlines.py preemacs-demo demo outlines.jpg
 """
 
 import sys

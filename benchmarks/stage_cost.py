@@ -3,13 +3,15 @@
 python benchmarks/stage_cost.py NEW_FOLDER [CASE]
 """
 
+import os
 import resource
+import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
-from cases import CASES
+from cases import CASES, arguments
 
 from PREEMACS.engine.plan import run_stages
 from PREEMACS.io.corrections import Corrections
@@ -44,3 +46,17 @@ if __name__ == "__main__":
     files = [path for path in out.rglob("*") if path.is_file() and job.animal.name in str(path)]
     megabytes = sum(path.stat().st_size for path in files) / 1e6
     print(f"1,000 animals: {total_seconds / 3.6:.0f} core-hours, {megabytes:.0f} GB, {len(files)},000 files")
+    started = sum(os.times()[2:4])
+    command = [
+        sys.executable,
+        "-m",
+        "PREEMACS",
+        "run",
+        *arguments(out, case),
+        "--session",
+        "2",
+        "--nprocs",
+        "1",
+    ]
+    subprocess.run(command, check=True, stdout=sys.stderr)
+    print(f"In one process each, as by `bids`: {(sum(os.times()[2:4]) - started) / 3.6:.0f} core-hours")

@@ -35,12 +35,12 @@ print(*sorted(name for name in before | after if before.get(name) != after.get(n
 REGISTRATIONS = """
 import os, time, numpy as np
 from PREEMACS.anatomy.template import Template
-from PREEMACS.preprocessing.alignment import align
+from PREEMACS.mapping.ants_fit import refined_by_ants
 
 small = Template().t1.resampled(Template().t1.empty_grid(2))
 before = dict(os.environ)
 for _ in range(2):
-    print(align(small, small, small.data > 0, np.eye(4)).tobytes().hex())
+    print(refined_by_ants(small, small, small.data > 0, np.eye(4)).tobytes().hex())
     time.sleep(1)  # without a seed, ANTs takes one from the clock
 assert dict(os.environ) == before
 """

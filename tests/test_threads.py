@@ -2,8 +2,13 @@ import json
 import os
 import subprocess
 import sys
+import threading
+import time
+import weakref
 
 import pytest
+
+from PREEMACS.threads import in_parts, in_threads, limited_threads, together
 
 # The time that each thread has computed for is counted, so the machine's speed and load do not matter.
 PROGRAM = """
@@ -13,7 +18,7 @@ limit_threads({count})
 from PREEMACS.anatomy.template import Template
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import FINE
-from PREEMACS.preprocessing.alignment import align
+from PREEMACS.mapping.ants_fit import refined_by_ants
 
 def busy_threads(work):
     work()
@@ -29,7 +34,7 @@ small, points = template.t1.resampled(template.t1.empty_grid(1)), template.t1.po
 print(json.dumps({{
     "TensorFlow": busy_threads(lambda: network.sample(template.t1.data[:64, :64, :64])),
     "numba": busy_threads(lambda: template.t1.sample(points)),
-    "ANTs": busy_threads(lambda: align(small, small, small.data > 0, np.eye(4))),
+    "ANTs": busy_threads(lambda: refined_by_ants(small, small, small.data > 0, np.eye(4))),
 }}))
 """
 
@@ -45,3 +50,77 @@ def test_the_limit_holds_against_an_environment_that_asks_for_more(count):
     assert (busy["numba"], busy["ANTs"]) == (count, 1)
     # With several, one more thread hands out TensorFlow's work, and waits while they do it.
     assert count <= busy["TensorFlow"] <= count + (count > 1)
+
+
+NETWORKS = """
+import hashlib, numpy as np
+from PREEMACS.threads import limit_threads
+limit_threads({count})
+from PREEMACS.networks.boundary_net import BoundaryNet
+from PREEMACS.networks.mask_model import FINE, MaskModel
+rng, network = np.random.default_rng(0), MaskModel().network(FINE)
+masks = [network.sample(rng.random(shape, "f4")) for shape in (FINE.window, (56, 8, 8))]
+for result in (*masks, BoundaryNet.trained().opposite_views(rng.random((24, 32, 28, 12), "f4"))):
+    print(hashlib.sha256(result.tobytes()).hexdigest())
+"""
+
+
+def test_the_networks_give_the_same_bits_on_any_number_of_threads():
+    one, three = (subprocess.check_output([sys.executable, "-c", NETWORKS.format(count=n)]) for n in (1, 3))
+    assert one == three and len(one.split()) == 3
+
+
+def test_nested_work_keeps_its_order_and_its_parts_on_any_number_of_threads():
+    found = []
+    for count in (1, 3):
+        with limited_threads(count):
+            found.append(
+                in_threads(lambda n: in_parts(lambda own: (n, own.start, own.stop), 10, 4), range(5))
+            )
+    assert found[0] == found[1] == [[(n, 0, 5), (n, 5, 10)] for n in range(5)]
+
+
+def test_a_helpers_failure_is_raised_once_the_others_have_ended():
+    both, ended = threading.Barrier(2, timeout=30), []
+
+    def work():
+        both.wait()
+        if threading.current_thread() is not threading.main_thread():
+            raise MemoryError
+        ended.append(True)
+
+    with limited_threads(2), pytest.raises(MemoryError):
+        together(work, work)
+    assert ended == [True]
+
+
+def test_a_busy_helper_keeps_nothing_of_the_work_that_went_ahead_without_it():
+    both, kept = threading.Barrier(2, timeout=30), []
+
+    def work():
+        both.wait()
+        if threading.current_thread() is threading.main_thread():
+            large = {"results"}
+            reference = weakref.ref(large)
+            in_threads(set.union, [large, large])
+            del large
+            kept.append(reference())
+        both.wait()
+
+    with limited_threads(2):
+        together(work, work)
+    assert kept == [None]
+
+
+def test_an_interrupt_ends_a_helpers_nested_work():
+    both, done = threading.Barrier(2, timeout=30), []
+
+    def work():
+        both.wait()
+        if threading.current_thread() is threading.main_thread():
+            raise KeyboardInterrupt
+        in_threads(lambda _: done.append(time.sleep(0.01)), range(3000))
+
+    with limited_threads(2), pytest.raises(KeyboardInterrupt):
+        together(work, work)
+    assert len(done) < 3000

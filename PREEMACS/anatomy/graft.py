@@ -24,7 +24,7 @@ def filled_in(anatomy: Anatomy) -> Anatomy:
     if anatomy.brain.damage is None:
         return anatomy
     spoiled, posteriors = anatomy.brain.spoiled, anatomy.posteriors.data.copy()
-    sharp = loosened(anatomy.template.priors.sample(anatomy.in_template.data[spoiled])) ** SHARPNESS
+    sharp = loosened(anatomy.template.priors_at(anatomy.in_template.data[spoiled])) ** SHARPNESS
     posteriors[spoiled] = sharp / sharp.sum(1, keepdims=True)
     return replace(anatomy, posteriors=anatomy.posteriors.like(posteriors))
 

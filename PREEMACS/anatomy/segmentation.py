@@ -11,6 +11,7 @@ from PREEMACS.anatomy.structures import Structure, freesurfer_labels, label_numb
 from PREEMACS.anatomy.template import Template
 from PREEMACS.anatomy.tissue_model import fit_tissue_model, loosened
 from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.rows import by_rows, row_sums
 
 BRAIN_MARGIN_MM = 2.5  # so that the boundary network sees the dura and skull
 
@@ -52,7 +53,7 @@ class Brain:
 
     def divided_by(self, fields: Volume) -> "Brain":
         """Return the brain with a field (x, y, z, scan) divided out of each scan that it has."""
-        gains = fields.sample(self.scan.points_mm())
+        gains = fields.sample_on(self.scan)
         t1 = self.t1 and self.t1.like(self.t1.data / gains[..., 0])
         return replace(self, t1=t1, t2=self.t2 and self.t2.like(self.t2.data / gains[..., -1]))
 
@@ -77,10 +78,10 @@ class Anatomy:
     @cached_property
     def structures(self) -> np.ndarray:
         """The most probable Structure of each voxel, which is CSF outside the mask."""
-        return self.posteriors.data.argmax(-1).astype("u1")
+        return by_rows(lambda own: own.argmax(-1).astype("u1"), self.posteriors.data)
 
     def probability(self, structures: Iterable[Structure]) -> np.ndarray:
-        return self.posteriors.data[..., list(structures)].sum(-1)
+        return row_sums(self.posteriors.data, [*structures])
 
     def prior(self, structures: Iterable[Structure]) -> np.ndarray:
         """Return the template's probability of the structures at each voxel of this brain."""
@@ -94,11 +95,12 @@ class Anatomy:
 
 def segment(brain: Brain, in_template: Volume, template: Template) -> Anatomy:
     """Fit the tissue model to the intact brain. Damage holds no tissue, and its rims keep their priors."""
-    priors = template.priors.sample(in_template.data[brain.intact])
-    posteriors = fit_tissue_model(brain.scan, brain.intact, priors)
+    posteriors = fit_tissue_model(
+        brain.scan, brain.intact, template.priors_at(in_template.data[brain.intact])
+    )
     if brain.damage is not None:
         rims = brain.mask & brain.spoiled & (brain.damage == 0)
-        posteriors.data[rims] = loosened(template.priors.sample(in_template.data[rims]))
+        posteriors.data[rims] = loosened(template.priors_at(in_template.data[rims]))
     return Anatomy(brain, in_template, posteriors, template)
 
 

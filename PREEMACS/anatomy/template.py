@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache, reduce
 from itertools import product
 from pathlib import Path
 from xml.parsers.expat import ExpatError
@@ -12,14 +12,16 @@ import numpy as np
 
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.errors import InputError
+from PREEMACS.io.files import checksum
 from PREEMACS.io.gifti import read_mesh
 from PREEMACS.io.headers import READ_FAILURES
 from PREEMACS.io.layout import SIDES
-from PREEMACS.io.remembering import remembered
 from PREEMACS.io.resources import data_folder
 from PREEMACS.io.scan_formats import check_compression
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
+from PREEMACS.mesh.rows import by_rows
+from PREEMACS.threads import in_threads
 
 SPACE = "PREEMACS"
 DENSITIES = {"41k": 6, "164k": 7}  # subdivisions of the icosahedron
@@ -113,7 +115,19 @@ class Template:
 
     def prior(self, structures: Iterable[Structure]) -> Volume:
         """Return the summed prior probability of the structures."""
-        return self.priors.like(self.priors.data[..., list(structures)].sum(-1))
+        stored = self._prior_bytes
+        return stored.like(
+            reduce(np.add, (stored.data[..., one].astype("u2") for one in structures)) / np.float32(255)
+        )
+
+    def priors_at(self, points_mm: np.ndarray) -> np.ndarray:
+        """Return what `priors.sample` does, in a quarter of the memory."""
+        values = self._prior_bytes.sample(points_mm)
+        return np.divide(values, 255, out=values)
+
+    @cached_property
+    def _prior_bytes(self) -> Volume:
+        return _shared_bytes(self.priors_path, checksum(self.priors_path))
 
     def surface(self, name: str, side: str = "L") -> Mesh:
         """Read the white or pial surface on the 41k mesh."""
@@ -130,16 +144,21 @@ def own_template_folder(out: Path) -> Path:
 
 def save_probabilities(probabilities: Volume, path: Path) -> None:
     """Save probabilities as bytes, which the header scales to the range 0 to 1."""
-    probabilities.like(np.round(probabilities.data * 255).astype("u1")).save(path, scale=1 / 255)
+    steps = by_rows(lambda own: np.round(own * 255).astype("u1"), probabilities.data)
+    probabilities.like(steps).save(path, scale=1 / 255)
 
 
 def load_probabilities(path: Path) -> Volume:
     """Load probabilities that were saved as bytes, whether or not the header scales them."""
-    stored = _read_bytes(path)
-    return stored.like(stored.data / np.float32(255))
+    stored = _shared_bytes(path, checksum(path))
+    return stored.like(by_rows(lambda own: own / np.float32(255), stored.data))
 
 
-@remembered(2)  # a template's priors and an animal's posteriors
-def _read_bytes(path: Path) -> Volume:
+@lru_cache(2)  # a template's priors and an animal's posteriors
+def _shared_bytes(path: Path, _checksum: str) -> Volume:
+    """Read stored probabilities. The array is too large to copy for each caller, so none may change it."""
     image = nb.load(path)
-    return Volume(np.ascontiguousarray(image.dataobj.get_unscaled()), image.affine)
+    planes = in_threads(np.ascontiguousarray, np.moveaxis(image.dataobj.get_unscaled(), -1, 0))
+    return Volume(
+        by_rows(lambda *own: np.stack(own, -1), *planes), image.affine
+    )  # turning all at once is slow

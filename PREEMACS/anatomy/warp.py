@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from nibabel.affines import apply_affine
 
+from PREEMACS.io.itk import write_composite
 from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.sampling import mapped
 
 
 @dataclass(frozen=True)
@@ -22,20 +23,18 @@ class Warp:
         points, faces = targets.points_mm(), np.ones(targets.shape, bool)
         faces[1:-1, 1:-1, 1:-1] = False
         matrix = fitted_affine(points[faces], targets.data[faces])
-        return cls(matrix, targets.like((targets.data - apply_affine(matrix, points)).astype("f4")))
+        return cls(matrix, targets.like((targets.data - mapped(matrix, points)).astype("f4")))
 
     def __call__(self, points_mm: np.ndarray) -> np.ndarray:
-        return apply_affine(self.matrix, points_mm) + self.shifts.sample(points_mm)
+        return mapped(self.matrix, points_mm) + self.shifts.sample(points_mm)
 
     def then(self, other: "Warp") -> "Warp":
         return Warp.of(self.shifts.like(other(self(self.shifts.points_mm()))))
 
     def save_for_itk(self, path: Path) -> None:
         """Write the transform that resamples images of the second space into the first."""
-        from PREEMACS.io.itk import write_composite  # a slow import
-
         before = self.shifts.data @ np.linalg.inv(self.matrix[:3, :3]).T
-        write_composite(path, self.matrix, self.shifts.like(before))
+        write_composite(path, [self.shifts.like(before), self.matrix])
 
 
 def fitted_affine(points: np.ndarray, targets: np.ndarray) -> np.ndarray:

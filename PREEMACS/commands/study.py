@@ -44,7 +44,7 @@ class Outcome:
 def run_study(arguments: Mapping[str, Any]) -> list[Outcome]:
     """Process the animals that the `bids` command's arguments choose, and save and return the outcomes."""
     request, corrections = Request.checked(arguments), Corrections.among(arguments)
-    execution = replace(request.execution, side_by_side=True, memory_gb=arguments["memory_gb"])
+    execution = replace(request.execution, side_by_side=True)
     root, out, table = (
         arguments["bids_dir"].resolve(),
         arguments["out"].resolve(),

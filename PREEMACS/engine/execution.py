@@ -33,10 +33,19 @@ class Execution:
 
     @classmethod
     def checked(
-        cls, nprocs: int | None, work_dir: Path | None, plugin: str | None, plugin_args: PluginArgs | None
+        cls,
+        nprocs: int | None,
+        work_dir: Path | None,
+        plugin: str | None,
+        plugin_args: PluginArgs | None,
+        memory_gb: float | None = None,
     ) -> "Execution":
         if nprocs is not None and nprocs < 1:
             raise InputError(f"nprocs is {nprocs}: give 1 or more, or leave it out to use every core.")
+        if memory_gb is not None and not memory_gb > 0:
+            raise InputError(
+                f"memory_gb is {memory_gb}: give more than 0, or leave it out to use what there is."
+            )
         if folder := Path(work_dir).resolve() if work_dir else None:
             check_writable(folder)
         name = {known.lower(): known for known in PLUGINS}.get((plugin or "linear").lower())
@@ -45,7 +54,7 @@ class Execution:
         if name in LOCAL_PLUGINS:
             if plugin_args:
                 raise InputError("--plugin-args is for a scheduler: name one with --plugin, or use --nprocs.")
-            return cls(nprocs, folder)
+            return cls(nprocs, folder, memory_gb=memory_gb)
         execution = cls(nprocs, folder, name, {"max_jobs": MAX_JOBS, **(plugin_args or {})})
         execution._check_scheduler()
         return execution

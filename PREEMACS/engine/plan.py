@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from itertools import dropwhile
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from PREEMACS.engine.stage import remove_outdated
 from PREEMACS.engine.task import Folder, Task
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.io.files import write_json, write_text
+from PREEMACS.memory import tidy_memory
+from PREEMACS.threads import one_blas_thread, quick_turns
 
 REPORT = "report"  # the last stage of every pipeline, which also runs after a failure
 FAILURE, TRACEBACK = "failure.json", "error.txt"  # in the log folder
@@ -63,7 +63,7 @@ def run_stages(task: Task, names: Sequence[str], stopped: PreemacsError | None) 
             continue
         stage = task.stages()[name]
         try:
-            with threadpool_limits(1, "blas"):  # our products are small, and idle threads spin
+            with tidy_memory(), one_blas_thread(), quick_turns():
                 if name == REPORT:
                     write_report(task, stopped)
                 else:

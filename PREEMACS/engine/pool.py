@@ -1,8 +1,9 @@
 """Several subjects at once on this machine, each in its own process, which may die alone."""
 
+import gc
 import logging
-import multiprocessing
 import os
+import subprocess
 import sys
 import threading
 from collections import deque
@@ -10,8 +11,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from math import inf
-from multiprocessing.connection import Connection, wait
-from multiprocessing.process import BaseProcess
+from multiprocessing.connection import Connection, Pipe, wait
 
 import psutil
 
@@ -24,7 +24,8 @@ from PREEMACS.errors import PreemacsError
 from PREEMACS.threads import available_cores, limit_threads
 
 Runner = Callable[[Sequence[Task], tuple[str, ...], Execution], Failures]
-RETAINED_GB = 0.8  # what earlier stages leave loaded in a subject's process
+Message = tuple[int, str] | PreemacsError | None  # a line of the log with its level, or the outcome
+RETAINED_GB = 0.3  # what earlier stages leave loaded in a subject's process
 MEMORY_SHARE = 0.9  # the rest is for the system and this process
 
 log = logging.getLogger(__name__)
@@ -34,28 +35,37 @@ def run_in_pool(tasks: Sequence[Task], names: tuple[str, ...], execution: Execut
     """Call `run` on each unfinished task in a new process, as many at once as cores and memory allow."""
     failures = _finished(tasks, names)
     waiting = deque(task for task in tasks if task not in failures)
-    cores = execution.nprocs or available_cores()
-    places = concurrency(waiting, cores, execution.memory_gb or default_memory_gb())
-    active: dict[Connection, tuple[Task, BaseProcess]] = {}
-    context = multiprocessing.get_context("spawn")
+    cores, places = execution.nprocs or available_cores(), concurrency(waiting, names, execution)
+    if (each_gb := _memory_gb(waiting, names)) > (memory_gb := execution.memory_gb or default_memory_gb()):
+        log.warning("One subject may need %.1f GB, and there are %.1f GB.", each_gb, memory_gb)
+    active: dict[Connection, tuple[Task, subprocess.Popen[bytes]]] = {}
     try:
         while waiting or active:
             while waiting and len(active) < places:
-                task, (receiver, sender) = waiting.popleft(), context.Pipe(duplex=False)
-                own = replace(execution, nprocs=cores // places, side_by_side=False)
-                worker = context.Process(target=_work, args=(run, task, names, own, sender))
-                worker.start()
-                sender.close()
-                active[receiver] = task, worker
+                task, (ours, theirs) = waiting.popleft(), Pipe()
+                with theirs:
+                    active[ours] = task, _started_worker(theirs)
+                with suppress(OSError):  # a death is reported below
+                    ours.send(
+                        (run, task, names, replace(execution, nprocs=cores // places, side_by_side=False))
+                    )
             for ready in wait(list(active)):
                 assert isinstance(ready, Connection)
-                task, ended = active.pop(ready)
-                failures[task] = _outcome(task, ready, ended)
+                task, worker = active[ready]
+                if isinstance(message := _received(ready, task, worker), tuple):
+                    log.log(message[0], "%s: %s", task.folder.name, message[1])
+                    continue
+                worker.wait()
+                ready.close()
+                del active[ready]
+                failures[task] = message
                 log.info("%s has ended: %d of %d", task.folder.name, len(failures), len(tasks))
     finally:
-        for _, unfinished in active.values():
+        for connection, (_, unfinished) in active.items():
             unfinished.kill()
-    return failures
+            unfinished.wait()
+            connection.close()
+    return {task: failures[task] for task in tasks}
 
 
 def default_memory_gb() -> float:
@@ -63,16 +73,17 @@ def default_memory_gb() -> float:
     return MEMORY_SHARE * min(psutil.virtual_memory().total, memory_limit_bytes() or inf) / 1e9
 
 
-def concurrency(tasks: Sequence[Task], cores: int, memory_gb: float) -> int:
-    """Return how many subjects run at once. One core each gets the most from the machine."""
-    if not tasks:
+def concurrency(tasks: Sequence[Task], names: tuple[str, ...], execution: Execution) -> int:
+    """Return how many subjects run the named stages at once. One core each gets the most from the machine."""
+    if len(tasks) < 2:
         return 1
-    each_gb = RETAINED_GB + max(
-        stage.needs.memory_gb_for(task) for task in tasks for stage in task.stages().values()
-    )
-    if memory_gb < each_gb:
-        log.warning("One subject may need %.1f GB, and there are %.1f GB.", each_gb, memory_gb)
-    return max(min(len(tasks), cores, int(memory_gb / each_gb)), 1)
+    fitting = int((execution.memory_gb or default_memory_gb()) / _memory_gb(tasks, names))
+    return max(min(len(tasks), execution.nprocs or available_cores(), fitting), 1)
+
+
+def _memory_gb(tasks: Sequence[Task], names: tuple[str, ...]) -> float:
+    needs = (task.stages()[name].needs.memory_gb_for(task) for task in tasks for name in names)
+    return RETAINED_GB + max(needs, default=0)
 
 
 def _finished(tasks: Sequence[Task], names: tuple[str, ...]) -> Failures:
@@ -87,30 +98,49 @@ def _finished(tasks: Sequence[Task], names: tuple[str, ...]) -> Failures:
     return failures
 
 
-def _outcome(task: Task, receiver: Connection, worker: BaseProcess) -> PreemacsError | None:
-    worker.join()
-    with receiver, suppress(EOFError):
-        return receiver.recv()
+def _started_worker(connection: Connection) -> subprocess.Popen[bytes]:
+    """Start a Python of its own. One from multiprocessing would run the caller's script again."""
+    program = f"from {__name__} import work; work({connection.fileno()})"
+    variables = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", program], pass_fds=[connection.fileno()], env=variables
+    )
+
+
+def _received(connection: Connection, task: Task, worker: subprocess.Popen[bytes]) -> Message:
+    with suppress(EOFError, OSError):
+        return connection.recv()
     return PreemacsError(
-        f"The process of {task.folder.name} died with code {worker.exitcode}, as when memory runs out: "
+        f"The process of {task.folder.name} died with code {worker.wait()}, as when memory runs out: "
         "lower --nprocs or --mem, and the same command resumes."
     )
 
 
-def _work(run: Runner, task: Task, names: tuple[str, ...], execution: Execution, sender: Connection) -> None:
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    limit_threads(execution.nprocs or 1)  # before libraries load and start a thread for each core
-    handler, logger = logging.StreamHandler(sys.stderr), logging.getLogger("PREEMACS")
-    handler.setFormatter(logging.Formatter(f"{task.folder.name}: %(message)s"))
-    logger.addHandler(handler)
+class _Forwarding(logging.Handler):
+    def __init__(self, connection: Connection) -> None:
+        super().__init__()
+        self.connection = connection
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.connection.send((record.levelno, record.getMessage()))
+
+
+def work(descriptor: int) -> None:
+    """Carry out the task that arrives on a connection, and send back the log and the outcome."""
+    os.set_inheritable(descriptor, False)  # or a stage's own programs would hide our death
+    connection, logger = Connection(descriptor), logging.getLogger("PREEMACS")
+    logger.addHandler(_Forwarding(connection))
     logger.setLevel(logging.INFO)
     with suppress(KeyboardInterrupt):
-        sender.send(run([task], names, execution)[task])
+        run, task, names, execution = connection.recv()
+        threading.Thread(target=_end_with_parent, args=(connection,), daemon=True).start()
+        limit_threads(execution.nprocs or 1)  # before libraries load and start a thread for each core
+        connection.send(run([task], names, execution)[task])
+    gc.freeze()  # a last collection would only delay the next task
 
 
-def _end_with_parent() -> None:
+def _end_with_parent(connection: Connection) -> None:
     """Exit when the parent does, since an orphan would keep its subject locked against the next run."""
-    parent = multiprocessing.parent_process()
-    assert parent
-    parent.join()
+    with suppress(EOFError, OSError):
+        connection.recv()
     os._exit(1)

@@ -45,9 +45,9 @@ def _write(template: Template, path: Path) -> None:
     folder, lobes = SubjectFolder(path, t1), read_values(template.lobes_path)
     folder.write_volume("orig", t1)
     talairach.write_xfm(path / talairach.XFM, talairach.template_to_talairach(template))
-    for side in SIDES:
+    left, depth_mm = inflate(template.surface("white"))
+    for side, inflated in zip(SIDES, (left, left.mirrored()), strict=True):
         white = template.surface("white", side)
-        inflated, depth_mm = inflate(white)
         folder.write_surface(side, "white", white)
         folder.write_surface(side, "inflated", inflated)
         folder.write_surface(side, "sphere.reg", template_sphere(side, DENSITY), is_sphere=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json, write_json, write_text
-from PREEMACS.io.layout import GROUP_TABLE, OutputPaths, bids_label
+from PREEMACS.io.layout import GROUP_TABLE, RATINGS_TABLE, OutputPaths, bids_label
 from PREEMACS.version import __version__
 
 FORMAT_VERSION = 1
@@ -13,6 +13,7 @@ FORMAT_VERSION = 1
 BIDS_IGNORED = (
     *("*.html", "log", "edits", "*.gii", "*_xfm.*", "*_quality.json", "*_morph.tsv", GROUP_TABLE),
     *("*.dscalar.nii", "*.spec", "*_seg-*", "group", "longitudinal", "*_thickness.json", "maps"),
+    RATINGS_TABLE,
 )
 
 
@@ -75,7 +76,7 @@ def _lines(path: Path) -> list[str]:
 def describe_dataset(out: Path) -> None:
     """Write the description and .bidsignore, and keep what a user has added to them."""
     check_format(out)
-    path, ignore = out / "dataset_description.json", out / ".bidsignore"
+    path = out / "dataset_description.json"
     stored = read_json(path) if path.exists() else {"Name": "PREEMACS outputs"}
     description = stored | {
         "BIDSVersion": "1.10.0",
@@ -85,6 +86,11 @@ def describe_dataset(out: Path) -> None:
     }
     if description != stored:
         write_json(path, description)
-    lines = _lines(ignore)
+    ignore_in_bids(out)
+
+
+def ignore_in_bids(out: Path) -> None:
+    """Add to .bidsignore the files that BIDS has no names for."""
+    lines = _lines(ignore := out / ".bidsignore")
     if missing := [pattern for pattern in BIDS_IGNORED if pattern not in lines]:
         write_text(ignore, "\n".join([*lines, *missing, ""]))

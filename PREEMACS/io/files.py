@@ -8,17 +8,20 @@ import os
 import re
 import secrets
 import shutil
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from itertools import count
+from functools import lru_cache
+from itertools import chain, count
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from filelock import FileLock
 
 from PREEMACS.errors import InputError
 
 PARTIAL = ".partial-"
+SETTLED_SECONDS = 2.5
 
 
 @contextmanager
@@ -82,24 +85,38 @@ def read_json_or_nothing(path: Path) -> dict[str, Any]:
     return {}
 
 
-def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    write_text(path, table_text(rows))
+def write_table(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+    with atomic(path) as partial, partial.open("w", encoding="utf-8", errors="replace", newline="") as stream:
+        _write_rows(stream, rows)
 
 
-def table_text(rows: Sequence[Mapping[str, Any]]) -> str:
-    """Format rows as a BIDS table, with n/a for None and no cell that a spreadsheet would run."""
-
-    def cell(value: Any) -> Any:
-        if isinstance(value, str) and not re.fullmatch(r"[+-]\d*\.?\d+([eE][+-]?\d+)?", value):
-            # A spreadsheet would run it, also after splitting it at , or ;
-            return re.sub(r"(^\s*|[,;])(?=[-=+@])", r"\1'", value)
-        return "n/a" if value is None else f"{value:.6g}" if isinstance(value, float) else value
-
-    stream = io.StringIO()
-    writer = csv.DictWriter(stream, list(rows[0]), delimiter="\t", lineterminator="\n")
-    writer.writerow({name: cell(name) for name in rows[0]})
-    writer.writerows({name: cell(value) for name, value in row.items()} for row in rows)
+def table_text(rows: Iterable[Mapping[str, Any]]) -> str:
+    _write_rows(stream := io.StringIO(), rows)
     return stream.getvalue()
+
+
+def _write_rows(stream: TextIO, rows: Iterable[Mapping[str, Any]]) -> None:
+    """Write a BIDS table with the first row's columns, n/a for None, and no cell that a spreadsheet runs."""
+    rows, writer = iter(rows), csv.writer(stream, delimiter="\t", lineterminator="\n")
+    first = next(rows)
+    writer.writerow(map(_cell, first))
+    for row in chain([first], rows):
+        if not row.keys() <= first.keys():
+            raise ValueError(f"the first row has no {min(row.keys() - first.keys())}")
+        writer.writerow([_cell(row.get(name, "")) for name in first])
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return _as_text(value) if isinstance(value, str) else "n/a" if value is None else value
+
+
+@lru_cache(4096)
+def _as_text(text: str) -> str:
+    if re.fullmatch(r"[+-]\d*\.?\d+([eE][+-]?\d+)?", text):
+        return text
+    return re.sub(r"(^\s*|[,;])(?=[-=+@])", r"\1'", text)  # a spreadsheet would run it, also after , or ;
 
 
 def read_table(path: Path) -> list[dict[str, str]]:
@@ -122,5 +139,18 @@ def checksum(path: Path) -> str:
     """Return the SHA-256 of a file's content, or of the contents of a folder's files."""
     if path.is_dir():
         return hashlib.sha256("".join(sorted(map(checksum, visible_files(path)))).encode()).hexdigest()
+    found = path.stat()
+    # A file that is written twice within one tick of its disk's clock keeps its dates.
+    is_settled = time.time() - max(found.st_mtime, found.st_ctime) > SETTLED_SECONDS
+    marks = found.st_dev, found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
+    return _remembered_digest(path, marks) if is_settled else _digest(path)
+
+
+def _digest(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+@lru_cache(1024)
+def _remembered_digest(path: Path, _marks: tuple[int, ...]) -> str:
+    return _digest(path)

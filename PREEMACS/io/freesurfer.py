@@ -88,7 +88,7 @@ class SubjectFolder:
         rows = np.column_stack([vertices, apply_affine(self.to_surface_ras, white.points[vertices])])
         header = f"#!ascii label, from subject {self.folder.name} vox2ras=TkReg\n{len(rows)}"
         path = self._path("label", side, f"{name}.label")
-        np.savetxt(path, rows, "%d %.3f %.3f %.3f 0", header=header, comments="")
+        path.write_text(f"{header}\n" + "%d %.3f %.3f %.3f 0\n" * len(rows) % tuple(rows.ravel().tolist()))
 
     def write_annotation(self, side: str, name: str, labels: np.ndarray, names: Sequence[str]) -> None:
         colours = np.pad(label_colours(len(names)), [(0, 0), (0, 1)])

@@ -12,7 +12,8 @@ import numpy as np
 from nibabel.affines import from_matvec
 from numpy.lib.recfunctions import unstructured_to_structured
 
-from PREEMACS.io.itk import RAS_TO_LPS, repeatable_ants
+from PREEMACS.io.ants_calls import repeatable_ants
+from PREEMACS.io.itk import RAS_TO_LPS
 from PREEMACS.io.scan_formats import header_fields, stored_parts
 
 ORIENTATION_FIELDS = {"space", "transformmatrix", "orientation", "rotation"}

@@ -9,12 +9,12 @@ import nibabel as nb
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec, voxel_sizes
 from numpy.typing import DTypeLike
-from scipy import ndimage
 
 from PREEMACS.io.files import atomic
+from PREEMACS.mesh import filters
 from PREEMACS.mesh.distances import distance_to
-from PREEMACS.mesh.sampling import trilinear, trilinear_on_grid
-from PREEMACS.mesh.topology import main_part
+from PREEMACS.mesh.sampling import mapped, spline_on_grid, trilinear, trilinear_on_grid
+from PREEMACS.mesh.topology import main_part, without_cavities
 
 FWHM_PER_SIGMA = 2.3548
 BINS_PER_VOXEL = 3  # blocks are averaged down to this, so that smoothing costs no more at any fineness
@@ -84,32 +84,46 @@ class Volume:
 
     def points_mm(self, where: np.ndarray | None = None) -> np.ndarray:
         """Return the centres of the voxels in `where` as (n, 3), or of all voxels as (x, y, z, 3)."""
-        voxels = np.moveaxis(np.indices(self.shape, "f4"), 0, -1) if where is None else np.argwhere(where)
-        return apply_affine(self.affine, voxels)
+        if where is not None:
+            return mapped(self.affine, np.argwhere(where))
+        first = mapped(self.affine, np.moveaxis(np.indices((1, *self.shape[1:])), 0, -1))
+        points = np.empty((*self.shape, 3))
+        step = np.broadcast_to(self.affine[:3, 0], first.shape).copy()  # numpy is slow on rows of three
+        for number, plane in enumerate(points):
+            plane[:] = first + number * step
+        return points
 
     def corners_mm(self) -> np.ndarray:
         return apply_affine(self.affine, list(product(*[(0, size - 1) for size in self.shape])))
 
     def sample(self, points_mm: np.ndarray) -> np.ndarray:
         """Interpolate the image trilinearly at points (..., 3). Beyond the grid, its edge repeats."""
-        data = np.ascontiguousarray(self.data, "f4").reshape(*self.shape, -1)
-        points = np.ascontiguousarray(points_mm, "f8").reshape(-1, 3)
-        values = trilinear(data, points, np.linalg.inv(self.affine))
-        return values.reshape(*points_mm.shape[:-1], *self.data.shape[3:])
+        values = trilinear(self._channels, points_mm.reshape(-1, 3), np.linalg.inv(self.affine))
+        return values.reshape(points_mm.shape[:-1] + self.data.shape[3:])
+
+    def sample_on(self, grid: "Volume") -> np.ndarray:
+        """Return what `sample` gives at every voxel of `grid`."""
+        values = trilinear_on_grid(
+            self._channels, grid.shape, np.linalg.inv(self.affine) @ grid.affine, False
+        )
+        return values.reshape(*grid.shape, *self.data.shape[3:])
+
+    @property
+    def _channels(self) -> np.ndarray:
+        is_bytes = self.data.dtype == "u1" and self.data.ndim > 3  # which would take four times the memory
+        return np.ascontiguousarray(self.data, None if is_bytes else "f4").reshape(*self.shape, -1)
 
     def resampled(self, grid: "Volume", order: int = 1) -> "Volume":
         """Resample this image onto `grid` without aliasing. It is zero outside its field of view."""
         shrink = np.linalg.norm((np.linalg.inv(self.affine) @ grid.affine)[:3, :3], axis=1)
         source = self._smoothed_for(grid, shrink) if order > 0 and shrink.max() > 1.2 else self
-        data, to_source = np.asarray(source.data, "f4"), np.linalg.inv(source.affine) @ grid.affine
+        to_source = np.linalg.inv(source.affine) @ grid.affine
         if np.allclose(to_source, on_lattice := from_matvec(np.eye(3), to_source[:3, 3].round()), 0, 1e-5):
             to_source, order = on_lattice, 1  # every order gives the voxels themselves, and this is quickest
         if order == 1:
-            return grid.like(trilinear_on_grid(np.ascontiguousarray(data)[..., None], grid.shape, to_source))
-        values = ndimage.affine_transform(data, to_source, 0, grid.shape, order=order, mode="nearest")
-        seen = np.ones(source.shape, "u1")
-        seen = ndimage.affine_transform(seen, to_source, 0, grid.shape, order=0, mode="grid-constant")
-        return grid.like(values * seen)
+            return grid.like(trilinear_on_grid(source._channels, grid.shape, to_source, True)[..., 0])
+        seen = trilinear_on_grid(np.ones((*source.shape, 1), "f4"), grid.shape, to_source, True)[..., 0] > 0
+        return grid.like(spline_on_grid(np.asarray(source.data, "f4"), grid.shape, to_source, order) * seen)
 
     def _smoothed_for(self, grid: "Volume", shrink: np.ndarray) -> "Volume":
         """Return the part that `grid` covers, without detail finer than `shrink` voxels on each axis."""
@@ -122,7 +136,7 @@ class Volume:
             data = np.add.reduceat(data, starts, axis) / counts.reshape([-1] + [1] * (2 - axis))
         sigma = np.sqrt(np.maximum((shrink / bins) ** 2 - 1, 0)) / FWHM_PER_SIGMA
         affine = part.affine @ from_matvec(np.diag(bins), (bins - 1) / 2)
-        return Volume(ndimage.gaussian_filter(data, sigma), affine)
+        return Volume(filters.gaussian(data, sigma), affine)
 
     def empty_grid(self, voxel_mm: float) -> "Volume":
         """Return an empty grid with the same axes and extent, and cubic voxels of another size."""
@@ -133,8 +147,8 @@ class Volume:
 
     def cropped(self, where: np.ndarray, margin_mm: float) -> "Volume":
         margins = np.ceil(margin_mm / self.spacing_mm).astype(int)
-        box = ndimage.find_objects(where.astype("u1"))[0]
-        box = [slice(max(s.start - m, 0), s.stop + m) for s, m in zip(box, margins, strict=True)]
+        spans = (np.flatnonzero(np.any(where, others)) for others in ((1, 2), (0, 2), (0, 1)))
+        box = [slice(max(s[0] - m, 0), s[-1] + 1 + m) for s, m in zip(spans, margins, strict=True)]
         shift = from_matvec(np.eye(3), [s.start for s in box])
         return Volume(np.ascontiguousarray(self.data[tuple(box)]), self.affine @ shift)
 
@@ -151,8 +165,7 @@ class Volume:
         return Volume(np.pad(self.data, widths), self.affine @ from_matvec(np.eye(3), [-voxels] * 3))
 
     def smoothed(self, sigma_mm: float) -> "Volume":
-        sigma = sigma_mm / self.spacing_mm
-        return self.like(ndimage.gaussian_filter(self.data.astype("f4"), sigma, axes=(0, 1, 2), truncate=3))
+        return self.like(filters.gaussian(self.data, sigma_mm / self.spacing_mm, truncate=3))
 
     def local_mean(self, weights: np.ndarray, sigma_mm: float) -> np.ndarray:
         """Return the weighted Gaussian mean around each voxel, or the overall mean far from any weight."""
@@ -162,20 +175,17 @@ class Volume:
         return (total / (self.like(weights)._broadly_smoothed(sigma_mm) + floor)).astype("f4")
 
     def _broadly_smoothed(self, sigma_mm: float) -> np.ndarray:
-        """Approximate a Gaussian by three box filters, whose cost does not grow with their width."""
-        data = self.data.astype("f4")
-        for _ in range(3):
-            data = ndimage.uniform_filter(data, 2 * np.round(sigma_mm / self.spacing_mm).astype(int) + 1)
-        return np.maximum(data, 0) if self.data.min() >= 0 else data
+        """Approximate a Gaussian by three box filters."""
+        return filters.boxes(self.data, 2 * np.round(sigma_mm / self.spacing_mm).astype(int) + 1, times=3)
 
     def signed_distance_mm(self) -> np.ndarray:
         """Return each voxel's distance to the outline of this mask, negative inside."""
         inside = self.data > 0
-        half_voxel = self.spacing_mm.min() / 2
+        half_voxel = np.float32(self.spacing_mm.min() / 2)
         depth, height = (distance_to(region, self.spacing_mm) for region in (~inside, inside))
-        return np.where(inside, half_voxel - depth, height - half_voxel).astype("f4")
+        return np.where(inside, half_voxel - depth, height - half_voxel)
 
 
 def largest_component(mask: np.ndarray) -> np.ndarray:
     """Return the largest face-connected part of a mask, with its cavities filled."""
-    return ndimage.binary_fill_holes(main_part(mask > 0)) if mask.any() else mask
+    return without_cavities(main_part(mask > 0)) if mask.any() else mask

@@ -6,11 +6,11 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 from scipy.linalg import polar
 
+from PREEMACS.anatomy.linear_fit import align
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.volume import Volume
 from PREEMACS.networks.scales import VOXEL_MM
-from PREEMACS.preprocessing.alignment import align
 from PREEMACS.preprocessing.pose import UPRIGHT, find_pose
 from PREEMACS.surface.t2_check import t2_is_poor
 

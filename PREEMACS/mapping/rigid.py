@@ -12,7 +12,7 @@ from scipy.special import rel_entr
 
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.io.volume import Volume
-from PREEMACS.preprocessing.alignment import align
+from PREEMACS.mapping.ants_fit import refined_by_ants
 
 POINTS, SEARCH_POINTS, BINS = 6000, 1500, 16
 RIM_MM = 1.5  # around the brain, whose edge is all that a blurred image shows
@@ -63,7 +63,7 @@ class Pair:
         scan = self.head.scan
         is_seen = self._covers(apply_affine(start, scan.points_mm(self._region)))
         covered = scan.scattered(is_seen, self._region, bool).data
-        return align(self.image, scan, covered, start) if self.likeness(start) else start
+        return refined_by_ants(self.image, scan, covered, start) if self.likeness(start) else start
 
     def _covers(self, points_mm: np.ndarray) -> np.ndarray:
         voxels = apply_affine(np.linalg.inv(self.image.affine), points_mm)

@@ -1,16 +1,15 @@
 """Finding faces that cross, and moving a mesh so that none do."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
-from numba import get_num_threads
 
 from PREEMACS.mesh.kernels import kernel
 from PREEMACS.mesh.mesh import Mesh
+from PREEMACS.threads import in_parts
 
 CELL_SIZE = 2.0  # of the search grid, in mean face widths
 FEW_FACES = 0.25  # when a larger share moves, it is quicker to test them all
 LANES = 8  # numbers that a processor compares in one instruction
+PART_CELLS = 20_000
 ANY_AXIS = (0.36, 0.48, 0.8)  # from which the turns around a vertex are counted
 
 Vector = tuple[float, float, float]
@@ -28,7 +27,7 @@ def move_without_crossing(mesh: Mesh, target: np.ndarray) -> tuple[Mesh, np.ndar
     points = target.astype("f4").astype("f8")  # what is checked is what a file will hold
     grid = _search_grid(mesh.points, points, mesh.faces)
     blocked = np.zeros(len(points), bool)
-    changed = (points != mesh.points).any(1)[mesh.faces].any(1)
+    changed = _touching(mesh.faces, np.logical_or.reduce([*(points != mesh.points).T]))
     changed |= changed.mean() > FEW_FACES
     while changed.any():
         culprits = np.zeros(len(points), bool)
@@ -36,8 +35,13 @@ def move_without_crossing(mesh: Mesh, target: np.ndarray) -> tuple[Mesh, np.ndar
         culprits &= ~blocked
         points[culprits] = mesh.points[culprits]
         blocked |= culprits
-        changed = culprits[mesh.faces[:, 0]] | culprits[mesh.faces[:, 1]] | culprits[mesh.faces[:, 2]]
+        changed = _touching(mesh.faces, culprits)
     return mesh.at(points), blocked
+
+
+def _touching(faces: np.ndarray, vertices: np.ndarray) -> np.ndarray:
+    a, b, c = vertices.take(faces).T
+    return a | b | c
 
 
 def untangled(mesh: Mesh, rounds: int = 40) -> Mesh:
@@ -58,11 +62,10 @@ def untangled(mesh: Mesh, rounds: int = 40) -> Mesh:
 
 def _search_grid(before: np.ndarray, after: np.ndarray, faces: np.ndarray) -> Grid:
     """Bin faces by the box that they sweep, in cell units, so the grid holds for any partial move."""
-    low, high = np.minimum(before, after).astype("f4"), np.maximum(before, after).astype("f4")
-    boxes = _boxes(low, high, faces, np.empty((len(faces), 6), "f4"))
-    origin = np.array([low[:, axis].min() for axis in range(3)])
-    boxes = (boxes - np.tile(origin, 2)) / (CELL_SIZE * (boxes[::16, 3:] - boxes[::16, :3]).mean())
-    shape = np.array([int(boxes[:, axis].max()) + 1 for axis in range(3, 6)])
+    boxes = _boxes(before, after, faces, np.empty((len(faces), 6), "f4"))
+    cell_mm = CELL_SIZE * (boxes[::16, 3:] - boxes[::16, :3]).mean()
+    shape = np.zeros(3, "i8")
+    _to_cells(boxes, cell_mm, shape)
     # A counting sort: size each cell, then fill it from its end.
     starts = np.zeros(shape.prod() + 1, "i8")
     _bin(boxes, shape, starts, np.empty(0, "i4"))
@@ -78,22 +81,44 @@ def _crossings(points: np.ndarray, faces: np.ndarray, suspects: np.ndarray, grid
     is_plain = _plain_fans(points, faces) if suspects.all() else np.zeros(len(points), bool)
     cells = np.flatnonzero(np.diff(grid[2]) > 1)
 
-    def search(share: np.ndarray) -> None:
-        _mark_crossings(points, faces, share, suspects, is_plain, grid, crossing)
+    room = np.diff(grid[2]).max() + LANES
 
-    with ThreadPoolExecutor(get_num_threads()) as pool:
-        list(pool.map(search, np.array_split(cells, get_num_threads())))
+    def search(own: slice) -> None:
+        _mark_crossings(points, faces, cells[own], room, suspects, is_plain, grid, crossing)
+
+    in_parts(search, len(cells), PART_CELLS)
     return crossing
 
 
 @kernel(nogil=True)
-def _boxes(low: np.ndarray, high: np.ndarray, faces: np.ndarray, boxes: np.ndarray) -> np.ndarray:
+def _boxes(before: np.ndarray, after: np.ndarray, faces: np.ndarray, boxes: np.ndarray) -> np.ndarray:
     for face in range(len(faces)):
-        a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
+        a, b, c = np.uint64(faces[face, 0]), np.uint64(faces[face, 1]), np.uint64(faces[face, 2])
         for axis in range(3):
-            boxes[face, axis] = min(low[a, axis], low[b, axis], low[c, axis])
-            boxes[face, axis + 3] = max(high[a, axis], high[b, axis], high[c, axis])
+            p, q, r, s, t, u = (
+                before[a, axis],
+                before[b, axis],
+                before[c, axis],
+                after[a, axis],
+                after[b, axis],
+                after[c, axis],
+            )
+            boxes[face, axis], boxes[face, axis + 3] = min(p, q, r, s, t, u), max(p, q, r, s, t, u)
     return boxes
+
+
+@kernel(nogil=True, error_model="numpy")
+def _to_cells(boxes: np.ndarray, cell_mm: np.float32, shape: np.ndarray) -> None:
+    """Put the boxes in cell units from their lowest corner, and fill in the `shape` that holds them."""
+    x, y, z = boxes[0, 0], boxes[0, 1], boxes[0, 2]
+    for face in range(len(boxes)):
+        x, y, z = min(x, boxes[face, 0]), min(y, boxes[face, 1]), min(z, boxes[face, 2])
+    origin, scale = (x, y, z, x, y, z), np.float32(1) / cell_mm
+    for face in range(len(boxes)):
+        for side in range(6):
+            boxes[face, side] = (boxes[face, side] - origin[side]) * scale
+        for axis in range(3):
+            shape[axis] = max(shape[axis], int(boxes[face, axis + 3]) + 1)
 
 
 @kernel(nogil=True)
@@ -138,6 +163,7 @@ def _mark_crossings(
     points: np.ndarray,
     faces: np.ndarray,
     cells: np.ndarray,
+    room: int,
     suspects: np.ndarray,
     is_plain: np.ndarray,
     grid: Grid,
@@ -145,7 +171,6 @@ def _mark_crossings(
 ) -> None:
     """Mark the crossing faces in `cells`. A pair is tested once, where its boxes' overlap begins."""
     boxes, shape, starts, members = grid
-    room = np.diff(starts).max() + LANES
     box, fans = np.zeros((6, room), np.float32), np.zeros((6, room), np.int32)
     flags, near = np.zeros(room, np.int32), np.zeros(room, np.int32)
     for cell in cells:

@@ -1,6 +1,7 @@
 """Blowing a folded surface up like a balloon."""
 
 import numpy as np
+from scipy import sparse
 
 from PREEMACS.mesh.kernels import kernel
 from PREEMACS.mesh.mesh import Mesh, dot
@@ -12,13 +13,13 @@ REST_LENGTH_SHARE = 0.75  # 0 is plain smoothing, which shrinks the poles to poi
 
 def inflate(mesh: Mesh) -> tuple[Mesh, np.ndarray]:
     """Return the inflated mesh, of the same area, and sulcal depth: the mm each vertex moved out."""
-    starts, neighbours = mesh.averaging.indptr, mesh.averaging.indices
-    edges = mesh.points[neighbours] - np.repeat(mesh.points, np.diff(starts), axis=0)
-    rest_mm = REST_LENGTH_SHARE * np.linalg.norm(edges, axis=1)
+    edges = np.transpose(sparse.triu(mesh.averaging).coords).astype("u4", order="C")
+    rest_mm = REST_LENGTH_SHARE * np.linalg.norm(np.subtract(*mesh.points[edges.T]), axis=1)
+    shares = 1 / np.diff(mesh.averaging.indptr)
     areas = mesh.vertex_areas
     velocity, depth_mm = np.zeros_like(mesh.points), np.zeros(len(areas))
     for _ in range(ROUNDS):
-        relaxed = mesh.at(_relaxed(mesh.points.copy(), velocity, starts, neighbours, rest_mm))
+        relaxed = mesh.at(_relaxed(mesh.points.copy(), velocity, edges, rest_mm, shares))
         moved_mm = dot(relaxed.points - mesh.points, (mesh.normals + relaxed.normals) / 2)
         pressure_mm = -np.average(moved_mm, weights=areas)  # gives back the volume that tension took
         depth_mm += moved_mm + pressure_mm
@@ -27,20 +28,26 @@ def inflate(mesh: Mesh) -> tuple[Mesh, np.ndarray]:
     return mesh.at(centre + (mesh.points - centre) * np.sqrt(areas.sum() / mesh.face_areas.sum())), depth_mm
 
 
-@kernel(nogil=True)
+@kernel(nogil=True, error_model="numpy")
 def _relaxed(
-    points: np.ndarray, velocity: np.ndarray, starts: np.ndarray, neighbours: np.ndarray, rest_mm: np.ndarray
+    points: np.ndarray, velocity: np.ndarray, edges: np.ndarray, rest_mm: np.ndarray, shares: np.ndarray
 ) -> np.ndarray:
+    """`shares` are one over each vertex's number of edges."""
+    forces = np.zeros(points.shape)
     for _ in range(STEPS_PER_ROUND):
-        velocity *= MOMENTUM
+        for edge in range(len(edges)):
+            a, b = edges[edge, 0], edges[edge, 1]
+            u, v, w = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1], points[b, 2] - points[a, 2]
+            # A slack edge does not push, or the sheet would crumple.
+            pull = max(1 - rest_mm[edge] / np.sqrt(u * u + v * v + w * w + 1e-12), 0.1)
+            u, v, w = pull * u, pull * v, pull * w
+            forces[a, 0], forces[a, 1], forces[a, 2] = forces[a, 0] + u, forces[a, 1] + v, forces[a, 2] + w
+            forces[b, 0], forces[b, 1], forces[b, 2] = forces[b, 0] - u, forces[b, 1] - v, forces[b, 2] - w
         for vertex in range(len(points)):
-            for slot in range(starts[vertex], starts[vertex + 1]):
-                other, squared = neighbours[slot], 1e-12
-                for axis in range(3):
-                    squared += (points[other, axis] - points[vertex, axis]) ** 2
-                # A slack edge does not push, or the sheet would crumple.
-                pull = max(1 - rest_mm[slot] / np.sqrt(squared), 0.1) / (starts[vertex + 1] - starts[vertex])
-                for axis in range(3):
-                    velocity[vertex, axis] += pull * (points[other, axis] - points[vertex, axis])
-        points += velocity
+            for axis in range(3):
+                velocity[vertex, axis] = (
+                    MOMENTUM * velocity[vertex, axis] + shares[vertex] * forces[vertex, axis]
+                )
+                points[vertex, axis] += velocity[vertex, axis]
+                forces[vertex, axis] = 0
     return points

@@ -1,12 +1,12 @@
 """The one mesh type, and what can be measured on it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import igl
 import numpy as np
 from scipy import sparse
 
+from PREEMACS.mesh.caching import cached
 from PREEMACS.mesh.kernels import kernel
 
 
@@ -30,24 +30,24 @@ class Mesh:
     def mirrored(self) -> "Mesh":
         return Mesh(self.points * [-1, 1, 1], self.faces[:, ::-1])
 
-    @cached_property
+    @cached
     def averaging(self) -> sparse.csr_array:
         """The matrix that replaces each vertex's value by the mean of its neighbours'."""
         edges = sparse.csr_array(igl.adjacency_matrix(self.faces), dtype="f8")
         return sparse.csr_array(edges / edges.sum(1)[:, None])
 
-    @cached_property
+    @cached
     def area_vectors(self) -> np.ndarray:
         """Each face's normal times its area, (m, 3)."""
         return _area_vectors(self.points, self.faces)
 
-    @cached_property
+    @cached
     def normals(self) -> np.ndarray:
-        return unit(self.sum_at_vertices(self.area_vectors))
+        return _normals(self.points, self.faces)
 
     @property
     def face_areas(self) -> np.ndarray:
-        return np.linalg.norm(self.area_vectors, axis=1)
+        return np.sqrt(dot(self.area_vectors, self.area_vectors))
 
     @property
     def vertex_areas(self) -> np.ndarray:
@@ -62,9 +62,12 @@ class Mesh:
 
     def smooth(self, values: np.ndarray, rounds: int) -> np.ndarray:
         """Diffuse vertex values. The reach is about half an edge times the root of `rounds`."""
-        for _ in range(rounds):
-            values = 0.25 * values + 0.75 * (self.averaging @ values)
-        return values
+        if sparse.issparse(values):
+            for _ in range(rounds):
+                values = 0.25 * values + 0.75 * (self.averaging @ values)
+            return values
+        columns = np.array(values, "f8", order="C").reshape(len(values), -1)
+        return _smoothed(columns, self.averaging.indptr, self.averaging.indices, rounds).reshape(values.shape)
 
     def smooth_within(self, values: np.ndarray, known: np.ndarray, rounds: int) -> np.ndarray:
         """Smooth one value per vertex, giving no weight to those that are not `known`."""
@@ -93,18 +96,49 @@ def unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / (np.sqrt(dot(vectors, vectors))[..., None] + 1e-30)
 
 
+@kernel(nogil=True, error_model="numpy")
+def _smoothed(values: np.ndarray, starts: np.ndarray, neighbours: np.ndarray, rounds: int) -> np.ndarray:
+    before = np.empty_like(values)
+    for _ in range(rounds):
+        before, values = values, before
+        for vertex in range(len(values)):
+            share = 0.75 / (starts[vertex + 1] - starts[vertex])
+            for column in range(values.shape[1]):
+                total = 0.0
+                for slot in range(starts[vertex], starts[vertex + 1]):
+                    total += before[np.uint64(neighbours[np.uint64(slot)]), column]
+                values[vertex, column] = 0.25 * before[vertex, column] + share * total
+    return values
+
+
 @kernel(nogil=True)
 def _area_vectors(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
     vectors = np.empty((len(faces), 3))
     for face in range(len(faces)):
-        a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
-        for axis in range(3):
-            u, v = (axis + 1) % 3, (axis + 2) % 3
-            vectors[face, axis] = 0.5 * (
-                (points[b, u] - points[a, u]) * (points[c, v] - points[a, v])
-                - (points[b, v] - points[a, v]) * (points[c, u] - points[a, u])
-            )
+        # Unsigned indices need no test for wrapping.
+        a, b, c = np.uint64(faces[face, 0]), np.uint64(faces[face, 1]), np.uint64(faces[face, 2])
+        p, q, r = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1], points[b, 2] - points[a, 2]
+        u, v, w = points[c, 0] - points[a, 0], points[c, 1] - points[a, 1], points[c, 2] - points[a, 2]
+        vectors[face, 0], vectors[face, 1], vectors[face, 2] = (
+            (q * w - r * v) / 2,
+            (r * u - p * w) / 2,
+            (p * v - q * u) / 2,
+        )
     return vectors
+
+
+@kernel(nogil=True, error_model="numpy")
+def _normals(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    vectors, sums = _area_vectors(points, faces), np.zeros(points.shape)
+    for face in range(len(faces)):
+        for corner in range(3):
+            for axis in range(3):
+                sums[np.uint64(faces[face, corner]), axis] += vectors[face, axis]
+    for vertex in range(len(sums)):
+        length = np.sqrt(sums[vertex, 0] ** 2 + sums[vertex, 1] ** 2 + sums[vertex, 2] ** 2) + 1e-30
+        for axis in range(3):
+            sums[vertex, axis] /= length
+    return sums
 
 
 @kernel(nogil=True)

@@ -7,12 +7,11 @@ import igl
 import numpy as np
 from scipy import sparse
 from scipy.optimize import minimize
-from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import splu
 
 from PREEMACS.errors import PreemacsError
 from PREEMACS.mesh.kernels import kernel
 from PREEMACS.mesh.mesh import Mesh, dot, unit
+from PREEMACS.mesh.solving import solver
 
 RADIUS = 100.0  # FreeSurfer's
 MIN_FACE_AREA = 1e-6
@@ -33,7 +32,7 @@ def icosphere(subdivisions: int) -> Mesh:
 
 
 def signed_areas(sphere: Mesh) -> np.ndarray:
-    return dot(sphere.area_vectors, sphere.points[sphere.faces[:, 0]]) / RADIUS
+    return dot(sphere.area_vectors, sphere.points.take(sphere.faces[:, 0], 0)) / RADIUS
 
 
 def laplacian(mesh: Mesh) -> sparse.csr_array:
@@ -44,15 +43,6 @@ def laplacian(mesh: Mesh) -> sparse.csr_array:
 def diffuser(mesh: Mesh, reach_edges: float) -> Callable[[np.ndarray], np.ndarray]:
     """Return a function that smooths vertex values over about `reach_edges`, in one implicit step."""
     return solver(sparse.csr_array(sparse.eye_array(len(mesh.points)) + reach_edges**2 * laplacian(mesh)))
-
-
-def solver(system: sparse.csr_array) -> Callable[[np.ndarray], np.ndarray]:
-    """Return a function that solves a symmetric, positive definite system on a mesh's vertices."""
-    # Minimum degree halves the factors, but is quick only on vertices that are already in a good order.
-    order = reverse_cuthill_mckee(system, symmetric_mode=True)
-    options, back = {"SymmetricMode": True}, order.argsort()
-    factors = splu(system[order][:, order].tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
-    return lambda values: factors.solve(values[order])[back]
 
 
 def map_to_sphere(inflated: Mesh, face_areas: np.ndarray) -> Mesh:

@@ -9,6 +9,7 @@ import heapq
 import numpy as np
 from scipy import ndimage
 
+from PREEMACS.mesh.filters import gaussian
 from PREEMACS.mesh.kernels import kernel
 
 # A voxel's 3x3x3 neighbourhood is an integer with bit 9x + 3y + z set for each member.
@@ -31,7 +32,7 @@ def spherical_solid(probability: np.ndarray) -> np.ndarray:
     probability = np.pad(probability.astype("f4"), 2)
     solid = main_part(probability > 0.5)  # plugging would tie each loose piece on by a thread
     # Among equally sure voxels, those near the outline come last, which is where repairs belong.
-    order = np.round(1 + 253 * (probability + ndimage.gaussian_filter(probability, 2)) / 2).astype("u1")
+    order = np.round(1 + 253 * (probability + gaussian(probability, (2, 2, 2))) / 2).astype("u1")
     # Blur hides thin sheets more often than it invents bridges, so a near miss is cheap to add.
     certainty = np.where(solid, 2 * probability - 0.7, (1 - 2 * probability) ** 2 + 0.02)
     solid = _with_cheap_changes(solid, _cut(solid, order), certainty, REPAIR_BUDGETS[0])
@@ -55,6 +56,12 @@ def main_part(solid: np.ndarray) -> np.ndarray:
     """Return the largest face-connected part of a mask."""
     parts, _ = ndimage.label(solid)
     return parts == 1 + np.bincount(parts[solid] - 1).argmax()
+
+
+def without_cavities(solid: np.ndarray) -> np.ndarray:
+    """Do what SciPy's binary_fill_holes does, in one pass where it takes one for each layer of voxels."""
+    parts, _ = ndimage.label(np.pad(~solid, 1, constant_values=True))
+    return parts[1:-1, 1:-1, 1:-1] != parts[0, 0, 0]
 
 
 def _cut(solid: np.ndarray, order: np.ndarray) -> np.ndarray:

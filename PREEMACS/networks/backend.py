@@ -2,11 +2,15 @@
 
 import os
 import platform
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from PREEMACS.environment import environment
+from PREEMACS.memory import uncollected
 
 # These are read as the libraries load. oneDNN is twice as fast, and off by default on older processors.
 DEFAULTS = {"TF_CPP_MIN_LOG_LEVEL": "3"}
@@ -28,11 +32,32 @@ def _native_stderr_muted() -> Iterator[None]:
         os.close(original)
 
 
-with environment(KERAS_BACKEND="tensorflow", **SETTINGS), _native_stderr_muted():
+def _prepare_gpus() -> None:
+    """Let several processes share any GPU, on which TensorFlow would also round to 10 bits by default."""
+    for gpu in tf.config.list_physical_devices("GPU"):
+        tf.config.experimental.enable_tensor_float_32_execution(False)
+        with suppress(RuntimeError):  # the caller has used TensorFlow already
+            tf.config.experimental.set_memory_growth(gpu, True)
+
+
+with environment(KERAS_BACKEND="tensorflow", **SETTINGS), _native_stderr_muted(), uncollected():
     import keras
     import tensorflow as tf
 
-__all__ = ["keras", "tf", "training_precision"]
+    _prepare_gpus()
+
+__all__ = ["as_graph", "keras", "tf", "training_precision"]
+
+
+def as_graph(model: keras.Model, **options: bool) -> Callable[..., np.ndarray]:
+    """Return the model as a function of arrays. Called directly, it would keep every layer's output."""
+
+    def call(*inputs: tf.Tensor) -> tf.Tensor:
+        return model(inputs[0] if len(inputs) == 1 else list(inputs), **options)
+
+    graph = tf.function(call, [tf.TensorSpec(one.shape) for one in model.inputs], autograph=False)
+    traced = cache(graph.get_concrete_function)  # or several networks would pass for one that is retraced
+    return lambda *arrays: traced()(*(tf.constant(np.asarray(one, "f4")) for one in arrays)).numpy()
 
 
 def training_precision() -> str:

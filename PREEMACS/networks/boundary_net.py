@@ -1,12 +1,16 @@
 """The residual U-Net that reads the cortex's two boundaries, and their errors, from the scans."""
 
+from collections.abc import Callable
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 
+from PREEMACS.io.files import checksum
+from PREEMACS.memory import return_freed_memory
 from PREEMACS.networks.arrays import load_arrays
-from PREEMACS.networks.backend import keras
-from PREEMACS.networks.convolution import CubeConv, joined, residual_block, whole_blocks
+from PREEMACS.networks.backend import as_graph, keras
+from PREEMACS.networks.convolution import CubeConv, joined, residual_block
 from PREEMACS.networks.scales import boundary_weights
 
 CHANNELS = 12
@@ -14,6 +18,9 @@ WIDTHS = (16, 32, 64)
 SIZE_MULTIPLE = 2 ** (len(WIDTHS) - 1)
 DISTANCES_MM, LOG_ERRORS_MM = slice(0, 2), slice(2, 4)  # the outputs, each for white and pial
 USUAL_LOG_ERROR_MM = -2.3
+ENTRY, EXIT = "entry", "exit"  # the layers before and after the levels of half and quarter size
+SLAB_VOXELS = 500_000  # at full size, in one call
+ENTRY_REACH, EXIT_REACH = 2, 4  # in voxels, as far as the full-size layers on each side see, made even
 FIRST_CHANNELS = [0, 1, 2, 3, 4, 5, 8, 9, 10, 11]  # those that the network of releases up to 0.7 reads
 
 
@@ -22,7 +29,7 @@ def build_boundary_net(dtype: str = "float32") -> keras.Model:
     layers, scans = keras.layers, keras.Input((None, None, None, CHANNELS))
     full, half, quarter = _levels(scans, dtype)
     quarter = residual_block(quarter, dtype)
-    half = residual_block(_plain_block(joined(quarter, half, dtype), dtype), dtype)
+    half = _marked(residual_block(_plain_block(joined(quarter, half, dtype), dtype), dtype), EXIT, dtype)
     full = residual_block(joined(half, full, dtype), dtype)
     distances = layers.Dense(2, dtype="float32")(full)
     # Errors are broad, so they also get the wider features of the level below.
@@ -36,7 +43,7 @@ def _first_net() -> keras.Model:
     """Build the smaller network of releases up to 0.7, which states the usual error everywhere."""
     scans = keras.Input((None, None, None, CHANNELS))
     full, half, quarter = _levels(keras.ops.take(scans, FIRST_CHANNELS, axis=-1), dtype := "float32")
-    half = _plain_block(joined(quarter, half, dtype), dtype)
+    half = _marked(_plain_block(joined(quarter, half, dtype), dtype), EXIT, dtype)
     distances = keras.layers.Dense(2)(_plain_block(joined(half, full, dtype), dtype))
     return keras.Model(scans, keras.ops.concatenate([distances, 0 * distances + USUAL_LOG_ERROR_MM], -1))
 
@@ -44,9 +51,14 @@ def _first_net() -> keras.Model:
 def _levels(scans: keras.KerasTensor, dtype: str) -> list[keras.KerasTensor]:
     """Return the features at full, half and quarter size."""
     levels = [CubeConv(WIDTHS[0], activation="relu", dtype=dtype)(scans)]
-    for width in WIDTHS[1:]:
-        levels.append(_plain_block(keras.layers.Conv3D(width, 2, strides=2, dtype=dtype)(levels[-1]), dtype))
+    for width, name in zip(WIDTHS[1:], (ENTRY, None), strict=True):
+        halving = keras.layers.Conv3D(width, 2, strides=2, dtype=dtype, name=name)
+        levels.append(_plain_block(halving(levels[-1]), dtype))
     return [*levels[:-1], _plain_block(levels[-1], dtype)]
+
+
+def _marked(features: keras.KerasTensor, name: str, dtype: str) -> keras.KerasTensor:
+    return keras.layers.Identity(name=name, dtype=dtype)(features)
 
 
 def _plain_block(features: keras.KerasTensor, dtype: str) -> keras.KerasTensor:
@@ -64,8 +76,55 @@ def trained_boundary_net(weights: Path | None = None) -> keras.Model:
     return model
 
 
-def opposite_views(model: keras.Model, channels: np.ndarray) -> np.ndarray:
-    """Return the outputs (view, x, y, z, 4) from the input as it is, and reversed along every axis."""
-    padded, axes = whole_blocks(channels, SIZE_MULTIPLE), (0, 1, 2)
-    straight, flipped = (model(view[None]).numpy()[0] for view in (padded, np.flip(padded, axes)))
-    return np.stack([straight, np.flip(flipped, axes)])[:, *map(slice, channels.shape[:3])]
+class BoundaryNet:
+    """The trained network in use. Its full-size layers see one slab at a time, to the same effect."""
+
+    def __init__(self, model: keras.Model) -> None:
+        entry, coarse = (model.get_layer(name).output for name in (ENTRY, EXIT))
+        parts = (model.input, entry), (entry, coarse), ([model.input, coarse], model.output)
+        self._down, self._coarse, self._up = (as_graph(keras.Model(*ends)) for ends in parts)
+
+    @staticmethod
+    def trained(weights: Path | None = None) -> "BoundaryNet":
+        """Load the installed weights or others. The gate and the surfaces share what is loaded."""
+        return _loaded(path := weights or boundary_weights(), checksum(path))
+
+    def opposite_views(self, channels: np.ndarray) -> np.ndarray:
+        """Return the outputs (view, x, y, z, 4) from the input as it is, and reversed along every axis."""
+        shape = channels.shape[:3]
+        views = np.empty((2, *(size + -size % SIZE_MULTIPLE for size in shape), 4), "f4")
+        for view, step in zip(views, (1, -1), strict=True):
+            rows = np.arange(len(view)).clip(max=shape[0] - 1)[::step]
+            self._fill(view[::step, ::step, ::step], partial(_slab, channels, rows, step))
+        return views[:, *map(slice, shape)]
+
+    def _fill(self, outputs: np.ndarray, slab: Callable[[int, int], np.ndarray]) -> None:
+        size = 2 * max(SLAB_VOXELS // outputs[0, ..., 0].size // 2, EXIT_REACH)
+        spans = [(start, start + size) for start in range(0, len(outputs), size)]
+        coarse = np.empty((1, *np.floor_divide(outputs.shape[:3], 2), WIDTHS[1]), "f4")
+        for start, stop in spans:
+            found = self._down(slab(low := max(start - ENTRY_REACH, 0), stop + ENTRY_REACH))
+            coarse[:, start // 2 : stop // 2] = found[:, (start - low) // 2 : (stop - low) // 2]
+        return_freed_memory()
+        coarse = self._coarse(coarse)
+        return_freed_memory()
+        for start, stop in spans:
+            low, high = max(start - EXIT_REACH, 0), stop + EXIT_REACH
+            found = self._up(slab(low, high), coarse[:, low // 2 : high // 2])
+            outputs[start:stop] = found[0, start - low : stop - low]
+
+
+def _slab(channels: np.ndarray, rows: np.ndarray, step: int, start: int, stop: int) -> np.ndarray:
+    """Return a batch of some of the `rows`, extended as by `whole_blocks`, and reversed if `step` is -1."""
+    (ny, nz), chosen = channels.shape[1:3], rows[start:stop]
+    slab = np.empty((1, len(chosen), ny + -ny % SIZE_MULTIPLE, nz + -nz % SIZE_MULTIPLE, CHANNELS), "f4")
+    for plane, row in zip(slab[0, :, ::step, ::step], chosen, strict=True):
+        plane[:ny, :nz] = channels[row]
+        plane[ny:, :nz] = channels[row, -1]
+        plane[:, nz:] = plane[:, nz - 1 : nz]
+    return slab
+
+
+@lru_cache(2)
+def _loaded(weights: Path, _checksum: str) -> BoundaryNet:
+    return BoundaryNet(trained_boundary_net(weights))

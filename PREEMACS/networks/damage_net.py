@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from PREEMACS.networks.arrays import load_arrays
-from PREEMACS.networks.backend import keras
+from PREEMACS.networks.backend import as_graph, keras
 from PREEMACS.networks.convolution import CubeConv, joined, residual_block, whole_blocks
 from PREEMACS.networks.scales import damage_weights
 
@@ -40,6 +40,6 @@ def trained_damage_net(weights: Path | None = None) -> keras.Model:
 
 def damage_logits(model: keras.Model, channels: np.ndarray) -> np.ndarray:
     """Return the mean logits (x, y, z, 2) of an upright head and of its mirror image."""
-    padded = whole_blocks(channels, SIZE_MULTIPLE)
-    views = [model(padded[None, ::step]).numpy()[0, ::step] for step in (1, -1)]
+    padded, logits = whole_blocks(channels, SIZE_MULTIPLE), as_graph(model)
+    views = [logits(padded[None, ::step])[0, ::step] for step in (1, -1)]
     return np.mean(views, 0)[*map(slice, channels.shape[:3])]

@@ -8,7 +8,7 @@ from scipy.special import expit
 from PREEMACS.errors import InputError
 from PREEMACS.networks import slice_nets
 from PREEMACS.networks.arrays import load_arrays
-from PREEMACS.networks.backend import keras
+from PREEMACS.networks.backend import as_graph, keras
 from PREEMACS.networks.unet import build_unet
 
 SLICES_PER_STEP = 16
@@ -26,7 +26,8 @@ class VolumeNetwork:
     samples = 6  # Monte Carlo samples behind a mask
 
     def __init__(self, model: keras.Model) -> None:
-        self.model = model
+        # Training mode keeps dropout on, and adapts batch normalization to the scan in view.
+        self.model, self._logits = model, as_graph(model, training=True)
 
     def load(self, path: Path) -> None:
         weights = load_arrays(path)
@@ -48,8 +49,7 @@ class VolumeNetwork:
         return self._predict(image[None, ..., None])[0]
 
     def _predict(self, batch: np.ndarray) -> np.ndarray:
-        # Training mode keeps dropout on, and adapts batch normalization to the scan in view.
-        return expit(self.model(batch, training=True).numpy()[..., 0].astype("f4"))
+        return expit(self._logits(batch)[..., 0].astype("f4"))
 
     def _padded(self, array: np.ndarray) -> np.ndarray:
         return np.pad(array, [(0, -size % self.size_multiple) for size in array.shape]).astype("f4")

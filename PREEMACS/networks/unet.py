@@ -4,18 +4,29 @@ from PREEMACS.networks.backend import keras, tf
 from PREEMACS.networks.convolution import CubeConv
 
 WIDTHS = (16, 32, 48, 64)
+POOLED = 8  # voxels, as many as the lowest level has in a window of 16
 
 
 class ScanNormalization(keras.layers.BatchNormalization):
-    """Batch normalization by the current scan's statistics, in one operation where Keras takes eight."""
+    """Batch normalization by the current scan's statistics, with the same result on any number of cores."""
 
     def call(self, inputs: tf.Tensor, training: bool | None = None, mask: None = None) -> tf.Tensor:
         if self.compute_dtype != "float32":
             return super().call(inputs, training=True)
-        shape = tf.shape(inputs)
-        flat = tf.reshape(inputs, [-1, shape[2], shape[3], inputs.shape[-1]])
-        scaled, *_ = tf.compat.v1.nn.fused_batch_norm(flat, self.gamma, self.beta, epsilon=self.epsilon)
-        return tf.reshape(scaled, shape)
+        mean = _channel_means(inputs)
+        variance = tf.maximum(_channel_means(tf.square(inputs)) - mean**2, 0)
+        scale = self.gamma * tf.math.rsqrt(tf.cast(variance, "float32") + self.epsilon)
+        return tf.nn.bias_add(inputs * scale, self.beta - tf.cast(mean, "float32") * scale)
+
+
+def _channel_means(features: tf.Tensor) -> tf.Tensor:
+    """Average by pooling, and the rest in double precision. TensorFlow's own sums depend on its threads."""
+    rows = tf.reshape(features, [1, -1, 1, features.shape[-1]])
+    count, window = tf.shape(rows)[1], (POOLED, 1)
+    rest = rows[:, count - count % POOLED :]
+    pooled = tf.nn.avg_pool(rows, window, window, "VALID")
+    parts = tf.cast(tf.concat([POOLED * pooled, rest], 1), "float64")
+    return tf.reduce_sum(parts, [0, 1, 2]) / tf.cast(count, "float64")
 
 
 def build_unet(dropout: float, dtype: str) -> keras.Model:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.topology import without_cavities
 from PREEMACS.preprocessing.splines import Splines
 
 VOXEL_MM = 1.0  # cortex and white matter must show as two levels
@@ -110,7 +111,7 @@ def _without_dark_rim(image: Volume, brain: np.ndarray, scanned: np.ndarray) -> 
     blurred = image.scattered(_blurred(image, inside), inside)
     dark = inside & (blurred.data < DARK_SHARE * blurred.local_mean(inside, NEIGHBOURS_SIGMA_MM))
     closed = ndimage.binary_closing(brain & ~dark, iterations=round(SULCUS_MM / 2 / VOXEL_MM))
-    return brain & ndimage.binary_fill_holes(closed)
+    return brain & without_cavities(closed)
 
 
 def _blurred(image: Volume, inside: np.ndarray) -> np.ndarray:

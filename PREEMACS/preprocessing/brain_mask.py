@@ -131,10 +131,11 @@ def whole_if_bare(outline: Outline, scan: Volume) -> Outline:
     """
     inside = outline.mask_on(scan)
     signal = scan.data > MIN_SIGNAL * np.median(scan.data[inside])
-    near = scan.like(inside).signed_distance_mm() < BARE_REACH_MM
+    around = scan.like(inside).cropped(inside, 2 * BARE_REACH_MM)
+    near = around.like(around.signed_distance_mm() < BARE_REACH_MM).resampled(scan).data > 0.5
     if (signal & ~near).sum() > MAX_STRAY_SHARE * inside.sum():
         return outline
-    whole = ndimage.binary_fill_holes(largest_component(inside | signal & near))
+    whole = largest_component(inside | signal & near)
     uncertainty = outline.uncertainty and outline.uncertainty.resampled(scan)
     return Outline(scan.like(whole.astype("f4")), outline.pose, uncertainty)
 

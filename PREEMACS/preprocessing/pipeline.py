@@ -7,6 +7,7 @@ from nibabel.affines import apply_affine, from_matvec
 from nibabel.orientations import inv_ornt_aff, io_orientation
 from scipy.linalg import polar
 
+from PREEMACS.anatomy.linear_fit import align
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.corrections import Corrections
@@ -15,13 +16,14 @@ from PREEMACS.io.scans import Scan
 from PREEMACS.io.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import VOXEL_MM
-from PREEMACS.preprocessing.alignment import align
 from PREEMACS.preprocessing.bias import bias_field, product_field
 from PREEMACS.preprocessing.brain_mask import Outline, refined, whole_if_bare
 from PREEMACS.preprocessing.intake import Run, take_in
 from PREEMACS.surface.t2_check import detail_agreement, t2_is_poor
+from PREEMACS.threads import in_threads
 
 HEAD_MARGIN_MM = 8.0  # keeps the skull, and some air for the quality metrics
+STEP_SHARE = 1 / 512  # of the brain's median: a tenth of the noise of the best scans
 MAX_CORRECTION_MM = 4.0  # two outlines of one brain agree far better than this
 # Of fine detail with the first run. Another animal's T2w reaches 0.4 with a T1w, and so may a noisy repeat.
 MIN_REPEAT_AGREEMENT, MIN_T2_AGREEMENT = 0.3, 0.45
@@ -59,7 +61,10 @@ def preprocess_scans(
     upright = first.scan.volume.moved(intake.uprighting)
     grid = working_grid(upright, first.outline.mask.moved(intake.uprighting))
     inside = first.outline.mask_on(grid.moved(to_first))
-    fields = {run: bias_field(run.scan.volume, run.outline.mask) for run in {first, *intake.t1, *intake.t2}}
+    runs = {first, *intake.t1, *intake.t2}
+    fields = dict(
+        zip(runs, in_threads(lambda run: bias_field(run.scan.volume, run.outline.mask), runs), strict=True)
+    )
 
     def placement(run: Run, reference: Volume) -> np.ndarray:
         start = run.outline.pose.rigid @ np.linalg.inv(first.outline.pose.rigid) @ to_first
@@ -85,7 +90,7 @@ def preprocess_scans(
     if t1_mean and t2_mean:
         field = product_field(t1_mean, t2_mean, inside)
         t1_mean, t2_mean = grid.like(t1_mean.data / field), grid.like(t2_mean.data / field)
-    brain = Brain(t1_mean, t2_mean, inside)
+    brain = Brain(t1_mean and _in_steps(t1_mean, inside), t2_mean and _in_steps(t2_mean, inside), inside)
     if t2_is_poor(brain):
         warnings.append("The T2w is too blurred, noisy or distorted to help, so surfaces use the T1w alone.")
     elif t2 and not t2_mean:
@@ -114,7 +119,7 @@ def _corrected(run: Run, field: Volume, grid: Volume, to_scan: np.ndarray) -> Vo
     # A cubic spline would blur larger voxels further, and their cortex would come out thinner.
     order = 5 if source.spacing_mm.max() > 1.1 * VOXEL_MM else 3
     image = source.resampled(in_scan, order).data.clip(0) * seen
-    return grid.like(image / field.sample(in_scan.points_mm()))
+    return grid.like(image / field.sample_on(in_scan))
 
 
 def _to_run(run: Run, field: Volume, reference: Volume, inside: np.ndarray, start: np.ndarray) -> np.ndarray:
@@ -123,7 +128,7 @@ def _to_run(run: Run, field: Volume, reference: Volume, inside: np.ndarray, star
     head = run.scan.volume.around(brain.points_mm(brain.data)[::10], HEAD_MARGIN_MM)
     if head.voxel_mm3 < VOXEL_MM**3 / 2:
         head = head.resampled(head.empty_grid(VOXEL_MM))
-    to_scan = align(head.like(head.data / field.sample(head.points_mm())), reference, inside, start)
+    to_scan = align(head.like(head.data / field.sample_on(head)), reference, inside, start)
     points = reference.points_mm(inside)[::100]
     correction_mm = np.linalg.norm(apply_affine(to_scan, points) - apply_affine(start, points), axis=1).mean()
     return to_scan if correction_mm < MAX_CORRECTION_MM else start
@@ -135,3 +140,9 @@ def _average(images: list[Volume], brain: np.ndarray) -> Volume:
     levels = np.array([np.median(data[brain & (data > 0)]) for data in stack])
     total = np.tensordot(levels[0] / levels, stack, 1)
     return images[0].like((total / np.count_nonzero(stack, axis=0).clip(1)).astype("f4"))
+
+
+def _in_steps(image: Volume, brain: np.ndarray) -> Volume:
+    """Round away the digits that hold nothing but noise, and half of the file. Only zero stays zero."""
+    step = np.float32(2 ** np.floor(np.log2(STEP_SHARE * np.median(image.data[brain & (image.data > 0)]))))
+    return image.like(np.maximum(np.round(image.data / step), image.data > 0) * step)

@@ -41,16 +41,17 @@ def is_cut(scan: Scan, outline: Outline, template: Template) -> bool:
     """Return whether the field of view ends inside the brain, other than at the brainstem's end."""
     lowest_mm = template.mask.cropped(template.mask.data, 0).corners_mm()[:, 2].min()
     to_template, spacing_mm = np.linalg.inv(outline.pose.from_template), scan.volume.spacing_mm
-    distance_mm = template.mask.like(template.mask.signed_distance_mm())
+    at_edges = []
     for axis, end in np.ndindex(3, 2):
         depth = EDGE_DEPTH_MM / spacing_mm[axis] - 0.5
         steps = [np.arange(0, size, 1 / mm) for size, mm in zip(scan.volume.shape, spacing_mm, strict=True)]
         steps[axis] = np.array([scan.volume.shape[axis] - 1 - depth if end else depth])
         points = apply_affine(scan.volume.affine, np.stack(np.meshgrid(*steps), -1).reshape(-1, 3))
         inside = apply_affine(to_template, points[outline.probability.padded().sample(points) > 0.5])
-        if (distance_mm.sample(inside[inside[:, 2] > lowest_mm + BRAINSTEM_END_MM]) < -MAX_CUT_MM).any():
-            return True
-    return False
+        at_edges.append(inside[inside[:, 2] > lowest_mm + BRAINSTEM_END_MM])
+    if not len(places := np.vstack(at_edges)):
+        return False
+    return bool((template.mask.like(template.mask.signed_distance_mm()).sample(places) < -MAX_CUT_MM).any())
 
 
 def _detail(image: Volume) -> np.ndarray:

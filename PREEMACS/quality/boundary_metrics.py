@@ -10,7 +10,7 @@ from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import Template
 from PREEMACS.networks.scales import VOXEL_MM, boundary_weights, gate_weights
-from PREEMACS.surface.channels import network_input
+from PREEMACS.surface.channels import input_reader
 
 CUBES_PER_SIDE = 4
 CUBE_VOXELS, MARGIN_VOXELS = 40, 4
@@ -37,20 +37,15 @@ def stated_errors(anatomy: Anatomy) -> dict[str, float]:
 
 def _trials(anatomy: Anatomy, weights: Path) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
     """Yield each boundary of each cube: its name, its band, and the two views' distances and log errors."""
-    # This loads TensorFlow.
-    from PREEMACS.networks.boundary_net import (
-        DISTANCES_MM,
-        LOG_ERRORS_MM,
-        opposite_views,
-        trained_boundary_net,
-    )
+    from PREEMACS.networks.boundary_net import DISTANCES_MM, LOG_ERRORS_MM, BoundaryNet  # loads TensorFlow
 
-    channels, model = network_input(anatomy, with_t2=not anatomy.brain.t1), trained_boundary_net(weights)
-    white, cortex, deep, others = np.moveaxis(channels[..., -4:], -1, 0)
-    cerebrum = anatomy.brain.intact & (white + cortex > 0.5) & (deep + others < 0.1)
+    channels, model = input_reader(anatomy, with_t2=not anatomy.brain.t1), BoundaryNet.trained(weights)
+    intact = anatomy.brain.intact
     for cube in _cubes(anatomy):
-        inner = np.pad(cerebrum[cube][(slice(MARGIN_VOXELS, -MARGIN_VOXELS),) * 3], MARGIN_VOXELS)
-        outputs = np.moveaxis(opposite_views(model, channels[cube]), -1, 0)
+        white, cortex, deep, others = np.moveaxis((own := channels(cube))[..., -4:], -1, 0)
+        cerebrum = intact[cube] & (white + cortex > 0.5) & (deep + others < 0.1)
+        inner = np.pad(cerebrum[(slice(MARGIN_VOXELS, -MARGIN_VOXELS),) * 3], MARGIN_VOXELS)
+        outputs = np.moveaxis(model.opposite_views(own), -1, 0)
         for (name, (low, high)), views_mm, log_errors_mm in zip(
             BANDS_MM.items(), outputs[DISTANCES_MM], outputs[LOG_ERRORS_MM], strict=True
         ):
@@ -65,17 +60,17 @@ def _means(samples: dict[str, list[np.ndarray]]) -> dict[str, float]:
 
 def _cubes(anatomy: Anatomy) -> Iterator[tuple[slice, ...]]:
     """Yield the slices of cubes of cortex, at the same places in every brain whatever its pose."""
-    in_template_mm = anatomy.in_template.data[::2, ::2, ::2]
+    in_template_mm = np.moveaxis(anatomy.in_template.data[::2, ::2, ::2], -1, 0).astype("f8", order="C")
     last = np.maximum(np.subtract(anatomy.brain.scan.shape, CUBE_VOXELS), 0)
     for centre_mm in _centres_mm(anatomy.template):
-        distances = ((in_template_mm - centre_mm) ** 2).sum(-1)
+        distances = ((in_template_mm - centre_mm[:, None, None, None]) ** 2).sum(0)
         middle = 2 * np.array(np.unravel_index(distances.argmin(), distances.shape))
         corner = np.clip(middle - CUBE_VOXELS // 2, 0, last)
         yield tuple(map(slice, corner, corner + CUBE_VOXELS))
 
 
 def _centres_mm(template: Template) -> np.ndarray:
-    priors = template.priors
-    points = priors.points_mm(priors.data[..., Structure.CORTEX] > 0.7)[::50].astype("f8")
+    cortex = template.prior([Structure.CORTEX])
+    points = cortex.points_mm(cortex.data > 0.7)[::50]
     right = kmeans2(points[points[:, 0] > 0], CUBES_PER_SIDE, minit="++", seed=0)[0]
     return np.concatenate([right, right * [-1, 1, 1]])

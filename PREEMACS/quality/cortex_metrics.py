@@ -11,6 +11,7 @@ from scipy import ndimage, stats
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.filters import boxes
 from PREEMACS.quality.glossary import CORTEX_METRICS
 
 MIN_CONTRAST = 0.01  # of the white level, so that a scan with none gets the worst values
@@ -36,7 +37,7 @@ def cortex_metrics(anatomy: Anatomy) -> dict[str, float]:
     departure = two[cerebrum].clip(0.05 * grey_level / contrast) / expected.smoothed(2).data[cerebrum]
     fine, broad = _structure_tensors(scan, 0.3, 3, sheet), _structure_tensors(scan, 0.6, 5, sheet)
     fine_slopes, broad_slopes = (np.sqrt(np.linalg.eigvalsh(tensors).clip(1e-9)) for tensors in (fine, broad))
-    labelled = anatomy.posteriors.data[..., Structure.WHITE]
+    labelled = anatomy.probability([Structure.WHITE])
     return {
         "contrast": contrast / white_level,
         "cortex_cnr": 1 / np.median(fine_slopes[:, 0]),  # along the sheet, little changes but noise
@@ -54,11 +55,11 @@ def cortex_metrics(anatomy: Anatomy) -> dict[str, float]:
 
 def _structure_tensors(scan: Volume, sigma_mm: float, width_voxels: int, where: np.ndarray) -> np.ndarray:
     """Return the gradient's local mean products (n, 3, 3), whose eigenvalues do not depend on pose."""
-    voxels = tuple(np.argwhere(where)[::TENSOR_STRIDE].T)
+    voxels = np.unravel_index(np.flatnonzero(where)[::TENSOR_STRIDE], where.shape)
     slopes = np.gradient(scan.smoothed(sigma_mm).data, *scan.spacing_mm.tolist())
     tensors = np.empty((len(voxels[0]), 3, 3))
     for i, j in combinations_with_replacement(range(3), 2):
-        products = ndimage.uniform_filter(slopes[i] * slopes[j], width_voxels)
+        products = boxes(slopes[i] * slopes[j], [width_voxels] * 3)
         tensors[:, i, j] = tensors[:, j, i] = products[voxels]
     return np.nan_to_num(tensors, posinf=0, neginf=0)
 

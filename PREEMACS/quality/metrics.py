@@ -13,6 +13,7 @@ from PREEMACS.anatomy.structures import FLUID, Structure
 from PREEMACS.io.volume import Volume, largest_component
 from PREEMACS.quality.boundary_metrics import boundary_metrics, stated_errors
 from PREEMACS.quality.cortex_metrics import cortex_metrics
+from PREEMACS.threads import together
 
 Metrics = dict[str, float | None]  # None where a metric cannot be computed
 
@@ -40,11 +41,13 @@ class Samples:
     @classmethod
     def of(cls, anatomy: Anatomy, head: Volume) -> Self:
         t1, mask = anatomy.brain.scan, anatomy.brain.intact
-        brain, posteriors = t1.data[mask].astype("f8"), anatomy.posteriors.data[mask]
-        tissues = {name: posteriors[:, members].sum(1).clip(0, 1) for name, members in TISSUES.items()}
-        priors = {name: anatomy.prior(members)[mask] for name, members in TISSUES.items()}
+        brain, places_mm = t1.data[mask].astype("f8"), anatomy.in_template.data[mask]
+        tissues = {name: anatomy.probability(members)[mask].clip(0, 1) for name, members in TISSUES.items()}
+        priors = {
+            name: anatomy.template.prior(members).sample(places_mm) for name, members in TISSUES.items()
+        }
         scale = WHITE_MEDIAN / np.median(brain[tissues["wm"] >= PURE * tissues["wm"].max()])
-        head = head.like(head.data * scale)
+        head = head.like(head.data * np.float32(scale))
         has_air = not is_stripped(head, t1.like(mask).resampled(head).data > 0.5)
         return cls(head.data, head.data[air_mask(head) & has_air], brain * scale, tissues, priors)
 
@@ -55,11 +58,13 @@ def measure_quality(anatomy: Anatomy, head: Volume, bias: dict[str, float]) -> M
     as_t1 = replace(whole, brain=with_t1_contrast(whole.brain))  # so that each metric means one thing
     with np.errstate(all="ignore"):
         widths = smoothness_voxels(anatomy.brain.scan.data, anatomy.brain.intact)
+        parts = together(
+            lambda: boundary_metrics(as_t1) | stated_errors(whole),
+            lambda: cortex_metrics(as_t1),
+            lambda: mriqc_metrics(Samples.of(anatomy, head)),
+        )
         metrics = {
-            **mriqc_metrics(Samples.of(anatomy, head)),
-            **cortex_metrics(as_t1),
-            **boundary_metrics(as_t1),
-            **stated_errors(whole),
+            **{name: value for part in parts for name, value in part.items()},
             **bias,
             "fwhm_avg": widths.mean(),
             **{f"fwhm_{axis}": width for axis, width in zip("xyz", widths, strict=True)},
@@ -136,8 +141,7 @@ def air_mask(head: Volume) -> np.ndarray:
 
 def entropy_focus(values: np.ndarray) -> float:
     """Return the entropy focus (Atkinson et al. 1997): 1 if all voxels are equal, 0 if only one is lit."""
-    shares = values / np.linalg.norm(values.astype("f8"))
-    root = np.sqrt(len(values))
+    shares, root = values / np.sqrt(np.square(values).sum()), np.sqrt(len(values))
     return float(np.sum(shares * np.log(shares + 1e-16)) / (root * np.log(1 / root)))
 
 

@@ -154,7 +154,7 @@ def _add_surfaces(content: dict[str, Any], animal: OutputPaths, head: Brain, dra
             drawings.add(PAINTED[key].picture, partial(_painted_map, animal, key, views), dpi=240)
         if animal.path("error_41k", "L").exists():
             _add_errors(content, animal, head, drawings)
-        content["scene"] = drawings.scene(lambda: scene(halves()))
+        content["scene"] = drawings.scene(lambda: scene(halves(), head))
         content["lobes"] = read_table(animal.path("lobe_table"))
         content["atlases"] = [name for name in animal.segmentations if name not in OWN_SEGMENTATIONS]
         content["average"] = average_of(animal)

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
-from nibabel.affines import apply_affine
+from matplotlib.path import Path
 
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
+from PREEMACS.mesh.sampling import mapped
 
 WIDTH_INCHES = 16
 PIXELS = 400  # along the longest side of the box
@@ -49,7 +50,7 @@ class Panel:
 
     def values(self, volume: Volume) -> np.ndarray:
         """Sample a volume at the panel's pixels, with zero beyond its field of view."""
-        voxels = apply_affine(np.linalg.inv(volume.affine), self.points_mm) + 0.5
+        voxels = mapped(np.linalg.inv(volume.affine), self.points_mm) + 0.5
         return volume.sample(self.points_mm) * ((voxels >= 0) & (voxels <= volume.shape)).all(-1)
 
     def paint(self, values: np.ndarray, **style: Any) -> ScalarMappable:
@@ -62,8 +63,12 @@ class Panel:
             )
 
     def cut(self, mesh: Mesh, colour: str) -> None:
-        lines = list(section(mesh, self.axis, self.position_mm))
-        self.axes.add_collection(LineCollection(lines, colors=colour, linewidths=0.7), autolim=False)
+        ends = section(mesh, self.axis, self.position_mm)
+        codes = np.tile([Path.MOVETO, Path.LINETO], len(ends))  # one path, since each costs matplotlib time
+        outline = PathCollection(
+            [Path(ends.reshape(-1, 2), codes)], facecolors="none", edgecolors=colour, linewidths=0.7
+        )
+        self.axes.add_collection(outline, autolim=False)
 
     def label_sides(self) -> None:
         (left, right), (bottom, top) = np.delete(["LR", "PA", "IS"], self.axis)
@@ -78,7 +83,7 @@ def panels(
 ) -> tuple[Figure, list[Panel]]:
     """Draw slices of `image` in grey around the mask `brain`. `margin` is a share of its length."""
     points = brain.points_mm(brain.data)
-    low, high = points.min(0), points.max(0)
+    low, high = np.array([(along.min(), along.max()) for along in points.T]).T
     bounds = np.array([low, high]) + np.array([[-margin], [margin]]) * (high - low).max()
     sizes = np.ptp(bounds, axis=0)
     widths = [[np.divide(*np.delete(sizes, axis)) for axis, _ in row] for row in rows]
@@ -121,9 +126,10 @@ def _brightest(image: Volume, points_mm: np.ndarray) -> float:
 
 def section(mesh: Mesh, axis: int, position_mm: float) -> np.ndarray:
     """Return the line segments (n, 2, 2) in which a plane cuts the mesh."""
-    above = (mesh.points[:, axis] > position_mm)[mesh.faces]
-    crosses = above != np.roll(above, -1, 1)
-    start, end = mesh.points[mesh.faces[crosses]], mesh.points[np.roll(mesh.faces, -1, 1)[crosses]]
+    a, b, c = (is_above := mesh.points[:, axis] > position_mm)[mesh.faces.T]
+    faces = mesh.faces[(a != b) | (b != c)]
+    crosses = is_above[faces] != np.roll(is_above[faces], -1, 1)
+    start, end = mesh.points[faces[crosses]], mesh.points[np.roll(faces, -1, 1)[crosses]]
     share = (position_mm - start[:, axis]) / (end - start)[:, axis]
     return np.delete(start + share[:, None] * (end - start), axis, 1).reshape(-1, 2, 2)
 

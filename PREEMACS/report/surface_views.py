@@ -2,13 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import igl
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from scipy import sparse
@@ -76,7 +73,7 @@ def painted(
     figure = Figure((WIDTH_INCHES, 1.85))
     figure.subplots_adjust(0.005, 0.27, 0.995, 0.9, 0.02)
     colours = ScalarMappable(Normalize(*limits), colour_map)
-    for axes, view in zip(figure.subplots(1, 4), views, strict=True):
+    for axes, view in zip(figure.subplots(1, len(views)), views, strict=True):
         share = view.image(known)
         paint = colours.to_rgba(view.image(values * known) / share.clip(0.5))
         if outlined is not None:
@@ -104,16 +101,15 @@ def spread(values: np.ndarray, is_signed: bool) -> tuple[float, float]:
 
 
 def _top_faces(triangles: np.ndarray, width: int, height: int) -> np.ndarray:
-    """Return the index of the last triangle over each pixel, or -1, by drawing indices as colours."""
-    figure = Figure((width, height), dpi=1, facecolor="black")
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(0, height))
-    axes.set_axis_off()
-    digits = np.array([1, 256, 256**2])
-    colours = (np.arange(1, len(triangles) + 1)[:, None] // digits % 256) / 255
-    corners: Any = triangles  # matplotlib's types ask for a list, which takes it several times as long
-    axes.add_collection(
-        PolyCollection(corners, facecolors=colours, linewidths=0, antialiaseds=False, snap=False)
-    )
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    return np.asarray(canvas.buffer_rgba())[::-1, :, :3] @ digits - 1
+    """Return the index of the last triangle over each pixel's centre, or -1."""
+    corners = triangles.transpose(1, 0, 2) - 0.5
+    low, high = np.ceil(corners.min(0)).astype(int), np.floor(corners.max(0)).astype(int)
+    columns, rows = (high - low + 1).T
+    numbers = np.repeat(np.arange(len(triangles)), counts := columns * rows)
+    place = np.arange(len(numbers)) - (counts.cumsum() - counts)[numbers]
+    pixels = low[numbers] + np.column_stack(np.divmod(place, rows[numbers]))
+    x, y = (corners[:, numbers] - pixels).transpose(2, 0, 1)
+    turns = x * np.roll(y, 1, 0) - y * np.roll(x, 1, 0)
+    is_inside, top = (turns >= 0).all(0) | (turns <= 0).all(0), np.full((height, width), -1)
+    np.maximum.at(top, tuple(pixels[is_inside].T[::-1]), numbers[is_inside])
+    return top

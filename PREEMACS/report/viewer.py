@@ -1,17 +1,23 @@
-"""The data that viewer.js draws: an animal's surfaces on the 41k mesh, which keeps the page small."""
+"""What the report's scripts draw: the scan, and the surfaces on the 41k mesh, which keeps the page small."""
 
 from base64 import b64encode
 from dataclasses import dataclass
+from io import BytesIO
 from typing import Any, Self
 
 import numpy as np
 from matplotlib import colormaps
+from nibabel.affines import from_matvec
+from PIL import Image
 
+from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import resampling
 from PREEMACS.report.figures import THICKNESS_COLOURS, THICKNESS_RANGE_MM
+from PREEMACS.report.rendering import embedded
 from PREEMACS.surface.spherical_registration import template_sphere
 
 SURFACES = ("pial", "white", "inflated")
@@ -33,7 +39,8 @@ class ShownHemisphere:
         return cls(meshes, read_values(animal.path("thickness_41k", side)))
 
 
-def scene(halves: dict[str, ShownHemisphere]) -> dict[str, Any]:
+def scene(halves: dict[str, ShownHemisphere], head: Brain) -> dict[str, Any]:
+    to_voxels, placed = np.linalg.inv((scan := head.cropped().scan).affine), {}
     left, right = halves.values()
     packed: dict[str, Any] = {
         side: {
@@ -46,8 +53,10 @@ def scene(halves: dict[str, ShownHemisphere]) -> dict[str, Any]:
         points = np.array([left.meshes[name].points, right.meshes[name].points])
         if name == "inflated":  # inflation makes the hemispheres overlap
             points[1, :, 0] += points[0, :, 0].max() - points[1, :, 0].min() + 1
-        points -= (points.min((0, 1)) + points.max((0, 1))) / 2
-        for side, own in zip(halves, points * RADIUS / np.linalg.norm(points, axis=-1).max(), strict=True):
+        centre_mm = (points.min((0, 1)) + points.max((0, 1))) / 2
+        unit_mm = np.linalg.norm(points - centre_mm, axis=-1).max() / RADIUS
+        placed[name] = (to_voxels @ from_matvec(unit_mm * np.eye(3), centre_mm))[:3].tolist()
+        for side, own in zip(halves, (points - centre_mm) / unit_mm, strict=True):
             packed[side][name] = _packed(own, "<i2")
     colours = colormaps[THICKNESS_COLOURS](np.arange(256), bytes=True)[:, :3]
     return {
@@ -55,7 +64,20 @@ def scene(halves: dict[str, ShownHemisphere]) -> dict[str, Any]:
         "radius": RADIUS,
         "range": THICKNESS_RANGE_MM,
         "colours": _packed(colours, "u1"),
+        "scan": {
+            "shape": scan.shape,
+            "toVoxels": placed,
+            "picture": _mosaic(scan, head.scan.data[head.mask]),
+        },
     }
+
+
+def _mosaic(scan: Volume, brain_values: np.ndarray) -> str:
+    """Return the coronal slices, one under the other, as a JPEG's address."""
+    levels = (scan.data * (255 / (1.1 * np.percentile(brain_values[::20], 99)))).clip(0, 255).astype("u1")
+    picture = Image.fromarray(levels.transpose(1, 2, 0).reshape(-1, scan.shape[0]))
+    picture.save(stream := BytesIO(), "jpeg", quality=85)
+    return embedded(stream.getvalue())
 
 
 def _packed(values: np.ndarray, dtype: str) -> str:

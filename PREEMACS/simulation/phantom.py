@@ -13,7 +13,7 @@ from PREEMACS.anatomy.tissue_model import FOLDED
 from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import SIDES
 from PREEMACS.io.volume import Volume
-from PREEMACS.mesh.mesh import join
+from PREEMACS.mesh.mesh import Mesh, join
 from PREEMACS.mesh.voxels import share_enclosed, signed_distances
 from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.preprocessing.header_fixes import SPHINX
@@ -26,6 +26,7 @@ WARP_MM = 0.7  # so that the animal is not the template
 BLUR_MM = 0.2
 BIAS_LOG_SD = 0.15
 NOISE_SD = 0.025
+PATCH_CENTRE_MM, PATCH_RADII_MM = (-16.0, 30.0, 22.0), (7.0, 10.0)  # the thinning fades between the two
 
 # (T1w, T2w), with white matter at 1 in the first and cortex at 0.5 in the second.
 FLUID, GREY, WHITE = (0.2, 1.0), (0.62, 0.5), (1.0, 0.34)
@@ -51,7 +52,8 @@ class Phantom:
     truth: dict[str, Hemisphere]  # upright, where the pipeline should find them
 
 
-def simulate_animal(template: Template, seed: int) -> Phantom:
+def simulate_animal(template: Template, seed: int, thinning_mm: float = 0.0) -> Phantom:
+    """Simulate a head, whose cortex is thinner by `thinning_mm` in a patch of the left frontal lobe."""
     rng = np.random.default_rng(seed)
     grid = Volume.box(template.t1.corners_mm(), VOXEL_MM, margin_mm=7)
     shifts = grid.like(random_shifts(grid, WARP_MM, 5, rng))
@@ -61,11 +63,18 @@ def simulate_animal(template: Template, seed: int) -> Phantom:
     truth = {}
     for side in SIDES:
         white, pial = (read_mesh(template.surface_path(side, "41k", name)) for name in ("white", "pial"))
+        pial = _thinned(white, pial, thinning_mm * (side == "L"))
         truth[side] = Hemisphere(warp.from_source(white), warp.from_source(pial), cortex)
     clean = grid.like(_render(grid, warp.to_source(grid.points_mm()), truth, template, rng)).smoothed(BLUR_MM)
     biased = (with_bias(clean.data[..., n], BIAS_LOG_SD, rng) for n in range(2))
     t1, t2 = (grid.like(1000 * with_rician_noise(image, NOISE_SD, rng)).moved(SPHINX) for image in biased)
     return Phantom(t1, t2, truth)
+
+
+def _thinned(white: Mesh, pial: Mesh, thinning_mm: float) -> Mesh:
+    columns, distances_mm = pial.points - white.points, np.linalg.norm(white.points - PATCH_CENTRE_MM, axis=1)
+    lost_mm = thinning_mm * np.interp(distances_mm, PATCH_RADII_MM, [1, 0])
+    return pial.at(pial.points - columns * (lost_mm / np.linalg.norm(columns, axis=1).clip(1))[:, None])
 
 
 def thickness_error_mm(found: dict[str, Hemisphere], truth: dict[str, Hemisphere]) -> float:

@@ -8,7 +8,7 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.anatomy.warp import fitted_affine
 from PREEMACS.mesh import sphere as spherical
 from PREEMACS.mesh.mesh import Mesh
-from PREEMACS.surface.spherical_registration import FoldingAtlas, pull_towards, register_sphere, sphere_lookup
+from PREEMACS.surface.spherical_registration import FoldingAtlas, Lookup, pull_towards, register_sphere
 
 AFFINE_ROUNDS, STEPS = 20, 40
 STEP_REACH_EDGES = 5.0
@@ -32,9 +32,9 @@ def register_average(sphere: Mesh, features: np.ndarray, middle: Mesh, template:
         middle = _fitted(middle, ours.points[nearest.query(middle.points)[1]])
     sphere = start = register_sphere(sphere, features, middle.points, FoldingAtlas.of(template), "L")
     diffuse, springs = spherical.diffuser(start, STEP_REACH_EDGES), spherical.laplacian(start)
-    areas, lookup = spherical.signed_areas(start), sphere_lookup(_places_and_normals(ours))
+    areas, lookup = spherical.signed_areas(start), Lookup.of(_places_and_normals(ours))
     for _ in range(STEPS):
-        middle = _fitted(middle, lookup.sample(sphere.points)[:, :3])
+        middle = _fitted(middle, lookup.values.sample(sphere.points)[:, :3])
         force = pull_towards(sphere, _places_and_normals(middle), lookup)
         force += AREA_WEIGHT * spherical.area_force(sphere, areas) - springs @ (sphere.points - start.points)
         sphere = spherical.slide(sphere, diffuse(spherical.tangential(sphere, force)))

@@ -9,10 +9,11 @@ from scipy import ndimage
 from PREEMACS.anatomy.damage import beyond_rim_mm
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.io.volume import Volume
-from PREEMACS.surface.channels import network_input
+from PREEMACS.surface.channels import input_reader, network_input
 from PREEMACS.surface.fill import WHITE_VOXEL_MM, filled
 
 REACH_MM = 2.0  # distances are learned up to here
+SWAY_MM, CONTEXT_MM = 6.0, 14.0  # how far a change sways the network, and what it then needs to see
 DEEPEST_MIDDLE_MM = 1.1  # below the pial surface, or it would dip into every pocket of the white matter
 
 
@@ -26,6 +27,7 @@ class Boundaries:
     whiteness: Volume | None = None  # the scan, from 0 in cortex to 1 in white matter
     errors_mm: Volume | None = None  # (x, y, z, boundary): the network's own estimate of its mean error
     damage_mm: Volume | None = None  # the distance from the rims of any damage
+    outputs: np.ndarray | None = None  # the network's own, (x, y, z, 4)
 
     @property
     def white_mask(self) -> np.ndarray:
@@ -38,23 +40,50 @@ class Boundaries:
 
 def find_boundaries(anatomy: Anatomy, weights: Path | None = None) -> Boundaries:
     """Run the boundary network, with the installed weights unless given others. Graft any damage first."""
-    # This loads TensorFlow.
-    from PREEMACS.networks.boundary_net import LOG_ERRORS_MM, opposite_views, trained_boundary_net
+    from PREEMACS.networks.boundary_net import BoundaryNet  # loads TensorFlow
 
-    channels, grid, damage = network_input(anatomy), anatomy.brain.scan, anatomy.brain.damage
-    outputs = opposite_views(trained_boundary_net(weights), channels).mean(0)
+    channels = network_input(anatomy)
+    outputs, whiteness = (
+        BoundaryNet.trained(weights).opposite_views(channels).mean(0),
+        channels[..., 0].copy(),
+    )
+    del channels  # the largest array of the stage
+    return _described(outputs, whiteness, anatomy)
+
+
+def found_again(before: Boundaries, changed: np.ndarray, anatomy: Anatomy) -> Boundaries:
+    """Run the network again around the voxels of the scans that have changed, and keep the rest."""
+    from PREEMACS.networks.boundary_net import SIZE_MULTIPLE, BoundaryNet
+
+    assert before.outputs is not None and before.whiteness
+    distance_mm, step = anatomy.brain.scan.like(changed).signed_distance_mm(), SIZE_MULTIPLE
+    spans = ndimage.find_objects((distance_mm < CONTEXT_MM).astype("u1"))[0]
+    box = tuple(slice(own.start - own.start % step, own.stop + -own.stop % step) for own in spans)
+    channels, near = input_reader(anatomy, with_t2=True)(box), distance_mm[box] < SWAY_MM
+    outputs, whiteness = before.outputs.copy(), before.whiteness.data.copy()
+    outputs[box][near] = BoundaryNet.trained().opposite_views(channels).mean(0)[near]
+    whiteness[box][near] = channels[near, 0]
+    return _described(outputs, whiteness, anatomy)
+
+
+def _described(outputs: np.ndarray, whiteness: np.ndarray, anatomy: Anatomy) -> Boundaries:
+    from PREEMACS.networks.boundary_net import LOG_ERRORS_MM
+
+    grid, damage = anatomy.brain.scan, anatomy.brain.damage
     return replace(
         completed(outputs, anatomy),
-        whiteness=grid.like(channels[..., 0].copy()),
+        whiteness=grid.like(whiteness),
         errors_mm=grid.like(np.exp(outputs[..., LOG_ERRORS_MM])),
         damage_mm=None if damage is None else beyond_rim_mm(grid.like(damage)),
+        outputs=outputs,
     )
 
 
 def completed(distances: np.ndarray, anatomy: Anatomy) -> Boundaries:
     """Turn distances (x, y, z, boundary) that hold near the cortex into those of whole hemispheres."""
     white_mm, pial_mm = (_for_trilinear_sampling(distances[..., n]) for n in range(2))
-    return Boundaries(*map(anatomy.brain.scan.like, filled(white_mm, pial_mm, anatomy)))
+    white, pial = map(anatomy.brain.scan.like, filled(white_mm, pial_mm, anatomy))
+    return Boundaries(white, pial)
 
 
 def _for_trilinear_sampling(field: np.ndarray) -> np.ndarray:

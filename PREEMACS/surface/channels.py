@@ -1,6 +1,7 @@
 """The input channels of the boundary network, for both training and inference."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -8,6 +9,9 @@ from scipy import ndimage
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import HINDBRAIN, LIMBIC, UNDER_WHITE_SURFACE, Structure
 from PREEMACS.anatomy.template import Template
+from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.rows import by_rows
+from PREEMACS.threads import in_threads
 
 ATLAS_GROUPS = ([Structure.WHITE], [Structure.CORTEX], UNDER_WHITE_SURFACE, (*HINDBRAIN, *LIMBIC))
 ATLAS_SIGMA_MM = 0.5
@@ -34,6 +38,11 @@ class Scaled(NamedTuple):
 
 
 def network_input(anatomy: Anatomy, with_t2: bool = True) -> np.ndarray:
+    return by_rows(input_reader(anatomy, with_t2), np.arange(anatomy.brain.scan.shape[0]))
+
+
+def input_reader(anatomy: Anatomy, with_t2: bool) -> Callable[[Any], np.ndarray]:
+    """Return a function that gives the network's channels in any part of the brain's grid."""
     t1, t2, regions = anatomy.brain.t1, anatomy.brain.t2, tissue_regions(anatomy)
     first, second = Scaled(t1.data, measure_levels(t1.data, regions)) if t1 else None, None
     if with_t2 and t2 and (t2.data[regions[0]] > 0).any():
@@ -41,8 +50,13 @@ def network_input(anatomy: Anatomy, with_t2: bool = True) -> np.ndarray:
         # Specks of no signal in bone and air are not gaps in the scan's coverage.
         covered = ndimage.binary_closing(t2.data > 0, iterations=2)
         second = Scaled(np.maximum(t2.data, 1e-3 * levels.grey * covered), levels)
-    atlas = atlas_channels(anatomy.template, anatomy.in_template.data)
-    return np.concatenate([scan_channels(first, second), atlas], -1)
+    atlas = _atlas(anatomy.template)
+
+    def channels(part: Any) -> np.ndarray:
+        scans = (scan and Scaled(scan.image[part], scan.levels) for scan in (first, second))
+        return np.concatenate([scan_channels(*scans), atlas.sample(anatomy.in_template.data[part])], -1)
+
+    return channels
 
 
 def tissue_regions(anatomy: Anatomy) -> list[np.ndarray]:
@@ -51,8 +65,8 @@ def tissue_regions(anatomy: Anatomy) -> list[np.ndarray]:
         (anatomy.structures == s) & ~anatomy.brain.spoiled
         for s in (Structure.CORTEX, Structure.WHITE, Structure.CSF)
     )
-    sulci = fluid & (anatomy.prior([Structure.CORTEX]) > 0.3)
-    sulci &= ndimage.binary_erosion(anatomy.brain.mask, iterations=4)
+    sulci = fluid & ndimage.binary_erosion(anatomy.brain.mask, iterations=4)
+    sulci[sulci] = anatomy.template.prior([Structure.CORTEX]).sample(anatomy.in_template.data[sulci]) > 0.3
     if not sulci.any():
         return [cortex, white, fluid]
     scan = anatomy.brain.scan
@@ -73,8 +87,12 @@ def measure_levels(scan: np.ndarray, regions: list[np.ndarray]) -> Levels:
 
 
 def atlas_channels(template: Template, in_template_mm: np.ndarray) -> np.ndarray:
-    groups = np.stack([template.prior(group).data for group in ATLAS_GROUPS], -1)
-    return template.priors.like(groups).smoothed(ATLAS_SIGMA_MM).sample(in_template_mm)
+    return _atlas(template).sample(in_template_mm)
+
+
+def _atlas(template: Template) -> Volume:
+    groups = in_threads(lambda group: template.prior(group).smoothed(ATLAS_SIGMA_MM), ATLAS_GROUPS)
+    return groups[0].like(np.stack([group.data for group in groups], -1))
 
 
 def scan_channels(t1: Scaled | None, t2: Scaled | None) -> np.ndarray:

@@ -1,14 +1,13 @@
 """Reconstructing the white and pial surfaces from an animal's anatomy."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
-import numba
 import numpy as np
 
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.io.layout import SIDES
+from PREEMACS.mesh.caching import cached
 from PREEMACS.mesh.mesh import Mesh, dot, join
 from PREEMACS.surface.boundaries import Boundaries
 from PREEMACS.surface.damaged_cortex import damaged_vertices
@@ -18,6 +17,7 @@ from PREEMACS.surface.midsurface import hemisphere_mesh
 from PREEMACS.surface.nesting import nested
 from PREEMACS.surface.placement import INWARDS, OUTWARDS, centred, moved_to_boundary
 from PREEMACS.surface.tips import with_round_tips
+from PREEMACS.threads import in_threads, together
 
 
 @dataclass(frozen=True)
@@ -35,20 +35,20 @@ class Hemisphere:
         """The damaged vertices, also where none were recorded."""
         return np.zeros(len(self.cortex), bool) if self.damaged is None else self.damaged
 
-    @cached_property
+    @cached
     def thickness_mm(self) -> np.ndarray:
-        both_ways = self.pial.distance_to(self.white.points) + self.white.distance_to(self.pial.points)
-        return both_ways / 2 * self.cortex
+        arrays = self.white.points, self.pial.points, self.white.faces
+        return _gap_mm(*(array.tobytes() for array in arrays)) * self.cortex
 
     @property
     def midthickness(self) -> Mesh:
         return self.white.at((self.white.points + self.pial.points) / 2)
 
-    @cached_property
+    @cached
     def areas_mm2(self) -> np.ndarray:
         return self.white.vertex_areas
 
-    @cached_property
+    @cached
     def volumes_mm3(self) -> np.ndarray:
         """The volume that each face sweeps from white to pial, shared among its corners."""
         white, middle, pial = self.white, self.midthickness, self.pial
@@ -61,11 +61,19 @@ class Hemisphere:
         return self.white.points[:, None] + depths[:, None] * (self.pial.points - self.white.points)[:, None]
 
 
+@lru_cache(3)  # two hemispheres and the template's, which later stages measure again
+def _gap_mm(white_points: bytes, pial_points: bytes, shared_faces: bytes) -> np.ndarray:
+    faces = np.frombuffer(shared_faces, "i8").reshape(-1, 3).copy()
+    white, pial = (
+        Mesh(np.frombuffer(own).reshape(-1, 3).copy(), faces) for own in (white_points, pial_points)
+    )
+    return (pial.distance_to(white.points) + white.distance_to(pial.points)) / 2
+
+
 def reconstruct_cortex(anatomy: Anatomy, boundaries: Boundaries) -> dict[str, Hemisphere]:
     middle_mm = boundaries.middle_mm
     lateral_mm = middle_mm.like(np.ascontiguousarray(anatomy.in_template.data[..., 0]))
-    with ThreadPoolExecutor(numba.get_num_threads()) as pool:
-        left, right = pool.map(lambda sign: hemisphere_mesh(middle_mm, sign * lateral_mm.data), (-1, 1))
+    left, right = in_threads(lambda sign: hemisphere_mesh(middle_mm, sign * lateral_mm.data), (-1, 1))
     # The hemispheres move as one mesh, so that neither can enter the other.
     is_right = np.repeat([False, True], [len(left.points), len(right.points)])
     middle = centred(join(left, right), middle_mm, lateral_mm, is_right)
@@ -77,11 +85,15 @@ def reconstruct_cortex(anatomy: Anatomy, boundaries: Boundaries) -> dict[str, He
 
 def boundary_surfaces(middle: Mesh, cortex: np.ndarray, boundaries: Boundaries) -> tuple[Mesh, Mesh]:
     """Move the middle surface inwards and outwards, and return the white and pial surfaces."""
-    white = moved_to_boundary(middle, cortex, boundaries.white_mm, INWARDS)
-    pial = moved_to_boundary(middle, cortex, boundaries.pial_mm, OUTWARDS)
-    if boundaries.whiteness:
-        white = with_round_tips(white, cortex, boundaries.whiteness)
-    return without_fins(white, cortex, boundaries), pial
+
+    def inner() -> Mesh:
+        white = moved_to_boundary(middle, cortex, boundaries.white_mm, INWARDS)
+        if boundaries.whiteness:
+            white = with_round_tips(white, cortex, boundaries.whiteness)
+        return without_fins(white, cortex, boundaries)
+
+    white, pial = together(inner, lambda: moved_to_boundary(middle, cortex, boundaries.pial_mm, OUTWARDS))
+    return white, pial
 
 
 def split(both: Hemisphere, left: Mesh, right: Mesh) -> dict[str, Hemisphere]:

@@ -60,7 +60,7 @@ def _members(places_mm: np.ndarray, anatomy: Anatomy) -> dict[str, np.ndarray]:
 
 def _structures(places_mm: np.ndarray, template: Template) -> np.ndarray:
     """Return the likeliest structure. By the priors themselves, a lesion would spill into its neighbours."""
-    return loosened(template.priors.sample(places_mm)).argmax(1)
+    return loosened(template.priors_at(places_mm)).argmax(1)
 
 
 def _nearest_vertices(places_mm: np.ndarray, template: Template) -> np.ndarray:

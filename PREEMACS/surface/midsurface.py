@@ -8,6 +8,7 @@ import numpy as np
 
 from PREEMACS.errors import PreemacsError
 from PREEMACS.io.volume import Volume
+from PREEMACS.memory import return_freed_memory
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.pruning import pruned
 from PREEMACS.mesh.topology import spherical_solid
@@ -23,4 +24,6 @@ def hemisphere_mesh(middle_mm: Volume, lateral_mm: np.ndarray) -> Mesh:
     if not (own.data > 0.9).any():
         raise PreemacsError("No white matter was found in one hemisphere: check the scan and its mask.")
     own = own.cropped(own.data > 0.5, margin_mm=1)
-    return pruned(simplified(outline(spherical_solid(own.data), own.affine), VERTEX_AREA_MM2))
+    mesh = simplified(outline(spherical_solid(own.data), own.affine), VERTEX_AREA_MM2)
+    return_freed_memory()  # a run's peak comes next
+    return pruned(mesh)

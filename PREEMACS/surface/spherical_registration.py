@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from nibabel.affines import from_matvec
 from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
@@ -13,6 +14,7 @@ from PREEMACS.io.gifti import read_values
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh import sphere as spherical
 from PREEMACS.mesh.mesh import Mesh, dot
+from PREEMACS.mesh.rows import row_sums
 
 DEPTH, CURVATURE = 0, 1
 # Feature, rounds of smoothing, steps: broad sulci first, then their finer shape.
@@ -23,7 +25,6 @@ AREA_WEIGHT = 12.0
 # Folds say little about where a vertex lies along them, which the volume registration knows better.
 POSITION_WEIGHT = 0.3
 LOOKUP_VOXEL = 2.0  # about the spacing of the 41k sphere
-PROBES = LOOKUP_VOXEL / 2 * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,25 @@ class FoldingAtlas:
     def of(cls, template: Template) -> "FoldingAtlas":
         folding = read_values(template.folding_path)
         return cls(template.surface("white").points, folding[:, 0::2], folding[:, 1::2])
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """Values of the 41k sphere on a shell of voxels, where any direction is quick to sample."""
+
+    values: Volume
+    differences: list[Volume]  # between neighbours along each axis
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Lookup":
+        grid, shell, interpolation = _shell()
+        volume = grid.scattered(interpolation @ values, shell)
+        halfway = (volume.affine @ from_matvec(np.eye(3), step / 2) for step in np.eye(3))
+        return cls(volume, [Volume(np.diff(volume.data, axis=n), affine) for n, affine in enumerate(halfway)])
+
+    def slopes(self, points: np.ndarray) -> np.ndarray:
+        """Return the slope at the points along each axis, as (axis, point, channel)."""
+        return np.array([one.sample(points) for one in self.differences]) / np.float32(LOOKUP_VOXEL)
 
 
 def template_sphere(side: str, density: str) -> Mesh:
@@ -71,11 +91,11 @@ def register_sphere(
     target, start = template_sphere("L", "41k"), turned(sphere, in_template_mm, atlas, "L")
     diffuse, springs = spherical.diffuser(start, STEP_REACH_EDGES), spherical.laplacian(start)
     sphere, areas = start, spherical.signed_areas(start)
-    is_known, positions = np.isfinite(features).all(1), sphere_lookup(atlas.white_mm)
+    is_known, positions = np.isfinite(features).all(1), Lookup.of(atlas.white_mm)
     for feature, rounds, steps in SCHEDULE:
         own = sphere.smooth_within(features[:, feature], is_known, rounds)
         expected = np.stack([atlas.mean[:, feature], atlas.variance[:, feature]], 1)
-        lookup = sphere_lookup(target.smooth(expected, rounds))
+        lookup = Lookup.of(target.smooth(expected, rounds))
         for _ in range(steps):
             force = _matching_force(sphere, own, lookup)
             force += POSITION_WEIGHT * pull_towards(sphere, in_template_mm, positions)
@@ -93,25 +113,17 @@ def turned(sphere: Mesh, in_template_mm: np.ndarray, atlas: FoldingAtlas, side: 
     return sphere.at(Rotation.align_vectors(targets, sphere.points[::10])[0].apply(sphere.points))
 
 
-def _matching_force(sphere: Mesh, own: np.ndarray, lookup: Volume) -> np.ndarray:
+def _matching_force(sphere: Mesh, own: np.ndarray, lookup: Lookup) -> np.ndarray:
     """Return the force that lowers the squared difference over the variance, as a Gauss-Newton step."""
-    mean, variance = np.moveaxis(lookup.sample(sphere.points[:, None] + PROBES), -1, 0)
-    slope = spherical.tangential(sphere, (mean[:, 1:4] - mean[:, 4:]) / LOOKUP_VOXEL)
-    weight = 1 / (variance[:, 0] + variance[:, 0].mean())
-    return slope * (weight * (own - mean[:, 0]) / np.mean(weight * dot(slope, slope)))[:, None]
+    (mean, variance), slopes = lookup.values.sample(sphere.points).T, lookup.slopes(sphere.points)
+    slope, weight = spherical.tangential(sphere, slopes[..., 0].T), 1 / (variance + variance.mean())
+    return slope * (weight * (own - mean) / np.mean(weight * dot(slope, slope)))[:, None]
 
 
-def pull_towards(sphere: Mesh, own: np.ndarray, lookup: Volume) -> np.ndarray:
+def pull_towards(sphere: Mesh, own: np.ndarray, lookup: Lookup) -> np.ndarray:
     """Return the force that moves each vertex to where the lookup has its `own` (n, channel) values."""
-    found = lookup.sample(sphere.points[:, None] + PROBES)
-    slopes = (found[:, 1:4] - found[:, 4:]) / LOOKUP_VOXEL
-    return np.einsum("nac,nc->na", slopes, own - found[:, 0]) * len(own) / np.vdot(slopes, slopes)
-
-
-def sphere_lookup(values: np.ndarray) -> Volume:
-    """Put values of the 41k sphere on a shell of voxels, where any direction is quick to sample."""
-    grid, shell, interpolation = _shell()
-    return grid.scattered(interpolation @ values, shell)
+    slopes, lack = lookup.slopes(sphere.points), (own - lookup.values.sample(sphere.points)).astype("f4")
+    return row_sums(slopes * lack).T * (len(own) / np.vdot(slopes, slopes))
 
 
 @cache

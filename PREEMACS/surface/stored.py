@@ -17,6 +17,7 @@ from PREEMACS.io.remembering import remembered
 from PREEMACS.io.scans import read_as_stored
 from PREEMACS.io.volume import Volume
 from PREEMACS.surface.cortex import Hemisphere
+from PREEMACS.threads import in_threads
 
 
 def load_head(animal: OutputPaths) -> Brain:
@@ -42,7 +43,7 @@ def load_masked_head(animal: OutputPaths) -> Brain:
 
 @remembered(1)
 def _read_head(t1_path: Path | None, t2_path: Path | None, mask_path: Path) -> Brain:
-    t1, t2 = (read_as_stored(path).volume if path else None for path in (t1_path, t2_path))
+    t1, t2 = in_threads(lambda path: read_as_stored(path).volume if path else None, (t1_path, t2_path))
     grid = t1 or t2
     assert grid
     return Brain(t1, t2, read_mask(mask_path, grid))
@@ -59,14 +60,17 @@ def load_anatomy(animal: OutputPaths) -> Anatomy:
     return Anatomy(brain, in_template, posteriors, Template.used_in(animal.out))
 
 
+_read_surface = remembered(4)(read_mesh)
+
+
 def load_hemispheres(animal: OutputPaths) -> dict[str, Hemisphere]:
     def values(key: str, side: str) -> np.ndarray | None:
         return read_values(animal.path(key, side)) if animal.path(key, side).exists() else None
 
     return {
         side: Hemisphere(
-            read_mesh(animal.path("white", side)),
-            read_mesh(animal.path("pial", side)),
+            _read_surface(animal.path("white", side)),
+            _read_surface(animal.path("pial", side)),
             read_values(animal.path("cortex", side)) > 0,
             None if (damaged := values("damaged", side)) is None else damaged > 0,
             values("error", side),

@@ -63,7 +63,8 @@ def structure_rows(anatomy: Anatomy, ribbon: Volume, cortex_mm3: Sequence[float]
     """Return each structure's volume: from the surfaces for cortex and white matter, else posteriors."""
     labels, posteriors = freesurfer_labels(), anatomy.posteriors
     is_right, solid = anatomy.in_template.data[..., 0] > 0, ribbon.resampled(posteriors, order=0).data
-    mm3 = np.array([posteriors.data[own].sum(0, dtype="f8") for own in (~is_right, is_right)]).T
+    sides = np.stack([~is_right, is_right], -2).astype("f4")
+    mm3 = (sides @ posteriors.data).sum((0, 1), "f8").T
     cerebral = np.isin(anatomy.structures, [Structure.WHITE, Structure.CORTEX])  # as in the aseg
     mm3[Structure.WHITE] = [cerebral[solid == number].sum() for number in labels[Structure.WHITE].numbers]
     mm3 *= posteriors.voxel_mm3

@@ -8,7 +8,7 @@ from scipy import ndimage
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.io.volume import Volume
-from PREEMACS.surface.boundaries import Boundaries, find_boundaries
+from PREEMACS.surface.boundaries import Boundaries, found_again
 
 
 def edited_boundaries(
@@ -30,7 +30,7 @@ def edited_boundaries(
     # The network looks again at scans that agree with the edit, so that the pial boundary follows too.
     brain = anatomy.brain
     brain = replace(brain, t1=brain.t1 and repainted(brain.t1), t2=brain.t2 and repainted(brain.t2))
-    found = find_boundaries(replace(anatomy, brain=brain))
+    found = found_again(automatic, added | removed, replace(anatomy, brain=brain))
     drawn_mm = brain.scan.like(edit).signed_distance_mm()
     white_mm = np.where(ndimage.binary_dilation(added | removed, iterations=2), drawn_mm, found.white_mm.data)
     white, pial, erased = map(brain.scan.like, (white_mm, np.minimum(found.pial_mm.data, white_mm), removed))

@@ -46,6 +46,15 @@ class EditableMask:
     def _ledger(self) -> Ledger:
         return Ledger(self.animal.log / f"shown_{self.key}.json")
 
+    @property
+    def latest(self) -> Path:
+        """The file that the next run will go by: a correction made in place, the edit, or what is shown."""
+        is_corrected = self._ledger.is_changed("Shown", self.shown) and self.shown.exists()
+        return self.shown if is_corrected else self.animal.edit(self.key) or self.shown
+
+    def read(self, path: Path, grid: Volume) -> np.ndarray:
+        return read_damage(path, grid) if self.key == "damage" else read_mask(path, grid)
+
     def note_automatic(self) -> None:
         """Take the shown mask for the automatic one, as when a stage has just written it."""
         copy_file(self.shown, self.automatic)
@@ -95,8 +104,7 @@ class EditableMask:
 
     def _keep_correction(self, edit_changed: bool) -> None:
         grid, edit = Volume.load(self.automatic), self.animal.edit(self.key)
-        read = read_damage if self.key == "damage" else read_mask
-        if np.array_equal(read(self.shown, grid), read(edit or self.automatic, grid)):
+        if np.array_equal(self.read(self.shown, grid), self.read(edit or self.automatic, grid)):
             return
         if edit and edit_changed:
             raise InputError(

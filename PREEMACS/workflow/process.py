@@ -10,11 +10,13 @@ from typing import Any
 from PREEMACS.engine.execution import Execution
 from PREEMACS.engine.locks import running
 from PREEMACS.engine.plan import tell_of_newer_methods, write_report
+from PREEMACS.engine.pool import concurrency
 from PREEMACS.engine.runner import run_tasks
 from PREEMACS.engine.task import Failures
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.io.files import read_json_or_nothing
 from PREEMACS.spaces.space import named_spaces
+from PREEMACS.threads import one_blas_thread
 from PREEMACS.workflow.job import Job, with_lesion_mask
 from PREEMACS.workflow.references import References, checked_gate, checked_mask_model, optional_path
 from PREEMACS.workflow.surface_engines import check_engine, warn_of_untried_engine
@@ -36,7 +38,7 @@ class Request:
         """Take them by name from a public function's arguments, among which some may be absent."""
         get = arguments.get
         check_engine(get("engine"))
-        execution = Execution.checked(*map(get, ("nprocs", "work_dir", "plugin", "plugin_args")))
+        execution = Execution.checked(*map(get, ("nprocs", "work_dir", "plugin", "plugin_args", "memory_gb")))
         models = checked_mask_model(get("mask_model")), checked_gate(get("gate_model"))
         options = {name: arguments[name] for name in ("ignore_gate", "redo", "engine") if name in arguments}
         options |= {"mask_model": models[0], "gate_model": models[1]}
@@ -65,9 +67,13 @@ def process(
             from PREEMACS.workflow.sessions import Longitudinal
 
             sessions = Longitudinal.checked(request.longitudinal, request.session_times, jobs, bids_dir)
-    request.references.bring_into(out, makes_regions=3 in modules and bool(jobs))
-    unmet = request.references.choose_spaces(out)
-    run, names = partial(run_tasks, execution=request.execution), stage_names(modules)
+    with one_blas_thread():
+        request.references.bring_into(out, makes_regions=3 in modules and bool(jobs))
+        unmet = request.references.choose_spaces(out)
+    execution, names = request.execution, stage_names(modules)
+    if not execution.scheduler and concurrency(jobs, names, execution) > 1:
+        execution = replace(execution, side_by_side=True)
+    run = partial(run_tasks, execution=execution)
     failures = sessions.run(jobs, names, run) if sessions else run(jobs, names)
     for job, error in failures.items():
         if not error:

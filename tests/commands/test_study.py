@@ -10,12 +10,15 @@ import pytest
 from bids import BIDSLayout
 
 from PREEMACS.cli.main import main
+from PREEMACS.engine.execution import Execution
 from PREEMACS.engine.pool import concurrency
 from PREEMACS.io.dataset import BIDS_IGNORED
 from PREEMACS.io.files import read_json, read_table, write_json, write_table, write_text
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.io.ratings import Rating, save_rating
 from PREEMACS.io.volume import Volume
 from PREEMACS.workflow.job import Job
+from PREEMACS.workflow.stages import STAGES
 
 
 def outcomes(out):
@@ -99,10 +102,11 @@ def test_results_never_go_among_the_raw_scans(dataset, preemacs):
 
 
 @pytest.mark.parametrize(
-    ("cores", "memory_gb", "expected"), [(64, 500, 9), (4, 500, 4), (64, 12, 2), (4, 2, 1)]
+    ("cores", "memory_gb", "expected"), [(64, 500, 9), (4, 500, 4), (64, 7.2, 2), (4, 2, 1)]
 )
 def test_cores_and_memory_both_bound_the_animals_at_work(tmp_path, cores, memory_gb, expected):
-    assert concurrency([Job(OutputPaths.named(tmp_path, "a"))] * 9, cores, memory_gb) == expected
+    jobs = [Job(OutputPaths.named(tmp_path, "a"))] * 9
+    assert concurrency(jobs, tuple(STAGES), Execution(cores, memory_gb=memory_gb)) == expected
 
 
 def test_pybids_indexes_the_outputs(copy):
@@ -125,6 +129,7 @@ def test_the_validator_passes_the_outputs_and_needs_each_ignored_pattern(copy, t
     write_table(copy.out / "group/morph.tsv", [{"animal": "sub-demo"}])
     Volume.load(copy.path("mask")).save(copy.average.path("mask"))
     write_text(copy.freesurfer_sidecar, "{}")
+    save_rating(copy, Rating("good"))
     write_text(copy.mapped / "sub-demo_hemi-L_desc-a_map.json", "{}")
     assert errors() == []
     (copy.out / ".bidsignore").unlink()

@@ -8,15 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import ants
-import numba
 import pytest
 from threadpoolctl import threadpool_info
 
 from PREEMACS import threads
 from PREEMACS.engine.execution import Execution
 from PREEMACS.engine.runner import run_tasks
+from PREEMACS.io.ants_calls import to_ants
 from PREEMACS.io.files import write_text
-from PREEMACS.io.itk import to_ants
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.stages import STAGES
@@ -96,7 +95,7 @@ def test_threads_follow_a_quota_when_no_count_is_given(run, monkeypatch):
 
     def during(_):
         counts.update(pool["num_threads"] for pool in threadpool_info())
-        counts.update([numba.get_num_threads(), int(os.environ["TF_NUM_INTRAOP_THREADS"])])
+        counts.update([threads.thread_count(), int(os.environ["TF_NUM_INTRAOP_THREADS"])])
 
     assert run[1](during) is None
     assert counts == {1}
@@ -106,14 +105,13 @@ def test_a_run_leaves_the_process_as_it_was(run, tmp_path, monkeypatch, caplog):
     def state():
         pools = {pool["filepath"]: pool["num_threads"] for pool in threadpool_info()}
         level = logging.getLogger("nipype.workflow").level
-        return dict(os.environ), tempfile.gettempdir(), numba.get_num_threads(), pools, level
+        return dict(os.environ), tempfile.gettempdir(), threads.thread_count(), pools, level
 
     assert run[1]() is None  # loads the libraries
     write_text(run[0].path("sidecar"), "two")
     for name in (*threads.THREAD_VARIABLES, "NIPYPE_NO_ET"):
         monkeypatch.delenv(name, raising=False)
     caplog.set_level(logging.ERROR, "nipype.workflow")
-    numba.get_num_threads()  # starts its pool
     before = state()
     assert run[1](nprocs=1, work_dir=tmp_path / "work") is None
     assert state() == before

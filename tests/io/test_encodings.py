@@ -9,7 +9,7 @@ import pytest
 from nibabel.affines import from_matvec
 
 from PREEMACS import InputError
-from PREEMACS.io.itk import to_ants
+from PREEMACS.io.ants_calls import to_ants
 from PREEMACS.io.scan_formats import stored_parts
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume

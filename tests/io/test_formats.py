@@ -6,10 +6,11 @@ from nibabel.affines import apply_affine, from_matvec
 from scipy.spatial.transform import Rotation
 
 from PREEMACS import InputError
+from PREEMACS.io.ants_calls import to_ants
 from PREEMACS.io.dataset import check_format
 from PREEMACS.io.files import atomic, write_json
 from PREEMACS.io.freesurfer import SubjectFolder
-from PREEMACS.io.itk import read_affine, to_ants, write_affine
+from PREEMACS.io.itk import read_affine, write_affine
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
 

@@ -1,5 +1,7 @@
 import os
+import time
 
+from PREEMACS.io import files
 from PREEMACS.io.remembering import remembered
 
 
@@ -13,3 +15,17 @@ def test_a_file_is_read_again_only_once_its_content_has_changed(tmp_path):
     path.write_text("3 4")
     os.utime(path, ns=(stamp, stamp))
     assert read(path) == ["3", "4"]
+
+
+def test_a_checksum_is_remembered_only_until_the_file_is_written_again(tmp_path, monkeypatch):
+    (path := tmp_path / "a").write_text("one")
+    stamp, digests, digest = path.stat().st_mtime_ns, [], files._digest
+    monkeypatch.setattr(files, "SETTLED_SECONDS", 0.05)
+    monkeypatch.setattr(files, "_digest", lambda path: digests.append(path) or digest(path))
+    time.sleep(0.1)
+    first = files.checksum(path)
+    assert files.checksum(path) == first and len(digests) == 1
+    path.write_text("two")
+    os.utime(path, ns=(stamp, stamp))
+    time.sleep(0.1)
+    assert files.checksum(path) != first

@@ -3,7 +3,7 @@ import pytest
 from nibabel.affines import apply_affine, from_matvec
 from scipy.spatial.transform import Rotation
 
-from PREEMACS.preprocessing.alignment import align
+from PREEMACS.anatomy.linear_fit import align
 from PREEMACS.preprocessing.pipeline import working_grid
 from PREEMACS.preprocessing.pose import QUARTER_TURNS, find_pose
 

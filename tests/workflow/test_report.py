@@ -3,9 +3,12 @@
 import re
 import shutil
 from dataclasses import replace
+from io import BytesIO
 
 import numpy as np
 import pytest
+from PIL import Image
+from playwright.sync_api import expect
 
 import PREEMACS
 from PREEMACS.engine.record import Record
@@ -47,7 +50,7 @@ def failing(monkeypatch, name):
 
 def test_the_page_is_whole_small_and_offline(demo, opened, usual_stages):
     page, quality = opened(demo.report), read_json(demo.path("quality"))
-    assert demo.report.stat().st_size < 15e6
+    assert demo.report.stat().st_size < 10e6
     assert pictures(page) == [*BEFORE_SURFACES, "outlines", "thickness", "errors", "doubts", "myelin"]
     assert page.locator("h1 + #verdict strong").inner_text() == quality["Verdict"]
     assert "within 0.15 mm of what a clean scan" in page.inner_text("#verdict")
@@ -96,6 +99,19 @@ def test_the_brain_turns_and_its_left_is_left(demo, opened):
     page.mouse.move(box["x"] + box["width"] / 2 + 360, box["y"] + box["height"] / 2)
     page.evaluate("new Promise(requestAnimationFrame)")
     assert drawn(page)[1].mean() > 0.1  # half a turn shows the grey medial wall
+
+
+def test_the_slices_scroll_with_their_outlines(demo, opened):
+    figure = opened(demo.report).locator("#scrolling figure[aria-busy=false]").nth(1)
+    figure.locator("canvas").hover()
+    middle, pictures = int(figure.locator("input").input_value()), []
+    for _ in range(2):
+        pictures.append(np.array(Image.open(BytesIO(figure.locator("canvas").screenshot())), int))
+        figure.page.mouse.wheel(0, 100)
+        expect(figure.locator("input")).to_have_value(str(middle + len(pictures)))
+    red, _, blue = np.moveaxis(pictures[0][..., :3], -1, 0)
+    assert min((red > blue + 100).mean(), (blue > red + 100).mean()) > 0.003
+    assert abs(pictures[0] - pictures[1]).mean() > 2
 
 
 def test_a_failed_animal_shows_how_far_it_got(copy, opened, monkeypatch):

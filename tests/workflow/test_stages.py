@@ -16,9 +16,9 @@ from PREEMACS.workflow.stages import STAGES, preprocess
 
 # Each stage's method version, and how the checksums of the shipped files that it reads start.
 METHODS = {
-    "preprocess": (3, "bbdf faa2 24d8"),
+    "preprocess": (4, "bbdf faa2 24d8"),
     "damage": (1, "c1f5"),
-    "register": (2, "4a7a"),
+    "register": (3, "4a7a"),
     "segment": (2, "6f44"),
     "quality": (2, "e67a a8d3 99e3"),
     "cortex": (2, "a8d3 a304"),

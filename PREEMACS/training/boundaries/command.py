@@ -12,9 +12,8 @@ from PREEMACS.networks.arrays import load_arrays, save_weights
 from PREEMACS.networks.backend import keras, training_precision
 from PREEMACS.networks.boundary_net import (
     DISTANCES_MM,
+    BoundaryNet,
     build_boundary_net,
-    opposite_views,
-    trained_boundary_net,
 )
 from PREEMACS.networks.scales import boundary_weights
 from PREEMACS.simulation.cortex_shapes import vary_shape
@@ -68,7 +67,7 @@ def _materials(
     if not (real.exists() and shapes[-1].exists()):
         anatomy, halves = reconstructed(brain, Template(), folder, weights)
         with_t2 = replace(anatomy, brain=replace(anatomy.brain, t2=brain.corrected_t2()))
-        views = opposite_views(trained_boundary_net(weights), network_input(with_t2))
+        views = BoundaryNet.trained(weights).opposite_views(network_input(with_t2))
         RealBrain.of(with_t2, views[..., DISTANCES_MM].mean(0), np.random.default_rng([seed, number])).save(
             real
         )

@@ -6,8 +6,9 @@ from pathlib import Path
 import nibabel as nb
 import numpy as np
 
-from PREEMACS.anatomy.registration import register, source_points
+from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Brain
+from PREEMACS.anatomy.syn import register_by_syn
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.volume import Volume, largest_component
@@ -95,7 +96,9 @@ class TrainingBrain:
         if not (self.cache / "from_nmt.h5").exists():
             t1 = self.t1()
             brain = t1.like(t1.data * self._rough_mask())
-            register(brain, self.nmt.load("{}_SS"), self.cache / "to_nmt.h5", self.cache / "from_nmt.h5")
+            register_by_syn(
+                brain, self.nmt.load("{}_SS"), self.cache / "to_nmt.h5", self.cache / "from_nmt.h5"
+            )
         if not (self.cache / "tight_mask.nii.gz").exists():
             self._warped_mask().save(self.cache / "tight_mask.nii.gz")
 
@@ -108,7 +111,7 @@ class TrainingBrain:
                 t1 = t1.resampled(t1.empty_grid(VOXEL_MM), order=3)
                 tight = t1.like(tight.resampled(t1).data > 0.5)
             brain = Brain(t1, None, tight.signed_distance_mm() < VOXEL_MM).cropped()
-            field = n4_field(t1, tight).sample(brain.scan.points_mm())
+            field = n4_field(t1, tight).sample_on(brain.scan)
             brain.scan.like(np.maximum(brain.scan.data, 0) / field).save(image_path)
             brain.scan.like(brain.mask).save(mask_path)
         return Brain(Volume.load(image_path), None, Volume.load(mask_path).data > 0)
@@ -119,13 +122,13 @@ class TrainingBrain:
             return None
         grid = self.corrected().scan
         image = t2.resampled(grid).data.clip(0)
-        return grid.like(image / n4_field(t2, self.tight_mask()).sample(grid.points_mm()))
+        return grid.like(image / n4_field(t2, self.tight_mask()).sample_on(grid))
 
     def registered(self, template: Template, folder: Path) -> tuple[Path, Path]:
         """Return the transforms to and from `template`, which are cached in `folder`."""
         paths = folder / f"{self.name}_to.h5", folder / f"{self.name}_from.h5"
         if not paths[1].exists():
-            register(self.corrected().stripped(), template.t1, *paths)
+            register_by_syn(self.corrected().stripped(), template.t1, *paths)
         return paths
 
     def _rough_mask(self) -> np.ndarray:

@@ -91,7 +91,7 @@ def average_brains(
     points = target.points_mm(target.data > 0)
     grid = Volume.box(np.vstack([points, points * MIRROR]), VOXEL_MM, margin_mm=4)
     maps = [grid.like(source_points(path, grid.moved(np.linalg.inv(resized))).data) for path in transforms]
-    in_target = _mean_shape(maps, target.padded().sample(grid.points_mm()) > 0)
+    in_target = _mean_shape(maps, target.padded().sample_on(grid) > 0)
     images, priors = [], np.zeros((*grid.shape, len(Structure)), "f4")
     for (brain, posteriors), in_brain in zip(brains, maps, strict=True):
         pure = posteriors.data > 0.9

@@ -50,6 +50,6 @@ STAGE = Stage(
     make,
     reads,
     writes=lambda job: job.animal.paths(scan_key(job.is_t2_only), "mask", "sidecar"),
-    method=1,
+    method=2,
     needs=Needs(memory_gb=2.5),
 )

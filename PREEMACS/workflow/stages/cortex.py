@@ -20,6 +20,7 @@ from PREEMACS.surface.following import follow, session_anatomy
 from PREEMACS.surface.stored import load_anatomy, load_brain, load_hemispheres
 from PREEMACS.surface.t2_check import without_poor_t2
 from PREEMACS.surface.white_edit import edited_boundaries
+from PREEMACS.threads import in_threads
 from PREEMACS.workflow.edits import EditableMask
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.stages.quality import pass_gate, warn_of_verdict
@@ -49,10 +50,13 @@ def make(job: Job, draft: OutputPaths) -> None:
         anatomy = grafted(without_poor_t2(load_anatomy(job.animal)))
         boundaries = _boundaries(job, anatomy, draft)
         halves = reconstruct_cortex(anatomy, boundaries)
-    for side, half in halves.items():
-        write_hemisphere(half, side, draft)
-        errors_mm = ErrorModel.shipped().vertex_errors_mm(half, boundaries)
+
+    def write(side: str) -> None:
+        write_hemisphere(halves[side], side, draft)
+        errors_mm = ErrorModel.shipped().vertex_errors_mm(halves[side], boundaries)
         write_values(draft.path("error", side), {"thicknesserror": errors_mm}, side)
+
+    in_threads(write, halves)
     note_engine(job.animal, NATIVE)
 
 
@@ -88,6 +92,6 @@ STAGE = Stage(
     writes=lambda job: job.animal.paths(*CORTEX, "midthickness", "white_mask", "error"),
     method=2,
     module=3,
-    needs=Needs(memory_gb=4.5, threads=4),
+    needs=Needs(memory_gb=2.3, threads=4),
     check=pass_gate,
 )

@@ -97,5 +97,5 @@ STAGE = Stage(
     writes=lambda job: job.animal.paths("damage", "damage_names", "damage_sidecar"),
     method=1,
     module=2,
-    needs=Needs(threads=2),
+    needs=Needs(memory_gb=1.6, threads=2),
 )

@@ -11,6 +11,7 @@ from PREEMACS.io.gifti import read_values, write_mesh
 from PREEMACS.io.layout import CORTEX, HEAD, MAPS, SCAN, SIDES, OutputPaths, template_sphere_path
 from PREEMACS.io.workbench import write_cifti, write_spec
 from PREEMACS.surface.spherical_registration import template_sphere
+from PREEMACS.threads import together
 from PREEMACS.workflow.job import Job
 
 IN_SPEC = (SCAN, "midthickness", "white", "pial", "inflated", "sphere", "sulc", "curv", "lobes")
@@ -25,9 +26,18 @@ def reads(job: Job) -> dict[str, Path]:
 
 def make(job: Job, draft: OutputPaths) -> None:
     maps = [name for name in MAPS if job.animal.path(name, "L").exists()]
-    write_subject(job.animal, maps, draft.freesurfer)
-    provide_template_subject(Template.used_in(job.animal.out), job.animal.freesurfer.parent)
-    _for_workbench(job.animal, maps, draft)
+
+    def for_all_animals() -> None:
+        provide_template_subject(Template.used_in(job.animal.out), job.animal.freesurfer.parent)
+        for side, density in product(SIDES, DENSITIES):
+            if not (path := template_sphere_path(job.animal.out, side, density)).exists():
+                write_mesh(path, template_sphere(side, density), side, "sphere")
+
+    together(
+        lambda: write_subject(job.animal, maps, draft.freesurfer),
+        for_all_animals,
+        lambda: _for_workbench(job.animal, maps, draft),
+    )
 
 
 def _for_workbench(animal: OutputPaths, maps: list[str], draft: OutputPaths) -> None:
@@ -46,9 +56,6 @@ def _for_workbench(animal: OutputPaths, maps: list[str], draft: OutputPaths) -> 
         for name in maps:
             write_cifti(draft.path(f"{name}{ending}_cifti"), name, values[name], cortex)
     write_spec(draft.path("spec"), animal.paths(*IN_SPEC, *(f"{name}_cifti" for name in maps)))
-    for side, density in product(SIDES, DENSITIES):
-        if not (path := template_sphere_path(animal.out, side, density)).exists():
-            write_mesh(path, template_sphere(side, density), side, "sphere")
 
 
 STAGE = Stage(

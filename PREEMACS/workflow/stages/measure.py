@@ -24,6 +24,7 @@ from PREEMACS.surface.gyrification import gyrification_index
 from PREEMACS.surface.plausibility import Lobe, implausibilities, surface_metrics, template_thickness_mm
 from PREEMACS.surface.spherical_registration import template_sphere
 from PREEMACS.surface.stored import load_anatomy, load_head, load_hemispheres
+from PREEMACS.threads import in_threads
 from PREEMACS.workflow.job import Job
 
 CHECKED_SHARE = 0.02  # a lobe with more damage than this is not expected to be like an intact one
@@ -41,19 +42,19 @@ def make(job: Job, draft: OutputPaths) -> None:
     head, t2 = load_head(job.animal), anatomy.brain.t2
     myelin = measures.myelin_maps(halves, head.t1, t2) if head.t1 and t2 else {}
     t1 = with_t1_contrast(head).scan
-    lobe_rows, cortex_rows, checked = [], [], []
-    for side, half in halves.items():
-        registered = read_mesh(job.animal.path("registered", side))
-        _write_maps(half, myelin.get(side), registered, side, draft)
+
+    def measured(side: str) -> tuple[list[tables.Row], list[tables.Row], list[Lobe]]:
+        half, own, registered = halves[side], myelin.get(side), read_mesh(job.animal.path("registered", side))
+        _write_maps(half, own, registered, side, draft)
         lobes = measures.lobe_labels(half, registered, side, anatomy.template)
         write_labels(draft.path("lobes", side), lobes, LOBES, side)
-        lobe_rows += tables.region_rows(half, side, lobes, LOBES, myelin.get(side))
-        whole = {"name": "cortex", "hemisphere": side} | tables.patch_measures(
-            half, half.cortex, myelin.get(side)
-        )
-        folding = {"gyrification_index": gyrification_index(half) if half.cortex.any() else None}
-        cortex_rows.append(whole | folding | tables.patch_precision(half, half.cortex))
-        checked += Lobe.all_of(half, lobes, side, t1)
+        whole = {"name": "cortex", "hemisphere": side} | tables.patch_measures(half, half.cortex, own)
+        whole |= {"gyrification_index": gyrification_index(half) if half.cortex.any() else None}
+        whole |= tables.patch_precision(half, half.cortex)
+        return tables.region_rows(half, side, lobes, LOBES, own), [whole], Lobe.all_of(half, lobes, side, t1)
+
+    left, right = in_threads(measured, halves)
+    lobe_rows, cortex_rows, checked = left[0] + right[0], left[1] + right[1], left[2] + right[2]
     ribbon, cortex_mm3 = (
         measures.ribbon(halves, t1, head.damage),
         [half.volumes_mm3[half.cortex].sum() for half in halves.values()],

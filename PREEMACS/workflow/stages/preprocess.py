@@ -25,6 +25,7 @@ from PREEMACS.preprocessing.pipeline import Preprocessed, preprocess_scans
 from PREEMACS.preprocessing.pose import relative_length
 from PREEMACS.quality.metrics import bias_metrics, is_stripped
 from PREEMACS.report import figures
+from PREEMACS.threads import in_threads
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.references import MASK_MODEL, kept_model
 
@@ -59,28 +60,21 @@ def ignores(job: Job) -> Iterator[str]:
 
 
 def make(job: Job, draft: OutputPaths) -> None:
-    t1, t2, mask = read_scans(job.t1), read_scans(job.t2), Mask.read(job.mask) if job.mask else None
+    (t1, t2), mask = in_threads(read_scans, (job.t1, job.t2)), Mask.read(job.mask) if job.mask else None
     for note in job.left_out:
         log.warning(note)
     if not t1 and job.animal.path("t1").exists():
         log.warning("%s had a T1w, and is redone without it: give --t1 too to keep it.", job.animal.name)
     result = preprocess_scans(t1, t2, mask, Template(), _mask_model(job), job.corrections)
-    brain, sidecar = result.brain, _sidecar(result, job)
+    sidecar = _sidecar(result, job)
     if sidecar["Orientation"] != sidecar["HeaderOrientation"]:
         log.info(
             "The header's axes %s are taken as %s.", sidecar["HeaderOrientation"], sidecar["Orientation"]
         )
     for warning in result.warnings:
         log.warning(warning)
-    if brain.t1:
-        brain.t1.save(draft.path("t1"))
     write_json(draft.path("sidecar"), sidecar)
-    if brain.t2:
-        brain.t2.save(draft.path("t2"))
-        write_json(draft.path("t2_sidecar"), {"SkullStripped": is_stripped(brain.t2, brain.mask)})
-    brain.scan.like(brain.mask).save(draft.path("mask"))
-    _save_in_original_space(result, draft)
-    _save_pictures(result, draft)
+    in_threads(lambda save: save(result, draft), (_save_pictures, _save_head, _save_in_original_space))
 
 
 def _own_mask_model(job: Job) -> Path | None:
@@ -94,6 +88,16 @@ def _mask_model(job: Job) -> MaskModel:
     if _own_mask_model(job) or template.is_shipped:
         return model
     return model.for_brains(relative_length(template.mask, Template()), model.min_likeness)
+
+
+def _save_head(result: Preprocessed, draft: OutputPaths) -> None:
+    brain = result.brain
+    if brain.t1:
+        brain.t1.save(draft.path("t1"))
+    if brain.t2:
+        brain.t2.save(draft.path("t2"))
+        write_json(draft.path("t2_sidecar"), {"SkullStripped": is_stripped(brain.t2, brain.mask)})
+    brain.scan.like(brain.mask).save(draft.path("mask"))
 
 
 def _save_pictures(result: Preprocessed, draft: OutputPaths) -> None:
@@ -151,9 +155,9 @@ STAGE = Stage(
     writes=lambda job: job.animal.paths(
         scan_key(job.is_t2_only), "mask", "sidecar", "original_mask", "from_original", "to_original"
     ),
-    method=3,
+    method=4,
     module=1,
-    needs=Needs(memory_gb=2.2, threads=2, bytes_per_voxel=25),
+    needs=Needs(memory_gb=1.6, threads=2, bytes_per_voxel=25),
     options=tuple(field.name for field in fields(Corrections)),
     ignores=ignores,
 )

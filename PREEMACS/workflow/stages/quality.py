@@ -79,6 +79,6 @@ STAGE = Stage(
     writes=lambda job: job.animal.paths("quality"),
     method=2,
     module=2,
-    needs=Needs(memory_gb=2.5),
+    needs=Needs(memory_gb=2.0, threads=2),
     ignores=lambda job: () if job.gate_model else [GATE_FILE],
 )

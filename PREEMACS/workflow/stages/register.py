@@ -35,6 +35,6 @@ STAGE = Stage(
     make,
     reads,
     writes=lambda job: job.animal.paths("to_template", "from_template"),
-    method=2,
+    method=3,
     module=2,
 )

@@ -44,6 +44,6 @@ STAGE = Stage(
     writes=lambda job: job.animal.paths("posteriors", "posteriors_sidecar", "aseg", "aseg_names"),
     method=2,
     module=2,
-    needs=Needs(memory_gb=2.5, threads=2),
+    needs=Needs(memory_gb=1.5, threads=2),
     add_outputs=describe_labels,
 )

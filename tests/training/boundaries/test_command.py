@@ -24,7 +24,7 @@ def once(function):
 def tiny(monkeypatch):
     """Every round has the same brain and surfaces here, so the slow steps on them run only once."""
     slow = (TrainingBrain, "registered"), (reconstruction, "segment")
-    for owner, name in (*slow, (command, "vary_shape"), (command, "opposite_views")):
+    for owner, name in (*slow, (command, "vary_shape"), (command.BoundaryNet, "opposite_views")):
         monkeypatch.setattr(owner, name, once(getattr(owner, name)))
     monkeypatch.setattr(command, "VARIATIONS", 1)
     monkeypatch.setattr(fit, "PAINTED", 1)

@@ -1,0 +1,46 @@
+"""Calling ANTs repeatably. It is slow to import, so an animal's own stages do without it."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import RLock
+
+import ants
+import numpy as np
+
+from PREEMACS.environment import environment
+from PREEMACS.io.itk import RAS_TO_LPS, affine_of
+from PREEMACS.io.volume import Volume
+
+_environment_lock = RLock()
+
+
+@contextmanager
+def repeatable_ants() -> Iterator[None]:
+    """Give ANTs one thread and a fixed seed, because threads add up their sums in a varying order.
+
+    Every call of ANTs needs this, since ITK keeps the number of threads that its first call finds.
+    """
+    with _environment_lock:
+        seed = os.environ.get("ANTS_RANDOM_SEED", "1")  # registrations sample voxels at random
+        with environment(ANTS_RANDOM_SEED=seed, ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS="1"):
+            yield
+
+
+@repeatable_ants()
+def to_ants(volume: Volume) -> ants.ANTsImage:
+    affine = RAS_TO_LPS @ volume.affine
+    return ants.from_numpy(
+        volume.data.astype("f4"),
+        origin=affine[:3, 3].tolist(),
+        spacing=volume.spacing_mm.tolist(),
+        direction=affine[:3, :3] / volume.spacing_mm,
+        has_components=volume.data.ndim > 3,
+    )
+
+
+@repeatable_ants()
+def fitted_matrix(path: str) -> np.ndarray:
+    """Read the linear transform that a registration has written, as `itk.read_affine` does our own."""
+    transform = ants.read_transform(path, precision="double")
+    return affine_of(transform.parameters, transform.fixed_parameters)
