@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from PREEMACS.anatomy.template import LOBES, Template
 from PREEMACS.group.inference import fit
+from PREEMACS.group.variation import Variation
 from PREEMACS.group.vertexwise import CommonCortex
 from PREEMACS.io.dataset import describe_dataset
 from PREEMACS.io.files import write_json, write_table
@@ -18,6 +19,7 @@ from PREEMACS.io.layout import SIDES
 
 VARIATION_MM, THINNING_MM, WAVES = 0.1, 0.2, 96
 DESIGN = np.column_stack([np.ones(16), np.repeat([0, 1], 8)])
+GROUPS = Variation(DESIGN[:, 1].astype(int))
 
 
 @cache
@@ -25,6 +27,7 @@ def cortex():
     return CommonCortex.of(Template())
 
 
+@cache
 def patch(radius_mm):
     """In the left frontal lobe."""
     points = cortex().mesh.points
@@ -78,7 +81,7 @@ def share_found(cohorts, smoothness_mm, radius_mm=None, permutations=199):
     effect = cortex().smoothed(-THINNING_MM * where[None], mask[None], 3.0)[0, mask] * bool(radius_mm)
     for seed in range(cohorts):
         values = rng.choice(pool(smoothness_mm), 16, replace=False) + np.outer(DESIGN[:, 1], effect)
-        found = fit(values, DESIGN, [1], permutations, seed, sheet)
+        found = fit(values, DESIGN, [1], permutations, seed, sheet, variation=GROUPS)
         hits.append([p[where[mask]].min() <= 0.05 for p in (found.p_cluster, found.p_fwe, found.p_fdr)])
     return dict(zip(("cluster", "vertex", "fdr"), np.mean(hits, axis=0).tolist(), strict=True))
 

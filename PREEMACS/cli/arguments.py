@@ -10,7 +10,7 @@ from PREEMACS.version import __version__
 EXIT_CODES = "exit codes: 0 done, 2 bad usage or input, 3 stopped by the quality gate, 1 anything else"
 HEADER = "--mask-model --sphinx --orientation --flip-lr --voxel-size"
 SCANS = f"--t1 --t2 --subject --session --out --mask --lesion-mask {HEADER} --commissures"
-STORED = "OUT --subject:stored --session --lesion-mask --mask-model:stored"
+STORED = "OUT --subject:stored --session --lesion-mask --mask-model:stored --mem"
 STUDY = f"BIDS_DIR OUT LEVEL --participant-label --session-label --bids-filter-file {HEADER} --corrections"
 STUDY += " --lesion-mask"
 SURFACES = "--engine --dry-run --longitudinal --session-times"
@@ -18,11 +18,14 @@ RUNNING = "--nprocs --work-dir"
 DEMO = f"OUT:demo --mask-model {RUNNING}"
 REFERENCES = "--template --atlas-dir --atlas --output-spaces --spaces-dir"
 MODULE = f"--ignore-gate --gate-model --redo {REFERENCES} {RUNNING} --plugin --plugin-args"
-ANALYSIS = "--participants --formula --fwhm --permutations --seed --name"
+ANALYSIS = (
+    "--participants --formula --compare --site --side --equal-variance --fwhm --permutations --seed --name"
+)
 GROUP_SPACES = "--output-spaces:group --spaces-dir"
 GROUP = f"OUT --subject:group --session:group --ignore-gate:group {ANALYSIS} {GROUP_SPACES} --nprocs"
 MAP = "OUT FILE --subject:map --session --from --align --reference --labels --name:map"
 MAP += " --output-spaces:map --spaces-dir --nprocs"
+MASK = "SCAN --out:mask --voxel-size --mask-model:mask --nprocs"
 M1 = "-id -t1_path -t2_path -out_path -sphinx -mc|-mcc -av_FS -qc_LR -tmp --flip-lr --voxel-size --redo"
 M3 = "ID OUT:old --engine --ignore-gate --redo --nprocs"
 TRAINING = "--work-dir:train --seed:train --nprocs"
@@ -38,15 +41,17 @@ Commands = dict[str, tuple[Callable[..., None], str, str]]  # what each does, it
 
 COMMANDS: Commands = {
     "demo": (commands.demo, "simulate an animal, run everything, show the error", DEMO),
+    "simulate": (commands.simulate, "write a small simulated study to practise on", "DIR:new --animals"),
     "run": (commands.run, "raw scans to surfaces and thickness", f"{SCANS} {SURFACES} {MODULE}"),
     "preprocess": (commands.preprocess, "Module 1: correction and mask, with no gate", f"{SCANS} {MODULE}"),
     "qc": (commands.qc, "Module 2: quality metrics and the gate", f"{STORED} {MODULE}"),
     "surface": (commands.surface, "Module 3: surfaces", f"{STORED} {SURFACES} {MODULE}"),
     "bids": (commands.bids, "all animals of a BIDS dataset", f"{STUDY} --mem {SURFACES} {MODULE} {ANALYSIS}"),
+    "view": (commands.view, "see, rate and correct the animals in a browser", "OUT --port --no-browser"),
     "group": (commands.group, "tables, maps and statistics of all animals", GROUP),
     "map": (commands.map_data, "your volumes to the surface, and surface maps between spaces", MAP),
     "fetch": (commands.fetch, "get all meshes and atlases, for machines without a network", "DIR"),
-    "mask": (commands.mask, "skull stripping alone", "SCAN --out:mask --voxel-size --mask-model --nprocs"),
+    "mask": (commands.mask, "skull stripping alone", MASK),
     "M1": (old_scripts.m1, "the 2021 script: preprocessing", f"{M1} --nprocs"),
     "BM": (old_scripts.bm, "the 2021 script: brain mask", "ID OUT:old --nprocs"),
     "M3": (old_scripts.m3, "the 2021 script: surfaces", M3),

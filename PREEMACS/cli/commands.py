@@ -10,11 +10,13 @@ from PREEMACS.commands.dry_run import command_lines
 from PREEMACS.errors import InputError, QualityGateError, gravest
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.threads import one_blas_thread
 from PREEMACS.workflow.job import Job, new_job, stored_jobs
 from PREEMACS.workflow.references import References
 from PREEMACS.workflow.surface_engines import check_engine
 
 ANALYSIS_OPTIONS = ("participants", "formula", "fwhm_mm", "permutations", "seed", "name")
+MODEL_OPTIONS = ("compare", "equal_variance", "site", "side")
 SHARED_WITH_GROUP = ("out", "subjects", "sessions", "ignore_gate", "output_spaces", "spaces_dir")
 
 
@@ -63,18 +65,18 @@ def bids(level: str, dry_run: bool, **options: Any) -> None:
         check_engine(options["engine"])  # before the slow imports
     from PREEMACS.commands.study import listed_jobs, run_study
 
-    analysis = {name: options.pop(name) for name in ANALYSIS_OPTIONS}
+    analysis = {name: options.pop(name) for name in (*ANALYSIS_OPTIONS, *MODEL_OPTIONS)}
     if dry_run:
         if level == "group":
             raise InputError("--dry-run belongs to the participant level: leave it out.")
         return _print_commands(listed_jobs(options), options)
     if level == "group":
         listed = options["bids_dir"] / "participants.tsv"
-        if analysis["formula"] and not analysis["participants"] and listed.exists():
+        if (analysis["formula"] or analysis["compare"]) and not analysis["participants"] and listed.exists():
             analysis["participants"] = listed
         return group(**{name: options[name] for name in SHARED_WITH_GROUP}, **analysis)
-    if analysis["formula"] or analysis["participants"]:
-        raise InputError("--formula and --participants belong to the group level: run that one next.")
+    if given := [name for name in ("formula", "participants", *MODEL_OPTIONS) if analysis[name]]:
+        raise InputError(f"--{given[0].replace('_', '-')} belongs to the group level: run that one next.")
     outcomes = run_study(options)
     width = max(len(outcome.name) for outcome in outcomes)
     for outcome in outcomes:
@@ -89,8 +91,8 @@ def bids(level: str, dry_run: bool, **options: Any) -> None:
 def group(out: Path, nprocs: int | None = None, **options: Any) -> None:
     from PREEMACS.commands.group import run_group
 
-    for line in run_group(out, **options):
-        print(line)
+    with one_blas_thread():
+        print(*run_group(out, **options), sep="\n")
 
 
 def map_data(nprocs: int | None, **options: Any) -> None:
@@ -108,7 +110,8 @@ def fetch(folder: Path | None) -> None:
 def mask(scan: Path, out: Path, mask_model: Path | None, voxel_size: list[float] | None, **_: Any) -> None:
     from PREEMACS.commands.mask import strip_skull
 
-    print(strip_skull(scan, out, mask_model, voxel_size))
+    with one_blas_thread():
+        print(strip_skull(scan, out, mask_model, voxel_size))
 
 
 def demo(**options: Any) -> None:
@@ -117,3 +120,16 @@ def demo(**options: Any) -> None:
     error_mm, report = run_demo(**options)
     print(f"Thickness error against the known truth: {error_mm:.3f} mm")
     print(f"Report: {report}")
+
+
+def view(out: Path, port: int, no_browser: bool) -> None:
+    from PREEMACS.commands.view import run_viewer
+
+    run_viewer(out, port, not no_browser)
+
+
+def simulate(folder: Path, animals: int) -> None:
+    from PREEMACS.commands.simulate import write_study
+
+    write_study(folder, animals)
+    print(f"Dataset: {folder}")

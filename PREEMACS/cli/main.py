@@ -1,5 +1,7 @@
 """The `preemacs` command."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -12,6 +14,7 @@ from PREEMACS.threads import default_threads, limit_threads
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(build_parser().parse_args(arguments))
+    atexit.register(gc.freeze)  # or Python would spend a second on collecting garbage as it exits
     if threads := options.get("nprocs") or default_threads():
         limit_threads(threads)
     try:

@@ -16,6 +16,7 @@ LABELS = SEVERAL | {"default": [], "metavar": "ID", "help": "The default is all.
 SPACES = SEVERAL | {"metavar": "NAME"}
 OUT, DATA = ({"dest": name.lower(), "type": Path, "metavar": name} for name in ("OUT", "DATA"))
 MEMORY = "The memory to use, as in 16G. The default is 90%%."
+RATINGS = "A table of participant_id and rating: minimal, medium, large, 0 to 48, or the viewer's words."
 SMOOTHING = "Of smoothing along the surface. The default is 3."
 
 # By spelling. Words after a colon tell apart arguments that are spelled alike, and capitals are positional.
@@ -56,6 +57,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     # mask
     "SCAN": {"dest": "scan", "type": Path, "metavar": "SCAN", "help": "A T1w or T2w, in any pose."},
     "--out:mask": {"type": Path, "required": True, "metavar": "MASK", "help": "Written on the scan's grid."},
+    "--mask-model:mask": FOLDER | {"help": "A folder from `preemacs train mask`. The default is our own."},
     # bids
     "BIDS_DIR": {"dest": "bids_dir", "type": Path, "metavar": "BIDS_DIR", "help": "It has the sub- folders."},
     "LEVEL": {"dest": "level", "choices": ["participant", "group"], "help": "Each animal, or all together."},
@@ -70,11 +72,20 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--ignore-gate:group": SWITCH | {"help": "Keep surfaces that were made against the gate."},
     "--participants": TABLE | {"help": "For group statistics: CSV or TSV with a participant_id column."},
     "--formula": {"metavar": "TEXT", "help": 'A linear model of the group, as in "thickness ~ group + age".'},
+    "--compare": {"metavar": "ID", "help": "Test this animal, or ID_ses-X, against all the others."},
+    "--site": {"metavar": "COLUMN", "help": "Adjust for these sites, and export harmonized values."},
+    "--side": {"metavar": "COLUMN", "help": "Each animal's treated side, which an asymmetry starts from."},
+    "--equal-variance": SWITCH | {"help": "Pool the groups' variances. By default each has its own."},
     "--fwhm": {"dest": "fwhm_mm", "type": millimetres, "default": 3.0, "metavar": "MM", "help": SMOOTHING},
     "--permutations": {"type": positive, "default": 5000, "metavar": "N", "help": "The default is 5000."},
     "--seed": {"type": natural, "default": 0, "metavar": "N", "help": "Of the permutations."},
     "--name": {"metavar": "LABEL", "help": "Of the model's folder. The default comes from the formula."},
     "--output-spaces:group --space": SPACES | {"help": "Where to test. The default is the template's mesh."},
+    # view and simulate
+    "--port": {"type": natural, "default": 0, "metavar": "N", "help": "The default is any free port."},
+    "--no-browser": SWITCH | {"help": "Only print the link."},
+    "DIR:new": FOLDER | {"dest": "folder", "help": "A new folder, for a BIDS dataset."},
+    "--animals": {"type": positive, "default": 8, "metavar": "N", "help": "The default is 8."},
     # map and fetch
     "FILE": FILE | {"dest": "files", "nargs": "+"},
     "--subject:map": SEVERAL | {"metavar": "ID", "help": "Needed if OUT has several, and FILE names none."},
@@ -88,7 +99,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     # the 2021 scripts
     "-id": {"dest": "name", "required": True, "metavar": "ID", "help": "The animal's name."},
     "-t1_path": FOLDER | {"dest": "t1", "required": True},
-    "-t2_path": FOLDER | {"dest": "t2"},
+    "-t2_path": FOLDER | {"dest": "t2", "help": "The folder of T2w runs, if there are any."},
     "-out_path": OUT | {"required": True},
     "-sphinx": SWITCH,
     "-mc": {"dest": "commissures", "nargs": "*", "type": float, "metavar": "N"},
@@ -114,7 +125,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--steps:boundaries": {"type": positive, "default": 9500, "help": "Refine the installed weights."},
     "--steps:damage": {"type": positive, "default": 10000, "help": "The default is 10000."},
     "--rounds": {"type": positive, "nargs": "+", "metavar": "STEPS", "help": "Train from random weights."},
-    "--ratings": FILE | {"help": "A table of participant_id and rating: minimal, medium, large, or 0 to 48."},
+    "--ratings": FILE | {"help": RATINGS},
     "--cases": {"type": positive, "default": 150, "help": "Degraded scans. The default is 150."},
     "--brains": {"nargs": "+", "default": [], "metavar": "NAME", "help": "Folders of DATA. By default, all."},
 }

@@ -10,17 +10,19 @@ from typing import Any
 from PREEMACS.anatomy.template import Template
 from PREEMACS.commands.group_mesh import GroupMesh
 from PREEMACS.commands.group_model import RECORD, Model
+from PREEMACS.commands.group_results import write_model
 from PREEMACS.commands.group_summary import PAGE, write_summary
 from PREEMACS.commands.result_folder import replacing
 from PREEMACS.errors import InputError
 from PREEMACS.group.cohort import MEASURES, Cohort, method_caution
-from PREEMACS.group.design import Design, label_of
-from PREEMACS.group.formula import Formula
+from PREEMACS.group.contrasts import label_of
+from PREEMACS.group.design import USUAL, Choices, Design
+from PREEMACS.group.formula import RANDOM_TERM, Formula
 from PREEMACS.group.participants import Participants
 from PREEMACS.io.dataset import describe_dataset, started_animals
-from PREEMACS.io.files import check_writable, read_json_or_nothing, write_text
+from PREEMACS.io.files import check_writable, read_json_or_nothing
 from PREEMACS.io.layout import OutputPaths, bids_label
-from PREEMACS.report.rendering import rendered
+from PREEMACS.io.user_tables import plain_name
 from PREEMACS.spaces.space import TEMPLATE, Space, named_spaces
 from PREEMACS.spaces.store import SpaceStore
 from PREEMACS.workflow.overview import write_overview
@@ -42,10 +44,18 @@ def run_group(
     name: str | None,
     output_spaces: Sequence[str] | None = None,
     spaces_dir: Path | None = None,
+    compare: str | None = None,
+    equal_variance: bool = False,
+    site: str | None = None,
+    side: str | None = None,
 ) -> list[str]:
     """Write the group's tables and maps, and the model if there is a formula. Return the lines to print."""
     check_writable(out)
-    parsed, spaces = Formula.parsed(formula) if formula is not None else None, _spaces(output_spaces)
+    spaces, choices = (
+        _spaces(output_spaces),
+        Choices(compare, equal_variance, side and plain_name(side.lower())),
+    )
+    parsed = _formula(formula, site, choices, spaces)
     overview, store = write_overview(out), SpaceStore(out)
     store.stock([*store.chosen, *spaces], spaces_dir)
     template, everyone = Template.used_in(out), started_animals(out)
@@ -53,7 +63,7 @@ def run_group(
     if mixed := method_caution(cohort.animals):
         log.warning(mixed)
     table = Participants.read(participants, everyone) if participants else None
-    models = []
+    models, cautions = [], [mixed] if mixed else []
     if parsed:
         request = {
             "Formula": "".join(parsed.text.lower().split()),
@@ -62,22 +72,20 @@ def run_group(
             "Subjects": sorted(subjects),
             "Sessions": sorted(sessions),
         }
-        design = Design.of(parsed, table, cohort.with_measure(parsed.measure))
-        settings = (
-            parsed,
-            design,
-            Cohort(design.animals, {}).unit(parsed.measure),
-            fwhm_mm,
-            permutations,
-            seed,
-        )
+        options = {"Compare": compare, "EqualVariance": equal_variance, "Side": choices.side}
+        request |= {key: value for key, value in options.items() if value}
+        design = Design.of(parsed, table, cohort.with_measure(parsed.measure), choices)
+        unit = Cohort(design.animals, {}).unit(parsed.measure)
+        settings = parsed, design, unit, fwhm_mm, permutations, seed
         for space in spaces if MEASURES[parsed.measure].has_map else [TEMPLATE]:
             own = request | ({"Space": str(space)} if space.is_standard else {})
             named = name and name + _label_of(space) * (len(spaces) > 1)
             label = bids_label(named or free_label(out / "group", parsed, own), "model")
             models.append(Model(*settings, label, own, space))
-        for caution in design.cautions:
+        lone = f"A {parsed.site} has only one scan, so no harmonized values are written."
+        for caution in design.cautions + [lone] * bool(parsed.site and models[0].sites is None):
             log.warning(caution)
+            cautions.append(caution)
     left_out = models[0].design.left_out if models else cohort.left_out
     lines = [f"Left out: {animal}. {why}" for animal, why in left_out.items()]
     if table and table.strangers:
@@ -94,10 +102,23 @@ def run_group(
     lines.append(f"Tables and maps: {out / 'group' / PAGE}")
     for model in models:
         with replacing(folder := out / "group" / f"model-{model.label}") as draft:
-            content = model.write(meshes[model.space], draft)
-            write_text(draft.folder / PAGE, rendered("model.html", content | {"caution": mixed}))
-        lines += [*(result["summary"] for result in content["results"]), f"Model: {folder / PAGE}"]
+            lines += [*write_model(model, meshes[model.space], [*cautions], draft), f"Model: {folder / PAGE}"]
     return lines
+
+
+def _formula(text: str | None, site: str | None, choices: Choices, spaces: Sequence[Space]) -> Formula | None:
+    if text is None and choices.case is None:
+        if site or choices != USUAL:
+            raise InputError("--site, --side and --equal-variance belong to a model: give its --formula.")
+        return None
+    formula = Formula.parsed("thickness ~ 1" if text is None else text, site, choices.case is not None)
+    if choices.side and formula.measure != "asymmetry":
+        raise InputError(
+            '--side turns an asymmetry round: give it with a formula such as "asymmetry ~ group".'
+        )
+    if formula.measure == "asymmetry" and [*spaces] != [TEMPLATE]:
+        raise InputError("Asymmetry is tested on the template's symmetric mesh: leave out --output-spaces.")
+    return formula
 
 
 def _spaces(given: Sequence[str] | None) -> tuple[Space, ...]:
@@ -126,7 +147,9 @@ def _chosen(
 
 def free_label(group: Path, formula: Formula, request: dict[str, Any]) -> str:
     """Make a model's label from its formula, with a number if another model has that name."""
-    words = [re.sub("[*:]", " by ", formula.text), *(f"ses {label}" for label in request["Sessions"])]
+    words = [f"compare {request['Compare']}"] if "Compare" in request else []
+    words += [re.sub("[*:]", " by ", RANDOM_TERM.sub("repeated", formula.text))]
+    words += ["equal variance"] * ("EqualVariance" in request) + [f"ses {one}" for one in request["Sessions"]]
     start = label_of(" ".join([*words, f"fwhm {request['FWHMmm']:g}"]))
     start += _label_of(Space.named(request["Space"])) if "Space" in request else ""
     labels = (f"{start}v{n}" if n > 1 else start for n in count(1))

@@ -18,6 +18,7 @@ from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.report.surface_views import View, views_of
 from PREEMACS.spaces.correspondence import Correspondence
 from PREEMACS.spaces.space import Space
+from PREEMACS.threads import in_threads
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,16 @@ class GroupMesh:
 
     def write_maps(self, folder: Path, ending: str, maps: Mapping[str, np.ndarray]) -> None:
         """Write maps that hold the left hemisphere's vertices, then the right's."""
-        stem, halves = (
+        stem, parts = (
             f"{self.space.entities}_{ending}",
-            self.space.by_side(np.column_stack([*maps.values()])),
+            {name: self.space.by_side(maps[name]) for name in maps},
         )
-        for side, own in halves.items():
-            write_values(folder / f"hemi-{side}_{stem}.shape.gii", dict(zip(maps, own.T, strict=True)), side)
+
+        def write(side: str) -> None:
+            own = {name: halves[side] for name, halves in parts.items()}
+            write_values(folder / f"hemi-{side}_{stem}.shape.gii", own, side)
+
+        in_threads(write, SIDES)
         if self.in_cifti:
+            halves = self.space.by_side(np.column_stack([*maps.values()]))
             write_dense(folder / f"{stem}.dscalar.nii", ScalarAxis([*maps]), halves, self.in_cifti)

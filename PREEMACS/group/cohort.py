@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import checksum, read_json, read_json_or_nothing, read_table
-from PREEMACS.io.layout import SIDES, AveragePaths, OutputPaths, average_of
+from PREEMACS.io.layout import RATINGS_TABLE, SIDES, AveragePaths, OutputPaths, average_of
+from PREEMACS.io.ratings import EXCLUDE, read_ratings
 from PREEMACS.spaces.own_maps import own_map
 from PREEMACS.spaces.space import TEMPLATE, Space
 
@@ -18,12 +20,16 @@ class Measure(NamedTuple):
     column: str  # of the regional tables
     unit: str
     has_map: bool
+    is_signed: bool = False  # so that its mean is tested against 0
 
 
 MEASURES = {
     "thickness": Measure("thickness_mean_mm", "mm", True),
     "myelin": Measure("myelin_mean", "relative T1w/T2w", True),
-    "rate": Measure("thickness_mean_mm", "mm per", True),  # of thickness, in each subject's unit of time
+    "rate": Measure(
+        "thickness_mean_mm", "mm per", True, True
+    ),  # of thickness, in each subject's unit of time
+    "asymmetry": Measure("thickness_mean_mm", "mm", True, True),  # of thickness, left less right
     "area": Measure("area_mm2", "mm²", False),
     "volume": Measure("volume_mm3", "mm³", False),
     "gyrification": Measure("gyrification_index", "index", False),
@@ -39,7 +45,14 @@ class Cohort:
 
     @classmethod
     def of(cls, animals: Sequence[OutputPaths], ignore_gate: bool) -> "Cohort":
-        return cls(list(animals), {}).without({animal: _objection(animal, ignore_gate) for animal in animals})
+        ratings = read_ratings(animals[0].out) if animals else {}
+        excluded = {
+            name: f"It is rated exclude in {RATINGS_TABLE}. {note}".strip()
+            for name, (word, note) in ratings.items()
+            if word == EXCLUDE
+        }
+        objections = {one: excluded.get(one.name) or _objection(one, ignore_gate) for one in animals}
+        return cls(list(animals), {}).without(objections)
 
     def without(self, objections: dict[OutputPaths, str | None]) -> "Cohort":
         kept = [animal for animal in self.animals if not objections.get(animal)]
@@ -52,7 +65,8 @@ class Cohort:
         used = {one: record.get("Inputs", {}).get(path.name) for one, record in records.items()}
         if len(set(used.values()) - {None}) < 2 and template.is_shipped:
             return self
-        return self.without({one: why for one, own in used.items() if own not in (None, checksum(path))})
+        allowed = None, checksum(path)
+        return self.without({one: why for one, own in used.items() if own not in allowed})
 
     def with_measure(self, measure: str) -> "Cohort":
         """Keep the animals that have a measure. For a rate, these are the subjects' session averages."""
@@ -78,13 +92,17 @@ class Cohort:
             )
         return " ".join([MEASURES[measure].unit, *units])
 
+    @cached_property
+    def _members(self) -> set[OutputPaths]:
+        return set(self.animals)
+
     def _objection_to_rate(self, base: AveragePaths) -> str | None:
         sessions = read_json_or_nothing(base.change_sidecar).get("Sessions")
         if not sessions:
             return "It has no rate of change, which needs two sessions and --longitudinal."
         for session in sessions:
             animal = OutputPaths(base.out, base.subject, session["Label"])
-            if animal not in self.animals:
+            if animal not in self._members:
                 return f"Its rate rests on {animal.name}, which is left out."
             if checksum(animal.path("thickness", "L")) != session["LeftThicknessSHA256"]:
                 return f"Its rate is older than the surfaces of {animal.name}: run `preemacs surface`."
@@ -125,7 +143,7 @@ def method_caution(animals: Sequence[OutputPaths]) -> str | None:
 
 def damage_caution(animals: Sequence[OutputPaths]) -> str | None:
     """Return a warning if some of the animals have damage. An average has that of its sessions."""
-    scans = [session for one in animals for session in _scans_of(one)]
+    scans = [session for one in animals for session in scans_of(one)]
     left_out, kept = (
         ", ".join(one.name for one in scans if one.has_damage and one.leaves_out_damage == wanted)
         for wanted in (True, False)
@@ -139,7 +157,8 @@ def damage_caution(animals: Sequence[OutputPaths]) -> str | None:
     return " ".join(filter(None, cautions)) or None
 
 
-def _scans_of(animal: OutputPaths) -> list[OutputPaths]:
+def scans_of(animal: OutputPaths) -> list[OutputPaths]:
+    """Return the sessions of an average, or else the scan itself."""
     if not isinstance(animal, AveragePaths):
         return [animal]
     sessions = read_json_or_nothing(animal.change_sidecar).get("Sessions", [])
@@ -154,9 +173,11 @@ def maps(
     animals: Sequence[OutputPaths], measure: str, space: Space = TEMPLATE
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return values on a mesh, left then right, and where they are known, both (animal, vertex)."""
-    values = np.array([np.concatenate([own_map(one, measure, space, s) for s in SIDES]) for one in animals])
-    known = np.isfinite(values) & (values != 0)
-    return np.where(known, values, 0).astype("f8"), known
+    values = np.empty((len(animals), sum(space.vertices)), "f4")
+    for row, animal in zip(values, animals, strict=True):
+        own = np.concatenate([own_map(animal, measure, space, side) for side in SIDES])
+        row[:] = np.nan_to_num(own, posinf=0, neginf=0)
+    return values, values != 0
 
 
 def myelin_gains(animals: Sequence[OutputPaths]) -> np.ndarray:
@@ -174,8 +195,7 @@ def myelin_gains(animals: Sequence[OutputPaths]) -> np.ndarray:
         np.median(values[fullest, shared]) / np.median(own[shared]) if shared.any() else 1
         for own, shared in zip(values, known & known[fullest], strict=True)
     ]
-    intact = [n for n, one in enumerate(animals) if not one.has_damage]
-    return np.where(np.isin(range(len(animals)), intact), 1, ratios)
+    return np.where([one.has_damage for one in animals], ratios, 1)
 
 
 def regional_rows(animal: OutputPaths) -> list[dict[str, Any]]:

@@ -1,94 +1,102 @@
 """From a formula and a participants table to a design matrix and its contrasts."""
 
-import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
-import formulaic
 import numpy as np
 import pandas as pd
 
 from PREEMACS.errors import InputError
-from PREEMACS.group.cohort import Cohort, damage_caution
-from PREEMACS.group.formula import Formula, Variable
+from PREEMACS.group.coding import Coding
+from PREEMACS.group.cohort import MEASURES, Cohort, damage_caution
+from PREEMACS.group.confounds import confound_cautions
+from PREEMACS.group.contrasts import Contrast, contrasts_of
+from PREEMACS.group.formula import REPEATED, Formula, Variable
 from PREEMACS.group.levels import near_twins
+from PREEMACS.group.members import Known, case_name, known_values, side_signs, with_case
 from PREEMACS.group.missing import MIN_DEGREES_OF_FREEDOM
 from PREEMACS.group.participants import Participants, Value
 from PREEMACS.io.layout import OutputPaths
 
 UNBALANCED = 2  # times as many animals in one group as in another
+POOLED_SITES = (
+    "For {tests}, not every {site} has a variance of its own, which needs four animals of each group there, "
+    "scanned nowhere else. If a small one is noisier than the rest, p values come out too low."
+)
 
 
 @dataclass(frozen=True)
-class Contrast:
-    title: str
-    label: str  # for file names
-    columns: list[int]
+class Choices:
+    """The options that change a design."""
+
+    case: str | None = None  # the animal or scan that is compared with the others
+    equal_variance: bool = False
+    side: str | None = None  # the column with each animal's treated side
+
+
+USUAL = Choices()
 
 
 @dataclass(frozen=True)
 class Design:
-    animals: list[OutputPaths]
+    animals: list[OutputPaths]  # a scan for each row
     matrix: np.ndarray
     titles: list[str]  # of its columns
     contrasts: list[Contrast]
     left_out: dict[str, str]
     cautions: list[str]
+    values: dict[str, list[Value]]  # the table's, by column
+    case: np.ndarray | None  # marks the scans that are compared with the others, as does the last column
+    signs: np.ndarray  # -1 where an asymmetry is right less left
+    coding: Coding
 
     @classmethod
-    def of(cls, formula: Formula, table: Participants | None, cohort: Cohort) -> "Design":
+    def of(
+        cls, formula: Formula, table: Participants | None, cohort: Cohort, choices: Choices = USUAL
+    ) -> "Design":
         """Build the design, with numbers centred and categories compared with the alphabetically first."""
-        known, left_out = _known_values(formula, table, cohort.animals)
-        left_out = cohort.left_out | left_out
-        _check_animals(list(known), left_out)
-        frame = pd.DataFrame(list(known.values()), range(len(known)))
-        cautions = [text for name, one in formula.variables.items() for text in _twins(frame[name], one)]
-        cautions += [text for name, one in formula.variables.items() if (text := _caution(frame[name], one))]
-        cautions += [text for text in [damage_caution(list(known))] if text]
-        readable = {name: _coded(frame, name, variable) for name, variable in formula.variables.items()}
-        model = formulaic.model_matrix(formula.terms, frame, context={})
-        titles = [_title(column, readable) for column in model.columns]
-        matrix = model.to_numpy("f8")
+        known, left_out = known_values(list(formula.variables.values()), table, cohort.animals)
+        known, left_out, case = with_case(known, cohort.left_out | left_out, choices.case)
+        _check_animals(scans := list(known), left_out, formula)
+        values = {one.column: [own[one] for own in known.values()] for one in formula.variables.values()}
+        coding = Coding.of(formula, list(known.values()))
+        matrix, titles, terms, varying = coding.matrix, coding.titles, coding.tested, values
+        if case is not None:
+            terms = [(f"{case_name(scans, case)} vs others", [len(titles)], [])]
+            matrix, titles = np.column_stack([matrix, case]), [*titles, terms[0][0]]
+            varying = {name: values[name] for name in values if name == formula.site}
         _check_matrix(matrix, titles, formula)
-        if formula.measure == "rate":  # so that the intercept is the mean of all, not of the first group
+        if MEASURES[formula.measure].is_signed and case is None:  # so that the intercept is the mean of all
             matrix = np.hstack([matrix[:, :1], matrix[:, 1:] - matrix[:, 1:].mean(0)])
-        tested = [(title, [n]) for n, title in enumerate(titles) if n or formula.measure == "rate"]
-        tested += [
-            (_title(str(term), readable), list(columns))
-            for term, columns in model.model_spec.term_indices.items()
-            if len(columns) > 1
+        subjects, varying = [scan.subject for scan in scans], {} if choices.equal_variance else varying
+        contrasts = contrasts_of(terms, matrix, varying, formula.site, subjects, case)
+        signs, of_sides = side_signs(scans, table, choices.side)
+        cautions = [
+            *confound_cautions(formula, values, scans, table, case),
+            *_cautions(formula, known, choices),
+            *of_sides,
         ]
-        return cls(list(known), matrix, titles, _contrasts(tested), left_out, cautions)
+        sites = varying.get(formula.site or "")
+        if pooled := [one.title for one in contrasts if sites and one.pools(sites)]:
+            cautions.append(POOLED_SITES.format(site=formula.site, tests=", ".join(pooled)))
+        return cls(scans, matrix, titles, contrasts, left_out, cautions, values, case, signs, coding)
+
+    @cached_property
+    def subjects(self) -> np.ndarray:
+        return np.array([animal.subject for animal in self.animals])
 
 
-def _known_values(
-    formula: Formula, table: Participants | None, animals: Sequence[OutputPaths]
-) -> tuple[dict[OutputPaths, dict[str, Value | None]], dict[str, str]]:
-    """Return the formula's values for each animal that has them all, and why the rest are left out."""
-    if not formula.variables:
-        return {animal: {} for animal in animals}, {}
-    if not table:
-        raise InputError(
-            f"The formula {formula.text!r} needs a table of the animals: pass it to --participants."
+def _cautions(formula: Formula, known: Known, choices: Choices) -> Iterator[str]:
+    for variable in formula.variables.values():
+        once_each = dict.fromkeys((scan.subject, own[variable]) for scan, own in known.items())
+        values = pd.Series([value for _, value in once_each])
+        yield from _twins(values, variable)
+        yield from filter(
+            None, [_caution(values, variable, choices.equal_variance, variable.column == formula.site)]
         )
-    if unknown := [one.column for one in formula.variables.values() if one.column not in table.columns]:
-        raise InputError(
-            f"{table.path} has no values in a column {unknown[0]!r}: "
-            f"use {', '.join(table.columns) or 'another table'}."
-        )
-    columns = {name: table.column(one.column, one.as_categories) for name, one in formula.variables.items()}
-    known, left_out = {}, {}
-    for animal in animals:
-        values = {
-            name: table.value(animal, one.column, columns[name]) for name, one in formula.variables.items()
-        }
-        if not table.rows_of(animal):
-            left_out[animal.name] = f"It is not in {table.path.name}."
-        elif missing := [formula.variables[name].column for name in values if values[name] is None]:
-            left_out[animal.name] = f"It has no {missing[0]} in {table.path.name}."
-        else:
-            known[animal] = values
-    return known, left_out
+    yield from filter(None, [damage_caution(list(known))])
 
 
 def _twins(values: pd.Series, variable: Variable) -> list[str]:
@@ -101,72 +109,32 @@ def _twins(values: pd.Series, variable: Variable) -> list[str]:
     ]
 
 
-def _caution(values: pd.Series, variable: Variable) -> str | None:
+def _caution(values: pd.Series, variable: Variable, is_pooled: bool, is_site: bool) -> str | None:
     counts, column = values.value_counts(), variable.column
     if not isinstance(values[0], str) and len(counts) > 2:
-        are_codes = set(counts.index) <= set(range(len(counts) + 1)) and counts.min() > 1
+        are_codes = is_site or (set(counts.index) <= set(range(len(counts) + 1)) and counts.min() > 1)
         return f"{column} is fitted as a slope. For categories, write C({column})." if are_codes else None
     if counts.min() == 1:
         return f"Only one animal has {column} {counts.idxmin()}: check its spelling."
-    if counts.max() >= UNBALANCED * counts.min():
+    if is_pooled and counts.max() >= UNBALANCED * counts.min():
         return (
             f"The groups of {column} range from {counts.min()} to {counts.max()} animals. "
-            "If a small one varies more than the others, p values come out too low."
+            "If a small one varies more, p values come out too low: leave out --equal-variance."
         )
     return None
 
 
-def _coded(frame: pd.DataFrame, name: str, variable: Variable) -> dict[str, str]:
-    """Centre or number a column in place, and return the titles of what the model will call its parts."""
-    levels = sorted(set(frame[name]), key=lambda value: value.casefold() if isinstance(value, str) else value)
-    if len(levels) < 2:
-        raise InputError(
-            f"Every animal in the model has the same {variable.column}: take it out of the formula."
-        )
-    titles = {name: variable.title}
-    if not isinstance(levels[0], str):
-        frame[name] = (frame[name] - frame[name].mean()) ** variable.power
-        return titles
-    if variable.power > 1:
-        raise InputError(f"{variable.column} holds categories, which have no powers: remove the ^.")
-    frame[name] = pd.Categorical(frame[name].map(levels.index))
-    for n, level in enumerate(levels):
-        titles[f"{name}[{n}]"] = f"{variable.column} {level}"
-        titles[f"{name}[T.{n}]"] = f"{variable.column} {level} vs {levels[0]}"
-    return titles
-
-
-def _title(column: str, readable: dict[str, dict[str, str]]) -> str:
-    if column == "Intercept":
-        return "mean"
-    return " by ".join(readable[part.partition("[")[0]][part] for part in column.split(":"))
-
-
-def _contrasts(tested: list[tuple[str, list[int]]]) -> list[Contrast]:
-    labels = [label_of(title) for title, _ in tested]
-    is_clear = all(labels) and len({label.lower() for label in labels}) == len(labels)
-    return [
-        Contrast(title, labels[n] if is_clear else f"{n + 1}{labels[n]}", columns)
-        for n, (title, columns) in enumerate(tested)
-    ]
-
-
-def label_of(text: str) -> str:
-    """Turn text into a BIDS label: group lesion vs control becomes groupLesionVsControl."""
-    words = re.findall("[A-Za-z0-9]+", text)
-    return "".join(word[0].upper() + word[1:] if n else word for n, word in enumerate(words))[:80]
-
-
-def _check_animals(animals: list[OutputPaths], left_out: dict[str, str]) -> None:
-    subjects = [animal.subject for animal in animals]
+def _check_animals(animals: list[OutputPaths], left_out: dict[str, str], formula: Formula) -> None:
     if not animals:
         raise InputError(
             " ".join(["No animal is left for the model.", *(f"{n}: {why}" for n, why in left_out.items())])
         )
-    if repeated := [subject for subject in subjects if subjects.count(subject) > 1]:
+    subject, count = Counter(animal.subject for animal in animals).most_common(1)[0]
+    if count > 1 and not formula.is_mixed:
         raise InputError(
-            f"sub-{repeated[0]} has several sessions, which are not independent animals: choose one "
-            'by its label or by a session_id column, or model their change with "rate ~ ...".'
+            f"sub-{subject} has several sessions, which are not independent animals: add + {REPEATED} to "
+            "the formula, choose one by its label or by a session_id column, "
+            'or model their change with "rate ~ ...".'
         )
 
 

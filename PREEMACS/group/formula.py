@@ -8,8 +8,13 @@ from formulaic.errors import FormulaicError
 
 from PREEMACS.errors import InputError
 from PREEMACS.group.cohort import MEASURES
+from PREEMACS.io.user_tables import plain_name
 
 VARIABLE = re.compile(r"c\(\s*(?P<category>\w+)\s*\)|(?P<name>\w+)(?:\s*\^\s*(?P<power>[23])\b)?")
+RANDOM_TERM = re.compile(r"\(([^()|]*)\|([^()|]*)\)")
+ANIMAL_COLUMNS = ("participant_id", "participant", "subject_id", "subject", "animal", "id")
+SITE_COLUMNS = ("site", "scanner")
+REPEATED = "(1 | participant_id)"
 EXAMPLE = 'write it as in "thickness ~ group * sex + age + age^2 + C(site)"'
 
 
@@ -32,18 +37,24 @@ class Formula:
     measure: str
     terms: str
     variables: dict[str, Variable]
+    is_mixed: bool = False  # whether each animal has a level of its own
+    site: str | None = None  # the column that names each scan's site
 
     @classmethod
-    def parsed(cls, text: str) -> "Formula":
+    def parsed(cls, text: str, site: str | None = None, has_case: bool = False) -> "Formula":
+        """Read a formula. The column `site` becomes one of its terms, and a single case needs no other."""
+        site = site and plain_name(site.lower())
+        if site and site not in re.findall(r"\w+", text.lower().rpartition("~")[2]):
+            text += f" + C({site})"
         left, _, right = text.lower().rpartition("~")
+        right, is_mixed = _without_random_term(right, text)
         if (measure := left.strip() or "thickness") not in MEASURES:
             raise InputError(f"{measure!r} is not a measure: put one of {', '.join(MEASURES)} before the ~.")
         names: dict[Variable, str] = {}
 
         def renamed(found: re.Match[str]) -> str:
-            variable = Variable(
-                found["category"] or found["name"], bool(found["category"]), int(found["power"] or 1)
-            )
+            column = found["category"] or found["name"]
+            variable = Variable(column, bool(found["category"]) or column == site, int(found["power"] or 1))
             return "1" if found[0] == "1" else names.setdefault(variable, f"v{len(names)}")
 
         terms = VARIABLE.sub(renamed, right)
@@ -58,6 +69,20 @@ class Formula:
                 f"An interaction in {text!r} lacks the terms that it is made of, "
                 "so it would test those too: write * in place of the colon."
             )
-        if not names and measure != "rate":
+        if not (names or has_case or MEASURES[measure].is_signed):
             raise InputError(f"The formula {text!r} has nothing to test: {EXAMPLE}.")
-        return cls(text, measure, terms, {name: variable for variable, name in names.items()})
+        site = site or next((one.column for one in names if one.column in SITE_COLUMNS), None)
+        return cls(text, measure, terms, {name: variable for variable, name in names.items()}, is_mixed, site)
+
+
+def _without_random_term(right: str, text: str) -> tuple[str, bool]:
+    """Return the right side of a formula with its fixed terms alone, and whether it had a random one."""
+    found = RANDOM_TERM.findall(right)
+    if any(slope.strip() != "1" or unit.strip() not in ANIMAL_COLUMNS for slope, unit in found):
+        raise InputError(
+            f"The only random term that {text!r} can have is {REPEATED}. Write a site as an ordinary term, "
+            'and if the animals change at rates of their own, model "rate ~ ...".'
+        )
+    if re.search(rf"[*:]\s*{RANDOM_TERM.pattern}|{RANDOM_TERM.pattern}\s*[*:]", right):
+        raise InputError(f"{REPEATED} cannot be part of an interaction in {text!r}: add it with a +.")
+    return RANDOM_TERM.sub("1", right), bool(found)

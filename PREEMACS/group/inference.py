@@ -1,16 +1,22 @@
-"""Linear models at many places at once, with family-wise error by permutation (Winkler et al. 2014)."""
+"""Tests at many places at once, with family-wise error from the peaks of null maps (Winkler et al. 2014)."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse, stats
 
-from PREEMACS.group.missing import Subsets
+from PREEMACS.group.estimates import estimated, evened, variance_ratios
+from PREEMACS.group.permutations import Permutations
+from PREEMACS.group.rotations import Rotations
+from PREEMACS.group.variation import Variation
 from PREEMACS.mesh.kernels import kernel
+from PREEMACS.threads import in_threads
 
-CLUSTER_FORMING_P = 0.01
+ALPHA, CLUSTER_FORMING_P = 0.05, 0.01
 TIE = 1e-9  # a shuffle that gives the design back must count against the finding
+BATCH_VALUES, MOST_DRAWS = 2_500_000, 250  # of the null maps that are made at once
+RATIO_PLACES = 200  # the vertices from which a map's one ratio of variances is taken
+TAIL = np.geomspace(2, 1000, 600)  # the sizes beyond which null values are counted
 
 
 @dataclass(frozen=True)
@@ -29,12 +35,17 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Finding:
-    """A two-sided test's results, one per vertex or region. A test of several columns has no `effect`."""
+    """A two-sided test's results, one per vertex or region. A test of several columns has no `effect`.
+
+    Where too few animals leave no valid test, all but the effect and the spread are NaN.
+    """
 
     degrees_of_freedom: np.ndarray
     effect: np.ndarray | None
     standard_error: np.ndarray | None
+    spread: np.ndarray  # the SD of scans around the model
     statistic: np.ndarray  # t, or F for several columns
+    critical: np.ndarray  # the t that would pass the family-wise correction
     p: np.ndarray
     p_fdr: np.ndarray
     p_fwe: np.ndarray
@@ -54,92 +65,106 @@ def fit(
     seed: int = 0,
     sheet: Sheet | None = None,
     known: np.ndarray | None = None,
+    variation: Variation | None = None,
 ) -> Finding:
-    """Test some columns of `design` given the others, at each place on the animals that are `known` there.
+    """Test some columns of `design` given the others, at each place on the scans that are `known` there.
 
-    `values` and `known` are (animal, place), and each place must be `testable`.
-    The residuals of the other columns are shuffled (Freedman and Lane 1983).
+    `values` and `known` are (scan, place), and each place must be `testable`.
     """
     known = np.ones(values.shape, bool) if known is None else known
-    others, count, subsets = design.shape[1] - len(tested), len(tested), Subsets.of(known)
-    values, numbers = values * known, subsets.numbers
-    freedom, partial = known.sum(0) - design.shape[1], np.flatnonzero(numbers)
+    variation, count, most = (
+        variation or Variation.pooled(len(design)),
+        len(tested),
+        len(design) - design.shape[1],
+    )
     ordered = np.hstack([np.delete(design, tested, axis=1), design[:, tested]])
-    bases, triangles = np.linalg.qr(subsets.present[..., None] * ordered)
-    bases *= np.sign(np.diagonal(triangles, 0, 1, 2))[:, None]
-
-    def parts_of(data: np.ndarray, bases: np.ndarray) -> np.ndarray:
-        parts = bases[0].T @ data
-        parts[:, partial] = np.einsum("pac,ap->cp", bases[numbers[partial]], data[:, partial])
-        return parts
-
-    parts = parts_of(values, bases)
-    residuals = values - np.einsum("pac,cp->ap", bases[numbers, :, :others], parts[:others])
-    total = (residuals**2).sum(0)
-    noise_sd = np.sqrt((total - (parts[others:] ** 2).sum(0)).clip(0) / freedom)
-    total[total <= 1e-20 * (values**2).sum(0)] = np.inf  # nothing varies there but rounding
-
-    def t_or_root_f(shuffled: np.ndarray) -> np.ndarray:
-        parts = parts_of(residuals, shuffled)
-        noise = np.maximum(total - np.einsum("ij,ij->j", parts, parts), 1e-12 * total) / freedom
-        return (parts[-1] if count == 1 else np.sqrt((parts[others:] ** 2).mean(0))) / np.sqrt(noise)
-
-    most = len(design) - design.shape[1]
-    threshold, as_of_all = np.sqrt(stats.f.isf(CLUSTER_FORMING_P, count, most)), _evened(count, freedom, most)
-    peaks, heaviest = [], []
-    for shuffled in _shuffles(bases, subsets, permutations, seed, bool(np.ptp(design[:, tested]) == 0)):
-        null = as_of_all(t_or_root_f(shuffled))
-        peaks.append(abs(null).max())
-        heaviest.append(sheet.clusters(null, threshold)[1].max() if sheet else 0.0)
-    found = t_or_root_f(bases)
-    even = as_of_all(found)
-    clusters, masses = sheet.clusters(even, threshold) if sheet else (np.zeros(len(found), int), np.zeros(1))
-    p, scale = stats.f.sf(found**2, count, freedom), abs(triangles[numbers, -1, -1])
+    ratios = _ratios(values, design, known, variation, is_map=bool(sheet) and not variation.is_single_case)
+    found = estimated(values, ordered, count, known, variation, ratios)
+    is_valid = np.isfinite(found.p)
+    even, null = evened(found.size * is_valid, count, found.freedom, most), _Null(sheet, count, most)
+    clusters, masses = (
+        sheet.clusters(even, null.threshold) if sheet else (np.zeros(len(even), int), np.zeros(1))
+    )
+    chances, corrected = found.p, np.full(len(even), np.nan)
+    if variation.is_exchangeable:
+        null.draw(Permutations(values, ordered, count, known), permutations, seed, is_valid)
+    elif is_valid.any():
+        usual = np.array([np.median(ratios)])
+        null.draw(
+            Rotations(values, ordered, count, known, variation, usual, found),
+            permutations,
+            seed,
+            is_valid,
+        )
+        chances = null.calibrated(abs(even), chances)  # far out, Welch's own p can be too low or too high
+    corrected[is_valid] = np.maximum(stats.false_discovery_control(chances[is_valid]), found.p[is_valid])
+    valid = np.where(is_valid, 1, np.nan)
     return Finding(
-        degrees_of_freedom=freedom,
-        effect=parts[-1] / scale if count == 1 else None,
-        standard_error=noise_sd / scale if count == 1 else None,
-        statistic=found if count == 1 else found**2,
-        p=p,
-        p_fdr=stats.false_discovery_control(p),
-        p_fwe=_share_as_large(peaks, abs(even)),
+        degrees_of_freedom=found.freedom * valid,
+        effect=found.effect if count == 1 else None,
+        standard_error=found.standard_error * valid if count == 1 else None,
+        spread=found.spread,
+        statistic=found.size ** (1 + (count > 1)) * valid,
+        critical=evened(np.full(len(even), null.critical), count, most, found.freedom.clip(1)) * valid,
+        p=found.p,
+        p_fdr=corrected,
+        p_fwe=_share_as_large(null.peaks, abs(even)) * valid,
         clusters=clusters,
-        p_cluster=_share_as_large(heaviest, masses)[clusters],
+        p_cluster=_share_as_large(null.heaviest, masses)[clusters] * valid,
     )
 
 
-def _evened(count: int, freedom: np.ndarray, most: int) -> Callable[[np.ndarray], np.ndarray]:
-    """Return a function that gives each place the statistic of the same p with the `most` degrees of freedom.
+class _Null:
+    """What chance gives: each null map's peak and heaviest cluster, and how often any place passes a size."""
 
-    Places with few animals have long tails, and would otherwise hold every permutation's peak.
+    def __init__(self, sheet: Sheet | None, count: int, most: int) -> None:
+        self._sheet, self.threshold = sheet, np.sqrt(stats.f.isf(CLUSTER_FORMING_P, count, most))
+        self.peaks = self.heaviest = self._tail = np.zeros(0)
+
+    def draw(self, source: Permutations | Rotations, count: int, seed: int, is_valid: np.ndarray) -> None:
+        def summary(draws: np.ndarray) -> tuple[np.ndarray, list[float], np.ndarray]:
+            maps, sheet = source.sizes(draws) * is_valid, self._sheet
+            masses = (
+                [sheet.clusters(one.astype("f8"), self.threshold)[1].max() for one in maps] if sheet else []
+            )
+            far = np.sort((sizes := abs(maps))[sizes > TAIL[0]])
+            return sizes.max(1), masses, len(far) - np.searchsorted(far, TAIL)
+
+        draws, size = (
+            source.draws(np.random.default_rng(seed), count),
+            min(BATCH_VALUES // len(is_valid) + 1, MOST_DRAWS),
+        )
+        peaks, masses, counts = zip(
+            *in_threads(summary, np.split(draws, range(size, count, size))), strict=True
+        )
+        self.peaks, self.heaviest = np.concatenate(peaks), np.concatenate(masses)
+        self._tail = (np.sum(counts, 0) + 1) / (count * max(is_valid.sum(), 1) + 1)
+
+    @property
+    def critical(self) -> float:
+        return float(np.quantile(self.peaks, 1 - ALPHA, method="higher")) if self.peaks.size else np.nan
+
+    def calibrated(self, sizes: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """Replace the p of each large size by the share of null values that pass it."""
+        return np.where(sizes > TAIL[0], np.interp(sizes, TAIL, self._tail), p)
+
+
+def _ratios(
+    values: np.ndarray, design: np.ndarray, known: np.ndarray, variation: Variation, is_map: bool
+) -> np.ndarray:
+    """Return the ratio of a random intercept for each place, or one for a whole map.
+
+    A single case needs each place's own, since it may have fewer scans than the others.
     """
-    chances = np.geomspace(1, 1e-14, 400)
-    sizes = {one: np.sqrt(stats.f.isf(chances, count, one)) for one in {most, *freedom}}
-    places = {one: np.flatnonzero(freedom == one) for one in sizes if one != most}
-
-    def evened(statistic: np.ndarray) -> np.ndarray:
-        result = statistic.copy()
-        for one, own in places.items():
-            result[own] = np.sign(result[own]) * np.interp(abs(result[own]), sizes[one], sizes[most])
-        return result
-
-    return evened
+    if variation.animals is None:
+        return np.array(0.0)
+    step = max(values.shape[1] // RATIO_PLACES, 1) if is_map else 1
+    ratios = variance_ratios(values[:, ::step], design, known[:, ::step], variation)
+    return np.array(np.median(ratios)) if is_map else ratios
 
 
-def _shuffles(
-    bases: np.ndarray, subsets: Subsets, count: int, seed: int, is_mean: bool
-) -> Iterator[np.ndarray]:
-    """Yield `bases` with their rows shuffled, or with signs flipped for a mean, which no order changes."""
-    rng, animals = np.random.default_rng(seed), bases.shape[1]
-    for _ in range(count):
-        if is_mean:
-            yield bases * rng.choice([-1, 1], (animals, 1))
-        else:
-            yield np.take_along_axis(bases, subsets.orders(rng.permutation(animals))[..., None], 1)
-
-
-def _share_as_large(null: list[float], found: np.ndarray) -> np.ndarray:
-    """Return permutation p values, counting the unshuffled data as one of the shuffles."""
+def _share_as_large(null: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """Return resampled p values, counting the data as one of the draws."""
     return (len(null) + 1 - np.searchsorted(np.sort(null), found * (1 - TIE))) / (len(null) + 1)
 
 

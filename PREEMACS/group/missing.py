@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from PREEMACS.mesh.kernels import kernel
+
 MIN_SHARE = 0.5  # of a model's animals
 MIN_DEGREES_OF_FREEDOM = 2
 
@@ -31,16 +33,27 @@ class Subsets:
     def of(cls, known: np.ndarray) -> "Subsets":
         """`known` is (animal, place)."""
         partial, numbers = ~known.all(0), np.zeros(known.shape[1], int)
-        present, members = np.unique(known[:, partial].T, axis=0, return_inverse=True)
+        packed = np.packbits(known[:, partial].T, 1)
+        _, firsts, members = np.unique(packed, axis=0, return_index=True, return_inverse=True)
+        present = known[:, partial].T[firsts]
         numbers[partial] = 1 + members.ravel()
-        return cls(np.vstack([np.ones(len(known), bool), present]), numbers)
+        return cls(np.ascontiguousarray(np.vstack([np.ones(len(known), bool), present])), numbers)
 
     def orders(self, order: np.ndarray) -> np.ndarray:
         """Narrow a permutation of all animals to each subset, as (subset, animal).
 
         Following it past the absent keeps it uniform, and nearly the same at neighbouring places.
         """
-        orders = np.where(self.present, order, np.arange(len(order)))
-        while (absent := self.present & ~np.take_along_axis(self.present, orders, 1)).any():
-            orders[absent] = order[orders[absent]]
-        return orders
+        return _narrowed(order, self.present)
+
+
+@kernel(nogil=True)
+def _narrowed(order: np.ndarray, present: np.ndarray) -> np.ndarray:
+    orders = np.empty(present.shape, np.int32)
+    for subset in range(len(present)):
+        for scan in range(len(order)):
+            other = order[scan] if present[subset, scan] else scan
+            while present[subset, scan] and not present[subset, other]:
+                other = order[other]
+            orders[subset, scan] = other
+    return orders

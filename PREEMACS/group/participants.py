@@ -1,6 +1,7 @@
 """What a participants table says about each animal."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,9 @@ from PREEMACS.io.user_tables import (
     SESSION,
     SUBJECT,
     Row,
+    bare_label,
+    by_likeness,
+    likeness,
     number_column,
     plain_name,
     read_animal_table,
@@ -34,10 +38,13 @@ class Participants:
     @classmethod
     def read(cls, path: Path, animals: Sequence[OutputPaths]) -> "Participants":
         rows: dict[tuple[str, str | None], Row] = {}
-        strangers = []
+        strangers, labels = [], defaultdict[str | None, set[str]](set)
+        for animal in animals:
+            labels[animal.subject] |= {animal.session} if animal.session else set()
+        alike = by_likeness(animal.subject for animal in animals)
         for row in read_animal_table(path):
-            subject = row.known_label(SUBJECT, {animal.subject for animal in animals})
-            sessions = {animal.session for animal in animals if animal.subject == subject and animal.session}
+            subject = row.known_label(SUBJECT, alike[likeness(bare_label(row.cells.get(SUBJECT, "")))])
+            sessions = labels[subject]
             session = row.known_label(SESSION, sessions)
             if subject is None or (sessions and SESSION in row.cells and session is None):
                 strangers.append(" ".join(row.cells[key] for key in (SUBJECT, SESSION) if key in row.cells))
@@ -61,10 +68,16 @@ class Participants:
     def rows_of(self, animal: OutputPaths) -> list[Row]:
         """Return a session's row and then its subject's, or for an average the subject's row first."""
         if isinstance(animal, AveragePaths):
-            own = [row for key, row in self.rows.items() if key[0] == animal.subject]
-            return sorted(own, key=lambda row: SESSION in row.cells)
+            return sorted(self._by_subject[animal.subject], key=lambda row: SESSION in row.cells)
         keys = dict.fromkeys([(animal.subject, animal.session), (animal.subject, None)])
         return [self.rows[key] for key in keys if key in self.rows]
+
+    @cached_property
+    def _by_subject(self) -> dict[str, list[Row]]:
+        rows = defaultdict(list)
+        for (subject, _), row in self.rows.items():
+            rows[subject].append(row)
+        return rows
 
     @cached_property
     def _levels(self) -> dict[str, dict[str, str]]:

@@ -1,20 +1,34 @@
 """The table of all animals' regions, and models of it."""
 
-from collections.abc import Sequence
-from itertools import compress
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress, product
 
 import numpy as np
 from scipy import stats
 
 from PREEMACS.anatomy.damage import SHARE_COLUMNS
+from PREEMACS.group.asymmetry import side_pairs
 from PREEMACS.group.cohort import MEASURES, engine, method, myelin_gains, regional_rows, verdict
 from PREEMACS.group.design import Design
-from PREEMACS.group.inference import fit
+from PREEMACS.group.effect_sizes import smallest_effect, standardized
+from PREEMACS.group.inference import ALPHA, Finding, fit
 from PREEMACS.group.missing import testable
 from PREEMACS.group.participants import Participants
 from PREEMACS.io.layout import AveragePaths, OutputPaths
 from PREEMACS.surface.tables import Row
 
+Region = tuple[str, str, str | None]
+
+SIZE_COLUMNS = (
+    "sd",
+    "effect_in_sd",
+    "ci95_low_in_sd",
+    "ci95_high_in_sd",
+    "smallest_effect",
+    "smallest_effect_fwe",
+)
 REGION = ("atlas", "name", "hemisphere")
 LAST_COLUMNS = ("thickness_se_mm", *SHARE_COLUMNS)  # so that scripts find the others where they were
 # A size lacks whatever a void hides, and the mean of a remnant says little of its region.
@@ -28,52 +42,97 @@ def identity(animal: OutputPaths) -> Row:
     )
 
 
-def tidy_rows(animals: Sequence[OutputPaths], table: Participants | None) -> list[Row]:
-    """Return one row for each region and side of each animal, all with the same columns."""
-    rows = [(one, row) for one in animals for row in regional_rows(one)]
-    columns = [*REGION, *(column for _, row in rows for column in row)]
+def tidy_rows(animals: Sequence[OutputPaths], table: Participants | None) -> Iterator[Row]:
+    """Yield one row for each region and side of each animal, all with the same columns."""
+    columns = dict.fromkeys(REGION)
+    for path in (animal.region_table(atlas) for animal in animals for atlas in animal.segmentations):
+        with path.open(encoding="utf-8") as stream:
+            columns |= dict.fromkeys(stream.readline().split())
     measures = dict.fromkeys(sorted(columns, key=LAST_COLUMNS.__contains__))
-    about = {}
     for animal in animals:
-        own = identity(animal) | (
-            {} if isinstance(animal, AveragePaths) else {"verdict": verdict(animal), "engine": engine(animal)}
+        is_scan, listed = not isinstance(animal, AveragePaths), table.described(animal) if table else {}
+        own = identity(animal) | ({"verdict": verdict(animal), "engine": engine(animal)} if is_scan else {})
+        own |= {f"participant_{k}" if k in {*own, *measures, "method"} else k: v for k, v in listed.items()}
+        own |= measures | ({"method": method(animal)} if is_scan else {})
+        yield from (own | row for row in regional_rows(animal))
+
+
+@dataclass(frozen=True)
+class RegionalValues:
+    regions: list[Region]
+    values: np.ndarray  # (scan, region), with NaN where a scan has none
+
+    @classmethod
+    def of(cls, design: Design, measure: str) -> "RegionalValues":
+        numbers: dict[Region, int] = {}
+        rows = []
+        for animal in design.animals:
+            own = _values(regional_rows(animal), measure)
+            places = [numbers.setdefault(region, len(numbers)) for region in own]
+            rows.append((np.array(places, int), np.array(list(own.values()), "f8")))
+        values = np.full((len(rows), len(numbers)), np.nan)
+        for row, (own_places, found) in zip(values, rows, strict=True):
+            row[own_places] = found
+        gains = myelin_gains(design.animals) if measure == "myelin" else design.signs
+        has_any = np.isfinite(values).any(0)
+        return cls(list(compress(numbers, has_any)), gains[:, None] * values[:, has_any])
+
+    def of_region(self, row: Row) -> np.ndarray:
+        return self.values[:, self._numbers[region_of(row)]]
+
+    @cached_property
+    def _numbers(self) -> dict[Region, int]:
+        return {region: n for n, region in enumerate(self.regions)}
+
+
+def region_of(row: Row) -> Region:
+    return row["atlas"], row["name"], row["hemisphere"]
+
+
+def regional_findings(design: Design, regional: RegionalValues, permutations: int, seed: int) -> list[Row]:
+    """Test each region on the scans that have it, with each atlas as a family. Rows have SIZE_COLUMNS too."""
+    rows, known = [], np.isfinite(regional.values)
+    atlases, can_be_tested = (
+        np.array([region[0] for region in regional.regions]),
+        testable(design.matrix, known),
+    )
+    for atlas, contrast in product(dict.fromkeys(atlases[can_be_tested]), design.contrasts):
+        places = np.flatnonzero(can_be_tested & (atlases == atlas))
+        values, own = np.nan_to_num(regional.values[:, places]), known[:, places]
+        found = fit(
+            values, design.matrix, contrast.columns, permutations, seed, None, own, contrast.variation
         )
-        listed = table.described(animal) if table else {}
-        about[animal] = own | {
-            f"participant_{k}" if k in {*own, *measures, "method"} else k: v for k, v in listed.items()
-        }
-    methods = {one: {"method": method(one)} for one in animals if not isinstance(one, AveragePaths)}
-    return [about[animal] | measures | row | methods.get(animal, {}) for animal, row in rows]
-
-
-def regional_findings(design: Design, measure: str, permutations: int, seed: int) -> list[Row]:
-    """Test each region on the animals that have a value for it, with each atlas as a family of tests."""
-    rows, gains = [], myelin_gains(design.animals)[:, None] if measure == "myelin" else 1
-    tables = [
-        {tuple(map(row.get, REGION)): _value(row, measure) for row in regional_rows(one)}
-        for one in design.animals
-    ]
-    regions = list(dict.fromkeys(key for table in tables for key in table))
-    for atlas in dict.fromkeys(key[0] for key in regions):
-        keys = [key for key in regions if key[0] == atlas]
-        values = gains * np.array([[table.get(key) for key in keys] for table in tables], "f8")
-        if not (tested := testable(design.matrix, np.isfinite(values))).any():
-            continue
-        keys, values = list(compress(keys, tested)), values[:, tested]
-        known, filled = np.isfinite(values), np.nan_to_num(values)
-        for contrast in design.contrasts:
-            found = fit(filled, design.matrix, contrast.columns, permutations, seed, known=known)
-            reach = stats.t.isf(0.025, found.degrees_of_freedom)
-            for n, key in enumerate(keys):
-                row: Row = {"contrast": contrast.title, **dict(zip(REGION, key, strict=True))}
-                row |= {"mean": np.nanmean(values[:, n]), "effect": None, "ci95_low": None, "ci95_high": None}
-                if found.effect is not None and found.standard_error is not None:
-                    effect, margin = found.effect[n], reach[n] * found.standard_error[n]
-                    row |= {"effect": effect, "ci95_low": effect - margin, "ci95_high": effect + margin}
-                row |= {"t": None, "F": None, found.statistic_name: found.statistic[n]}
-                row |= {"df": found.degrees_of_freedom[n], "p": found.p[n]}
-                rows.append(row | {"p_fwe": found.p_fwe[n], "p_fdr": found.p_fdr[n], "n": known[:, n].sum()})
+        counts = [len(set(design.subjects[has])) for has in own.T]
+        columns = {"mean": values.sum(0) / own.sum(0)} | _columns(found, counts)
+        for n, place in enumerate(places):
+            row: Row = {"contrast": contrast.title, **dict(zip(REGION, regional.regions[place], strict=True))}
+            rows.append(
+                row | {name: float(one[n]) if np.isfinite(one[n]) else None for name, one in columns.items()}
+            )
+            rows[-1]["n"] = counts[n]
     return rows
+
+
+def _columns(found: Finding, counts: list[int]) -> dict[str, np.ndarray]:
+    nothing, freedom = np.full(len(counts), np.nan), found.degrees_of_freedom
+    effect, error = (nothing if one is None else one for one in (found.effect, found.standard_error))
+    reach = stats.t.isf(ALPHA / 2, freedom)
+    own_error = np.where(np.isnan(found.spread), np.nan, error)
+    smallest = (smallest_effect(own_error, bar, freedom) for bar in (reach, found.critical))
+    sizes = *standardized(effect, own_error, found.spread, freedom), *smallest
+    return (
+        {"effect": effect, "ci95_low": effect - reach * error, "ci95_high": effect + reach * error}
+        | {"t": nothing, "F": nothing, found.statistic_name: found.statistic, "df": freedom}
+        | {"p": found.p, "p_fwe": found.p_fwe, "p_fdr": found.p_fdr, "n": np.array(counts)}
+        | dict(zip(SIZE_COLUMNS, (found.spread, *sizes), strict=True))
+    )
+
+
+def _values(rows: list[Row], measure: str) -> dict[Region, float | None]:
+    if measure != "asymmetry":
+        return {region_of(row): _value(row, measure) for row in rows}
+    pairs = [(left, _value(left, measure), _value(right, measure)) for left, right in side_pairs(rows)]
+    return {(row["atlas"], row["name"], None): left - right for row, left, right in pairs if left and right}
 
 
 def _value(row: Row, measure: str) -> float | None:

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from PREEMACS.anatomy.template import LOBES, Template
 from PREEMACS.errors import InputError
@@ -43,7 +45,7 @@ class CommonCortex:
         halves = {side: meetings[side].remeshed(mesh) for side, mesh in self.halves.items()}
         return CommonCortex(halves, lobes, near_wall, meetings["L"].standard.space)
 
-    @property
+    @cached_property
     def mesh(self) -> Mesh:
         return join(*self.halves.values())
 
@@ -58,12 +60,13 @@ class CommonCortex:
         with a gap, only its departure from the mean map is smoothed that way.
         """
         inner = ~self.near_wall
-        has_gap = (inner & ~known).any(1, keepdims=True)
-        usual, known = mean_and_sd(values, known)["mean"], np.vstack([known, known.any(0)])
-        parts = smoothed(
-            self.mesh, np.vstack([values - has_gap * usual, usual]), known, fwhm_mm, inner & ~known
-        )
-        return (parts[:-1] + has_gap * parts[-1]) * known[:-1]
+        gaps = np.vstack([inner & ~known, inner & ~known.any(0)])
+        has_gap, usual = np.flatnonzero(gaps[:-1].any(1)), mean_and_sd(values, known)["mean"]
+        parts = np.vstack([values, usual], dtype=values.dtype)
+        parts[has_gap] -= usual
+        parts = smoothed(self.mesh, parts, np.vstack([known, known.any(0)]), fwhm_mm, gaps)
+        parts[has_gap] += parts[-1] * known[has_gap]
+        return parts[:-1]
 
     def sheet(self, tested: np.ndarray) -> Sheet:
         if not tested.any():
@@ -71,9 +74,10 @@ class CommonCortex:
         mesh = self.mesh
         return Sheet(mesh.averaging[tested][:, tested], mesh.vertex_areas[tested])
 
-    def cluster_rows(self, finding: Finding, tested: np.ndarray, alpha: float) -> list[dict[str, Any]]:
-        """Return a row per significant cluster, largest first. Vertices are numbered per hemisphere."""
-        mesh, vertices, rows = self.mesh, np.flatnonzero(tested), []
+    def cluster_rows(self, finding: Finding, tested: np.ndarray, alpha: float) -> dict[int, dict[str, Any]]:
+        """Return a row for each significant cluster, largest first. Vertices are numbered per hemisphere."""
+        rows: dict[int, dict[str, Any]] = {}
+        mesh, vertices = self.mesh, np.flatnonzero(tested)
         areas = mesh.vertex_areas[tested]
         for number in np.unique(finding.clusters[finding.p_cluster <= alpha]):
             own = np.flatnonzero(finding.clusters == number)
@@ -83,13 +87,13 @@ class CommonCortex:
             )  # the left is never the smaller
             effect = None if finding.effect is None else np.average(finding.effect[own], weights=areas[own])
             row = {"hemisphere": SIDES[side], "lobe": self.lobe_at(vertices[peak])}
-            rows.append(
+            rows[number] = (
                 row
                 | {"area_mm2": areas[own].sum(), "mean_effect": effect, "p_cluster": finding.p_cluster[peak]}
                 | {"peak_statistic": finding.statistic[peak], "peak_p_fwe": finding.p_fwe[peak]}
                 | {"peak_vertex": vertex, **dict(zip("xyz", mesh.points[vertices[peak]], strict=True))}
             )
-        return sorted(rows, key=lambda row: -row["area_mm2"])
+        return dict(sorted(rows.items(), key=lambda item: -item[1]["area_mm2"]))
 
     def lobe_at(self, vertex: int) -> str:
         """Name the nearest lobe, since animals' entorhinal cortex reaches into the template's medial wall."""
@@ -101,7 +105,10 @@ class CommonCortex:
 
 def per_subject(subjects: list[str], values: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Average each subject's sessions, so that an animal counts once however often it was scanned."""
-    members = (np.unique(subjects)[:, None] == np.array(subjects)).astype("f8")
+    names, numbers = np.unique(subjects, return_inverse=True)
+    if len(names) == len(subjects):
+        return values, known
+    members = sparse.csr_array((np.ones(len(numbers), "f4"), (numbers, range(len(numbers)))))
     counts = members @ known
     return members @ values / counts.clip(1), counts > 0
 
@@ -109,5 +116,6 @@ def per_subject(subjects: list[str], values: np.ndarray, known: np.ndarray) -> t
 def mean_and_sd(values: np.ndarray, known: np.ndarray) -> dict[str, np.ndarray]:
     """Return each vertex's mean and SD over the animals that have it, or 0 where there are too few."""
     count = known.sum(0)
-    mean = (values * known).sum(0) / count.clip(1)
-    return {"mean": mean, "sd": np.sqrt(((values - mean) ** 2 * known).sum(0) / (count - 1).clip(1))}
+    mean = values.sum(0, "f8", where=known) / count.clip(1)
+    squares = sum((own - mean) ** 2 * has for own, has in zip(values, known, strict=True))
+    return {"mean": mean, "sd": np.sqrt(squares / (count - 1).clip(1))}

@@ -64,6 +64,7 @@ PICTURES = {
     **{key: f"{key}.jpg" for key in ("pose_before", "pose_after", "uncertainty", "bias")},
 }
 GROUP_PAGE, GROUP_TABLE = "group.html", "group_quality.tsv"
+RATINGS_TABLE = "view_ratings.tsv"
 EDITABLE = {"mask": "preprocess", "damage": "damage", "white_mask": "cortex"}  # with their stages
 DAMAGE_KEPT = "The stored results are from an earlier release, and measure the damage too: use --redo."
 EDIT_EXTENSIONS = (".nii.gz", ".nii", ".mgz", ".nrrd", ".seg.nrrd", ".mha")

@@ -4,7 +4,8 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -82,10 +83,21 @@ def meant_label(text: str, known: Collection[str]) -> str | None:
     return text if text in known else equal[0] if len(equal) == 1 else None
 
 
+def likeness(label: str) -> str:
+    """Return what labels share that differ only in case, or in what a spreadsheet does to a number."""
+    return str(int(number[1])) if (number := re.fullmatch(r"(\d+)([.,]0+)?", label)) else label.lower()
+
+
+def by_likeness(labels: Iterable[str]) -> defaultdict[str, set[str]]:
+    """Sort labels by their `likeness`, so that a long table need not search them all for each row."""
+    found = defaultdict(set)
+    for label in labels:
+        found[likeness(label)].add(label)
+    return found
+
+
 def _lookalikes(text: str, known: Collection[str]) -> list[str]:
-    if number := re.fullmatch(r"(\d+)([.,]0+)?", text):
-        return [label for label in known if label.isdecimal() and int(label) == int(number[1])]
-    return [label for label in known if label.lower() == text.lower()]
+    return [label for label in known if likeness(label) == likeness(text)]
 
 
 def number_column(rows: Sequence[Row], column: str) -> dict[int, float]:

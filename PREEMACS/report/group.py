@@ -75,11 +75,13 @@ class Column:
         return np.percentile(list(self.by_animal.values()), [0, 25, 50, 75, 100])
 
     @cached_property
-    def outliers(self) -> list[str]:
-        """The names of the animals that lie beyond Tukey's fences."""
+    def outliers(self) -> dict[str, float]:
+        """The animals that lie beyond Tukey's fences."""
         _, low, _, high, _ = self._five_numbers
         reach = 1.5 * (high - low) if len(self.by_animal) >= MIN_FOR_OUTLIERS else np.inf
-        return [name for name, value in self.by_animal.items() if not low - reach <= value <= high + reach]
+        return {
+            name: value for name, value in self.by_animal.items() if not low - reach <= value <= high + reach
+        }
 
     @property
     def box(self) -> list[float]:

@@ -32,7 +32,7 @@ def study(tmp_path_factory, preemacs):
     rows = [f"{n};{'control' if n < 8 else 'lesion'};{NAME};-1,5\n" for n in range(19)]
     (root / "participants.tsv").write_text("".join(["participant_id;group;name;score\n", *rows]), "utf-16")
     result = preemacs(
-        "bids", root, root / "out", "group", "--formula", "group", "--permutations", 499, "--name", "a"
+        "bids", root, root / "out", "group", "--formula", "group", "--permutations", 1999, "--name", "a"
     )
     assert result.returncode == 0, result.stderr
     return root / "out" / "group", values, result.stdout
@@ -71,7 +71,7 @@ def test_one_table_has_every_animal_with_its_verdict(study):
     frontal = [float(row["thickness_mean_mm"]) for row in rows[::8]]
     tested, expected = (
         read_table(study[0] / "model-a/regions.tsv")[0],
-        stats.ttest_ind(frontal[8:], frontal[:8]),
+        stats.ttest_ind(frontal[8:], frontal[:8], equal_var=False),
     )
     assert [float(tested[name]) for name in ("t", "ci95_low", "ci95_high")] == pytest.approx(
         [expected.statistic, *expected.confidence_interval()], rel=1e-4
@@ -165,6 +165,7 @@ def test_one_animals_lesion_takes_no_vertex_from_the_others(tmp_path, rng):
     write_json(OutputPaths.named(tmp_path, "0").path("damage_sidecar"), {"Places": [{}]})
     (table := tmp_path / "table.csv").write_text("participant_id,group\n0,a\n1,a\n2,a\n3,b\n4,b\n5,b\n")
     options = ["--participants", table, "--formula", "group", "--permutations", 9, "--name", "a", "--fwhm", 0]
+    options.append("--equal-variance")
     assert main(list(map(str, ["group", tmp_path, *options]))) == 0
     model, cortex = tmp_path / "group/model-a", cohorts.cortex().mask
     for counts in (both(model, "stat-count_statmap"), both(model.parent, "stat-count_thickness")):

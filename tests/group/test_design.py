@@ -3,9 +3,11 @@ import pytest
 
 from PREEMACS import InputError
 from PREEMACS.group.cohort import Cohort
-from PREEMACS.group.design import Design
+from PREEMACS.group.design import Choices, Design
 from PREEMACS.group.formula import Formula
 from PREEMACS.group.participants import Participants
+from PREEMACS.group.slopes import slope_cautions
+from PREEMACS.io.files import write_json
 from PREEMACS.io.layout import AveragePaths, OutputPaths
 
 TABLE = """participant_id,group,Age (years),site
@@ -23,11 +25,14 @@ AGES = np.array([4.5, 6, 5.25, 9, 7.5, 3, 8, 4.75])
 
 @pytest.fixture
 def design(tmp_path):
-    def made(formula, table=TABLE, encoding="utf-8", animals=None):
+    def made(formula, table=TABLE, encoding="utf-8", animals=None, **choices):
         animals = animals or [OutputPaths(tmp_path, f"0{n}") for n in range(1, 9)]
         (tmp_path / "p.csv").write_bytes(table.encode(encoding))
         return Design.of(
-            Formula.parsed(formula), Participants.read(tmp_path / "p.csv", animals), Cohort(animals, {})
+            Formula.parsed(formula, has_case="case" in choices),
+            Participants.read(tmp_path / "p.csv", animals),
+            Cohort(animals, {}),
+            Choices(**choices),
         )
 
     return made
@@ -98,6 +103,10 @@ def test_animals_without_a_row_or_a_value_are_left_out_and_named(design):
         ("group", TABLE.replace("04,control", "04,-"), "line 5: .* names no category"),
         ("group", TABLE.replace("04,control", "04,#DIV/0!"), "line 5: .* names no category"),
         ("group", TABLE.replace("04,control", '04,"control'), "line 5: .* never closed"),
+        ("group + (age_years | participant_id)", TABLE, "only random term"),
+        ("group + (1 | site)", TABLE, "only random term"),
+        ("group * (1 | participant_id)", TABLE, "cannot be part of an interaction"),
+        ("(1 | participant_id)", TABLE, "nothing to test"),
         ("group + group:age_years", TABLE, "lacks the terms"),
         ("group", TABLE + "1,lésion,4,1\n", "listed twice"),
         ("group", TABLE.replace("sub-0", "m"), "none of the processed animals"),
@@ -156,4 +165,115 @@ def test_a_rate_takes_from_the_sessions_rows_what_the_subjects_row_lacks(tmp_pat
     ],
 )
 def test_a_doubtful_design_gets_a_caution(design, formula, table, caution):
-    assert [caution in text for text in design(formula, table).cautions] == [True] * bool(caution)
+    assert [caution in text for text in design(formula, table, equal_variance=True).cautions] == [
+        True
+    ] * bool(caution)
+
+
+def test_the_tested_groups_have_variances_of_their_own_and_others_only_if_large(design):
+    varied = {one.title: one.varied_by for one in design("group + C(site) + age_years").contrasts}
+    assert (varied["group lésion vs control"], varied["site"], varied["age_years"]) == (
+        ["group"],
+        ["site"],
+        ["group"],
+    )
+    assert design("group").contrasts[0].variation.groups.tolist() == [0] * 4 + [1] * 4
+    assert design("group", equal_variance=True).contrasts[0].variation.is_exchangeable
+
+
+def test_a_mixed_model_takes_every_session_and_knows_their_labels(design, tmp_path):
+    animals = [OutputPaths(tmp_path, f"0{n}", session) for n in range(1, 9) for session in ("post", "pre")][
+        1:
+    ]
+    group, session, both = design("group * session + (1|participant_id)", animals=animals).contrasts
+    assert (session.title, both.varied_by) == ("session pre vs post", ["group"])
+    assert group.variation.animals.tolist() == [0, *np.repeat(range(1, 8), 2)]
+
+
+@pytest.mark.parametrize("name", ["5", "05", "sub-05"])
+def test_a_compared_animal_is_the_only_contrast(design, name):
+    found = design("age_years", case=name)
+    assert [(one.title, one.columns) for one in found.contrasts] == [("sub-05 vs others", [2])]
+    assert found.matrix[:, 2].tolist() == [0, 0, 0, 0, 1, 0, 0, 0]
+
+
+def test_a_compared_session_is_not_compared_with_the_same_animal(design, tmp_path):
+    animals = [
+        OutputPaths(tmp_path, f"0{n}", session) for n in range(1, 9) for session in "ab"[: 1 + (n == 1)]
+    ]
+    assert [*design("1", animals=animals, case="sub-01_ses-b").left_out] == ["sub-01_ses-a"]
+
+
+def test_a_compared_animal_that_is_left_out_gets_the_reason(design):
+    with pytest.raises(InputError, match=r"names none.*It has no age_years"):
+        design("age_years", TABLE.replace("7.5", "n/a"), case="05")
+
+
+def with_sites(sites):
+    return "".join(
+        f"{line.rpartition(',')[0]},{site}\n"
+        for line, site in zip(TABLE.splitlines(), ["site", *sites], strict=True)
+    )
+
+
+def test_a_site_that_goes_with_the_groups_is_named_whether_or_not_it_is_modelled(design):
+    (left_out,), (modelled, pooled) = (
+        design(text, with_sites("aabbbbbb")).cautions for text in ("group", "group + site")
+    )
+    assert "group is confounded with site (control: a in 2, b in 2; lésion: b in 4)" in left_out
+    assert "would pass for an effect" in left_out and "adjusts for it" in modelled
+    assert "variance" not in left_out and "not every site has a variance of its own" in pooled
+    assert design("group", with_sites("abababab")).cautions == []
+    assert (
+        "site is b, and the others' is a in 6" in design("1", with_sites("aaaaaabb"), case="8").cautions[-1]
+    )
+
+
+def test_a_term_beside_an_interaction_has_the_variance_of_its_own_group(design):
+    table = TABLE.replace("04,control", "04,lésion")
+    assert [one.varied_by for one in design("group * age_years", table).contrasts] == [["group"]] * 3
+    assert design("group + age_years", table).contrasts[1].varied_by == []
+
+
+def test_a_mean_of_too_few_to_flip_signs_is_tested_by_rotation(design, tmp_path):
+    few, enough = (
+        design("asymmetry ~ 1", animals=[OutputPaths(tmp_path, f"0{n + 1}") for n in range(count)])
+        for count in (5, 6)
+    )
+    assert enough.contrasts[0].variation.is_exchangeable and not few.contrasts[0].variation.is_exchangeable
+
+
+def test_controls_get_sides_in_the_proportion_of_the_treated(design):
+    found = design(
+        "asymmetry ~ group", with_sites(["n/a"] * 4 + [*"LRRR"]).replace("site", "side"), side="side"
+    )
+    assert found.signs[4:].tolist() == [1, -1, -1, -1] and found.signs[:4].sum() == -2
+    assert "4 animals have no side" in found.cautions[-1]
+
+
+def test_animals_with_rates_of_their_own_get_a_caution(design, tmp_path, rng):
+    animals = [OutputPaths(tmp_path, f"0{n}", str(visit)) for n in range(1, 9) for visit in range(4)]
+    rows = (f"{one.subject},{one.session},{'ab'[n // 16]},{n % 4 + n / 9}\n" for n, one in enumerate(animals))
+    found = design(
+        "group * age + (1 | id)", "participant_id,session_id,group,age\n" + "".join(rows), animals=animals
+    )
+    shared = (
+        found.matrix @ rng.normal(size=(4, 3))
+        + rng.normal(size=(32, 3))
+        + np.repeat(rng.normal(0, 5, (8, 3)), 4, 0)
+    )
+    own = shared + np.outer(np.repeat(rng.normal(0, 2, 8), 4) * found.values["age"], [0, 1, 0])
+    assert (len(slope_cautions(found, shared)), len(slope_cautions(found, own))) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("file", "content", "name"),
+    [
+        ("log/cortex.json", {"Method": 2}, "method version"),
+        ("anat/{}_desc-preproc_T1w.json", {"T2wRuns": ["a"]}, "scanning protocol"),
+    ],
+)
+def test_methods_and_protocols_that_go_with_the_groups_are_named(design, tmp_path, file, content, name):
+    for subject in (f"sub-0{n}" for n in range(5, 9)):
+        write_json(tmp_path / subject / file.format(subject), content)
+    assert [text.split(" (")[0] for text in design("group").cautions] == [f"group is confounded with {name}"]

@@ -10,7 +10,7 @@ from scipy import stats
 from PREEMACS.group import missing
 from PREEMACS.group.cohort import maps, myelin_gains
 from PREEMACS.group.inference import Sheet, fit
-from PREEMACS.group.regional import regional_findings, tidy_rows
+from PREEMACS.group.regional import SIZE_COLUMNS, RegionalValues, regional_findings, tidy_rows
 from PREEMACS.io.files import write_json, write_table
 from PREEMACS.io.gifti import write_values
 from PREEMACS.io.layout import SIDES, OutputPaths
@@ -87,16 +87,24 @@ def test_a_hidden_size_and_the_mean_of_a_remnant_are_missing(tmp_path, rng, meas
         write_table(
             animal.path("lobe_table"), [row | {"damaged_share": removed + hidden, "hidden_share": hidden}]
         )
-    matrix, contrast = (
-        np.column_stack([np.ones(6), np.arange(6) % 2]),
-        SimpleNamespace(title="b", columns=[1]),
-    )
-    design = SimpleNamespace(animals=animals, matrix=matrix, contrasts=[contrast])
-    assert [row["n"] for row in regional_findings(design, measure, 9, 0)] == [count]
+    design = SimpleNamespace(animals=animals, signs=np.ones(6))
+    assert np.isfinite(RegionalValues.of(design, measure).values).sum() == count
 
 
 def test_the_group_table_keeps_its_earlier_columns_in_place(tmp_path):
     animal, row = OutputPaths.named(tmp_path, "a"), {"name": "a", "hemisphere": "L"}
     write_table(animal.path("cortex_table"), [row | {"thickness_se_mm": 1, "damaged_share": 0}])
     write_table(animal.region_table("D99"), [row | {"index": 1, "damaged_share": 0}])
-    assert list(tidy_rows([animal], None)[0])[-4:] == ["index", "thickness_se_mm", "damaged_share", "method"]
+    assert list(next(tidy_rows([animal], None)))[-4:] == [
+        "index",
+        "thickness_se_mm",
+        "damaged_share",
+        "method",
+    ]
+
+
+def test_a_region_that_never_varies_has_no_effect_size(tmp_path):
+    matrix, contrast = cohorts.DESIGN, SimpleNamespace(title="b", columns=[1], variation=cohorts.GROUPS)
+    design = SimpleNamespace(matrix=matrix, contrasts=[contrast], subjects=np.arange(16))
+    regional = RegionalValues([("lobes", name, "L") for name in "ab"], np.tile([0.0, 5], (16, 1)))
+    assert {row[name] for row in regional_findings(design, regional, 9, 0) for name in SIZE_COLUMNS} == {None}

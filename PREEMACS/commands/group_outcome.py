@@ -1,0 +1,43 @@
+"""What a model's page shows of one contrast."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from PREEMACS.commands.result_folder import Picture
+from PREEMACS.group.contrasts import Contrast
+from PREEMACS.group.inference import ALPHA
+from PREEMACS.surface.tables import Row
+
+NO_TEST = (
+    "no valid test exists for so few animals, so the estimates stand alone. Each group needs about three. "
+    "Test one animal by --compare, or give --equal-variance if you know that the groups vary alike."
+)
+
+
+@dataclass
+class Outcome:
+    contrast: Contrast
+    unit: str  # of its effect
+    counts: dict[str, int] = field(default_factory=dict)  # of the findings of each kind that was tested
+    untested: dict[str, int] = field(default_factory=dict)  # the places with estimates alone
+    smallest: dict[str, float] = field(default_factory=dict)  # the effect that could be found, by place
+    figures: list[Picture] = field(default_factory=list)
+    clusters: list[Row] = field(default_factory=list)
+    plots: list[Picture] = field(default_factory=list)
+    regions: list[Row] = field(default_factory=list)
+    dots: list[dict[str, Any]] = field(default_factory=list)
+    has_findings: bool = False
+    unplotted: int = 0
+
+    @property
+    def title(self) -> str:
+        return self.contrast.title
+
+    @property
+    def summary(self) -> str:
+        if not self.counts:
+            return f"{self.title}: {NO_TEST}"
+        counts = ", ".join(f"{kind} {count}" for kind, count in self.counts.items())
+        untested = " and ".join(f"{count} {kind}" for kind, count in self.untested.items() if count)
+        lacking = f" In {untested}, too few animals are left for a valid test." * bool(untested)
+        return f"{self.title}, at family-wise p <= {ALPHA}: {counts}.{lacking}"

@@ -1,0 +1,50 @@
+"""Fitting a model, and writing its folder and page."""
+
+from PREEMACS.commands.group_mesh import GroupMesh
+from PREEMACS.commands.group_model import Model
+from PREEMACS.commands.group_outcome import Outcome
+from PREEMACS.commands.group_regions import CHARTS, write_regions
+from PREEMACS.commands.group_summary import PAGE
+from PREEMACS.commands.group_vertices import write_vertices
+from PREEMACS.commands.result_folder import Draft
+from PREEMACS.errors import InputError
+from PREEMACS.group.cohort import MEASURES
+from PREEMACS.group.contrasts import Contrast
+from PREEMACS.group.inference import CLUSTER_FORMING_P
+from PREEMACS.group.missing import least_animals
+from PREEMACS.io.files import write_text
+from PREEMACS.report.rendering import rendered
+from PREEMACS.spaces.space import CREDITS
+
+
+def write_model(model: Model, mesh: GroupMesh, cautions: list[str], draft: Draft) -> list[str]:
+    """Fit the model, write its files, and return a line about each contrast."""
+    design, has_map = model.design, MEASURES[model.formula.measure].has_map
+    outcomes = [Outcome(contrast, _unit(model, contrast)) for contrast in design.contrasts]
+    if has_map:
+        write_vertices(model, mesh, outcomes, draft)
+    if not (has_regions := write_regions(model, outcomes, cautions, draft)) and not has_map:
+        raise InputError(
+            f"Too few animals have their {model.formula.measure}: "
+            f"run `preemacs surface` on {design.animals[0].out}."
+        )
+    model.write_record(cautions, draft)
+    content = {
+        "name": outcomes[0].title if design.case is not None else model.formula.text,
+        "model": model,
+        "results": outcomes,
+        "cautions": cautions,
+        "least_animals": least_animals(design.matrix),
+        "credit": CREDITS.get(model.space.name),
+        "forming_p": CLUSTER_FORMING_P,
+        "has_map": has_map,
+        "has_chart": (draft.folder / CHARTS).exists(),
+        "is_harmonized": has_regions and model.sites is not None,
+    }
+    write_text(draft.folder / PAGE, rendered("model.html", content))
+    return [outcome.summary for outcome in outcomes]
+
+
+def _unit(model: Model, contrast: Contrast) -> str:
+    numbers = [name for name in contrast.variables if not isinstance(model.design.values[name][0], str)]
+    return model.unit + "".join(f" per unit of {name}" for name in numbers)

@@ -1,0 +1,109 @@
+"""The scans of a model, with what the participants table says of each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from PREEMACS.errors import InputError
+from PREEMACS.group.formula import Variable
+from PREEMACS.group.participants import Participants, Value
+from PREEMACS.io.layout import OutputPaths
+from PREEMACS.io.user_tables import SESSION, bare_label, meant_label
+
+Known = dict[OutputPaths, dict[Variable, Value]]
+
+SESSION_COLUMNS = (SESSION, "session")  # which stand for a scan's label, and need no table
+SIGNS = {"l": 1, "left": 1, "r": -1, "right": -1}
+
+
+def known_values(
+    variables: Sequence[Variable], table: Participants | None, animals: Sequence[OutputPaths]
+) -> tuple[Known, dict[str, str]]:
+    """Return the variables' values for each scan that has them all, and why the rest are left out."""
+    listed = [
+        one
+        for one in variables
+        if one.column not in SESSION_COLUMNS or (table and one.column in table.columns)
+    ]
+    if listed and not table:
+        raise InputError(
+            f"The column {listed[0].column!r} needs a table of the animals: pass it to --participants."
+        )
+    if table and (unknown := [one.column for one in listed if one.column not in table.columns]):
+        raise InputError(
+            f"{table.path} has no values in a column {unknown[0]!r}: "
+            f"use {', '.join(table.columns) or 'another table'}."
+        )
+    columns = {one: table.column(one.column, one.as_categories) for one in listed if table}
+    known, left_out = {}, {}
+    for animal in animals:
+        values = {
+            one: table.value(animal, one.column, columns[one]) if table and one in columns else animal.session
+            for one in variables
+        }
+        missing = [one for one, value in values.items() if value is None]
+        if table and listed and not table.rows_of(animal):
+            left_out[animal.name] = f"It is not in {table.path.name}."
+        elif missing:
+            place = f" in {table.path.name}" if table and missing[0] in columns else ""
+            left_out[animal.name] = f"It has no {missing[0].column}{place}."
+        else:
+            known[animal] = {one: value for one, value in values.items() if value is not None}
+    return known, left_out
+
+
+def with_case(
+    known: Known, left_out: dict[str, str], name: str | None
+) -> tuple[Known, dict[str, str], np.ndarray | None]:
+    """Mark the scans of the animal that is compared. If one session is named, its others are left out."""
+    if name is None:
+        return known, left_out, None
+    given, _, session = name.partition("_")
+    subject, session = meant_label(bare_label(given), {scan.subject for scan in known}), bare_label(session)
+    own = [scan for scan in known if scan.subject == subject]
+    if not (chosen := [scan for scan in own if session in ("", scan.session)]):
+        start = f"sub-{bare_label(given)}" + f"_ses-{session}" * bool(session)
+        why = next(
+            (why for one, why in left_out.items() if f"{one}_".startswith(f"{start}_")), "Check its label."
+        )
+        raise InputError(f"--compare {name} names none of the model's animals. {why}")
+    others = {
+        scan.name: "It is another session of the compared animal." for scan in own if scan not in chosen
+    }
+    known = {scan: values for scan, values in known.items() if scan.name not in others}
+    return known, left_out | others, np.array([scan in chosen for scan in known])
+
+
+def case_name(scans: Sequence[OutputPaths], case: np.ndarray) -> str:
+    first = scans[int(case.argmax())]
+    return first.name if case.sum() == 1 else first.entities[0]
+
+
+def side_signs(
+    scans: Sequence[OutputPaths], table: Participants | None, column: str | None
+) -> tuple[np.ndarray, list[str]]:
+    """Return -1 for each scan whose treated side is the right, and else 1, with a note on those without.
+
+    These get sides in the same proportion, or the brain's own asymmetry would pass for an effect.
+    """
+    if not column:
+        return np.ones(len(scans)), []
+    known, signs = known_values([variable := Variable(column, True)], table, scans)[0], dict[str, int]()
+    for scan, values in known.items():
+        if (
+            not (sign := SIGNS.get(str(values[variable]).lower()))
+            or signs.setdefault(scan.subject, sign) != sign
+        ):
+            raise InputError(
+                f"The {column} of {scan.name} is {values[variable]!r}: "
+                "write left, right or n/a, and one for each animal."
+            )
+    share = list(signs.values()).count(-1) / max(len(signs), 1)
+    others = [subject for subject in dict.fromkeys(scan.subject for scan in scans) if subject not in signs]
+    as_right = [subject for n, subject in enumerate(others) if round((n + 1) * share) > round(n * share)]
+    signs |= dict.fromkeys(others, 1) | dict.fromkeys(as_right, -1)
+    note = (
+        f"{len(others)} animals have no {column}, so they get sides in the proportion of the others: "
+        f"right for {', '.join(f'sub-{subject}' for subject in as_right) or 'none'}, and left for the rest."
+    )
+    return np.array([signs[scan.subject] for scan in scans], "f8"), [note] * bool(others)

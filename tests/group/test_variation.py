@@ -1,0 +1,173 @@
+"""Unequal variances, repeated scans and single cases, against other software and known answers."""
+
+import warnings
+
+import numpy as np
+import pytest
+import small_studies
+import statsmodels.api as sm
+from scipy import stats
+
+from PREEMACS.group.effect_sizes import smallest_effect, standardized
+from PREEMACS.group.estimates import evened
+from PREEMACS.group.inference import fit
+from PREEMACS.group.variation import Variation
+from PREEMACS.threads import limited_threads
+
+GROUP = np.repeat([0, 1], [12, 4])
+DESIGN = np.column_stack([np.ones(16), GROUP])
+ANIMALS = np.repeat(range(12), 3)
+
+
+def mixed_design(ages, animals=ANIMALS):
+    return np.column_stack([np.ones(len(ages)), animals // 6, ages, animals // 6 * ages])
+
+
+def test_two_groups_get_welchs_test_on_the_animals_that_have_each_place(rng):
+    values = rng.normal(size=(16, 6)) * (1 + 2 * GROUP[:, None])
+    values[[0, 15], [1, 2]] = np.nan
+    found = fit(np.nan_to_num(values), DESIGN, [1], 9, known=np.isfinite(values), variation=Variation(GROUP))
+    welch = stats.ttest_ind(values[12:], values[:12], equal_var=False, nan_policy="omit")
+    assert [found.statistic, found.degrees_of_freedom, found.p] == pytest.approx(
+        np.array([welch.statistic, welch.df, welch.pvalue])
+    )
+
+
+def test_three_groups_get_brown_and_forsythes_test(rng):
+    group = np.repeat([0, 1, 2], [9, 4, 5])
+    values, design = rng.normal(size=18) * (1 + group), np.column_stack([np.ones(18), group == 1, group == 2])
+    found = fit(values[:, None], design, [1, 2], 9, variation=Variation(group))
+    theirs = sm.stats.anova_oneway(values, group, "bf")
+    assert [*found.statistic, *found.p] == pytest.approx([theirs.statistic, theirs.pvalue])
+
+
+def test_a_group_of_two_gets_its_estimate_and_no_test(rng):
+    values, group = rng.normal(size=(14, 3)), GROUP[:14]
+    found = fit(values, DESIGN[:14], [1], 99, variation=Variation(group))
+    assert found.effect == pytest.approx(values[12:].mean(0) - values[:12].mean(0))
+    assert np.isnan([found.p, found.p_fwe, found.p_fdr, found.statistic, found.standard_error]).all()
+
+
+def test_where_nothing_varies_there_is_no_finding():
+    found = fit(np.tile([0, 1.7], (16, 1)), DESIGN, [1], 99, variation=Variation(GROUP))
+    assert [*found.p, *found.p_fwe] == [1, 1, 1, 1]
+
+
+def test_mixed_estimates_with_missed_visits_are_those_of_statsmodels(rng):
+    ages = (rng.uniform(2, 8, (12, 1)) + rng.uniform(0.3, 1.5, (12, 3)).cumsum(1)).ravel() - 6
+    design, values = mixed_design(ages), 2 * rng.normal(size=(12, 4))[ANIMALS] + rng.normal(size=(36, 4))
+    known = (rng.random(values.shape) > 0.2) | (np.arange(4) == 0)
+    with warnings.catch_warnings(action="ignore"):
+        models = (
+            sm.MixedLM(y[own], design[own], ANIMALS[own]) for y, own in zip(values.T, known.T, strict=True)
+        )
+        theirs = [model.fit(method="powell", xtol=1e-8) for model in models]
+    for column in (1, 2, 3):
+        found = fit(values, design, [column], 9, known=known, variation=Variation(0 * ANIMALS, ANIMALS))
+        assert found.effect == pytest.approx([one.fe_params[column] for one in theirs], abs=1e-3)
+        assert found.standard_error == pytest.approx([one.bse_fe[column] for one in theirs], rel=0.1)
+
+
+def test_effects_between_and_within_animals_have_their_own_degrees_of_freedom(rng):
+    design, values = (
+        mixed_design(np.tile([-1.0, 0, 1], 12)),
+        rng.normal(size=(12, 3))[ANIMALS] + rng.normal(size=(36, 3)),
+    )
+    between, within = (fit(values, design, [n], 9, variation=Variation(0 * ANIMALS, ANIMALS)) for n in (1, 3))
+    means = values.reshape(12, 3, -1).mean(1)
+    assert between.p == pytest.approx(stats.ttest_ind(means[6:], means[:6]).pvalue)
+    fixed = [sm.OLS(y, np.column_stack([design[:, 2:], np.eye(12)[ANIMALS]])).fit() for y in values.T]
+    assert within.p == pytest.approx([model.pvalues[1] for model in fixed])
+    assert [between.degrees_of_freedom[0], within.degrees_of_freedom[0]] == pytest.approx([10, 22])
+
+
+def test_a_single_case_gets_crawford_and_howells_t_and_can_pass_the_correction(rng):
+    values = rng.normal(size=(9, 20)) + 30 * np.outer(np.arange(9) == 0, np.arange(20) == 0)
+    design = np.column_stack([np.ones(9), np.arange(9) == 0])
+    found = fit(values, design, [1], 999, variation=Variation(np.zeros(9, int), is_single_case=True))
+    t = (values[0] - values[1:].mean(0)) / (values[1:].std(0, ddof=1) * np.sqrt(1 + 1 / 8))
+    assert [found.statistic, found.p] == pytest.approx(np.array([t, 2 * stats.t.sf(abs(t), 7)]))
+    assert found.p_fwe[0] < 0.01 < found.p_fwe[1:].min()
+
+
+def test_a_variable_small_group_keeps_the_nominal_rate_where_pooling_does_not(rng):
+    cohorts = rng.normal(size=(400, 16, 30)) * (1 + 2 * GROUP[:, None])
+    own, pooled = (
+        sum(
+            fit(values, DESIGN, [1], 99, n, variation=kind).p_fwe.min() <= 0.05
+            for n, values in enumerate(cohorts)
+        )
+        for kind in (Variation(GROUP), None)
+    )
+    low, high = stats.binom.interval(0.99, 400, 0.05)
+    assert low <= own <= high < 150 < pooled
+
+
+def test_places_that_lack_one_of_the_small_group_keep_the_nominal_rate(rng):
+    cohorts, known = rng.normal(size=(300, 16, 200)) * (1 + 2 * GROUP[:, None]), np.ones((16, 200), bool)
+    known[15, 20:] = False
+    found = [
+        fit(values, DESIGN, [1], 99, n, None, known, Variation(GROUP)) for n, values in enumerate(cohorts)
+    ]
+    low, high = stats.binom.interval(0.99, 300, 0.05)
+    assert low <= sum(one.p_fwe.min() <= 0.05 for one in found) <= high
+    assert sum(one.p_fdr.min() <= 0.05 for one in found) <= high
+
+
+def test_fdr_finds_about_as_much_as_the_pooled_test_where_variances_are_equal(rng):
+    group = np.repeat([0, 1], 8)
+    design, values = np.column_stack([np.ones(16), group]), rng.normal(size=(16, 20000))
+    values[8:, :1000] += 1.7
+    own, pooled = (
+        (fit(values, design, [1], 99, variation=kind).p_fdr[:1000] <= 0.05).sum()
+        for kind in (Variation(group), None)
+    )
+    assert own > 0.9 * pooled > 40
+
+
+def test_a_group_with_too_few_repeats_gets_no_test_within_animals(rng):
+    animals = np.repeat(range(16), 2 - (np.arange(16) > 13))
+    later = np.append(False, animals[1:] == animals[:-1])
+    design = np.column_stack([DESIGN[animals], later, later * GROUP[animals]])
+    found = fit(
+        rng.normal(size=(16, 3))[animals] * 9 + rng.normal(size=(30, 3)),
+        design,
+        [3],
+        9,
+        variation=Variation(GROUP[animals], animals),
+    )
+    assert np.isnan(found.p).all() and np.isfinite(found.effect).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [*small_studies.NULL_DESIGNS][:-1:2])
+def test_null_cohorts_on_the_template_keep_the_nominal_rate(name):
+    assert (
+        max(small_studies.shares_found(*small_studies.NULL_DESIGNS[name], 100))
+        <= stats.binom.ppf(0.995, 100, 0.05) / 100
+    )
+
+
+@pytest.mark.parametrize("variation", [None, Variation(GROUP)])
+def test_results_do_not_depend_on_the_number_of_cores(variation, rng):
+    values, found = rng.normal(size=(16, 50)), []
+    for count in (1, 3):
+        with limited_threads(count):
+            found.append(fit(values, DESIGN, [1], 999, variation=variation).p_fwe)
+    assert np.array_equal(*found)
+
+
+def test_evening_keeps_about_the_same_p():
+    sizes = stats.t.isf([0.025, 0.005, 1e-4], 6)
+    assert stats.t.sf(evened(sizes, 1, 6, 30), 30) == pytest.approx([0.025, 0.005, 1e-4], rel=0.2)
+    assert evened(-sizes, 1, 6, 6) == pytest.approx(-sizes)
+
+
+def test_the_smallest_effect_and_the_intervals_are_those_of_the_noncentral_t():
+    error, freedom = np.array([np.sqrt(2 / 8)]), np.array([14.0])
+    wanted = sm.stats.tt_ind_solve_power(None, 8, 0.05, 0.8)
+    assert smallest_effect(error, stats.t.isf(0.025, freedom), freedom) == pytest.approx(wanted, rel=2e-3)
+    size, low, high = standardized(np.array([2.4]), 2 * error, np.array([2.0]), freedom)[:, 0]
+    assert [size, *stats.nct.sf(2.4, 14, np.array([low, high]) / error)] == pytest.approx(
+        [1.2, 0.025, 0.975], abs=1e-3
+    )

@@ -1,0 +1,70 @@
+import pytest
+
+from PREEMACS import InputError
+from PREEMACS.group.cohort import Cohort
+from PREEMACS.io.files import read_table, write_json
+from PREEMACS.io.layout import RATINGS_TABLE, OutputPaths
+from PREEMACS.io.ratings import Rating, read_ratings, save_rating
+from PREEMACS.quality.glossary import GATE_METRICS
+from PREEMACS.training.gate import ratings as for_gate
+
+
+@pytest.fixture
+def animals(tmp_path):
+    found = [OutputPaths(tmp_path, "01", "1"), OutputPaths(tmp_path, "01", "2"), OutputPaths(tmp_path, "02")]
+    for animal in found:
+        write_json(animal.path("sidecar"), {})
+        write_json(animal.path("quality"), {"Metrics": dict.fromkeys(GATE_METRICS, 1)})
+    return found
+
+
+@pytest.mark.parametrize("note", ["=1+1", '-2 mm; +"x", @é', "<b>a</b>", "a, b, c, d, e, f, g, h, i, j"])
+def test_a_note_comes_back_as_typed_and_no_spreadsheet_runs_it(animals, tmp_path, note):
+    for animal in (animals[2], animals[0], animals[2]):
+        save_rating(animal, Rating("doubtful", note))
+    assert read_ratings(tmp_path) == dict.fromkeys(["sub-01_ses-1", "sub-02"], ("doubtful", note))
+    assert [row["note"][0] in "=+-@" for row in read_table(tmp_path / RATINGS_TABLE)] == [False] * 2
+
+
+def test_a_table_from_a_spreadsheet_is_read_and_its_own_columns_stay(animals, tmp_path):
+    text = "Participant ID;Session ID;Rating;Rater\r\n1;2;Good;A\r\n1;;Exclude;B\r\n9;;good;C\r\n"
+    (tmp_path / RATINGS_TABLE).write_text(text, "utf-16")
+    save_rating(animals[1], Rating("doubtful", "two\nlines"))
+    assert read_ratings(tmp_path) == {
+        "sub-01_ses-1": ("exclude", ""),
+        "sub-01_ses-2": ("doubtful", "two lines"),
+    }
+    assert sorted(row["rater"] for row in read_table(tmp_path / RATINGS_TABLE)) == ["A", "B", "C"]
+
+
+def test_a_misspelt_rating_is_refused_and_never_lets_the_animal_in(animals, tmp_path):
+    (tmp_path / RATINGS_TABLE).write_text("participant_id\trating\nsub-02\texlude\n")
+    with pytest.raises(InputError, match="line 2"):
+        Cohort.of(animals, False)
+
+
+def test_groups_leave_out_the_excluded_and_the_gate_learns_from_all(animals, tmp_path):
+    for animal, word in zip(animals, ("good", "doubtful", "exclude"), strict=True):
+        save_rating(animal, Rating(word, "It moved."))
+    left_out = Cohort.of(animals, True).left_out
+    assert [name for name in left_out if "rated exclude" in left_out[name]] == [
+        "sub-02"
+    ] and "It moved." in left_out["sub-02"]
+    assert [row["grade"] for row in for_gate.read_ratings(tmp_path / RATINGS_TABLE, tmp_path)] == [0, 1, 2]
+
+
+def test_a_failed_animal_does_not_stop_the_gates_training(animals, tmp_path):
+    write_json(animals[0].failure, {})
+    animals[0].path("quality").unlink()
+    for animal in animals:
+        save_rating(animal, Rating("exclude"))
+    assert len(for_gate.read_ratings(tmp_path / RATINGS_TABLE, tmp_path)) == 2
+
+
+def test_a_scan_without_a_session_is_rated_apart_from_the_sessions(animals, tmp_path):
+    (tmp_path / RATINGS_TABLE).write_text("participant_id\trating\nsub-01_ses-2\tgood\n")
+    write_json((plain := OutputPaths(tmp_path, "01")).path("sidecar"), {})
+    for word in ("good", "exclude"):
+        save_rating(plain, Rating(word))
+    assert read_ratings(tmp_path) == {"sub-01": ("exclude", ""), "sub-01_ses-2": ("good", "")}
+    assert len(read_table(tmp_path / RATINGS_TABLE)) == 2
