@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-LEAVES = ("arguments", "cgroups", "environment", "errors", "threads", "version")
+LEAVES = ("arguments", "cgroups", "environment", "errors", "memory", "threads", "version")
 
 
 def imported(path):

@@ -10,6 +10,7 @@ from PREEMACS.errors import InputError
 from PREEMACS.io.dataset import started_animals
 from PREEMACS.io.files import read_json_or_nothing
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.io.ratings import RATINGS, with_session_apart
 from PREEMACS.io.user_tables import NUMBER, SESSION, SUBJECT, Row, read_animal_table
 from PREEMACS.quality.gate import GRADE_LIMITS, GRADE_RANGE
 from PREEMACS.quality.glossary import GATE_METRICS, VERDICTS
@@ -17,6 +18,7 @@ from PREEMACS.quality.metrics import Metrics
 
 COLUMNS = ("rating", "score", "class")
 WORDS = {name: float(grade) for grade, name in enumerate(VERDICTS)} | {"minimum": 0.0}  # as in the paper
+WORDS |= {name: float(grade) for grade, name in enumerate(RATINGS)}  # those of `preemacs view`
 # The paper's points, and their grades. It calls 0 to 9 minimal, 10 to 15 medium and 16 to 48 large.
 POINTS, POINT_GRADES = (0, 9.5, 15.5, 48), (GRADE_RANGE[0], *GRADE_LIMITS, GRADE_RANGE[1])
 
@@ -35,17 +37,16 @@ def read_ratings(path: Path, out: Path) -> list[dict[str, Any]]:
         raise InputError(f"{out} holds no animal: give the output folder of those in {path} as DATA.")
     rated: dict[OutputPaths, dict[str, Any]] = {}
     for row in (row for row in rows if column in row.cells):
-        if (animal := _animal(row, animals)) in rated:
+        if (animal := _animal(with_session_apart(row), animals)) in rated:
             raise row.refusal(f"{animal.name} is rated twice: keep one rating, such as the raters' mean.")
+        if animal.failure.exists() and not animal.path("quality").exists():
+            log.warning("%s failed before it had metrics, so its rating is left out.", animal.name)
+            continue
         rated[animal] = {"brain": animal.subject, "grade": _grade(row, column), **_metrics(row, animal)}
     return list(rated.values())
 
 
 def _animal(row: Row, animals: list[OutputPaths]) -> OutputPaths:
-    subject, joined, session = row.cells[SUBJECT].partition("_ses-")  # as a report is named
-    if joined and row.cells.get(SESSION, session).removeprefix("ses-").lstrip("0") != session.lstrip("0"):
-        raise row.refusal(f"its {SUBJECT} and {SESSION} name different sessions: correct one of them.")
-    row = Row(row.path, row.line, row.cells | {SUBJECT: subject} | ({SESSION: session} if joined else {}))
     label = row.label(SUBJECT, {animal.subject for animal in animals})
     own = {animal.session: animal for animal in animals if animal.subject == label}
     if (chosen := row.label(SESSION, [name for name in own if name])) in own:
@@ -61,7 +62,10 @@ def _grade(row: Row, column: str) -> float:
         return WORDS[text]
     if NUMBER.fullmatch(text) and POINTS[0] <= (points := float(text.replace(",", "."))) <= POINTS[-1]:
         return float(np.interp(points, POINTS, POINT_GRADES))
-    raise row.refusal(f"{column} is {row.cells[column]!r}: write minimal, medium or large, or 0 to 48.")
+    raise row.refusal(
+        f"{column} is {row.cells[column]!r}: write minimal, medium or large, or 0 to 48, "
+        "or the viewer's good, doubtful or exclude."
+    )
 
 
 def _metrics(row: Row, animal: OutputPaths) -> Metrics:

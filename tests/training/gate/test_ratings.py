@@ -57,7 +57,7 @@ def test_the_papers_points_divide_at_its_limits(rated, tmp_path):
     ("lines", "words"),
     [
         ("0,49", "line 2: rating is '49'"),
-        ("0,good", "write minimal, medium or large"),
+        ("0,fine", "write minimal, medium or large"),
         ("0,3\n00,4", "rated twice"),
         ("twice,3", "has 2 sessions"),
         ("twice_ses-a,3,b", "name different sessions"),

@@ -1,0 +1,1 @@
+"""`preemacs view`: looking at, rating and correcting animals in a browser."""
