@@ -1,4 +1,4 @@
-"""The sections of docs/results.md. It takes about five hours on two cores, and resumes.
+"""The sections of docs/results.md. It takes about four hours on two cores, and resumes.
 
 python benchmarks/all.py FOLDER [SECTION...]
 
@@ -23,9 +23,10 @@ SCORED = (
     "error_bars",
     "damage",
 )  # on the results of cases.py
-WITHOUT_FOLDER = ("masks", "bias", "cohorts")
+WITHOUT_FOLDER = ("masks", "bias", "cohorts", "small_studies")
 RESUMING = ("regions", "spaces", "sessions", "architectures", "adaptation")
-TIMED = ("peer_time", "commands", "three_runs", "stage_cost", "large_scan")  # last, with all kernels compiled
+# These come last, with all kernels compiled.
+TIMED = ("peer_time", "commands", "three_runs", "stage_cost", "large_scan", "group_cost")
 SECTIONS = (*SCORED, *WITHOUT_FOLDER, *RESUMING, *TIMED)
 
 
