@@ -18,7 +18,7 @@ from PREEMACS.group.variation import Variation
 
 SMOOTHNESS_MM, REGIONS, DRAWS = 4, 40, 99
 CORRELATION, MISSED_SHARE = 0.8, 0.15  # between an animal's scans, and of its later visits
-THINNING_MM, PATCH_MM, LESION_MM = 0.15, 6, 10
+THINNING_MM, CASE_THINNING_MM, PATCH_MM, LESION_MM = 0.15, 0.25, 6, 10
 
 Cohort = tuple[np.ndarray, np.ndarray, Variation]  # values, design, and how they are taken to vary
 
@@ -42,14 +42,26 @@ def patches() -> np.ndarray:
     return (members[:, None] == np.arange(REGIONS)) / np.bincount(members)
 
 
-def noise(rng: np.random.Generator, count: int) -> np.ndarray:
+def noise(rng: np.random.Generator, count: int, skew: float = 0) -> np.ndarray:
+    """Normal, or log-normal with about that skewness at every vertex."""
     pool = cohorts.pool(SMOOTHNESS_MM)
-    return pool[rng.choice(len(pool), count, replace=False), : left().sum()] - 2
+    values = pool[rng.choice(len(pool), count, replace=False), : left().sum()] - 2
+    if not skew:
+        return values
+    sds, bend = pool_sds(), skew / 3
+    return sds * (np.exp(bend * values / sds - bend**2 / 2) - 1) / bend
 
 
-def two_groups(rng: np.random.Generator, sizes: tuple[int, int], sds: tuple[float, float]) -> Cohort:
+@cache
+def pool_sds() -> np.ndarray:
+    return cohorts.pool(SMOOTHNESS_MM).std(0)[: left().sum()]
+
+
+def two_groups(
+    rng: np.random.Generator, sizes: tuple[int, int], sds: tuple[float, float], skew: float = 0
+) -> Cohort:
     group = np.repeat([0, 1], sizes)
-    values = noise(rng, len(group)) * np.take(sds, group)[:, None]
+    values = noise(rng, len(group), skew) * np.take(sds, group)[:, None]
     return values, np.column_stack([np.ones(len(group)), group]), Variation(group)
 
 
@@ -63,9 +75,10 @@ def repeated(rng: np.random.Generator, missed_share: float) -> Cohort:
     return values, np.column_stack([np.ones(len(ages)), group, ages, group * ages]), Variation(group, animals)
 
 
-def single_case(rng: np.random.Generator) -> Cohort:
-    design = np.column_stack([np.ones(9), np.arange(9) == 0])
-    return noise(rng, 9), design, Variation(np.zeros(9, int), is_single_case=True)
+def single_case(rng: np.random.Generator, others: int = 8, skew: float = 0) -> Cohort:
+    is_case = np.arange(others + 1) == 0
+    design = np.column_stack([np.ones(len(is_case)), is_case])
+    return noise(rng, len(is_case), skew), design, Variation(0 * is_case, is_single_case=True)
 
 
 def operated(rng: np.random.Generator) -> Cohort:
@@ -87,6 +100,13 @@ def pooled(draw: Callable[..., Cohort], rng: np.random.Generator) -> Cohort:
 def thinned(rng: np.random.Generator, size: int) -> Cohort:
     values, design, variation = two_groups(rng, (size, size), (1, 1))
     return values - THINNING_MM * np.outer(design[:, 1], cohorts.patch(PATCH_MM)[left()]), design, variation
+
+
+def thinned_case(rng: np.random.Generator, is_ranked: bool) -> Cohort:
+    """One against 19, with or without its rank among them."""
+    values, design, variation = single_case(rng, 19)
+    values[0] -= CASE_THINNING_MM * cohorts.patch(PATCH_MM)[left()]
+    return values, design, variation if is_ranked else Variation(variation.groups, has_few_orders=True)
 
 
 def findings(cohort: Cohort, column: int, seed: int) -> tuple[Finding, Finding]:
@@ -127,11 +147,28 @@ NULL_DESIGNS = {
     },
     "12 against 4, SDs of 1 to 3, pooled": (partial(pooled, SMALL_VARIES), 1),
 }
+SKEWED_DESIGNS = {
+    f"{name}, skewness {skew}": (partial(draw, skew=skew), 1)
+    for name, draw in {
+        "12 against 4, SDs of 1 to 3": SMALL_VARIES,
+        "One against 8": single_case,
+        "One against 19": partial(single_case, others=19),
+    }.items()
+    for skew in (0.25, 0.4, 1)
+}
 
 if __name__ == "__main__":
     count, balanced = int((*sys.argv[1:], 500)[0]), partial(thinned, size=8)
-    rows = {name: partial(shares_found, *design, count) for name, design in NULL_DESIGNS.items()}
-    for name, draw in {"Power, 8 against 8": balanced, "Power, pooled": partial(pooled, balanced)}.items():
+    rows = {
+        name: partial(shares_found, *design, count)
+        for name, design in (NULL_DESIGNS | SKEWED_DESIGNS).items()
+    }
+    for name, draw in {
+        "Power, 8 against 8": balanced,
+        "Power, pooled": partial(pooled, balanced),
+        "Power, one against 19": partial(thinned_case, is_ranked=True),
+        "Power, by rotations alone": partial(thinned_case, is_ranked=False),
+    }.items():
         rows[name] = partial(shares_found, draw, 1, count // 2, is_null=False)
     for name, measure in rows.items():
         print(f"| {name} | {' | '.join(f'{share:.3f}' for share in measure())} |", flush=True)

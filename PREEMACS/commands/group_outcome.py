@@ -12,6 +12,10 @@ NO_TEST = (
     "no valid test exists for so few animals, so the estimates stand alone. Each group needs about three. "
     "Test one animal by --compare, or give --equal-variance if you know that the groups vary alike."
 )
+RIVALS = (
+    " Tested in its place, {} stood out as much as some of its departures, which are therefore no findings: "
+    "look at their surfaces."
+)
 
 
 @dataclass
@@ -26,6 +30,7 @@ class Outcome:
     plots: list[Picture] = field(default_factory=list)
     regions: list[Row] = field(default_factory=list)
     dots: list[dict[str, Any]] = field(default_factory=list)
+    rivals: list[str] = field(default_factory=list)  # the animals that cost a single case a finding
     has_findings: bool = False
     unplotted: int = 0
 
@@ -40,4 +45,5 @@ class Outcome:
         counts = ", ".join(f"{kind} {count}" for kind, count in self.counts.items())
         untested = " and ".join(f"{count} {kind}" for kind, count in self.untested.items() if count)
         lacking = f" In {untested}, too few animals are left for a valid test." * bool(untested)
-        return f"{self.title}, at family-wise p <= {ALPHA}: {counts}.{lacking}"
+        rivals = RIVALS.format(", ".join(self.rivals)) * bool(self.rivals)
+        return f"{self.title}, at family-wise p <= {ALPHA}: {counts}.{lacking}{rivals}"

@@ -12,6 +12,8 @@ from PREEMACS.group.cohort import MEASURES
 from PREEMACS.group.contrasts import Contrast
 from PREEMACS.group.inference import CLUSTER_FORMING_P
 from PREEMACS.group.missing import least_animals
+from PREEMACS.group.null import DOUBT
+from PREEMACS.group.stand_ins import MOST_STAND_INS
 from PREEMACS.io.files import write_text
 from PREEMACS.report.rendering import rendered
 from PREEMACS.spaces.space import CREDITS
@@ -22,7 +24,7 @@ def write_model(model: Model, mesh: GroupMesh, cautions: list[str], draft: Draft
     design, has_map = model.design, MEASURES[model.formula.measure].has_map
     outcomes = [Outcome(contrast, _unit(model, contrast)) for contrast in design.contrasts]
     if has_map:
-        write_vertices(model, mesh, outcomes, draft)
+        write_vertices(model, mesh, outcomes, cautions, draft)
     if not (has_regions := write_regions(model, outcomes, cautions, draft)) and not has_map:
         raise InputError(
             f"Too few animals have their {model.formula.measure}: "
@@ -37,6 +39,8 @@ def write_model(model: Model, mesh: GroupMesh, cautions: list[str], draft: Draft
         "least_animals": least_animals(design.matrix),
         "credit": CREDITS.get(model.space.name),
         "forming_p": CLUSTER_FORMING_P,
+        "most_stand_ins": MOST_STAND_INS,
+        "doubt": DOUBT,
         "has_map": has_map,
         "has_chart": (draft.folder / CHARTS).exists(),
         "is_harmonized": has_regions and model.sites is not None,

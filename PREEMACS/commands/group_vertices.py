@@ -14,6 +14,7 @@ from PREEMACS.group.cohort import maps, myelin_gains
 from PREEMACS.group.effect_sizes import smallest_effect
 from PREEMACS.group.inference import ALPHA, Finding, fit
 from PREEMACS.group.missing import testable
+from PREEMACS.group.skew import skew_cautions
 from PREEMACS.io.files import write_table
 from PREEMACS.report.surface_views import painted, spread
 
@@ -23,8 +24,10 @@ SAMPLED_VERTICES = 500  # for the usual size of the smallest effect
 log = logging.getLogger(__name__)
 
 
-def write_vertices(model: Model, mesh: GroupMesh, outcomes: list[Outcome], draft: Draft) -> None:
-    """Test the vertices, write their files and add to the outcomes."""
+def write_vertices(
+    model: Model, mesh: GroupMesh, outcomes: list[Outcome], cautions: list[str], draft: Draft
+) -> None:
+    """Test the vertices, write their files, and add to both lists."""
     design, (values, known) = model.design, _smoothed_maps(model, mesh)
     tested = testable(design.matrix, known)
     sheet = mesh.common.sheet(tested)
@@ -45,6 +48,9 @@ def write_vertices(model: Model, mesh: GroupMesh, outcomes: list[Outcome], draft
         found.write_maps(outcome, draft)
         found.write_figures(outcome, draft)
         found.describe(outcome, values, known, draft)
+        for caution in skew_cautions(design, outcome.contrast, values, known) if outcome.clusters else []:
+            log.warning(caution)
+            cautions.append(caution)
 
 
 def _smoothed_maps(model: Model, mesh: GroupMesh) -> tuple[np.ndarray, np.ndarray]:
@@ -111,6 +117,7 @@ class _Found:
         clusters = self.mesh.common.cluster_rows(finding, self.tested, ALPHA)
         outcome.clusters, passed = list(clusters.values()), finding.p_fwe <= ALPHA
         outcome.counts |= {"clusters": len(clusters), "vertices": int(passed.sum())}
+        outcome.rivals = [f"sub-{subject}" for subject in self.model.design.subjects[finding.rivals]]
         if clusters:
             write_table(draft.folder / f"contrast-{outcome.contrast.label}_clusters.tsv", outcome.clusters)
         if finding.standard_error is not None:

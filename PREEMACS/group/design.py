@@ -18,12 +18,18 @@ from PREEMACS.group.levels import near_twins
 from PREEMACS.group.members import Known, case_name, known_values, side_signs, with_case
 from PREEMACS.group.missing import MIN_DEGREES_OF_FREEDOM
 from PREEMACS.group.participants import Participants, Value
+from PREEMACS.group.stand_ins import peers
 from PREEMACS.io.layout import OutputPaths
 
 UNBALANCED = 2  # times as many animals in one group as in another
 POOLED_SITES = (
     "For {tests}, not every {site} has a variance of its own, which needs four animals of each group there, "
     "scanned nowhere else. If a small one is noisier than the rest, p values come out too low."
+)
+AMPLE_OTHERS = 19  # among so many and itself, a healthy animal stands out most one time in twenty
+FEW_OTHERS = (
+    "With {} animals like the compared one, corrected p values hold only if the values are about normal. "
+    "If they are not, a healthy animal can have a finding about one time in {}."
 )
 
 
@@ -78,6 +84,8 @@ class Design:
             *_cautions(formula, known, choices),
             *of_sides,
         ]
+        if case is not None and (others := len(peers(case, contrasts[0].variation))) < AMPLE_OTHERS:
+            cautions.append(FEW_OTHERS.format(others, others + 1))
         sites = varying.get(formula.site or "")
         if pooled := [one.title for one in contrasts if sites and one.pools(sites)]:
             cautions.append(POOLED_SITES.format(site=formula.site, tests=", ".join(pooled)))

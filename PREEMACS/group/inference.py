@@ -1,36 +1,21 @@
 """Tests at many places at once, with family-wise error from the peaks of null maps (Winkler et al. 2014)."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import stats
 
 from PREEMACS.group.estimates import estimated, evened, variance_ratios
+from PREEMACS.group.null import NO_NULL, Null, share_as_large
 from PREEMACS.group.permutations import Permutations
 from PREEMACS.group.rotations import Rotations
+from PREEMACS.group.sheet import Sheet
+from PREEMACS.group.stand_ins import StandIns
 from PREEMACS.group.variation import Variation
-from PREEMACS.mesh.kernels import kernel
-from PREEMACS.threads import in_threads
 
 ALPHA, CLUSTER_FORMING_P = 0.05, 0.01
-TIE = 1e-9  # a shuffle that gives the design back must count against the finding
-BATCH_VALUES, MOST_DRAWS = 2_500_000, 250  # of the null maps that are made at once
 RATIO_PLACES = 200  # the vertices from which a map's one ratio of variances is taken
-TAIL = np.geomspace(2, 1000, 600)  # the sizes beyond which null values are counted
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """The tested vertices' neighbours and areas, which are needed to form clusters."""
-
-    neighbours: sparse.csr_array
-    areas_mm2: np.ndarray
-
-    def clusters(self, statistic: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
-        """Each place's cluster, from 1, and each cluster's mass: area times the size of the statistic."""
-        labels = _connected(statistic, threshold, self.neighbours.indptr, self.neighbours.indices)
-        members = np.flatnonzero(labels)
-        return labels, np.bincount(labels[members], self.areas_mm2[members] * abs(statistic[members]), 1)
 
 
 @dataclass(frozen=True)
@@ -51,6 +36,7 @@ class Finding:
     p_fwe: np.ndarray
     clusters: np.ndarray  # all 0 without a sheet
     p_cluster: np.ndarray
+    rivals: np.ndarray  # a scan of each animal that stands out enough to cost a single case a finding
 
     @property
     def statistic_name(self) -> str:
@@ -80,73 +66,55 @@ def fit(
     ordered = np.hstack([np.delete(design, tested, axis=1), design[:, tested]])
     ratios = _ratios(values, design, known, variation, is_map=bool(sheet) and not variation.is_single_case)
     found = estimated(values, ordered, count, known, variation, ratios)
-    is_valid = np.isfinite(found.p)
-    even, null = evened(found.size * is_valid, count, found.freedom, most), _Null(sheet, count, most)
-    clusters, masses = (
-        sheet.clusters(even, null.threshold) if sheet else (np.zeros(len(even), int), np.zeros(1))
-    )
-    chances, corrected = found.p, np.full(len(even), np.nan)
+    is_valid, threshold = np.isfinite(found.p), np.sqrt(stats.f.isf(CLUSTER_FORMING_P, count, most))
+    even = evened(found.size * is_valid, count, found.freedom, most)
+    clusters, masses = sheet.clusters(even, threshold) if sheet else (np.zeros(len(even), int), np.zeros(1))
+    sizes, rng = abs(even), np.random.default_rng(seed)
+    null_of = partial(Null.of, is_valid=is_valid, sheet=sheet, threshold=threshold)
+    null, chances = NO_NULL, found.p
     if variation.is_exchangeable:
-        null.draw(Permutations(values, ordered, count, known), permutations, seed, is_valid)
+        shuffles = Permutations(values, ordered, count, known)
+        null = null_of(shuffles.sizes, shuffles.draws(rng, permutations))
     elif is_valid.any():
-        usual = np.array([np.median(ratios)])
-        null.draw(
-            Rotations(values, ordered, count, known, variation, usual, found),
-            permutations,
-            seed,
-            is_valid,
-        )
-        chances = null.calibrated(abs(even), chances)  # far out, Welch's own p can be too low or too high
-    corrected[is_valid] = np.maximum(stats.false_discovery_control(chances[is_valid]), found.p[is_valid])
-    valid = np.where(is_valid, 1, np.nan)
+        turns = Rotations(values, ordered, count, known, variation, np.array([np.median(ratios)]), found)
+        null = null_of(turns.sizes, turns.draws(rng, permutations))
+        chances = null.calibrated(sizes, chances)  # far out, Welch's own p can be too low or too high
+    p_fwe, p_mass = share_as_large(null.peaks, sizes), share_as_large(null.heaviest, masses)
+    critical, rivals = np.quantile(null.peaks, 1 - ALPHA, method="higher"), np.zeros(0, int)
+    if variation.is_single_case and is_valid.any():
+        stand_ins = StandIns(values, ordered, known, variation, ratios)
+        others = null_of(stand_ins.sizes, scans := stand_ins.draws(rng))
+        if others.exceeds(null):
+            p_fwe, by_peak = _held_against(others.peaks, sizes, p_fwe)
+            p_mass, by_mass = _held_against(others.heaviest, masses, p_mass)
+            chances, rivals = np.maximum(chances, others.share_beyond(sizes)), scans[by_peak | by_mass]
+            critical = max(critical, np.sort(others.peaks)[-max(int(ALPHA * (len(scans) + 1)), 1)])
+    valid, p_fdr = np.where(is_valid, 1, np.nan), np.full(len(even), np.nan)
+    p_fdr[is_valid] = np.maximum(stats.false_discovery_control(chances[is_valid]), found.p[is_valid])
     return Finding(
         degrees_of_freedom=found.freedom * valid,
         effect=found.effect if count == 1 else None,
         standard_error=found.standard_error * valid if count == 1 else None,
         spread=found.spread,
         statistic=found.size ** (1 + (count > 1)) * valid,
-        critical=evened(np.full(len(even), null.critical), count, most, found.freedom.clip(1)) * valid,
+        critical=evened(np.full(len(even), critical), count, most, found.freedom.clip(1)) * valid,
         p=found.p,
-        p_fdr=corrected,
-        p_fwe=_share_as_large(null.peaks, abs(even)) * valid,
+        p_fdr=p_fdr,
+        p_fwe=p_fwe * valid,
         clusters=clusters,
-        p_cluster=_share_as_large(null.heaviest, masses)[clusters] * valid,
+        p_cluster=p_mass[clusters] * valid,
+        rivals=np.sort(rivals),
     )
 
 
-class _Null:
-    """What chance gives: each null map's peak and heaviest cluster, and how often any place passes a size."""
+def _held_against(others: np.ndarray, found: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Raise each p to its rank among the others' largest values, and mark those that cost a finding.
 
-    def __init__(self, sheet: Sheet | None, count: int, most: int) -> None:
-        self._sheet, self.threshold = sheet, np.sqrt(stats.f.isf(CLUSTER_FORMING_P, count, most))
-        self.peaks = self.heaviest = self._tail = np.zeros(0)
-
-    def draw(self, source: Permutations | Rotations, count: int, seed: int, is_valid: np.ndarray) -> None:
-        def summary(draws: np.ndarray) -> tuple[np.ndarray, list[float], np.ndarray]:
-            maps, sheet = source.sizes(draws) * is_valid, self._sheet
-            masses = (
-                [sheet.clusters(one.astype("f8"), self.threshold)[1].max() for one in maps] if sheet else []
-            )
-            far = np.sort((sizes := abs(maps))[sizes > TAIL[0]])
-            return sizes.max(1), masses, len(far) - np.searchsorted(far, TAIL)
-
-        draws, size = (
-            source.draws(np.random.default_rng(seed), count),
-            min(BATCH_VALUES // len(is_valid) + 1, MOST_DRAWS),
-        )
-        peaks, masses, counts = zip(
-            *in_threads(summary, np.split(draws, range(size, count, size))), strict=True
-        )
-        self.peaks, self.heaviest = np.concatenate(peaks), np.concatenate(masses)
-        self._tail = (np.sum(counts, 0) + 1) / (count * max(is_valid.sum(), 1) + 1)
-
-    @property
-    def critical(self) -> float:
-        return float(np.quantile(self.peaks, 1 - ALPHA, method="higher")) if self.peaks.size else np.nan
-
-    def calibrated(self, sizes: np.ndarray, p: np.ndarray) -> np.ndarray:
-        """Replace the p of each large size by the share of null values that pass it."""
-        return np.where(sizes > TAIL[0], np.interp(sizes, TAIL, self._tail), p)
+    Beyond them all, p stays as it is, since a few animals cannot tell how small it is.
+    """
+    ranked = share_as_large(others, found) * (found <= others.max())
+    lost = found[(p <= ALPHA) & (ranked > ALPHA)]
+    return np.maximum(p, ranked), others >= (lost.max() if lost.size else np.inf)
 
 
 def _ratios(
@@ -161,29 +129,3 @@ def _ratios(
     step = max(values.shape[1] // RATIO_PLACES, 1) if is_map else 1
     ratios = variance_ratios(values[:, ::step], design, known[:, ::step], variation)
     return np.array(np.median(ratios)) if is_map else ratios
-
-
-def _share_as_large(null: np.ndarray, found: np.ndarray) -> np.ndarray:
-    """Return resampled p values, counting the data as one of the draws."""
-    return (len(null) + 1 - np.searchsorted(np.sort(null), found * (1 - TIE))) / (len(null) + 1)
-
-
-@kernel(nogil=True)
-def _connected(
-    values: np.ndarray, threshold: float, starts: np.ndarray, neighbours: np.ndarray
-) -> np.ndarray:
-    """Number the connected parts beyond the threshold. The two signs never join."""
-    labels, waiting, count = np.zeros(len(values), np.int32), np.empty(len(values), np.int32), 0
-    for seed in range(len(values)):
-        if labels[seed] or abs(values[seed]) <= threshold:
-            continue
-        count += 1
-        labels[seed], waiting[0], size, sign = count, seed, 1, np.sign(values[seed])
-        while size:
-            size -= 1
-            place = waiting[size]
-            for other in neighbours[starts[place] : starts[place + 1]]:
-                if not labels[other] and sign * values[other] > threshold:
-                    labels[other], waiting[size] = count, other
-                    size += 1
-    return labels

@@ -10,7 +10,8 @@ from scipy import sparse
 
 from PREEMACS.anatomy.template import LOBES, Template
 from PREEMACS.errors import InputError
-from PREEMACS.group.inference import Finding, Sheet
+from PREEMACS.group.inference import Finding
+from PREEMACS.group.sheet import Sheet
 from PREEMACS.io.gifti import read_values
 from PREEMACS.io.layout import SIDES
 from PREEMACS.mesh.mesh import Mesh, join

@@ -225,7 +225,7 @@ def test_a_site_that_goes_with_the_groups_is_named_whether_or_not_it_is_modelled
     assert "variance" not in left_out and "not every site has a variance of its own" in pooled
     assert design("group", with_sites("abababab")).cautions == []
     assert (
-        "site is b, and the others' is a in 6" in design("1", with_sites("aaaaaabb"), case="8").cautions[-1]
+        "site is b, and the others' is a in 6" in design("1", with_sites("aaaaaabb"), case="8").cautions[-2]
     )
 
 

@@ -7,7 +7,8 @@ import statsmodels.api as sm
 from scipy import sparse, stats
 from statsmodels.stats.multitest import multipletests
 
-from PREEMACS.group.inference import Sheet, fit
+from PREEMACS.group.inference import fit
+from PREEMACS.group.sheet import Sheet
 
 NOMINAL = stats.binom.interval(0.99, 200, 0.05)  # of 200 null cohorts, how many may have a finding
 

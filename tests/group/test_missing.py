@@ -9,8 +9,9 @@ from scipy import stats
 
 from PREEMACS.group import missing
 from PREEMACS.group.cohort import maps, myelin_gains
-from PREEMACS.group.inference import Sheet, fit
+from PREEMACS.group.inference import fit
 from PREEMACS.group.regional import SIZE_COLUMNS, RegionalValues, regional_findings, tidy_rows
+from PREEMACS.group.sheet import Sheet
 from PREEMACS.io.files import write_json, write_table
 from PREEMACS.io.gifti import write_values
 from PREEMACS.io.layout import SIDES, OutputPaths

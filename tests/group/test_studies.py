@@ -11,6 +11,7 @@ from PREEMACS.io.gifti import read_values
 from PREEMACS.io.layout import OutputPaths
 
 HOSTILE = "<i>=b"
+LOSS_MM = 1.4
 MESH = "space-PREEMACS_den-41k"
 
 
@@ -32,7 +33,9 @@ def colony(tmp_path_factory):
     out, rng, rows = tmp_path_factory.mktemp("colony"), np.random.default_rng(0), []
     for n, age in enumerate(rng.uniform(2, 12, 24)):
         lesion = np.roll(cohorts.patch(9), 40962 * (n % 2)) * (n < 4)
-        values = cohorts.thickness(rng, 8) - 0.02 * age + 0.2 * (n >= 18) + rng.normal(0, 0.01) - 1.2 * lesion
+        values = (
+            cohorts.thickness(rng, 8) - 0.02 * age + 0.2 * (n >= 18) + rng.normal(0, 0.01) - LOSS_MM * lesion
+        )
         cohorts.write_animal(OutputPaths.named(out, str(n)), values * cohorts.cortex().mask)
         kinds = {"group": "lesion" if n < 4 else "control", "pair": "ab"[n < 2], "side": "LR"[n % 2]}
         rows.append({"participant_id": n, "age": age, "scanner": ["old", HOSTILE][n >= 18]} | kinds)
@@ -102,6 +105,29 @@ def test_one_animal_is_placed_on_the_colonys_growth_chart(colony, opened):
     )  # y points down
 
 
+def test_a_case_among_few_is_told_of_that_and_of_a_control_that_stands_out_more(tmp_path, rng, capsys):
+    for n in range(9):
+        lesion = np.roll(cohorts.patch(9), 40962 * (n == 4)) * {0: 1.0, 4: 1.6}.get(n, 0)
+        values = 2 + (cohorts.thickness(rng, 4) - 2) / 2 - lesion
+        cohorts.write_animal(OutputPaths.named(tmp_path, str(n)), values * cohorts.cortex().mask)
+    write_table(tmp_path / "table.tsv", [{"participant_id": n, "age": n} for n in range(9)])
+    model = grouped(tmp_path, "--compare", "0", "--permutations", 999)
+    assert "clusters 0, vertices 0" in (said := capsys.readouterr().out) and "place, sub-4 stood out" in said
+    assert "one time in 9." in " ".join(read_json(model / "model.json")["Cautions"])
+
+
+@pytest.mark.parametrize("bend", [0.01, 4])
+def test_clusters_of_skewed_values_in_unequal_groups_get_a_caution(bend, tmp_path, rng):
+    for n in range(16):
+        noise = np.expm1(bend * (cohorts.thickness(rng, 4) - 2)) / bend
+        values = 2 + (2 * noise - 1.2 * cohorts.patch(9) if n < 4 else noise)
+        cohorts.write_animal(OutputPaths.named(tmp_path, str(n)), values * cohorts.cortex().mask)
+    write_table(tmp_path / "table.tsv", [{"participant_id": n, "group": "ab"[n < 4]} for n in range(16)])
+    model = grouped(tmp_path, "--formula", "thickness ~ group")
+    assert (model / "contrast-groupBVsA_clusters.tsv").exists()
+    assert ("skewed" in " ".join(read_json(model / "model.json")["Cautions"])) == (bend > 1)
+
+
 def test_sites_are_taken_out_of_the_exported_values(colony, opened):
     model = grouped(colony, "--formula", "thickness ~ group + age", "--site", "Scanner")
     rows = frontal(model / "harmonized.tsv", "R")
@@ -128,7 +154,7 @@ def test_sites_are_taken_out_of_the_exported_values(colony, opened):
 def test_lesions_on_either_side_add_up_once_their_sides_are_known(colony):
     model = grouped(colony, "--formula", "asymmetry ~ group", "--side", "side")
     effect = read_values(model / f"hemi-L_{MESH}_contrast-groupLesionVsControl_stat-effect_statmap.shape.gii")
-    assert effect[cohorts.patch(9)[:40962]].mean() == pytest.approx(-1.2, abs=0.1)
+    assert effect[cohorts.patch(9)[:40962]].mean() == pytest.approx(-LOSS_MM, abs=0.1)
     (cluster, *_), (_, lesion) = (
         read_table(model / "contrast-groupLesionVsControl_clusters.tsv"),
         frontal(model / "regions.tsv", "n/a"),
@@ -139,7 +165,7 @@ def test_lesions_on_either_side_add_up_once_their_sides_are_known(colony):
     own = read_values(colony / f"group/hemi-L_{MESH}_desc-fwhm0_asymmetry.shape.gii")[
         cohorts.patch(9)[:40962]
     ]
-    assert own[:, :2].mean(0) == pytest.approx([-1.2, 1.2], abs=0.2)
+    assert own[:, :2].mean(0) == pytest.approx([-LOSS_MM, LOSS_MM], abs=0.2)
 
 
 def test_a_pair_of_animals_gets_estimates_alone_and_is_told_so(colony, capsys):

@@ -11,6 +11,7 @@ from scipy import stats
 from PREEMACS.group.effect_sizes import smallest_effect, standardized
 from PREEMACS.group.estimates import evened
 from PREEMACS.group.inference import fit
+from PREEMACS.group.skew import effect_skew
 from PREEMACS.group.variation import Variation
 from PREEMACS.threads import limited_threads
 
@@ -88,6 +89,62 @@ def test_a_single_case_gets_crawford_and_howells_t_and_can_pass_the_correction(r
     t = (values[0] - values[1:].mean(0)) / (values[1:].std(0, ddof=1) * np.sqrt(1 + 1 / 8))
     assert [found.statistic, found.p] == pytest.approx(np.array([t, 2 * stats.t.sf(abs(t), 7)]))
     assert found.p_fwe[0] < 0.01 < found.p_fwe[1:].min()
+
+
+def single_case(values, animals=None, known=None, covariate=None, draws=5000):
+    scans = np.arange(len(values)) if animals is None else animals
+    design = np.column_stack([np.ones(len(scans)), *([] if covariate is None else [covariate]), scans == 0])
+    return fit(
+        values, design, [design.shape[1] - 1], draws, 0, None, known, Variation(0 * scans, animals, True)
+    )
+
+
+def test_a_single_case_keeps_the_nominal_rate_where_tails_are_long(rng):
+    cohorts, design = rng.lognormal(0, 0.5, (200, 20, 30)), np.column_stack([np.ones(20), np.arange(20) == 0])
+    rotated = Variation(np.zeros(20, int), has_few_orders=True)
+    found, (_, high) = (
+        [single_case(values, draws=199) for values in cohorts],
+        stats.binom.interval(0.99, 200, 0.05),
+    )
+    assert sum(one.p_fwe.min() <= 0.05 for one in found) <= high
+    assert sum(one.p_fdr.min() <= 0.05 for one in found) <= high
+    assert sum(fit(values, design, [1], 99, variation=rotated).p_fwe.min() <= 0.05 for values in cohorts) > 50
+
+
+@pytest.mark.parametrize("scans", [1, 2])
+def test_a_control_that_stands_out_more_costs_the_case_its_weaker_finding(scans, rng):
+    animals, values = np.repeat(range(9), scans), rng.normal(size=(9, 20))
+    values[[0, 0, 5], [0, 1, 2]] += 1000, 20, 100
+    values = values[animals] + rng.normal(0, 0.1, (len(animals), 20))
+    found = single_case(values, animals if scans > 1 else None)
+    assert found.p_fwe[0] < 0.01 and found.p_fwe[1] == pytest.approx(2 / 9) and found.p[1] < 1e-4
+    assert list(found.rivals) == [5 * scans]
+    assert abs(found.statistic[1]) < found.critical[1] < abs(found.statistic[0])
+
+
+def test_normal_controls_seldom_cost_a_case_its_finding(rng):
+    cohorts = rng.normal(size=(100, 9, 30))
+    cohorts[:, 0, 0] += 6
+    found = [single_case(values, draws=199) for values in cohorts]
+    assert sum(one.rivals.size > 0 for one in found) <= 10 < sum(one.p_fwe[0] <= 0.05 for one in found) / 4
+
+
+def test_controls_that_lack_a_place_or_a_peer_are_not_tested_there(rng):
+    values, known = rng.normal(size=(10, 20)), np.ones((10, 20), bool)
+    values[[0, 3], [0, 1]] += 30, 1000
+    known[3, 1] = False
+    found = single_case(values, known=known, covariate=np.arange(10) == 7)
+    assert found.p_fwe[0] < 0.01 and not found.rivals.size
+
+
+@pytest.mark.parametrize(
+    ("bend", "first", "sd"), [(1e-6, 120, 3), (0.2, 120, 3), (-0.2, 120, 1), (0.2, 80, 1)]
+)
+def test_an_effects_skew_is_that_of_the_differences_between_means(bend, first, sd, rng):
+    group = (np.arange(160) >= first).astype(int)
+    values = np.expm1(bend * rng.normal(size=(160, 50000))) / bend * np.take([1, sd], group)[:, None]
+    found = effect_skew(values, np.column_stack([np.ones(160), group]), 1, Variation(group))
+    assert found == pytest.approx(stats.skew(values[first:].mean(0) - values[:first].mean(0)), abs=0.025)
 
 
 def test_a_variable_small_group_keeps_the_nominal_rate_where_pooling_does_not(rng):

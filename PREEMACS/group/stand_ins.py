@@ -1,0 +1,54 @@
+"""Null maps for a single case, by testing the other animals in its place.
+
+A single case has no mean to even out long tails. Where thickness is not normal, the peak of a healthy
+animal's map lies far beyond what rotations give, and only the others' own peaks show how far.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from PREEMACS.group.estimates import estimated, evened
+from PREEMACS.group.missing import testable
+from PREEMACS.group.variation import Variation
+
+MOST_STAND_INS = 39  # each costs a fit. One of so many may pass a finding at p = 0.05.
+
+
+@dataclass(frozen=True)
+class StandIns:
+    """The design's last column marks the case, who counts among the others of each stand-in."""
+
+    values: np.ndarray
+    design: np.ndarray
+    known: np.ndarray
+    variation: Variation
+    ratios: np.ndarray
+
+    def draws(self, rng: np.random.Generator) -> np.ndarray:
+        """Return a scan of each of the case's peers, or of some of them if they are many."""
+        return rng.permutation(peers(self.design[:, -1] > 0, self.variation))[:MOST_STAND_INS]
+
+    def sizes(self, scans: np.ndarray) -> np.ndarray:
+        """Return the t map of each scan's animal as it would be with the most freedom, or 0 if untested."""
+        sizes, most = np.zeros((len(scans), self.values.shape[1])), np.subtract(*self.design.shape)
+        animals = _animals(self.variation)
+        for animal, own in zip(animals[scans], sizes, strict=True):
+            design = np.column_stack([self.design[:, :-1], animals == animal])
+            if (places := testable(design, self.known)).any():
+                ratios = self.ratios[places] if self.ratios.ndim else self.ratios
+                found = estimated(
+                    self.values[:, places], design, 1, self.known[:, places], self.variation, ratios
+                )
+                own[places] = evened(found.size * np.isfinite(found.p), 1, found.freedom, most)
+        return sizes
+
+
+def peers(case: np.ndarray, variation: Variation) -> np.ndarray:
+    """Return the first scan of each other animal with the case's variance. Other sites' peaks differ."""
+    firsts = np.unique(_animals(variation), return_index=True)[1]
+    return firsts[~case[firsts] & (variation.groups[firsts] == variation.groups[case.argmax()])]
+
+
+def _animals(variation: Variation) -> np.ndarray:
+    return np.arange(len(variation.groups)) if variation.animals is None else variation.animals
