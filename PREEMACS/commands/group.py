@@ -102,7 +102,7 @@ def run_group(
     lines.append(f"Tables and maps: {out / 'group' / PAGE}")
     for model in models:
         with replacing(folder := out / "group" / f"model-{model.label}") as draft:
-            lines += [*write_model(model, meshes[model.space], [*cautions], draft), f"Model: {folder / PAGE}"]
+            lines += [*write_model(model, meshes[model.space], cautions, draft), f"Model: {folder / PAGE}"]
     return lines
 
 

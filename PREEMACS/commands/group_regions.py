@@ -1,6 +1,5 @@
 """A model in each region: its tables and plots."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -30,8 +29,6 @@ ALWAYS_LISTED = ("cortex", "lobes")
 
 MOST_DOTS = 150_000  # for one contrast, or its page would be slow to open
 
-log = logging.getLogger(__name__)
-
 
 def write_regions(model: Model, outcomes: list[Outcome], cautions: list[str], draft: Draft) -> bool:
     """Test the regions, write their files, and add to both lists. Return whether any could be fitted."""
@@ -49,14 +46,12 @@ def write_regions(model: Model, outcomes: list[Outcome], cautions: list[str], dr
         _add_to(outcome, [row for row in rows if row["contrast"] == outcome.title], regional, model, draft)
     if model.design.case is not None:
         _write_centiles(rows, regional, model, draft)
-    found = _write_harmonized(regional, model, draft) if model.sites is not None else []
+    if model.sites is not None:
+        cautions += _write_harmonized(regional, model, draft)
     if model.formula.is_mixed:
-        found += slope_cautions(
+        cautions += slope_cautions(
             model.design, regional.values[:, [one[0] in ALWAYS_LISTED for one in regional.regions]]
         )
-    for caution in found:
-        log.warning(caution)
-    cautions += found
     return True
 
 

@@ -1,5 +1,7 @@
 """Fitting a model, and writing its folder and page."""
 
+import logging
+
 from PREEMACS.commands.group_mesh import GroupMesh
 from PREEMACS.commands.group_model import Model
 from PREEMACS.commands.group_outcome import Outcome
@@ -18,18 +20,24 @@ from PREEMACS.io.files import write_text
 from PREEMACS.report.rendering import rendered
 from PREEMACS.spaces.space import CREDITS
 
+log = logging.getLogger(__name__)
+
 
 def write_model(model: Model, mesh: GroupMesh, cautions: list[str], draft: Draft) -> list[str]:
-    """Fit the model, write its files, and return a line about each contrast."""
+    """Fit the model, write its files, and return a line about each contrast. The fit may add cautions."""
+    added: list[str] = []
     design, has_map = model.design, MEASURES[model.formula.measure].has_map
     outcomes = [Outcome(contrast, _unit(model, contrast)) for contrast in design.contrasts]
     if has_map:
-        write_vertices(model, mesh, outcomes, cautions, draft)
-    if not (has_regions := write_regions(model, outcomes, cautions, draft)) and not has_map:
+        write_vertices(model, mesh, outcomes, added, draft)
+    if not (has_regions := write_regions(model, outcomes, added, draft)) and not has_map:
         raise InputError(
             f"Too few animals have their {model.formula.measure}: "
             f"run `preemacs surface` on {design.animals[0].out}."
         )
+    for caution in added:
+        log.warning(caution)
+    cautions = cautions + added
     model.write_record(cautions, draft)
     content = {
         "name": outcomes[0].title if design.case is not None else model.formula.text,

@@ -48,9 +48,8 @@ def write_vertices(
         found.write_maps(outcome, draft)
         found.write_figures(outcome, draft)
         found.describe(outcome, values, known, draft)
-        for caution in skew_cautions(design, outcome.contrast, values, known) if outcome.clusters else []:
-            log.warning(caution)
-            cautions.append(caution)
+        if outcome.clusters:
+            cautions += skew_cautions(design, outcome.contrast, values, known)
 
 
 def _smoothed_maps(model: Model, mesh: GroupMesh) -> tuple[np.ndarray, np.ndarray]:

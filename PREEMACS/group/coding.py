@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import formulaic
 import numpy as np
@@ -39,7 +40,7 @@ class Coding:
 
     @property
     def matrix(self) -> np.ndarray:
-        return self.rows(self.scans)
+        return self._own_model.to_numpy("f8")
 
     def rows(self, scans: Sequence[Scan]) -> np.ndarray:
         """Return the design's rows for any scans, which may be imagined."""
@@ -47,12 +48,12 @@ class Coding:
 
     @property
     def titles(self) -> list[str]:
-        return [self._title(column) for column in self._model(self.scans).columns]
+        return [self._title(column) for column in self._own_model.columns]
 
     @property
     def tested(self) -> list[tuple[str, list[int], list[str]]]:
         """Each column, and then each term of several, with its title and the table's columns behind it."""
-        model, has_mean = self._model(self.scans), MEASURES[self.formula.measure].is_signed
+        model, has_mean = self._own_model, MEASURES[self.formula.measure].is_signed
         found = [(name, [n]) for n, name in enumerate(model.columns) if n or has_mean]
         found += [
             (str(term), list(own)) for term, own in model.model_spec.term_indices.items() if len(own) > 1
@@ -61,6 +62,10 @@ class Coding:
             (self._title(name), columns, [one.column for one, _ in self._parts(name)])
             for name, columns in found
         ]
+
+    @cached_property
+    def _own_model(self) -> formulaic.ModelMatrix:
+        return self._model(self.scans)
 
     def _model(self, scans: Sequence[Scan]) -> formulaic.ModelMatrix:
         frame = pd.DataFrame(index=range(len(scans)))

@@ -11,7 +11,7 @@ from scipy import stats
 
 from PREEMACS.group.cohort import engine, method, scans_of
 from PREEMACS.group.formula import SITE_COLUMNS, Formula
-from PREEMACS.group.participants import Participants, Value
+from PREEMACS.group.participants import Participants, Value, are_categories
 from PREEMACS.io.files import read_json_or_nothing
 from PREEMACS.io.headers import READ_FAILURES, affine_mm
 from PREEMACS.io.layout import OutputPaths
@@ -75,7 +75,7 @@ def _go_together(values: Sequence[Value], levels: Sequence[str]) -> bool:
     own, (_, numbers, counts) = np.array(values), np.unique(levels, return_inverse=True, return_counts=True)
     if 2 * len(counts) > len(own):  # so many levels would explain anything
         return False
-    is_category = isinstance(values[0], str) or len(set(values)) == 2
+    is_category = are_categories(values)
     columns = (own == np.unique(own)[:, None]) * 1.0 if is_category else own[None]
     for column in columns:
         sums, total = np.bincount(numbers, column), column.var() * len(column)
@@ -97,7 +97,7 @@ def _go_together(values: Sequence[Value], levels: Sequence[str]) -> bool:
 
 def _described(values: Sequence[Value], levels: Sequence[str]) -> str:
     own, where = np.array(values), np.array(levels)
-    if isinstance(values[0], str) or len(set(values)) == 2:
+    if are_categories(values):
         parts = [f"{one}: {_counted(where[own == one].tolist())}" for one in np.unique(own)]
     else:
         parts = [f"{one}: mean {own[where == one].mean():.3g}" for one in np.unique(where)]

@@ -7,7 +7,7 @@ from math import factorial, prod
 
 import numpy as np
 
-from PREEMACS.group.participants import Value
+from PREEMACS.group.participants import Value, are_categories
 from PREEMACS.group.variation import Variation
 
 MIN_ANIMALS = 4  # in every part, to split a group by a term that is not being tested
@@ -78,8 +78,8 @@ def _variance_groups(
     groups, firsts = np.zeros(len(animals), int), np.unique(animals, return_index=True)[1]
     for column in sorted(values, key=lambda column: (column not in involved, column != site)):
         levels, numbers = np.unique(values[column], return_inverse=True)
-        is_category = isinstance(values[column][0], str) or len(levels) == 2
-        if not is_category or (numbers != numbers[firsts][animals]).any():  # it changes within an animal
+        changes_within_animals = (numbers != numbers[firsts][animals]).any()
+        if changes_within_animals or not are_categories(values[column]):
             continue
         cells = groups * len(levels) + numbers
         is_small = np.bincount(cells[firsts], counted[firsts])[cells] < MIN_ANIMALS

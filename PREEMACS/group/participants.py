@@ -15,9 +15,7 @@ from PREEMACS.io.user_tables import (
     SESSION,
     SUBJECT,
     Row,
-    bare_label,
     by_likeness,
-    likeness,
     number_column,
     plain_name,
     read_animal_table,
@@ -27,6 +25,11 @@ DASHES = "-\u2013\u2014\u2212"
 PLACEHOLDER = re.compile(rf"[{DASHES}?.]+|#[A-Z/0]+[!?]")  # or a spreadsheet's error
 
 Value = float | str
+
+
+def are_categories(values: Sequence[Value]) -> bool:
+    """Return whether a column parts the scans into groups, as words do, or just two numbers."""
+    return isinstance(values[0], str) or len(set(values)) == 2
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Participants:
             labels[animal.subject] |= {animal.session} if animal.session else set()
         alike = by_likeness(animal.subject for animal in animals)
         for row in read_animal_table(path):
-            subject = row.known_label(SUBJECT, alike[likeness(bare_label(row.cells.get(SUBJECT, "")))])
+            subject = row.known_subject(alike)
             sessions = labels[subject]
             session = row.known_label(SESSION, sessions)
             if subject is None or (sessions and SESSION in row.cells and session is None):

@@ -11,17 +11,10 @@ from filelock import FileLock
 from PREEMACS.io.dataset import started_animals
 from PREEMACS.io.files import write_table
 from PREEMACS.io.layout import RATINGS_TABLE, OutputPaths
-from PREEMACS.io.user_tables import (
-    SESSION,
-    SUBJECT,
-    Row,
-    bare_label,
-    by_likeness,
-    likeness,
-    read_animal_table,
-)
+from PREEMACS.io.user_tables import SESSION, SUBJECT, Row, by_likeness, read_animal_table
 
-GOOD, DOUBTFUL, EXCLUDE = RATINGS = ("good", "doubtful", "exclude")
+EXCLUDE = "exclude"
+RATINGS = ("good", "doubtful", EXCLUDE)
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +62,7 @@ def _matched(out: Path) -> Iterator[tuple[Row, Sequence[OutputPaths]]]:
         scans.setdefault(animal.subject, []).append(animal)
     alike = by_likeness(animal.subject for animal in everyone)
     for row in map(with_session_apart, read_animal_table(path)):
-        own = scans.get(row.known_label(SUBJECT, alike[likeness(bare_label(row.cells[SUBJECT]))]), [])
+        own = scans.get(row.known_subject(alike), [])
         if SESSION in row.cells:
             session = row.known_label(SESSION, [animal.session for animal in own if animal.session])
             yield row, [one for one in own if session and one.session == session]

@@ -5,7 +5,7 @@ import csv
 import io
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -73,6 +73,10 @@ class Row:
             )
         return meant_label(text, known)
 
+    def known_subject(self, alike: Mapping[str, set[str]]) -> str | None:
+        """Return the subject that the row means, among labels that are sorted `by_likeness`."""
+        return self.known_label(SUBJECT, alike.get(likeness(bare_label(self.cells.get(SUBJECT, ""))), ()))
+
 
 def bare_label(text: str) -> str:
     return re.sub(r"^(sub|ses)-", "", text, flags=re.IGNORECASE)
@@ -88,7 +92,7 @@ def likeness(label: str) -> str:
     return str(int(number[1])) if (number := re.fullmatch(r"(\d+)([.,]0+)?", label)) else label.lower()
 
 
-def by_likeness(labels: Iterable[str]) -> defaultdict[str, set[str]]:
+def by_likeness(labels: Iterable[str]) -> dict[str, set[str]]:
     """Sort labels by their `likeness`, so that a long table need not search them all for each row."""
     found = defaultdict(set)
     for label in labels:

@@ -25,6 +25,8 @@ from PREEMACS.viewer.shown import Shown, shown
 BYTES, HTML, SCRIPT = "application/octet-stream", "text/html; charset=utf-8", "text/javascript; charset=utf-8"
 KINDS = {"html": HTML, "js": SCRIPT, "css": "text/css; charset=utf-8"}
 MAX_NOTE_LENGTH = 2000
+PAGES = {file.name: file for file in (files("PREEMACS.viewer") / "page").iterdir()}
+PAGES["sections.js"] = files("PREEMACS.report") / "pages" / "sections.js"
 
 
 class NotFoundError(Exception):
@@ -45,11 +47,9 @@ class Routes:
     _starting: threading.Lock = field(default_factory=threading.Lock)
 
     def get(self, path: list[str]) -> Answer:
-        pages = {file.name: file for file in (files("PREEMACS.viewer") / "page").iterdir()}
-        pages["sections.js"] = files("PREEMACS.report") / "pages" / "sections.js"
         match path:
-            case [name] if (name := name or "index.html") in pages:
-                return Answer(pages[name].read_bytes(), KINDS[name.rpartition(".")[2]])
+            case [name] if (name := name or "index.html") in PAGES:
+                return Answer(PAGES[name].read_bytes(), KINDS[name.rpartition(".")[2]])
             case ["niivue.js"]:
                 return Answer(niivue_module(), SCRIPT)
             case ["animals"]:

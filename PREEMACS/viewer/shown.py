@@ -17,7 +17,6 @@ from PREEMACS.errors import InputError
 from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import EDITABLE, SCAN, SIDES, OutputPaths
 from PREEMACS.io.volume import Volume
-from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sampling import mapped
 from PREEMACS.report.doubts import least_certain_places
 from PREEMACS.surface.cortex import Hemisphere
@@ -104,12 +103,12 @@ class Shown:
         """Return a surface as MZ3, which NiiVue reads the fastest."""
         if name != "inflated":
             mesh = getattr(self.halves[side], name)
-            return _as_mz3(mesh.points, mesh, self.to_page)
+            return _as_mz3(mapped(self.to_page, mesh.points), mesh.faces)
         mesh, sign = read_mesh(self.animal.path(name, side)), 1 if side == "R" else -1
         points = mapped(self.to_page, mesh.points)
         middle = mapped(self.to_page, np.vstack([half.white.points for half in self.halves.values()])).mean(0)
         points[:, 0] += middle[0] + sign * (INFLATED_GAP_MM - (sign * points[:, 0]).min())  # they overlap
-        return _as_mz3(points, mesh, np.eye(4))
+        return _as_mz3(points, mesh.faces)
 
     @cached_property
     def vertex_values(self) -> Callable[[Path], np.ndarray]:
@@ -139,6 +138,6 @@ class Shown:
         )
 
 
-def _as_mz3(points: np.ndarray, mesh: Mesh, matrix: np.ndarray) -> bytes:
-    header = struct.pack("<HHIII", MZ3_MAGIC, MZ3_FACES_AND_POINTS, len(mesh.faces), len(points), 0)
-    return header + mesh.faces.astype("<i4").tobytes() + mapped(matrix, points).astype("<f4").tobytes()
+def _as_mz3(points: np.ndarray, faces: np.ndarray) -> bytes:
+    header = struct.pack("<HHIII", MZ3_MAGIC, MZ3_FACES_AND_POINTS, len(faces), len(points), 0)
+    return header + faces.astype("<i4").tobytes() + points.astype("<f4").tobytes()
