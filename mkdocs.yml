@@ -12,6 +12,7 @@ nav:
       - docs/usage.md
       - docs/inputs.md
       - docs/studies.md
+      - docs/keeping.md
       - docs/clusters.md
   - Check and correct:
       - docs/viewer.md
@@ -41,6 +42,7 @@ nav:
       - freesurfer_patches/README.md
       - docs/old-scripts.md
       - docs/references.md
+      - CHANGELOG.md
   - Develop:
       - docs/training.md
       - docs/architecture.md

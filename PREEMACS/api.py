@@ -10,6 +10,7 @@ from PREEMACS.engine.task import Failures
 from PREEMACS.errors import combined
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.migration import migrate
 from PREEMACS.spaces.space import named_spaces
 from PREEMACS.threads import one_blas_thread
 from PREEMACS.workflow.job import new_job, stored_jobs
@@ -51,12 +52,13 @@ def run(
     lesion_mask: PathLike | None = None,
     output_spaces: str | Sequence[str] | None = None,
     spaces_dir: PathLike | None = None,
+    replace: bool = False,
 ) -> results.SurfaceResult:
     """Run all three modules on one animal, and return its main outputs.
 
     Raises InputError for unusable input, and QualityGateError when the gate expects large errors.
     """
-    request, animal = Request.checked(locals()), OutputPaths.named(Path(out), subject, session)
+    request, animal = Request.checked(locals()), OutputPaths.named(_opened(out), subject, session)
     job = new_job(animal, t1, t2, mask, Corrections.among(locals()))
     _raise_any(process(animal.out, [job], (1, 2, 3), request))
     return results.surface_result(animal)
@@ -90,12 +92,13 @@ def preprocess(
     lesion_mask: PathLike | None = None,
     output_spaces: str | Sequence[str] | None = None,
     spaces_dir: PathLike | None = None,
+    replace: bool = False,
 ) -> results.PreprocessResult:
     """Run Module 1: turn upright, correct, align, average and skull-strip one animal's scans.
 
     It runs no gate, and takes the gate's options so that one set of options serves all modules.
     """
-    request, animal = Request.checked(locals()), OutputPaths.named(Path(out), subject, session)
+    request, animal = Request.checked(locals()), OutputPaths.named(_opened(out), subject, session)
     job = new_job(animal, t1, t2, mask, Corrections.among(locals()))
     _raise_any(process(animal.out, [job], (1,), request))
     return results.preprocess_result(animal)
@@ -125,7 +128,7 @@ def assess_quality(
 ) -> list[results.QualityResult]:
     """Run Module 2 on preprocessed animals, and return each verdict. A `large` one is not raised."""
     request = Request.checked(locals())
-    jobs = stored_jobs(out, subject, session, request.references)
+    jobs = stored_jobs(_opened(out), subject, session, request.references)
     _raise_any(process(jobs[0].animal.out, jobs, (2,), request))
     return [results.quality_result(job.animal) for job in jobs]
 
@@ -160,7 +163,7 @@ def reconstruct(
     If some animals fail or are stopped by the gate, the others are finished before that is raised.
     """
     request = Request.checked(locals())
-    jobs = stored_jobs(out, subject, session, request.references)
+    jobs = stored_jobs(_opened(out), subject, session, request.references)
     _raise_any(process(jobs[0].animal.out, jobs, (2, 3), request))
     return [results.surface_result(job.animal) for job in jobs]
 
@@ -187,7 +190,7 @@ def map_data(
     from PREEMACS.mapping.owners import animals_with_surfaces  # these imports are slow
     from PREEMACS.spaces.store import SpaceStore
 
-    named, animals = named_spaces(output_spaces), animals_with_surfaces(Path(out), subject, session)
+    named, animals = named_spaces(output_spaces), animals_with_surfaces(_opened(out), subject, session)
     from PREEMACS.mapping.command import Mapper
 
     targets = named if output_spaces else SpaceStore(animals[0].out).chosen
@@ -212,9 +215,14 @@ def surface_image(
     from PREEMACS.mapping.owners import animals_with_surfaces, only_one
     from PREEMACS.spaces.store import SpaceStore
 
-    animal = only_one(animals_with_surfaces(Path(out), subject, session), f"The {data}")
+    animal = only_one(animals_with_surfaces(_opened(out), subject, session), f"The {data}")
     SpaceStore(animal.out).stock(spaces := named_spaces(space), optional_path(spaces_dir))
     return image_of(animal, data, spaces[0] if spaces else None, surface)
+
+
+def _opened(out: PathLike) -> Path:
+    migrate(Path(out))
+    return Path(out)
 
 
 def _raise_any(failures: Failures) -> None:

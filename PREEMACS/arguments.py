@@ -36,6 +36,7 @@ MEANINGS = {
     "longitudinal": "Whether a subject's sessions start from their average. The default is as last time.",
     "session_times": "A table with the date or age of each session, for rates per year.",
     "redo": "Remake an earlier release's results by today's methods. By default they stay as they are.",
+    "replace": "Put other scans or options in a finished animal's place, and set its results aside.",
     "files": "Volumes (3-D or 4-D), or GIFTI, CIFTI or annot files on the animal's mesh or a standard one.",
     "source_space": "Where they are: orig, T1w or NMT31Sym for volumes, or a mesh. The default is inferred.",
     "align": "Align each volume rigidly to the animal's anatomy first.",

@@ -16,6 +16,7 @@ from PREEMACS.io.dataset import describe_dataset
 from PREEMACS.io.files import write_json, write_table
 from PREEMACS.io.gifti import write_values
 from PREEMACS.io.layout import SIDES
+from PREEMACS.outputs.record import Entry, Record, Written
 
 VARIATION_MM, THINNING_MM, WAVES = 0.1, 0.2, 96
 DESIGN = np.column_stack([np.ones(16), np.repeat([0, 1], 8)])
@@ -51,7 +52,7 @@ def write_animal(animal, thickness_mm, verdict="minimal"):
     write_json(animal.path("sidecar"), {"Warnings": []})
     write_json(animal.path("quality"), {"Verdict": verdict, "Reasons": [], "Metrics": {}, "GateMetrics": []})
     if thickness_mm is None:
-        return
+        return record_results(animal)
     rows = []
     for side, values, lobes in zip(
         SIDES, np.split(thickness_mm, 2), np.split(cortex().lobes, 2), strict=True
@@ -63,6 +64,15 @@ def write_animal(animal, thickness_mm, verdict="minimal"):
             if n
         ]
     write_table(animal.path("lobe_table"), rows)
+    record_results(animal)
+
+
+def record_results(animal):
+    """Record the files of a simulated animal as they are, as if its stages had written them."""
+    files = {animal.key(path): Written.of(path) for path in animal.anat.iterdir()}
+    stages = {"preprocess": Entry(files), "damage": Entry()}
+    finished = {"cortex": Entry(), "regions": Entry()} if animal.path("lobe_table").exists() else {}
+    Record(animal, animal.name, stages | finished).save()
 
 
 @cache

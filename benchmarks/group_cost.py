@@ -45,6 +45,7 @@ def write_study(out: Path, count: int) -> Path:
                 name | dict(zip(COLUMNS, rng.normal(2, 0.1, len(COLUMNS)), strict=True)) for name in names
             )
             write_table(animal.region_table(f"atlas{atlas}"), rows)
+        cohorts.record_results(animal)
     rows = (
         {"participant_id": f"sub-{n:04}", "group": "ab"[n % 2], "age": rng.uniform(2, 20)}
         for n in range(count)

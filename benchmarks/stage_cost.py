@@ -17,6 +17,7 @@ from PREEMACS.engine.plan import run_stages
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.threads import limit_threads
+from PREEMACS.workflow.given_scans import with_source
 from PREEMACS.workflow.job import Job, new_job
 from PREEMACS.workflow.stages import STAGES
 
@@ -33,7 +34,7 @@ def cost(job: Job, name: str) -> tuple[float, float]:
 if __name__ == "__main__":
     out, case = Path(sys.argv[1]), (*sys.argv[2:], "phantom")[0]
     job = new_job(OutputPaths.named(out, case), CASES[case][0], CASES[case][1:], None, Corrections())
-    job = replace(job, ignore_gate=True)
+    job = with_source(replace(job, ignore_gate=True))
     total_seconds = 0.0
     for name, stage in STAGES.items():
         if not stage.applies_to(job):

@@ -4,15 +4,21 @@ import shlex
 import shutil
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from PREEMACS.anatomy.template import Template
+from PREEMACS.engine.locks import running
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.sphere import RADIUS, icosphere
+from PREEMACS.migration import migrate
+from PREEMACS.outputs.draft import Draft
+from PREEMACS.outputs.record import Entry, Written, updating
+from PREEMACS.viewer.server import Viewer
 from PREEMACS.workflow.job import Job
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -25,6 +31,7 @@ def no_atlases(tmp_path_factory):
         patch.setenv("PREEMACS_OFFLINE", "1")
         patch.setenv("TEMPLATEFLOW_HOME", str(tmp_path_factory.mktemp("templateflow")))
         patch.setenv("PREEMACS_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
         yield
 
 
@@ -90,11 +97,34 @@ def spaces_dir(data):
     return data / "spaces/RheMAP-Surf"
 
 
+@pytest.fixture(scope="session")
+def migrated(tmp_path_factory):
+    out = shutil.copytree(
+        Path(__file__).with_name("formats") / "format-1", tmp_path_factory.mktemp("old") / "out"
+    )
+    migrate(out)
+    return out
+
+
 @pytest.fixture
-def small(tmp_path):
+def small(migrated, tmp_path):
     """A finished animal of release 0.6.0, with 2 mm voxels and 642 vertices a side."""
-    out = shutil.copytree(Path(__file__).with_name("formats") / "format-1", tmp_path / "out")
-    return OutputPaths.named(out, "demo")
+    return OutputPaths.named(shutil.copytree(migrated, tmp_path / "out"), "demo")
+
+
+@pytest.fixture(scope="session")
+def as_if_written():
+    """Records files that a test has written or changed, as if a stage had made them so."""
+
+    def record_them(animal, *paths, stage="preprocess"):
+        with updating(animal) as record:
+            for key, written in ((animal.key(path), Written.of(path)) for path in paths):
+                entries = [entry for entry in record.stages.values() if key in entry.outputs]
+                (entries or [record.stages.setdefault(stage, Entry())])[0].outputs[key] = written
+                for entry in (entry for entry in record.stages.values() if key in entry.inputs):
+                    entry.inputs[key] = written.checksum
+
+    return record_them
 
 
 @pytest.fixture(scope="session")
@@ -192,6 +222,24 @@ def job_with(monkeypatch):
 
 
 @pytest.fixture
+def carried_out():
+    """Takes a job through the named stages, and puts their results in place. It writes no report."""
+
+    def carry_out(job, *names):
+        with running(job.animal):
+            job.start()
+            for name in names or job.stages():
+                job.stages()[name].update(job)
+            if (draft := Draft(job.animal)).exists:
+                draft.drop_outdated()
+                job.take_in_edits()
+                draft.swap(job.redo)
+                draft.discard()
+
+    return carry_out
+
+
+@pytest.fixture
 def rng():
     return np.random.default_rng(0)
 
@@ -263,3 +311,19 @@ def usual_stages(tmp_path_factory):
     """Those of a run that asks for no space."""
     job = Job(OutputPaths.named(tmp_path_factory.mktemp("none"), "a"))
     return {name: stage for name, stage in job.stages().items() if stage.applies_to(job)}
+
+
+@pytest.fixture
+def served():
+    """Starts a viewer of a folder, for the length of a test."""
+    viewers = []
+
+    def serve(out):
+        viewers.append(viewer := Viewer(out))
+        threading.Thread(target=viewer.serve_forever, args=(0.05,), daemon=True).start()
+        return viewer
+
+    yield serve
+    for viewer in viewers:
+        viewer.shutdown()
+        viewer.server_close()

@@ -43,6 +43,8 @@ def test_the_engine_knows_nothing_of_brains():
         "PREEMACS.engine.",
         "PREEMACS.io.files.",
         "PREEMACS.io.resources.",
+        "PREEMACS.io.layout.OutputPaths",
+        "PREEMACS.outputs.",
         *(f"PREEMACS.{n}." for n in LEAVES),
     )
     for path in ROOT.glob("PREEMACS/engine/*.py"):

@@ -39,6 +39,12 @@ class Template:
         return cls(own_template_folder(out)) if own_template_folder(out).exists() else cls()
 
     @classmethod
+    def inputs(cls, out: Path, *names: str) -> list[Path]:
+        """Return files such as "t1_path" in the place for a lab's own template, and as they are in use."""
+        templates = dict.fromkeys([cls(own_template_folder(out)), cls.used_in(out)])
+        return [getattr(template, name) for template in templates for name in names]
+
+    @classmethod
     def read(cls, folder: Path) -> "Template":
         """Return the template in a user's folder, and refuse one with a missing or damaged file."""
         template, remedy = cls(folder.absolute()), "pass the whole --out folder of `preemacs train template`."

@@ -1,13 +1,16 @@
 """An atlas, and the folder in OUT that holds those in use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from PREEMACS.io.files import read_json, write_json
+from PREEMACS.errors import InputError
+from PREEMACS.io.files import read_json, read_json_or_nothing, write_json
+from PREEMACS.io.integrity import is_broken
 from PREEMACS.io.volume import Volume
+from PREEMACS.outputs.aside import new_occasion, set_aside
 
 LEVELS = range(1, 7)
 CHARM, SARM = (tuple(f"{family}{level}" for level in LEVELS) for family in ("CHARM", "SARM"))
@@ -40,6 +43,7 @@ class AtlasStore:
     """An output folder's own copies of its atlases, so that later animals need no option or network."""
 
     out: Path
+    _occasion: str = field(default_factory=new_occasion, compare=False)
 
     @property
     def folder(self) -> Path:
@@ -79,13 +83,32 @@ class AtlasStore:
 
     def load(self, name: str) -> Atlas:
         volume, table = self._paths(name)
+        if broken := [*filter(is_broken, (volume, table))]:
+            raise InputError(
+                f"{broken[0]} is damaged: delete it, and name the atlas again if it is your own."
+            )
         regions = {int(number): Region(*names) for number, names in read_json(table).items()}
         return Atlas.of(name, Volume.load(volume), regions)
 
     def put(self, atlas: Atlas) -> None:
+        """Keep an atlas. Another edition of that name is set aside, and outdates the animals' regions."""
         volume, table = self._paths(atlas.name)
-        write_json(table, {str(number): region for number, region in atlas.regions.items()})
-        atlas.labels.save(volume)
+        names = {str(number): [*region] for number, region in atlas.regions.items()}
+        if read_json_or_nothing(table) != names:
+            self.make_way([table])
+            write_json(table, names)
+        self.put_volume(atlas.labels, volume)
+
+    def put_volume(self, volume: Volume, path: Path) -> None:
+        if path.exists() and not is_broken(path):
+            kept = Volume.load(path)
+            if np.array_equal(kept.data, volume.data) and np.allclose(kept.affine, volume.affine, atol=1e-4):
+                return
+        self.make_way([path])
+        volume.save(path)
+
+    def make_way(self, paths: list[Path]) -> None:
+        set_aside(paths, self.out, "Replaced by another edition", self._occasion)
 
     def _paths(self, name: str) -> tuple[Path, Path]:
         return self.folder / f"seg-{name}_dseg.nii.gz", self.folder / f"seg-{name}_dseg.json"

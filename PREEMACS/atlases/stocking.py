@@ -42,7 +42,7 @@ def stock(
         brain = space.get(store.brain_path) or Volume.load(store.brain_path)
         atlases += _custom(custom, brain, [*PUBLISHED, M132, *store.surface_names, *taken])
     for path, volume in space.items():
-        volume.save(path)
+        store.put_volume(volume, path)
     for atlas in atlases:
         store.put(atlas)
 

@@ -4,11 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from PREEMACS.atlases.atlas import M132, PUBLISHED, AtlasStore
 from PREEMACS.errors import InputError
+from PREEMACS.io.files import checksum, copy_file
 from PREEMACS.io.gifti import Label, LabelTable, write_coloured_labels
 from PREEMACS.io.layout import OWN_SEGMENTATIONS
 from PREEMACS.io.surface_files import NO_LABEL, VertexMaps, read_vertex_maps
@@ -43,10 +45,13 @@ class SurfaceAtlas:
     def keep_in(self, store: AtlasStore) -> None:
         start = f"seg-{self.name}_hemi-{self.side}_"
         path = store.folder / f"{start}{self.space.entities}_dseg.label.gii"
-        write_coloured_labels(path, self.labels, {0: NO_LABEL} | self.regions, self.side)
-        for other in store.surface_files:
-            if other.name.startswith(start) and other != path:
-                other.unlink()
+        with TemporaryDirectory() as folder:
+            write_coloured_labels(
+                new := Path(folder, path.name), self.labels, {0: NO_LABEL} | self.regions, self.side
+            )
+            if not (path.exists() and checksum(path) == checksum(new)):
+                store.make_way([other for other in store.surface_files if other.name.startswith(start)])
+                copy_file(new, path)
 
 
 def stock_m132(out: Path) -> None:

@@ -9,10 +9,10 @@ from PREEMACS.version import __version__
 
 EXIT_CODES = "exit codes: 0 done, 2 bad usage or input, 3 stopped by the quality gate, 1 anything else"
 HEADER = "--mask-model --sphinx --orientation --flip-lr --voxel-size"
-SCANS = f"--t1 --t2 --subject --session --out --mask --lesion-mask {HEADER} --commissures"
+SCANS = f"--t1 --t2 --subject --session --out --mask --lesion-mask {HEADER} --commissures --replace"
 STORED = "OUT --subject:stored --session --lesion-mask --mask-model:stored --mem"
 STUDY = f"BIDS_DIR OUT LEVEL --participant-label --session-label --bids-filter-file {HEADER} --corrections"
-STUDY += " --lesion-mask"
+STUDY += " --lesion-mask --replace"
 SURFACES = "--engine --dry-run --longitudinal --session-times"
 RUNNING = "--nprocs --work-dir"
 DEMO = f"OUT:demo --mask-model {RUNNING}"
@@ -52,7 +52,7 @@ COMMANDS: Commands = {
     "map": (commands.map_data, "your volumes to the surface, and surface maps between spaces", MAP),
     "fetch": (commands.fetch, "get all meshes and atlases, for machines without a network", "DIR"),
     "mask": (commands.mask, "skull stripping alone", MASK),
-    "M1": (old_scripts.m1, "the 2021 script: preprocessing", f"{M1} --nprocs"),
+    "M1": (old_scripts.m1, "the 2021 script: preprocessing", f"{M1} --replace --nprocs"),
     "BM": (old_scripts.bm, "the 2021 script: brain mask", "ID OUT:old --nprocs"),
     "M3": (old_scripts.m3, "the 2021 script: surfaces", M3),
 }

@@ -10,6 +10,7 @@ from PREEMACS.commands.dry_run import command_lines
 from PREEMACS.errors import InputError, QualityGateError, gravest
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.migration import migrate
 from PREEMACS.threads import one_blas_thread
 from PREEMACS.workflow.job import Job, new_job, stored_jobs
 from PREEMACS.workflow.references import References
@@ -22,6 +23,7 @@ SHARED_WITH_GROUP = ("out", "subjects", "sessions", "ignore_gate", "output_space
 
 def run(dry_run: bool, **options: Any) -> None:
     if dry_run:
+        migrate(options["out"], only_reads=True)
         animal = OutputPaths.named(*(options[name] for name in ("out", "subject", "session")))
         job = new_job(animal, options["t1"], options["t2"], options["mask"], Corrections())
         return _print_commands([job], options)
@@ -46,6 +48,7 @@ def qc(**options: Any) -> None:
 
 def surface(dry_run: bool, **options: Any) -> None:
     if dry_run:
+        migrate(options["out"], only_reads=True)
         jobs = stored_jobs(options["out"], options["subject"], options["session"], References())
         return _print_commands(jobs, options)
     for result in api.reconstruct(**options):
@@ -69,6 +72,7 @@ def bids(level: str, dry_run: bool, **options: Any) -> None:
     if dry_run:
         if level == "group":
             raise InputError("--dry-run belongs to the participant level: leave it out.")
+        migrate(options["out"], only_reads=True)
         return _print_commands(listed_jobs(options), options)
     if level == "group":
         listed = options["bids_dir"] / "participants.tsv"

@@ -39,6 +39,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--session-times": TABLE,
     "--ignore-gate": SWITCH,
     "--redo": SWITCH,
+    "--replace": SWITCH,
     "--mask-model": FOLDER,
     "--gate-model": FOLDER,
     "--template": {"metavar": "DIR"},

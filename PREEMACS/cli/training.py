@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from PREEMACS.errors import InputError
+from PREEMACS.migration import migrate
 from PREEMACS.threads import available_cores
 from PREEMACS.training.common.run import TrainingRun
 
@@ -40,6 +41,7 @@ def train_errors(data: Path, **run: Any) -> None:
 def train_template(data: Path, **run: Any) -> None:
     from PREEMACS.training.template import command
 
+    migrate(data)
     command.train_template(data, _run(**run))
     print(f"Template: {run['out']} (pass it to --template)")
 
@@ -54,6 +56,7 @@ def train_gate(data: Path | None, ratings: Path | None, brains: list[str], cases
     from PREEMACS.training.gate import command
 
     if ratings:
+        migrate(data or ratings.parent)
         scores = command.train_on_ratings(ratings, data, run["out"])
     elif data:
         scores = command.train_gate(data, brains, cases, _run(**run))

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.api import run
-from PREEMACS.io.dataset import check_format
 from PREEMACS.io.files import check_writable
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.migration import migrate
 from PREEMACS.simulation.phantom import simulate_animal, thickness_error_mm
 from PREEMACS.surface.stored import load_hemispheres
 from PREEMACS.workflow.references import checked_mask_model
@@ -22,12 +22,22 @@ def run_demo(
 ) -> tuple[float, Path]:
     """Simulate an animal and run it. Return the mean thickness error in mm, and the report."""
     check_writable(out)
-    check_format(out)
+    migrate(out)
     checked_mask_model(mask_model)
     log.debug("Simulating a head in the sphinx pose", extra={"running": True})
     phantom = simulate_animal(Template(), seed=0)
     t1, t2 = (out / "sourcedata" / "simulated" / f"sub-{SUBJECT}_{name}.nii.gz" for name in ("T1w", "T2w"))
     phantom.t1.save(t1)
     phantom.t2.save(t2)
-    result = run(t1, t2, subject=SUBJECT, out=out, nprocs=nprocs, work_dir=work_dir, mask_model=mask_model)
+    # Another machine or release may simulate other bytes.
+    result = run(
+        t1,
+        t2,
+        subject=SUBJECT,
+        out=out,
+        nprocs=nprocs,
+        work_dir=work_dir,
+        mask_model=mask_model,
+        replace=True,
+    )
     return thickness_error_mm(load_hemispheres(OutputPaths.named(out, SUBJECT)), phantom.truth), result.report

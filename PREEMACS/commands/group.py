@@ -8,24 +8,30 @@ from pathlib import Path
 from typing import Any
 
 from PREEMACS.anatomy.template import Template
+from PREEMACS.commands.group_draft import Draft
 from PREEMACS.commands.group_mesh import GroupMesh
 from PREEMACS.commands.group_model import RECORD, Model
 from PREEMACS.commands.group_results import write_model
-from PREEMACS.commands.group_summary import PAGE, write_summary
-from PREEMACS.commands.result_folder import replacing
+from PREEMACS.commands.group_summary import write_summary
 from PREEMACS.errors import InputError
-from PREEMACS.group.cohort import MEASURES, Cohort, method_caution
+from PREEMACS.group.cohort import MEASURES, Cohort, method_caution, scans_of
 from PREEMACS.group.contrasts import label_of
 from PREEMACS.group.design import USUAL, Choices, Design
 from PREEMACS.group.formula import RANDOM_TERM, Formula
+from PREEMACS.group.freshness import resting_on
 from PREEMACS.group.participants import Participants
 from PREEMACS.io.dataset import describe_dataset, started_animals
-from PREEMACS.io.files import check_writable, read_json_or_nothing
+from PREEMACS.io.files import check_writable, digest_of, read_json_or_nothing
 from PREEMACS.io.layout import OutputPaths, bids_label
 from PREEMACS.io.user_tables import plain_name
+from PREEMACS.migration import migrate
+from PREEMACS.outputs.folder import PAGE, ResultFolder
+from PREEMACS.outputs.state import with_folder
 from PREEMACS.spaces.space import TEMPLATE, Space, named_spaces
 from PREEMACS.spaces.store import SpaceStore
 from PREEMACS.workflow.overview import write_overview
+
+MAX_LABEL_LENGTH = 40
 
 log = logging.getLogger(__name__)
 
@@ -56,10 +62,11 @@ def run_group(
         Choices(compare, equal_variance, side and plain_name(side.lower())),
     )
     parsed = _formula(formula, site, choices, spaces)
+    migrate(out)
     overview, store = write_overview(out), SpaceStore(out)
     store.stock([*store.chosen, *spaces], spaces_dir)
     template, everyone = Template.used_in(out), started_animals(out)
-    cohort = Cohort.of(_chosen(everyone, subjects, sessions), ignore_gate).of_one_template(template)
+    cohort = Cohort.of(chosen := _chosen(everyone, subjects, sessions), ignore_gate)
     if mixed := method_caution(cohort.animals):
         log.warning(mixed)
     table = Participants.read(participants, everyone) if participants else None
@@ -87,23 +94,44 @@ def run_group(
             log.warning(caution)
             cautions.append(caution)
     left_out = models[0].design.left_out if models else cohort.left_out
-    lines = [f"Left out: {animal}. {why}" for animal, why in left_out.items()]
+    lines = [f"Left out: {animal}. {with_folder(why, out)}" for animal, why in left_out.items()]
     if table and table.strangers:
         lines.append(f"In {table.path.name} but not in {out}: {', '.join(table.strangers)}.")
     lines.append(f"Report: {overview}")
-    if not cohort.animals and (subjects or sessions or not (out / "group").exists()):
-        return lines  # earlier results are outdated only if no animal of the whole folder counts
+    is_subset = chosen != everyone
+    folder = out / "group" / (_subset_name(subjects, sessions) if is_subset else "")
+    if not cohort.animals and not (folder / PAGE).exists():
+        return lines
     describe_dataset(out)
     ours = GroupMesh.of(template)
     meshes = {space: ours.in_space(space, out) for space in dict.fromkeys([TEMPLATE, *store.chosen, *spaces])}
-    with replacing(out / "group") as draft:
+    # What each rests on is noted first, since another command may redo an animal meanwhile.
+    entry = resting_on([*cohort.animals, *cohort.with_measure("rate").animals])
+    used = [
+        resting_on([*m.design.animals, *(s for a in m.design.animals for s in scans_of(a))]) for m in models
+    ]
+    with ResultFolder(out, folder).replacing(entry) as draft:
         log.debug("Tables and maps of %d scans", len(cohort.animals), extra={"running": True})
-        write_summary(cohort, table, [*meshes.values()], fwhm_mm, draft)
-    lines.append(f"Tables and maps: {out / 'group' / PAGE}")
-    for model in models:
-        with replacing(folder := out / "group" / f"model-{model.label}") as draft:
-            lines += [*write_model(model, meshes[model.space], cautions, draft), f"Model: {folder / PAGE}"]
+        write_summary(cohort, table, [*meshes.values()], fwhm_mm, Draft(draft), is_subset)
+    lines.append(f"Tables and maps: {folder / PAGE}")
+    for model, entry in zip(models, used, strict=True):
+        with ResultFolder(out, folder := out / "group" / f"model-{model.label}").replacing(
+            entry=entry
+        ) as draft:
+            lines += write_model(model, meshes[model.space], cautions, Draft(draft))
+        lines.append(f"Model: {folder / PAGE}")
     return lines
+
+
+def _subset_name(subjects: Sequence[str], sessions: Sequence[str]) -> str:
+    """Name the folder with the summary of some animals, which never replaces that of the whole study."""
+    parts = [
+        f"{entity}-{'+'.join(sorted({bids_label(label, entity) for label in given}))}"
+        for entity, given in (("sub", subjects), ("ses", sessions))
+        if given
+    ]
+    label = "_".join(parts)
+    return f"subset_{label if len(label) <= MAX_LABEL_LENGTH else digest_of(label)[:8]}"
 
 
 def _formula(text: str | None, site: str | None, choices: Choices, spaces: Sequence[Space]) -> Formula | None:

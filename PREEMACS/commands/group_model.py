@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from PREEMACS.commands.result_folder import Draft
+from PREEMACS.commands.group_draft import Draft
 from PREEMACS.group.combat import MIN_SCANS, harmonized
 from PREEMACS.group.contrasts import Contrast
 from PREEMACS.group.design import Design

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from PREEMACS.commands.result_folder import Picture
+from PREEMACS.commands.group_draft import Picture
 from PREEMACS.group.contrasts import Contrast
 from PREEMACS.group.inference import ALPHA
 from PREEMACS.surface.tables import Row

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from PREEMACS.commands.group_draft import Draft
 from PREEMACS.commands.group_model import Model
 from PREEMACS.commands.group_outcome import Outcome
-from PREEMACS.commands.result_folder import Draft
 from PREEMACS.group.centiles import CENTILES, GrowthChart, centile_row
 from PREEMACS.group.inference import ALPHA
 from PREEMACS.group.regional import (

@@ -2,13 +2,12 @@
 
 import logging
 
+from PREEMACS.commands.group_draft import Draft
 from PREEMACS.commands.group_mesh import GroupMesh
 from PREEMACS.commands.group_model import Model
 from PREEMACS.commands.group_outcome import Outcome
 from PREEMACS.commands.group_regions import CHARTS, write_regions
-from PREEMACS.commands.group_summary import PAGE
 from PREEMACS.commands.group_vertices import write_vertices
-from PREEMACS.commands.result_folder import Draft
 from PREEMACS.errors import InputError
 from PREEMACS.group.cohort import MEASURES
 from PREEMACS.group.contrasts import Contrast
@@ -17,6 +16,7 @@ from PREEMACS.group.missing import least_animals
 from PREEMACS.group.null import DOUBT
 from PREEMACS.group.stand_ins import MOST_STAND_INS
 from PREEMACS.io.files import write_text
+from PREEMACS.outputs.folder import PAGE
 from PREEMACS.report.rendering import rendered
 from PREEMACS.spaces.space import CREDITS
 

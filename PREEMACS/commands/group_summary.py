@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from PREEMACS.commands.group_draft import Draft, Picture
 from PREEMACS.commands.group_mesh import GroupMesh
-from PREEMACS.commands.result_folder import Draft, Picture
 from PREEMACS.errors import InputError
 from PREEMACS.group.asymmetry import asymmetry_row, left_less_right, side_pairs
 from PREEMACS.group.cohort import MEASURES, Cohort, maps, method_caution, regional_rows, time_unit
@@ -16,22 +16,32 @@ from PREEMACS.group.participants import Participants
 from PREEMACS.group.regional import identity, tidy_rows
 from PREEMACS.group.vertexwise import mean_and_sd, per_subject
 from PREEMACS.io.files import write_table, write_text
+from PREEMACS.outputs.folder import PAGE
 from PREEMACS.report.rendering import rendered
 from PREEMACS.report.surface_views import painted, spread
 from PREEMACS.spaces.space import TEMPLATE
 from PREEMACS.surface.tables import Row
 
-PAGE = "index.html"
 MIN_LACKING_SHARE = 0.002  # of the cortex. With fewer gaps, the count of animals is not worth a figure.
 
 log = logging.getLogger(__name__)
 
 
 def write_summary(
-    cohort: Cohort, table: Participants | None, meshes: Sequence[GroupMesh], fwhm_mm: float, draft: Draft
+    cohort: Cohort,
+    table: Participants | None,
+    meshes: Sequence[GroupMesh],
+    fwhm_mm: float,
+    draft: Draft,
+    is_subset: bool,
 ) -> None:
     """Write the tables, the maps on every mesh, and figures on the first."""
-    content: dict[str, Any] = {"name": "Group results", "cohort": cohort, "figures": []}
+    content: dict[str, Any] = {
+        "name": "Group results",
+        "cohort": cohort,
+        "figures": [],
+        "is_subset": is_subset,
+    }
     content["caution"] = method_caution(cohort.animals)
     rated = cohort.with_measure("rate").animals
     units = {base.name: {"time_unit": time_unit(base)} for base in rated}

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from PREEMACS.commands.group_draft import Draft
 from PREEMACS.commands.group_mesh import GroupMesh
 from PREEMACS.commands.group_model import Model
 from PREEMACS.commands.group_outcome import Outcome
-from PREEMACS.commands.result_folder import Draft
 from PREEMACS.group.asymmetry import left_less_right
 from PREEMACS.group.cohort import maps, myelin_gains
 from PREEMACS.group.effect_sizes import smallest_effect

@@ -3,14 +3,16 @@
 import logging
 from collections.abc import Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.files import check_writable
+from PREEMACS.io.files import check_writable, checksum, copy_file
 from PREEMACS.io.scan_files import runs_in
 from PREEMACS.io.scans import read_scans
 from PREEMACS.networks.mask_model import MaskModel
+from PREEMACS.outputs.aside import set_aside
 from PREEMACS.preprocessing.header_fixes import resizing
 from PREEMACS.preprocessing.voxel_size import find_brain_of_true_size
 from PREEMACS.workflow.references import checked_mask_model
@@ -39,7 +41,15 @@ def strip_skull(
     outline = find_brain_of_true_size(scan, Template(), networks, trusted=bool(true_size))
     assert outline.uncertainty and outline.uncertainty_score is not None
     mask = outline.mask_on(scan.volume)
-    scan.save_mask(mask, mask_path)
-    scan.save_share(outline.uncertainty.resampled(scan.volume).data, map_path)
+    with TemporaryDirectory() as folder:
+        drawn = {path: Path(folder, path.name) for path in (mask_path.absolute(), map_path.absolute())}
+        scan.save_mask(mask, Path(folder, mask_path.name))
+        scan.save_share(outline.uncertainty.resampled(scan.volume).data, Path(folder, map_path.name))
+        others = [path for path in drawn if path.exists() and checksum(path) != checksum(drawn[path])]
+        set_aside(
+            others, mask_path.absolute().parent, "Replaced by another mask"
+        )  # it may have been corrected
+        for path, new in drawn.items():
+            copy_file(new, path)
     size = f"Mask: {mask_path} ({mask.sum() * scan.volume.voxel_mm3 / 1000:.1f} ml)"
     return f"{size}\nUncertainty: {map_path} (score {outline.uncertainty_score:.3f})"

@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 
 from PREEMACS import api
-from PREEMACS.anatomy.template import Template
-from PREEMACS.engine.ledger import Ledger
 from PREEMACS.engine.locks import running
 from PREEMACS.errors import InputError
 from PREEMACS.freesurfer.template_subject import provide_template_subject
-from PREEMACS.io.files import copy_file, read_json, write_json
+from PREEMACS.io.files import checksum, copy_file, read_json, write_json
 from PREEMACS.io.freesurfer import conformed_grid
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.masks import read_mask
 from PREEMACS.io.volume import Volume
+from PREEMACS.migration import migrate
+from PREEMACS.outputs.aside import set_aside
+from PREEMACS.outputs.folder import ResultFolder
+from PREEMACS.outputs.record import CHANGED, Record, note
 from PREEMACS.workflow.edits import EditableMask, apply_edits
 from PREEMACS.workflow.surface_engines import check_engine
 
@@ -29,6 +31,7 @@ NAMES = {
     "brain": "T1_brain.nii.gz",
 }
 RESULTS = "preemacs"
+WRITTEN = "OldNames"  # the note with the checksums of these files, as we last left them
 ADOPTED = "adopted"  # marks, among the checksums of what we wrote, a folder of the 2021 M1
 OWNER = "preemacs.json"  # marks a FreeSurfer subject that M3 may replace
 
@@ -45,6 +48,7 @@ class OldFolder:
         label = re.sub(r"[^A-Za-z0-9]", "", name.removeprefix("sub-"))
         if not label or name.startswith(".") or re.search(r"[/\\:]", name):
             raise InputError(f"{name!r} cannot name a folder in {out}: use letters, digits, - and _.")
+        migrate(out / name / RESULTS)
         return cls(out / name, OutputPaths.named(out / name / RESULTS, label))
 
     def preprocess(self, t1: Path, t2: Path | None, **options: Any) -> None:
@@ -78,13 +82,14 @@ class OldFolder:
         self.draw_mask(options["nprocs"])
         api.reconstruct(self.animal.out, **options)
         write_json(subject / OWNER, {"Results": str(self.animal.out)})
-        shutil.copytree(self.animal.freesurfer, subject, copy_function=_copy, dirs_exist_ok=True)
-        provide_template_subject(Template.used_in(self.animal.out), subjects_dir)
+        with ResultFolder(self.animal.out, subject.resolve()).replacing() as draft:
+            shutil.copytree(self.animal.freesurfer, draft, dirs_exist_ok=True)
+        provide_template_subject(self.animal.out, subjects_dir)
         return subject
 
     @property
     def _is_from_2021(self) -> bool:
-        return self._file("t1").exists() and (ADOPTED in self._ledger.entries or not self.animal.out.exists())
+        return self._file("t1").exists() and (ADOPTED in self._written or not self.animal.out.exists())
 
     def _adopt(self, nprocs: int | None) -> None:
         """Go on from the files of the 2021 M1, which are left as they are."""
@@ -93,10 +98,10 @@ class OldFolder:
         if not self._is_from_2021:
             return
         earlier_mask = self.path / f"earlier_{NAMES['mask']}"
-        if not self._ledger.entries:
+        if not self._written:
             if self._file("mask").exists():
                 copy_file(self._file("mask"), earlier_mask)
-            self._ledger.note({ADOPTED: self._file("t1"), "mask": self._file("mask")})
+            self._note({ADOPTED: self._file("t1"), "mask": self._file("mask")})
         t2, mask = (path if path.exists() else None for path in (self._file("t2"), earlier_mask))
         api.preprocess(
             self._file("t1"), t2, mask=mask, subject=self.animal.subject, out=self.animal.out, nprocs=nprocs
@@ -108,13 +113,13 @@ class OldFolder:
         if not (path.exists() and self.animal.path("sidecar").exists()):
             return
         with running(self.animal):
-            if self._ledger.is_changed("mask", path):
+            if checksum(path) != self._written.get("mask"):
                 grid = Volume.load(self.animal.path("t1"))
                 corrected = read_mask(path, grid.moved(np.linalg.inv(self._to_output())))
                 apply_edits(self.animal)
                 grid.like(corrected).save(EditableMask(self.animal, "mask").shown)
                 apply_edits(self.animal)
-                self._ledger.note({"mask": path})
+                self._note({"mask": path})
 
     def _write_mask(self) -> None:
         apply_edits(self.animal)
@@ -139,16 +144,18 @@ class OldFolder:
         return self.path / NAMES[key]
 
     @property
-    def _ledger(self) -> Ledger:
-        return Ledger(self.animal.log / "old_names.json")
+    def _written(self) -> dict[str, str | None]:
+        return Record.of(self.animal).notes.get(WRITTEN, {})
+
+    def _note(self, files: dict[str, Path]) -> None:
+        now = {key: checksum(path) if path.exists() else None for key, path in files.items()}
+        note(self.animal, WRITTEN, self._written | now)
 
     def _write(self, key: str, image: Volume | None) -> None:
+        if (path := self._file(key)).exists() and checksum(path) != self._written.get(key):
+            set_aside([path], self.animal.out, CHANGED)
         if image:
-            image.save(self._file(key))
-            self._ledger.note({key: self._file(key)})
+            image.save(path)
         else:
-            self._file(key).unlink(missing_ok=True)
-
-
-def _copy(source: str, destination: str) -> None:
-    copy_file(Path(source), Path(destination))
+            path.unlink(missing_ok=True)
+        self._note({key: path})

@@ -15,9 +15,10 @@ from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.io import bids
 from PREEMACS.io.bids_lesions import find_lesion_masks
 from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.dataset import check_format, describe_dataset
+from PREEMACS.io.dataset import describe_dataset
 from PREEMACS.io.files import check_writable, write_table
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.migration import migrate
 from PREEMACS.results import quality_result
 from PREEMACS.workflow.job import Job, new_job
 from PREEMACS.workflow.process import Request, process, report_failure
@@ -54,7 +55,7 @@ def run_study(arguments: Mapping[str, Any]) -> list[Outcome]:
         raise InputError(
             f"{out} is part of the raw dataset: choose another OUT, such as {root}/derivatives/preemacs."
         )
-    check_format(out)
+    migrate(out)
     check_writable(out)
     found, listed = _visits(arguments), read_corrections(table, root) if table else {}
     jobs, outcomes = [], {visit.name: _filtered_out(visit) for visit in found}
@@ -68,7 +69,8 @@ def run_study(arguments: Mapping[str, Any]) -> list[Outcome]:
             animal = OutputPaths.named(out, visit.subject, visit.session)
             job = new_job(animal, visit.t1, visit.t2, None, merged_corrections(corrections, own))
             lesions = find_lesion_masks(root, animal.entities)
-            jobs.append(replace(job, left_out=visit.left_out + job.left_out, dataset_masks=lesions))
+            notes = visit.left_out + job.left_out
+            jobs.append(replace(job, left_out=notes, offered=visit.offered, dataset_masks=lesions))
         except InputError as error:
             log.warning(error)
             outcomes[visit.name] = Outcome(visit.name, error, str(error))

@@ -20,11 +20,12 @@ from PREEMACS.engine.batch import JobError, RefusedJobError
 from PREEMACS.engine.cluster import SchedulerPlugin
 from PREEMACS.engine.execution import Execution
 from PREEMACS.engine.locks import current_run
-from PREEMACS.engine.plan import REPORT, Plan, explained, run_stages
+from PREEMACS.engine.plan import Plan, explained, run_stages
 from PREEMACS.engine.schedulers import SCHEDULERS
 from PREEMACS.engine.scratch import scratch_in
 from PREEMACS.engine.task import Failures
 from PREEMACS.errors import PreemacsError
+from PREEMACS.outputs.state import REPORT
 from PREEMACS.threads import limit_threads
 
 log = logging.getLogger(__name__)

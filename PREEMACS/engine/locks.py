@@ -3,25 +3,28 @@
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 from filelock import FileLock, Timeout
 
-from PREEMACS.engine.task import Folder
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import PARTIAL, write_text
+from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.draft import Draft
+from PREEMACS.outputs.renaming import adopt
 
 
 @contextmanager
-def running(subject: Folder) -> Iterator[None]:
+def running(subject: OutputPaths) -> Iterator[None]:
     """Hold a subject's lock for a whole command. If nothing comes of that, leave no folder behind."""
     new_folders = [folder for folder in (subject.log, *subject.log.parents) if not folder.exists()]
-    with _locked(subject, ".run.lock"):
+    with locked(subject, ".run.lock"):
         with writing(subject):  # a killed command's cluster job may still be at work
-            for leftover in subject.log.parent.glob(f"*/{PARTIAL}*"):
+            for leftover in subject.home.glob(f"*/{PARTIAL}*"):
                 leftover.unlink()
             write_text(subject.log / ".run", secrets.token_hex(8))
+            adopt(subject)
+            Draft(subject).finish_swap()
         try:
             yield
         finally:
@@ -32,25 +35,18 @@ def running(subject: Folder) -> Iterator[None]:
                         folder.rmdir()
 
 
-def current_run(subject: Folder) -> str:
+def current_run(subject: OutputPaths) -> str:
     """Return the running command's token, by which a job left in a queue knows that it is unwanted."""
     return (subject.log / ".run").read_text()
 
 
-@contextmanager
-def writing(subject: Folder) -> Iterator[Path]:
-    """Hold the lock for making a stage, and yield a free path for its draft, on the disk of OUT."""
-    draft = subject.log / ".draft"
-    with _locked(subject, ".write.lock"):
-        shutil.rmtree(draft, ignore_errors=True)
-        try:
-            yield draft
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
+def writing(subject: OutputPaths) -> AbstractContextManager[None]:
+    """Hold the lock for changing the subject's draft."""
+    return locked(subject, ".write.lock")
 
 
 @contextmanager
-def _locked(subject: Folder, name: str) -> Iterator[None]:
+def locked(subject: OutputPaths, name: str) -> Iterator[None]:
     subject.log.mkdir(parents=True, exist_ok=True)
     try:
         held = FileLock(subject.log / name, mode=0o666).acquire(timeout=0)  # colleagues may share OUT

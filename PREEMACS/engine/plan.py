@@ -7,19 +7,22 @@ import tempfile
 import traceback
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import dropwhile
+from dataclasses import dataclass, replace
+from itertools import dropwhile, takewhile
 from pathlib import Path
 
-from PREEMACS.engine.stage import remove_outdated
-from PREEMACS.engine.task import Folder, Task
+from PREEMACS.engine.locks import writing
+from PREEMACS.engine.task import Task
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
-from PREEMACS.io.files import write_json, write_text
+from PREEMACS.io.files import write_text
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.memory import tidy_memory
+from PREEMACS.outputs.draft import Draft
+from PREEMACS.outputs.record import Record, note
+from PREEMACS.outputs.state import REPORT, SHOWN, outdated_stages, strays
 from PREEMACS.threads import one_blas_thread, quick_turns
 
-REPORT = "report"  # the last stage of every pipeline, which also runs after a failure
-FAILURE, TRACEBACK = "failure.json", "error.txt"  # in the log folder
+TRACEBACK = "error.txt"  # in the log folder
 NEARLY_FULL_BYTES = 50e6
 
 log = logging.getLogger(__name__)
@@ -36,24 +39,37 @@ class Plan:
 
     @classmethod
     def of(cls, task: Task, names: tuple[str, ...]) -> "Plan":
-        stages, done, stopped = task.stages(), 0, None
-        names = tuple(name for name in names if stages[name].applies_to(task))
+        view, done, stopped = task.latest, 0, None
+        stages = view.stages()
+        earlier = takewhile(lambda name: name != names[0], stages) if names else ()
+        names = (*(name for name in earlier if stages[name].damaged_files(view)), *names)
+        names = tuple(name for name in names if stages[name].applies_to(view))
         try:
             for name in names:
-                stages[name].check(task)
-                if not stages[name].is_current(task):
-                    for later in dropwhile(lambda one: stages[one].is_finished(task), names[done:]):
-                        stages[later].requires(task)
+                stages[name].check(view)
+                if not stages[name].is_current(view):
+                    for later in dropwhile(lambda one: stages[one].is_finished(view), names[done:]):
+                        stages[later].requires(view)
                     return cls(task, names[:done], (*names[done:], REPORT))
                 done += 1
         except InputError:
             raise
         except PreemacsError as error:
             stopped = error
-        # A report that tells of a failure is outdated by a command that meets none.
-        if stages[REPORT].is_current(task) and not (task.folder.log / FAILURE).exists():
+        if task.waits and not stopped:
+            return cls(task, names, ())
+        if _is_concluded(task) and stages[REPORT].is_current(view):
             return cls(task, (*names[:done], REPORT), (), stopped)
         return cls(task, names[:done], (REPORT,), stopped)
+
+
+def _is_concluded(task: Task) -> bool:
+    record = Record.of(task.folder)
+    is_damaged = any(stage.damaged_files(task) for stage in task.stages(as_last_run=True).values())
+    is_damaged |= any(record.damaged(name) for name in record.stages if name.startswith(SHOWN))
+    return not (
+        Draft(task.folder).exists or record.failure or is_damaged or strays(record) or outdated_stages(record)
+    )
 
 
 def run_stages(task: Task, names: Sequence[str], stopped: PreemacsError | None) -> PreemacsError | None:
@@ -61,28 +77,39 @@ def run_stages(task: Task, names: Sequence[str], stopped: PreemacsError | None) 
     for name in names:
         if stopped and (name != REPORT or isinstance(stopped, InputError)):
             continue
-        stage = task.stages()[name]
+        stage = task.latest.stages()[name]
         try:
             with tidy_memory(), one_blas_thread(), quick_turns():
-                if name == REPORT:
-                    write_report(task, stopped)
-                else:
+                if name != REPORT:
                     stage.update(task)
+                elif stopped or not outdated_stages(Record.of(task.folder.latest)) & {*names} - {REPORT}:
+                    conclude(task, stopped)  # or else an edit has come meanwhile, and another round follows
         except Exception as error:
             stopped = stopped or explained(error, task.folder, f'"{stage.title}"')
     return stopped
 
 
-def write_report(task: Task, stopped: PreemacsError | None) -> None:
-    """Update the page, which shows how far the run came and what stopped it."""
-    _, *later, report = task.stages(as_last_run=True).values()
-    remove_outdated(task, later, {})  # an edit reaches further than this command
-    if stopped and not isinstance(stopped, QualityGateError):
-        write_json(task.folder.log / FAILURE, {"Message": str(stopped)})
-    else:
-        for name in (FAILURE, TRACEBACK):
-            (task.folder.log / name).unlink(missing_ok=True)
+def conclude(task: Task, stopped: PreemacsError | None) -> None:
+    """Write the page, and put the draft in place. After a failure, the finished results stay as they are."""
+    if task.waits and not stopped:
+        return
+    draft, failure = Draft(task.folder), None if isinstance(stopped, QualityGateError) else stopped
+    note(task.folder, "Failure", failure and str(failure))
+    *stages, report = task.latest.stages(as_last_run=True).values()
+    if not failure:
+        (task.folder.log / TRACEBACK).unlink(missing_ok=True)
+    elif draft.replaces_results or outdated_stages(Record.of(task.folder.latest)) - {REPORT}:
+        return
+    with writing(task.folder):
+        draft.open(task.purpose)
+        draft.drop_outdated()  # an edit reaches further than this command
+    for stage in stages:
+        if not failure and stage.damaged_files(task.latest):
+            replace(stage, check=lambda _: None).update(task)
     report.update(task)
+    with writing(task.folder):
+        draft.swap(task.redo)
+        draft.discard()
 
 
 def tell_of_newer_methods(task: Task) -> None:
@@ -98,7 +125,7 @@ def tell_of_newer_methods(task: Task) -> None:
             )
 
 
-def explained(error: Exception, folder: Folder, step: str) -> PreemacsError:
+def explained(error: Exception, folder: OutputPaths, step: str) -> PreemacsError:
     """Turn any failure into one sentence. One that we did not foresee leaves its traceback in OUT."""
     if isinstance(error, PreemacsError):
         return error

@@ -2,20 +2,23 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from PREEMACS.engine.execution import JOB_MINUTES
 from PREEMACS.engine.locks import writing
-from PREEMACS.engine.record import Record
 from PREEMACS.engine.task import Task
+from PREEMACS.errors import InputError
 from PREEMACS.io.files import checksum
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.resources import is_shipped
+from PREEMACS.outputs.draft import Draft
+from PREEMACS.outputs.record import Entry, Record
+from PREEMACS.outputs.state import OWN_RESULTS
 from PREEMACS.version import __version__
-
-PendingChecksums = Mapping[Path, str | None]  # those that files are about to have, or None if they are to go
 
 log = logging.getLogger(__name__)
 
@@ -35,153 +38,135 @@ class Needs:
 
 @dataclass(frozen=True)
 class Stage:
-    """A step from files to files. Each callable takes the task, and `make` also a draft to write to."""
+    """A step from files to files. Each callable takes the task, and `make` also the paths to write to."""
 
     name: str
     title: str
     make: Callable[[Any, Any], None]
-    reads: Callable[[Any], dict[str, Path]]  # by role. A file may be absent.
+    reads: Callable[[Any], Iterable[Path]]  # files of the output folder or of the product. One may be absent.
     writes: Callable[[Any], Iterable[Path]] = lambda _: ()  # those that it must. It may write more.
     method: int = 1  # raised whenever its code or its shipped files would give other results
+    sentence: Callable[[Any], str] = lambda _: ""  # on what that method did, for the methods paragraph
     module: int = 0  # the part of the pipeline by which commands ask for it
     needs: Needs = field(default_factory=Needs)
-    options: tuple[str, ...] = ()  # those that change its results
+    settings: Callable[[Any], dict[str, Any]] = lambda _: {}  # all else that its results rest on, as JSON
+    ignores: Callable[[Any], Iterable[str]] = lambda _: ()  # settings whose change alone redoes nothing
     is_wanted: Callable[[Any], bool] = lambda _: True  # or it is passed over, unless it has results
-    ignores: Callable[[Any], Iterable[str]] = lambda _: ()  # roles whose change alone redoes nothing
-    outlasts: Callable[[Any], Iterable[str]] = lambda _: ()  # roles whose change redoes, but removes nothing
-    add_outputs: Callable[[Any, Any], None] | None = None  # writes what an earlier release's results lack
+    add_outputs: Callable[[Any, Any], None] | None = None  # writes what the stored results lack
     check: Callable[[Any], None] = lambda _: None  # may stop the run, also when the results are reused
-    requires: Callable[[Any], None] = lambda _: None  # may stop it before earlier stages remove anything
+    requires: Callable[[Any], None] = lambda _: None  # may stop it before earlier stages take their time
 
     def applies_to(self, task: Task) -> bool:
-        return self.is_wanted(task) or bool(Record(task.folder, self.name).outputs)
-
-    def is_finished(self, task: Task) -> bool:
-        """Return whether the stored results stand. They need only exist, so a changed one is kept."""
-        record = Record(task.folder, self.name)
-        stored = record.content
-        return (
-            bool(stored)
-            and not (task.redo and (stored.get("Version") != __version__ or self.has_newer_method(task)))
-            and all(stored.get("Options", {}).get(name) == task.options[name] for name in self.options)
-            and all(path.exists() for path in record.outputs)
-            and not self._changed_roles(task, {}) - {*self.ignores(task)}
-        )
+        return self.is_wanted(task) or self.name in Record.of(task.folder).stages
 
     def is_current(self, task: Task) -> bool:
         """Return whether the results stand, and nothing can be added to them."""
         return self.is_finished(task) and not (self.missing_outputs(task) and self.can_add_outputs(task))
 
+    def is_finished(self, task: Task) -> bool:
+        """Return whether the stored results are whole, and are what this command would ask for."""
+        return self._is_asked_for(task) and not self.damaged_files(task)
+
+    def damaged_files(self, task: Task) -> list[Path]:
+        """Return the outputs to mend. Those of another method count only if something reads them."""
+        record = Record.of(task.folder)
+        if (keys := record.damaged(self.name)) and self.has_newer_method(task):
+            keys = record.damaged(self.name, only_read=True)
+        return [*map(task.folder.finished.place, keys)]
+
     def has_newer_method(self, task: Task) -> bool:
         """Return whether the stored results came from an earlier method, or from other shipped files."""
-        record = Record(task.folder, self.name)
-        shipped = {role: p for role, p in self.reads(task).items() if is_shipped(p) and p.exists()}
-        return bool(record.content) and (
-            record.method < self.method
-            or any(record.inputs[role] != checksum(shipped[role]) for role in record.shipped & {*shipped})
+        if not (entry := Record.of(task.folder).stages.get(self.name)):
+            return False
+        return entry.method < self.method or any(
+            entry.shipped.get(name, now) != now for name, now in self._shipped(task).items()
         )
 
     def missing_outputs(self, task: Task) -> list[Path]:
-        """Return the outputs that the release which made the stored results did not write."""
-        return sorted({*self.writes(task)} - {*Record(task.folder, self.name).outputs})
+        """Return the outputs that were not yet asked for when the stored results were made."""
+        written = Record.of(task.folder).outputs
+        return sorted(path for path in self.writes(task) if task.folder.key(path) not in written)
 
     def can_add_outputs(self, task: Task) -> bool:
         """Return whether missing outputs can be added. `make` serves only if it gives the same results."""
         return bool(self.add_outputs) and not (self.add_outputs is self.make and self.has_newer_method(task))
 
     def update(self, task: Task) -> None:
-        """Make this stage's results unless they are current, and drop the later ones built on the old."""
-        record = Record(task.folder, self.name)
-        with writing(task.folder) as draft:
+        """Make this stage's results in the draft, unless they are current. They replace none yet."""
+        with writing(task.folder):
             task.take_in_edits()
-            self.check(task)
-            if self.is_current(task):
+            self.check(task.latest)
+            if self.is_current(task.latest):
                 return self.log_reuse()
-            is_addition = self.is_finished(task)
-            if not (is_addition or task.redo) and self.has_newer_method(task):
-                log.warning(
-                    '"%s" must be redone for %s, and so takes a newer method.', self.title, task.folder.name
-                )
+            self._check_method(task.latest)
             log.debug(self.title, extra={"running": True})
-            started, content = time.monotonic(), self._record_content(task)
-            (self.add_outputs if is_addition and self.add_outputs else self.make)(task, task.draft(draft))
-            seconds = round(time.monotonic() - started, 1)
-            drafts = {
-                task.folder.out / p.relative_to(draft): p for p in sorted(draft.rglob("*")) if p.is_file()
-            }
-            if is_addition:
-                record.add(drafts)
-            else:
-                self._publish(task, drafts, content | {"Seconds": seconds})
-        log.info("%-36s %4.0f s", self.title, seconds)
+            (draft := Draft(task.folder)).open(task.purpose)
+            started, is_addition = time.monotonic(), self.is_finished(view := task.latest)
+            with self._drafting(draft, view, is_addition) as staged:
+                (self.add_outputs if is_addition and self.add_outputs else self.make)(view, staged)
+            task.take_in_edits()  # one may have been saved meanwhile
+            if not draft.replaces_results:
+                draft.swap()
+        log.info("%-36s %4.0f s", self.title, time.monotonic() - started)
 
     def log_reuse(self) -> None:
         log.info("%-36s reused", self.title)
 
-    def is_outdated(self, task: Task, pending: PendingChecksums) -> bool:
-        """Return whether the subject's own files have changed. Another model redoes, but removes nothing."""
-        own = task.folder.log.parent
-        models = {role for role, path in self.reads(task).items() if own not in path.parents}
-        return bool(self._changed_roles(task, pending) - models - {*self.outlasts(task)})
+    def _is_asked_for(self, task: Task) -> bool:
+        """Return whether the stored results were made from the present inputs and settings."""
+        record = Record.of(task.folder)
+        if not (entry := record.stages.get(self.name)):
+            return False
+        if task.redo and (
+            self.has_newer_method(task) or (self.missing_outputs(task) and not self.add_outputs)
+        ):
+            return False
+        settings = self.settings(task)
+        compared = {*settings, *entry.settings} - {*self.ignores(task)}
+        # The stored method need not have read all the results that today's does.
+        unrecorded = (
+            k for k in self._inputs(task) if k not in entry.inputs and not k.startswith(OWN_RESULTS)
+        )
+        return (
+            all(entry.settings.get(name) == settings.get(name) for name in compared)
+            and not record.changed_inputs(entry)
+            and not any(map(record.checksum_now, unrecorded))
+        )
 
-    def _changed_roles(self, task: Task, pending: PendingChecksums) -> set[str]:
-        """Return the roles whose files differ from the recorded. Shipped ones count as part of the method."""
-        record, paths = Record(task.folder, self.name), self.reads(task)
-        used, results = record.inputs, task.folder.results
-        unchanged = {role for role in record.shipped if role not in paths or is_shipped(paths[role])}
-        if record.content.get("Version") != __version__:  # which may have read other results and models
-            paths = {role: results / role for role in used} | paths
-            unchanged |= {
-                r for r, p in paths.items() if r not in used and (p.parent == results or is_shipped(p))
-            }
-        found = checksums({role: path for role, path in paths.items() if role not in unchanged}, pending)
-        return {role for role in {*used, *found} - unchanged if used.get(role) != found.get(role)}
+    def _check_method(self, task: Task) -> None:
+        """Let no newer method in unannounced, and none at all for the sake of a damaged file."""
+        if task.redo or self.is_finished(task) or not self.has_newer_method(task):
+            return
+        if self._is_asked_for(task):
+            raise InputError(
+                f"{self.damaged_files(task)[0]} is missing, damaged or changed, and only PREEMACS "
+                f"{Record.of(task.folder).stages[self.name].version} can make it again: put it back from a "
+                "backup, or add --redo to remake the results by today's methods."
+            )
+        log.warning('"%s" must be redone for %s, and so takes a newer method.', self.title, task.folder.name)
 
-    def _record_content(self, task: Task) -> dict[str, Any]:
-        paths = self.reads(task)
-        return {
-            "Version": __version__,
-            "Method": self.method,
-            "Options": task.options,
-            "Inputs": checksums(paths, {}),
-            "Shipped": [role for role, path in paths.items() if is_shipped(path)],
-            "Files": {role: path.name for role, path in paths.items() if role != path.name},
-        }
+    @contextmanager
+    def _drafting(self, draft: Draft, task: Task, is_addition: bool) -> Iterator[OutputPaths]:
+        """Yield the paths to write to, and then put the new files and their entry in the draft."""
+        started, record = time.monotonic(), Record.of(task.folder)
+        inputs = {key: record.checksum_now(key) for key in self._inputs(task)}
+        entry = Entry({}, inputs, self.settings(task), self._shipped(task), self.method, __version__)
+        with draft.staging() as staged:
+            yield staged
+            due = () if is_addition else map(task.folder.key, self.writes(task))
+            if missing := [path for path in map(staged.place, due) if not path.exists()]:
+                raise RuntimeError(f"{min(missing).name} was not written")
+            entry.outputs = draft.take(self.name, staged, is_addition)
+        entry.sentence, entry.seconds = self.sentence(task), round(time.monotonic() - started, 1)
+        if (stored := record.stages.get(self.name)) and is_addition:
+            sentence = stored.sentence if self.has_newer_method(task) else entry.sentence
+            entry = replace(stored, outputs=stored.outputs | entry.outputs, sentence=sentence)
+        elif stored and stored.checksums == entry.checksums:  # so that a mended page is the same too
+            entry.seconds = stored.seconds
+        draft.put(self.name, entry)
 
-    def _publish(self, task: Task, drafts: dict[Path, Path], content: dict[str, Any]) -> None:
-        if missing := {*self.writes(task)} - {*drafts}:
-            raise RuntimeError(f"{min(missing).name} was not written")
-        record, stages = Record(task.folder, self.name), task.stages(as_last_run=True)
-        task.take_in_edits()  # one may have been saved meanwhile
-        pending = dict.fromkeys(record.outputs) | {place: checksum(draft) for place, draft in drafts.items()}
-        remove_outdated(task, list(stages.values())[list(stages).index(self.name) + 1 :], pending)
-        record.move_in(drafts)
-        task.note_results(list(drafts))
-        record.finish(content)
-        task.take_in_edits()
+    def _inputs(self, task: Task) -> list[str]:
+        return [task.folder.key(path) for path in self.reads(task) if not is_shipped(path)]
 
-
-def by_name(*paths: Path) -> dict[str, Path]:
-    """Give each file its name as its role."""
-    return {path.name: path for path in paths}
-
-
-def checksums(paths: Mapping[str, Path], pending: PendingChecksums) -> dict[str, str]:
-    """Return, by role, the checksum of each file that is there or is about to be."""
-    found = {
-        role: pending[path] if path in pending else checksum(path) if path.exists() else None
-        for role, path in paths.items()
-    }
-    return {role: digest for role, digest in found.items() if digest}
-
-
-def remove_outdated(task: Task, stages: Iterable[Stage], pending: PendingChecksums) -> None:
-    """Remove the results that were made from other files than those that are there or are about to be."""
-    outdated = []
-    for stage in stages:
-        record = Record(task.folder, stage.name)
-        if record.outputs and stage.is_outdated(task, pending):
-            outdated.append(record)
-            pending = {**pending, **dict.fromkeys(record.outputs)}
-    for record in reversed(outdated):
-        record.remove_results()
+    def _shipped(self, task: Task) -> dict[str, str]:
+        return {path.name: checksum(path) for path in self.reads(task) if is_shipped(path) and path.exists()}

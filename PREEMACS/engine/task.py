@@ -1,38 +1,35 @@
 """What the engine needs to know of the thing that it runs stages on."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from PREEMACS.errors import PreemacsError
+from PREEMACS.io.layout import OutputPaths
 
 if TYPE_CHECKING:
     from PREEMACS.engine.stage import Stage
-
-
-class Folder(Protocol):
-    """Where one subject's files are. `results` lies beside `log`, and both are under `out`."""
-
-    @property
-    def out(self) -> Path: ...
-    @property
-    def name(self) -> str: ...
-    @property
-    def results(self) -> Path: ...
-    @property
-    def log(self) -> Path: ...
 
 
 class Task(Protocol):
     """What a command asks for one subject. It is hashable, and can be sent to another process."""
 
     @property
-    def folder(self) -> Folder: ...
+    def folder(self) -> OutputPaths: ...
     @property
     def redo(self) -> bool: ...
     @property
     def voxels(self) -> int: ...
+
     @property
-    def options(self) -> dict[str, Any]: ...
+    def latest(self) -> "Task":
+        """The same task, seeing its draft if it has one."""
+
+    @property
+    def purpose(self) -> dict[str, Any]:
+        """What a draft is made for. A command with another purpose does not go on from it."""
+
+    @property
+    def waits(self) -> bool:
+        """Whether the command will come back to it, so that its draft stays a draft for now."""
 
     def stages(self, as_last_run: bool = False) -> dict[str, "Stage"]:
         """Return every stage in order, as this command would run it or as the stored results were made."""
@@ -42,12 +39,6 @@ class Task(Protocol):
 
     def take_in_edits(self) -> None:
         """Put the user's corrections in place of the results that they correct."""
-
-    def note_results(self, paths: list[Path]) -> None:
-        """Hear which files a stage has just put in place."""
-
-    def draft(self, out: Path) -> Any:
-        """Return what `Stage.make` writes to: the subject's paths under another output folder."""
 
 
 Failures = dict[Any, PreemacsError | None]  # what stopped each task, if anything did

@@ -12,7 +12,9 @@ from pathlib import Path
 from PREEMACS.errors import InputError, PreemacsError
 from PREEMACS.freesurfer.installation import LICENCE_REMEDY, Installation
 from PREEMACS.freesurfer.steps import Step
-from PREEMACS.io.files import checksum, has_content, read_json_or_nothing, write_json
+from PREEMACS.io.files import checksum, has_content
+from PREEMACS.outputs.folder import ResultFolder
+from PREEMACS.outputs.record import Entry, Record, Written, updating
 from PREEMACS.threads import available_cores
 
 FOLDERS = ("mri/transforms", "surf", "label", "scripts/logs")
@@ -25,41 +27,48 @@ log = logging.getLogger(__name__)
 
 def carry_out(
     steps: Sequence[Step],
-    folder: Path,
+    work: ResultFolder,
     freesurfer: Installation,
     run_own: Callable[[Step], None],
     sources: str,
 ) -> None:
-    """Run the steps that are out of date. `sources` identifies what ours read outside `folder`."""
+    """Run the steps that are out of date. `sources` identifies what ours read outside the folder."""
+    folder = work.path
     for name in FOLDERS:
         (folder / name).mkdir(parents=True, exist_ok=True)
-    record = folder / "scripts" / "finished.json"
     with _locked(folder) as lock:
-        finished = read_json_or_nothing(record)
         for number, step in enumerate(steps, 1):
             maker = sources if step.is_own else freesurfer.stamp
             made_from = [maker, step.command, *(checksum(folder / path) for path in step.reads)]
-            digest = hashlib.sha256(repr(made_from).encode()).hexdigest()
-            outputs = [folder / path for path in step.writes]
-            before = finished.get(step.name) or {}
-            if before.get("MadeFrom") == digest and all(path.exists() for path in outputs):
-                if before["Made"] != [*map(checksum, outputs)]:
-                    log.warning(
-                        "%s was changed, and is used as it is. If you did not mean that, delete it.",
-                        outputs[0],
-                    )
+            settings = {"MadeFrom": hashlib.sha256(repr(made_from).encode()).hexdigest()}
+            if _stands(step, settings, Record.of(work)):
                 continue
             log.debug("FreeSurfer, %d of %d: %s", number, len(steps), step.title, extra={"running": True})
-            # Forgotten first, so that half a file is never taken for a result.
-            write_json(record, finished := finished | {step.name: None})
-            for path in outputs:
-                path.unlink(missing_ok=True)
+            with updating(work) as record:  # forgotten first, so that half a file is never taken for a result
+                record.clear(step.writes)
+                record.stages.pop(step.name, None)
             if step.is_own:
                 run_own(step)
             else:
                 _run(step, folder, freesurfer, lock)
-            made = [*map(checksum, outputs)]
-            write_json(record, finished := finished | {step.name: {"MadeFrom": digest, "Made": made}})
+            with updating(work) as record:
+                made = {path: Written.of(folder / path) for path in step.writes}
+                record.stages[step.name] = Entry(made, settings=settings)
+
+
+def _stands(step: Step, settings: dict[str, str], record: Record) -> bool:
+    """Return whether a step's results can be reused. As in recon-all, the user may correct them."""
+    entry, paths = record.stages.get(step.name), [*map(record.home.place, step.writes)]
+    if (
+        not entry
+        or entry.settings != settings
+        or record.damaged(step.name)
+        or not all(map(Path.exists, paths))
+    ):
+        return False
+    for path in (path for key, path in zip(step.writes, paths, strict=True) if not record.is_as_written(key)):
+        log.warning("%s was changed, and is used as it is. If you did not mean that, delete it.", path)
+    return True
 
 
 def _run(step: Step, folder: Path, freesurfer: Installation, lock: int) -> None:

@@ -25,7 +25,7 @@ T2_NOTE = "This animal has no T1w, so orig.mgz, T1.mgz and brainmask.mgz hold it
 
 def write_subject(animal: OutputPaths, maps: Sequence[str], path: Path) -> None:
     """Write the subject to the folder `path`. `maps` names the animal's vertex maps, such as thickness."""
-    halves, head, presurf = load_hemispheres(animal), load_head(animal), Volume.load(animal.unbounded_aseg)
+    halves, head, presurf = load_hemispheres(animal), load_head(animal), Volume.load(animal.presurf_aseg)
     t1 = as_bytes(head.scan, np.isin(presurf.data, freesurfer_labels()[Structure.WHITE].numbers))
     ribbon = measures.ribbon(halves, t1, head.damage)
     aseg = bounded_by_surfaces(presurf, ribbon)

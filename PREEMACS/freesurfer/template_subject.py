@@ -1,6 +1,6 @@
 """The template as a FreeSurfer subject, which stands in for the human fsaverage."""
 
-import shutil
+from functools import partial
 from pathlib import Path
 
 from filelock import FileLock
@@ -9,11 +9,13 @@ from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import LOBES, SPACE, Template
 from PREEMACS.freesurfer import talairach
 from PREEMACS.freesurfer.subject import as_bytes
-from PREEMACS.io.files import PARTIAL, checksum, keep_as_earlier, read_json_or_nothing, write_json
+from PREEMACS.io.files import checksum, read_json_or_nothing, write_json
 from PREEMACS.io.freesurfer import SubjectFolder
 from PREEMACS.io.gifti import read_values
 from PREEMACS.io.layout import SIDES
 from PREEMACS.mesh.inflation import inflate
+from PREEMACS.outputs.aside import set_aside
+from PREEMACS.outputs.folder import ResultFolder
 from PREEMACS.surface.spherical_registration import template_sphere
 
 NAME = f"tpl-{SPACE}"
@@ -21,28 +23,22 @@ DENSITY = "41k"  # that of the template's lobes, and a quarter of the size of th
 SOURCES = "template.json"  # the checksums of the files that the subject was made from
 
 
-def provide_template_subject(template: Template, subjects_dir: Path) -> None:
-    """Write the template's subject unless it is up to date. Several processes may call this at once."""
-    folder, draft = subjects_dir / NAME, subjects_dir / f"{PARTIAL}template" / NAME
+def provide_template_subject(out: Path, subjects_dir: Path) -> None:
+    """Write the subject of OUT's template unless it is up to date. Processes may call this together."""
+    template, folder = Template.used_in(out), ResultFolder(out, subjects_dir / NAME)
     sources = {path.name: checksum(path) for path in template.files}
     subjects_dir.mkdir(parents=True, exist_ok=True)
     with FileLock(subjects_dir / ".template.lock", mode=0o666):
-        if read_json_or_nothing(folder / SOURCES) == sources:
-            return
-        try:
-            _write(template, draft)
-            write_json(draft / SOURCES, sources)
-            if folder.exists():  # it may hold the user's own labels
-                keep_as_earlier(folder)
-            draft.rename(folder)
-        finally:
-            shutil.rmtree(draft.parent, ignore_errors=True)
+        if read_json_or_nothing(folder.path / SOURCES) not in ({}, sources):
+            set_aside([folder.path], out, "Of another template")  # with any labels that the user drew on it
+        folder.provide(partial(_write, template, sources), sources)
 
 
-def _write(template: Template, path: Path) -> None:
+def _write(template: Template, sources: dict[str, str], path: Path) -> None:
     """Write only the files that resampling, smoothing and viewing need, as each output has a copy."""
     t1 = as_bytes(template.t1, template.prior([Structure.WHITE]).resampled(template.t1).data > 0.5)
     folder, lobes = SubjectFolder(path, t1), read_values(template.lobes_path)
+    write_json(path / SOURCES, sources)
     folder.write_volume("orig", t1)
     talairach.write_xfm(path / talairach.XFM, talairach.template_to_talairach(template))
     left, depth_mm = inflate(template.surface("white"))

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import checksum, read_json, read_json_or_nothing, read_table
+from PREEMACS.io.files import read_json, read_json_or_nothing, read_table
 from PREEMACS.io.layout import RATINGS_TABLE, SIDES, AveragePaths, OutputPaths, average_of
 from PREEMACS.io.ratings import EXCLUDE, read_ratings
+from PREEMACS.outputs.record import Record
+from PREEMACS.outputs.state import MEASURING_STAGES, state, surface_remedy, verdict
 from PREEMACS.spaces.own_maps import own_map
 from PREEMACS.spaces.space import TEMPLATE, Space
 
@@ -34,7 +35,6 @@ MEASURES = {
     "volume": Measure("volume_mm3", "mm³", False),
     "gyrification": Measure("gyrification_index", "index", False),
 }
-MEASURING_STAGES = ("preprocess", "register", "segment", "cortex", "spheres", "measure", "regions")
 LABELS = ("name", "hemisphere", "full_name")
 
 
@@ -52,21 +52,20 @@ class Cohort:
             if word == EXCLUDE
         }
         objections = {one: excluded.get(one.name) or _objection(one, ignore_gate) for one in animals}
-        return cls(list(animals), {}).without(objections)
+        return cls(list(animals), {}).without(objections).searched_alike()
 
     def without(self, objections: dict[OutputPaths, str | None]) -> "Cohort":
         kept = [animal for animal in self.animals if not objections.get(animal)]
         return Cohort(kept, self.left_out | {animal.name: why for animal, why in objections.items() if why})
 
-    def of_one_template(self, template: Template) -> "Cohort":
-        """Leave out animals that were registered to another template, whose vertices do not correspond."""
-        path, why = template.folding_path, "It was registered to another template: run `preemacs surface`."
-        records = {one: read_json_or_nothing(one.log / "spheres.json") for one in self.animals}
-        used = {one: record.get("Inputs", {}).get(path.name) for one, record in records.items()}
-        if len(set(used.values()) - {None}) < 2 and template.is_shipped:
-            return self
-        allowed = None, checksum(path)
-        return self.without({one: why for one, own in used.items() if own not in allowed})
+    def searched_alike(self) -> "Cohort":
+        """Leave out animals that may measure a lesion as cortex, if the others were searched for damage."""
+        unsearched = [one for one in self.animals if "damage" not in Record.of(one).stages]
+        why = "Unlike the others, it has not been searched for damage."
+        is_mixed = len(unsearched) < len(self.animals)
+        return self.without(
+            {one: f"{why} {surface_remedy(one, verdict(one) == 'large')}" for one in unsearched if is_mixed}
+        )
 
     def with_measure(self, measure: str) -> "Cohort":
         """Keep the animals that have a measure. For a rate, these are the subjects' session averages."""
@@ -104,13 +103,7 @@ class Cohort:
             animal = OutputPaths(base.out, base.subject, session["Label"])
             if animal not in self._members:
                 return f"Its rate rests on {animal.name}, which is left out."
-            if checksum(animal.path("thickness", "L")) != session["LeftThicknessSHA256"]:
-                return f"Its rate is older than the surfaces of {animal.name}: run `preemacs surface`."
-        return None
-
-
-def verdict(animal: OutputPaths) -> str | None:
-    return read_json_or_nothing(animal.path("quality")).get("Verdict")
+        return None if (found := state(base)).is_current else f"Its rate is out of date. {found}"
 
 
 def engine(animal: OutputPaths) -> str:
@@ -121,9 +114,8 @@ def engine(animal: OutputPaths) -> str:
 
 def method(animal: OutputPaths) -> str:
     """Return the method versions of the stages that its measures rest on, as in 2.1.1.1.1.1.1."""
-    versions = (
-        read_json_or_nothing(animal.log / f"{name}.json").get("Method", 1) for name in MEASURING_STAGES
-    )
+    stages = Record.of(animal).stages
+    versions = (stages[name].method if name in stages else 1 for name in MEASURING_STAGES)
     ways = " longitudinal" * bool(average_of(animal)) + " T2w alone" * animal.is_t2_only
     return ".".join(map(str, versions)) + ways
 
@@ -143,18 +135,12 @@ def method_caution(animals: Sequence[OutputPaths]) -> str | None:
 
 def damage_caution(animals: Sequence[OutputPaths]) -> str | None:
     """Return a warning if some of the animals have damage. An average has that of its sessions."""
-    scans = [session for one in animals for session in scans_of(one)]
-    left_out, kept = (
-        ", ".join(one.name for one in scans if one.has_damage and one.leaves_out_damage == wanted)
-        for wanted in (True, False)
+    damaged = [scan.name for one in animals for scan in scans_of(one) if scan.has_damage]
+    caution = (
+        f"There is damage in {', '.join(damaged)}. A region's value is that of what is left of it, "
+        "so check its damaged_share in morph.tsv before you believe a finding there."
     )
-    cautions = [
-        left_out
-        and f"There is damage in {left_out}. A region's value is that of what is left of it, "
-        "so check its damaged_share in morph.tsv before you believe a finding there.",
-        kept and f"The results of {kept} are from an earlier release, and measure damage too: use --redo.",
-    ]
-    return " ".join(filter(None, cautions)) or None
+    return caution if damaged else None
 
 
 def scans_of(animal: OutputPaths) -> list[OutputPaths]:
@@ -215,9 +201,8 @@ def _cell(column: str, text: str) -> str | float | None:
 
 
 def _objection(animal: OutputPaths, ignore_gate: bool) -> str | None:
-    is_done = all(path.exists() for path in animal.paths("thickness_41k"))
-    if verdict(animal) == "large" and not (is_done and ignore_gate):
-        return "The quality gate stopped it." + " --ignore-gate takes its surfaces in." * is_done
-    if not is_done:
-        return "It failed: see its report." if animal.failure.exists() else "It has no surfaces yet."
+    if not (found := state(animal)).is_current:
+        return str(found)
+    if verdict(animal) == "large" and not ignore_gate:
+        return "The quality gate stopped it. --ignore-gate takes its surfaces in."
     return None

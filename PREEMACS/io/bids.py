@@ -38,6 +38,7 @@ class Visit:
     t2: tuple[Path, ...] = ()
     left_out: tuple[str, ...] = ()  # a sentence on each scan that is not used
     is_filtered_out: bool = False  # the filter leaves it nothing to process, which is no failure
+    offered: tuple[Path, ...] = ()  # the scans that pass the filter
 
     @property
     def has_scans(self) -> bool:
@@ -136,7 +137,7 @@ def _visit(place: Place, folder: Path, t1: Runs, t2: Runs) -> Visit:
         and _words(path) not in used
         and not any(path.name in note for note in notes)
     ]
-    return Visit(*place, t1.files, t2.files, (*notes, *odd))
+    return Visit(*place, t1.files, t2.files, (*notes, *odd), offered=(*t1.offered, *t2.offered))
 
 
 def _runs(
@@ -164,7 +165,7 @@ def _runs(
             notes.append(
                 f"{runs.files[0].name} is used, though other sessions use another kind in its place."
             )
-        found[place] = Runs(runs.files, tuple(notes))
+        found[place] = Runs(runs.files, tuple(notes), tuple(passed.get(place, ())))
         for path in (path for path in runs.files if not path.name.startswith(f"sub-{place[0]}_")):
             log.warning("%s is named for another subject than its folder, which is believed.", path)
     return found

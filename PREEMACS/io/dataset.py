@@ -5,31 +5,46 @@ from pathlib import Path
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json, write_json, write_text
-from PREEMACS.io.layout import GROUP_TABLE, RATINGS_TABLE, OutputPaths, bids_label
+from PREEMACS.io.layout import GROUP_TABLE, RATINGS_TABLE, SET_ASIDE, OutputPaths, bids_label
 from PREEMACS.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # What BIDS 1.10 has no names for.
 BIDS_IGNORED = (
     *("*.html", "log", "edits", "*.gii", "*_xfm.*", "*_quality.json", "*_morph.tsv", GROUP_TABLE),
     *("*.dscalar.nii", "*.spec", "*_seg-*", "group", "longitudinal", "*_thickness.json", "maps"),
-    RATINGS_TABLE,
+    *(RATINGS_TABLE, SET_ASIDE),
 )
+
+
+def animal_folders(out: Path) -> list[OutputPaths]:
+    """Return the paths of every subject and session that has a folder."""
+    folders, top = sorted([*out.glob("sub-*/"), *out.glob("sub-*/ses-*/")]), out.resolve()
+    return [OutputPaths(top, *(part[4:] for part in path.relative_to(out).parts)) for path in folders]
 
 
 def started_animals(out: Path) -> list[OutputPaths]:
     """Return the animals that are preprocessed, or that failed before that."""
-    folders = sorted([*out.glob("sub-*/"), *out.glob("sub-*/ses-*/")])
-    found = [
-        OutputPaths(out.resolve(), *(part[4:] for part in path.relative_to(out).parts)) for path in folders
-    ]
-    return [animal for animal in found if animal.path("sidecar").exists() or animal.failure.exists()]
+    return [*filter(is_started, animal_folders(out))]
+
+
+def is_started(animal: OutputPaths) -> bool:
+    return (
+        is_preprocessed(animal)
+        or animal.record_path.exists()
+        or (animal.log.exists() and animal.report.exists())
+    )
+
+
+def is_preprocessed(animal: OutputPaths) -> bool:
+    """Return whether Module 1 has left anything, even under the name that the animal was copied from."""
+    return animal.automatic("mask").exists() or animal.path("sidecar").exists()
 
 
 def find_animals(out: Path, subjects: list[str], session: str | None) -> list[OutputPaths]:
     """The preprocessed animals in `out`: all of them, or every session of the given subjects."""
     check_format(out)
-    found = [animal for animal in started_animals(out) if animal.path("sidecar").exists()]
+    found = [animal for animal in animal_folders(out) if is_preprocessed(animal)]
     if session:
         found = [animal for animal in found if animal.session == bids_label(session, "ses")]
     wanted = [bids_label(subject, "sub") for subject in subjects]
@@ -42,11 +57,11 @@ def find_animals(out: Path, subjects: list[str], session: str | None) -> list[Ou
     return [animal for animal in found if not wanted or animal.subject in wanted]
 
 
-def check_format(out: Path) -> None:
-    """Refuse a folder that belongs to another dataset, or to a newer release."""
+def check_format(out: Path) -> int:
+    """Return the folder's format. Refuse one that belongs to another dataset, or to a newer release."""
     path = out / "dataset_description.json"
     if not path.exists():
-        return
+        return FORMAT_VERSION
     try:
         version = int(read_json(path)["OutputFormatVersion"])
     except (ValueError, KeyError, TypeError):
@@ -57,6 +72,7 @@ def check_format(out: Path) -> None:
         raise InputError(
             f"{out} has output format {version}, and this release knows {FORMAT_VERSION}: upgrade it."
         )
+    return version
 
 
 def ignore_lone_sidecars(out: Path, animals: Sequence[OutputPaths]) -> None:

@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
-from itertools import chain, count
+from itertools import chain
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -52,9 +52,16 @@ def make_once(paths: Sequence[Path], make: Callable[[], object]) -> None:
                 make()
 
 
-def keep_as_earlier(folder: Path) -> None:
-    """Rename a folder to the first free NAME-earlierN, to make way for a new one."""
-    folder.rename(next(kept for n in count(1) if not (kept := Path(f"{folder}-earlier{n}")).exists()))
+def link_file(source: Path, destination: Path) -> None:
+    """Give a file a second name that is free, or copy it with its date where the disk has no links."""
+    destination.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        destination.hardlink_to(source.resolve())
+    except FileExistsError:
+        raise
+    except OSError:
+        copy_file(source, destination)
+        shutil.copystat(source, destination)
 
 
 def check_writable(folder: Path) -> None:
@@ -109,11 +116,12 @@ def _write_rows(stream: TextIO, rows: Iterable[Mapping[str, Any]]) -> None:
 def _cell(value: Any) -> Any:
     if isinstance(value, float):
         return f"{value:.6g}"
-    return _as_text(value) if isinstance(value, str) else "n/a" if value is None else value
+    return as_text(value) if isinstance(value, str) else "n/a" if value is None else value
 
 
 @lru_cache(4096)
-def _as_text(text: str) -> str:
+def as_text(text: str) -> str:
+    """Mark what a spreadsheet would take for a formula."""
     if re.fullmatch(r"[+-]\d*\.?\d+([eE][+-]?\d+)?", text):
         return text
     return re.sub(r"(^\s*|[,;])(?=[-=+@])", r"\1'", text)  # a spreadsheet would run it, also after , or ;
@@ -133,6 +141,11 @@ def has_content(path: Path) -> bool:
 def visible_files(path: Path) -> Iterable[Path]:
     """Return the files at any depth of a folder, in no order. A file stands for itself."""
     return (file for file in path.rglob("[!.]*") if file.is_file()) if path.is_dir() else [path]
+
+
+def digest_of(content: Any) -> str:
+    """Return a short checksum of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def checksum(path: Path) -> str:

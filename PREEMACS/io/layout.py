@@ -1,8 +1,10 @@
 """The names of an animal's outputs, in one place. They follow BIDS derivatives as sMRIPrep writes them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json_or_nothing
@@ -64,48 +66,113 @@ PICTURES = {
     **{key: f"{key}.jpg" for key in ("pose_before", "pose_after", "uncertainty", "bias")},
 }
 GROUP_PAGE, GROUP_TABLE = "group.html", "group_quality.tsv"
-RATINGS_TABLE = "view_ratings.tsv"
-EDITABLE = {"mask": "preprocess", "damage": "damage", "white_mask": "cortex"}  # with their stages
-DAMAGE_KEPT = "The stored results are from an earlier release, and measure the damage too: use --redo."
+RATINGS_TABLE, SET_ASIDE = "view_ratings.tsv", "set_aside"
+EDITABLE = ("mask", "damage", "white_mask")
 EDIT_EXTENSIONS = (".nii.gz", ".nii", ".mgz", ".nrrd", ".seg.nrrd", ".mha")
+# A record names a file by one of these attributes and the path within it, with * for the animal's name.
+PLACES = ("anat", "edits", "times", "log", "maps", "freesurfer", "report", "sourcedata")
+AVERAGE = "longitudinal"  # the folder beside a subject's sessions
+# The files that are only there for the user: no measure, group or mapping rests on them.
+UNREAD = re.compile(
+    r"^(report|freesurfer|maps)|\.(spec|dscalar\.nii|jpg|png)$|_dseg\.tsv$|uncertainty|probseg\.json$"
+    r"|(seg-\w+|aseg)_dseg\.nii\.gz$|_space-(?!orig).*\.(nii\.gz|json|surf\.gii)$"
+)
 
 
 @dataclass(frozen=True)
 class OutputPaths:
-    """The paths of one subject, or of one session of it, in an output folder."""
+    """The paths of one subject, or of one session of it, in an output folder.
+
+    With a `root`, they are those of a draft of its results.
+    """
 
     out: Path
     subject: str
     session: str | None = None
+    _: KW_ONLY
+    root: Path | None = None
+    sees_drafts: bool = False  # of its average, or of its sessions
 
     @classmethod
     def named(cls, out: Path, subject: str, session: str | None = None) -> "OutputPaths":
         return cls(out.resolve(), bids_label(subject, "sub"), session and bids_label(session, "ses"))
 
+    @classmethod
+    def called(cls, out: Path, name: str) -> "OutputPaths":
+        """Return the paths for a name such as sub-01_ses-2."""
+        subject, _, session = name.partition("_ses-")
+        return cls.named(out, subject, session or None)
+
     @property
     def entities(self) -> list[str]:
         return [f"sub-{self.subject}", *([f"ses-{self.session}"] if self.session else [])]
 
-    @property
+    @cached_property
     def name(self) -> str:
         return "_".join(self.entities)
 
-    @property
+    @cached_property
+    def home(self) -> Path:
+        return self.out.joinpath(*self.entities)
+
+    @cached_property
     def anat(self) -> Path:
-        return self.out.joinpath(*self.entities, "anat")
+        return (self.root or self.home) / "anat"
 
-    @property
-    def results(self) -> Path:
-        return self.anat
-
-    @property
+    @cached_property
     def log(self) -> Path:
-        return self.anat.with_name("log")
+        return (self.root or self.home) / "log"
 
     @property
-    def failure(self) -> Path:
-        """Why the last command failed, if it did."""
-        return self.log / "failure.json"
+    def record_path(self) -> Path:
+        return self.log / "record.json"
+
+    @property
+    def finished(self) -> Self:
+        return replace(self, root=None, sees_drafts=False)
+
+    @property
+    def draft(self) -> Self:
+        """Where new results are built, until they take the place of the finished ones."""
+        return replace(self, root=self.home / "log" / ".draft", sees_drafts=True)
+
+    @property
+    def latest(self) -> Self:
+        """The results that a running command goes on from: its draft if it has one."""
+        return self.draft if self.draft.record_path.exists() else replace(self, root=None, sees_drafts=True)
+
+    def key(self, path: Path) -> str:
+        """Return the name of a file in this animal's record, which holds wherever the animal is moved."""
+        for place in PLACES:
+            if path.is_relative_to(folder := getattr(self, place)):
+                inner = path.relative_to(folder).parts
+                return "/".join((place, *inner)).replace(f"/{self.name}_", "/*_")
+        part = path.relative_to(self.out / self.entities[0]).parts[0]
+        if (relative := self.relative(part)).home == self.home or not path.is_relative_to(relative.home):
+            raise ValueError(f"{path} is in no place of {self.name}")
+        return f"{part}/{relative.key(path)}"
+
+    def place(self, key: str) -> Path:
+        """Return the file that a record's key stands for."""
+        place, _, inner = key.partition("/")
+        if place in PLACES:
+            return getattr(self, place) / inner.replace("*", self.name)
+        return self.relative(place).place(inner)
+
+    def owner(self, key: str) -> tuple["OutputPaths", str]:
+        """Return the animal whose record has a file's checksum, and the file's key there."""
+        place, _, inner = key.partition("/")
+        return (self, key) if place in PLACES else (self.relative(place), inner)
+
+    def is_read(self, key: str) -> bool:
+        return not UNREAD.search(key)
+
+    def relative(self, folder: str) -> "OutputPaths":
+        """Return the subject's average or one of its sessions, by the name of its folder."""
+        if folder == AVERAGE:
+            return self.average
+        session = OutputPaths(self.out, self.subject, folder.removeprefix("ses-"))
+        return session.latest if self.sees_drafts else session
 
     @property
     def mask_check(self) -> Path:
@@ -118,8 +185,13 @@ class OutputPaths:
         return self.log / "leftover_bias.nii.gz"
 
     @property
+    def damage_found(self) -> Path:
+        """The file that exists only if it has damage, so that finding none outdates nothing."""
+        return self.log / "damage_found.json"
+
+    @property
     def presurf_aseg(self) -> Path:
-        """The tissue model's own aseg. Its method 1 kept no copy here."""
+        """The tissue model's own aseg."""
         return self.log / "aseg_presurf.nii.gz"
 
     @property
@@ -127,31 +199,19 @@ class OutputPaths:
         """The aseg with cortex and white matter redrawn from the surfaces."""
         return self.log / "aseg_bounded.nii.gz"
 
-    @property
-    def unbounded_aseg(self) -> Path:
-        """The file that holds the tissue model's own aseg, whichever method made it."""
-        return self.presurf_aseg if self.presurf_aseg.exists() else self.path("aseg")
+    def automatic(self, key: str) -> Path:
+        """Return the file with an EDITABLE output as it is without the user's edit."""
+        return self.log / f"automatic_{key}.nii.gz"
 
     @property
     def warnings(self) -> list[str]:
         """Those that its stages have stored: about its scans, its edited mask, damage and surfaces."""
         paths = self.path("sidecar"), self.mask_check, *self.paths("damage_sidecar", "surface_quality")
-        stored = [text for path in paths for text in read_json_or_nothing(path).get("Warnings", [])]
-        return stored + [DAMAGE_KEPT] * self.measures_damage
-
-    @property
-    def measures_damage(self) -> bool:
-        return self.has_damage and not self.leaves_out_damage
+        return [text for path in paths for text in read_json_or_nothing(path).get("Warnings", [])]
 
     @property
     def has_damage(self) -> bool:
         return bool(read_json_or_nothing(self.path("damage_sidecar")).get("Places"))
-
-    @property
-    def leaves_out_damage(self) -> bool:
-        """False while it keeps the registration of a release that knew no damage, and all built on that."""
-        record = read_json_or_nothing(self.log / "register.json")
-        return not record or record.get("Method", 1) > 1
 
     @property
     def is_t2_only(self) -> bool:
@@ -160,7 +220,8 @@ class OutputPaths:
 
     @property
     def edits(self) -> Path:
-        return self.anat.with_name("edits")
+        """The user's corrections. A draft from other scans starts without them, in a folder of its own."""
+        return self.root / "edits" if self.root and (self.root / "edits").exists() else self.home / "edits"
 
     @property
     def lesion_mask(self) -> Path:
@@ -169,20 +230,25 @@ class OutputPaths:
 
     @property
     def report(self) -> Path:
-        return self.out / f"{self.name}.html"
+        return (self.root or self.out) / f"{self.name}.html"
 
     @property
+    def sourcedata(self) -> Path:
+        return self.out / "sourcedata"
+
+    @cached_property
     def freesurfer(self) -> Path:
-        return self.out / "sourcedata" / "freesurfer" / self.name
+        return (self.root or self.sourcedata) / "freesurfer" / self.name
+
+    @property
+    def times(self) -> Path:
+        """When each of its subject's sessions was. While this file is there, their runs are longitudinal."""
+        return self.out / self.entities[0] / AVERAGE / "log" / "times.json"
 
     @property
     def recon_all(self) -> Path:
         """Where the FreeSurfer engine works, with voxels declared as 1 mm."""
-        return self.out / "sourcedata" / "recon-all" / self.name
-
-    @property
-    def last_engine(self) -> Path:
-        return self.log / "engine.json"
+        return self.sourcedata / "recon-all" / self.name
 
     @property
     def freesurfer_sidecar(self) -> Path:
@@ -204,9 +270,9 @@ class OutputPaths:
         return self.path(f"{entities}_{(HEMISPHERE_NAMES if side else NAMES).get(key, key)}", side)
 
     @property
-    def mapped(self) -> Path:
+    def maps(self) -> Path:
         """The folder with the user's own data on its surfaces."""
-        return self.anat.with_name("maps")
+        return self.home / "maps"
 
     def region_table(self, atlas: str) -> Path:
         return self.anat / f"{self.name}_seg-{atlas}_morph.tsv"
@@ -230,11 +296,14 @@ class OutputPaths:
     def picture(self, key: str) -> Path:
         return self.log / PICTURES[key]
 
+    def edit_places(self, key: str) -> list[Path]:
+        """Return the files in which the user can save a correction of an EDITABLE output."""
+        stem, folder = self.path(key).name.removesuffix(".nii.gz"), self.edits
+        return [folder / (stem + extension) for extension in EDIT_EXTENSIONS]
+
     def edit(self, key: str) -> Path | None:
         """The user's correction of an EDITABLE output."""
-        stem = self.path(key).name.removesuffix(".nii.gz")
-        paths = [self.edits / (stem + extension) for extension in EDIT_EXTENSIONS]
-        found = [path for path in paths if path.exists() or path.is_symlink()]
+        found = [path for path in self.edit_places(key) if path.exists() or path.is_symlink()]
         if len(found) > 1:
             raise InputError(f"{found[0]} and {found[1].name} correct the same mask: move one of them away.")
         return found[0] if found else None
@@ -247,12 +316,13 @@ class OutputPaths:
     @property
     def average(self) -> "AveragePaths":
         """Where its subject's average is, or would be."""
-        return AveragePaths(self.out, self.subject)
+        average = AveragePaths(self.out, self.subject)
+        return average.latest if self.sees_drafts else average
 
     def average_paths(self, *keys: str) -> list[Path]:
-        """Return this session's transform to its average and these files of the average, if it has one."""
-        average = average_of(self)
-        return [average.placement(self), *average.paths(*keys)] if average else []
+        """Return this session's transform to its average, and these files of the average if it has one."""
+        average, is_averaged = self.average, bool(average_of(self))
+        return [average.placement(self), *average.paths(*keys) * is_averaged] if self.session else []
 
     def all_paths(self) -> list[Path]:
         return self.paths(*NAMES, *HEMISPHERE_NAMES)
@@ -262,18 +332,17 @@ class OutputPaths:
 class AveragePaths(OutputPaths):
     """The paths of a subject's average, from which its sessions' surfaces start in a longitudinal run."""
 
+    @cached_property
+    def home(self) -> Path:
+        return self.out / self.name / AVERAGE
+
     @property
-    def anat(self) -> Path:
-        return self.out / self.name / "longitudinal" / "anat"
+    def average(self) -> "AveragePaths":
+        return self
 
     @property
     def report(self) -> Path:
-        return self.out / f"{self.name}_longitudinal.html"
-
-    @property
-    def times(self) -> Path:
-        """When each session was. While this file is there, the subject's runs are longitudinal."""
-        return self.log / "times.json"
+        return (self.root or self.out) / f"{self.name}_{AVERAGE}.html"
 
     @property
     def change_sidecar(self) -> Path:
@@ -303,8 +372,8 @@ def average_of(animal: OutputPaths) -> AveragePaths | None:
     return animal.average if animal.session and animal.average.placement(animal).exists() else None
 
 
-def template_sphere_path(out: Path, side: str, density: str) -> Path:
-    return out / "sourcedata" / "spheres" / f"tpl-PREEMACS_hemi-{side}_den-{density}_sphere.surf.gii"
+def template_sphere_name(side: str, density: str) -> str:
+    return f"tpl-PREEMACS_hemi-{side}_den-{density}_sphere.surf.gii"
 
 
 def bids_label(text: str, entity: str) -> str:

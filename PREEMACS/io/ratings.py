@@ -9,9 +9,10 @@ from typing import NamedTuple
 from filelock import FileLock
 
 from PREEMACS.io.dataset import started_animals
-from PREEMACS.io.files import write_table
+from PREEMACS.io.files import write_text
 from PREEMACS.io.layout import RATINGS_TABLE, OutputPaths
-from PREEMACS.io.user_tables import SESSION, SUBJECT, Row, by_likeness, read_animal_table
+from PREEMACS.io.table_edits import put_cells
+from PREEMACS.io.user_tables import SESSION, SUBJECT, Row, by_likeness, likeness, read_animal_table
 
 EXCLUDE = "exclude"
 RATINGS = ("good", "doubtful", EXCLUDE)
@@ -24,41 +25,59 @@ class Rating(NamedTuple):
     note: str = ""
 
 
-def read_ratings(out: Path) -> dict[str, Rating]:
-    """Return the ratings by the animals' names. A row without a session is for those that have no other."""
+def read_ratings(out: Path, among: Sequence[OutputPaths] | None = None) -> dict[str, Rating]:
+    """Return the ratings by the animals' names. A row without a session is for those that have no other.
+
+    Without `among`, all animals are looked for, and a row that names none is warned of.
+    """
     ratings: dict[str, Rating] = {}
-    for row, animals in sorted(_matched(out), key=lambda pair: SESSION in pair[0].cells):
+    for row, animals in sorted(_matched(out, among), key=lambda pair: SESSION in pair[0].cells):
         if (word := row.cells.get("rating", "").lower()) not in ("", *RATINGS):
             raise row.refusal(f"the rating is {row.cells['rating']!r}: write good, doubtful or exclude.")
-        if not animals:
+        if not animals and among is None:
             log.warning("%s, line %d, names no animal of %s.", row.path, row.line, out)
         ratings |= {animal.name: Rating(word, _as_typed(row.cells.get("note", ""))) for animal in animals}
     return ratings
 
 
-def save_rating(animal: OutputPaths, rating: Rating) -> None:
-    """Put an animal's rating in the table, and keep the other rows and any columns that were added."""
+def save_rating(animal: OutputPaths, rating: Rating, seen: Rating | None = None) -> Rating:
+    """Put an animal's rating in its row of the table, and return what that then holds.
+
+    `seen` is what the user started from. What they left as it was is not saved over another's change,
+    and a note that both have changed keeps both texts.
+    """
     with FileLock(animal.out / ".ratings.lock", mode=0o666):
-        rows: list[dict[str, str | None]] = []
-        own = dict(zip((SUBJECT, SESSION), [*animal.entities, None], strict=False))
-        for row, animals in _matched(animal.out):
-            cells: dict[str, str | None] = {column: _as_typed(text) for column, text in row.cells.items()}
-            if animals == [animal] and (SESSION in cells) == bool(animal.session):
-                own = cells | own
-            else:
-                rows.append(cells)
-        rows.append(own | {"rating": rating.word or None, "note": " ".join(rating.note.split()) or None})
-        columns = dict.fromkeys([SUBJECT, SESSION, "rating", "note", *(name for row in rows for name in row)])
-        rows.sort(key=lambda row: (row[SUBJECT], row.get(SESSION) or ""))
-        write_table(animal.out / RATINGS_TABLE, [columns | row for row in rows])
+        if not (path := animal.out / RATINGS_TABLE).exists():
+            write_text(path, "\t".join([SUBJECT, SESSION, "rating", "note"]) + "\n")
+        kin = [
+            one for one in started_animals(animal.out) if likeness(one.subject) == likeness(animal.subject)
+        ]
+        stored = read_ratings(animal.out, kin).get(animal.name, Rating())
+        new = _merged(stored, rating._replace(note=" ".join(rating.note.split())), seen or stored)
+        rows = (row for row, own in _matched(animal.out, kin) if own == [animal])
+        lines = [row.line for row in rows if (SESSION in row.cells) == bool(animal.session)]
+        cells = {} if lines else dict(zip((SUBJECT, SESSION), animal.entities, strict=False))
+        for column, text, before in zip(("rating", "note"), new, stored, strict=True):
+            cells |= {column: text or "n/a"} if text != before or not lines else {}
+        if new != stored:
+            put_cells(path, max(lines, default=None), cells)
+        return new
 
 
-def _matched(out: Path) -> Iterator[tuple[Row, Sequence[OutputPaths]]]:
+def _merged(stored: Rating, given: Rating, seen: Rating) -> Rating:
+    word = stored.word if given.word == seen.word else given.word
+    if given.note == seen.note:
+        return Rating(word, stored.note)
+    is_unseen = stored.note != seen.note and stored.note not in given.note
+    return Rating(word, " | ".join(filter(None, [stored.note * is_unseen, given.note])))
+
+
+def _matched(out: Path, among: Sequence[OutputPaths] | None) -> Iterator[tuple[Row, Sequence[OutputPaths]]]:
     """Yield each row of the table with the animals that it names."""
     if not (path := out / RATINGS_TABLE).exists():
         return
     scans: dict[str | None, list[OutputPaths]] = {}
-    for animal in (everyone := started_animals(out)):
+    for animal in (everyone := started_animals(out) if among is None else among):
         scans.setdefault(animal.subject, []).append(animal)
     alike = by_likeness(animal.subject for animal in everyone)
     for row in map(with_session_apart, read_animal_table(path)):

@@ -28,6 +28,7 @@ class Runs:
 
     files: tuple[Path, ...] = ()
     left_out: tuple[str, ...] = ()
+    offered: tuple[Path, ...] = ()  # the scans that the files were chosen from
 
 
 def true_repeats(

@@ -36,7 +36,7 @@ def runs_in(paths: Sequence[Path], contrast: Contrast) -> Runs:
         conversions = {path: stack.enter_context(converted_runs(path)).files[0] for path in compared}
         runs = true_repeats(scans, contrast, conversions=conversions)
     passed_over = [note for path in paths if path.is_dir() for note in _unused_notes(path.absolute(), files)]
-    return Runs(runs.files, (*runs.left_out, *map(_mask_note, masks), *passed_over))
+    return Runs(runs.files, (*runs.left_out, *map(_mask_note, masks), *passed_over), tuple(scans))
 
 
 def images_in(folder: Path) -> list[Path]:

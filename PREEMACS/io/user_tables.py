@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.table_notes import is_marked, is_prose, name_note
@@ -128,17 +129,28 @@ def _decimal_marks(cells: Sequence[str]) -> str:
     return "".join(mark for mark in ".," if mark in clear)
 
 
+class Header(NamedTuple):
+    delimiter: str
+    lines: list[Line]  # of the whole table
+    row: int  # its place among those
+    columns: list[str]
+
+
 def read_animal_table(path: Path, key: str = SUBJECT) -> list[Row]:
     """Read the rows under the first line that has the `key` column. Column names become lower case."""
-    text = decoded(path)
+    delimiter, lines, index, columns = find_header(path, decoded(path), key)
+    data = _without_notes(path, lines[index + 1 :], columns.index(key))
+    marks = _decimal_marks([cell for _, own in data for cell in own])
+    return _rows(path, key, columns, data, marks or ".,"[delimiter == ";"])
+
+
+def find_header(path: Path, text: str, key: str) -> Header:
     for delimiter in sorted(DELIMITERS, key=text.count, reverse=True):
         lines = split_lines(text, delimiter)
         for index, (_, cells) in enumerate(lines):
             if key in (columns := _column_names(cells)):
                 check_quotes(path, lines)
-                data = _without_notes(path, lines[index + 1 :], columns.index(key))
-                marks = _decimal_marks([cell for _, own in data for cell in own])
-                return _rows(path, key, columns, data, marks or ".,"[delimiter == ";"])
+                return Header(delimiter, lines, index, columns)
     raise InputError(f"{path} has no {key} column: name the column of labels so, and save it as CSV or TSV.")
 
 
@@ -162,14 +174,18 @@ def decoded(path: Path) -> str:
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be opened ({error.strerror}): check the path.") from None
+    return content.decode(encoding_of(content), "replace")
+
+
+def encoding_of(content: bytes) -> str:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", "replace")
+        return "utf-16"
     if b"\0" in content[:2]:
-        return content.decode("utf-16-le" if content[0] else "utf-16-be", "replace")
+        return "utf-16-le" if content[0] else "utf-16-be"
     try:
-        return content.decode("utf-8-sig")
+        return "utf-8-sig" if content.decode("utf-8").startswith("\ufeff") else "utf-8"
     except UnicodeDecodeError:  # labels and numbers are ASCII, and other words stay distinct
-        return content.decode("cp1252", "replace")
+        return "cp1252"
 
 
 def plain_name(column: str) -> str:

@@ -17,7 +17,7 @@ from PREEMACS.io.scan_files import check_readable
 from PREEMACS.io.surface_files import VertexMaps, is_surface_file, read_vertex_maps
 from PREEMACS.mapping import placement
 from PREEMACS.mapping.carrying import Carrier
-from PREEMACS.mapping.outputs import Mapped
+from PREEMACS.mapping.outputs import Mapped, surface_checksums
 from PREEMACS.mapping.owners import owner, owners
 from PREEMACS.mapping.series import Series
 from PREEMACS.mapping.volumes import PlacedVolume
@@ -41,6 +41,7 @@ class Mapper:
     name: str | None
     spaces_dir: Path | None
     _alignments: dict[tuple[OutputPaths, Path], np.ndarray] = field(default_factory=dict)
+    _surfaces: dict[OutputPaths, dict[str, str | None]] = field(default_factory=dict)
 
     @property
     def store(self) -> SpaceStore:
@@ -50,7 +51,8 @@ class Mapper:
         """Write the results of all files, and return their paths."""
         by_name = self._sorted_by_name(files)
         for animal in self.animals:
-            check_writable(animal.mapped)
+            check_writable(animal.maps)
+            self._surfaces[animal] = surface_checksums(animal)  # before a redo can replace them
         self.store.stock(self.targets, self.spaces_dir)
         describe_dataset(self.store.out)
         written: list[Path] = []
@@ -115,7 +117,7 @@ class Mapper:
         """Sort hemispheres by the names of their results. Each map of labels needs a name of its own."""
         results = defaultdict(list)
         for own, half in numbered(name, halves):
-            results[mapped := Mapped(animal, own)].append(half)
+            results[mapped := Mapped(animal, own, self._surfaces[animal])].append(half)
             if not self.name:
                 mapped.check_free(half.path, half.side)
         return results

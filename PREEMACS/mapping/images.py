@@ -8,10 +8,12 @@ from nilearn.surface import InMemoryMesh, SurfaceImage
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.gifti import read_mesh
+from PREEMACS.io.integrity import is_broken
 from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.io.surface_files import VertexMaps, read_vertex_maps
 from PREEMACS.mapping.carrying import Carrier
 from PREEMACS.mapping.outputs import LABELS, VALUES, Mapped
+from PREEMACS.outputs.record import Record
 from PREEMACS.spaces.space import Space
 
 PARTS = {"L": "left", "R": "right"}
@@ -42,6 +44,10 @@ def _stored(animal: OutputPaths, name: str, side: str, vertices: int) -> VertexM
             f"{animal.name} has no {name!r} on its surface: choose from {', '.join(known)}, "
             "or a name that `preemacs map` gave."
         )
+    if path.parent == animal.maps and name in Record.of(animal).outdated_maps:
+        raise InputError(f"{path} is on surfaces that have been redone since: repeat `preemacs map`.")
+    if path.parent == animal.maps and is_broken(path):
+        raise InputError(f"{path} is damaged: repeat `preemacs map`.")
     half = read_vertex_maps(path)[0]
     if not own:
         blank = np.full((vertices, half.values.shape[1]), np.nan if half.labels is None else 0)

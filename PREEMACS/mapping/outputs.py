@@ -1,8 +1,8 @@
 """The files of a user's mapped data, in the animal's maps folder."""
 
-import logging
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +15,16 @@ from PREEMACS.io.gifti import write_coloured_labels, write_series
 from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.io.surface_files import NO_LABEL, VertexMaps
 from PREEMACS.io.workbench import write_dense
+from PREEMACS.outputs.draft import set_aside_outdated_maps
+from PREEMACS.outputs.record import Entry, Record, Written, updating
 from PREEMACS.spaces.meshes import StandardMesh
 from PREEMACS.spaces.space import STANDARD, TEMPLATES, Space
 from PREEMACS.version import __version__
 
 VALUES, LABELS = "map.func.gii", "dseg.label.gii"
 DSCALAR, DTSERIES, DLABEL = "map.dscalar.nii", "map.dtseries.nii", "dseg.dlabel.nii"
+SURFACES = ("white", "pial", "registered")  # that mapped data rest on
 PICTURE, TRANSFORM = "outlines.jpg", "from-source_to-T1w_mode-image_xfm.txt"
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,11 @@ class Mapped:
 
     animal: OutputPaths
     name: str
+    surfaces: Mapping[str, str | None] = field(default_factory=dict, compare=False)  # as they were read
 
     def path(self, ending: str, space: Space | None = None, side: str | None = None) -> Path:
         places = [f"hemi-{side}"] * bool(side) + ([space.entities] if space else [])
-        return self.animal.mapped / "_".join([self.animal.name, *places, f"desc-{self.name}", ending])
+        return self.animal.maps / "_".join([self.animal.name, *places, f"desc-{self.name}", ending])
 
     def sidecar(self, side: str) -> Path:
         return self.path("map.json", side=side)
@@ -45,7 +47,7 @@ class Mapped:
         earlier = read_json_or_nothing(self.sidecar(side)).get("Source")
         if earlier not in (None, str(source.resolve())):
             raise InputError(
-                f"The results called {self.name} in {self.animal.mapped} came from {earlier}: "
+                f"The results called {self.name} in {self.animal.maps} came from {earlier}: "
                 f"give {source.name} another --name, or --name {self.name} to replace them."
             )
 
@@ -53,26 +55,45 @@ class Mapped:
         """Record how a side is made, and remove its results that were made in another way."""
         source, side = half.path.resolve(), half.side
         record = {"Source": str(source), "SourceSHA256": checksum(source), "Labels": half.labels is not None}
-        record |= {**facts, "SurfaceSHA256": _surface_checksums(self.animal, side), "Version": __version__}
+        used = [self.surfaces[self.animal.key(self.animal.path(key, side))] for key in SURFACES]
+        record |= {**facts, "SurfaceSHA256": used, "Version": __version__}
         if read_json_or_nothing(self.sidecar(side)) != record:
-            for path in {*self._possible_results(side)} - {source}:
-                path.unlink(missing_ok=True)
-            write_json(self.sidecar(side), record)
+            self._clear({*self._possible_results(side)} - {source})
+            with self.writing(self.sidecar(side)) as path:
+                write_json(path, record)
+
+    @contextmanager
+    def writing(self, path: Path) -> Iterator[Path]:
+        """Make way for one file, and record it with the surfaces that it belongs to."""
+        self._clear([path])
+        yield path
+        with updating(self.animal) as record:
+            entry = record.maps.setdefault(self.name, Entry(inputs=dict(self.surfaces), version=__version__))
+            entry.outputs[self.animal.key(path)] = Written.of(path)
 
     def write(self, halves: Sequence[VertexMaps], space: Space | None) -> list[Path]:
         paths = []
         for half in halves:
-            paths.append(self.path(VALUES if half.labels is None else LABELS, space, half.side))
-            if half.labels is None:
-                write_series(paths[-1], half.values, self._names(half), half.seconds_per_frame, half.side)
-            else:
-                write_coloured_labels(paths[-1], half.values[:, 0], {0: NO_LABEL} | half.labels, half.side)
+            with self.writing(self.path(VALUES if half.labels is None else LABELS, space, half.side)) as path:
+                if half.labels is None:
+                    write_series(path, half.values, self._names(half), half.seconds_per_frame, half.side)
+                else:
+                    write_coloured_labels(path, half.values[:, 0], {0: NO_LABEL} | half.labels, half.side)
+            paths.append(path)
         if space and space.has_cifti and _belong_together(halves):
             ending, axis = self._axis(*halves)
-            paths.append(self.path(ending, space))
             vertices = {side: StandardMesh(space, side, self.animal.out).in_cifti for side in SIDES}
-            write_dense(paths[-1], axis, {half.side: half.values for half in halves}, vertices)
+            with self.writing(self.path(ending, space)) as path:
+                write_dense(path, axis, {half.side: half.values for half in halves}, vertices)
+            paths.append(path)
         return paths
+
+    def _clear(self, paths: Iterable[Path]) -> None:
+        with updating(self.animal) as record:
+            set_aside_outdated_maps(record)
+            record.clear(keys := [self.animal.key(path) for path in paths if path.exists()])
+            if entry := record.maps.get(self.name):
+                entry.outputs = {key: one for key, one in entry.outputs.items() if key not in keys}
 
     def _possible_results(self, side: str) -> Iterator[Path]:
         yield from map(self.path, (PICTURE, TRANSFORM))
@@ -94,22 +115,8 @@ class Mapped:
         return [own or f"{self.name} {n}" for n, own in enumerate(half.names, 1)]
 
 
-def warn_of_outdated_maps(animal: OutputPaths) -> None:
-    """Say which of the user's maps rest on surfaces that have been redone since. We remove none."""
-    outdated = {
-        path.name.split("_desc-")[1].removesuffix("_map.json")
-        for side in SIDES
-        for path in animal.mapped.glob(Mapped(animal, "*").sidecar(side).name)
-        if read_json_or_nothing(path).get("SurfaceSHA256") != _surface_checksums(animal, side)
-    }
-    if outdated:
-        names = ", ".join(sorted(outdated))
-        log.warning("%s in %s rest on earlier surfaces: repeat `preemacs map`.", names, animal.mapped)
-
-
-def _surface_checksums(animal: OutputPaths, side: str) -> list[str]:
-    paths = (animal.path(key, side) for key in ("white", "pial", "registered"))
-    return [checksum(path) for path in paths if path.exists()]
+def surface_checksums(animal: OutputPaths) -> dict[str, str | None]:
+    return Record.of(animal).checksums_now(animal.paths(*SURFACES))
 
 
 def _belong_together(halves: Sequence[VertexMaps]) -> bool:

@@ -4,11 +4,10 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
-from PREEMACS.group.cohort import Cohort
-from PREEMACS.io.dataset import find_animals
-from PREEMACS.io.layout import CORTEX, OutputPaths
+from PREEMACS.io.dataset import find_animals, is_preprocessed
+from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.state import state, with_folder
 from PREEMACS.spaces.recognition import entity
 
 log = logging.getLogger(__name__)
@@ -17,23 +16,22 @@ log = logging.getLogger(__name__)
 def animals_with_surfaces(
     out: Path, subject: str | Sequence[str] | None, session: str | None
 ) -> list[OutputPaths]:
-    """Return the chosen animals, or by default all that are finished. A subject needs one such session."""
+    """Return the chosen animals, or by default all that are current. A subject needs one such session."""
     subjects = [subject] if isinstance(subject, str) else list(subject or [])
     found = find_animals(out, subjects, session)
-    unfinished = (one for one in found if not all(path.exists() for path in one.paths(*CORTEX, "registered")))
-    why: dict[OutputPaths, str | None] = dict.fromkeys(
-        unfinished, "It has no surfaces: run `preemacs surface` first."
-    )
-    cohort = Cohort(found, {}).without(why).of_one_template(Template.used_in(out))
-    served = {one.subject for one in cohort.animals}
-    lacking = [one.name for one in found if one.subject not in served]
+    faults = {one: with_folder(str(own), out) for one in found if not (own := state(one)).is_current}
+    served = {one.subject for one in found if one not in faults}
+    lacking = [one for one in found if one.subject not in served]
     if lacking and (subjects or not served):
-        raise InputError(f"{lacking[0]} in {out} cannot be used. {cohort.left_out[lacking[0]]}")
-    return cohort.animals
+        raise InputError(f"{lacking[0].name} in {out} cannot be used. {faults[lacking[0]]}")
+    for animal, fault in faults.items():
+        log.warning("Left out: %s. %s", animal.name, fault)
+    return [one for one in found if one not in faults]
 
 
 def owners(path: Path, animals: Sequence[OutputPaths]) -> list[OutputPaths]:
     """Return the animals that a file's sub- and ses- name, or else all."""
+    _check_is_not_left_out(path, animals)
     named = [one for one in animals if one.subject == entity(path, "sub")] or list(animals)
     return [one for one in named if one.session and one.session == entity(path, "ses")] or named
 
@@ -44,6 +42,16 @@ def owner(path: Path, animals: Sequence[OutputPaths]) -> OutputPaths:
     if entity(path, "sub") not in (None, animal.subject):
         log.warning("%s has the name of another animal than %s.", path.name, animal.name)
     return animal
+
+
+def _check_is_not_left_out(path: Path, animals: Sequence[OutputPaths]) -> None:
+    """Refuse a file that is named for an animal that cannot be used, rather than give it to another."""
+    subject, session = entity(path, "sub"), entity(path, "ses")
+    for named in (OutputPaths(animals[0].out, subject, one) for one in {session, None} if subject):
+        if named not in animals and is_preprocessed(named) and not (found := state(named)).is_current:
+            raise InputError(
+                f"{path} is of {named.name}, which cannot be used. {with_folder(str(found), named.out)}"
+            )
 
 
 def only_one(animals: Sequence[OutputPaths], what: str) -> OutputPaths:

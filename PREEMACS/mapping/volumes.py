@@ -61,11 +61,12 @@ class PlacedVolume:
         brain, halves = Volume.load(self.animal.path("mask")), load_hemispheres(self.animal).values()
         shown = (self.reference or self.series).mean.padded().sample(self._way(brain.points_mm()))
         meshes = ([getattr(half, name) for half in halves] for name in ("white", "pial"))
-        with atomic(picture := mapped.path(PICTURE)) as draft:
+        with mapped.writing(mapped.path(PICTURE)) as picture, atomic(picture) as draft:
             draft.write_bytes(as_jpeg(outlines_on(brain.like(shown), brain, *meshes)))
         if self.matrix is None:
             return [picture]
-        write_affine(transform := mapped.path(TRANSFORM), self.matrix)
+        with mapped.writing(mapped.path(TRANSFORM)) as transform:
+            write_affine(transform, self.matrix)
         return [transform, picture]
 
     @cached_property

@@ -21,7 +21,6 @@ USUAL_LOG_ERROR_MM = -2.3
 ENTRY, EXIT = "entry", "exit"  # the layers before and after the levels of half and quarter size
 SLAB_VOXELS = 500_000  # at full size, in one call
 ENTRY_REACH, EXIT_REACH = 2, 4  # in voxels, as far as the full-size layers on each side see, made even
-FIRST_CHANNELS = [0, 1, 2, 3, 4, 5, 8, 9, 10, 11]  # those that the network of releases up to 0.7 reads
 
 
 def build_boundary_net(dtype: str = "float32") -> keras.Model:
@@ -37,15 +36,6 @@ def build_boundary_net(dtype: str = "float32") -> keras.Model:
     usual = keras.initializers.Constant(USUAL_LOG_ERROR_MM)
     log_errors = layers.Dense(2, kernel_initializer="zeros", bias_initializer=usual)(doubt)
     return keras.Model(scans, layers.Concatenate()([distances, log_errors]))
-
-
-def _first_net() -> keras.Model:
-    """Build the smaller network of releases up to 0.7, which states the usual error everywhere."""
-    scans = keras.Input((None, None, None, CHANNELS))
-    full, half, quarter = _levels(keras.ops.take(scans, FIRST_CHANNELS, axis=-1), dtype := "float32")
-    half = _marked(_plain_block(joined(quarter, half, dtype), dtype), EXIT, dtype)
-    distances = keras.layers.Dense(2)(_plain_block(joined(half, full, dtype), dtype))
-    return keras.Model(scans, keras.ops.concatenate([distances, 0 * distances + USUAL_LOG_ERROR_MM], -1))
 
 
 def _levels(scans: keras.KerasTensor, dtype: str) -> list[keras.KerasTensor]:
@@ -69,10 +59,9 @@ def _plain_block(features: keras.KerasTensor, dtype: str) -> keras.KerasTensor:
 
 
 def trained_boundary_net(weights: Path | None = None) -> keras.Model:
-    """Load the installed weights or others, which may be those of releases up to 0.7."""
-    arrays = load_arrays(weights or boundary_weights())
-    model = build_boundary_net() if arrays[0].shape[3] == CHANNELS else _first_net()
-    model.set_weights(arrays)
+    """Load the installed weights or others."""
+    model = build_boundary_net()
+    model.set_weights(load_arrays(weights or boundary_weights()))
     return model
 
 
@@ -125,6 +114,6 @@ def _slab(channels: np.ndarray, rows: np.ndarray, step: int, start: int, stop: i
     return slab
 
 
-@lru_cache(2)
+@lru_cache(1)
 def _loaded(weights: Path, _checksum: str) -> BoundaryNet:
     return BoundaryNet(trained_boundary_net(weights))

@@ -36,11 +36,6 @@ def damage_weights() -> Path:
     return data_folder("templates") / "damage.npz"
 
 
-def gate_weights() -> Path:
-    """Return the network behind the gate's metrics. It stays as it is, so that labs' own gates hold."""
-    return data_folder("qc") / "boundaries.npz"
-
-
 def normalized(image: np.ndarray, brain: np.ndarray | None = None) -> np.ndarray:
     """Scale bright tissue to about 1: within `brain` once it is known, else over the whole head."""
     values = image[brain] if brain is not None else image[image > image.mean()]

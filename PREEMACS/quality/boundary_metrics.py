@@ -1,7 +1,6 @@
 """How sure the boundary network is of a scan, from a trial on a few cubes of its cortex."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 from scipy.cluster.vq import kmeans2
@@ -9,7 +8,6 @@ from scipy.cluster.vq import kmeans2
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import Template
-from PREEMACS.networks.scales import VOXEL_MM, boundary_weights, gate_weights
 from PREEMACS.surface.channels import input_reader
 
 CUBES_PER_SIDE = 4
@@ -17,29 +15,20 @@ CUBE_VOXELS, MARGIN_VOXELS = 40, 4
 BANDS_MM = {"white": (-0.1, 0.7), "pial": (-0.7, -0.1)}  # where the surfaces read their distances
 
 
-def boundary_metrics(as_t1: Anatomy) -> dict[str, float]:
-    """Measure the gate's own network: how its two views differ, and how far its slopes depart from 1."""
-    samples: dict[str, list[np.ndarray]] = {}
-    for name, band, (straight, flipped), _ in _trials(as_t1, gate_weights()):
-        slope = np.linalg.norm(np.gradient((straight + flipped) / 2, VOXEL_MM), axis=0)
-        samples.setdefault(f"{name}_doubt", []).append(abs(straight - flipped)[band])
-        samples.setdefault(f"{name}_slope_error", []).append(abs(1 - slope)[band])
-    return _means(samples)
-
-
 def stated_errors(anatomy: Anatomy) -> dict[str, float]:
     """Return the mean error in mm that the network which draws the surfaces expects of each boundary."""
     samples: dict[str, list[np.ndarray]] = {}
-    for name, band, _, log_errors_mm in _trials(anatomy, boundary_weights()):
-        samples.setdefault(f"{name}_error", []).append(np.exp(log_errors_mm.mean(0)[band]))
-    return _means(samples)
+    for name, errors_mm in _trials(anatomy):
+        samples.setdefault(f"{name}_error", []).append(errors_mm)
+    joined = {name: np.concatenate(parts) for name, parts in samples.items()}
+    return {name: values.mean() if values.size else np.nan for name, values in joined.items()}
 
 
-def _trials(anatomy: Anatomy, weights: Path) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
-    """Yield each boundary of each cube: its name, its band, and the two views' distances and log errors."""
+def _trials(anatomy: Anatomy) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield each boundary of each cube: its name, and the errors in mm that are stated within its band."""
     from PREEMACS.networks.boundary_net import DISTANCES_MM, LOG_ERRORS_MM, BoundaryNet  # loads TensorFlow
 
-    channels, model = input_reader(anatomy, with_t2=not anatomy.brain.t1), BoundaryNet.trained(weights)
+    channels, model = input_reader(anatomy, with_t2=not anatomy.brain.t1), BoundaryNet.trained()
     intact = anatomy.brain.intact
     for cube in _cubes(anatomy):
         white, cortex, deep, others = np.moveaxis((own := channels(cube))[..., -4:], -1, 0)
@@ -50,12 +39,8 @@ def _trials(anatomy: Anatomy, weights: Path) -> Iterator[tuple[str, np.ndarray, 
             BANDS_MM.items(), outputs[DISTANCES_MM], outputs[LOG_ERRORS_MM], strict=True
         ):
             distance_mm = views_mm.mean(0)
-            yield name, inner & (low < distance_mm) & (distance_mm < high), views_mm, log_errors_mm
-
-
-def _means(samples: dict[str, list[np.ndarray]]) -> dict[str, float]:
-    joined = {name: np.concatenate(parts) for name, parts in samples.items()}
-    return {name: values.mean() if values.size else np.nan for name, values in joined.items()}
+            band = inner & (low < distance_mm) & (distance_mm < high)
+            yield name, np.exp(log_errors_mm.mean(0)[band])
 
 
 def _cubes(anatomy: Anatomy) -> Iterator[tuple[slice, ...]]:

@@ -15,10 +15,10 @@ from scipy.special import expit
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json, write_json
 from PREEMACS.io.resources import data_folder
-from PREEMACS.quality.glossary import CAUSES, VERDICTS, Cause, figure, title
+from PREEMACS.quality.glossary import CAUSES, GATE_METRICS, VERDICTS, Cause, figure, title
 from PREEMACS.quality.metrics import Metrics
 
-GATE_FILE, GATE_FORMAT = "gate.json", 1
+GATE_FILE, GATE_TABLE, GATE_FORMAT = "gate.json", "training_table.tsv", 1
 MINIMAL_ERROR_MM = 0.15  # mean thickness error, which is `large` from twice that
 PROMISE_CHANCE = 0.8  # `minimal` is a promise, so being the likeliest verdict is not enough for it
 GRADE_LIMITS, GRADE_RANGE = (0.5, 1.5), (-0.6, 2.8)
@@ -95,11 +95,20 @@ class Gate:
         stored = {name.title(): value for name, value in vars(self).items()}
         write_json(path, {"Format": GATE_FORMAT} | stored)
 
-    def probabilities(self, logs: np.ndarray) -> np.ndarray:
-        """Return the probabilities (scan, verdict), given the `logarithms` of the scans' features."""
+    @property
+    def unmeasured(self) -> list[str]:
+        """Those of its features that are not among the metrics for gates."""
+        return [name for name in self.features if name not in GATE_METRICS]
+
+    def grades(self, logs: np.ndarray) -> np.ndarray:
+        """Return each scan's grade, given the `logarithms` of the scans' features."""
         support = np.reshape(self.support, (-1, len(self.features)))  # none, if all scans had one grade
         similarity = kernel(standardized(logs, self.centres, self.spreads), support, self.gamma)
-        return verdict_probabilities(similarity @ self.weights + self.intercept, self.cuts, self.sharpness)
+        return similarity @ self.weights + self.intercept
+
+    def probabilities(self, logs: np.ndarray) -> np.ndarray:
+        """Return the probabilities (scan, verdict), given the `logarithms` of the scans' features."""
+        return verdict_probabilities(self.grades(logs), self.cuts, self.sharpness)
 
     def assess(self, metrics: Metrics) -> Assessment:
         if all(metrics.get(name) is None for name in self.features):

@@ -34,12 +34,8 @@ CORTEX_METRICS = {
     "white_share": "white matter over the template's",
 }
 BOUNDARY_METRICS = {
-    "pial_doubt": "doubt about the pial boundary in mm",
     "pial_error": "expected error of the pial boundary in mm",
-    "pial_slope_error": "vagueness of the pial boundary",
-    "white_doubt": "doubt about the white boundary in mm",
     "white_error": "expected error of the white boundary in mm",
-    "white_slope_error": "vagueness of the white boundary",
 }
 GATE_METRICS = CORTEX_METRICS | BOUNDARY_METRICS
 TITLES = GATE_METRICS | {

@@ -11,7 +11,7 @@ from PREEMACS.anatomy.graft import grafted
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import FLUID, Structure
 from PREEMACS.io.volume import Volume, largest_component
-from PREEMACS.quality.boundary_metrics import boundary_metrics, stated_errors
+from PREEMACS.quality.boundary_metrics import stated_errors
 from PREEMACS.quality.cortex_metrics import cortex_metrics
 from PREEMACS.threads import together
 
@@ -59,7 +59,7 @@ def measure_quality(anatomy: Anatomy, head: Volume, bias: dict[str, float]) -> M
     with np.errstate(all="ignore"):
         widths = smoothness_voxels(anatomy.brain.scan.data, anatomy.brain.intact)
         parts = together(
-            lambda: boundary_metrics(as_t1) | stated_errors(whole),
+            lambda: stated_errors(whole),
             lambda: cortex_metrics(as_t1),
             lambda: mriqc_metrics(Samples.of(anatomy, head)),
         )

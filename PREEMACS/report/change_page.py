@@ -6,9 +6,10 @@ import numpy as np
 
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.group.cohort import read_regions
-from PREEMACS.io.files import read_json, read_json_or_nothing
+from PREEMACS.io.files import read_json
 from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import SIDES, AveragePaths, OutputPaths
+from PREEMACS.outputs.record import Record
 from PREEMACS.report.figures import as_jpeg
 from PREEMACS.report.page import outline_figure
 from PREEMACS.report.rendering import embedded, rendered
@@ -19,7 +20,7 @@ LEAST_REACH_MM = 0.3  # of the colours, or the noise of a rescan would look like
 
 def render_change(base: AveragePaths, head: Brain | None) -> str:
     content: dict[str, Any] = {"name": f"{base.name} over time", "subject": base.name}
-    content["failure"] = read_json_or_nothing(base.failure).get("Message")
+    content["failure"] = Record.of(base.finished).failure
     if head and all(path.exists() for path in base.paths("white", "pial")):
         content["outlines"] = embedded(as_jpeg(outline_figure(base, head)))
         content["scans"] = [name for name, scan in (("T1w", head.t1), ("T2w", head.t2)) if scan]

@@ -9,10 +9,12 @@ import numpy as np
 
 from PREEMACS.io.files import read_json_or_nothing as stored
 from PREEMACS.io.layout import GROUP_TABLE, OutputPaths
+from PREEMACS.outputs.state import State, Status, state
 from PREEMACS.quality.glossary import VERDICTS, title
 from PREEMACS.report.rendering import rendered
 
 SHOWN = ("thickness_mm", "thickness_asymmetry", "boundary_contrast", "mask_uncertainty", "cjv", "snr_gm")
+STATUS_WORDS = {Status.CURRENT: "done", Status.STOPPED: "stopped by the gate"}
 MIN_FOR_OUTLIERS = 5
 AXIS_LENGTH = 300
 
@@ -20,36 +22,37 @@ AXIS_LENGTH = 300
 @dataclass(frozen=True)
 class Summary:
     animal: OutputPaths
-    status: str
+    state: State
     verdict: str | None
     notes: list[str]
     measures: dict[str, float | None]
     gate_metrics: list[str]
 
     @classmethod
-    def of(cls, animal: OutputPaths) -> "Summary":
+    def of(cls, animal: OutputPaths, known: State | None = None) -> "Summary":
         """Summarize an animal's files, any of which may be missing while another command changes them."""
         sidecar, quality, checked = (
             stored(animal.path(key)) for key in ("sidecar", "quality", "surface_quality")
         )
-        failure, verdict = stored(animal.failure).get("Message"), quality.get("Verdict")
-        reached = {
-            "failed": failure,
-            "done": animal.path("lobe_table").exists(),
-            "stopped by the gate": verdict == "large",
-            "assessed": verdict,
-            "preprocessed": True,
-        }
-        notes = [*quality.get("Reasons", []), *animal.warnings]
+        found, verdict = known or state(animal), quality.get("Verdict")
+        faults = [str(found)] * found.is_stale + [*filter(None, [found.failure])]
+        notes = [*faults, *quality.get("Reasons", []), *animal.warnings]
         measures = checked.get("Metrics", {}) | {"mask_uncertainty": sidecar.get("MaskUncertainty")}
+        measures = {} if found.is_stale else measures | quality.get("Metrics", {})
         return cls(
             animal,
-            next(status for status, is_true in reached.items() if is_true),
-            verdict,
-            [failure, *notes] if failure else notes,
-            measures | quality.get("Metrics", {}),
+            found,
+            None if found.is_stale else verdict,
+            notes,
+            measures,
             quality.get("GateMetrics", []),
         )
+
+    @property
+    def status(self) -> str:
+        if self.state.status is Status.UNFINISHED:
+            return "assessed" if self.verdict else "preprocessed"
+        return STATUS_WORDS.get(self.state.status, str(self.state.status))
 
     @property
     def name(self) -> str:

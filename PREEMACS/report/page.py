@@ -11,20 +11,23 @@ from matplotlib.figure import Figure
 from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
+from PREEMACS.atlases.atlas import PUBLISHED
 from PREEMACS.freesurfer.installation import UNTRIED
 from PREEMACS.io.files import read_json, read_json_or_nothing, read_table
 from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import EDITABLE, OWN_SEGMENTATIONS, PICTURES, SIDES, OutputPaths, average_of
+from PREEMACS.outputs.record import Record
+from PREEMACS.outputs.state import MEASURING_STAGES
 from PREEMACS.quality.gate import MINIMAL_ERROR_MM
 from PREEMACS.quality.glossary import CAUSES, title
 from PREEMACS.report import figures
 from PREEMACS.report.doubts import least_certain_places
 from PREEMACS.report.drawings import Drawings
-from PREEMACS.report.methods import what_was_done
 from PREEMACS.report.rendering import embedded, rendered
 from PREEMACS.report.surface_views import View, painted, spread, views_of
 from PREEMACS.report.viewer import ShownHemisphere, scene
-from PREEMACS.surface.stored import load_damaged_head, load_hemispheres
+from PREEMACS.spaces.store import written_spaces
+from PREEMACS.surface.stored import load_hemispheres
 
 MOST_PLACES = 4  # of damage, in the picture
 SHOWN_ATLASES, LEAST_SHARE = ("lobes", "aseg", "CHARM4"), 0.005  # in the table of damage
@@ -76,18 +79,24 @@ class MetricRow:
 
 
 def render_report(
-    animal: OutputPaths, head: Brain | None, steps: Mapping[str, float | None], earlier_page: str = ""
+    animal: OutputPaths,
+    head: Brain | None,
+    steps: Mapping[str, float | None],
+    methods: str,
+    earlier_page: str = "",
 ) -> str:
     """`head` is None if Module 1 failed. `steps` has each one's seconds, or None if it is not done.
 
     The pictures of `earlier_page` are taken over, so it must show the same results.
     """
     content: dict[str, Any] = {"name": animal.name, "steps": steps, "warnings": []}
-    content["failure"], drawings = read_json_or_nothing(animal.failure).get("Message"), Drawings(earlier_page)
+    content["failure"], drawings = Record.of(animal.finished).failure, Drawings(earlier_page)
     if head:
         for add in (_add_preprocessing, _add_damage, _add_quality, _add_surfaces):
             add(content, animal, head, drawings)
-        content["done"] = what_was_done(animal, head)
+        made = (entry for name, entry in Record.of(animal).stages.items() if name in MEASURING_STAGES)
+        releases = dict.fromkeys(entry.version for entry in made if entry.version)
+        content |= {"methods": methods, "releases": releases}
     return rendered("animal.html", content | {"pictures": drawings.pictures})
 
 
@@ -119,12 +128,12 @@ def _add_preprocessing(content: dict[str, Any], animal: OutputPaths, head: Brain
         drawings.add("t2", lambda: figures.t2_alignment(head, t2))
 
 
-def _add_damage(content: dict[str, Any], animal: OutputPaths, _: Brain, drawings: Drawings) -> None:
+def _add_damage(content: dict[str, Any], animal: OutputPaths, head: Brain, drawings: Drawings) -> None:
     content["damage"] = damage = read_json_or_nothing(animal.path("damage_sidecar"))
     if places := damage.get("Places", [])[:MOST_PLACES]:
         centres_mm = [place["CentreMM"] for place in places]
-        drawings.add("damage", lambda: figures.damage(load_damaged_head(animal), centres_mm))
-        shown = [name for name in SHOWN_ATLASES if name in animal.segmentations and animal.leaves_out_damage]
+        drawings.add("damage", lambda: figures.damage(head, centres_mm))
+        shown = [name for name in SHOWN_ATLASES if name in animal.segmentations]
         rows = [{"atlas": name} | row for name in shown for row in read_table(animal.region_table(name))]
         content["damaged_rows"] = [row for row in rows if float(row.get("damaged_share", 0)) >= LEAST_SHARE]
 
@@ -157,7 +166,8 @@ def _add_surfaces(content: dict[str, Any], animal: OutputPaths, head: Brain, dra
         content["scene"] = drawings.scene(lambda: scene(halves(), head))
         content["lobes"] = read_table(animal.path("lobe_table"))
         content["atlases"] = [name for name in animal.segmentations if name not in OWN_SEGMENTATIONS]
-        content["average"] = average_of(animal)
+        content["has_published_atlases"] = any(name in PUBLISHED for name in content["atlases"])
+        content |= {"average": average_of(animal), "spaces": written_spaces(animal)}
     if animal.path("structure_table").exists():
         content |= {key: read_table(animal.path(key)) for key in ("structure_table", "cortex_table")}
     if animal.path("surface_quality").exists():

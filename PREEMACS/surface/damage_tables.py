@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from PREEMACS.anatomy.damage import NO_DAMAGE, SHARE_COLUMNS, damage_shares
+from PREEMACS.anatomy.damage import NO_DAMAGE, damage_shares
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import FLUID, Structure, freesurfer_labels
 from PREEMACS.anatomy.template import LOBES, Template
 from PREEMACS.anatomy.tissue_model import loosened
 from PREEMACS.io.gifti import read_values
-from PREEMACS.io.layout import SIDES, OutputPaths
+from PREEMACS.io.layout import SIDES
 from PREEMACS.surface.tables import Row
 
 
@@ -35,11 +35,6 @@ def cortical_damage(anatomy: Anatomy) -> dict[str, tuple[np.ndarray, np.ndarray]
         side: (_nearest_vertices(places_mm[own & is_cortex], template), labels[own & is_cortex])
         for side, own in _sides(places_mm).items()
     }
-
-
-def unknown_if_measured(rows: list[Row], animal: OutputPaths) -> list[Row]:
-    """Blank the shares of damage in results that measure the damage as if it were brain."""
-    return [row | dict.fromkeys(SHARE_COLUMNS) for row in rows] if animal.measures_damage else rows
 
 
 def _members(places_mm: np.ndarray, anatomy: Anatomy) -> dict[str, np.ndarray]:

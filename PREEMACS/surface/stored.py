@@ -21,12 +21,7 @@ from PREEMACS.threads import in_threads
 
 
 def load_head(animal: OutputPaths) -> Brain:
-    """Load an animal's preprocessed scans and brain mask, uncropped, with the damage that is left out."""
-    return load_damaged_head(animal) if animal.leaves_out_damage else load_masked_head(animal)
-
-
-def load_damaged_head(animal: OutputPaths) -> Brain:
-    """Load the head with any damage, also if the stored results do not leave it out."""
+    """Load an animal's preprocessed scans and brain mask, uncropped, with any damage."""
     head, path = load_masked_head(animal), animal.path("damage")
     if animal.leftover_bias.exists():
         head = head.divided_by(Volume.load(animal.leftover_bias))

@@ -1,5 +1,7 @@
 """The masks that the brush works on. A saved one is an edit like any other."""
 
+import shutil
+
 import numpy as np
 
 from PREEMACS.anatomy.damage import Damage
@@ -8,7 +10,8 @@ from PREEMACS.errors import InputError
 from PREEMACS.io.files import checksum
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
-from PREEMACS.workflow.edits import EditableMask, apply_edits, set_aside
+from PREEMACS.outputs.aside import set_aside
+from PREEMACS.workflow.edits import EditableMask, apply_edits
 from PREEMACS.workflow.mask_edit_check import check_mask_edit
 
 
@@ -28,7 +31,7 @@ def save_painted(animal: OutputPaths, key: str, grid: Volume, voxels: bytes, ver
             raise InputError(f"{mask.latest} has changed since you opened it: open the animal again.")
         apply_edits(animal)
         earlier, edit = animal.edit(key), animal.edits / mask.shown.name
-        kept = earlier and set_aside(earlier, animal)
+        kept = set_aside([earlier] if earlier else [], animal.out, "Replaced by a newer edit")
         try:
             grid.like(labels.reshape(grid.shape, order="F")).save(edit)
             apply_edits(animal)
@@ -36,8 +39,8 @@ def save_painted(animal: OutputPaths, key: str, grid: Volume, voxels: bytes, ver
                 check_mask_edit(animal)
         except Exception:
             edit.unlink(missing_ok=True)
-            if earlier and kept:
-                kept.rename(earlier)
+            if earlier:
+                shutil.move(kept[0], earlier)
             apply_edits(animal)
             raise
         return checksum(mask.latest)

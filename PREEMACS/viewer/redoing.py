@@ -6,9 +6,9 @@ import threading
 from itertools import product
 from typing import Any
 
-from PREEMACS.group.cohort import verdict
 from PREEMACS.io.files import read_table
 from PREEMACS.io.layout import SIDES, OutputPaths
+from PREEMACS.outputs.state import Status, state, verdict
 from PREEMACS.viewer.shown import Shown
 
 
@@ -17,10 +17,11 @@ class Redo:
 
     def __init__(self, before: Shown, last: "Redo | None") -> None:
         self.animal = animal = before.animal
-        names = product(("white", "pial"), SIDES) if before.halves else ()
+        is_whole = state(animal).status is not Status.DAMAGED
+        names = product(("white", "pial"), SIDES) if is_whole and before.halves else ()
         self.surfaces: dict[tuple[str, str], bytes] = {name: before.surface(*name) for name in names}
-        self._thickness_mm: dict[str, float] = _lobe_thickness_mm(animal)
-        if last and not self.surfaces:  # that one was stopped, after the old surfaces were removed
+        self._thickness_mm: dict[str, float] = _lobe_thickness_mm(animal) if is_whole else {}
+        if last and not self.surfaces:  # that one was stopped, and the old surfaces were set aside
             self.surfaces, self._thickness_mm = last.surfaces, last._thickness_mm
         self._lines: list[str] = []
         words = ["surface", str(animal.out), f"--subject={animal.entities[0]}"]
@@ -43,7 +44,7 @@ class Redo:
 
     def described(self) -> dict[str, Any]:
         is_running = self.is_running
-        after = {} if is_running else _lobe_thickness_mm(self.animal)
+        after = {} if is_running or not self._thickness_mm else _lobe_thickness_mm(self.animal)
         changes = [
             (lobe, f"{mm:.3f}", f"{after[lobe]:.3f}")
             for lobe, mm in self._thickness_mm.items()

@@ -12,19 +12,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.dataset import ignore_in_bids, started_animals
+from PREEMACS.io.dataset import ignore_in_bids, is_started, started_animals
 from PREEMACS.io.layout import SIDES, OutputPaths
-from PREEMACS.io.ratings import RATINGS, Rating, read_ratings, save_rating
+from PREEMACS.io.ratings import EXCLUDE, RATINGS, Rating, read_ratings, save_rating
+from PREEMACS.outputs.state import Status, state
 from PREEMACS.report.group import Summary
 from PREEMACS.viewer.niivue import niivue_module
 from PREEMACS.viewer.painting import mask_to_paint, save_painted
 from PREEMACS.viewer.readings import colouring, map_titles, place_at
 from PREEMACS.viewer.redoing import Redo
 from PREEMACS.viewer.shown import Shown, shown
+from PREEMACS.workflow.overview import refresh_overview
 
 BYTES, HTML, SCRIPT = "application/octet-stream", "text/html; charset=utf-8", "text/javascript; charset=utf-8"
 KINDS = {"html": HTML, "js": SCRIPT, "css": "text/css; charset=utf-8"}
 MAX_NOTE_LENGTH = 2000
+PATIENCE_SECONDS = 2  # the overview of a large study is finished after the page has its answer
 PAGES = {file.name: file for file in (files("PREEMACS.viewer") / "page").iterdir()}
 PAGES["sections.js"] = files("PREEMACS.report") / "pages" / "sections.js"
 
@@ -43,6 +46,7 @@ class Answer(NamedTuple):
 @dataclass
 class Routes:
     out: Path
+    secret: str = ""  # by which the page outlasts a restart
     redos: dict[str, Redo] = field(default_factory=dict)
     _starting: threading.Lock = field(default_factory=threading.Lock)
 
@@ -58,6 +62,7 @@ class Routes:
                         "out": self.out.name,
                         "isWritable": os.access(self.out, os.W_OK),
                         "animals": self._listed(),
+                        "secret": self.secret,
                     }
                 )
             case ["animals", name, "redo"]:
@@ -73,16 +78,22 @@ class Routes:
     def post(self, path: list[str], content: bytes) -> Answer:
         match path:
             case ["animals", name, "rating"]:
-                word, note = (json.loads(content)[key] for key in Rating._fields)
+                sent = json.loads(content)
+                word, note = (sent[key] for key in Rating._fields)
                 if word not in ("", *RATINGS) or len(note) > MAX_NOTE_LENGTH:
                     raise InputError(
                         f"A rating is good, doubtful or exclude, with up to {MAX_NOTE_LENGTH} letters."
                     )
-                save_rating(self._animal(name), Rating(word, note))
+                seen = Rating(**sent.get("seen", {}))
+                saved = save_rating(self._animal(name), Rating(word, note), seen)
                 ignore_in_bids(self.out)
-                return _json(None)
+                if EXCLUDE in (saved.word, seen.word):
+                    self._mark_pages()
+                return _json(saved._asdict())
             case ["animals", name, "mask", key, version] if key in (own := shown(self._animal(name))).masks:
-                return _json(save_painted(own.animal, key, own.grid, content, version))
+                version = save_painted(own.animal, key, own.grid, content, version)
+                self._mark_pages()
+                return _json(version)
             case ["animals", name, "redo"]:
                 with self._starting:
                     if busy := [other for other, redo in self.redos.items() if redo.is_running]:
@@ -100,13 +111,16 @@ class Routes:
         for redo in self.redos.values():
             redo.stop()
 
+    def _mark_pages(self) -> None:
+        (marking := threading.Thread(target=refresh_overview, args=(self.out,))).start()
+        marking.join(PATIENCE_SECONDS)
+
     def _animal(self, name: str) -> OutputPaths:
-        subject, _, session = name.partition("_ses-")
         try:
-            animal = OutputPaths.named(self.out, subject, session or None)
+            animal = OutputPaths.called(self.out, name)
         except InputError:
             raise NotFoundError from None
-        if animal.name != name or not (animal.path("sidecar").exists() or animal.failure.exists()):
+        if animal.name != name or not is_started(animal):
             raise NotFoundError
         if not _is_inside(animal):
             raise InputError(
@@ -132,7 +146,7 @@ def _state(animal: OutputPaths) -> dict[str, Any]:
 def _of_animal(own: Shown, path: list[str]) -> Answer:
     match path:
         case []:
-            return _json(own.described() | {"maps": map_titles(own), "isWritable": _is_writable(own.animal)})
+            return _json(_described(own))
         case ["report"] if own.animal.report.exists():
             return Answer(own.animal.report.read_bytes(), HTML, is_foreign=True)
         case ["scan", "t1" | "t2" as key] if own.has(key):
@@ -147,6 +161,14 @@ def _of_animal(own: Shown, path: list[str]) -> Answer:
         case ["place", *numbers] if len(numbers) == 3 and np.isfinite(mm := np.array(numbers, "f8")).all():
             return _json(place_at(own, mm))
     raise NotFoundError
+
+
+def _described(own: Shown) -> dict[str, Any]:
+    found, can_be_shown = state(own.animal), own.animal.path("sidecar").exists()
+    about = {"isWritable": _is_writable(own.animal), "notice": str(found) * found.is_stale}
+    if found.status is Status.DAMAGED or not can_be_shown:
+        return about | {"scans": [], "maps": {}}
+    return about | own.described() | {"maps": map_titles(own)}
 
 
 def _is_inside(animal: OutputPaths) -> bool:

@@ -1,6 +1,7 @@
 """A server for one user's browser: on the loopback address, and only for requests that carry its token."""
 
 import logging
+import os
 import re
 import secrets
 from contextlib import suppress
@@ -10,8 +11,11 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from PREEMACS.errors import InputError, PreemacsError
-from PREEMACS.io.dataset import check_format, started_animals
+from PREEMACS.io.dataset import started_animals
+from PREEMACS.migration import migrate
+from PREEMACS.outputs.roll import call_roll
 from PREEMACS.viewer.niivue import niivue_module
+from PREEMACS.viewer.resuming import Access, last_port
 from PREEMACS.viewer.routes import Answer, NotFoundError, Routes
 
 LOOPBACK = "127.0.0.1"
@@ -32,20 +36,25 @@ log = logging.getLogger(__name__)
 
 class Viewer(ThreadingHTTPServer):
     def __init__(self, out: Path, port: int = 0) -> None:
-        """Listen on `port`, or with 0 on any free one."""
-        check_format(out)
+        """Listen on `port`, or with 0 on the one that the folder had last, or else on any free one."""
+        migrate(out)
         if not (animals := started_animals(out)):
             raise InputError(
                 f"{out} holds no animal: run `preemacs run` or `preemacs bids` with that OUT first."
             )
         niivue_module()
-        self.routes, self.token = Routes(out.resolve()), secrets.token_urlsafe(24)
+        if os.access(out, os.W_OK):
+            call_roll(out.resolve())
+        super().__init__((LOOPBACK, port), _Handler, bind_and_activate=False)
         try:
-            super().__init__((LOOPBACK, port), _Handler)
+            self._listen(port, last_port(out))
         except (OSError, OverflowError) as error:
+            self.socket.close()
             raise InputError(
                 f"Port {port} cannot be used ({error}): choose another, or leave it out."
             ) from None
+        self.access = Access.of(out, self.server_port)
+        self.routes, self.token = Routes(out.resolve(), self.access.secret), self.access.token
         self.routes.prepare(animals[0].name)
 
     @property
@@ -55,6 +64,15 @@ class Viewer(ThreadingHTTPServer):
     def server_close(self) -> None:
         super().server_close()
         self.routes.close()
+
+    def _listen(self, port: int, last: int) -> None:
+        self.server_address = LOOPBACK, port or last
+        try:
+            self.server_bind()
+        except OSError:
+            self.server_address = LOOPBACK, port
+            self.server_bind()
+        self.server_activate()
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -86,7 +104,10 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _answered(self) -> tuple[HTTPStatus, Answer]:
         token, *path = (unquote(part) for part in self.path.partition("?")[0].removeprefix("/").split("/"))
-        if not self._is_allowed(token):
+        if token == "salt" and self._is_from_own_page():
+            return HTTPStatus.OK, _text(self.server.access.salt)
+        is_known = secrets.compare_digest(token.encode(errors="replace"), self.server.token.encode())
+        if not (is_known and self._is_from_own_page()):
             return HTTPStatus.FORBIDDEN, _text("Open the whole link that `preemacs view` printed.")
         try:
             if self.command == "GET":
@@ -102,12 +123,11 @@ class _Handler(BaseHTTPRequestHandler):
             log.warning("%s failed (%s: %s).", "/".join(path), type(error).__name__, error)
             return HTTPStatus.INTERNAL_SERVER_ERROR, _text(f"That failed ({error}).")
 
-    def _is_allowed(self, token: str) -> bool:
-        """Refuse other users of this machine, and other sites that the browser has open."""
+    def _is_from_own_page(self) -> bool:
+        """Refuse other sites that the browser has open."""
         host = self.headers.get("Host", "")
         origins = [f"http://{host}", *[None] * (self.command == "GET")]
-        is_own = bool(OWN_HOST.fullmatch(host)) and self.headers.get("Origin") in origins
-        return is_own and secrets.compare_digest(token.encode(errors="replace"), self.server.token.encode())
+        return bool(OWN_HOST.fullmatch(host)) and self.headers.get("Origin") in origins
 
 
 def _text(message: str) -> Answer:

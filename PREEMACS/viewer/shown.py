@@ -86,7 +86,6 @@ class Shown:
             "masks": self.masks,
             "start": (brain.mean(0) + BESIDE_MIDLINE_MM).tolist(),
             "doubts": self._doubts(),
-            "isOutdated": self._is_older_than_edits(),
         }
 
     def scan(self, key: str) -> bytes:
@@ -130,12 +129,6 @@ class Shown:
             {"mm": mapped(self.to_page, one.centre_mm).tolist(), "error": round(one.error_mm, 2)}
             for one in least_certain_places(self.halves, lobes)
         ]
-
-    def _is_older_than_edits(self) -> bool:
-        edits = [edit.stat().st_mtime for key in EDITABLE if (edit := self.animal.edit(key))]
-        return bool(edits) and (
-            not self.halves or max(edits) > self.animal.path("white", "L").stat().st_mtime
-        )
 
 
 def _as_mz3(points: np.ndarray, faces: np.ndarray) -> bytes:

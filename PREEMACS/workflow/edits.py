@@ -5,21 +5,25 @@ The `edits` folder holds them, `log` holds the automatic masks, and `anat` shows
 
 import logging
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 
 import numpy as np
 
-from PREEMACS.engine.ledger import Ledger
 from PREEMACS.errors import InputError
 from PREEMACS.io.damage_files import read_damage
-from PREEMACS.io.files import checksum, copy_file, read_json, write_json
-from PREEMACS.io.layout import EDITABLE, AveragePaths, OutputPaths
+from PREEMACS.io.files import checksum, copy_file, read_json, read_json_or_nothing, write_json
+from PREEMACS.io.integrity import is_broken
+from PREEMACS.io.layout import EDITABLE, OutputPaths
 from PREEMACS.io.masks import Mask, read_mask
 from PREEMACS.io.volume import Volume
+from PREEMACS.outputs.aside import set_aside
+from PREEMACS.outputs.record import CHANGED, Record
+from PREEMACS.outputs.source import Source
 from PREEMACS.preprocessing.brain_mask import PLAUSIBLE_SIZE
+from PREEMACS.workflow.shown_copies import ShownCopy
 
 USUAL_DICE = 0.8  # a correction agrees better than this with what it corrects
+SENTENCES = {"mask": "The mask was edited."}
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +39,7 @@ class EditableMask:
 
     @property
     def automatic(self) -> Path:
-        return self.animal.log / f"automatic_{self.key}.nii.gz"
+        return self.animal.automatic(self.key)
 
     @property
     def drawn_on(self) -> Path:
@@ -43,75 +47,76 @@ class EditableMask:
         return self.animal.edits / "drawn-on" / self.shown.name
 
     @property
-    def _ledger(self) -> Ledger:
-        return Ledger(self.animal.log / f"shown_{self.key}.json")
+    def copy(self) -> ShownCopy:
+        return ShownCopy(self.animal, self.key, [self.automatic, *self.animal.edit_places(self.key)])
 
     @property
     def latest(self) -> Path:
-        """The file that the next run will go by: a correction made in place, the edit, or what is shown."""
-        is_corrected = self._ledger.is_changed("Shown", self.shown) and self.shown.exists()
-        return self.shown if is_corrected else self.animal.edit(self.key) or self.shown
+        """The file that the next run will go by: a correction made in place, the edit, or the automatic."""
+        if self._is_corrected_in_place(Record.of(self.animal)):
+            return self.shown
+        return self.animal.edit(self.key) or (self.automatic if self.automatic.exists() else self.shown)
 
     def read(self, path: Path, grid: Volume) -> np.ndarray:
         return read_damage(path, grid) if self.key == "damage" else read_mask(path, grid)
 
-    def note_automatic(self) -> None:
-        """Take the shown mask for the automatic one, as when a stage has just written it."""
-        copy_file(self.shown, self.automatic)
-        self._ledger.note({"Shown": self.shown, "Edit": None})
-
-    def bring_up_to_date(self, read_again: bool) -> None:
+    def bring_up_to_date(self, read_again: bool, may_drop: bool) -> None:
         """Keep a correction that was made in place, and show the edit, or else the automatic mask."""
-        self._check_coordinates()
-        # An average gets its damage from its sessions, along with its brain mask.
-        is_averaged = self.key == "damage" and isinstance(self.animal, AveragePaths)
-        if not (self.animal.log / f"{EDITABLE['mask' if is_averaged else self.key]}.json").exists():
+        record, key = Record.of(self.animal), self.animal.key
+        self._check_coordinates(record, may_drop)
+        if is_corrected := self._is_corrected_in_place(record):
+            self._keep_correction(record)
+        edit = self.animal.edit(self.key)
+        is_due = is_corrected or not self.copy.is_current(record) or (read_again and edit)
+        if not (is_due and record.is_as_written(key(self.automatic))):
             return
-        if not (self._ledger.entries and self.automatic.exists()):
-            if not self.shown.exists():
-                return
-            # With its record lost, nothing tells whether the mask has been corrected.
-            copy_file(self.shown, kept := _place_for_earlier(self.shown, self.animal))
-            log.warning("A copy of %s is kept as %s, in case you corrected it.", self.shown.name, kept)
-            self.note_automatic()
-        shown_changed = self._ledger.is_changed("Shown", self.shown)
-        edit_changed = self._ledger.is_changed("Edit", self.animal.edit(self.key))
-        if not (shown_changed or edit_changed or (read_again and self.animal.edit(self.key))):
-            return
-        if shown_changed and self.shown.exists():
-            self._keep_correction(edit_changed)
-        if edit := self.animal.edit(self.key):
-            self._show(edit)
-        else:
-            copy_file(self.automatic, self.shown)
-        self._ledger.note({"Shown": self.shown, "Edit": edit})
-        self._check_coordinates()
+        if not (self.animal.root or is_corrected or record.is_as_written(key(self.shown))):
+            set_aside([self.shown], self.animal.out, CHANGED)
+        with self.copy.replacing(SENTENCES.get(self.key, "") if edit else ""):
+            if edit:
+                self._show(edit)
+            else:
+                copy_file(self.automatic, self.shown)
+        self._check_coordinates(record, may_drop)
 
-    def _check_coordinates(self) -> None:
-        """Refuse an edit once a header correction, such as --flip-lr, has moved the scan from under it."""
+    def _is_corrected_in_place(self, record: Record) -> bool:
+        is_changed = not self.animal.root and record.is_damaged(self.animal.key(self.shown))
+        return is_changed and self.shown.exists() and not is_broken(self.shown)
+
+    def _check_coordinates(self, record: Record, may_drop: bool) -> None:
+        """Refuse an edit once its scan is another, or a correction such as --flip-lr has moved it."""
         edit, sidecar = self.animal.edit(self.key), self.animal.path("sidecar")
-        if not (edit and edit.exists() and sidecar.exists()):
+        if not (edit and edit.exists() and record.is_as_written(self.animal.key(sidecar))):
             return
-        path = self.drawn_on.with_name(f"{self.key}.json")
+        path, source = self.drawn_on.with_name(f"{self.key}.json"), Source.stored(record)
         now = {"Edit": checksum(edit), "InputToOutput": read_json(sidecar)["InputToOutput"]}
-        if not path.exists() or (before := read_json(path))["Edit"] != now["Edit"]:
-            write_json(path, now)
+        now["FirstRun"] = source and source.first
+        if (before := read_json_or_nothing(path)).get("Edit") != now["Edit"]:
+            return write_json(path, now)
+        if before.get("FirstRun") not in (None, now["FirstRun"]):
+            fault = "on another first run"
         elif not np.allclose(before["InputToOutput"], now["InputToOutput"], atol=1e-3):
-            raise InputError(
-                f"{edit} was drawn before the scan was turned, mirrored or resized: "
-                "move it away, and draw again."
-            )
-
-    def _keep_correction(self, edit_changed: bool) -> None:
-        grid, edit = Volume.load(self.automatic), self.animal.edit(self.key)
-        if np.array_equal(self.read(self.shown, grid), self.read(edit or self.automatic, grid)):
+            fault = "before the scan was turned, mirrored or resized"
+        else:
             return
-        if edit and edit_changed:
+        if not may_drop:
+            raise InputError(f"{edit} was drawn {fault}: move it away or add --replace, and draw again.")
+        set_aside([edit], self.animal.out, f"Drawn {fault}")
+
+    def _keep_correction(self, record: Record) -> None:
+        """Make the mask in `anat` the edit. If it only repeats what is in use, it is set aside."""
+        edit, is_whole = self.animal.edit(self.key), record.is_as_written(self.animal.key(self.automatic))
+        grid, used = Volume.load(self.automatic if is_whole else self.shown), edit or self.automatic
+        corrected = self.read(self.shown, grid)
+        if (edit or is_whole) and np.array_equal(corrected, self.read(used, grid)):
+            if checksum(self.shown) != checksum(used):
+                set_aside([self.shown], self.animal.out, "Saved with no voxel changed")
+            return
+        if edit and self.animal.key(edit) in record.changed_inputs(record.stages[self.copy.entry]):
             raise InputError(
                 f"{self.shown} and {edit} were both changed: delete the one that you do not want."
             )
-        if edit:
-            set_aside(edit, self.animal)
+        set_aside([edit] if edit else [], self.animal.out, "Replaced by a newer edit")
         copy_file(self.shown, self.animal.edits / self.shown.name)
 
     def _show(self, edit: Path) -> None:
@@ -131,17 +136,6 @@ class EditableMask:
         grid.like(corrected).save(self.shown)
 
 
-def set_aside(edit: Path, animal: OutputPaths) -> Path:
-    """Move an edit to the folder of earlier ones, and return its new path."""
-    return edit.rename(_place_for_earlier(edit, animal))
-
-
-def _place_for_earlier(path: Path, animal: OutputPaths) -> Path:
-    folder = animal.edits / "earlier"
-    folder.mkdir(parents=True, exist_ok=True)
-    return next(place for n in count(1) if not (place := folder / f"{n}_{path.name}").exists())
-
-
 def _check_white_edit(edit: Path, size: float) -> None:
     if not PLAUSIBLE_SIZE[0] < size < PLAUSIBLE_SIZE[1]:
         raise InputError(
@@ -152,15 +146,13 @@ def _check_white_edit(edit: Path, size: float) -> None:
         log.warning(warning)
 
 
-def apply_edits(animal: OutputPaths, read_again: bool = False) -> None:
-    """Show each edit in the place of its mask. With `read_again`, also one that has not changed."""
+def apply_edits(animal: OutputPaths, read_again: bool = False, may_drop: bool = False) -> None:
+    """Show each edit in the place of its mask.
+
+    With `read_again`, also one that has not changed. With `may_drop`, one that no longer fits is set aside.
+    """
     for key in EDITABLE:
-        EditableMask(animal, key).bring_up_to_date(read_again)
-
-
-def note_automatic_masks(animal: OutputPaths, written: list[Path]) -> None:
-    for key in (key for key in EDITABLE if animal.path(key) in written):
-        EditableMask(animal, key).note_automatic()
+        EditableMask(animal, key).bring_up_to_date(read_again, may_drop)
 
 
 def warn_of_unused_edits(animal: OutputPaths) -> None:

@@ -1,20 +1,22 @@
 """What a command asks for one animal. Little but headers is read here, so a refusal comes at once."""
 
-import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from PREEMACS.engine.record import Record
 from PREEMACS.engine.stage import Stage
 from PREEMACS.errors import InputError
 from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.dataset import check_format, describe_dataset, find_animals
-from PREEMACS.io.files import check_writable, checksum
+from PREEMACS.io.dataset import check_format, find_animals, is_preprocessed
+from PREEMACS.io.files import check_writable
 from PREEMACS.io.layout import OutputPaths
-from PREEMACS.version import __version__
-from PREEMACS.workflow.references import PathLike, Paths, References, path_list
+from PREEMACS.outputs.draft import Draft
+from PREEMACS.outputs.pages import mark_page
+from PREEMACS.outputs.record import Record
+from PREEMACS.outputs.source import FIRST_STAGE, Source
+from PREEMACS.outputs.state import FROM_SCANS
+from PREEMACS.workflow.references import PathLike, Paths, References, model_digest, path_list
 
 
 @dataclass(frozen=True)
@@ -28,11 +30,15 @@ class Job:
     corrections: Corrections = field(default_factory=Corrections)
     voxels: int = 0  # in all its scans
     left_out: tuple[str, ...] = ()  # a warning on each scan that was given or found, and is not used
+    offered: tuple[Path, ...] = ()  # all the scans that `t1` and `t2` were chosen from
+    source: Source | None = field(default=None, compare=False)  # of the scans, once they are settled
     sessions: tuple[OutputPaths, ...] = ()  # if `animal` is their average
     lesion_mask: Path | None = None
     dataset_masks: tuple[Path, ...] = ()  # the lesion masks that a BIDS dataset has for it
     ignore_gate: bool = False
     redo: bool = False
+    replaces: bool = False  # a finished animal's scans or corrections
+    waits: bool = False
     # Each of these is None unless the command names one.
     engine: str | None = None
     mask_model: Path | None = None
@@ -50,10 +56,25 @@ class Job:
         return (self.sessions[0] if self.sessions else self.animal).is_t2_only
 
     @property
-    def options(self) -> dict[str, Any]:
-        """The options as a record stores them."""
-        more = {"ignore_gate": self.ignore_gate, "version": __version__}
-        return json.loads(json.dumps(asdict(self.corrections) | more))
+    def latest(self) -> "Job":
+        return replace(self, animal=self.animal.latest, sessions=tuple(one.latest for one in self.sessions))
+
+    @property
+    def purpose(self) -> dict[str, Any]:
+        is_new = self.source and not self.source.is_like(Source.stored(Record.of(self.animal.finished)))
+        scans = [self.source.scans, self.source.corrections] if self.source and is_new else None
+        models = [model and str(model) for model in (self.mask_model, self.gate_model)]
+        return {"Scans": scans, "Redo": self.redo, "Engine": self.engine, "Models": models}
+
+    def check_nothing_is_lost(self) -> None:
+        """Refuse to drop or replace what a finished animal was made from, unless that is asked for."""
+        stored = Source.stored(Record.of(self.animal))
+        if stored and self.source and not self.replaces and (losses := [*stored.losses(self.source)]):
+            raise InputError(
+                f"{self.animal.out} already has {self.animal.name}, and this run would "
+                f"{', and '.join(losses)}: check its label and give what it had, "
+                "or add --replace to set the earlier results aside."
+            )
 
     # The imports below are too slow for --help.
 
@@ -67,32 +88,33 @@ class Job:
         from PREEMACS.workflow.edits import apply_edits, warn_of_unused_edits
         from PREEMACS.workflow.lesion_masks import keep_dataset_mask, keep_lesion_mask
 
+        self.check_nothing_is_lost()  # again, now that no other command can change that
+        record, draft = Record.of(self.animal), Draft(self.animal)
+        if not (self.source or self.sessions or FIRST_STAGE in record.stages) and is_preprocessed(
+            self.animal
+        ):
+            raise InputError(f"{self.animal.record_path} is lost or damaged. {FROM_SCANS}")
+        draft.resume(self.purpose)
         warn_of_unused_edits(self.animal)
         apply_edits(self.animal, read_again=self.redo)
-        scans = self.t1 or self.t2
+        if self.source and (stored := Source.stored(record)) and stored.first not in self.source.runs:
+            draft.open(self.purpose, with_own_edits=True)
+        animal, scans = self.animal.draft if draft.has_own_edits else self.animal, self.t1 or self.t2
         # Several masks cannot be used, and are no fault if the command brings its own.
         if self.dataset_masks and not (self.lesion_mask and self.dataset_masks[1:]):
-            keep_dataset_mask(self.animal, self.dataset_masks, scans, self.redo)
+            keep_dataset_mask(animal, self.dataset_masks, scans)
         if self.lesion_mask:
-            keep_lesion_mask(self.animal, self.lesion_mask, scans)
+            keep_lesion_mask(animal, self.lesion_mask, scans)
+        mark_page(self.animal)  # now, since the command may be killed
 
     def take_in_edits(self) -> None:
         from PREEMACS.workflow.edits import apply_edits
-        from PREEMACS.workflow.shown_aseg import show_aseg
+        from PREEMACS.workflow.shown_copies import show_aseg
 
         apply_edits(self.animal)
-        show_aseg(self.animal)
-
-    def note_results(self, paths: list[Path]) -> None:
-        from PREEMACS.workflow.edits import note_automatic_masks
-        from PREEMACS.workflow.shown_aseg import note_new_aseg
-
-        describe_dataset(self.animal.out)
-        note_automatic_masks(self.animal, paths)
-        note_new_aseg(self.animal, paths)
-
-    def draft(self, out: Path) -> OutputPaths:
-        return replace(self.animal, out=out)
+        if Draft(self.animal).exists:
+            apply_edits(self.animal.draft, may_drop=self.replaces)
+            show_aseg(self.animal.draft)
 
 
 def new_job(
@@ -119,7 +141,8 @@ def new_job(
     # One folder may be given for both, so each note names its role.
     notes = tuple(f"{role} input: {note}" for role in runs for note in runs[role].left_out)
     own_mask, voxels = next(iter(masks), None), sum(map(checked_voxels, files))
-    return Job(animal, runs["T1w"].files, runs["T2w"].files, own_mask, corrections, voxels, notes)
+    offered = (*runs["T1w"].offered, *runs["T2w"].offered)
+    return Job(animal, runs["T1w"].files, runs["T2w"].files, own_mask, corrections, voxels, notes, offered)
 
 
 def with_lesion_mask(jobs: Sequence[Job], path: PathLike | None) -> list[Job]:
@@ -142,10 +165,11 @@ def stored_jobs(
 ) -> list[Job]:
     """Find the animals for Modules 2 and 3. These draw no mask, so a named model must be Module 1's."""
     found = find_animals(Path(out), [subject] if isinstance(subject, str) else list(subject or []), session)
-    wanted = {path.name: checksum(path) for path in references.mask_model_files}
+    wanted = references.mask_model and model_digest(references.mask_model_files)
     for animal in found:
         check_writable(animal.anat)
-        if not wanted.items() <= Record(animal, "preprocess").inputs.items():
+        drawn = Record.of(animal).stages.get(FIRST_STAGE)
+        if wanted and drawn and drawn.settings.get("MaskModel") != wanted:
             raise InputError(
                 f"The mask of {animal.name} was not drawn by {references.mask_model}: "
                 "run `preemacs preprocess` with that --mask-model first."

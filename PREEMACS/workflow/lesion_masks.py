@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 
 from PREEMACS.anatomy.segmentation import Brain
-from PREEMACS.engine.ledger import Ledger
-from PREEMACS.engine.record import Record
 from PREEMACS.errors import InputError
 from PREEMACS.io.damage_files import outline_on, read_outline
 from PREEMACS.io.files import checksum, read_json, read_json_or_nothing, write_json
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.scans import read_volumes
 from PREEMACS.io.volume import Volume
+from PREEMACS.outputs.aside import set_aside
+from PREEMACS.outputs.record import Record, note
+from PREEMACS.outputs.source import FIRST_STAGE, Source
 from PREEMACS.surface.stored import load_masked_head
-from PREEMACS.workflow.edits import set_aside
 
+DATASET_MASK = "DatasetLesionMask"  # the note with the checksum of the last one that was kept
 MAX_DAMAGED_SHARE = 0.75  # of the brain mask: more than a whole hemisphere and the hindbrain
 
 log = logging.getLogger(__name__)
@@ -32,31 +33,29 @@ def keep_lesion_mask(animal: OutputPaths, path: Path, scans: Sequence[Path]) -> 
     outline, kept = read_outline(path), animal.lesion_mask
     if kept.exists() and _is_same(outline, Volume.load(kept)):
         return
-    known = Record(animal, "preprocess").inputs.values()
-    can_check = animal.path("sidecar").exists() and (not scans or checksum(scans[0]) in known)
+    record = Record.of(animal)
+    known = source.runs if (source := Source.stored(record)) else []
+    is_whole = FIRST_STAGE in record.stages and not record.damaged(FIRST_STAGE, only_read=True)
+    can_check = is_whole and (not scans or checksum(scans[0]) in known)
     if can_check:
         _placed(outline, _placement(outline, path, animal), path, animal, load_masked_head(animal))
-    for earlier in (kept, animal.edit("damage")):
-        if earlier and earlier.exists():
-            log.warning("%s takes the place of %s.", path, set_aside(earlier, animal))
+    set_aside(filter(None, (kept, animal.edit("damage"))), animal.out, f"Replaced by {path}")
     outline.save(kept)
     if can_check:  # now, since Module 1 may be about to change its grid
         _noted_placement(animal)
 
 
-def keep_dataset_mask(animal: OutputPaths, paths: Sequence[Path], scans: Sequence[Path], redo: bool) -> None:
+def keep_dataset_mask(animal: OutputPaths, paths: Sequence[Path], scans: Sequence[Path]) -> None:
     """Keep a BIDS dataset's mask once, so that it undoes no later choice of the user's until it changes."""
-    ledger, (path, *others) = Ledger(animal.log / "dataset_lesion_mask.json"), paths
-    if not (animal.leaves_out_damage or redo):
-        log.warning("%s is not used for the results of an earlier release: it needs --redo.", path)
-    elif others:
+    (path, *others), taken = paths, Record.of(animal.finished).notes.get(DATASET_MASK)
+    if others:
         message = f"{path} and {others[0]} outline lesions of one scan: join them in one."
         if not animal.lesion_mask.exists():
             raise InputError(message)
         log.warning("%s Until then, %s is used.", message, animal.lesion_mask)
-    elif ledger.is_changed("Mask", path):
+    elif checksum(path) != taken or animal.edits != animal.finished.edits:
         keep_lesion_mask(animal, path, scans)
-        ledger.note({"Mask": path})
+        note(animal.finished, DATASET_MASK, checksum(path))
 
 
 def lesion_labels(animal: OutputPaths, head: Brain) -> tuple[np.ndarray, list[str]]:
@@ -77,10 +76,15 @@ def check_extent(labels: np.ndarray, head: Brain, path: Path) -> None:
 
 def _noted_placement(animal: OutputPaths) -> dict[str, Any]:
     """Return the kept mask's placement. It is worked out once, so that it outlasts the working grid."""
-    kept, note = animal.lesion_mask, animal.edits / "drawn-on" / "lesion_mask.json"
-    if read_json_or_nothing(note).get("Mask") != checksum(kept):
-        write_json(note, {"Mask": checksum(kept)} | _placement(Volume.load(kept), kept, animal))
-    return read_json(note)
+    kept, path = animal.lesion_mask, animal.edits / "drawn-on" / "lesion_mask.json"
+    first = source.first if (source := Source.stored(Record.of(animal))) else None
+    if read_json_or_nothing(path).get("Mask") != checksum(kept):
+        write_json(
+            path, {"Mask": checksum(kept), "FirstRun": first} | _placement(Volume.load(kept), kept, animal)
+        )
+    if (placement := read_json(path)).get("FirstRun") not in (None, first):
+        raise InputError(f"{kept} was drawn on another first run: outline the damage on this one.")
+    return placement
 
 
 def _placement(outline: Volume, path: Path, animal: OutputPaths) -> dict[str, Any]:

@@ -8,7 +8,6 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing.brain_mask import given_brain
 from PREEMACS.preprocessing.pose import UPRIGHT, relative_length
-from PREEMACS.workflow.edits import EditableMask
 
 MIN_EDITED_LIKENESS = 0.0  # Module 1 has found a brain here, perhaps by a model for another species
 
@@ -18,6 +17,6 @@ def check_mask_edit(animal: OutputPaths) -> list[str]:
     if not (edit := animal.edit("mask")):
         return []
     template = Template.used_in(animal.out)
-    length = relative_length(Volume.load(EditableMask(animal, "mask").automatic), template)
+    length = relative_length(Volume.load(animal.automatic("mask")), template)
     model = MaskModel().for_brains(length, MIN_EDITED_LIKENESS)
     return given_brain(read_as_stored(animal.path(SCAN)), Mask.read(edit), template, model, UPRIGHT)[1]

@@ -1,17 +1,19 @@
-"""Keeping the group page of an output folder up to date."""
+"""Keeping the overview of an output folder up to date, and marking the pages that no longer are."""
 
 import logging
-import time
 from contextlib import suppress
 from pathlib import Path
 
 from filelock import FileLock
 
-from PREEMACS.engine.ledger import Ledger
 from PREEMACS.errors import InputError
+from PREEMACS.group.freshness import mark_group_results
 from PREEMACS.io.dataset import check_format, ignore_lone_sidecars, started_animals
-from PREEMACS.io.files import table_text, write_json, write_text
-from PREEMACS.io.layout import GROUP_PAGE, GROUP_TABLE
+from PREEMACS.io.files import table_text, write_text
+from PREEMACS.io.layout import GROUP_PAGE, GROUP_TABLE, OutputPaths
+from PREEMACS.outputs.folder import ResultFolder
+from PREEMACS.outputs.pages import mark_page, tend
+from PREEMACS.outputs.roll import call_roll
 from PREEMACS.report.group import Summary, group_rows, render_group
 
 log = logging.getLogger(__name__)
@@ -23,13 +25,16 @@ def write_overview(out: Path) -> Path:
     if not started_animals(out):
         raise InputError(f"{out} holds no animal: run `preemacs run` or `preemacs bids` with that OUT first.")
     with FileLock(out / ".group.lock", mode=0o666):
-        summaries = [Summary.of(animal) for animal in started_animals(out)]
+        call_roll(top := out.resolve())
+        summaries = [*map(_tended, started_animals(out))]
+        for average in {one.animal.average for one in summaries if one.animal.session}:
+            with suppress(PermissionError):
+                mark_page(average)
+        mark_group_results(top, {one.animal: one.state for one in summaries})
         ignore_lone_sidecars(out, [summary.animal for summary in summaries])
-        _update(out / GROUP_PAGE, render_group(summaries))
-        table, ledger = out / GROUP_TABLE, _ledger(out)
-        ledger.make_way(table, out / "logs" / f"{table.stem}_{time.strftime('%Y%m%dT%H%M%S')}.tsv")
-        _update(table, table_text(group_rows(summaries)))
-        ledger.note({table.name: table})
+        with ResultFolder(top, top).replacing() as draft:
+            write_text(draft / GROUP_PAGE, render_group(summaries))
+            write_text(draft / GROUP_TABLE, table_text(group_rows(summaries)))
     return out / GROUP_PAGE
 
 
@@ -42,15 +47,8 @@ def refresh_overview(out: Path) -> None:
         log.warning("%s could not be updated (%s).", out / GROUP_PAGE, error.strerror)
 
 
-def _update(path: Path, text: str) -> None:
-    if not path.exists() or path.read_bytes() != text.encode(errors="replace"):
-        write_text(path, text)
-
-
-def _ledger(out: Path) -> Ledger:
-    """Return the ledger of the table, which is a likely place for a user's notes and ratings."""
-    ledger, earlier = Ledger(out / ".group.json"), out / ".group.sha256"
-    if earlier.exists():  # release 0.6.0 kept the bare checksum
-        write_json(ledger.path, {GROUP_TABLE: earlier.read_text()})
-        earlier.unlink()
-    return ledger
+def _tended(animal: OutputPaths) -> Summary:
+    try:
+        return Summary.of(animal, tend(animal))
+    except PermissionError:  # it may be a colleague's
+        return Summary.of(animal)

@@ -8,14 +8,19 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import filterfalse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from filelock import FileLock
 
 from PREEMACS.errors import PreemacsError
 from PREEMACS.io.dataset import started_animals
-from PREEMACS.io.files import PARTIAL, checksum, keep_as_earlier
+from PREEMACS.io.files import PARTIAL, checksum, digest_of
 from PREEMACS.io.resources import SHIPPED, data_folder, is_shipped
+from PREEMACS.outputs.aside import set_aside
 from PREEMACS.spaces.space import YERKES, Space
+
+if TYPE_CHECKING:
+    from PREEMACS.quality.gate import Gate
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Sequence[PathLike]
@@ -52,11 +57,11 @@ class References:
         if makes_regions or self.atlas_dir or self.atlas:
             self._bring_atlases(out)
         if self.mask_model:
-            _keep_copy(self.mask_model_files, out / "sourcedata" / MASK_MODEL)
+            _keep_copy({path.name: path for path in self.mask_model_files}, out, MASK_MODEL)
         if self.gate_model:
-            _keep_copy([self.gate_model], out / "sourcedata" / GATE_MODEL)
+            self._bring_gate(self.gate_model, out)
         files = [*template.files, *template.folder.glob("template_recipe.json")] if template else []
-        is_new = files and _keep_copy(files, own_template_folder(out))
+        is_new = files and _keep_copy({path.name: path for path in files}, out, own_template_folder(out).name)
         if is_new and any(animal.path("from_template").exists() for animal in started_animals(out)):
             log.warning(
                 "%s has a new template. Redo every animal with it: `preemacs surface` keeps their brain "
@@ -90,6 +95,14 @@ class References:
             f"{next(iter(unmet.values()))} No surface is redone."
         )
 
+    def _bring_gate(self, gate: Path, out: Path) -> None:
+        from PREEMACS.quality.gate import GATE_FILE, GATE_TABLE
+
+        table = {
+            path.name: path for path in gate.parent.glob(GATE_TABLE)
+        }  # from which it can be fitted again
+        _keep_copy({GATE_FILE: gate} | table, out, GATE_MODEL)
+
     def _bring_atlases(self, out: Path) -> None:
         from PREEMACS.atlases.atlas import AtlasStore
         from PREEMACS.atlases.stocking import stock
@@ -109,6 +122,13 @@ def kept_model(out: Path, name: str) -> Path | None:
     return folder if (folder := out / "sourcedata" / name).exists() else None
 
 
+def model_digest(files: Sequence[Path]) -> str:
+    """Return what tells a lab's own model from others. Ours is part of the method."""
+    if all(map(is_shipped, files)):
+        return SHIPPED
+    return digest_of(sorted(checksum(path) for path in files if path.exists()))
+
+
 def checked_mask_model(given: PathLike | None) -> Path | None:
     """Return the folder of a mask model that can be read."""
     if not given:
@@ -122,11 +142,22 @@ def checked_gate(given: PathLike | None) -> Path | None:
     """Return the file of a gate that can be read, given it or its folder."""
     if not given:
         return None
-    from PREEMACS.quality.gate import GATE_FILE, Gate
+    from PREEMACS.quality.gate import GATE_FILE
 
     path = data_folder("qc") if _means_shipped(given) else Path(given).absolute()
-    Gate.load(path := path / GATE_FILE if path.is_dir() else path)
+    read_gate(path := path / GATE_FILE if path.is_dir() else path)
     return path
+
+
+def read_gate(path: Path) -> "Gate":
+    """Read a gate. One that reads metrics that are not measured is fitted again without them."""
+    from PREEMACS.quality.gate import Gate
+
+    if (gate := Gate.load(path)).unmeasured:
+        from PREEMACS.training.gate.refit import refitted
+
+        return refitted(gate, path)
+    return gate
 
 
 def path_list(given: Paths | None) -> list[Path]:
@@ -141,20 +172,22 @@ def _means_shipped(given: PathLike) -> bool:
     return str(given) == SHIPPED and not Path(SHIPPED).exists()
 
 
-def _keep_copy(files: list[Path], folder: Path) -> bool:
-    """Make `folder` a copy of the files, or set it aside if they are shipped. Return whether it changed."""
-    files = [path for path in files if not is_shipped(path)]
+def _keep_copy(named: dict[str, Path], out: Path, name: str) -> bool:
+    """Copy the files to a folder of OUT, or set that aside if they are shipped. Return whether it changed."""
+    files, folder = (
+        {name: path for name, path in named.items() if not is_shipped(path)},
+        out / "sourcedata" / name,
+    )
     folder.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(folder.with_name(f".{folder.name}.lock"), mode=0o666):
-        if {*map(checksum, files)} == {*map(checksum, folder.glob("[!.]*"))}:
+        if {*map(checksum, files.values())} == {*map(checksum, folder.glob("[!.]*"))}:
             return False
         draft = folder.with_name(PARTIAL + folder.name)
         shutil.rmtree(draft, ignore_errors=True)
-        for path in files:
+        for own, path in files.items():
             draft.mkdir(exist_ok=True)
-            shutil.copyfile(path, draft / (path.name if folder.name != GATE_MODEL else "gate.json"))
-        if folder.exists():  # it may be the only copy
-            keep_as_earlier(folder)
+            shutil.copyfile(path, draft / own)
+        set_aside([folder], out, "No longer in use")  # it may be the only copy
         if files:
             draft.rename(folder)
     return True

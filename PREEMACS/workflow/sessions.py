@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from PREEMACS.engine.locks import running
-from PREEMACS.engine.record import Record
 from PREEMACS.engine.task import Failures
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
-from PREEMACS.group.cohort import verdict
-from PREEMACS.io.dataset import started_animals
+from PREEMACS.io.dataset import is_preprocessed, started_animals
 from PREEMACS.io.layout import AveragePaths, OutputPaths, average_of
 from PREEMACS.io.user_tables import SESSION, Row, read_animal_table
 from PREEMACS.longitudinal.session_times import SessionTimes, read_times_table
 from PREEMACS.longitudinal.time_units import UnclearUnitError
+from PREEMACS.outputs.draft import Draft
+from PREEMACS.outputs.record import Record
+from PREEMACS.outputs.state import outdated_stages, verdict
 from PREEMACS.workflow.edits import apply_edits
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.stages import AVERAGE_STAGES
@@ -59,18 +60,26 @@ class Longitudinal:
         return {j: end for j, end in failures.items() if j in jobs or not isinstance(end, QualityGateError)}
 
     def _run_together(self, jobs: list[Job], names: tuple[str, ...], process: Process) -> Failures:
+        """No draft replaces a finished session or average until the sessions have their new surfaces."""
+
+        def begin(jobs: Sequence[Job], names: tuple[str, ...]) -> Failures:
+            failures = process([replace(job, waits=True) for job in jobs], names)
+            return {replace(job, waits=False): error for job, error in failures.items()}
+
         before, later = names[: names.index("cortex")], names[names.index("damage") :]
         others = _other_sessions(jobs)
-        failures = {**process(jobs, before), **process(others, later[: later.index("cortex")])}
-        held_up = _waiting([job.animal for job in failures])
-        assessed = [job for job in (*jobs, *others) if verdict(job.animal)]
+        failures = {**begin(jobs, before), **begin(others, later[: later.index("cortex")])}
+        held_up = _waiting([job.animal for job, error in failures.items() if error])
+        assessed = [job for job in (*jobs, *others) if not failures[job]]
         subjects = dict.fromkeys(job.animal.average for job in assessed if job.animal.average not in held_up)
         averages = [job for average in subjects if (job := self._average(average, assessed))]
-        held_up |= {job.animal: error for job, error in process(averages, AVERAGE).items() if error}
+        held_up |= {job.animal: error for job, error in begin(averages, AVERAGE).items() if error}
         ready = [job for job in assessed if job.animal.average not in held_up]
         unfinished = {job: error for job, error in process(ready, later).items() if error}
-        stopped = {*held_up, *(job.animal for job in unfinished)}
-        whole = [job for job in averages if not stopped & {job.animal, *job.sessions}]
+        stopped = {job.animal for job in unfinished}
+        built = [job for job in averages if job.animal not in held_up]
+        whole = [job for job in built if not stopped & {*job.sessions}]
+        process([job for job in built if job not in whole], ())  # the other sessions already rest on it
         held_up |= {job.animal: error for job, error in process(whole, ("change",)).items() if error}
         return {
             job: error or unfinished.get(job) or held_up.get(job.animal.average)
@@ -82,7 +91,7 @@ class Longitudinal:
         usable = [
             job.animal
             for job in jobs
-            if job.ignore_gate or verdict(job.animal) != "large" or _is_averaged(job.animal)
+            if job.ignore_gate or verdict(job.animal.latest) != "large" or _is_averaged(job.animal)
         ]
         sessions = _comparable(sorted((s for s in usable if s.average == average), key=lambda s: s.name))
         self.times[average].save(average.times)
@@ -103,7 +112,7 @@ class Longitudinal:
 
 def _comparable(sessions: list[OutputPaths]) -> list[OutputPaths]:
     """Keep the sessions with a T1w if they are enough for an average, or else those with a T2w alone."""
-    with_t1 = [session for session in sessions if not session.is_t2_only]
+    with_t1 = [session for session in sessions if not session.latest.is_t2_only]
     alone = [session for session in sessions if session not in with_t1]
     kept, others = (alone, with_t1) if len(with_t1) < 2 and len(alone) > len(with_t1) else (with_t1, alone)
     for session in others:
@@ -118,7 +127,8 @@ def _comparable(sessions: list[OutputPaths]) -> list[OutputPaths]:
 
 def _is_averaged(session: OutputPaths) -> bool:
     """Return whether the session has surfaces from its average, as after an earlier --ignore-gate."""
-    return bool(average_of(session)) and session.path("white", "L").exists()
+    record = Record.of(session.latest)
+    return bool(average_of(session)) and "cortex" in record.stages.keys() - outdated_stages(record)
 
 
 def _check_engines(jobs: Sequence[Job]) -> None:
@@ -178,7 +188,7 @@ def _other_sessions(jobs: Sequence[Job]) -> list[Job]:
         )
         for animal in (started_animals(jobs[0].animal.out) if jobs else [])
         if (model := models.get(animal.subject)) and animal.session and animal not in given
-        if animal.path("sidecar").exists()
+        if is_preprocessed(animal)
     ]
 
 
@@ -187,17 +197,19 @@ def _waiting(sessions: Sequence[OutputPaths]) -> dict[OutputPaths, PreemacsError
     return {
         average: PreemacsError(
             f"The average of {average.name} waits for {session.name}, which failed: "
-            f"mend that and repeat the command, or move {session.anat.parent} out of the output folder."
+            f"mend that and repeat the command, or move {session.home} out of the output folder."
         )
         for session in sessions
-        if (average := average_of(session)) and not verdict(session)
+        if (average := average_of(session))
     }
 
 
 def _dissolve(average: AveragePaths) -> None:
-    """Remove an average's results. Edits to it stay."""
-    if average.anat.exists():
+    """Set an average's results aside. Edits to it stay."""
+    if Record.of(average).stages:
         with running(average):
             apply_edits(average)
-            for name in reversed(AVERAGE_STAGES):
-                Record(average, name).remove_results()
+            (draft := Draft(average)).open({})
+            draft.drop(Record.of(draft.paths).stages)
+            draft.swap()
+            draft.discard()

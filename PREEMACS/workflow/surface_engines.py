@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from PREEMACS.errors import InputError
 from PREEMACS.freesurfer.installation import UNTRIED, Installation
 from PREEMACS.freesurfer.steps import plan
-from PREEMACS.io.files import read_json_or_nothing, write_json
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.record import Record, note
 from PREEMACS.workflow.job import Job
 
 NATIVE, FREESURFER = ENGINES = ("native", "freesurfer")
@@ -41,13 +41,13 @@ def warn_of_untried_engine(jobs: Sequence[Job]) -> None:
 
 
 def engine_of(job: Job) -> str:
-    if job.animal.path("white", "L").exists():
-        was_freesurfer = job.animal.freesurfer_sidecar.exists()
-    else:
-        was_freesurfer = read_json_or_nothing(job.animal.last_engine).get("Engine") == FREESURFER
-    return job.engine or (FREESURFER if was_freesurfer else NATIVE)
+    if job.engine:
+        return job.engine
+    if surfaces := Record.of(job.animal).stages.get("cortex"):
+        return surfaces.settings.get("Engine", NATIVE)
+    return Record.of(job.animal.finished).notes.get("Engine", NATIVE)
 
 
 def note_engine(animal: OutputPaths, engine: str) -> None:
-    """Remember the engine apart from the surfaces, which an edit removes before they are made again."""
-    write_json(animal.last_engine, {"Engine": engine})
+    """Remember the engine apart from the surfaces, which may be set aside before they are made again."""
+    note(animal.finished, "Engine", engine)

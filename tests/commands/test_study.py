@@ -51,8 +51,9 @@ def test_failures_stop_no_other_animal_and_each_has_its_reason(copy, dataset, pr
         assert reason in (copy.out / f"{name}.html").read_text()
 
 
-def test_an_animal_that_the_gate_stops_gives_exit_code_3(copy, dataset, preemacs):
+def test_an_animal_that_the_gate_stops_gives_exit_code_3(copy, dataset, preemacs, as_if_written):
     write_json(copy.path("quality"), read_json(copy.path("quality")) | {"Verdict": "large"})
+    as_if_written(copy, copy.path("quality"))
     assert preemacs("bids", dataset, copy.out, "participant", "--participant-label", "demo").returncode == 3
     assert outcomes(copy.out)["sub-demo"][0] == "stopped by the gate"
 
@@ -130,7 +131,8 @@ def test_the_validator_passes_the_outputs_and_needs_each_ignored_pattern(copy, t
     Volume.load(copy.path("mask")).save(copy.average.path("mask"))
     write_text(copy.freesurfer_sidecar, "{}")
     save_rating(copy, Rating("good"))
-    write_text(copy.mapped / "sub-demo_hemi-L_desc-a_map.json", "{}")
+    write_text(copy.maps / "sub-demo_hemi-L_desc-a_map.json", "{}")
+    write_text(copy.out / "set_aside/now/group.tsv", "")
     assert errors() == []
     (copy.out / ".bidsignore").unlink()
     places = [Path(issue["location"]) for issue in errors()]

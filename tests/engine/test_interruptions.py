@@ -1,87 +1,24 @@
 """Real kills, a really full disk, and two runs at once."""
 
-import os
 import shutil
-import signal
 import subprocess
 import sys
 import time
-from itertools import count
-from zlib import crc32
 
-import h5py
 import pytest
 
 from PREEMACS.engine.locks import running
-from PREEMACS.engine.stage import Stage
-from PREEMACS.io.files import checksum, read_json, visible_files, write_json, write_text
+from PREEMACS.io.files import checksum, visible_files, write_json
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.record import Record
+from PREEMACS.outputs.source import Source
 from PREEMACS.version import __version__
 
 COMMAND = [sys.executable, "-m", "PREEMACS"]
 
 
 def files(folder):
-    return {path.relative_to(folder): content(path) for path in folder.rglob("*") if path.is_file()}
-
-
-def content(path):
-    """HDF5 stamps its arrays with the time."""
-    if path.suffix != ".h5":
-        return checksum(path)
-    with h5py.File(path) as stored:
-        parts = stored["TransformGroup"].values()
-        return [crc32(array[()]) for part in parts for name, array in part.items() if "Parameters" in name]
-
-
-def copy_along(job_with, animal, source):
-    """Two stages, each of which copies a text to two results."""
-
-    def copying(name, start, ends):
-        def make(_, draft):
-            for end in ends:
-                write_text(draft.path(end), start.read_text())
-
-        return Stage(name, name, make, lambda _: {"start": start})
-
-    stages = [copying("a", source, ("t1", "t2")), copying("b", animal.path("t1"), ("aseg", "ribbon"))]
-    with running(animal):
-        for stage in stages:
-            stage.update(job_with(animal, *stages))
-
-
-def killed_before_change(number, work):
-    """Whether `work`, in a child process, got as far as that many renamings and removals."""
-    if not (child := os.fork()):
-        changes = count()
-
-        def watch(event, _):
-            if event in ("os.rename", "os.remove") and next(changes) == number:
-                os.kill(os.getpid(), signal.SIGKILL)
-
-        try:
-            sys.addaudithook(watch)
-            work()
-        finally:
-            os._exit(0)
-    return os.WIFSIGNALED(os.waitpid(child, 0)[1])
-
-
-@pytest.mark.parametrize("resumed_with", ["new", "old"])
-def test_a_kill_at_any_change_on_disk_mixes_nothing_and_is_resumed(tmp_path, job_with, resumed_with):
-    source, animal = tmp_path / "source", OutputPaths.named(tmp_path / "out", "a")
-    for number in count():
-        source.write_text("old")
-        copy_along(job_with, animal, source)
-        source.write_text("new")
-        if not killed_before_change(number, lambda: copy_along(job_with, animal, source)):
-            break
-        assert len({path.read_text() for path in animal.anat.iterdir()}) <= 1
-        source.write_text(resumed_with)
-        copy_along(job_with, animal, source)
-        assert [path.read_text() for path in animal.anat.iterdir()] == [resumed_with] * 4
-        assert sorted(path.name for path in animal.log.glob("[!.]*")) == ["a.json", "b.json"]
-    assert number > 20
+    return {path.relative_to(folder): checksum(path) for path in folder.rglob("*") if path.is_file()}
 
 
 @pytest.mark.slow
@@ -91,16 +28,16 @@ def test_a_run_killed_in_every_stage_ends_with_the_same_results(demo, demo_scans
     earlier = {}
     for name, stage in usual_stages.items():
         with subprocess.Popen(command, stderr=subprocess.DEVNULL) as run:
-            while not (all(map(os.path.exists, earlier)) and is_locked(animal)):
+            while not (earlier.keys() <= Record.of(animal).stages.keys() and is_locked(animal)):
                 assert run.poll() is None, stage.title
                 time.sleep(0.01)
-            time.sleep(read_json(demo.log / f"{name}.json")["Seconds"] / 10)
+            time.sleep(Record.of(demo).stages[name].seconds / 10)
             run.kill()
-        assert not (animal.log / f"{name}.json").exists()
-        earlier = {path: written or path.stat().st_mtime_ns for path, written in earlier.items()}
-        earlier[animal.log / f"{name}.json"] = None
+        stored = Record.of(animal).stages
+        assert name not in stored or not stored[name].outputs
+        earlier = {one: entry or stored[one] for one, entry in earlier.items()} | {name: None}
     subprocess.run(command, check=True)
-    assert all(written in (None, path.stat().st_mtime_ns) for path, written in earlier.items())
+    assert all(entry in (None, Record.of(animal).stages[name]) for name, entry in earlier.items())
     assert files(animal.anat) == files(demo.anat)
     assert files(animal.freesurfer) == files(demo.freesurfer)
     assert not list(tmp_path.rglob(".partial-*"))
@@ -165,15 +102,16 @@ def test_repeating_a_finished_command_loads_and_writes_nothing(copy, demo_scans,
 
 
 def test_each_result_is_recorded_with_its_version_options_and_inputs(demo, demo_scans, usual_stages):
-    records = {name: read_json(demo.log / f"{name}.json") for name in usual_stages}
-    assert {(record["Version"], record["Options"]["flip_lr"]) for record in records.values()} == {
-        (__version__, False)
-    }
-    assert [records["preprocess"]["Inputs"][role] for role in ("T1w-1", "T2w-1")] == [
-        *map(checksum, demo_scans)
+    record = Record.of(demo)
+    source = Source.stored(record)
+    assert {record.stages[name].version for name in usual_stages} == {__version__}
+    assert (source.runs, source.corrections["flip_lr"]) == ([*map(checksum, demo_scans)], False)
+    recorded = {demo.place(key): written.checksum for key, written in record.outputs.items()}
+    results = *demo.anat.iterdir(), *visible_files(demo.freesurfer), demo.report
+    assert recorded.items() >= {path: checksum(path) for path in results}.items()
+    assert not [
+        key for entry in record.stages.values() for key in (*entry.inputs, *entry.outputs) if "demo" in key
     ]
-    recorded = {demo.out / name for record in records.values() for name in record["Outputs"]}
-    assert recorded >= {*demo.anat.iterdir(), *visible_files(demo.freesurfer), demo.report}
 
 
 @pytest.mark.parametrize("command", ["run", "surface", "bids"])

@@ -23,12 +23,9 @@ except PREEMACS.InputError as error:
 
 @pytest.fixture
 def pair(small):
-    """Two animals whose masks cannot be read, so that their processes end early."""
-    small.path("mask").write_text("not a mask")
-    twin = OutputPaths(small.out, "twin")
-    shutil.copytree(small.anat.parent, twin.anat.parent)
-    for path in twin.anat.iterdir():
-        path.rename(path.with_name(path.name.replace(small.name, twin.name)))
+    """Two animals with an edit that cannot be read, so that their processes end early."""
+    small.edit("mask").write_text("not a mask")
+    shutil.copytree(small.home, (twin := OutputPaths(small.out, "twin")).home)
     return small, twin
 
 

@@ -4,7 +4,6 @@ import logging
 import os
 import subprocess
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 import ants
@@ -14,33 +13,34 @@ from threadpoolctl import threadpool_info
 from PREEMACS import threads
 from PREEMACS.engine.execution import Execution
 from PREEMACS.engine.runner import run_tasks
+from PREEMACS.engine.stage import Stage
 from PREEMACS.io.ants_calls import to_ants
 from PREEMACS.io.files import write_text
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.state import state
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.stages import STAGES
 
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
-    """From the sidecar to the aseg to the ribbon, and a report. `during` is called inside each stage."""
+    """From a source to the posteriors to the ribbon, and a report. `during` is called inside each stage."""
     job = Job(OutputPaths.named(tmp_path, "a"))
-    write_text(job.animal.path("sidecar"), "one")
-    steps = {"register": ("sidecar", "aseg"), "segment": ("aseg", "ribbon"), "report": ("sidecar", "t2")}
+    write_text(job.animal.lesion_mask, "one")
+    steps = {
+        "register": (lambda paths: paths.lesion_mask, "posteriors"),
+        "segment": (lambda paths: paths.path("posteriors"), "ribbon"),
+        "report": (lambda paths: paths.path("ribbon"), "t2"),
+    }
 
     def command(during=lambda _: None, **execution):
         for name, (start, end) in steps.items():
 
             def make(job, draft, name=name, start=start, end=end):
-                write_text(draft.path(end), job.animal.path(start).read_text())
+                write_text(draft.path(end), start(job.animal).read_text())
                 during(name)
 
-            stage = replace(
-                STAGES[name],
-                make=make,
-                writes=lambda _: (),
-                reads=lambda job, s=start: {s: job.animal.path(s)},
-            )
+            stage = Stage(name, name, make, lambda job, start=start: [start(job.animal)])
             monkeypatch.setitem(STAGES, name, stage)
         return run_tasks([job], ("register", "segment"), Execution(**execution))[job]
 
@@ -49,19 +49,20 @@ def run(tmp_path, monkeypatch):
 
 def test_a_change_during_the_run_is_followed_to_the_end(run):
     animal, command = run
-    assert command(lambda name: name == "segment" and write_text(animal.path("sidecar"), "two")) is None
-    assert animal.path("ribbon").read_text() == "two"
+    assert command() is None
+    write_text(animal.lesion_mask, "two")
+    assert command(lambda name: name == "segment" and write_text(animal.lesion_mask, "three")) is None
+    assert animal.path("ribbon").read_text() == "three" and not (animal.out / "set_aside").exists()
 
 
-def test_an_unforeseen_failure_leaves_its_traceback_and_no_stale_result_beside_the_report(run):
+def test_an_unforeseen_failure_leaves_its_traceback_and_the_finished_results(run):
     animal, command = run
     assert command() is None
-    write_text(animal.path("sidecar"), "two")
-    error = command(lambda name: name == "register" and 1 / 0)
+    write_text(animal.lesion_mask, "two")
+    error = command(lambda name: name == "segment" and 1 / 0)
     assert (error.exit_code, "ZeroDivisionError" in str(error)) == (1, True)
     assert "Traceback" in (animal.log / "error.txt").read_text()
-    assert animal.path("t2").read_text() == "two"
-    assert not animal.path("ribbon").exists()
+    assert {path.read_text() for path in animal.anat.iterdir()} == {"one"} and state(animal).is_stale
     assert (command(), (animal.log / "error.txt").exists()) == (None, False)
 
 
@@ -102,16 +103,16 @@ def test_threads_follow_a_quota_when_no_count_is_given(run, monkeypatch):
 
 
 def test_a_run_leaves_the_process_as_it_was(run, tmp_path, monkeypatch, caplog):
-    def state():
+    def settings():
         pools = {pool["filepath"]: pool["num_threads"] for pool in threadpool_info()}
         level = logging.getLogger("nipype.workflow").level
         return dict(os.environ), tempfile.gettempdir(), threads.thread_count(), pools, level
 
     assert run[1]() is None  # loads the libraries
-    write_text(run[0].path("sidecar"), "two")
+    write_text(run[0].lesion_mask, "two")
     for name in (*threads.THREAD_VARIABLES, "NIPYPE_NO_ET"):
         monkeypatch.delenv(name, raising=False)
     caplog.set_level(logging.ERROR, "nipype.workflow")
-    before = state()
+    before = settings()
     assert run[1](nprocs=1, work_dir=tmp_path / "work") is None
-    assert state() == before
+    assert settings() == before

@@ -1,6 +1,6 @@
 """Make the fixture of today's output format from a finished demo. One that is released is never made again.
 
-python tests/formats/shrink.py preemacs-demo tests/formats/format-1
+python tests/formats/shrink.py preemacs-demo tests/formats/format-2
 
 Images go to 2 mm and meshes to 642 vertices, and the product measures and exports those again. Maps on the
 template are then rounded, and the report loses what it embeds. The raw scans and the template's spheres go.
@@ -18,17 +18,14 @@ from PIL import Image
 
 import PREEMACS
 from PREEMACS.anatomy.template import DENSITIES, load_probabilities, save_probabilities
-from PREEMACS.engine.record import Record
-from PREEMACS.engine.stage import checksums
-from PREEMACS.io.files import write_json, write_text
+from PREEMACS.io.files import write_text
 from PREEMACS.io.gifti import read_mesh, read_values, write_labels, write_mesh, write_values
 from PREEMACS.io.layout import EDITABLE, MAPS, PICTURES, SIDES, OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.sphere import icosphere, resampling
+from PREEMACS.outputs.record import Written, updating
 from PREEMACS.surface.stored import load_brain
-from PREEMACS.workflow.edits import EditableMask, apply_edits
-from PREEMACS.workflow.job import Job
-from PREEMACS.workflow.stages import STAGES
+from PREEMACS.workflow.edits import apply_edits
 
 STRIDE = 4
 PICTURE_PIXELS = 160
@@ -36,12 +33,14 @@ PICTURE_PIXELS = 160
 
 def shrink_images(animal):
     posteriors = load_probabilities(animal.path("posteriors"))
-    for path in animal.paths("t1", "t2", "mask", "original_mask", "mask_uncertainty", "aseg", "white_mask"):
+    scans = animal.paths("t1", "t2", "original_mask", "mask_uncertainty")
+    for path in (*scans, *map(animal.automatic, EDITABLE), animal.presurf_aseg):
         image = Volume.load(path)
         data = image.data[::STRIDE, ::STRIDE, ::STRIDE]
         Volume(data.round() if data.max() > 1 else data, image.affine * [*[STRIDE] * 3, 1]).save(path)
     for key in EDITABLE:
-        EditableMask(animal, key).note_automatic()
+        shutil.copyfile(animal.automatic(key), animal.path(key))
+    renew_checksums(animal)
     edit_the_brain_mask(animal)
     grid = load_brain(animal).t1
     save_probabilities(grid.like(posteriors.sample(grid.points_mm())), animal.path("posteriors"))
@@ -78,13 +77,15 @@ def shrink_meshes(animal, side):
     for key in ("white", "pial", "midthickness", "inflated", "sphere", "registered"):
         write_mesh(path := animal.path(key, side), sphere.at(onto @ read_mesh(path).points), side, key)
     write_values(path := animal.path("sulc", side), {"sulc": onto @ read_values(path)}, side)
-    path = animal.path("cortex", side)
-    write_labels(path, onto @ read_values(path) > 0.5, ("medial_wall", "cortex"), side)
+    write_values(path := animal.path("error", side), {"thicknesserror": onto @ read_values(path)}, side)
+    for key, names in (("cortex", ("medial_wall", "cortex")), ("damaged", ("intact", "damaged"))):
+        write_labels(path := animal.path(key, side), onto @ read_values(path) > 0.5, names, side)
 
 
 def round_template_maps(animal):
-    for name, density, side in product(MAPS, DENSITIES, SIDES):
-        path = animal.path(key := f"{name}_{density}", side)
+    keys = [f"{name}_{density}" for name, density in product(MAPS, DENSITIES)]
+    for key, side in product([*keys, "error_41k"], SIDES):
+        path = animal.path(key, side)
         write_values(path, {key: read_values(path).round(1)}, side)
 
 
@@ -95,10 +96,16 @@ def shrink_pictures(animal):
         picture.save(path)
 
 
-def renew_checksums(animal):
-    for stage in list(STAGES.values())[1:]:
-        if (record := Record(animal, stage.name)).content:
-            write_json(record.path, record.content | {"Inputs": checksums(stage.reads(Job(animal)), {})})
+def renew_checksums(animal, forgotten=()):
+    """Record the files as they are, as if the stages had made them so."""
+    with updating(animal) as record:
+        for name in forgotten:
+            for key in record.stages.pop(name).outputs:
+                animal.place(key).unlink()
+        for entry in record.stages.values():
+            entry.outputs = {key: Written.of(animal.place(key)) for key in entry.outputs}
+        for entry in record.stages.values():
+            entry.inputs = {key: record.checksum_now(key) for key in entry.inputs}
 
 
 if __name__ == "__main__":
@@ -110,13 +117,14 @@ if __name__ == "__main__":
     for side in SIDES:
         shrink_meshes(animal, side)
     shrink_pictures(animal)
-    for name in ("report", "export", "regions", "measure"):
-        Record(animal, name).remove_results()
-    renew_checksums(animal)
+    renew_checksums(animal, ("report", "export", "regions", "measure", "shown aseg"))
     PREEMACS.reconstruct(animal.out)
     round_template_maps(animal)
+    renew_checksums(animal, ("report", "export"))
     PREEMACS.reconstruct(animal.out)
     write_text(animal.report, re.sub(r"[\w+/=\\]{200,}", "", animal.report.read_text("utf-8")))
+    renew_checksums(animal)
+    shutil.rmtree(animal.freesurfer.with_name("tpl-PREEMACS"))
     shutil.rmtree(animal.out / "sourcedata" / "spheres")
-    for lock in animal.out.rglob(".*.lock"):
+    for lock in (*animal.out.rglob("*.lock"), animal.log / ".run"):
         lock.unlink()

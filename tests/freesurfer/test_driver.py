@@ -1,5 +1,6 @@
 """Order, resuming and errors, with stand-ins for FreeSurfer's programs and for our own steps."""
 
+import gzip
 import os
 import signal
 import threading
@@ -13,6 +14,7 @@ from PREEMACS.freesurfer import driver
 from PREEMACS.freesurfer.installation import Installation
 from PREEMACS.freesurfer.steps import plan
 from PREEMACS.io.files import checksum
+from PREEMACS.outputs.folder import ResultFolder
 
 
 @pytest.fixture
@@ -33,7 +35,9 @@ def run(folder):
 
         steps = plan(found.major, folder.name, has_t2)
         last = [step.name for step in steps].index(until) + 1 if until else None
-        driver.carry_out(steps[:last], folder, found, stand_in_for_ours, sources=white_edit)
+        driver.carry_out(
+            steps[:last], ResultFolder(folder.parent, folder), found, stand_in_for_ours, sources=white_edit
+        )
         return calls.read_text().splitlines()
 
     return carry_out
@@ -85,9 +89,21 @@ def test_only_what_a_change_reaches_is_redone(stand_in, run, folder):
 def test_a_file_changed_by_hand_is_kept_with_a_warning(stand_in, run, folder, caplog):
     stand_in()
     run(until="filled.mgz")
-    (folder / "mri/wm.mgz").write_text("mine")
+    (folder / "mri/wm.mgz").write_bytes(mine := gzip.compress(b"mine"))
     assert [call.split()[0] for call in run(until="filled.mgz")] == ["mri_fill"]
-    assert "wm.mgz was changed" in caplog.text and (folder / "mri/wm.mgz").read_text() == "mine"
+    assert "wm.mgz was changed" in caplog.text and (folder / "mri/wm.mgz").read_bytes() == mine
+    run(until="filled.mgz", white_edit="!")
+    assert [path.read_bytes() for path in folder.parent.glob("set_aside/*/sub-a/mri/*")] == [mine]
+
+
+def test_a_cut_file_is_made_again(stand_in, run, folder):
+    stand_in()
+    run(until="filled.mgz")
+    whole = (path := folder / "mri/wm.mgz").read_bytes()
+    path.write_bytes(whole[:3])
+    assert [call.split()[0] for call in run(until="filled.mgz")] == [
+        "mri_pretess"
+    ] and path.read_bytes() == whole
 
 
 def test_a_command_that_outlives_its_run_keeps_the_next_one_out(stand_in, run, folder, monkeypatch):

@@ -17,7 +17,7 @@ def visible(folder):
 
 def test_animals_that_finish_together_write_it_once(tmp_path):
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(provide_template_subject, [Template()] * 2, [tmp_path] * 2))
+        list(pool.map(provide_template_subject, [tmp_path] * 2, [tmp_path] * 2))
     assert visible(tmp_path) == ["tpl-PREEMACS"]
     assert sum(path.stat().st_size for path in tmp_path.rglob("*") if path.is_file()) < 14e6
     orig = nb.load(tmp_path / "tpl-PREEMACS/mri/orig.mgz")
@@ -27,16 +27,16 @@ def test_animals_that_finish_together_write_it_once(tmp_path):
 
 
 def test_a_labs_template_takes_its_place_and_the_users_files_are_kept(tmp_path):
-    own, subjects = Template(tmp_path / "own"), tmp_path / "subjects"
-    own.folder.mkdir()
+    own, subjects = Template(tmp_path / "sourcedata/template"), tmp_path / "subjects"
+    provide_template_subject(tmp_path, subjects)
+    own.folder.mkdir(parents=True)
     for path in Template().files:
         shutil.copyfile(path, own.folder / path.name)
     write_labels(own.lobes_path, lobes := read_values(own.lobes_path).clip(0, 1), ["wall", "cortex"], None)
-    provide_template_subject(Template(), subjects)
     (subjects / "tpl-PREEMACS/label/lh.mine.label").write_text("mine")
-    provide_template_subject(own, subjects)
+    provide_template_subject(tmp_path, subjects)
     assert np.array_equal(nb.freesurfer.read_annot(subjects / "tpl-PREEMACS/label/lh.lobes.annot")[0], lobes)
-    assert (subjects / "tpl-PREEMACS-earlier1/label/lh.mine.label").read_text() == "mine"
+    assert next(tmp_path.glob("set_aside/*/subjects/tpl-PREEMACS/label/lh.mine.label")).read_text() == "mine"
 
 
 def test_a_failed_write_leaves_no_subject(tmp_path, monkeypatch):
@@ -45,5 +45,14 @@ def test_a_failed_write_leaves_no_subject(tmp_path, monkeypatch):
 
     monkeypatch.setattr(template_subject.SubjectFolder, "write_label", full_disk)
     with pytest.raises(OSError, match="No space"):
-        provide_template_subject(Template(), tmp_path)
-    assert not [path for path in tmp_path.iterdir() if path.is_dir()]
+        provide_template_subject(tmp_path, tmp_path)
+    assert visible(tmp_path / "tpl-PREEMACS") == []
+
+
+def test_a_cut_file_is_written_again_and_the_users_own_stay(tmp_path):
+    provide_template_subject(tmp_path, tmp_path)
+    whole = (path := tmp_path / "tpl-PREEMACS/surf/lh.white").read_bytes()
+    path.write_bytes(whole[:999])
+    (mine := path.with_name("lh.mine")).touch()
+    provide_template_subject(tmp_path, tmp_path)
+    assert path.read_bytes() == whole and mine.exists()

@@ -10,11 +10,13 @@ from scipy import stats
 
 from PREEMACS.cli.main import main
 from PREEMACS.commands.group import free_label
-from PREEMACS.commands.result_folder import replacing
 from PREEMACS.group.formula import Formula
 from PREEMACS.io.files import read_table, write_json
 from PREEMACS.io.gifti import read_values
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.io.ratings import Rating, save_rating
+from PREEMACS.outputs.record import updating
+from PREEMACS.workflow.overview import write_overview
 
 NAME = "<b>=x"
 
@@ -96,15 +98,61 @@ def test_the_figure_shows_the_patch_on_the_left_frontal_lobe(study):
     assert path.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_animals_of_another_template_are_not_pooled(study, tmp_path, template, capsys):
+@pytest.mark.parametrize(
+    ("key", "words"),
+    [
+        ("sourcedata/template/tpl-PREEMACS_T1w.nii.gz", "another template"),
+        ("sourcedata/atlases/seg-Mine_dseg.nii.gz", "another edition of the atlas Mine"),
+    ],
+)
+def test_animals_of_another_template_or_atlas_are_not_pooled(study, tmp_path, capsys, key, words):
     out = shutil.copytree(study[0].parent, tmp_path / "out", ignore=shutil.ignore_patterns("group"))
     for subject, digest in (("00", "a"), ("01", "b")):
-        write_json(
-            OutputPaths(out, subject).log / "spheres.json", {"Inputs": {template.folding_path.name: digest}}
-        )
+        with updating(OutputPaths(out, subject)) as record:
+            record.stages["regions"].inputs[key] = digest
     assert main(["group", str(out), "--subject", "00", "01", "17", "--ignore-gate", "--fwhm", "0"]) == 0
-    assert capsys.readouterr().out.count("another template") == 2
-    assert {row["participant_id"] for row in read_table(out / "group/morph.tsv")} == {"sub-17"}
+    assert capsys.readouterr().out.count(words) == 2
+    rows = read_table(out / "group/subset_sub-00+01+17/morph.tsv")
+    assert {row["participant_id"] for row in rows} == {"sub-17"}
+
+
+def test_a_subset_never_replaces_the_studys_tables(study, tmp_path, capsys):
+    out = shutil.copytree(study[0].parent, tmp_path / "out")
+    assert main(["group", str(out), "--subject", "01", "--fwhm", "0"]) == 0
+    assert f"{out}/group/subset_sub-01/index.html" in capsys.readouterr().out
+    assert {row["participant_id"] for row in read_table(out / "group/subset_sub-01/morph.tsv")} == {"sub-01"}
+    assert read_table(out / "group/morph.tsv") == read_table(study[0] / "morph.tsv")
+
+
+def test_an_animal_with_a_cut_table_is_listed_and_gives_no_row(study, tmp_path, capsys):
+    out = shutil.copytree(study[0].parent, tmp_path / "the study")
+    table = OutputPaths(out, "01").path("lobe_table")
+    table.write_text("".join(table.read_text().splitlines(keepends=True)[:4]))
+    assert main(["group", str(out), "--subject", "00", "01", "--fwhm", "0"]) == 0
+    command = f"`preemacs surface '{out}' --subject 01`"
+    assert f"sub-01. {table.name} is damaged or was changed. Run {command}." in capsys.readouterr().out
+    assert {row["participant_id"] for row in read_table(out / "group/subset_sub-00+01/morph.tsv")} == {
+        "sub-00"
+    }
+
+
+@pytest.mark.parametrize("change", ["was rated exclude", "was redone", "was removed", "is damaged"])
+def test_a_models_page_says_when_one_of_its_animals_has_changed(study, tmp_path, opened, change):
+    out = shutil.copytree(study[0].parent, tmp_path / "out")
+    animal, pages = OutputPaths(out, "02"), [out / "group/index.html", out / "group/model-a/index.html"]
+    before, spare = [page.read_bytes() for page in pages], shutil.copytree(animal.home, tmp_path / "spare")
+    {
+        "was rated exclude": lambda: save_rating(animal, Rating("exclude")),
+        "was redone": lambda: cohorts.write_animal(animal, study[1][3]),
+        "was removed": lambda: shutil.rmtree(animal.home),
+        "is damaged": animal.path("thickness_41k", "L").unlink,
+    }[change]()
+    write_overview(out)
+    assert all(f"sub-02 {change}" in opened(page).inner_text("body > #outdated") for page in pages)
+    shutil.copytree(spare, animal.home, dirs_exist_ok=True)
+    save_rating(animal, Rating("good"))
+    write_overview(out)
+    assert [page.read_bytes() for page in pages] == before
 
 
 def test_choosing_only_a_stopped_animal_keeps_the_earlier_results(study, tmp_path, capsys):
@@ -120,23 +168,6 @@ def test_another_model_gets_another_folder(tmp_path):
     write_json(tmp_path / "model-aByBSesPreFwhm3/model.json", {"Request": request})
     assert free_label(tmp_path, formula, request) == "aByBSesPreFwhm3"
     assert free_label(tmp_path, formula, request | {"Subjects": ["1"]}) == "aByBSesPreFwhm3v2"
-
-
-def test_new_results_replace_ours_and_spare_the_users(tmp_path):
-    def write(*names):
-        with replacing(tmp_path) as draft:
-            for name in names:
-                (draft.folder / name).write_text("ours")
-
-    write("old", "edited")
-    for name in ("edited", "notes"):
-        (tmp_path / name).write_text("theirs")
-    write("edited")
-    assert {path.name: path.read_text() for path in tmp_path.glob("[!.c]*")} == {
-        "edited": "ours",
-        "notes": "theirs",
-    }
-    assert [path.read_text() for path in tmp_path.glob("changed_*/*")] == ["theirs"]
 
 
 def test_cortex_that_the_animals_have_in_the_templates_wall_is_tested(tmp_path):
@@ -163,6 +194,7 @@ def test_one_animals_lesion_takes_no_vertex_from_the_others(tmp_path, rng):
     for n, own in enumerate(values):
         cohorts.write_animal(OutputPaths.named(tmp_path, str(n)), own, "minimal")
     write_json(OutputPaths.named(tmp_path, "0").path("damage_sidecar"), {"Places": [{}]})
+    cohorts.record_results(OutputPaths.named(tmp_path, "0"))
     (table := tmp_path / "table.csv").write_text("participant_id,group\n0,a\n1,a\n2,a\n3,b\n4,b\n5,b\n")
     options = ["--participants", table, "--formula", "group", "--permutations", 9, "--name", "a", "--fwhm", 0]
     options.append("--equal-variance")

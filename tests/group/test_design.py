@@ -9,6 +9,7 @@ from PREEMACS.group.participants import Participants
 from PREEMACS.group.slopes import slope_cautions
 from PREEMACS.io.files import write_json
 from PREEMACS.io.layout import AveragePaths, OutputPaths
+from PREEMACS.outputs.record import Entry, Record
 
 TABLE = """participant_id,group,Age (years),site
 sub-01,control,4.5,1
@@ -267,13 +268,13 @@ def test_animals_with_rates_of_their_own_get_a_caution(design, tmp_path, rng):
 
 
 @pytest.mark.parametrize(
-    ("file", "content", "name"),
+    ("name", "change"),
     [
-        ("log/cortex.json", {"Method": 2}, "method version"),
-        ("anat/{}_desc-preproc_T1w.json", {"T2wRuns": ["a"]}, "scanning protocol"),
+        ("method version", lambda one: Record(one, one.name, {"cortex": Entry(method=2)}).save()),
+        ("scanning protocol", lambda one: write_json(one.path("sidecar"), {"T2wRuns": ["a"]})),
     ],
 )
-def test_methods_and_protocols_that_go_with_the_groups_are_named(design, tmp_path, file, content, name):
-    for subject in (f"sub-0{n}" for n in range(5, 9)):
-        write_json(tmp_path / subject / file.format(subject), content)
+def test_methods_and_protocols_that_go_with_the_groups_are_named(design, tmp_path, name, change):
+    for n in range(5, 9):
+        change(OutputPaths(tmp_path, f"0{n}"))
     assert [text.split(" (")[0] for text in design("group").cautions] == [f"group is confounded with {name}"]

@@ -22,6 +22,7 @@ def write_animal(animal, thickness_mm, template):
         write_mesh(animal.path("registered", side), template_sphere(side, "41k"), side, "registered")
         for key in ("white", "pial"):
             animal.path(key, side).symlink_to(template.surface_path(side, "41k", key))
+    cohorts.record_results(animal)
 
 
 def test_the_mean_of_an_earlier_releases_animal_is_written_in_a_space(small, spaces_dir):

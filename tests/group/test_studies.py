@@ -173,7 +173,10 @@ def test_a_pair_of_animals_gets_estimates_alone_and_is_told_so(colony, capsys):
     assert "pair b vs a: no valid test exists" in capsys.readouterr().out
     (row,), values = (
         frontal(model / "regions.tsv"),
-        [float(one["thickness_mean_mm"]) for one in frontal(colony / "group/morph.tsv")],
+        [
+            float(one["thickness_mean_mm"])
+            for one in frontal(*colony.glob("group/subset_sub-0+1+2+3+4+5+6+7/morph.tsv"))
+        ],
     )
     assert float(row["effect"]) == pytest.approx(np.mean(values[:2]) - np.mean(values[2:]), abs=1e-5)
     assert {row[name] for name in ("t", "p", "p_fwe", "p_fdr", "ci95_low")} == {"n/a"}

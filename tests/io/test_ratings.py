@@ -1,3 +1,4 @@
+import cohorts
 import pytest
 
 from PREEMACS import InputError
@@ -5,6 +6,7 @@ from PREEMACS.group.cohort import Cohort
 from PREEMACS.io.files import read_table, write_json
 from PREEMACS.io.layout import RATINGS_TABLE, OutputPaths
 from PREEMACS.io.ratings import Rating, read_ratings, save_rating
+from PREEMACS.outputs.record import note
 from PREEMACS.quality.glossary import GATE_METRICS
 from PREEMACS.training.gate import ratings as for_gate
 
@@ -15,6 +17,7 @@ def animals(tmp_path):
     for animal in found:
         write_json(animal.path("sidecar"), {})
         write_json(animal.path("quality"), {"Metrics": dict.fromkeys(GATE_METRICS, 1)})
+        cohorts.record_results(animal)
     return found
 
 
@@ -34,7 +37,53 @@ def test_a_table_from_a_spreadsheet_is_read_and_its_own_columns_stay(animals, tm
         "sub-01_ses-1": ("exclude", ""),
         "sub-01_ses-2": ("doubtful", "two lines"),
     }
-    assert sorted(row["rater"] for row in read_table(tmp_path / RATINGS_TABLE)) == ["A", "B", "C"]
+    assert (tmp_path / RATINGS_TABLE).read_bytes().decode("utf-16") == (
+        "Participant ID;Session ID;Rating;Rater;note\r\n"
+        "1;2;doubtful;A;two lines\r\n1;;Exclude;B\r\n9;;good;C\r\n"
+    )
+
+
+OWN_TABLE = """Ratings of the 2026 cohort,,,,
+Subject,Rating,Second look,Note,Who
+# checked by two of us
+02,{},,"{}",Inés
+1,Good,,"on two
+lines",
+{}Remark: 02 is to be scanned again
+"""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_saving_changes_nothing_but_the_animals_own_cells(animals, tmp_path, encoding, ending):
+    def table(*cells):
+        return OWN_TABLE.format(*cells).replace("\n", ending).encode(encoding)
+
+    write_json((third := OutputPaths(tmp_path, "03")).path("sidecar"), {})
+    (path := tmp_path / RATINGS_TABLE).write_bytes(table("Good", "a, b", ""))
+    save_rating(animals[2], Rating("exclude", "né, c"))
+    save_rating(third, Rating("good"))
+    assert path.read_bytes() == table("exclude", "né, c", "sub-03,good,,n/a,\n")
+
+
+def test_a_note_in_letters_that_the_tables_encoding_lacks_is_kept(animals, tmp_path):
+    (tmp_path / RATINGS_TABLE).write_bytes("subject,rating,note\n1,good,né\n".encode("cp1252"))
+    save_rating(animals[2], Rating("good", "猿"))
+    assert [one.note for one in read_ratings(tmp_path).values()] == ["né", "né", "猿"]
+
+
+@pytest.mark.parametrize(
+    ("given", "result"),
+    [
+        (("exclude", "first"), ("exclude", "theirs")),
+        (("good", "mine"), ("doubtful", "theirs | mine")),
+        (("good", ""), ("doubtful", "theirs")),
+    ],
+)
+def test_what_another_has_saved_meanwhile_is_not_wiped(animals, tmp_path, given, result):
+    seen = save_rating(animals[2], Rating("good", "first"))
+    save_rating(animals[2], Rating("doubtful", "theirs"), seen)
+    assert save_rating(animals[2], Rating(*given), seen) == result == read_ratings(tmp_path)["sub-02"]
 
 
 def test_a_misspelt_rating_is_refused_and_never_lets_the_animal_in(animals, tmp_path):
@@ -54,8 +103,9 @@ def test_groups_leave_out_the_excluded_and_the_gate_learns_from_all(animals, tmp
 
 
 def test_a_failed_animal_does_not_stop_the_gates_training(animals, tmp_path):
-    write_json(animals[0].failure, {})
     animals[0].path("quality").unlink()
+    cohorts.record_results(animals[0])
+    note(animals[0], "Failure", "It failed.")
     for animal in animals:
         save_rating(animal, Rating("exclude"))
     assert len(for_gate.read_ratings(tmp_path / RATINGS_TABLE, tmp_path)) == 2

@@ -18,7 +18,6 @@ from PREEMACS.io.itk import read_affine
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.surface_files import read_vertex_maps
 from PREEMACS.io.volume import Volume
-from PREEMACS.mapping.outputs import warn_of_outdated_maps
 from PREEMACS.mapping.placement import aligned, evident_coordinates
 from PREEMACS.mapping.rigid import Alignment, Pair
 from PREEMACS.mapping.series import Series
@@ -27,6 +26,7 @@ from PREEMACS.spaces.nmt import animal_to_nmt
 from PREEMACS.spaces.published import M132
 from PREEMACS.spaces.shipped import shipped
 from PREEMACS.surface.stored import load_hemispheres
+from PREEMACS.workflow.overview import write_overview
 
 SPHINX = from_matvec(np.array([[-1.0, 0, 0], [0, 0, 1], [0, 1, 0]]))
 WIDE = Volume.box(np.array([[-70.0] * 3, [70.0] * 3]), 4.0)
@@ -66,7 +66,7 @@ def test_a_series_reaches_the_surface_with_its_interval_and_no_result_changes(sm
     nb.save(image, path)
     before = {file: file.read_bytes() for file in visible_files(small.anat)}
     assert main(["map", str(small.out), str(path)]) == 0
-    left, _, picture = (small.mapped / line for line in capsys.readouterr().out.split("\n")[:-1])
+    left, _, picture = (small.maps / line for line in capsys.readouterr().out.split("\n")[:-1])
     assert left.name == "sub-demo_hemi-L_desc-taskrestbold_map.func.gii" and picture.stat().st_size > 50_000
     (half,) = read_vertex_maps(left)
     assert half.values == near(left_middle(small)) and half.seconds_per_frame == 1.5
@@ -98,14 +98,16 @@ def test_a_volume_in_nmt_is_known_by_its_name_and_goes_to_every_animal(small, pl
     for path in visible_files(small.anat):
         other.anat.mkdir(parents=True, exist_ok=True)
         shutil.copy(path, other.anat / path.name.replace("demo", "other"))
+    shutil.copytree(small.log, other.log)
+    shutil.copy(small.edit("mask"), shutil.copytree(small.edits, other.edits) / other.path("mask").name)
     written = PREEMACS.map_data(small.out, places("stat_in_NMT_v2.0_sym.nii"))
-    assert [path.parent for path in written[::2]] == [small.mapped, other.mapped]
+    assert [path.parent for path in written[::2]] == [small.maps, other.maps]
     is_cortex = np.isfinite(middle := left_middle(small))[:, 0]
     assert abs(read_values(written[0])[is_cortex] - animal_to_nmt(small)(middle[is_cortex])).mean() < 0.1
     with pytest.raises(InputError, match="sub-demo or sub-other: choose with --subject"):
         PREEMACS.map_data(small.out, places())
     named = [places("sub-other_space-NMT31Sym_pet.nii"), places("sub-demo_pet.nii")]
-    assert [path.parent for path in PREEMACS.map_data(small.out, named)[::2]] == [other.mapped, small.mapped]
+    assert [path.parent for path in PREEMACS.map_data(small.out, named)[::2]] == [other.maps, small.maps]
 
 
 def test_a_grid_says_more_than_a_word_in_the_name(small, places):
@@ -176,18 +178,37 @@ def test_results_are_replaced_by_their_own_file_or_on_request_alone(small, place
     with pytest.raises(InputError, match="--name z to replace"):
         PREEMACS.map_data(small.out, second)
     assert on_template.exists()
-    (own := small.mapped / "sub-demo_hemi-L_desc-z_map_smooth4.func.gii").touch()
+    (own := small.maps / "sub-demo_hemi-L_desc-z_map_smooth4.func.gii").touch()
     assert all(path.exists() for path in PREEMACS.map_data(small.out, second, name="z"))
     assert own.exists() and not on_template.exists()
 
 
-def test_maps_on_surfaces_that_were_redone_get_a_warning(small, places, unchecked, caplog):
-    PREEMACS.map_data(small.out, places())
-    warn_of_outdated_maps(small)
-    assert "earlier surfaces" not in caplog.text
+def test_maps_go_aside_with_the_surfaces_that_they_belong_to(small, places, unchecked, as_if_written):
+    written = {path.name: path.read_bytes() for path in PREEMACS.map_data(small.out, places())}
+    write_overview(small.out)
+    assert PREEMACS.surface_image(small.out, data="places")
     write_mesh(small.path("pial", "R"), read_mesh(small.path("white", "R")), "R", "pial")
-    warn_of_outdated_maps(small)
-    assert "places in" in caplog.text and "repeat `preemacs map`" in caplog.text
+    as_if_written(small, small.path("pial", "R"))
+    with pytest.raises(InputError, match="repeat `preemacs map`"):
+        PREEMACS.surface_image(small.out, data="places")
+    write_overview(small.out)
+    kept = {path.name: path.read_bytes() for path in small.out.glob("set_aside/*/sub-demo/maps/*")}
+    assert written.items() < kept.items() and not list(small.maps.iterdir())
+
+
+def test_a_mapped_file_that_the_user_changed_is_set_aside(small, places, unchecked):
+    first, *_ = PREEMACS.map_data(small.out, path := places())
+    ours = first.read_bytes()
+    first.write_bytes(ours + b"<!-- mine -->")
+    PREEMACS.map_data(small.out, path)
+    assert [kept.read_bytes() for kept in small.out.glob("set_aside/*/*/*/*")] == [ours + b"<!-- mine -->"]
+    assert first.read_bytes() == ours
+
+
+def test_an_outdated_animal_is_not_mapped_to(small, places):
+    small.edit("mask").unlink()
+    with pytest.raises(InputError, match=r"edit .* is gone. Run `preemacs surface .* --subject demo`"):
+        PREEMACS.map_data(small.out, places())
 
 
 @pytest.mark.parametrize(
@@ -213,7 +234,7 @@ def test_what_cannot_be_mapped_is_refused_and_leaves_nothing(small, places, tmp_
         places(name, WIDE.moved(from_matvec(np.eye(3), [0.3, 0, 200 * (name == "far.nii")])))
     with pytest.raises(InputError, match=remedy):
         PREEMACS.map_data(small.out, tmp_path / name, **options)
-    assert not small.mapped.exists()
+    assert not small.maps.exists()
 
 
 def test_a_map_goes_to_yerkes_and_back_and_its_zeros_on_the_wall_thin_nothing(small, spaces_dir):

@@ -1,22 +1,13 @@
 import numpy as np
-import pytest
 
 from PREEMACS.networks import backend, boundary_net
-from PREEMACS.networks.boundary_net import CHANNELS, DISTANCES_MM, trained_boundary_net
+from PREEMACS.networks.boundary_net import CHANNELS, trained_boundary_net
 from PREEMACS.networks.convolution import whole_blocks
-from PREEMACS.networks.scales import gate_weights
 
 
-def test_weights_of_the_first_release_give_the_distances_that_they_did():
-    channels = np.random.default_rng(0).normal(size=(1, 16, 16, 16, CHANNELS)).astype("f4")
-    outputs = trained_boundary_net(gate_weights())(channels).numpy()
-    assert outputs[0, 5, 5, 5, DISTANCES_MM] == pytest.approx([2.06172, 2.19898], abs=1e-3)
-
-
-@pytest.mark.parametrize("weights", [None, gate_weights()])
-def test_slabs_give_what_the_whole_volume_does(weights, rng, monkeypatch):
+def test_slabs_give_what_the_whole_volume_does(rng, monkeypatch):
     monkeypatch.setattr(boundary_net, "SLAB_VOXELS", 1)
-    channels, model = rng.normal(size=(29, 14, 11, CHANNELS)).astype("f4"), trained_boundary_net(weights)
+    channels, model = rng.normal(size=(29, 14, 11, CHANNELS)).astype("f4"), trained_boundary_net()
     padded = whole_blocks(channels, 4)
     whole = [model(padded[None, ::s, ::s, ::s]).numpy()[0, ::s, ::s, ::s][:29, :14, :11] for s in (1, -1)]
     assert np.allclose(boundary_net.BoundaryNet(model).opposite_views(channels), whole, atol=1e-3)

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from PREEMACS.anatomy.segmentation import Anatomy, Brain
-from PREEMACS.quality.boundary_metrics import boundary_metrics
+from PREEMACS.quality.boundary_metrics import stated_errors
 from PREEMACS.quality.cortex_metrics import cortex_metrics
 from PREEMACS.quality.glossary import CAUSES, CORTEX_METRICS
 from PREEMACS.simulation.degradation import CleanScan
@@ -45,8 +45,8 @@ def test_an_artefact_worsens_its_metric(measured, artefact, name):
 
 
 def test_noise_makes_the_boundary_network_unsure(measured):
-    clean, noisy = (measured[0](faults, measure=boundary_metrics) for faults in ({}, {"noise": 1}))
-    assert [noisy[name] > 1.2 * clean[name] for name in clean] == [True] * 4
+    clean, noisy = (measured[0](faults, measure=stated_errors) for faults in ({}, {"noise": 1}))
+    assert [noisy[name] > 1.2 * clean[name] for name in clean] == [True] * 2
 
 
 def test_a_quarter_turn_changes_nothing_but_the_sample(measured):

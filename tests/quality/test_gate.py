@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.io.files import read_json, read_table, write_json
+from PREEMACS.io.files import checksum, read_json, read_table, write_json, write_table
 from PREEMACS.io.resources import data_folder
 from PREEMACS.quality.gate import Gate, grade_for, shipped_gate_path, verdict_for
 from PREEMACS.quality.glossary import CAUSES, GATE_METRICS, VERDICTS
 from PREEMACS.simulation.degradation import ARTEFACTS
-from PREEMACS.training.gate.fit import SELECTIONS, SHIPPED, Examples
+from PREEMACS.training.gate.fit import MIDDLE, SELECTIONS, SHIPPED, Examples, fit_gate
 from PREEMACS.training.gate.validation import leave_one_brain_out
+from PREEMACS.workflow.references import References, checked_gate, read_gate
 
 
 @pytest.fixture(scope="module")
@@ -118,3 +119,38 @@ def test_ruling_out_the_minimal_verdict_leaves_a_stop_as_it_is(gate, usual):
     assert (found.verdict, found.probabilities["minimal"], found.reasons) == ("medium", 0, ["Why."])
     assert sum(found.probabilities.values()) == pytest.approx(1)
     assert gate.assess({}).at_best_medium("Why.").verdict == "large"
+
+
+@pytest.fixture
+def earlier_gate(table, tmp_path):
+    """A lab's gate that reads a metric which is no longer measured, and the cases that it was rated on."""
+    rows = [
+        {"brain": row["brain"], "grade": grade_for(row["thickness_error_mm"])}
+        | {name: row[name] for name in GATE_METRICS}
+        | {"white_doubt": row["white_error"] ** 2}
+        for row in table
+    ]
+    features = [*GATE_METRICS, "white_doubt"]
+    (gate := fit_gate(Examples.of(rows, features), features, MIDDLE)).save(tmp_path / "gate.json")
+    write_table(tmp_path / "training_table.tsv", rows)
+    return gate, rows
+
+
+@pytest.mark.parametrize("table_is", ["whole", "cut", "gone"])
+def test_a_gate_with_a_retired_metric_is_fitted_again_and_gives_its_verdicts(
+    earlier_gate, tmp_path, table_is
+):
+    (gate, rows), path = earlier_gate, tmp_path / "training_table.tsv"
+    if table_is == "cut":
+        write_table(path, rows[:20])
+    if table_is == "gone":
+        path.unlink()
+    before, refitted = checksum(tmp_path), read_gate(tmp_path / "gate.json")
+    assert not refitted.unmeasured and checksum(tmp_path) == before
+    assert (refitted.cuts == gate.cuts) == (table_is != "whole")  # only its table can calibrate it anew
+    assert np.mean([refitted.assess(row).verdict == gate.assess(row).verdict for row in rows]) > 0.9
+
+
+def test_an_output_folder_keeps_the_table_with_a_labs_gate(earlier_gate, tmp_path):
+    References(gate_model=checked_gate(tmp_path)).bring_into(tmp_path / "out", makes_regions=False)
+    assert read_gate(tmp_path / "out/sourcedata/gate_model/gate.json") == read_gate(tmp_path / "gate.json")

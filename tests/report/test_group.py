@@ -1,10 +1,12 @@
 import csv
 
+import cohorts
 import pytest
 
 from PREEMACS import InputError
 from PREEMACS.io.files import read_table, write_json, write_text
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.record import note
 from PREEMACS.workflow.overview import write_overview
 
 MARKUP = '=1+1,@SUM(A1)\t"</td><img src=//localhost/x onerror=alert(1)>.nii'
@@ -27,8 +29,13 @@ def out(tmp_path):
         }
         write_json(animal.path("quality"), found | {"Metrics": {"cjv": cjv, "summary_gm_k": -0.5}})
         write_text(animal.report, f"<title>{animal.name}</title>")
-    write_json(OutputPaths.named(tmp_path, "lost").failure, {"Message": MARKUP})
+        cohorts.record_results(animal)
+    fail(OutputPaths.named(tmp_path, "lost"), MARKUP)
     return tmp_path
+
+
+def fail(animal, message):
+    note(animal, "Failure", message)
 
 
 def test_the_page_sorts_marks_outliers_and_links(out, opened):
@@ -69,7 +76,8 @@ def test_the_table_keeps_labels_and_names_as_text(out):
 def test_a_damaged_file_costs_only_its_own_cells(out):
     OutputPaths.named(out, "2").path("quality").write_text("{")
     write_overview(out)
-    assert [row["status"] for row in read_table(out / "group_quality.tsv")].count("preprocessed") == 1
+    (row,) = (row for row in read_table(out / "group_quality.tsv") if row["status"] == "damaged")
+    assert row["participant_id"] == "sub-2" and "`preemacs surface OUT --subject 2`" in row["warnings"]
 
 
 def test_a_folder_without_animals_is_refused_and_left_empty(tmp_path):
@@ -79,14 +87,13 @@ def test_a_folder_without_animals_is_refused_and_left_empty(tmp_path):
 
 
 def test_a_table_that_the_user_changed_is_set_aside(out):
-    write_json(
-        OutputPaths.named(out, "odd").failure, {"Message": "caf\udce9.nii"}
-    )  # a name that is not UTF-8
+    fail(OutputPaths.named(out, "odd"), "caf\udce9.nii")  # a name that is not UTF-8
     for _ in range(2):
         write_overview(out)
-    assert not (out / "logs").exists()
+    assert not (out / "set_aside").exists()
     (out / "group_quality.tsv").write_text("participant_id\trating\nsub-2\tlarge\n")
+    fail(OutputPaths.named(out, "odd"), "Another failure.")
     write_overview(out)
-    (kept,) = (out / "logs").iterdir()
+    (kept,) = out.glob("set_aside/*/*")
     assert read_table(kept) == [{"participant_id": "sub-2", "rating": "large"}]
     assert len(read_table(out / "group_quality.tsv")) == 8

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 from http.client import HTTPConnection
+from pathlib import Path
 
 import nibabel as nb
 import numpy as np
@@ -150,7 +151,28 @@ def test_a_painted_mask_is_an_edit_and_the_one_before_is_kept(ask, small):
     erased = np.flatnonzero((before != Volume.load(small.edit("white_mask")).data).ravel("F"))
     assert erased.tolist() == np.flatnonzero(before.ravel("F"))[:2].tolist()
     assert Volume.load(small.path("white_mask")).data.sum() == before.sum() - 2
-    assert len(list((small.edits / "earlier").iterdir())) == 1 and json.loads(ask("{}").content)["isOutdated"]
+    assert len(list(small.out.glob("set_aside/*/sub-demo/edits/*"))) == 1
+    assert "older than your edit" in json.loads(ask("{}").content)["notice"]
+    assert (
+        "Out of date" in small.report.read_text()
+        and "outdated" in (small.out / "group_quality.tsv").read_text()
+    )
+
+
+def test_a_damaged_animal_is_listed_with_its_remedy_and_not_drawn(ask, small):
+    small.path("pial", "L").write_bytes(small.path("pial", "L").read_bytes()[:999])
+    ((listed,), about) = json.loads(ask("animals").content)["animals"], json.loads(ask("{}").content)
+    assert (listed["status"], about["scans"]) == ("damaged", [])
+    assert "`preemacs surface OUT --subject demo`" in about["notice"] == listed["warnings"][0]
+
+
+def test_a_restarted_viewer_has_its_port_and_a_token_that_only_its_pages_can_work_out(small):
+    with Viewer(small.out) as first, Viewer(small.out) as beside:
+        assert beside.server_port != first.server_port and beside.access.secret != first.access.secret
+    with Viewer(small.out) as again:
+        assert (again.server_port, again.access.secret) == (beside.server_port, beside.access.secret)
+        assert again.token != beside.token
+    assert {path.stat().st_mode & 0o77 for path in Path(os.environ["XDG_STATE_HOME"]).glob("*/*/*/*")} == {0}
 
 
 def test_a_refused_or_outdated_or_locked_save_changes_nothing(ask, small):

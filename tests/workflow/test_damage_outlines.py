@@ -6,13 +6,14 @@ import pytest
 from nibabel.affines import from_matvec
 
 from PREEMACS import InputError
-from PREEMACS.anatomy.damage import NO_DAMAGE
-from PREEMACS.io.files import checksum, read_json, write_json
+from PREEMACS.io.corrections import Corrections
+from PREEMACS.io.files import read_json, write_json
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
-from PREEMACS.surface.damage_tables import unknown_if_measured
+from PREEMACS.outputs.record import Written, updating
+from PREEMACS.outputs.source import Source
 from PREEMACS.surface.stored import load_head
-from PREEMACS.workflow.edits import note_automatic_masks
+from PREEMACS.workflow.edits import apply_edits
 from PREEMACS.workflow.job import Job, with_lesion_mask
 from PREEMACS.workflow.stages import damage
 
@@ -20,17 +21,20 @@ QUARTER_TURN = from_matvec(np.array([[0, -1.0, 0], [1, 0, 0], [0, 0, 1]]))
 
 
 @pytest.fixture
-def animal(tmp_path, radii):
+def animal(tmp_path, radii, as_if_written):
     """A ball for a brain, whose header Module 1 has turned."""
     animal = OutputPaths.named(tmp_path / "out", "a")
     radii.like(radii.data + 1).save(animal.path("t1"))
-    radii.like(radii.data < 11).save(animal.path("mask"))
+    radii.like(radii.data < 11).save(animal.automatic("mask"))
     radii.like(radii.data < 11).padded(3).moved(np.linalg.inv(QUARTER_TURN)).save(
         animal.path("original_mask")
     )
-    write_json(animal.log / "preprocess.json", {"Inputs": {"T1w-1": checksum(animal.path("t1"))}})
     write_json(animal.path("sidecar"), {"T2wRuns": [], "InputToOutput": QUARTER_TURN.tolist()})
-    note_automatic_masks(animal, [animal.path("mask")])
+    as_if_written(animal, *animal.anat.iterdir(), animal.automatic("mask"))
+    with updating(animal) as record:
+        scans = {"T1w": [animal.path("t1")], "T2w": [], "mask": []}
+        record.stages["preprocess"].settings = Source.given(scans, Corrections(), (), animal.out).settings
+    apply_edits(animal)
     return animal
 
 
@@ -40,15 +44,14 @@ def spot(radii):
 
 
 @pytest.fixture
-def run(animal, job_with, spot, monkeypatch):
+def run(animal, job_with, carried_out, spot, monkeypatch):
     """Runs the stage, whose search finds a void at the top, and returns the labels that later ones read."""
     monkeypatch.setattr(damage, "can_be_searched", lambda _: True)
     monkeypatch.setattr(damage, "find_damage", lambda _: 2 * spot(0, 0, 9).astype("u1"))
 
     def labels(lesion_mask=None, **options):
         (job,) = with_lesion_mask([job_with(animal, damage.STAGE, **options)], lesion_mask)
-        job.start()
-        damage.STAGE.update(job)
+        carried_out(job)
         return load_head(animal).damage
 
     return labels
@@ -85,8 +88,11 @@ def test_one_drawn_on_the_preprocessed_scan_is_not_turned_again(animal, run, rad
     image = nb.Nifti1Image(spot(8, 0, 0).astype("u1"), radii.affine)
     nb.save(image.slicer[::-1], tmp_path / "lesion.nii")
     assert np.array_equal(run(tmp_path / "lesion.nii"), spot(8, 0, 0))
-    for key in ("t1", "mask"):  # as when Module 1 is redone with another brain mask
-        Volume.load(animal.path(key)).padded().save(animal.path(key))
+    for path in (animal.path("t1"), animal.automatic("mask")):  # as when Module 1 is redone with another mask
+        Volume.load(path).padded().save(path)
+    with updating(animal) as record:
+        for path in (animal.path("t1"), animal.automatic("mask")):
+            record.stages["preprocess"].outputs[animal.key(path)] = Written.of(path)
     assert np.array_equal(run(), np.pad(spot(8, 0, 0), 1))
     assert np.array_equal(run(tmp_path / "lesion.nii"), np.pad(spot(8, 0, 0), 1))
 
@@ -148,13 +154,13 @@ def test_a_datasets_mask_undoes_no_later_choice_until_it_changes(run, drawn, spo
     assert np.array_equal(run(dataset_masks=(drawn(spot(-8, 0, 0), "dataset.nii"),)), spot(-8, 0, 0))
 
 
-def test_an_earlier_releases_results_keep_their_damage_and_say_so(animal, run, drawn, spot):
-    write_json(record := animal.log / "register.json", {"Version": "0.6.0"})
-    assert run(dataset_masks=(drawn(spot(8, 0, 0)),)) is None and not animal.lesion_mask.exists()
-    assert animal.has_damage and "--redo" in animal.warnings[-1]
-    assert unknown_if_measured([NO_DAMAGE], animal)[0]["damaged_share"] is None
-    write_json(record, {"Method": 2})
-    assert load_head(animal).damage.any() and "--redo" not in animal.warnings[-1]
+def test_a_lesion_mask_of_another_first_run_is_refused(animal, run, drawn, spot):
+    run(drawn(spot(8, 0, 0)))
+    with updating(animal) as record:
+        record.stages["preprocess"].settings["Scans"]["T1w"] = ["another"]
+        del record.stages["damage"]
+    with pytest.raises(InputError, match="drawn on another first run"):
+        run()
 
 
 def test_a_damage_file_keeps_both_labels_as_a_lesion_mask(run, drawn, spot):
@@ -175,8 +181,8 @@ def test_an_edit_wins_over_the_same_lesion_mask_and_gives_way_to_a_new_one(anima
     radii.like((edited := spot(8, 0, 0) + 2 * spot(0, -8, 0)).astype("u1")).save(animal.path("damage"))
     assert np.array_equal(run(drawn(spot(8, 0, 0))), edited) and "your edit" in animal.warnings[0]
     assert np.array_equal(run(drawn(spot(-8, 0, 0))), spot(-8, 0, 0))
-    kept = Volume.load(animal.edits / "earlier" / f"1_{animal.path('damage').name}")
-    assert np.array_equal(kept.data, edited) and len(list((animal.edits / "earlier").iterdir())) == 2
+    kept = {path.name: Volume.load(path) for path in animal.out.glob("set_aside/*/sub-a/edits/*")}
+    assert np.array_equal(kept[animal.path("damage").name].data, edited) and len(kept) == 2
 
 
 @pytest.mark.parametrize("fault", ["of the brain", "of the space around", "does not overlay"])
@@ -198,6 +204,6 @@ def test_a_scan_is_no_lesion_mask_and_one_mask_serves_one_animal(animal, drawn, 
         with_lesion_mask([Job(animal), Job(animal)], drawn(spot(8, 0, 0)))
 
 
-def test_another_species_is_not_searched_and_says_so(animal, job_with):
-    damage.STAGE.update(job_with(animal, damage.STAGE))
+def test_another_species_is_not_searched_and_says_so(animal, job_with, carried_out):
+    carried_out(job_with(animal, damage.STAGE))
     assert load_head(animal).damage is None and "not looked for" in animal.warnings[0]

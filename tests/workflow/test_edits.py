@@ -15,38 +15,45 @@ from PREEMACS.workflow.stages import STAGES
 
 
 @pytest.fixture
-def animal(tmp_path, radii):
-    animal = OutputPaths.named(tmp_path, "a")
-    radii.save(animal.path("t1"))
-    write_json(animal.path("sidecar"), {"T2wRuns": [], "InputToOutput": np.eye(4).tolist()})
-    return animal
+def animal(tmp_path):
+    return OutputPaths.named(tmp_path, "a")
 
 
-def test_a_mask_saved_in_another_storage_order_is_not_mirrored(animal, radii):
+@pytest.fixture
+def write_head(radii):
+    def write(paths, to_output=None):
+        radii.save(paths.path("t1"))
+        matrix = np.eye(4) if to_output is None else to_output
+        write_json(paths.path("sidecar"), {"T2wRuns": [], "InputToOutput": matrix.tolist()})
+
+    return write
+
+
+def test_a_mask_saved_in_another_storage_order_is_not_mirrored(animal, radii, write_head):
+    write_head(animal)
     mask = (radii.data < 9) & (radii.points_mm()[..., 0] < 2)
     nb.save(nb.Nifti1Image(mask.astype("i2"), radii.affine).slicer[::-1], animal.path("mask"))
     assert np.array_equal(load_head(animal).mask, mask)
 
 
-def test_a_mask_from_another_space_is_refused(animal, radii):
+def test_a_mask_from_another_space_is_refused(animal, radii, write_head):
+    write_head(animal)
     radii.like(radii.data < 9).moved(nb.affines.from_matvec(np.eye(3), [20, 0, 0])).save(animal.path("mask"))
     with pytest.raises(InputError, match="does not overlay"):
         load_head(animal)
 
 
 @pytest.fixture
-def write_mask(animal, radii, tmp_path, job_with):
+def write_mask(animal, radii, write_head, job_with, carried_out):
     """Runs a stand-in for Module 1, whose mask is a ball of the given radius."""
 
-    def run(radius_mm):
-        (tmp_path / "scan").write_text(str(radius_mm))
-        stage = Stage(
-            "preprocess",
-            "",
-            lambda _, draft: radii.like(radii.data < radius_mm).save(draft.path("mask")),
-            lambda _: {"scan": tmp_path / "scan"},
-        )
-        stage.update(job_with(animal, stage))
+    def run(radius_mm, to_output=None, **options):
+        def make(_, draft):
+            write_head(draft, to_output)
+            radii.like(radii.data < radius_mm).save(draft.automatic("mask"))
+
+        stage = Stage("preprocess", "", make, lambda _: [], settings=lambda _: {"Radius": radius_mm})
+        carried_out(job_with(animal, stage, sessions=(animal,), **options))
 
     return run
 
@@ -77,16 +84,22 @@ def test_corrections_made_in_place_are_all_kept(animal, radii, write_mask):
         radii.like(radii.data < radius_mm).save(animal.path("mask"))
         write_mask(radius_mm + 2)
         assert np.array_equal(load_head(animal).mask, radii.data < radius_mm)
-    (earlier,) = (animal.edits / "earlier").iterdir()
+    (earlier,) = animal.out.glob("set_aside/*/sub-a/edits/*")
     assert np.array_equal(Volume.load(earlier).data, radii.data < 5)
 
 
+def test_a_cut_mask_is_no_correction(animal, radii, write_mask):
+    write_mask(9)
+    whole = animal.path("mask").read_bytes()
+    animal.path("mask").write_bytes(whole[:-40])
+    apply_edits(animal)
+    assert animal.path("mask").read_bytes() == whole and not animal.edits.exists()
+
+
 def test_a_mask_whose_record_is_lost_is_kept_before_it_is_replaced(animal, radii, write_mask):
-    record = {"Inputs": {}, "Outputs": ["sub-a/anat/" + animal.path("mask").name]}
-    write_json(animal.log / "preprocess.json", record)
     radii.like(radii.data < 5).save(animal.path("mask"))
     write_mask(9)
-    (earlier,) = (animal.edits / "earlier").iterdir()
+    (earlier,) = animal.out.glob("set_aside/*/sub-a/anat/*")
     assert np.array_equal(Volume.load(earlier).data, radii.data < 5)
 
 
@@ -138,9 +151,13 @@ def test_an_edit_is_refused_once_the_scan_has_been_mirrored_under_it(animal, rad
     write_mask(9)
     radii.like(radii.data < 8).save(animal.path("mask"))
     apply_edits(animal)
-    write_json(animal.path("sidecar"), {"InputToOutput": np.diag([-1, 1, 1, 1]).tolist()})
+    drawn, mirror = animal.edit("mask").read_bytes(), np.diag([-1, 1, 1, 1])
     with pytest.raises(InputError, match="drawn before the scan was turned, mirrored"):
-        apply_edits(animal)
+        write_mask(7, mirror)
+    assert np.array_equal(load_head(animal).mask, radii.data < 8)
+    write_mask(7, mirror, replaces=True)
+    assert np.array_equal(load_head(animal).mask, radii.data < 7)
+    assert drawn in [path.read_bytes() for path in animal.out.glob("set_aside/*/sub-a/edits/*.gz")]
 
 
 def test_freesurfers_mark_for_an_erased_voxel_is_outside(radii, tmp_path):
@@ -151,7 +168,7 @@ def test_freesurfers_mark_for_an_erased_voxel_is_outside(radii, tmp_path):
 
 def test_a_white_edit_is_an_input_of_the_surfaces_alone(animal, radii):
     radii.save(edit := animal.edits / animal.path("white_mask").name)
-    assert [name for name, stage in STAGES.items() if edit in stage.reads(Job(animal)).values()] == ["cortex"]
+    assert [name for name, stage in STAGES.items() if edit in stage.reads(Job(animal))] == ["cortex"]
 
 
 def test_misplaced_edits_are_pointed_out_and_two_of_a_kind_are_refused(animal, radii, caplog):

@@ -9,7 +9,7 @@ from nibabel.affines import apply_affine
 from nilearn.surface import vol_to_surf
 
 from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import OutputPaths, template_sphere_path
+from PREEMACS.io.layout import OutputPaths, template_sphere_name
 from PREEMACS.io.volume import Volume
 
 
@@ -39,7 +39,7 @@ def test_workbench_reads_surfaces_metrics_and_labels(demo, wb, tmp_path):
 @pytest.mark.parametrize(("side", "density"), [("L", "41k"), ("R", "164k")])
 def test_workbench_resamples_through_our_sphere_as_we_do(demo, wb, tmp_path, side, density):
     spheres, result = (
-        (demo.path("registered", side), template_sphere_path(demo.out, side, density)),
+        (demo.path("registered", side), demo.sourcedata / "spheres" / template_sphere_name(side, density)),
         tmp_path / "a.shape.gii",
     )
     wb("-metric-resample", demo.path("thickness", side), *spheres, "BARYCENTRIC", result)

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 import PREEMACS
-from PREEMACS.anatomy.template import Template, own_template_folder
+from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import checksum, read_json
+from PREEMACS.io.files import checksum
 from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
+from PREEMACS.outputs.record import Record
 from PREEMACS.workflow.references import References
 
 SHRINKING = np.diag([0.85, 0.85, 0.85, 1])
@@ -35,7 +36,7 @@ def test_the_output_folder_keeps_its_template_until_told_otherwise(altered, tmp_
     assert checksum(Template.used_in(out).t1_path) == content
     References("shipped").bring_into(out, makes_regions=False)
     assert Template.used_in(out).is_shipped
-    assert checksum(Template(own_template_folder(out).with_name("template-earlier1")).t1_path) == content
+    assert checksum(Template(*out.glob("set_aside/*/sourcedata/template")).t1_path) == content
 
 
 @pytest.mark.parametrize("fault", ["missing", "cut", "swapped"])
@@ -85,7 +86,7 @@ def test_a_template_of_two_small_brains_serves_a_third(
     third = run("c", tmp_path / "out", "--template", ours.folder, "--atlas-dir", release)
     assert_valid(third.anat)
     for stage, path in (("register", ours.t1_path), ("spheres", ours.folding_path)):
-        assert read_json(third.log / f"{stage}.json")["Inputs"][path.name] == checksum(path)
+        assert Record.of(third).stages[stage].inputs[f"sourcedata/template/{path.name}"] == checksum(path)
     assert len(np.unique(read_values(third.region_labels("CHARM2", "L")))) >= 17
     assert preemacs("group", third.out).returncode == 0
 

@@ -11,13 +11,12 @@ from PIL import Image
 from playwright.sync_api import expect
 
 import PREEMACS
-from PREEMACS.engine.record import Record
 from PREEMACS.errors import PreemacsError
 from PREEMACS.io.files import read_json, read_table, write_json
 from PREEMACS.io.layout import OutputPaths
-from PREEMACS.report.methods import what_was_done
-from PREEMACS.report.rendering import rendered
-from PREEMACS.surface.stored import load_head
+from PREEMACS.outputs.draft import Draft
+from PREEMACS.outputs.record import Record
+from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.stages import STAGES
 
 MARKUP = "</script><img src=//localhost/x onerror=alert(1)>{{ 1 / 0 }}.nii"
@@ -67,19 +66,21 @@ def test_the_page_is_whole_small_and_offline(demo, opened, usual_stages):
 
 def test_the_methods_say_what_was_done_to_this_animal(copy):
     def methods():
-        page = rendered("methods.html", facts | {"done": what_was_done(copy, head), "atlases": atlases})
-        return " ".join(page.split())
+        return " ".join(stage.sentence(Job(copy)) for stage in STAGES.values())
 
-    head, sidecar = load_head(copy), read_json(copy.path("sidecar"))
-    facts = {"sidecar": sidecar, "quality": read_json(copy.path("quality")), "lobes": True, "pictures": {}}
-    for name in (atlases := ["CHARM1", "Ours"]):
+    stored = [Record.of(copy).stages[name].sentence for name in STAGES if STAGES[name].applies_to(Job(copy))]
+    assert " ".join(stored).split() == methods().split()
+    for name in ("CHARM1", "Ours"):
         shutil.copy(copy.path("lobe_table"), copy.region_table(name))
         copy.region_labels(name).touch()
     text = methods()
     assert "Regions of CHARM (Jung et al., 2021), Ours were" in text
     assert "product of the two images" in text and "from both images" in text
-    assert not re.search("SARM|D99|this study|N4", text)
-    head, facts["sidecar"] = replace(head, t2=None), sidecar | {"T2wRuns": [], "OwnMaskModel": True}
+    assert not re.search(
+        "SARM|D99|this study|N4|SyN", text + copy.report.read_text().partition('id="methods"')[2]
+    )
+    write_json(copy.path("sidecar"), read_json(copy.path("sidecar")) | {"T2wRuns": [], "OwnMaskModel": True})
+    copy.path("t2").unlink()
     text = methods()
     assert "T1-weighted image alone" in text and "trained for this study" in text and "Rilling" not in text
 
@@ -114,11 +115,15 @@ def test_the_slices_scroll_with_their_outlines(demo, opened):
     assert abs(pictures[0] - pictures[1]).mean() > 2
 
 
-def test_a_failed_animal_shows_how_far_it_got(copy, opened, monkeypatch):
-    Record(copy, "spheres").remove_results()
+def test_a_failed_animal_shows_how_far_it_got(copy, opened, monkeypatch, as_if_written):
+    (draft := Draft(copy)).open({})
+    draft.drop(["spheres"])
+    draft.drop_outdated()
+    draft.swap()
     write_json(
         copy.path("sidecar"), read_json(copy.path("sidecar")) | {"T1wRuns": [MARKUP], "Warnings": [MARKUP]}
     )
+    as_if_written(copy, copy.path("sidecar"))
     failing(monkeypatch, "spheres")
     with pytest.raises(PreemacsError):
         PREEMACS.reconstruct(copy.out)

@@ -3,16 +3,20 @@
 import json
 from dataclasses import replace
 from hashlib import sha256
+from itertools import filterfalse
 from types import SimpleNamespace
 
 import pytest
 
-from PREEMACS.engine.plan import Plan, run_stages
-from PREEMACS.engine.stage import checksums
+from PREEMACS.engine.execution import Execution
+from PREEMACS.engine.runner import run_tasks
 from PREEMACS.errors import PreemacsError, QualityGateError
 from PREEMACS.io.files import read_json, write_json, write_text
 from PREEMACS.io.layout import AveragePaths, OutputPaths
+from PREEMACS.io.resources import is_shipped
 from PREEMACS.longitudinal.session_times import SessionTimes
+from PREEMACS.outputs.record import Record
+from PREEMACS.outputs.state import state
 from PREEMACS.workflow import edits, stages
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.sessions import Longitudinal
@@ -36,9 +40,8 @@ def study(tmp_path, monkeypatch):
             if (job.animal.session, stage.name) in failing:
                 raise MemoryError
             made.append((job.animal.session, stage.name))
-            digest = sha256(
-                json.dumps([job.animal.name, checksums(stage.reads(job), {})]).encode()
-            ).hexdigest()
+            inputs = Record.of(job.animal).checksums_now(filterfalse(is_shipped, stage.reads(job)))
+            digest = sha256(json.dumps([job.animal.name, inputs]).encode()).hexdigest()
             for path in draft.paths(*OUTPUTS.get(stage.name, ())):
                 write_text(path, digest)
             if stage.name == "preprocess":
@@ -46,17 +49,19 @@ def study(tmp_path, monkeypatch):
                 write_json(draft.path("sidecar"), {"T1wRuns": []} if is_alone else {})
                 for session in job.sessions:
                     write_text(draft.placement(session), digest)
+            if stage.name == "damage" and job.animal.lesion_mask.exists():
+                write_text(draft.path("damage"), digest)
+                write_json(draft.path("damage_sidecar"), {"Places": [{}]})
             if stage.name == "quality":
                 verdict = "large" if job.animal.session in large else "minimal"
                 write_json(draft.path("quality"), {"Verdict": verdict, "Reasons": []})
             if stage.name == "change":
                 write_json(draft.change_sidecar, {"Labels": [one.session for one in job.sessions]})
 
-        return replace(stage, make=make, writes=lambda _: ())
+        return replace(stage, make=make, writes=lambda _: (), sentence=lambda _: "")
 
     def process(jobs, names):
-        plans = (Plan.of(job, names) for job in jobs)
-        return {plan.task: run_stages(plan.task, plan.remaining, plan.stopped) for plan in plans}
+        return run_tasks(jobs, names, Execution(1))
 
     def run(labels, wanted=None, table=None, **options):
         made.clear()
@@ -113,12 +118,27 @@ def test_a_session_that_was_let_past_the_gate_stays(study):
 
 def test_a_passing_failure_costs_the_others_nothing(study, tmp_path):
     study.run("1 2", wanted=True)
-    OutputPaths(tmp_path, "a", "2").path("mask").write_text("edited")
+    write_text(OutputPaths(tmp_path, "a", "2").lesion_mask, "drawn")
     study.failing.add(("2", "segment"))
     assert study.run("1 2") == {"1": PreemacsError, "2": PreemacsError}
     assert study.averaged() == ["1", "2"] and study.redone("cortex") == set()
     study.failing.clear()
     assert study.run("2") == {} and study.redone("cortex") == {None, "1", "2"}
+
+
+def test_a_redo_that_stops_in_the_average_leaves_each_its_surfaces_and_no_rate_current(study, tmp_path):
+    study.run("1 2", wanted=True)
+    sessions = [OutputPaths(tmp_path, "a", label) for label in "12"]
+    before = [one.path("white", "L").read_text() for one in (*sessions, study.base)]
+    assert all(state(one).is_current for one in (*sessions, study.base))
+    write_text(sessions[1].lesion_mask, "drawn")
+    study.failing.add((None, "spheres"))
+    assert study.run("1 2") == {"1": PreemacsError, "2": PreemacsError}
+    assert [one.path("white", "L").read_text() for one in (*sessions, study.base)] == before
+    assert not any(state(one).is_current for one in (sessions[1], study.base))
+    study.failing.clear()
+    assert study.run("1") == {} and all(state(one).is_current for one in (*sessions, study.base))
+    assert sessions[1].path("white", "L").read_text() != before[1] and not (tmp_path / "set_aside").exists()
 
 
 def test_switching_off_redoes_every_session(study):

@@ -21,6 +21,7 @@ from PREEMACS.io.gifti import read_mesh, read_values, write_labels
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.surface_files import read_vertex_maps
 from PREEMACS.io.volume import Volume
+from PREEMACS.outputs.record import Record
 from PREEMACS.report.drawings import PICTURE
 from PREEMACS.spaces.published import M132, YERKES_CIFTI
 from PREEMACS.spaces.space import MEBRAINS, NMT, STANDARD, YERKES
@@ -86,7 +87,7 @@ def test_without_the_meshes_the_native_results_are_whole_and_the_message_says_wh
         PREEMACS.PreemacsError, match=r"native results are whole.*preemacs fetch DIR"
     ) as error:
         PREEMACS.reconstruct(small.out, output_spaces="Yerkes19")
-    assert error.value.exit_code == 1 and small.path("aseg_names").exists() and not small.failure.exists()
+    assert error.value.exit_code == 1 and small.path("aseg_names").exists() and not Record.of(small).failure
     PREEMACS.reconstruct(small.out)
 
 

@@ -1,11 +1,9 @@
 import inspect
 import shutil
-from dataclasses import replace
 
 import pytest
 
 import PREEMACS
-from PREEMACS.engine.stage import checksums
 from PREEMACS.errors import PreemacsError
 from PREEMACS.io.files import checksum, write_json
 from PREEMACS.io.layout import OutputPaths
@@ -20,7 +18,7 @@ METHODS = {
     "damage": (1, "c1f5"),
     "register": (3, "4a7a"),
     "segment": (2, "6f44"),
-    "quality": (2, "e67a a8d3 99e3"),
+    "quality": (3, "a8d3 d1f3"),
     "cortex": (2, "a8d3 a304"),
     "spheres": (2, "b766"),
     "measure": (2, "1bed a304"),
@@ -57,7 +55,7 @@ def test_a_new_shipped_file_needs_a_new_method_version(tmp_path):
     """If this fails, raise the stage's `method`, so that groups can tell old results from new."""
     job = Job(OutputPaths.named(tmp_path, "a"))
     for name, stage in STAGES.items():
-        shipped = [checksum(path)[:4] for path in stage.reads(job).values() if is_shipped(path)]
+        shipped = [checksum(path)[:4] for path in stage.reads(job) if is_shipped(path)]
         assert (stage.method, " ".join(shipped)) == METHODS[name]
 
 
@@ -82,24 +80,3 @@ def test_the_output_folder_keeps_its_mask_model_until_told_otherwise(seen_by_the
     shutil.rmtree(ours)
     assert seen_by_the_science("b")[0].brain_scale == 0.5
     assert seen_by_the_science("c", mask_model="shipped")[0] == seen_by_the_science("d")[0] == MaskModel()
-
-
-@pytest.mark.parametrize(
-    ("given", "note", "stays"),
-    [
-        ("ba", None, True),
-        ("a", "b differs", True),
-        ("a", None, False),
-        ("a", "the filter", False),
-        ("ac", "b differs", False),
-    ],
-)
-def test_the_scans_that_0_6_0_averaged_stay_unless_the_user_chooses_others(tmp_path, given, note, stays):
-    for name in "abc":
-        (tmp_path / name).write_text(name)
-    job = Job(OutputPaths.named(tmp_path, "a"), (tmp_path / "a", tmp_path / "b"))
-    record = {"Version": "0.6.0", "Options": job.options, "Inputs": checksums(preprocess.reads(job), {})}
-    write_json(job.animal.log / "preprocess.json", record)
-    job = replace(job, t1=tuple(tmp_path / name for name in given), left_out=(note,) if note else ())
-    assert preprocess.STAGE.is_finished(job) == stays
-    assert not preprocess.STAGE.is_finished(replace(job, redo=True))

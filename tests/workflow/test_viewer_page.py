@@ -1,16 +1,18 @@
 """The viewer's page in Chromium, on the simulated animal."""
 
 import shutil
-from contextlib import ExitStack
+import threading
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pytest
-from browser import settled, viewer_page
-from playwright.sync_api import expect
+from browser import LAPTOP, settled, viewer_page
+from playwright.sync_api import expect, sync_playwright
 
 from PREEMACS.io.gifti import read_mesh
-from PREEMACS.io.ratings import Rating, read_ratings
+from PREEMACS.io.ratings import Rating, read_ratings, save_rating
 from PREEMACS.io.volume import Volume
+from PREEMACS.viewer.server import Viewer
 
 OUTLINES = "document.querySelectorAll('#slices canvas')[1].toDataURL()"
 
@@ -117,3 +119,41 @@ def test_a_rating_is_saved_with_its_note_as_text_and_a_key_goes_on(viewed, small
     assert read_ratings(small.out) == {small.name: Rating("exclude", note)}
     page.keyboard.press("p")
     assert settled(page).input_value("#note") == note and "exclude" in page.inner_text("#animals")
+
+
+def test_a_note_that_was_saved_elsewhere_meanwhile_stays_and_is_shown(viewed, small):
+    page = viewed(small)
+    save_rating(small, Rating("", "From the spreadsheet"))
+    page.click("[value=good]")
+    expect(page.locator("#note")).to_have_value("From the spreadsheet")
+    assert read_ratings(small.out) == {small.name: Rating("good", "From the spreadsheet")}
+
+
+@contextmanager
+def serving(out):
+    with Viewer(out) as viewer:
+        threading.Thread(target=viewer.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield viewer
+        finally:
+            viewer.shutdown()
+
+
+def test_strokes_are_saved_after_the_viewer_has_been_started_again(viewed, small):
+    before = Volume.load(small.path("white_mask")).data
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    with sync_playwright() as driver, driver.chromium.launch(executable_path=chromium) as browser:
+        with serving(small.out) as viewer:
+            (page := browser.new_page(viewport=LAPTOP)).goto(viewer.url)
+            settled(page).select_option("#planes", label="coronal")
+            settled(page).select_option("#mask", "white_mask")
+            x, y = point_at(settled(page), "#slices", 0.3, 0.3)
+            page.mouse.down()
+            page.mouse.move(x, y + 40, steps=2)
+            page.mouse.up()
+        settled(page).click("#save")
+        assert "Keep this page open" in settled(page).inner_text("#message")
+        with serving(small.out) as viewer:
+            page.click("#save")
+            assert "Your edit is saved" in settled(page).inner_text("#message") and viewer.url in page.url
+    assert Volume.load(small.edit("white_mask")).data.sum() > before.sum()

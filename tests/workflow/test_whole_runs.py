@@ -18,6 +18,7 @@ from PREEMACS.io.layout import HEMISPHERE_NAMES, NAMES, OutputPaths
 from PREEMACS.io.scans import read_scans
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.voxels import enclosed
+from PREEMACS.outputs.record import updating
 from PREEMACS.preprocessing.pose import QUARTER_TURNS
 from PREEMACS.quality.gate import Gate, shipped_gate_path
 from PREEMACS.simulation.phantom import simulate_animal
@@ -144,14 +145,11 @@ def test_later_modules_reuse_a_finished_run(demo):
     assert surface.pial["L"].stat().st_mtime_ns == written
 
 
-def test_a_labs_gate_gives_the_verdict_and_an_earlier_versions_surfaces_stay(
-    copy, preemacs, usual_stages, tmp_path
-):
-    for record in (copy.log / f"{name}.json" for name in usual_stages):
-        write_json(record, read_json(record) | {"Version": "0.4.0"})
-    measured = read_json(copy.log / "measure.json")
-    del measured["Inputs"][copy.path("posteriors").name]  # which that version did not read
-    write_json(copy.log / "measure.json", measured)
+def test_a_labs_gate_gives_the_verdict_and_an_earlier_versions_surfaces_stay(copy, preemacs, tmp_path):
+    with updating(copy) as record:
+        for entry in record.stages.values():
+            entry.version = "0.4.0"
+        del record.stages["measure"].inputs[copy.key(copy.path("posteriors"))]  # which that one did not read
     assert preemacs("qc", copy.out, "--gate-model", tmp_path).returncode == 2
     replace(Gate.load(shipped_gate_path()), cuts=[-9, -8]).save(tmp_path / "gate.json")
     result = preemacs("qc", copy.out, "--gate-model", tmp_path)
@@ -163,10 +161,13 @@ def test_a_labs_gate_gives_the_verdict_and_an_earlier_versions_surfaces_stay(
     assert preemacs("qc", copy.out, "--gate-model", "shipped").returncode == 0
 
 
-def test_a_large_verdict_stops_each_module(copy, preemacs):
+def test_a_large_verdict_stops_each_module(copy, preemacs, as_if_written):
     write_json(
         copy.path("quality"), read_json(copy.path("quality")) | {"Verdict": "large", "Reasons": ["<b>noisy"]}
     )
+    as_if_written(copy, copy.path("quality"))
+    with updating(copy) as record:
+        del record.stages["report"]
     assert [preemacs(command, copy.out).returncode for command in ("qc", "surface")] == [3, 3]
     assert "&lt;b&gt;noisy" in copy.report.read_text()
     assert preemacs("surface", copy.out, "--ignore-gate").returncode == 0

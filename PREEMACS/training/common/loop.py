@@ -47,9 +47,7 @@ class Trainer:
         self.state = [*model.variables, *self.optimizer.variables, self.seconds]
         self._learn = tf.function(self._step)
         if checkpoint.exists():
-            stored = load_arrays(checkpoint)
-            has_seconds = len(stored) == len(self.state)  # older boundary checkpoints do not
-            for variable, value in zip(self.state if has_seconds else self.state[:-1], stored, strict=True):
+            for variable, value in zip(self.state, load_arrays(checkpoint), strict=True):
                 variable.assign(value)
 
     @property

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +9,16 @@ import numpy as np
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import check_writable, checksum, write_json, write_table
-from PREEMACS.quality.gate import GATE_FILE, GRADE_LIMITS, PROMISE_CHANCE, grade_for
-from PREEMACS.quality.glossary import GATE_METRICS, VERDICTS
+from PREEMACS.quality.gate import GATE_FILE, GATE_TABLE, GRADE_LIMITS, PROMISE_CHANCE, grade_for
+from PREEMACS.quality.glossary import VERDICTS
 from PREEMACS.training.common.parallel import in_parallel
 from PREEMACS.training.common.run import TrainingRun
-from PREEMACS.training.gate.fit import SELECTIONS, SHIPPED, Examples, fit_gate, tuned, usable_ranges
+from PREEMACS.training.gate.fit import SELECTIONS, SHIPPED, Examples, gate_from
 from PREEMACS.training.gate.ratings import read_ratings
 from PREEMACS.training.gate.validation import leave_one_brain_out, repeated_folds
 from PREEMACS.version import __version__
 
-TABLE, RECIPE = "training_table.tsv", "gate_recipe.json"
+RECIPE = "gate_recipe.json"
 MIN_PER_VERDICT = MIN_BRAINS = 3
 REPEATS = 100  # the paper's
 
@@ -42,12 +41,12 @@ def train_gate(data: Path, brains: list[str], cases: int, run: TrainingRun) -> d
             f"A gate cannot be validated on {len(used)} brains of {data}: give {MIN_BRAINS} or more."
         )
     described, metrics = table_rows(measured_cases(used, cases, run), run.nprocs)
-    write_table(out / TABLE, [case | own for case, own in zip(described, metrics, strict=True)])
+    write_table(out / GATE_TABLE, [case | own for case, own in zip(described, metrics, strict=True)])
     rows = [
         {"brain": case["brain"], "scan": case["scan"], "grade": grade_for(case["thickness_error_mm"]), **own}
         for case, own in zip(described, metrics, strict=True)
     ]
-    _check_spread(rows, out / TABLE, "raise --cases")
+    _check_spread(rows, out / GATE_TABLE, "raise --cases")
     examples = _save_gate(rows, out, PROMISE_CHANCE)
     log.info("Validating %d sets of metrics", len(SELECTIONS))
     found = in_parallel(_compared, SELECTIONS, examples, run.seed, nprocs=run.nprocs)
@@ -67,7 +66,7 @@ def train_on_ratings(ratings: Path, data: Path | None, out: Path) -> dict[str, A
         raise InputError(f"{ratings} rates too few animals to validate a gate: rate {MIN_BRAINS} or more.")
     examples = _save_gate(rows, out)
     scores = leave_one_brain_out(examples, SELECTIONS[SHIPPED])
-    write_table(out / TABLE, [row | {"brain": f"sub-{row['brain']}"} for row in rows])
+    write_table(out / GATE_TABLE, [row | {"brain": f"sub-{row['brain']}"} for row in rows])
     write_json(out / "validation.json", {SHIPPED: scores})
     source = {"Ratings": ratings.name, "RatingsSHA256": checksum(ratings)}
     write_json(out / RECIPE, {"Version": __version__} | source)
@@ -83,14 +82,8 @@ def _check_spread(rows: Sequence[dict[str, Any]], source: Path, remedy: str) -> 
 
 
 def _save_gate(rows: Sequence[dict[str, Any]], out: Path, promise: float = 0.0) -> Examples:
-    names = [name for name in rows[0] if name not in ("brain", "scan", "grade")]
-    examples = Examples.of(rows, names)
-    gate = fit_gate(examples, features := SELECTIONS[SHIPPED](examples), tuned(examples, features))
-    scans = [row.get("scan", "T1w") for row in rows]
-    # MRIQC's metrics mean other things in a T2w.
-    usable = usable_ranges([row for row, scan in zip(rows, scans, strict=True) if scan == "T1w"], names)
-    usable |= usable_ranges(rows, [name for name in names if name in GATE_METRICS])
-    replace(gate, usable=usable, scans=sorted(set(scans)), promise=promise).save(out / GATE_FILE)
+    gate, examples = gate_from(rows, promise)
+    gate.save(out / GATE_FILE)
     return examples
 
 

@@ -1,7 +1,7 @@
 """Fitting the gate. Whatever is chosen or tuned is judged on brains that were left out."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple, Self
@@ -129,6 +129,18 @@ def fit_gate(examples: Examples, features: list[str], settings: Settings) -> Gat
         sharpness,
         usable={},
     )
+
+
+def gate_from(rows: Sequence[dict[str, Any]], promise: float) -> tuple[Gate, Examples]:
+    """Select, tune and fit a whole gate on rows that have a `brain`, a `grade` and metrics."""
+    names = [name for name in rows[0] if name not in ("brain", "scan", "grade")]
+    examples = Examples.of(rows, names)
+    gate = fit_gate(examples, features := SELECTIONS[SHIPPED](examples), tuned(examples, features))
+    scans = [row.get("scan", "T1w") for row in rows]
+    # MRIQC's metrics mean other things in a T2w.
+    usable = usable_ranges([row for row, scan in zip(rows, scans, strict=True) if scan == "T1w"], names)
+    usable |= usable_ranges(rows, [name for name in names if name in GATE_METRICS])
+    return replace(gate, usable=usable, scans=sorted(set(scans)), promise=promise), examples
 
 
 def usable_ranges(rows: Sequence[dict[str, Any]], names: Sequence[str]) -> dict[str, list[float]]:

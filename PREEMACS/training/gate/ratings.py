@@ -12,6 +12,7 @@ from PREEMACS.io.files import read_json_or_nothing
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.ratings import RATINGS, with_session_apart
 from PREEMACS.io.user_tables import NUMBER, SESSION, SUBJECT, Row, read_animal_table
+from PREEMACS.outputs.state import state
 from PREEMACS.quality.gate import GRADE_LIMITS, GRADE_RANGE
 from PREEMACS.quality.glossary import GATE_METRICS, VERDICTS
 from PREEMACS.quality.metrics import Metrics
@@ -39,8 +40,8 @@ def read_ratings(path: Path, out: Path) -> list[dict[str, Any]]:
     for row in (row for row in rows if column in row.cells):
         if (animal := _animal(with_session_apart(row), animals)) in rated:
             raise row.refusal(f"{animal.name} is rated twice: keep one rating, such as the raters' mean.")
-        if animal.failure.exists() and not animal.path("quality").exists():
-            log.warning("%s failed before it had metrics, so its rating is left out.", animal.name)
+        if (found := state(animal)).is_stale or (found.failure and not animal.path("quality").exists()):
+            log.warning("The rating of %s is left out, as it has no current metrics. %s", animal.name, found)
             continue
         rated[animal] = {"brain": animal.subject, "grade": _grade(row, column), **_metrics(row, animal)}
     return list(rated.values())

@@ -11,7 +11,7 @@ from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import LOBES, Template, load_probabilities
 from PREEMACS.errors import InputError
 from PREEMACS.group.cohort import Cohort
-from PREEMACS.io.dataset import check_format, started_animals
+from PREEMACS.io.dataset import started_animals
 from PREEMACS.io.files import checksum
 from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import SIDES, OutputPaths
@@ -68,8 +68,7 @@ class LabBrain:
 
 def lab_brains(out: Path) -> tuple[list[LabBrain], dict[str, str]]:
     """Return each subject's first usable session, so that none counts twice, and why others are left out."""
-    check_format(out)
-    cohort = Cohort.of(started_animals(out), ignore_gate=True).of_one_template(Template.used_in(out))
+    cohort = Cohort.of(started_animals(out), ignore_gate=True)
     cohort = cohort.without({one: "It has no T1w." for one in cohort.animals if one.is_t2_only})
     cohort = cohort.without({one: "It has damage." for one in cohort.animals if one.has_damage})
     lacking = [one for one in cohort.animals if not all(path.exists() for path in one.paths(*LEARNED_FROM))]

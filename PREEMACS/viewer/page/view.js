@@ -1,6 +1,6 @@
 // The page: its controls, and the animal that they work on. All text goes in as text, never as markup.
 import { Brush } from "./brush.js";
-import { askBytes, askJson, askMesh } from "./requests.js";
+import { addressOf, askBytes, askJson, askMesh, rememberSecret } from "./requests.js";
 import { Slices } from "./slices.js";
 import { Surface } from "./surface.js";
 
@@ -60,6 +60,7 @@ async function open(name, place) {
   await rate();
   const listed = await askJson(["animals"]), found = listed.animals.find((one) => one.name === name) ?? (!animal && listed.animals[0]);
   if (!found) throw new Error(`${name} is no longer in the folder.`);
+  rememberSecret(listed.secret);
   [listing, animal, doubt, about, meshes, before] = [listed, found, -1, { scans: [] }, {}, {}];
   history.replaceState(null, "", `#${animal.name}`);
   showList();
@@ -72,7 +73,7 @@ async function open(name, place) {
   offer("mask", { "": "paint nothing", ...MASKS }, ["", ...(about.masks ?? [])]);
   offer("map", about.maps);
   $("doubt").disabled = !about.doubts?.length;
-  if (about.isOutdated) tell(OUTDATED);
+  if (about.notice) tell(about.notice);
   const [scan, redo] = await Promise.all([about.scans.length && askBytes(at("scan", $("scan").value)), askJson(at("redo")), loadSurfaces("white", "pial", $("shape").value), loadColours()]);
   await showRedo(redo);
   await surface.show(meshes[$("shape").value] ?? {}, colours, $("sides").value);
@@ -88,12 +89,11 @@ function describe() {
   $("fixing").disabled = true;
   $("redo").textContent = animal.verdict === "large" ? "Make surfaces despite the gate" : "Redo the surfaces";
   $("name").textContent = document.title = animal.name;
-  Object.assign($("report"), { href: at("report").join("/"), hidden: !animal.hasReport });
+  Object.assign($("report"), { href: addressOf(at("report")), hidden: !animal.hasReport });
   $("warned").hidden = !animal.warnings.length;
   $("warned").firstElementChild.textContent = `Warnings: ${animal.warnings.length}`;
   $("warnings").replaceChildren(...animal.warnings.map((text) => element("li", {}, text)));
-  for (const choice of document.getElementsByName("word")) choice.checked = choice.value === animal.word;
-  $("note").value = animal.note;
+  showRating();
   $("animals").querySelector("[aria-current=true]").scrollIntoView({ block: "nearest" });
   fill("place", []);
 }
@@ -160,6 +160,11 @@ async function save() {
   tell(OUTDATED);
 }
 
+function showRating() {
+  for (const choice of document.getElementsByName("word")) choice.checked = choice.value === animal.word;
+  $("note").value = animal.note;
+}
+
 const chosenRating = () => ({ word: document.querySelector("[name=word]:checked")?.value ?? "", note: $("note").value });
 const isRatingUnsaved = () => Boolean(animal) && Object.entries(chosenRating()).some(([key, text]) => animal[key] !== text);
 
@@ -167,9 +172,14 @@ const isRatingUnsaved = () => Boolean(animal) && Object.entries(chosenRating()).
 function rate() {
   return (ratings = ratings.catch(() => {}).then(async () => {
     if (!isRatingUnsaved()) return;
-    const rating = chosenRating();
-    await askJson(at("rating"), JSON.stringify(rating));
-    $("animals").querySelector("[aria-current=true] small").textContent = stateOf(Object.assign(animal, rating));
+    const rating = chosenRating(), seen = { word: animal.word, note: animal.note };
+    // The answer also holds what another tab or a spreadsheet has saved meanwhile.
+    Object.assign(animal, await askJson(at("rating"), JSON.stringify({ ...rating, seen })));
+    const now = chosenRating();
+    showRating();
+    if (now.word !== rating.word) document.querySelector(`[name=word][value="${now.word}"]`).checked = true;
+    if (now.note !== rating.note) [$("note").value, animal.note] = [now.note, rating.note];
+    $("animals").querySelector("[aria-current=true] small").textContent = stateOf(animal);
   }));
 }
 

@@ -6,21 +6,22 @@ from pathlib import Path
 import numpy as np
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.engine.stage import Needs, Stage, by_name
+from PREEMACS.engine.stage import Needs, Stage
 from PREEMACS.io.files import checksum, write_json
 from PREEMACS.io.itk import write_affine
 from PREEMACS.io.layout import BRAIN, SCAN, OutputPaths, scan_key
 from PREEMACS.longitudinal.session_average import average_sessions
+from PREEMACS.outputs.source import FIRST_STAGE
 from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.job import Job
 
 log = logging.getLogger(__name__)
 
 
-def reads(job: Job) -> dict[str, Path]:
+def reads(job: Job) -> list[Path]:
     scans = (path for session in job.sessions for path in session.paths(*BRAIN, "t2"))
-    damages = (session.path("damage") for session in job.sessions if session.leaves_out_damage)
-    return by_name(*scans, *damages, Template.used_in(job.animal.out).t1_path)
+    damages = (session.path("damage") for session in job.sessions if session.has_damage)
+    return [*scans, *damages, *Template.inputs(job.animal.out, "t1_path")]
 
 
 def make(job: Job, draft: OutputPaths) -> None:
@@ -30,9 +31,9 @@ def make(job: Job, draft: OutputPaths) -> None:
     brain, placements = average_sessions(heads, Template.used_in(job.animal.out))
     if brain.t1:
         brain.t1.save(draft.path("t1"))
-    brain.scan.like(brain.mask).save(draft.path("mask"))
+    brain.scan.like(brain.mask).save(draft.automatic("mask"))
     shared_damage = np.zeros_like(brain.mask) if brain.damage is None else brain.damage
-    brain.scan.like(shared_damage).save(draft.path("damage"))
+    brain.scan.like(shared_damage).save(draft.automatic("damage"))
     if brain.t2:
         brain.t2.save(draft.path("t2"))
     elif any(head.t2 for head in heads):
@@ -45,11 +46,12 @@ def make(job: Job, draft: OutputPaths) -> None:
 
 
 STAGE = Stage(
-    "preprocess",  # the name that an edit of the brain mask looks for
+    FIRST_STAGE,
     "Average of the sessions",
     make,
     reads,
-    writes=lambda job: job.animal.paths(scan_key(job.is_t2_only), "mask", "sidecar"),
+    writes=lambda job: [*job.animal.paths(scan_key(job.is_t2_only), "sidecar"), job.animal.automatic("mask")],
     method=2,
     needs=Needs(memory_gb=2.5),
+    settings=lambda job: {"Sessions": [session.session for session in job.sessions]},
 )

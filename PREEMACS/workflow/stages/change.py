@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from PREEMACS.anatomy.template import DENSITIES, LOBES
-from PREEMACS.engine.stage import Needs, Stage, by_name
+from PREEMACS.engine.stage import Needs, Stage
 from PREEMACS.group.cohort import myelin_gains, read_regions
-from PREEMACS.io.files import checksum, write_json, write_table
+from PREEMACS.io.files import write_json, write_table
 from PREEMACS.io.gifti import read_values, write_values
 from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.longitudinal.change import Timeline
@@ -21,10 +21,10 @@ from PREEMACS.workflow.job import Job
 log = logging.getLogger(__name__)
 
 
-def reads(job: Job) -> dict[str, Path]:
+def reads(job: Job) -> list[Path]:
     maps = (path for one in job.sessions for path in one.paths("thickness", "thickness_41k"))
     tables = (one.region_table(atlas) for one in job.sessions for atlas in one.segmentations)
-    return by_name(*maps, *tables, job.animal.average.times, *job.animal.paths("white"))
+    return [*maps, *tables, job.animal.times, *job.animal.paths("white")]
 
 
 def make(job: Job, draft: OutputPaths) -> None:
@@ -51,7 +51,7 @@ def make(job: Job, draft: OutputPaths) -> None:
         if rows := timeline.rate_rows(tables):
             write_table(average.region_table(atlas), [*_with_shared_cortex(rows, atlas, timeline)])
     sessions = [
-        {"Label": one.session, "Time": time, "LeftThicknessSHA256": checksum(one.path("thickness", "L"))}
+        {"Label": one.session, "Time": time}
         for one, time in zip(timeline.sessions, timeline.times.tolist(), strict=True)
     ]
     about = {"TimeUnit": timeline.unit, "TimeColumn": times.column if timeline.unit == "year" else None}

@@ -2,17 +2,18 @@
 
 from pathlib import Path
 
-from PREEMACS.engine.stage import Stage, by_name
+from PREEMACS.engine.stage import Stage
 from PREEMACS.io.files import write_text
 from PREEMACS.io.layout import BRAIN, CORTEX, OutputPaths
 from PREEMACS.report.change_page import render_change
 from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.job import Job
+from PREEMACS.workflow.stages.report import page_settings
 
 
-def reads(job: Job) -> dict[str, Path]:
+def reads(job: Job) -> list[Path]:
     average = job.animal.average
-    return by_name(*average.paths(*BRAIN, *CORTEX), average.change_sidecar, average.failure)
+    return [*average.paths(*BRAIN, *CORTEX), average.change_sidecar]
 
 
 def make(job: Job, draft: OutputPaths) -> None:
@@ -20,4 +21,4 @@ def make(job: Job, draft: OutputPaths) -> None:
     write_text(draft.report, render_change(job.animal.average, head))
 
 
-STAGE = Stage("report", "Report", make, reads, writes=lambda job: [job.animal.report], options=("version",))
+STAGE = Stage("report", "Report", make, reads, writes=lambda job: [job.animal.report], settings=page_settings)

@@ -6,7 +6,7 @@ import numpy as np
 
 from PREEMACS.anatomy.graft import filled_in, grafted, painted_over
 from PREEMACS.anatomy.segmentation import Anatomy
-from PREEMACS.engine.stage import Needs, Stage, by_name
+from PREEMACS.engine.stage import Needs, Stage
 from PREEMACS.io.gifti import write_labels, write_mesh, write_values
 from PREEMACS.io.itk import read_affine
 from PREEMACS.io.layout import ANATOMY, CORTEX, SCAN, OutputPaths, average_of
@@ -18,7 +18,7 @@ from PREEMACS.surface.cortex import Hemisphere, reconstruct_cortex
 from PREEMACS.surface.error_model import ErrorModel, error_model_path
 from PREEMACS.surface.following import follow, session_anatomy
 from PREEMACS.surface.stored import load_anatomy, load_brain, load_hemispheres
-from PREEMACS.surface.t2_check import without_poor_t2
+from PREEMACS.surface.t2_check import t2_is_poor, without_poor_t2
 from PREEMACS.surface.white_edit import edited_boundaries
 from PREEMACS.threads import in_threads
 from PREEMACS.workflow.edits import EditableMask
@@ -27,15 +27,15 @@ from PREEMACS.workflow.stages.quality import pass_gate, warn_of_verdict
 from PREEMACS.workflow.surface_engines import NATIVE, note_engine
 
 
-def reads(job: Job) -> dict[str, Path]:
+def reads(job: Job) -> list[Path]:
     own, average = job.animal.paths(*ANATOMY, "t2"), job.animal.average_paths(*ANATOMY, "t2", *CORTEX)
-    return by_name(*own, *average, boundary_weights(), error_model_path()) | white_edit(job)
+    return [*own, *average, boundary_weights(), error_model_path(), *white_edit(job)]
 
 
-def white_edit(job: Job) -> dict[str, Path]:
-    """Return the user's white matter mask and the one that it was drawn on, if there is an edit."""
-    edit = job.animal.edit("white_mask")
-    return {"white edit": edit, "drawn on": EditableMask(job.animal, "white_mask").drawn_on} if edit else {}
+def white_edit(job: Job) -> list[Path]:
+    """Return the places of the user's white matter mask, and the mask that any was drawn on."""
+    mask = EditableMask(job.animal, "white_mask")
+    return job.animal.edit_places(mask.key) + [mask.drawn_on] * bool(job.animal.edit(mask.key))
 
 
 def make(job: Job, draft: OutputPaths) -> None:
@@ -69,7 +69,7 @@ def write_hemisphere(half: Hemisphere, side: str, draft: OutputPaths) -> None:
 
 def edited_masks(job: Job, head: Volume, grid: Volume) -> list[np.ndarray]:
     """Read the files of `white_edit` that exist, by way of the head's grid."""
-    paths = [path for path in white_edit(job).values() if path.exists()]
+    paths = [path for path in white_edit(job) if path.exists()]
     return [head.like(read_mask(path, head)).resampled(grid, order=0).data > 0 for path in paths]
 
 
@@ -77,11 +77,31 @@ def _boundaries(job: Job, anatomy: Anatomy, draft: OutputPaths) -> Boundaries:
     """Find the boundaries under the user's edit, and write the white mask as it is without it."""
     boundaries, head, grid = find_boundaries(anatomy), Volume.load(job.animal.path(SCAN)), anatomy.brain.scan
     head.like(grid.like(boundaries.white_mask).resampled(head, order=0).data > 0).save(
-        draft.path("white_mask")
+        draft.automatic("white_mask")
     )
     if not (masks := edited_masks(job, head, grid)):
         return boundaries
     return edited_boundaries(boundaries, masks[1] if masks[1:] else boundaries.white_mask, masks[0], anatomy)
+
+
+def sentence(job: Job) -> str:
+    animal, average = job.animal, average_of(job.animal)
+    if average:
+        used_t2 = average.path("t2").exists()
+    else:
+        used_t2 = animal.path("t2").exists() and not (animal.is_t2_only or t2_is_poor(load_brain(animal)))
+    images = "both images" if used_t2 else "the T1-weighted image alone"
+    text = (
+        "A network estimated the distance to the white and pial boundaries from "
+        f"{'the T2-weighted image alone' if animal.is_t2_only else images}, "
+        f"and surfaces of spherical topology were deformed onto them{after_white_edit(job)}."
+    )
+    shared = "The surfaces of all sessions started from their unbiased average, after Reuter et al. (2012)."
+    return f"{text} {shared}" if average else text
+
+
+def after_white_edit(job: Job) -> str:
+    return ", after the white matter had been edited" if job.animal.edit("white_mask") else ""
 
 
 STAGE = Stage(
@@ -89,9 +109,14 @@ STAGE = Stage(
     "White and pial surfaces",
     make,
     reads,
-    writes=lambda job: job.animal.paths(*CORTEX, "midthickness", "white_mask", "error"),
+    writes=lambda job: [
+        *job.animal.paths(*CORTEX, "midthickness", "error"),
+        job.animal.automatic("white_mask"),
+    ],
     method=2,
+    sentence=sentence,
     module=3,
     needs=Needs(memory_gb=2.3, threads=4),
+    settings=lambda _: {"Engine": NATIVE},
     check=pass_gate,
 )

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import ndimage
 
 from PREEMACS.anatomy.damage import Damage
-from PREEMACS.engine.stage import Needs, Stage, by_name
+from PREEMACS.engine.stage import Needs, Stage
 from PREEMACS.io.damage_files import read_damage
-from PREEMACS.io.files import write_json, write_table
-from PREEMACS.io.layout import BRAIN, DAMAGE_KEPT, OutputPaths
+from PREEMACS.io.files import read_json, write_json, write_table
+from PREEMACS.io.layout import BRAIN, OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.networks.scales import damage_weights
 from PREEMACS.preprocessing.damage_bias import has_large_damage, leftover_bias
@@ -29,19 +29,18 @@ SOURCES = {"network": "was found", "lesion mask": "is in your lesion mask", "edi
 log = logging.getLogger(__name__)
 
 
-def outlines(job: Job) -> dict[str, Path]:
-    """Return the user's outlines. Unlike found damage, they also redo an earlier release's results."""
-    edit = job.animal.edit("damage")
-    return {"lesion mask": job.animal.lesion_mask} | ({"damage edit": edit} if edit else {})
+def outlines(animal: OutputPaths) -> list[Path]:
+    """Return the places of the user's own outlines of damage."""
+    return [animal.lesion_mask, *animal.edit_places("damage")]
 
 
-def reads(job: Job) -> dict[str, Path]:
-    return by_name(*job.animal.paths(*BRAIN), damage_weights()) | outlines(job)
+def reads(job: Job) -> list[Path]:
+    return [*job.animal.paths(*BRAIN), damage_weights(), *outlines(job.animal)]
 
 
 def make(job: Job, draft: OutputPaths) -> None:
     animal, head = job.animal, load_masked_head(job.animal)
-    check_mask_edit(animal)  # a refusal must come before this stage's result outdates the later ones
+    check_mask_edit(animal)  # so that a refusal comes at once
     doubts: list[str] = []
     if animal.lesion_mask.exists():
         source, (labels, doubts) = "lesion mask", lesion_labels(animal, head)
@@ -49,7 +48,7 @@ def make(job: Job, draft: OutputPaths) -> None:
         source, labels = "network", find_damage(head)
     else:
         source, labels = "none", np.zeros(head.scan.shape, "u1")
-    head.scan.like(labels).save(draft.path("damage"))
+    head.scan.like(labels).save(draft.automatic("damage"))
     write_table(draft.path("damage_names"), [{"index": n.value, "name": n.name.lower()} for n in Damage])
     if edit := animal.edit("damage"):
         source, labels, doubts = "edit", read_damage(edit, head.scan), []
@@ -63,8 +62,8 @@ def make(job: Job, draft: OutputPaths) -> None:
         warnings.append(f"The damage that {SOURCES[source]} touches no brain: check its outline.")
     for warning in warnings:
         log.warning(warning)
-    if places and source == "network" and not (animal.leaves_out_damage or job.redo):
-        log.warning(DAMAGE_KEPT)
+    if places:
+        write_json(draft.damage_found, {"Places": len(places)})
     write_json(draft.path("damage_sidecar"), {"Source": source, "Places": places, "Warnings": warnings})
 
 
@@ -89,13 +88,25 @@ def _warning(places: list[dict[str, Any]], source: str, job: Job) -> str:
     return f"Damage {SOURCES[source]}, with {amounts}. {remedy}"
 
 
+def sentence(job: Job) -> str:
+    found = read_json(job.animal.path("damage_sidecar"))
+    way = (
+        "outlined by a convolutional network"
+        if found["Source"] == "network"
+        else "taken from a supplied outline"
+    )
+    left_out = "left out of registration, tissue labelling and all measures"
+    return f"Lesions and signal voids were {way}, and {left_out}." if found["Places"] else ""
+
+
 STAGE = Stage(
     "damage",
     "Lesions and signal voids",
     make,
     reads,
-    writes=lambda job: job.animal.paths("damage", "damage_names", "damage_sidecar"),
+    writes=lambda job: [*job.animal.paths("damage_names", "damage_sidecar"), job.animal.automatic("damage")],
     method=1,
+    sentence=sentence,
     module=2,
     needs=Needs(memory_gb=1.6, threads=2),
 )

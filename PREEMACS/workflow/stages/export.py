@@ -1,41 +1,32 @@
 """An animal's results in the formats of FreeSurfer and Connectome Workbench."""
 
-from itertools import product
 from pathlib import Path
 
-from PREEMACS.anatomy.template import DENSITIES, Template
-from PREEMACS.engine.stage import Stage, by_name
+from PREEMACS.anatomy.template import Template
+from PREEMACS.engine.stage import Stage
 from PREEMACS.freesurfer.subject import write_subject
-from PREEMACS.freesurfer.template_subject import provide_template_subject
-from PREEMACS.io.gifti import read_values, write_mesh
-from PREEMACS.io.layout import CORTEX, HEAD, MAPS, SCAN, SIDES, OutputPaths, template_sphere_path
+from PREEMACS.io.gifti import read_values
+from PREEMACS.io.layout import CORTEX, HEAD, MAPS, SCAN, SIDES, OutputPaths
 from PREEMACS.io.workbench import write_cifti, write_spec
-from PREEMACS.surface.spherical_registration import template_sphere
 from PREEMACS.threads import together
 from PREEMACS.workflow.job import Job
+from PREEMACS.workflow.shared_files import provide_shared_files
 
 IN_SPEC = (SCAN, "midthickness", "white", "pial", "inflated", "sphere", "sulc", "curv", "lobes")
 
 
-def reads(job: Job) -> dict[str, Path]:
+def reads(job: Job) -> list[Path]:
     surfaces = *CORTEX, "midthickness", "inflated", "sphere", "registered"
     maps = *MAPS, *(f"{name}_41k" for name in MAPS), "sulc", "curv", "area", "lobes"
     own = job.animal.paths(*HEAD, *surfaces, *maps, "from_template", "structure_table")
-    return by_name(*own, job.animal.unbounded_aseg, Template.used_in(job.animal.out).lobes_path)
+    return [*own, job.animal.presurf_aseg, *Template.inputs(job.animal.out, "lobes_path")]
 
 
 def make(job: Job, draft: OutputPaths) -> None:
     maps = [name for name in MAPS if job.animal.path(name, "L").exists()]
-
-    def for_all_animals() -> None:
-        provide_template_subject(Template.used_in(job.animal.out), job.animal.freesurfer.parent)
-        for side, density in product(SIDES, DENSITIES):
-            if not (path := template_sphere_path(job.animal.out, side, density)).exists():
-                write_mesh(path, template_sphere(side, density), side, "sphere")
-
     together(
         lambda: write_subject(job.animal, maps, draft.freesurfer),
-        for_all_animals,
+        lambda: provide_shared_files(job.animal.out),
         lambda: _for_workbench(job.animal, maps, draft),
     )
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from PREEMACS.engine.stage import Stage, by_name
+from PREEMACS.engine.stage import Stage
 from PREEMACS.io.gifti import read_mesh, write_mesh, write_values
 from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.mesh.inflation import inflate
@@ -26,7 +26,7 @@ STAGE = Stage(
     "spheres",
     "Inflated surfaces",
     make,
-    reads=lambda job: by_name(*job.animal.paths("white")),
+    reads=lambda job: job.animal.paths("white"),
     writes=lambda job: job.animal.paths("inflated", "sulc"),
     method=1,
 )

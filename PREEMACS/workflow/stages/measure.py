@@ -9,7 +9,7 @@ from PREEMACS.anatomy.contrast import with_t1_contrast
 from PREEMACS.anatomy.segmentation import bounded_by_surfaces
 from PREEMACS.anatomy.structures import Structure, freesurfer_labels
 from PREEMACS.anatomy.template import LOBES, VERTICES, Template
-from PREEMACS.engine.stage import Stage, by_name
+from PREEMACS.engine.stage import Stage
 from PREEMACS.io.files import write_json, write_table
 from PREEMACS.io.gifti import read_mesh, write_labels, write_values
 from PREEMACS.io.layout import ANATOMY, CORTEX, OutputPaths
@@ -18,7 +18,7 @@ from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import resampling
 from PREEMACS.surface import measures, tables
 from PREEMACS.surface.cortex import Hemisphere
-from PREEMACS.surface.damage_tables import unknown_if_measured, with_damage_shares
+from PREEMACS.surface.damage_tables import with_damage_shares
 from PREEMACS.surface.error_model import error_model_path
 from PREEMACS.surface.gyrification import gyrification_index
 from PREEMACS.surface.plausibility import Lobe, implausibilities, surface_metrics, template_thickness_mm
@@ -32,9 +32,9 @@ CHECKED_SHARE = 0.02  # a lobe with more damage than this is not expected to be 
 log = logging.getLogger(__name__)
 
 
-def reads(job: Job) -> dict[str, Path]:
+def reads(job: Job) -> list[Path]:
     own = *job.animal.paths(*ANATOMY, "t2", *CORTEX, "error", "registered"), job.animal.presurf_aseg
-    return by_name(*own, Template.used_in(job.animal.out).lobes_path, error_model_path())
+    return [*own, *Template.inputs(job.animal.out, "lobes_path"), error_model_path()]
 
 
 def make(job: Job, draft: OutputPaths) -> None:
@@ -66,11 +66,10 @@ def make(job: Job, draft: OutputPaths) -> None:
         "cortex_table": with_damage_shares(cortex_rows, anatomy),
         "structure_table": with_damage_shares(tables.structure_rows(anatomy, ribbon, cortex_mm3), anatomy),
     }.items():
-        write_table(draft.path(key), unknown_if_measured(rows, job.animal))
+        write_table(draft.path(key), rows)
     damaged = {(row["name"], row["hemisphere"]) for row in lobe_rows if row["damaged_share"] > CHECKED_SHARE}
     _check(checked, damaged, anatomy.template, draft)
-    if job.animal.presurf_aseg.exists():
-        bounded_by_surfaces(Volume.load(job.animal.presurf_aseg), ribbon).save(draft.bounded_aseg)
+    bounded_by_surfaces(Volume.load(job.animal.presurf_aseg), ribbon).save(draft.bounded_aseg)
 
 
 def _write_maps(
@@ -97,6 +96,12 @@ def _check(lobes: list[Lobe], damaged: set[tuple[str, str]], template: Template,
     write_json(draft.path("surface_quality"), {"Warnings": warnings, "Metrics": surface_metrics(lobes)})
 
 
+def sentence(job: Job) -> str:
+    myelin = " The T1w/T2w ratio was sampled within the cortex (Glasser and Van Essen, 2011)."
+    thickness = "Thickness was the mean of the shortest distances from white to pial and from pial to white."
+    return thickness + myelin * job.animal.path("myelin", "L").exists()
+
+
 STAGE = Stage(
     "measure",
     "Thickness, myelin and volumes",
@@ -106,5 +111,6 @@ STAGE = Stage(
         "thickness", "thickness_41k", "lobes", "lobe_table", "structure_table"
     ),
     method=2,
+    sentence=sentence,
     module=3,
 )

@@ -2,69 +2,67 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.engine.record import Record
-from PREEMACS.engine.stage import Needs, Stage, by_name, checksums
-from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.files import atomic, write_json
+from PREEMACS.engine.stage import Needs, Stage
+from PREEMACS.io.files import atomic, checksum, read_json, write_json
 from PREEMACS.io.itk import write_affine
-from PREEMACS.io.layout import OutputPaths, scan_key
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.masks import Mask
-from PREEMACS.io.resources import is_shipped
-from PREEMACS.io.scan_formats import stored_parts
+from PREEMACS.io.resources import SHIPPED, is_shipped
 from PREEMACS.io.scans import read_scans
 from PREEMACS.networks.mask_model import MaskModel
+from PREEMACS.outputs.record import Record
+from PREEMACS.outputs.source import FIRST_STAGE, NOT_COMPARED, Source
 from PREEMACS.preprocessing.header_fixes import axis_code
 from PREEMACS.preprocessing.pipeline import Preprocessed, preprocess_scans
 from PREEMACS.preprocessing.pose import relative_length
 from PREEMACS.quality.metrics import bias_metrics, is_stripped
 from PREEMACS.report import figures
 from PREEMACS.threads import in_threads
+from PREEMACS.workflow.given_scans import with_stored_scans
 from PREEMACS.workflow.job import Job
-from PREEMACS.workflow.references import MASK_MODEL, kept_model
+from PREEMACS.workflow.references import MASK_MODEL, kept_model, model_digest
+
+TIMES = " \u00d7 "
+BIAS_METHOD = "a B-spline field that minimizes the entropy of intensities at each depth in the brain"
 
 log = logging.getLogger(__name__)
 
 
-def reads(job: Job) -> dict[str, Path]:
-    groups = {"T1w": job.t1, "T2w": job.t2, "mask": (job.mask,) if job.mask else ()}
-    parts = {kind: [part for path in paths for part in stored_parts(path)] for kind, paths in groups.items()}
-    scans = {f"{kind}-{n}": path for kind, paths in parts.items() for n, path in enumerate(paths, 1)}
-    template, own = Template.used_in(job.animal.out), _own_mask_model(job)
-    size = [] if own or template.is_shipped else [template.t1_path]
-    return scans | by_name(*MaskModel(own or Template().folder).files, *size)
+def reads(job: Job) -> list[Path]:
+    return [] if _own_mask_model(job) else list(MaskModel().files)
+
+
+def settings(job: Job) -> dict[str, Any]:
+    """Return the source and the mask model. Our own model takes the brain's size from a lab's template."""
+    source = job.source or Source.stored(Record.of(job.animal))
+    own, template = _own_mask_model(job), Template.used_in(job.animal.out)
+    return (source.settings if source else {}) | {
+        "MaskModel": model_digest(MaskModel(own).files) if own else SHIPPED,
+        "Template": None if own or template.is_shipped else checksum(template.t1_path),
+    }
 
 
 def ignores(job: Job) -> Iterator[str]:
-    """Yield the roles that differ only by an upgrade, or by a model that the command did not name."""
-    record, model = Record(job.animal, "preprocess"), [path.name for path in MaskModel().files]
-    if not job.mask_model:
-        yield from model
-        if _own_mask_model(job) or not record.shipped.issuperset(model):
-            yield Template().t1_path.name  # which only the shipped model reads
-    if record.method == 1:  # it sorted runs by name, and averaged those that are no repeats too
-        found = checksums(reads(job), {})
-        is_narrowed = any("filter" not in note for note in job.left_out)
-        for kind in ("T1w-", "T2w-"):
-            old, new = (
-                {d for role, d in own.items() if role.startswith(kind)} for own in (record.inputs, found)
-            )
-            if new == old or (is_narrowed and set() < new < old):
-                yield from (role for role in record.inputs if role.startswith(kind))
+    """A finished animal keeps its mask until a command with its scans names another model."""
+    yield from NOT_COMPARED
+    stored = Record.of(job.animal).stages[FIRST_STAGE].settings
+    if not (job.source and job.mask_model):
+        yield "MaskModel"
+        if not job.source or _own_mask_model(job) or stored.get("MaskModel") != SHIPPED:
+            yield "Template"
 
 
 def make(job: Job, draft: OutputPaths) -> None:
+    job = with_stored_scans(job)
     (t1, t2), mask = in_threads(read_scans, (job.t1, job.t2)), Mask.read(job.mask) if job.mask else None
     for note in job.left_out:
         log.warning(note)
-    if not t1 and job.animal.path("t1").exists():
-        log.warning("%s had a T1w, and is redone without it: give --t1 too to keep it.", job.animal.name)
     result = preprocess_scans(t1, t2, mask, Template(), _mask_model(job), job.corrections)
     sidecar = _sidecar(result, job)
     if sidecar["Orientation"] != sidecar["HeaderOrientation"]:
@@ -97,7 +95,7 @@ def _save_head(result: Preprocessed, draft: OutputPaths) -> None:
     if brain.t2:
         brain.t2.save(draft.path("t2"))
         write_json(draft.path("t2_sidecar"), {"SkullStripped": is_stripped(brain.t2, brain.mask)})
-    brain.scan.like(brain.mask).save(draft.path("mask"))
+    brain.scan.like(brain.mask).save(draft.automatic("mask"))
 
 
 def _save_pictures(result: Preprocessed, draft: OutputPaths) -> None:
@@ -147,17 +145,49 @@ def _sidecar(result: Preprocessed, job: Job) -> dict[str, Any]:
     }
 
 
+def sentence(job: Job, bias_method: str = BIAS_METHOD) -> str:
+    sidecar, source = (
+        read_json(job.animal.path("sidecar")),
+        job.source or Source.stored(Record.of(job.animal)),
+    )
+    runs, parts = {f"{kind}-weighted": len(sidecar[f"{kind}wRuns"]) for kind in ("T1", "T2")}, []
+    if size := source and source.corrections["voxel_size"]:
+        parts.append(f"The header's voxel size was corrected to {TIMES.join(map(str, size))} mm.")
+    if np.linalg.det(sidecar["InputToOutput"]) < 0:
+        parts.append("Left and right, which the header had swapped, were restored.")
+    for is_second, (kind, count) in enumerate(pair for pair in runs.items() if pair[1]):
+        start = f"The {count} {kind} runs were" if count > 1 else f"The {kind} scan was"
+        bias = "likewise" if is_second else f"with {bias_method}"
+        aligned = ", aligned rigidly" * (count > 1 or is_second) + " to the T1-weighted image" * is_second
+        parts.append(
+            f"{start} corrected for intensity bias {bias}{aligned}{', averaged' * (count > 1)} "
+            "and placed on a 0.5 mm grid in the animal's own space."
+        )
+    if all(runs.values()):
+        parts.append(
+            "The remaining bias was estimated from the square root of the product of the two images "
+            "(Rilling et al., 2012), and removed from both."
+        )
+    trained = " trained for this study" if sidecar.get("OwnMaskModel") else ""
+    outlined = f"The brain was outlined by a convolutional network{trained}."
+    return " ".join(
+        [*parts, "A brain mask was supplied." if sidecar["MaskUncertainty"] is None else outlined]
+    )
+
+
 STAGE = Stage(
-    "preprocess",
+    FIRST_STAGE,
     "Pose, bias, alignment and mask",
     make,
     reads,
-    writes=lambda job: job.animal.paths(
-        scan_key(job.is_t2_only), "mask", "sidecar", "original_mask", "from_original", "to_original"
-    ),
+    writes=lambda job: [
+        *job.animal.paths("sidecar", "original_mask", "from_original", "to_original"),
+        job.animal.automatic("mask"),
+    ],
     method=4,
+    sentence=sentence,
     module=1,
     needs=Needs(memory_gb=1.6, threads=2, bytes_per_voxel=25),
-    options=tuple(field.name for field in fields(Corrections)),
+    settings=settings,
     ignores=ignores,
 )

@@ -5,26 +5,29 @@ from pathlib import Path
 from typing import Any
 
 from PREEMACS.anatomy.contrast import lacks_bright_fluid
-from PREEMACS.engine.stage import Needs, Stage, by_name
+from PREEMACS.engine.stage import Needs, Stage
 from PREEMACS.errors import QualityGateError
 from PREEMACS.io.files import read_json, write_json
 from PREEMACS.io.layout import ANATOMY, SCAN, OutputPaths
 from PREEMACS.io.resources import is_shipped
 from PREEMACS.io.volume import Volume
-from PREEMACS.networks.scales import boundary_weights, gate_weights
-from PREEMACS.quality.gate import GATE_FILE, NO_FLUID_REASON, T2_ALONE_REASON, Gate, shipped_gate_path
+from PREEMACS.networks.scales import boundary_weights
+from PREEMACS.quality.gate import GATE_FILE, NO_FLUID_REASON, T2_ALONE_REASON, shipped_gate_path
 from PREEMACS.quality.glossary import GATE_METRICS
 from PREEMACS.quality.metrics import measure_quality
 from PREEMACS.surface.stored import load_anatomy
 from PREEMACS.workflow.job import Job
-from PREEMACS.workflow.references import GATE_MODEL, kept_model
+from PREEMACS.workflow.references import GATE_MODEL, kept_model, model_digest, read_gate
 
 log = logging.getLogger(__name__)
 
 
-def reads(job: Job) -> dict[str, Path]:
-    networks = by_name(gate_weights()) | {"surface network": boundary_weights()}
-    return by_name(*job.animal.paths(*ANATOMY, "sidecar")) | networks | {GATE_FILE: _gate_path(job)}
+def reads(job: Job) -> list[Path]:
+    return [
+        *job.animal.paths(*ANATOMY, "sidecar"),
+        boundary_weights(),
+        *filter(is_shipped, [_gate_path(job)]),
+    ]
 
 
 def make(job: Job, draft: OutputPaths) -> None:
@@ -32,7 +35,7 @@ def make(job: Job, draft: OutputPaths) -> None:
     bias, doubt = sidecar["BiasField"], sidecar["MaskUncertainty"]
     anatomy = load_anatomy(job.animal)
     metrics = measure_quality(anatomy, Volume.load(job.animal.path(SCAN)), bias)
-    gate = Gate.load(_gate_path(job))
+    gate = read_gate(_gate_path(job))
     found, usable = gate.assess(metrics), gate.usable
     if job.animal.is_t2_only:
         unknown = [T2_ALONE_REASON] * ("T2w" not in gate.scans)
@@ -51,7 +54,7 @@ def make(job: Job, draft: OutputPaths) -> None:
 def pass_gate(job: Job) -> None:
     verdict, finding = _gate_finding(job.animal)
     if verdict == "large" and not job.ignore_gate:
-        raise QualityGateError(f"{finding} See {job.animal.report}, or go on with --ignore-gate.")
+        raise QualityGateError(f"{finding} See {job.animal.finished.report}, or go on with --ignore-gate.")
 
 
 def warn_of_verdict(animal: OutputPaths) -> None:
@@ -71,14 +74,26 @@ def _gate_path(job: Job) -> Path:
     return job.gate_model or (kept / GATE_FILE if kept else shipped_gate_path())
 
 
+def sentence(job: Job) -> str:
+    quality = read_json(job.animal.path("quality"))
+    alone = " It read the T2-weighted image with its contrast inverted."
+    return (
+        "Image quality metrics after MRIQC (Esteban et al., 2017) and of the cortex were computed, and a "
+        f"support vector machine{' trained for this study' if quality.get('OwnGate') else ''} "
+        f"predicted {quality['Verdict']} surface error.{alone * job.animal.is_t2_only}"
+    )
+
+
 STAGE = Stage(
     "quality",
     "Quality metrics and gate",
     make,
     reads,
     writes=lambda job: job.animal.paths("quality"),
-    method=2,
+    method=3,
+    sentence=sentence,
     module=2,
     needs=Needs(memory_gb=2.0, threads=2),
-    ignores=lambda job: () if job.gate_model else [GATE_FILE],
+    settings=lambda job: {"Gate": model_digest([_gate_path(job)])},
+    ignores=lambda job: () if job.gate_model else ["Gate"],
 )

@@ -3,29 +3,30 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from PREEMACS.anatomy.damage import beyond_rim_mm
 from PREEMACS.anatomy.graft import grafted
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
-from PREEMACS.engine.stage import Needs, Stage, by_name
+from PREEMACS.engine.stage import Needs, Stage
 from PREEMACS.freesurfer.driver import carry_out
 from PREEMACS.freesurfer.importing import import_hemisphere
-from PREEMACS.freesurfer.installation import STAMP, stamp_path
+from PREEMACS.freesurfer.installation import stamp_path
 from PREEMACS.freesurfer.own_steps import OwnSteps
 from PREEMACS.freesurfer.steps import patch_files, plan, shipped_tiff
 from PREEMACS.freesurfer.white_matter import MIN_WHITE
-from PREEMACS.io.files import checksum, write_json, write_text
+from PREEMACS.io.files import checksum, read_json, write_json, write_text
 from PREEMACS.io.gifti import write_mesh, write_values
 from PREEMACS.io.layout import ANATOMY, CORTEX, SIDES, OutputPaths
 from PREEMACS.io.volume import Volume
+from PREEMACS.outputs.folder import ResultFolder
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.damaged_cortex import damaged_vertices
 from PREEMACS.surface.stored import load_anatomy
 from PREEMACS.surface.t2_check import without_poor_t2
-from PREEMACS.version import __version__
 from PREEMACS.workflow.job import Job
-from PREEMACS.workflow.stages.cortex import edited_masks, white_edit, write_hemisphere
+from PREEMACS.workflow.stages.cortex import after_white_edit, edited_masks, white_edit, write_hemisphere
 from PREEMACS.workflow.stages.quality import pass_gate, warn_of_verdict
 from PREEMACS.workflow.surface_engines import (
     FREESURFER,
@@ -39,11 +40,16 @@ so every length here is {:g} times life size. The results in true millimetres ar
 """
 
 
-def reads(job: Job) -> dict[str, Path]:
-    patches = stamp_path(), *patch_files(), *map(shipped_tiff, SIDES)
-    return by_name(
-        *job.animal.paths(*ANATOMY, "t2"), Template.used_in(job.animal.out).folding_path, *patches
-    ) | white_edit(job)
+def reads(job: Job) -> list[Path]:
+    template, patches = (
+        Template.inputs(job.animal.out, "folding_path"),
+        [*patch_files(), *map(shipped_tiff, SIDES)],
+    )
+    return [*job.animal.paths(*ANATOMY, "t2"), *template, *patches, *white_edit(job)]
+
+
+def settings(job: Job) -> dict[str, Any]:
+    return {"Engine": FREESURFER, "Build": checksum(stamp_path()) if stamp_path().exists() else None}
 
 
 def requires(job: Job) -> None:
@@ -58,8 +64,8 @@ def make(job: Job, draft: OutputPaths) -> None:
     own, has_t2 = OwnSteps(anatomy, *edited_masks(job, head, anatomy.brain.scan)), bool(anatomy.brain.t2)
     steps = plan(freesurfer.major, animal.name, has_t2)
     write_text(folder / "README.txt", NOTICE.format(round(1 / own.space.mm_per_unit, 3), animal.name))
-    sources = repr([__version__, *(checksum(path) for path in reads(job).values() if path.exists())])
-    carry_out(steps, folder, freesurfer, partial(own.run, folder=folder), sources)
+    sources = repr([STAGE.method, settings(job), *(checksum(path) for path in reads(job) if path.exists())])
+    carry_out(steps, ResultFolder(animal.out, folder), freesurfer, partial(own.run, folder=folder), sources)
     for side in SIDES:
         found = import_hemisphere(folder, side, own.space)
         half = _without_damage(found.half, anatomy.brain)
@@ -68,7 +74,7 @@ def make(job: Job, draft: OutputPaths) -> None:
             write_mesh(draft.path(name, side), getattr(found, name), side, name)
         write_values(draft.freesurfer_thickness(side), {"thickness": found.thickness_mm * half.cortex}, side)
     white = anatomy.brain.scan.like(own.space.read_volume(folder / "mri" / "wm.automatic.mgz"))
-    head.like(white.resampled(head, order=0).data >= MIN_WHITE).save(draft.path("white_mask"))
+    head.like(white.resampled(head, order=0).data >= MIN_WHITE).save(draft.automatic("white_mask"))
     write_json(
         draft.freesurfer_sidecar,
         {
@@ -89,16 +95,30 @@ def _without_damage(half: Hemisphere, brain: Brain) -> Hemisphere:
     return replace(half, cortex=half.cortex & ~damaged, damaged=damaged)
 
 
+def sentence(job: Job) -> str:
+    used = read_json(job.animal.freesurfer_sidecar)
+    return (
+        "The steps of recon-all, adapted to the macaque, were run with "
+        f"FreeSurfer {used['FreeSurferVersion']} (Fischl, 2012) on voxels declared as 1 mm"
+        f"{', with the T2-weighted image for the pial surface' * used['UsedT2w']}. "
+        f"The surfaces were scaled back to true size{after_white_edit(job)}. "
+        "Each hemisphere was registered to the template on the sphere by its folding, "
+        "after Fischl et al. (1999)."
+    )
+
+
 STAGE = Stage(
     "cortex",
     "Surfaces and spheres by FreeSurfer",
     make,
     reads,
-    writes=lambda job: job.animal.paths(*CORTEX, "midthickness", "white_mask", "sphere", "registered"),
+    writes=lambda job: job.animal.paths(*CORTEX, "midthickness", "sphere", "registered"),
     method=2,
+    sentence=sentence,
     needs=Needs(memory_gb=4.5, threads=4, minutes=24 * 60),  # not measured
+    settings=settings,
     # Unless FreeSurfer is asked for, its surfaces stay valid on a machine with another version, or none.
-    ignores=lambda job: () if job.engine else [STAMP],
+    ignores=lambda job: () if job.engine else ["Build"],
     check=pass_gate,
     requires=requires,
 )

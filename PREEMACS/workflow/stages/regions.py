@@ -6,31 +6,31 @@ import numpy as np
 
 from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.template import Template
-from PREEMACS.atlases.atlas import SARM, AtlasStore
+from PREEMACS.atlases.atlas import PUBLISHED, SARM, AtlasStore
 from PREEMACS.atlases.mapping import DEPTHS, Placement
 from PREEMACS.atlases.regions import Regions
 from PREEMACS.atlases.registration import template_in_release
-from PREEMACS.engine.stage import Stage, by_name
+from PREEMACS.engine.stage import Stage
 from PREEMACS.freesurfer.stats import Parcellations, read_volumes
 from PREEMACS.io.files import write_table
 from PREEMACS.io.freesurfer import MEDIAL_WALL, SubjectFolder
 from PREEMACS.io.gifti import read_values, write_labels
 from PREEMACS.io.layout import CORTEX, SCAN, SIDES, OutputPaths, average_of
 from PREEMACS.io.volume import Volume
-from PREEMACS.surface.damage_tables import unknown_if_measured
 from PREEMACS.surface.stored import load_head, load_hemispheres
 from PREEMACS.workflow.job import Job
 
+CITATIONS = {"CHARM": "Jung et al., 2021", "SARM": "Hartig et al., 2021", "D99": "Reveley et al., 2017"}
 
-def reads(job: Job) -> dict[str, Path]:
+
+def reads(job: Job) -> list[Path]:
     labelled = SCAN, "from_template", *CORTEX
     own, store = (
         job.animal.paths("mask", "damage", *labelled, "error", "ribbon", "myelin", "structure_table"),
         AtlasStore(job.animal.out),
     )
-    return by_name(
-        *own, Template.used_in(job.animal.out).t1_path, *job.animal.average_paths(*labelled), *store.files
-    )
+    template = Template.inputs(job.animal.out, "t1_path")
+    return [*own, *template, *job.animal.average_paths(*labelled), *store.files]
 
 
 def writes(job: Job) -> list[Path]:
@@ -51,7 +51,7 @@ def make(job: Job, draft: OutputPaths) -> None:
         regions.volume.save(draft.region_labels(name))
         listed = regions.atlas.regions.items()
         write_table(draft.region_names(name), [{"index": n, "name": region.name} for n, region in listed])
-        write_table(draft.region_table(name), unknown_if_measured(regions.rows(myelin), animal))
+        write_table(draft.region_table(name), regions.rows(myelin))
         names = {0: MEDIAL_WALL} | {number: region.name for number, region in regions.atlas.regions.items()}
         for side, labels in regions.on_surfaces.items():
             write_labels(draft.region_labels(name, side), labels, names, side)
@@ -76,4 +76,15 @@ def _placement(animal: OutputPaths, store: AtlasStore) -> Placement:
     return Placement(halves, columns_mm, brain, voxels_mm, ribbon[brain.data], cortex, damage)
 
 
-STAGE = Stage("regions", "Atlas regions", make, reads, writes, method=1, module=3, add_outputs=make)
+def sentence(job: Job) -> str:
+    names = [name for name in job.animal.segmentations if job.animal.region_labels(name).exists()]
+    families = {name.rstrip("123456") for name in names if name in PUBLISHED}
+    listed = [f"{family} ({citation})" for family, citation in CITATIONS.items() if family in families]
+    listed += [name for name in names if name not in PUBLISHED]
+    way = "were brought from NMT v2 (Jung et al., 2021) by way of the template."
+    return f"Regions of {', '.join(listed)} {way}" if listed else ""
+
+
+STAGE = Stage(
+    "regions", "Atlas regions", make, reads, writes, method=1, sentence=sentence, module=3, add_outputs=make
+)

@@ -4,29 +4,38 @@ import logging
 from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.engine.stage import Stage, by_name
+from PREEMACS.engine.stage import Stage
 from PREEMACS.io.files import write_json
 from PREEMACS.io.layout import HEAD, OutputPaths
 from PREEMACS.preprocessing.alignment import register_brain
-from PREEMACS.surface.stored import load_damaged_head
+from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.mask_edit_check import check_mask_edit
 from PREEMACS.workflow.stages.damage import outlines
 
+WARP = "by an affine fit and a smooth, invertible warp that both maximize mutual information"
+
 log = logging.getLogger(__name__)
 
 
-def reads(job: Job) -> dict[str, Path]:
-    return by_name(*job.animal.paths(*HEAD), Template.used_in(job.animal.out).t1_path) | outlines(job)
+def reads(job: Job) -> list[Path]:
+    own = *job.animal.paths(*HEAD), job.animal.damage_found
+    return [*own, *Template.inputs(job.animal.out, "t1_path"), *outlines(job.animal)]
 
 
 def make(job: Job, draft: OutputPaths) -> None:
-    brain, template = load_damaged_head(job.animal).cropped(), Template.used_in(job.animal.out)
+    brain, template = load_head(job.animal).cropped(), Template.used_in(job.animal.out)
     if job.animal.edit("mask"):
         write_json(draft.mask_check, {"Warnings": (warnings := check_mask_edit(job.animal))})
         for warning in warnings:
             log.warning(warning)
     register_brain(brain, template, draft.path("to_template"), draft.path("from_template"))
+
+
+def sentence(job: Job, warp: str = WARP) -> str:
+    ours = "a macaque template whose priors were learned in part from NMT v2 (Jung et al., 2021)"
+    template = ours if Template.used_in(job.animal.out).is_shipped else "a template built for this study"
+    return f"The brain was registered to {template}, {warp}."
 
 
 STAGE = Stage(
@@ -36,5 +45,6 @@ STAGE = Stage(
     reads,
     writes=lambda job: job.animal.paths("to_template", "from_template"),
     method=3,
+    sentence=sentence,
     module=2,
 )

@@ -1,39 +1,53 @@
 """The animal's page, which shows whatever has been made so far."""
 
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-from PREEMACS.engine.record import Record
-from PREEMACS.engine.stage import Stage, by_name, checksums
+from PREEMACS.engine.stage import Stage
 from PREEMACS.io.files import write_text
-from PREEMACS.io.layout import CORTEX, HEAD, OWN_SEGMENTATIONS, PICTURES, OutputPaths
+from PREEMACS.io.layout import CORTEX, HEAD, PICTURES, OutputPaths
+from PREEMACS.outputs.record import Record
+from PREEMACS.outputs.source import FIRST_STAGE
+from PREEMACS.outputs.state import REPORT, SHOWN
 from PREEMACS.report.page import render_report
-from PREEMACS.spaces.space import STANDARD
 from PREEMACS.surface.stored import load_head
 from PREEMACS.version import __version__
 from PREEMACS.workflow.job import Job
 
 
-def reads(job: Job) -> dict[str, Path]:
-    tables = map(job.animal.region_table, job.animal.segmentations)
-    return by_name(*_drawn(job.animal), job.animal.failure, *tables) | _spaces(job)
+def reads(job: Job) -> list[Path]:
+    return [*_drawn(job.animal), *map(job.animal.region_table, job.animal.segmentations)]
+
+
+def page_settings(job: Job) -> dict[str, Any]:
+    return {"Release": __version__, "Failure": Record.of(job.animal.finished).failure}
+
+
+def settings(job: Job) -> dict[str, Any]:
+    return page_settings(job) | {"Methods": " ".join(filter(None, _sentences(job)))}
+
+
+def _sentences(job: Job) -> Iterator[str]:
+    """Yield what each stage stored of its method. One that could store nothing then is asked again."""
+    stored = Record.of(job.animal).stages
+    for name, stage in job.stages(as_last_run=True).items():
+        if name in stored:
+            yield stored[name].sentence or stage.sentence(job)
+        if name == FIRST_STAGE and (mask := stored.get(f"{SHOWN}mask")):
+            yield mask.sentence
 
 
 def make(job: Job, draft: OutputPaths) -> None:
     animal, (*stages, _) = job.animal, job.stages(as_last_run=True).values()
-    head = load_head(animal) if animal.path("sidecar").exists() else None
-    stages = [stage for stage in stages if stage.applies_to(job)]
-    seconds = {stage.title: Record(animal, stage.name).content.get("Seconds") for stage in stages}
-    write_text(draft.report, render_report(animal, head, seconds, _page_with_same_pictures(job)))
-
-
-def _spaces(job: Job) -> dict[str, Path]:
-    return by_name(*(job.animal.in_space(space.entities, "thickness", "L") for space in STANDARD))
-
-
-def _additions(job: Job) -> list[str]:
-    """Return the roles of atlases and spaces. The page stays while they come, for its pictures' sake."""
-    atlases = (name for name in job.animal.segmentations if name not in OWN_SEGMENTATIONS)
-    return [*by_name(*map(job.animal.region_table, atlases)), *_spaces(job)]
+    head, done = load_head(animal) if animal.path("sidecar").exists() else None, Record.of(animal).stages
+    seconds = {
+        stage.title: done[stage.name].seconds if stage.name in done else None
+        for stage in stages
+        if stage.applies_to(job)
+    }
+    methods, earlier = settings(job)["Methods"], _page_with_same_pictures(job)
+    write_text(draft.report, render_report(animal, head, seconds, methods, earlier))
 
 
 def _drawn(animal: OutputPaths) -> list[Path]:
@@ -45,19 +59,14 @@ def _drawn(animal: OutputPaths) -> list[Path]:
 
 def _page_with_same_pictures(job: Job) -> str:
     """Return the stored page if only atlases or spaces have been added since, and else nothing."""
-    page, record, drawn = job.animal.report, Record(job.animal, STAGE.name), by_name(*_drawn(job.animal))
-    if job.redo or record.content.get("Version") != __version__ or not page.exists():
+    record, page = Record.of(job.animal), job.animal.report
+    if (
+        not record.is_as_written(job.animal.key(page))
+        or (entry := record.stages[REPORT]).version != __version__
+    ):
         return ""
-    used = {role: digest for role, digest in record.inputs.items() if role in drawn}
-    return page.read_text("utf-8", "replace") if used == checksums(drawn, {}) else ""
+    is_same = record.checksums_now(_drawn(job.animal)).items() <= entry.inputs.items()
+    return page.read_text("utf-8", "replace") if is_same else ""
 
 
-STAGE = Stage(
-    "report",
-    "Report",
-    make,
-    reads,
-    writes=lambda job: [job.animal.report],
-    options=("version",),
-    outlasts=_additions,
-)
+STAGE = Stage(REPORT, "Report", make, reads, writes=lambda job: [job.animal.report], settings=settings)

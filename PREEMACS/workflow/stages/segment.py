@@ -6,15 +6,15 @@ from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import segment
 from PREEMACS.anatomy.structures import freesurfer_labels, label_names
 from PREEMACS.anatomy.template import Template, save_probabilities
-from PREEMACS.engine.stage import Needs, Stage, by_name
-from PREEMACS.io.files import copy_file, write_json, write_table
+from PREEMACS.engine.stage import Needs, Stage
+from PREEMACS.io.files import write_json, write_table
 from PREEMACS.io.layout import HEAD, OutputPaths
 from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.job import Job
 
 
-def reads(job: Job) -> dict[str, Path]:
-    return by_name(*job.animal.paths(*HEAD, "from_template"), Template.used_in(job.animal.out).priors_path)
+def reads(job: Job) -> list[Path]:
+    return [*job.animal.paths(*HEAD, "from_template"), *Template.inputs(job.animal.out, "priors_path")]
 
 
 def make(job: Job, draft: OutputPaths) -> None:
@@ -25,7 +25,6 @@ def make(job: Job, draft: OutputPaths) -> None:
     )
     save_probabilities(anatomy.posteriors, draft.path("posteriors"))
     grid.like(anatomy.aseg().resampled(grid, order=0).data.astype("u1")).save(draft.presurf_aseg)
-    copy_file(draft.presurf_aseg, draft.path("aseg"))
     describe_labels(job, draft)
 
 
@@ -41,8 +40,9 @@ STAGE = Stage(
     "Tissues and structures",
     make,
     reads,
-    writes=lambda job: job.animal.paths("posteriors", "posteriors_sidecar", "aseg", "aseg_names"),
+    writes=lambda job: job.animal.paths("posteriors", "posteriors_sidecar", "aseg_names"),
     method=2,
+    sentence=lambda _: "Tissues were labelled with the mixture model of Balbastre et al. (2017).",
     module=2,
     needs=Needs(memory_gb=1.5, threads=2),
     add_outputs=describe_labels,

@@ -4,17 +4,17 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.engine.record import Record
-from PREEMACS.engine.stage import Stage, by_name
+from PREEMACS.engine.stage import Stage
 from PREEMACS.io.files import read_json, write_json
 from PREEMACS.io.gifti import read_mesh, read_values, write_mesh, write_values
 from PREEMACS.io.layout import BRAIN, SCAN, SIDES, OutputPaths
 from PREEMACS.io.workbench import write_cifti, write_spec
+from PREEMACS.outputs.record import Record
 from PREEMACS.spaces.correspondence import Correspondence
 from PREEMACS.spaces.nmt import animal_to_nmt, in_nmt, nmt_to_animal
 from PREEMACS.spaces.shipped import shipped_path
-from PREEMACS.spaces.space import NMT, Space
-from PREEMACS.spaces.store import SpaceStore
+from PREEMACS.spaces.space import CREDITS, NMT, Space
+from PREEMACS.spaces.store import SpaceStore, written_spaces
 from PREEMACS.surface.stored import load_masked_head
 from PREEMACS.workflow.job import Job
 
@@ -23,10 +23,9 @@ SURFACES = ("midthickness", "white", "pial", "inflated")
 NMT_REFERENCE = f"https://github.com/templateflow/tpl-{NMT.name}"
 
 
-def reads(job: Job) -> dict[str, Path]:
+def reads(job: Job) -> list[Path]:
     own = job.animal.paths(*MAPS, *SURFACES, "sulc", "registered", *BRAIN, "to_template", "from_template")
-    template = Template.used_in(job.animal.out)
-    return by_name(*own, shipped_path(), template.t1_path, template.folding_path)
+    return [*own, shipped_path(), *Template.inputs(job.animal.out, "t1_path", "folding_path")]
 
 
 def writes(job: Job) -> list[Path]:
@@ -38,7 +37,7 @@ def make(job: Job, draft: OutputPaths) -> None:
 
 
 def add_outputs(job: Job, draft: OutputPaths) -> None:
-    done, chosen = Record(job.animal, STAGE.name).outputs, SpaceStore(job.animal.out).chosen
+    done, chosen = [*map(job.animal.place, Record.of(job.animal).outputs)], SpaceStore(job.animal.out).chosen
     _write(job.animal, (space for space in chosen if _thickness(job.animal, space) not in done), draft)
 
 
@@ -100,6 +99,15 @@ def _write_volumes(animal: OutputPaths, draft: OutputPaths) -> None:
         write_json(path.with_suffix("").with_suffix(".json"), own | {"SpatialReference": NMT_REFERENCE})
 
 
+def sentence(job: Job) -> str:
+    meshes = dict.fromkeys(f"{space.name} ({CREDITS[space.name]})" for space in written_spaces(job.animal))
+    text = (
+        f"Maps were resampled to the mesh of {', '.join(meshes)}, through the template's registration to it "
+        "and with a correction for area. The spheres were those of RheMAP-Surf (Zhou and Xu, 2025)."
+    )
+    return text if meshes else ""
+
+
 STAGE = Stage(
     "spaces",
     "Standard spaces",
@@ -107,6 +115,7 @@ STAGE = Stage(
     reads,
     writes,
     method=1,
+    sentence=sentence,
     module=3,
     is_wanted=lambda job: bool(SpaceStore(job.animal.out).chosen),
     add_outputs=add_outputs,

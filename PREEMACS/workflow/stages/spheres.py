@@ -4,7 +4,7 @@ from pathlib import Path
 
 from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.template import Template
-from PREEMACS.engine.stage import Needs, Stage, by_name
+from PREEMACS.engine.stage import Needs, Stage
 from PREEMACS.io.gifti import read_mesh, write_mesh
 from PREEMACS.io.layout import SCAN, SIDES, OutputPaths, average_of
 from PREEMACS.io.volume import Volume
@@ -16,12 +16,12 @@ from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.stages.inflate import write_inflated
 
 
-def reads(job: Job) -> dict[str, Path]:
+def reads(job: Job) -> list[Path]:
     own, average = (
         job.animal.paths(SCAN, "white", "damaged", "from_template"),
         job.animal.average_paths("sphere", "registered"),
     )
-    return by_name(*own, Template.used_in(job.animal.out).folding_path, *average)
+    return [*own, *Template.inputs(job.animal.out, "folding_path"), *average]
 
 
 def make(job: Job, draft: OutputPaths) -> None:
@@ -46,6 +46,11 @@ def make(job: Job, draft: OutputPaths) -> None:
     in_threads(write, SIDES)
 
 
+def sentence(job: Job, features: str = "folding and position") -> str:
+    start = "Each hemisphere was registered to the template on the sphere"
+    return f"{start} by its {features}, after Fischl et al. (1999)."
+
+
 STAGE = Stage(
     "spheres",
     "Spheres and their registration",
@@ -53,6 +58,7 @@ STAGE = Stage(
     reads,
     writes=lambda job: job.animal.paths("inflated", "sulc", "sphere", "registered"),
     method=2,
+    sentence=sentence,
     module=3,
     needs=Needs(threads=2),
 )

@@ -8,9 +8,9 @@ import numpy as np
 
 from PREEMACS.anatomy.damage import NO_DAMAGE, damage_shares
 from PREEMACS.anatomy.template import Template
-from PREEMACS.atlases.atlas import AtlasStore
+from PREEMACS.atlases.atlas import M132, AtlasStore
 from PREEMACS.atlases.surface_atlases import SurfaceAtlas
-from PREEMACS.engine.stage import Stage, by_name
+from PREEMACS.engine.stage import Stage
 from PREEMACS.io.files import write_table
 from PREEMACS.io.freesurfer import MEDIAL_WALL
 from PREEMACS.io.gifti import read_values, write_coloured_labels
@@ -19,16 +19,16 @@ from PREEMACS.io.surface_files import NO_LABEL
 from PREEMACS.spaces.correspondence import Correspondence
 from PREEMACS.spaces.shipped import shipped_path
 from PREEMACS.surface.cortex import Hemisphere
-from PREEMACS.surface.damage_tables import cortical_damage, unknown_if_measured
+from PREEMACS.surface.damage_tables import cortical_damage
 from PREEMACS.surface.stored import load_anatomy, load_hemispheres
 from PREEMACS.surface.tables import Row, patch_measures, patch_precision
 from PREEMACS.workflow.job import Job
 
 
-def reads(job: Job) -> dict[str, Path]:
+def reads(job: Job) -> list[Path]:
     own = job.animal.paths(*ANATOMY, *CORTEX, "registered", "error", "myelin")
-    shared = shipped_path(), Template.used_in(job.animal.out).folding_path
-    return by_name(*own, *shared, *AtlasStore(job.animal.out).surface_files)
+    shared = shipped_path(), *Template.inputs(job.animal.out, "folding_path")
+    return [*own, *shared, *AtlasStore(job.animal.out).surface_files]
 
 
 def writes(job: Job) -> list[Path]:
@@ -39,7 +39,7 @@ def make(job: Job, draft: OutputPaths) -> None:
     animal, store = job.animal, AtlasStore(job.animal.out)
     atlases = {(one.name, one.side): one for one in map(SurfaceAtlas.load, store.surface_files)}
     halves, meeting = load_hemispheres(animal), cache(partial(Correspondence.of, animal))
-    damage = cortical_damage(load_anatomy(animal)) if animal.has_damage and animal.leaves_out_damage else {}
+    damage = cortical_damage(load_anatomy(animal)) if animal.has_damage else {}
     for name in store.surface_names:
         rows: list[Row] = []
         for side in SIDES:
@@ -51,7 +51,7 @@ def make(job: Job, draft: OutputPaths) -> None:
                 rows += _rows(atlas, half, labels, animal.path("myelin", side), shares)
                 table |= atlas.regions
             write_coloured_labels(draft.region_labels(name, side), labels, table, side)
-        write_table(draft.region_table(name), unknown_if_measured(rows, animal))
+        write_table(draft.region_table(name), rows)
 
 
 def _rows(
@@ -72,6 +72,13 @@ def _damage_shares(
     return {number: damage_shares(damage[labels == number]) for number in np.unique(labels[damage > 0])}
 
 
+def sentence(job: Job) -> str:
+    names = [name for name in AtlasStore(job.animal.out).surface_names if name in job.animal.segmentations]
+    listed = ", ".join(f"{name} (Markov et al., 2014)" if name == M132 else name for name in names)
+    text = f"Regions of {listed} were brought along the sphere from the mesh that they are drawn on."
+    return text if names else ""
+
+
 STAGE = Stage(
     "surface_regions",
     "Surface atlas regions",
@@ -79,6 +86,7 @@ STAGE = Stage(
     reads,
     writes,
     method=1,
+    sentence=sentence,
     module=3,
     is_wanted=lambda job: bool(AtlasStore(job.animal.out).surface_files),
 )

@@ -3,7 +3,6 @@ from itertools import repeat
 import numpy as np
 import pytest
 
-from PREEMACS.networks.arrays import load_arrays, save_arrays
 from PREEMACS.networks.backend import keras, tf
 from PREEMACS.training.common.loop import Schedule, Trainer
 
@@ -31,12 +30,3 @@ def test_minutes_end_a_run_whatever_its_steps(tmp_path):
     timed = trainer(tmp_path / "checkpoint.npz", Schedule(0.1, 1, minutes=0.02))
     timed.train(LINES)
     assert float(timed.seconds) >= 1.2
-
-
-def test_a_checkpoint_without_the_elapsed_time_resumes(tmp_path):
-    path, schedule = tmp_path / "checkpoint.npz", Schedule(0.1, 10)
-    (stopped := trainer(path, schedule)).train(LINES, until=0.5)
-    save_arrays(path, load_arrays(path)[:-1])
-    resumed = trainer(path, schedule)
-    assert resumed.steps == 5
-    assert all(map(np.array_equal, resumed.model.get_weights(), stopped.model.get_weights()))

@@ -1,3 +1,4 @@
+import cohorts
 import numpy as np
 import pytest
 
@@ -26,6 +27,7 @@ def rated(tmp_path):
         animal = OutputPaths.named(tmp_path, *visit)
         write_json(animal.path("sidecar"), {})
         write_json(animal.path("quality"), {"Metrics": metrics(points)})
+        cohorts.record_results(animal)
 
     def table(text):
         (tmp_path / "ratings.csv").write_text(text)

@@ -1,0 +1,25 @@
+"""The sentences of the methods paragraph, which format 1 did not store."""
+
+from contextlib import suppress
+
+from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.record import Record
+from PREEMACS.workflow.job import Job
+
+# By stage: the last method that today's sentence is wrong for, and the words that it takes in that case.
+EARLIER_WORDS = {
+    "preprocess": (2, "N4 (Tustison et al., 2010)"),
+    "register": (2, "with ANTs SyN (Avants et al., 2008)"),
+    "spheres": (1, "folding"),
+}
+
+
+def add_sentences(record: Record) -> None:
+    assert isinstance(record.home, OutputPaths)
+    for name, stage in (job := Job(record.home)).stages().items():
+        if entry := record.stages.get(name):
+            last, words = EARLIER_WORDS.get(name, (0, ""))
+            with suppress(Exception):  # a file may be damaged. The page asks again once that is mended.
+                entry.sentence = stage.sentence(job)
+                if entry.sentence and entry.method <= last:
+                    entry.sentence = stage.sentence(job, words)  # type: ignore[call-arg]

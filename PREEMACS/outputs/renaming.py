@@ -1,0 +1,36 @@
+"""An animal's folder that was copied or renamed becomes the animal that it is named for."""
+
+import logging
+
+from PREEMACS.errors import InputError
+from PREEMACS.io.layout import AVERAGE, OutputPaths
+from PREEMACS.outputs.draft import Draft
+from PREEMACS.outputs.record import Record, updating
+
+log = logging.getLogger(__name__)
+
+
+def adopt(animal: OutputPaths) -> None:
+    """Rename the files in the animal's own folder. Its page and its FreeSurfer subject are then made anew."""
+    if (earlier := Record.of(animal).name) == animal.name:
+        return
+    true_place = [part for part in animal.log.resolve().parent.parts if part != AVERAGE]
+    if earlier in (true_place[-1], "_".join(true_place[-2:])):
+        raise InputError(f"{animal.home} is a link to the folder of {earlier}: make it a copy, or remove it.")
+    log.info("%s was copied or renamed from %s, and its files take its name.", animal.name, earlier)
+    Draft(animal).discard()
+    with updating(animal) as record:
+        for path in [
+            path for folder in (animal.anat, animal.edits, animal.maps) for path in folder.rglob("*")
+        ]:
+            # One name may start with the other, as when an animal's folder becomes a session's.
+            start = max(
+                (one for one in (earlier, animal.name) if path.name.startswith(f"{one}_")), default=""
+            )
+            if (
+                start == earlier
+                and not (new := path.with_name(animal.name + path.name[len(start) :])).exists()
+            ):
+                path.rename(new)
+        record.clear(key for key in record.outputs if key.endswith(".spec"))  # they list the files by name
+        record.name = animal.name

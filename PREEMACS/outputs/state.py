@@ -1,0 +1,175 @@
+"""The one question that every reader of an animal's results asks: are they current?"""
+
+import os
+import shlex
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from pathlib import Path
+
+from PREEMACS.io.files import read_json_or_nothing
+from PREEMACS.io.integrity import is_broken
+from PREEMACS.io.layout import EDITABLE, AveragePaths, OutputPaths
+from PREEMACS.outputs.record import Record
+from PREEMACS.outputs.source import FIRST_STAGE
+
+REPORT = "report"  # the last stage of every pipeline, which also runs after a failure
+SHOWN = "shown "  # how the entries start that only put a copy of another file in `anat`
+COPIES = (REPORT, "export")  # the stages that nothing rests on
+MEASURING_STAGES = (FIRST_STAGE, "register", "segment", "cortex", "spheres", "measure", "regions")
+OWN_RESULTS = ("anat/", "log/")
+SURFACE = "`preemacs surface OUT"
+FROM_SCANS = "Repeat its `preemacs run` or `preemacs bids`."
+
+
+class Status(StrEnum):
+    CURRENT = "current"
+    UNFINISHED = "unfinished"
+    STOPPED = "stopped"
+    OUTDATED = "outdated"
+    FAILED = "failed"
+    DAMAGED = "damaged"
+
+
+@dataclass(frozen=True)
+class State:
+    status: Status
+    cause: str = ""
+    remedy: str = ""  # with OUT for the folder, since pages and tables are passed on
+    failure: str | None = None  # why the last command failed, if it did
+
+    @property
+    def is_current(self) -> bool:
+        return self.status is Status.CURRENT
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether files are there that could be taken for results, and are not."""
+        return self.status in (Status.OUTDATED, Status.DAMAGED)
+
+    def __str__(self) -> str:
+        return f"{self.cause} {self.remedy}".strip()
+
+
+def state(animal: OutputPaths, record: Record | None = None) -> State:
+    """Say whether an animal's results are whole, and made from the files that are there now."""
+    record = record or Record.of(animal)
+    return replace(_judged(animal, record), failure=record.failure)
+
+
+def _judged(animal: OutputPaths, record: Record) -> State:
+    is_large, last = verdict(animal) == "large", "change" if isinstance(animal, AveragePaths) else "regions"
+    remedy = surface_remedy(animal, is_large and "cortex" in record.stages)
+    if is_misnamed(animal, record):
+        return State(Status.OUTDATED, f"Its files are still named after {record.name}.", remedy)
+    if swap_mark(animal).exists():
+        return State(Status.OUTDATED, "Its new results are not all in place.", remedy)
+    if FIRST_STAGE not in record.stages and animal.path("sidecar").exists():
+        return State(Status.DAMAGED, f"Its {animal.record_path.name} is lost or damaged.", FROM_SCANS)
+    if fault := _fault(animal, record, remedy):
+        return fault
+    if record.failure:
+        return State(
+            Status.FAILED, "It failed: see its report.", remedy if record.stages.keys() - {REPORT} else ""
+        )
+    if last in record.stages:
+        return State(Status.CURRENT)
+    if is_large and "cortex" not in record.stages:
+        return State(Status.STOPPED, "The quality gate stopped it.")
+    return State(
+        Status.UNFINISHED, f"It has no {'tables' if 'cortex' in record.stages else 'surfaces'} yet.", remedy
+    )
+
+
+def surface_remedy(animal: OutputPaths, ignores_gate: bool = False) -> str:
+    words = f" --subject {animal.subject}" + f" --session {animal.session}" * bool(animal.session)
+    return f"Run {SURFACE}{words}{' --ignore-gate' * ignores_gate}`."
+
+
+def with_folder(text: str, out: Path) -> str:
+    """Spell out the folder in the commands of a text that is printed."""
+    return text.replace(SURFACE, SURFACE.replace("OUT", shlex.quote(str(out))))
+
+
+def verdict(animal: OutputPaths) -> str | None:
+    return read_json_or_nothing(animal.path("quality")).get("Verdict")
+
+
+def swap_mark(animal: OutputPaths) -> Path:
+    """Return the file that exists while a draft takes the place of the finished results."""
+    return animal.draft.log / ".swapping"
+
+
+def is_misnamed(animal: OutputPaths, record: Record) -> bool:
+    """Return whether the folder is another animal's copy, or was renamed, and its files were not."""
+    return record.name != animal.name and any(animal.anat.glob(f"{record.name}_*"))
+
+
+def strays(record: Record) -> list[str]:
+    """Return the files that readers would take for results, although the record does not have them."""
+    animal = record.home
+    assert isinstance(animal, OutputPaths)
+    start, known = f"{animal.name}_", {key.removeprefix("anat/*_") for key in record.outputs}
+    names = os.listdir(animal.anat) if animal.anat.exists() else []  # noqa: PTH208
+    if not (others := {name.removeprefix(start) for name in names if name.startswith(start)} - known):
+        return []
+    ours = {path.name.removeprefix(start) for path in (*animal.all_paths(), animal.freesurfer_sidecar)}
+    return [f"anat/*_{end}" for end in sorted(others) if end in ours or Path(end).match("seg-*_morph.tsv")]
+
+
+def outdated_stages(record: Record) -> set[str]:
+    """Return the stages that rest on other results or edits of the animal than those that it has now."""
+    present, outdated = {key: written.checksum for key, written in record.outputs.items()}, set[str]()
+
+    def has_changed(key: str, used: str | None) -> bool:
+        if key.startswith(OWN_RESULTS):
+            return present.get(key) != used
+        return key.startswith("edits/") and record.checksum_now(key) != used
+
+    while found := {
+        name
+        for name, entry in record.stages.items()
+        if name not in outdated and any(has_changed(*pair) for pair in entry.inputs.items())
+    }:
+        outdated |= found
+        present |= {key: "" for name in found for key in record.stages[name].outputs}
+    return outdated
+
+
+def _fault(animal: OutputPaths, record: Record, remedy: str) -> State | None:
+    for name in record.stages:
+        for path in map(animal.place, record.damaged(name, only_read=True)):
+            if path in animal.paths(*EDITABLE) and path.exists() and not is_broken(path):
+                return State(
+                    Status.OUTDATED, f"Its results are older than your change to {path.name}.", remedy
+                )
+            cause = f"{path.name} is {'damaged or was changed' if path.exists() else 'missing'}."
+            return State(Status.DAMAGED, cause, remedy)
+    if stray := strays(record):
+        return State(Status.DAMAGED, f"{animal.place(stray[0]).name} is not one of its results.", remedy)
+    used = {pair for name, one in record.stages.items() if name not in COPIES for pair in one.inputs.items()}
+    now = {key: record.checksum_now(key) for key in {key for key, _ in used}}
+    if changed := [key for key, checksum in used if now[key] != checksum]:
+        key = max(
+            changed, key=lambda key: (not key.startswith(OWN_RESULTS), key)
+        )  # the cause, not its effects
+        return State(Status.OUTDATED, _change(animal, key, now[key] is not None), remedy)
+    return None
+
+
+def _change(animal: OutputPaths, key: str, is_there: bool) -> str:
+    place, name = key.partition("/")[0], animal.place(key).name
+    if place == "edits":
+        return f"Its results are older than your edit {name}." if is_there else f"Its edit {name} is gone."
+    if key.startswith("sourcedata/template"):
+        return "It was registered to another template."
+    if place == "sourcedata":
+        atlas = name.removeprefix("seg-").partition("_")[0]
+        return (
+            f"Its regions are from another edition of the atlas {atlas}{', which is gone' * (not is_there)}."
+        )
+    for mask in (mask for mask in EDITABLE if animal.path(mask).name == name):
+        if edit := next(filter(Path.exists, animal.edit_places(mask)), None):
+            return _change(animal, animal.key(edit), is_there=True)
+    if key == animal.key(animal.damage_found):
+        return "Its results do not leave out the damage that has been found."
+    return f"{name} has changed since its results were made."

@@ -1,0 +1,69 @@
+"""How the scans of a command stand to those that a finished animal was made from."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+from PREEMACS.errors import InputError
+from PREEMACS.io.corrections import Corrections
+from PREEMACS.outputs.record import Record
+from PREEMACS.outputs.source import FIRST_STAGE, FLAGS, Source, checksums_of
+from PREEMACS.workflow.job import Job
+
+log = logging.getLogger(__name__)
+
+
+def with_source(job: Job) -> Job:
+    """Settle which scans a job uses, and refuse those that would cost a finished animal its own."""
+    if not (job.t1 or job.t2):
+        return job
+    if (stored := Source.stored(Record.of(job.animal))) and not job.replaces:
+        t1, t2 = (_runs(job, stored, kind, given) for kind, given in (("T1w", job.t1), ("T2w", job.t2)))
+        job = replace(job, t1=t1, t2=t2)
+    files = {"T1w": job.t1, "T2w": job.t2, "mask": [job.mask] if job.mask else []}
+    job = replace(job, source=Source.given(files, job.corrections, job.left_out, job.animal.out))
+    job.check_nothing_is_lost()
+    return job
+
+
+def with_stored_scans(job: Job) -> Job:
+    """Give a job without scans those that its animal was made from, to mend Module 1's results."""
+    if job.t1 or job.t2:
+        return job
+    stored = Source.stored(Record.of(job.animal))
+    files = {kind: stored.files(kind, job.animal.out) if stored else () for kind in FLAGS}
+    corrections = Corrections.checked(**stored.corrections) if stored else Corrections()
+    if not (stored and stored.is_like(Source.given(files, corrections, (), job.animal.out))):
+        raise InputError(
+            f"{job.stages()[FIRST_STAGE].damaged_files(job)[0]} is missing, damaged or changed, and its "
+            "scans are no longer where they were: repeat its `preemacs run` or `preemacs bids`."
+        )
+    mask, notes = next(iter(files["mask"]), None), tuple(stored.left_out)
+    return replace(job, t1=files["T1w"], t2=files["T2w"], mask=mask, corrections=corrections, left_out=notes)
+
+
+def _runs(job: Job, stored: Source, kind: str, given: tuple[Path, ...]) -> tuple[Path, ...]:
+    """Return the runs to use. Our own choice among the user's files never undoes a finished animal."""
+    used, chosen = stored.scans[kind], _by_checksum(given)
+    if not (used and given) or [*chosen] == used:
+        return given
+    if {*used} <= {*chosen}:
+        earlier = tuple(dict.fromkeys(chosen[one] for one in used))
+        if len(earlier) == len(given) and not job.redo and job.stages()[FIRST_STAGE].has_newer_method(job):
+            return earlier  # that method may have put them in another order
+        is_drawn_on = stored.first == used[0] and (stored.scans["mask"] or any(job.animal.edits.glob("*.*")))
+        return tuple(dict.fromkeys([earlier[0], *given])) if is_drawn_on else given
+    if not {*used} <= {*(offered := _by_checksum(job.offered) | chosen)}:
+        return given
+    earlier = tuple(dict.fromkeys(offered[one] for one in used))
+    log.warning(
+        "%s keeps the %s that it was made from, %s: --replace takes %s, as a new animal would.",
+        job.animal.name,
+        kind,
+        *(", ".join(path.name for path in paths) for paths in (earlier, given)),
+    )
+    return earlier
+
+
+def _by_checksum(scans: tuple[Path, ...]) -> dict[str, Path]:
+    return {one: scan for scan in scans for one in checksums_of(scan)}
