@@ -48,9 +48,9 @@ def mark_page(animal: OutputPaths, record: Record | None = None) -> State:
 
 def tend(animal: OutputPaths) -> State:
     """Mark an animal's page, set aside maps of earlier surfaces, and return its state."""
-    record = Record.of(animal)
-    if record.name == animal.name and (record.note_dates() or record.outdated_maps):
+    found = mark_page(animal, record := Record.of(animal))
+    if record.name == animal.name and (record.has_read_outputs or record.outdated_maps):
         with updating(animal) as record:
             record.note_dates()
             set_aside_outdated_maps(record)
-    return mark_page(animal, record)
+    return found

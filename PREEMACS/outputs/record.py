@@ -85,6 +85,7 @@ class Record:
     stages: dict[str, Entry] = field(default_factory=dict)
     maps: dict[str, Entry] = field(default_factory=dict)  # the user's mapped data, by name
     notes: dict[str, Any] = field(default_factory=dict)  # what outlasts the results
+    has_read_outputs: bool = False  # since their sizes or dates were not the recorded ones
     _relatives: dict[Any, "Record"] = field(default_factory=dict, compare=False)
 
     @classmethod
@@ -139,8 +140,10 @@ class Record:
             found = path.stat()
         except OSError:
             return None
-        is_untouched = written and (found.st_size, found.st_mtime_ns) == (written.size, written.modified_ns)
-        return written.checksum if written and is_untouched else checksum(path)
+        if written and (found.st_size, found.st_mtime_ns) == (written.size, written.modified_ns):
+            return written.checksum
+        self.has_read_outputs |= written is not None
+        return checksum(path)
 
     def checksums_now(self, paths: Iterable[Path]) -> dict[str, str | None]:
         return {key: self.checksum_now(key) for key in map(self.home.key, paths)}
@@ -172,16 +175,14 @@ class Record:
                 foreign.append(path)
         set_aside(foreign, self.home.out, CHANGED, occasion)
 
-    def note_dates(self) -> bool:
-        """Take the present dates of unchanged files, as after a copy. Return whether any had another."""
-        is_noted = False
+    def note_dates(self) -> None:
+        """Take the present dates of unchanged files, as after a copy, so that they are not read again."""
         for entry in self.stages.values():
             for key, written in entry.outputs.items():
                 with suppress(OSError):
                     date = self.home.place(key).stat().st_mtime_ns
                     if date != written.modified_ns and self.is_as_written(key):
-                        entry.outputs[key], is_noted = written._replace(modified_ns=date), True
-        return is_noted
+                        entry.outputs[key] = written._replace(modified_ns=date)
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import os
 import shlex
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from fnmatch import fnmatch
 from pathlib import Path
 
 from PREEMACS.io.files import read_json_or_nothing
@@ -108,12 +109,15 @@ def strays(record: Record) -> list[str]:
     """Return the files that readers would take for results, although the record does not have them."""
     animal = record.home
     assert isinstance(animal, OutputPaths)
-    start, known = f"{animal.name}_", {key.removeprefix("anat/*_") for key in record.outputs}
+    start, outputs = f"{animal.name}_", record.outputs
+    optional = animal.leftover_bias, animal.damage_found, animal.mask_check, animal.bounded_aseg
+    found = [f"log/{path.name}" for path in optional if f"log/{path.name}" not in outputs and path.exists()]
     names = os.listdir(animal.anat) if animal.anat.exists() else []  # noqa: PTH208
-    if not (others := {name.removeprefix(start) for name in names if name.startswith(start)} - known):
-        return []
-    ours = {path.name.removeprefix(start) for path in (*animal.all_paths(), animal.freesurfer_sidecar)}
-    return [f"anat/*_{end}" for end in sorted(others) if end in ours or Path(end).match("seg-*_morph.tsv")]
+    keys = {f"anat/*_{name.removeprefix(start)}" for name in names if name.startswith(start)}
+    if others := keys - outputs.keys():
+        ours = {*map(animal.key, (*animal.all_paths(), animal.freesurfer_sidecar))}
+        found += [key for key in sorted(others) if key in ours or fnmatch(key, "anat/[*]_seg-*_morph.tsv")]
+    return found
 
 
 def outdated_stages(record: Record) -> set[str]:

@@ -12,7 +12,7 @@ from PREEMACS.io.dataset import check_format, ignore_lone_sidecars, started_anim
 from PREEMACS.io.files import table_text, write_text
 from PREEMACS.io.layout import GROUP_PAGE, GROUP_TABLE, OutputPaths
 from PREEMACS.outputs.folder import ResultFolder
-from PREEMACS.outputs.pages import mark_page, tend
+from PREEMACS.outputs.pages import tend
 from PREEMACS.outputs.roll import call_roll
 from PREEMACS.report.group import Summary, group_rows, render_group
 
@@ -29,7 +29,7 @@ def write_overview(out: Path) -> Path:
         summaries = [*map(_tended, started_animals(out))]
         for average in {one.animal.average for one in summaries if one.animal.session}:
             with suppress(PermissionError):
-                mark_page(average)
+                tend(average)
         mark_group_results(top, {one.animal: one.state for one in summaries})
         ignore_lone_sidecars(out, [summary.animal for summary in summaries])
         with ResultFolder(top, top).replacing() as draft:

@@ -53,7 +53,9 @@ def test_a_new_release_alone_changes_nothing_and_says_nothing(run, upgraded, cap
 
 
 @pytest.mark.parametrize("change", ["method", "weights", "inputs"])
-def test_a_newer_method_is_announced_and_waits_for_redo(run, upgraded, animal, tmp_path, caplog, change):
+def test_a_newer_method_is_announced_and_waits_for_redo(
+    run, upgraded, animal, tmp_path, caplog, change, as_if_written
+):
     stage = upgraded if change == "weights" else replace(upgraded, method=2)
     if change == "weights":
         write_text(tmp_path / "shipped/weights", "two")
@@ -61,6 +63,7 @@ def test_a_newer_method_is_announced_and_waits_for_redo(run, upgraded, animal, t
         files = [animal.sourcedata / "atlas", tmp_path / "shipped/other"]
         write_text(files[1], "two")
         write_text(animal.leftover_bias, "two")
+        as_if_written(animal, animal.leftover_bias)
         stage = replace(stage, reads=lambda job: [*files, job.animal.leftover_bias])
     assert run(stage) == "old" and 'newer method exists for "Labels"' in caplog.text
     assert Record.of(animal).stages["first"].sentence == "The old way."

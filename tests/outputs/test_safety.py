@@ -210,12 +210,13 @@ def test_after_a_stop_by_the_gate_nothing_stale_is_left_and_all_can_be_had_back(
 
 
 @pytest.mark.parametrize("command", [{"t1": "other", "replace": True}, {"t1": "a c", "t2": "b"}])
-def test_a_kill_at_any_change_on_disk_mixes_nothing_and_is_resumed(lab, x, command):
+@pytest.mark.parametrize("stride", [11, pytest.param(1, marks=pytest.mark.slow)])
+def test_a_kill_at_any_change_on_disk_mixes_nothing_and_is_resumed(lab, x, command, stride):
     drawn, kills = lab.edit("x", 190), 0
     lab.run("x")
     start = shutil.copytree(lab.out, lab.folder / "start")
     expected = ["other", 200] if "replace" in command else ["a+c+b", 190]
-    for number in count(0, 3):
+    for number in count(0, stride):
         shutil.rmtree(lab.out)
         shutil.copytree(start, lab.out)
         if not lab.killed(number, lambda: lab.run("x", **command)):
@@ -225,7 +226,7 @@ def test_a_kill_at_any_change_on_disk_mixes_nothing_and_is_resumed(lab, x, comma
         assert lab.run("x", **command) is None and lab.result("x") == expected and state(x).is_current
         assert drawn in (*lab.files("x").values(), *lab.aside()) and not x.draft.log.exists()
         kills += 1
-    assert kills > 30
+    assert kills * stride > 90
 
 
 @pytest.mark.parametrize("fault", ["cut", "gone", "changed"])
@@ -267,9 +268,12 @@ def test_a_cut_file_that_nothing_reads_is_made_again_and_costs_no_group_its_anim
     assert lab.run("x") is None and x.place(key).read_bytes() == whole
 
 
-def test_a_file_that_only_looks_like_a_result_is_set_aside(lab, x):
-    x.region_table("Old").write_text("stale")
-    assert "seg-Old_morph.tsv is not one of its results" in str(state(x))
+@pytest.mark.parametrize(
+    "key", ["anat/*_seg-Old_morph.tsv", "anat/*_desc-preproc_T2w.nii.gz", "log/leftover_bias.nii.gz"]
+)
+def test_a_file_that_only_looks_like_a_result_is_set_aside(lab, x, key):
+    x.place(key).write_text("stale")
+    assert f"{x.place(key).name} is not one of its results" in str(state(x))
     assert lab.run("x") is None and lab.aside() == [b"stale"] and state(x).is_current
 
 

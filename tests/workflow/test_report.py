@@ -131,7 +131,7 @@ def test_a_failed_animal_shows_how_far_it_got(copy, opened, monkeypatch, as_if_w
     assert pictures(page) == [*BEFORE_SURFACES, "outlines"]
     assert '"Spheres and their registration" failed' in page.inner_text("h1 + .note")
     assert page.inner_text("body").count(MARKUP) == 3
-    assert "7 of 10 steps" in page.inner_text("body")
+    assert "6 of 10 steps" in page.inner_text("body")
     assert opened(copy.out / "group.html").inner_text("#animals td.large") == "failed"
 
 
