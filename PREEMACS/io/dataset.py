@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json, write_json, write_text
-from PREEMACS.io.layout import GROUP_TABLE, RATINGS_TABLE, SET_ASIDE, OutputPaths, bids_label
+from PREEMACS.io.layout import GROUP_TABLE, LABEL, RATINGS_TABLE, SET_ASIDE, OutputPaths, bids_label
 from PREEMACS.version import __version__
 
 FORMAT_VERSION = 2
@@ -18,9 +18,10 @@ BIDS_IGNORED = (
 
 
 def animal_folders(out: Path) -> list[OutputPaths]:
-    """Return the paths of every subject and session that has a folder."""
+    """Return the paths of each subject and session with a folder. One such as sub-01_old is no animal."""
     folders, top = sorted([*out.glob("sub-*/"), *out.glob("sub-*/ses-*/")]), out.resolve()
-    return [OutputPaths(top, *(part[4:] for part in path.relative_to(out).parts)) for path in folders]
+    labels = ([part[4:] for part in path.relative_to(out).parts] for path in folders)
+    return [OutputPaths(top, *own) for own in labels if all(map(LABEL.fullmatch, own))]
 
 
 def started_animals(out: Path) -> list[OutputPaths]:

@@ -10,6 +10,7 @@ from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json_or_nothing
 
 SIDES = ("L", "R")
+LABEL = re.compile(r"[A-Za-z0-9]+")  # of a subject, a session or any other BIDS entity
 SCAN = "scan"  # a key that stands for "t1", or for "t2" in an animal that has no T1w
 BRAIN, CORTEX = (SCAN, "mask"), ("white", "pial", "cortex")  # keys that stages often read together
 HEAD = (*BRAIN, "damage")
@@ -378,6 +379,6 @@ def template_sphere_name(side: str, density: str) -> str:
 
 def bids_label(text: str, entity: str) -> str:
     label = text.removeprefix(f"{entity}-")
-    if not re.fullmatch(r"[A-Za-z0-9]+", label):
+    if not LABEL.fullmatch(label):
         raise InputError(f"{text!r} cannot be a BIDS {entity}- label: use letters and digits only.")
     return label

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -24,14 +25,20 @@ def put_cells(path: Path, line: int | None, cells: Mapping[str, str]) -> None:
     else:
         start = end = max([header_end, *(row.line for row in read_animal_table(path))])
     columns = [*header.columns, *added]
-    row = next(csv.reader(lines[start:end], delimiter=header.delimiter, skipinitialspace=True), [])
+    row = _raw_cells("".join(lines[start:end]).rstrip("\r\n"), header.delimiter)
     row += [""] * (len(columns) - len(row))
     for name, cell in cells.items():
-        row[columns.index(name)] = as_text(cell)
-    csv.writer(written := io.StringIO(), delimiter=header.delimiter, lineterminator=ending).writerow(row)
-    text = "".join([*lines[:start], written.getvalue(), *lines[end:]])
+        csv.writer(written := io.StringIO(), delimiter=header.delimiter).writerow([as_text(cell)])
+        row[columns.index(name)] = written.getvalue().rstrip("\r\n")
+    text = "".join([*lines[:start], header.delimiter.join(row), ending, *lines[end:]])
     with atomic(path.resolve()) as partial:
         partial.write_bytes(_encoded(text, encoding))
+
+
+def _raw_cells(row: str, delimiter: str) -> list[str]:
+    """Split a row where csv would, but leave its quotes and spaces in."""
+    mark = re.escape(delimiter)
+    return re.findall(rf'( *(?:"(?:[^"]|"")*")?[^{mark}]*){mark}', row + delimiter)
 
 
 def _encoded(text: str, encoding: str) -> bytes:

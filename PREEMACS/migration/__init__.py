@@ -6,6 +6,7 @@ from PREEMACS.io.dataset import FORMAT_VERSION, animal_folders, check_format
 from PREEMACS.io.layout import OutputPaths
 
 FIRST_RECORDS = ("failure.json", "preprocess.json")  # every animal of format 1 has one, if it has a log
+LAST_RECORD = "report.json"
 
 
 def migrate(out: Path, only_reads: bool = False) -> None:
@@ -21,6 +22,10 @@ def migrate(out: Path, only_reads: bool = False) -> None:
         migrate_folder(out.resolve(), animals, only_reads)
 
 
+def has_old_records(animal: OutputPaths) -> bool:
+    return any((animal.log / name).exists() for name in FIRST_RECORDS)
+
+
 def _is_of_format_1(animal: OutputPaths, in_old_folder: bool) -> bool:
     has_no_log = in_old_folder and not animal.record_path.exists() and animal.path("sidecar").exists()
-    return has_no_log or any((animal.log / name).exists() for name in FIRST_RECORDS)
+    return has_no_log or has_old_records(animal) or (animal.log / LAST_RECORD).exists()

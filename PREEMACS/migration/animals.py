@@ -8,9 +8,10 @@ from typing import Any
 
 from PREEMACS.io.files import checksum, copy_file, read_json_or_nothing
 from PREEMACS.io.integrity import is_broken
-from PREEMACS.io.layout import EDITABLE, AveragePaths, OutputPaths
+from PREEMACS.io.layout import EDITABLE, OutputPaths
+from PREEMACS.migration.lost_records import guessed_records
 from PREEMACS.migration.stages import OldStage
-from PREEMACS.outputs.record import LEAVING, Entry, Record, Written
+from PREEMACS.outputs.record import Entry, Record, Written
 from PREEMACS.outputs.source import FIRST_STAGE
 from PREEMACS.outputs.state import REPORT, SHOWN
 from PREEMACS.workflow.edits import SENTENCES
@@ -26,6 +27,7 @@ LEDGERS = (
     "old_names",
     *(f"shown_{k}" for k in (*EDITABLE, "aseg")),
 )
+CLOCK_SLACK_SECONDS = 10
 MAPPED = r"(_hemi-[LR])?(_space-[^_]+_den-[^_]+)?_desc-{}_(map\.|dseg\.|outlines\.jpg|from-source_to-T1w_)"
 
 
@@ -35,11 +37,12 @@ class OldAnimal:
 
     @cached_property
     def stages(self) -> dict[str, OldStage]:
-        stored = {name: self._read(name) for name in STAGES}
+        stored = {name: own for name in STAGES if (own := self._read(name))}
+        stored |= guessed_records(self.animal, stored)
         return {
             name: OldStage(name, stored[name], self.animal, self.written_as)
             for name in STAGES
-            if stored[name]
+            if name in stored
         }
 
     @cached_property
@@ -62,11 +65,9 @@ class OldAnimal:
     def has_true_dates(self) -> bool:
         """Whether its files are dated as they were written. A plain copy dates them all within moments."""
         stages = [stage for stage in self.stages.values() if stage.name != REPORT]
-        dates, seconds = (
-            [one.date for one in stages],
-            sum(one.stored.get("Seconds") or 0 for one in stages[1:]),
-        )
-        return len(dates) > 1 and max(dates) - dates[0] > max(seconds / 2, 5)
+        seconds = sum(one.stored.get("Seconds") or 0 for one in stages[1:])
+        is_known = len(stages) > 1 and not any(one.is_guessed for one in stages)
+        return is_known and max(one.date for one in stages) - stages[0].date > max(seconds / 2, 5)
 
     def add_copies(self) -> None:
         """Put in `log` the files that `anat` shows, where an early release kept none or they were lost."""
@@ -88,8 +89,6 @@ class OldAnimal:
             record.stages[stage.name] = entry = stage.converted()
             for key in stage.output_keys:
                 self._add_output(record, entry, key, stage)
-        if FIRST_STAGE not in self.stages and self.animal.path("sidecar").exists():
-            record.stages = self._unrecorded()
         notes = {
             "Failure": self._read("failure").get("Message"),
             "Engine": self._read("engine").get("Engine"),
@@ -135,7 +134,9 @@ class OldAnimal:
         is_untouched = self.has_true_dates and now.modified_ns / 1e9 <= stage.date
         if seen and now.checksum not in seen:
             return Written(seen[0], 0, 0)
-        if not is_untouched and is_broken(path):
+        # Only the report read a table, and it was redone from one that had been changed.
+        is_later = self.has_true_dates and now.modified_ns / 1e9 > stage.date + CLOCK_SLACK_SECONDS
+        if (is_later and key.endswith("_morph.tsv")) or (not is_untouched and is_broken(path)):
             return Written("", 0, 0)
         return now._replace(is_surely_ours=is_untouched or key.startswith("log/automatic_"))
 
@@ -186,19 +187,3 @@ class OldAnimal:
                     key = f"maps/*{path.name[found.start() :]}"
                     entry.outputs[key] = Written.of(path)._replace(is_surely_ours=False)
         return maps
-
-    def _unrecorded(self) -> dict[str, Entry]:
-        """Return entries by which an animal without its log can be read. The next run makes it anew."""
-        animal, files = self.animal, sorted(self.animal.anat.glob(f"{self.animal.name}_*"))
-        own = [path for path in files if path in animal.all_paths() or "_seg-" in path.name]
-        is_done = animal.path("lobe_table").exists() or animal.average.change_sidecar in files
-        names = [
-            FIRST_STAGE,
-            *["cortex", "change" if isinstance(animal, AveragePaths) else "regions"] * is_done,
-        ]
-        entries = {name: Entry(settings={"IsRecorded": False}) for name in names}
-        for path in (path for path in own if not LEAVING.search(path.name)):
-            is_first = path in animal.paths("t1", "t2", "sidecar", "mask", "original_mask")
-            entry = entries[FIRST_STAGE if is_first else names[-1]]
-            entry.outputs[animal.key(path)] = Written.of(path)._replace(is_surely_ours=False)
-        return entries

@@ -41,7 +41,7 @@ def group_records(out: Path) -> Iterator[Record]:
         entry = resting_on(members := _members(out, ledger.parent))
         entry.outputs = _outputs(read_json_or_nothing(ledger))
         for old in map(OldAnimal, members):
-            measured = [stage.date for name, stage in old.stages.items() if name in ("measure", "change")]
+            measured = (stage.date for name, stage in old.stages.items() if name in ("measure", "change"))
             if old.has_true_dates and max(measured, default=0) > ledger.stat().st_mtime:
                 entry.settings["Animals"][label(old.animal)] = ""
         yield Record(ResultFolder(out, ledger.parent), "", {RESULTS: entry})

@@ -8,6 +8,7 @@ import logging
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from filelock import FileLock
@@ -15,12 +16,11 @@ from filelock import FileLock
 from PREEMACS.engine.locks import locked
 from PREEMACS.io.dataset import FORMAT_VERSION, check_format, describe_dataset
 from PREEMACS.io.layout import AveragePaths, OutputPaths
-from PREEMACS.migration import FIRST_RECORDS
+from PREEMACS.migration import FIRST_RECORDS, LAST_RECORD, has_old_records
 from PREEMACS.migration.animals import OldAnimal
 from PREEMACS.migration.folders import group_records, old_group_files, overview_record, recon_all_record
 from PREEMACS.migration.sentences import add_sentences
-from PREEMACS.outputs.record import UNSAVED, Record
-from PREEMACS.outputs.renaming import adopt
+from PREEMACS.outputs.record import UNSAVED
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ def migrate_folder(out: Path, animals: Sequence[OutputPaths], only_reads: bool) 
             if not os.access(animal.log if animal.log.exists() else animal.home, os.W_OK):
                 _migrate_in_memory(animal)
                 continue
-            if is_old or not animal.record_path.exists():
+            if has_old_records(animal) or (is_old and not animal.record_path.exists()):
                 _migrate_animal(animal)
             migrated.append(OldAnimal(animal))
         if is_old:
@@ -45,7 +45,9 @@ def migrate_folder(out: Path, animals: Sequence[OutputPaths], only_reads: bool) 
             describe_dataset(out)
             log.info("%s is now in output format %d. No result has changed.", out, FORMAT_VERSION)
         old_files = [*old_group_files(out), *(path for old in migrated for path in old.record_files)]
-        for path in sorted(old_files, key=lambda path: path.name in FIRST_RECORDS):  # by which this resumes
+        # Once the first have gone, the others no longer count. The last tells that some are left.
+        order = {name: n - 2 for n, name in enumerate(FIRST_RECORDS)} | {LAST_RECORD: 1}
+        for path in sorted(old_files, key=lambda path: order.get(path.name, 0)):
             path.unlink(missing_ok=True)
 
 
@@ -56,20 +58,16 @@ def _migrate_animal(animal: OutputPaths) -> None:
         UNSAVED.pop(animal.record_path, None)
         (old := OldAnimal(animal)).add_copies()
         record = old.converted()
-        if record.name != animal.name:
-            record.save()
-            adopt(animal)
-            record = Record.of(animal)
         UNSAVED[animal.record_path] = record.as_json()
         stack.callback(UNSAVED.pop, animal.record_path)
         if not isinstance(animal, AveragePaths):
-            add_sentences(record)
+            add_sentences(record, replace(OutputPaths.called(animal.out, record.name), root=animal.home))
         if steps := recon_all_record(animal):
             steps.save()
         record.save()
 
 
 def _migrate_in_memory(animal: OutputPaths) -> None:
-    if animal.record_path not in UNSAVED:
+    if animal.record_path not in UNSAVED and (has_old_records(animal) or not animal.record_path.exists()):
         with suppress(PermissionError):
             UNSAVED[animal.record_path] = OldAnimal(animal).converted().as_json()

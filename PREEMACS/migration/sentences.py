@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.migration.lost_records import UNKNOWN_METHOD
 from PREEMACS.outputs.record import Record
 from PREEMACS.workflow.job import Job
 
@@ -14,12 +15,11 @@ EARLIER_WORDS = {
 }
 
 
-def add_sentences(record: Record) -> None:
-    assert isinstance(record.home, OutputPaths)
-    for name, stage in (job := Job(record.home)).stages().items():
+def add_sentences(record: Record, animal: OutputPaths) -> None:
+    for name, stage in (job := Job(animal)).stages().items():
         if entry := record.stages.get(name):
             last, words = EARLIER_WORDS.get(name, (0, ""))
             with suppress(Exception):  # a file may be damaged. The page asks again once that is mended.
                 entry.sentence = stage.sentence(job)
-                if entry.sentence and entry.method <= last:
+                if entry.sentence and UNKNOWN_METHOD < entry.method <= last:
                     entry.sentence = stage.sentence(job, words)  # type: ignore[call-arg]

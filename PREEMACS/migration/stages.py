@@ -11,6 +11,7 @@ from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.files import digest_of
 from PREEMACS.io.layout import AveragePaths, OutputPaths
 from PREEMACS.io.resources import SHIPPED
+from PREEMACS.migration.lost_records import UNKNOWN_METHOD
 from PREEMACS.outputs.record import LEAVING, Entry
 from PREEMACS.outputs.source import FIRST_STAGE, FLAGS, Source
 from PREEMACS.outputs.state import REPORT
@@ -43,6 +44,10 @@ class OldStage:
         return self.stored.get("Method", 1)
 
     @property
+    def is_guessed(self) -> bool:
+        return self.method == UNKNOWN_METHOD
+
+    @property
     def roles(self) -> dict[str, str]:
         return self.stored.get("Inputs", {})
 
@@ -72,7 +77,7 @@ class OldStage:
         inputs = (
             {} if self.name == REPORT else dict.fromkeys(map(self.animal.key, self._absent())) | self.inputs
         )
-        if self.name == "register" and self.method <= LAST_METHOD_WITH_DAMAGE_IN:
+        if self.name == "register" and UNKNOWN_METHOD < self.method <= LAST_METHOD_WITH_DAMAGE_IN:
             # Damage outdates it, whether that has been found already or is found later.
             inputs[self.animal.key(self.animal.damage_found)] = "" if self.animal.has_damage else None
         entry = Entry({}, inputs, self._settings(), self.shipped, self.method, self.stored.get("Version", ""))
@@ -114,6 +119,8 @@ class OldStage:
         }.get(self.name, [])
 
     def _settings(self) -> dict[str, Any]:
+        if self.is_guessed:
+            return {"IsGuessed": True}
         if self.name == FIRST_STAGE and isinstance(self.animal, AveragePaths):
             labels = {found[1] for role in self.roles if (found := re.search("_ses-([A-Za-z0-9]+)_", role))}
             return {"Sessions": sorted(labels)}

@@ -68,7 +68,9 @@ class Draft:
     def resume(self, purpose: Mapping[str, Any]) -> None:
         """Keep what an interrupted command has built, but only if it was asked for the same."""
         record = Record.of(self.paths)
-        if record.notes.get("Purpose") != purpose:
+        if (earlier := record.notes.get("Purpose", {})) != purpose:
+            if earlier.get("Scans") and self.replaces_results:
+                log.warning("An unfinished run of %s from other scans or options is given up.", record.name)
             return self.discard()
         known = {self.paths.record_path, *map(self.paths.place, record.outputs)}
         for path in {*self.paths.anat.glob("[!.]*"), *self.paths.log.glob("[!.]*")} - known:
@@ -118,7 +120,7 @@ class Draft:
     def swap(self, is_redo: bool = False) -> None:
         """Put the draft in the place of the finished results, and keep those that it cannot stand for."""
         old, new, occasion = Record.of(self.finished), Record.of(self.paths), new_occasion()
-        if why := _reason_to_keep(old, new, is_redo):
+        if why := _reason_to_keep(old, new, is_redo, self.has_own_edits):
             own = *map(self.finished.place, old.outputs), *self.finished.edits.rglob("*")
             copy_aside([self.finished.record_path, *own], self.finished.out, occasion)
             folder = self.finished.out / SET_ASIDE / occasion
@@ -153,7 +155,9 @@ class Draft:
             set_aside(map(animal.place, sorted(unmade)), animal.out, "Not among the new results", occasion)
             old.clear([*leaving, *coming], occasion)
             if self.has_own_edits:
-                set_aside([animal.edits], animal.out, "Drawn on a scan that is gone", occasion)
+                set_aside(
+                    [animal.edits], animal.out, "Drawn before the scan was replaced or turned", occasion
+                )
                 shutil.move(self.paths.edits, animal.edits)
             for key in coming:
                 link_file(self.paths.place(key), animal.place(key))
@@ -179,9 +183,9 @@ def _made(entry: Entry) -> tuple[object, ...]:
     return entry.checksums, entry.inputs, entry.settings, entry.method
 
 
-def _reason_to_keep(old: Record, new: Record, is_redo: bool) -> str | None:
+def _reason_to_keep(old: Record, new: Record, is_redo: bool, has_own_edits: bool) -> str | None:
     earlier, later, results = Source.stored(old), Source.stored(new), _results(old)
-    if earlier and later and any(earlier.losses(later)):
+    if (has_own_edits and results) or (earlier and later and any(earlier.losses(later))):
         return "they were made from other scans or options"
     if results.keys() - new.stages.keys():
         return "not all of them have been made again"

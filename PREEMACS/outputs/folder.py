@@ -51,7 +51,7 @@ class ResultFolder:
     def replacing(self, entry: Entry | None = None) -> Iterator[Path]:
         """Yield an empty folder whose files, on success, replace those that we last wrote.
 
-        A file that the user has changed stays if we would write what we did before, or else is set aside.
+        A file that would be the same is left alone, and one that someone has changed is set aside.
         """
         self.path.mkdir(parents=True, exist_ok=True)
         with FileLock(self.path / ".lock", mode=0o666):
@@ -68,15 +68,13 @@ class ResultFolder:
         with updating(self) as record:
             before = record.stages[RESULTS].outputs if RESULTS in record.stages else {}
             new = {key: checksum(path) for key, path in files.items()}
-            same = {
-                key for key in before if before[key].checksum == new.get(key) and not record.is_damaged(key)
-            }
-            coming = [key for key in new.keys() - same if record.checksum_now(key) != new[key]]
+            coming = [key for key in new if record.checksum_now(key) != new[key]]
             # The page goes first and comes last, so it never vouches for a mixture.
             record.clear(sorted({*(before.keys() - new.keys()), *coming}, key=lambda key: (key != PAGE, key)))
             for key in sorted(coming, key=lambda key: key == PAGE):
                 link_file(files[key], self.place(key))
+            found = {key: self.place(key).stat() for key in sorted(new)}
             entry.outputs = {
-                key: before[key] if key in same else Written.of(self.place(key)) for key in sorted(new)
+                key: Written(new[key], one.st_size, one.st_mtime_ns) for key, one in found.items()
             }
             record.stages[RESULTS] = entry

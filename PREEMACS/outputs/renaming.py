@@ -4,6 +4,7 @@ import logging
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.layout import AVERAGE, OutputPaths
+from PREEMACS.outputs.aside import set_aside
 from PREEMACS.outputs.draft import Draft
 from PREEMACS.outputs.record import Record, updating
 
@@ -33,4 +34,8 @@ def adopt(animal: OutputPaths) -> None:
             ):
                 path.rename(new)
         record.clear(key for key in record.outputs if key.endswith(".spec"))  # they list the files by name
+        is_own = any(record.is_as_written(key) for key in record.outputs if key.startswith("freesurfer/"))
+        set_aside(
+            [animal.report, *[animal.freesurfer] * (not is_own)], animal.out, "From before the renaming"
+        )
         record.name = animal.name

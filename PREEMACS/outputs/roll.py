@@ -1,47 +1,65 @@
-"""Which scan each name of an output folder stands for, so that no rating or page passes to another."""
+"""Which scan each name of an output folder stands for, so that a rating stays with its brain."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.dataset import started_animals
+from PREEMACS.io.dataset import is_preprocessed, started_animals
 from PREEMACS.io.layout import RATINGS_TABLE, OutputPaths
 from PREEMACS.io.ratings import Rating, read_ratings, save_rating
 from PREEMACS.outputs.aside import set_aside
 from PREEMACS.outputs.folder import ResultFolder
-from PREEMACS.outputs.record import Record, note
+from PREEMACS.outputs.record import Record, updating
 from PREEMACS.outputs.source import Source
 
-SCANS = "FirstRuns"  # the note, by the animals' names. A name that is gone stays, for the sake of its rating.
+SCANS = "FirstRuns"  # the note with their checksums by the animals' names, and GONE for a name that was used
+RATINGS = "RatingsOfScans"  # the note with the last rating of each scan that has lost its name
+GONE = ""
+
+
+def first_run(animal: OutputPaths) -> str | None:
+    """Return the checksum of the run that an animal's results are in, even if its own record is lost."""
+    if source := Source.stored(Record.of(animal)):
+        return source.first
+    known = Record.of(ResultFolder(animal.out, animal.out)).notes.get(SCANS, {})
+    return (known.get(animal.name) or None) if is_preprocessed(animal) else None
 
 
 def call_roll(out: Path) -> None:
-    """Set aside the ratings of scans that are gone, and the pages of animals that are."""
-    known, animals = Record.of(folder := ResultFolder(out, out)).notes.get(SCANS, {}), started_animals(out)
+    """Let ratings follow their scans, and set aside what is left of animals that are gone."""
+    known, animals = Record.of(ResultFolder(out, out)).notes.get(SCANS, {}), started_animals(out)
     sources = {one: source for one in animals if (source := Source.stored(Record.of(one)))}
-    gone = {name: known[name] for name in known.keys() - {one.name for one in animals}}
-    averages = {name.partition("_")[0] for name in gone} - {one.entities[0] for one in animals}
-    pages = [OutputPaths.called(out, name).report for name in gone]
-    pages += [OutputPaths.called(out, name).average.report for name in averages]
-    set_aside(pages, out, "Of an animal that is gone")
-    earlier_names = {scan: name for name, scan in gone.items()}
-    with suppress(InputError):  # until the table is mended, no command goes by it
-        for animal, source in sources.items():
-            if animal.name in known and known[animal.name] not in source.runs:
-                _withdraw_rating(animal)
-            if known.get(animal.name) != source.first and source.first in earlier_names:
-                _carry_rating(OutputPaths.called(out, earlier_names[source.first]), animal)
-        note(folder, SCANS, known | {animal.name: source.first for animal, source in sources.items()})
+    gone = [
+        OutputPaths.called(out, name) for name in known.keys() - {one.name for one in animals} if known[name]
+    ]
+    changed = [one for one, source in sources.items() if known.get(one.name) not in source.runs]
+    left = [*gone, *(one for one in changed if one.name in known and Record.of(one).name != one.name)]
+    remains = [path for one in left for path in (one.report, one.freesurfer)]
+    remains += [one.average.report for one in gone if not one.average.home.exists()]
+    set_aside(remains, out, "Of an animal that is gone")
+    now = known | {one.name: GONE for one in gone} | {one.name: own.first for one, own in sources.items()}
+    if now != known:
+        # Until a table that cannot be read is mended, no command goes by it.
+        with suppress(InputError), updating(ResultFolder(out, out)) as record:
+            ratings = read_ratings(out, [*animals, *gone])
+            rated = {name: ratings.get(name, Rating()) for name in known if known[name]}
+            losers = {one.name for one in (*gone, *changed)}
+            lost = {known[name]: rating for name, rating in rated.items() if name in losers}
+            held = {known[name]: rating for name, rating in rated.items() if name not in losers}
+            of_scans = record.notes.get(RATINGS, {}) | held | lost
+            for animal in changed:
+                due = Rating(*of_scans.get(sources[animal].first, ()))
+                _rate(animal, due, ratings, is_new_name=animal.name not in known)
+            record.notes[RATINGS] = record.notes.get(RATINGS, {}) | lost
+            record.notes[SCANS] = now
 
 
-def _withdraw_rating(animal: OutputPaths) -> None:
-    if any(read_ratings(animal.out, started_animals(animal.out)).get(animal.name, ())):
-        table = animal.out / RATINGS_TABLE
-        set_aside([table], animal.out, f"The rating of {animal.name} was of a scan that is gone", keeps=True)
-        save_rating(animal, Rating())
-
-
-def _carry_rating(earlier: OutputPaths, renamed: OutputPaths) -> None:
-    ratings = read_ratings(renamed.out, [earlier, renamed])
-    if any(rating := ratings.get(earlier.name, Rating())) and not any(ratings.get(renamed.name, ())):
-        save_rating(renamed, rating)
+def _rate(animal: OutputPaths, due: Rating, ratings: Mapping[str, Rating], is_new_name: bool) -> None:
+    """Give an animal the rating of its scan. A row that was typed for a new name is the user's word."""
+    if (typed := ratings.get(animal.name, Rating())) == due or (is_new_name and any(typed)):
+        return
+    if any(typed):
+        why = f"The rating of {animal.name} was of another scan"
+        set_aside([animal.out / RATINGS_TABLE], animal.out, why, keeps=True)
+    save_rating(animal, due)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from PREEMACS.io.files import read_json_or_nothing
 from PREEMACS.io.integrity import is_broken
-from PREEMACS.io.layout import EDITABLE, AveragePaths, OutputPaths
+from PREEMACS.io.layout import EDITABLE, AveragePaths, OutputPaths, average_of
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.source import FIRST_STAGE
 
@@ -66,12 +66,14 @@ def _judged(animal: OutputPaths, record: Record) -> State:
         return State(Status.OUTDATED, "Its new results are not all in place.", remedy)
     if FIRST_STAGE not in record.stages and animal.path("sidecar").exists():
         return State(Status.DAMAGED, f"Its {animal.record_path.name} is lost or damaged.", FROM_SCANS)
-    if fault := _fault(animal, record, remedy):
+    if fault := _fault(animal, record, remedy) or _fault_of_average(animal, record, remedy):
         return fault
     if record.failure:
-        return State(
-            Status.FAILED, "It failed: see its report.", remedy if record.stages.keys() - {REPORT} else ""
-        )
+        if FIRST_STAGE not in record.stages:
+            remedy = FROM_SCANS
+        elif any(Record.of(animal.draft).notes.get("Purpose", {}).values()):
+            remedy = f"Repeat that command, or else keep the earlier results: {remedy}"
+        return State(Status.FAILED, "It failed: see its report.", remedy)
     if last in record.stages:
         return State(Status.CURRENT)
     if is_large and "cortex" not in record.stages:
@@ -139,8 +141,19 @@ def outdated_stages(record: Record) -> set[str]:
     return outdated
 
 
-def _fault(animal: OutputPaths, record: Record, remedy: str) -> State | None:
-    for name in record.stages:
+def _fault_of_average(animal: OutputPaths, record: Record, remedy: str) -> State | None:
+    """Return why a session's surfaces are outdated, if the average that they started from is."""
+    if not ("cortex" in record.stages and (average := average_of(animal))):
+        return None
+    fault = _fault(average, Record.of(average), remedy, apart_from="change")  # which rests on the sessions
+    return fault and State(
+        Status.OUTDATED, f"Its average over sessions is {fault.status}. {fault.cause}", remedy
+    )
+
+
+def _fault(animal: OutputPaths, record: Record, remedy: str, apart_from: str = "") -> State | None:
+    stages = {name: entry for name, entry in record.stages.items() if name not in (*COPIES, apart_from)}
+    for name in stages:
         for path in map(animal.place, record.damaged(name, only_read=True)):
             if path in animal.paths(*EDITABLE) and path.exists() and not is_broken(path):
                 return State(
@@ -150,12 +163,10 @@ def _fault(animal: OutputPaths, record: Record, remedy: str) -> State | None:
             return State(Status.DAMAGED, cause, remedy)
     if stray := strays(record):
         return State(Status.DAMAGED, f"{animal.place(stray[0]).name} is not one of its results.", remedy)
-    used = {pair for name, one in record.stages.items() if name not in COPIES for pair in one.inputs.items()}
+    used = {pair for one in stages.values() for pair in one.inputs.items()}
     now = {key: record.checksum_now(key) for key in {key for key, _ in used}}
     if changed := [key for key, checksum in used if now[key] != checksum]:
-        key = max(
-            changed, key=lambda key: (not key.startswith(OWN_RESULTS), key)
-        )  # the cause, not its effects
+        key = min(changed, key=lambda key: (key.startswith(OWN_RESULTS), key))  # the cause comes first
         return State(Status.OUTDATED, _change(animal, key, now[key] is not None), remedy)
     return None
 
@@ -176,4 +187,4 @@ def _change(animal: OutputPaths, key: str, is_there: bool) -> str:
             return _change(animal, animal.key(edit), is_there=True)
     if key == animal.key(animal.damage_found):
         return "Its results do not leave out the damage that has been found."
-    return f"{name} has changed since its results were made."
+    return f"{name} has {'changed' if is_there else 'gone'} since its results were made."

@@ -47,6 +47,11 @@ class EditableMask:
         return self.animal.edits / "drawn-on" / self.shown.name
 
     @property
+    def placement(self) -> Path:
+        """The note of the scan that the edit belongs to, and of how that lay."""
+        return self.drawn_on.with_name(f"{self.key}.json")
+
+    @property
     def copy(self) -> ShownCopy:
         return ShownCopy(self.animal, self.key, [self.automatic, *self.animal.edit_places(self.key)])
 
@@ -60,10 +65,10 @@ class EditableMask:
     def read(self, path: Path, grid: Volume) -> np.ndarray:
         return read_damage(path, grid) if self.key == "damage" else read_mask(path, grid)
 
-    def bring_up_to_date(self, read_again: bool, may_drop: bool) -> None:
+    def bring_up_to_date(self, read_again: bool) -> None:
         """Keep a correction that was made in place, and show the edit, or else the automatic mask."""
         record, key = Record.of(self.animal), self.animal.key
-        self._check_coordinates(record, may_drop)
+        self._check_coordinates(record)
         if is_corrected := self._is_corrected_in_place(record):
             self._keep_correction(record)
         edit = self.animal.edit(self.key)
@@ -77,18 +82,18 @@ class EditableMask:
                 self._show(edit)
             else:
                 copy_file(self.automatic, self.shown)
-        self._check_coordinates(record, may_drop)
+        self._check_coordinates(record)
 
     def _is_corrected_in_place(self, record: Record) -> bool:
         is_changed = not self.animal.root and record.is_damaged(self.animal.key(self.shown))
         return is_changed and self.shown.exists() and not is_broken(self.shown)
 
-    def _check_coordinates(self, record: Record, may_drop: bool) -> None:
-        """Refuse an edit once its scan is another, or a correction such as --flip-lr has moved it."""
+    def _check_coordinates(self, record: Record) -> None:
+        """Refuse an edit that was drawn on another scan, or before a correction such as --flip-lr."""
         edit, sidecar = self.animal.edit(self.key), self.animal.path("sidecar")
         if not (edit and edit.exists() and record.is_as_written(self.animal.key(sidecar))):
             return
-        path, source = self.drawn_on.with_name(f"{self.key}.json"), Source.stored(record)
+        path, source = self.placement, Source.stored(record)
         now = {"Edit": checksum(edit), "InputToOutput": read_json(sidecar)["InputToOutput"]}
         now["FirstRun"] = source and source.first
         if (before := read_json_or_nothing(path)).get("Edit") != now["Edit"]:
@@ -99,9 +104,7 @@ class EditableMask:
             fault = "before the scan was turned, mirrored or resized"
         else:
             return
-        if not may_drop:
-            raise InputError(f"{edit} was drawn {fault}: move it away or add --replace, and draw again.")
-        set_aside([edit], self.animal.out, f"Drawn {fault}")
+        raise InputError(f"{edit} was drawn {fault}: move it away, and draw again.")
 
     def _keep_correction(self, record: Record) -> None:
         """Make the mask in `anat` the edit. If it only repeats what is in use, it is set aside."""
@@ -146,13 +149,10 @@ def _check_white_edit(edit: Path, size: float) -> None:
         log.warning(warning)
 
 
-def apply_edits(animal: OutputPaths, read_again: bool = False, may_drop: bool = False) -> None:
-    """Show each edit in the place of its mask.
-
-    With `read_again`, also one that has not changed. With `may_drop`, one that no longer fits is set aside.
-    """
+def apply_edits(animal: OutputPaths, read_again: bool = False) -> None:
+    """Show each edit in the place of its mask. With `read_again`, also one that has not changed."""
     for key in EDITABLE:
-        EditableMask(animal, key).bring_up_to_date(read_again, may_drop)
+        EditableMask(animal, key).bring_up_to_date(read_again)
 
 
 def warn_of_unused_edits(animal: OutputPaths) -> None:

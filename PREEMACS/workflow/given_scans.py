@@ -17,7 +17,7 @@ def with_source(job: Job) -> Job:
     """Settle which scans a job uses, and refuse those that would cost a finished animal its own."""
     if not (job.t1 or job.t2):
         return job
-    if (stored := Source.stored(Record.of(job.animal))) and not job.replaces:
+    if stored := Source.stored(Record.of(job.animal)):
         t1, t2 = (_runs(job, stored, kind, given) for kind, given in (("T1w", job.t1), ("T2w", job.t2)))
         job = replace(job, t1=t1, t2=t2)
     files = {"T1w": job.t1, "T2w": job.t2, "mask": [job.mask] if job.mask else []}
@@ -47,13 +47,10 @@ def _runs(job: Job, stored: Source, kind: str, given: tuple[Path, ...]) -> tuple
     used, chosen = stored.scans[kind], _by_checksum(given)
     if not (used and given) or [*chosen] == used:
         return given
-    if {*used} <= {*chosen}:
-        earlier = tuple(dict.fromkeys(chosen[one] for one in used))
-        if len(earlier) == len(given) and not job.redo and job.stages()[FIRST_STAGE].has_newer_method(job):
-            return earlier  # that method may have put them in another order
-        is_drawn_on = stored.first == used[0] and (stored.scans["mask"] or any(job.animal.edits.glob("*.*")))
-        return tuple(dict.fromkeys([earlier[0], *given])) if is_drawn_on else given
-    if not {*used} <= {*(offered := _by_checksum(job.offered) | chosen)}:
+    if {*used} < {*chosen}:
+        is_drawn_on = stored.first == used[0] and (stored.scans["mask"] or job.has_edits)
+        return tuple(dict.fromkeys([chosen[used[0]], *given])) if is_drawn_on else given
+    if job.replaces or not {*used} <= {*(offered := _by_checksum(job.offered) | chosen)}:
         return given
     earlier = tuple(dict.fromkeys(offered[one] for one in used))
     log.warning(

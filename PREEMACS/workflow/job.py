@@ -10,10 +10,12 @@ from PREEMACS.errors import InputError
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.dataset import check_format, find_animals, is_preprocessed
 from PREEMACS.io.files import check_writable
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.io.layout import EDITABLE, OutputPaths
+from PREEMACS.outputs.aside import set_aside
 from PREEMACS.outputs.draft import Draft
 from PREEMACS.outputs.pages import mark_page
-from PREEMACS.outputs.record import Record
+from PREEMACS.outputs.record import CHANGED, Record
+from PREEMACS.outputs.roll import first_run
 from PREEMACS.outputs.source import FIRST_STAGE, Source
 from PREEMACS.outputs.state import FROM_SCANS
 from PREEMACS.workflow.references import PathLike, Paths, References, model_digest, path_list
@@ -66,10 +68,30 @@ class Job:
         models = [model and str(model) for model in (self.mask_model, self.gate_model)]
         return {"Scans": scans, "Redo": self.redo, "Engine": self.engine, "Models": models}
 
+    @property
+    def has_edits(self) -> bool:
+        """Whether the user has drawn on the animal, even if no command has yet taken that in."""
+        animal, record = self.animal, Record.of(self.animal)
+        in_place = (path for path in animal.paths(*EDITABLE) if record.is_damaged(animal.key(path)))
+        places = (
+            *(path for key in EDITABLE for path in animal.edit_places(key)),
+            animal.lesion_mask,
+            *in_place,
+        )
+        return any(map(Path.exists, places))
+
+    @property
+    def has_new_first_run(self) -> bool:
+        return self.source is not None and first_run(self.animal) not in (None, self.source.first)
+
     def check_nothing_is_lost(self) -> None:
         """Refuse to drop or replace what a finished animal was made from, unless that is asked for."""
-        stored = Source.stored(Record.of(self.animal))
-        if stored and self.source and not self.replaces and (losses := [*stored.losses(self.source)]):
+        if self.replaces or not self.source:
+            return
+        losses = [*stored.losses(self.source)] if (stored := Source.stored(Record.of(self.animal))) else []
+        if not losses and self.has_new_first_run and (self.has_edits or not stored):
+            losses = ["give it another first run" + " than the one that it was edited on" * self.has_edits]
+        if losses:
             raise InputError(
                 f"{self.animal.out} already has {self.animal.name}, and this run would "
                 f"{', and '.join(losses)}: check its label and give what it had, "
@@ -89,15 +111,15 @@ class Job:
         from PREEMACS.workflow.lesion_masks import keep_dataset_mask, keep_lesion_mask
 
         self.check_nothing_is_lost()  # again, now that no other command can change that
-        record, draft = Record.of(self.animal), Draft(self.animal)
-        if not (self.source or self.sessions or FIRST_STAGE in record.stages) and is_preprocessed(
-            self.animal
-        ):
+        is_recorded, draft = FIRST_STAGE in Record.of(self.animal).stages, Draft(self.animal)
+        if not (is_recorded or self.source or self.sessions) and is_preprocessed(self.animal):
             raise InputError(f"{self.animal.record_path} is lost or damaged. {FROM_SCANS}")
         draft.resume(self.purpose)
         warn_of_unused_edits(self.animal)
         apply_edits(self.animal, read_again=self.redo)
-        if self.source and (stored := Source.stored(record)) and stored.first not in self.source.runs:
+        if not is_recorded and self.source:  # it may be that of an animal that had this name
+            set_aside([self.animal.freesurfer], self.animal.out, CHANGED)
+        if self.has_new_first_run and (self.replaces or self.has_edits):
             draft.open(self.purpose, with_own_edits=True)
         animal, scans = self.animal.draft if draft.has_own_edits else self.animal, self.t1 or self.t2
         # Several masks cannot be used, and are no fault if the command brings its own.
@@ -109,11 +131,13 @@ class Job:
 
     def take_in_edits(self) -> None:
         from PREEMACS.workflow.edits import apply_edits
+        from PREEMACS.workflow.moved_edits import move_edits
         from PREEMACS.workflow.shown_copies import show_aseg
 
         apply_edits(self.animal)
-        if Draft(self.animal).exists:
-            apply_edits(self.animal.draft, may_drop=self.replaces)
+        if (draft := Draft(self.animal)).exists:
+            move_edits(draft)
+            apply_edits(self.animal.draft)
             show_aseg(self.animal.draft)
 
 

@@ -53,7 +53,9 @@ def keep_dataset_mask(animal: OutputPaths, paths: Sequence[Path], scans: Sequenc
         if not animal.lesion_mask.exists():
             raise InputError(message)
         log.warning("%s Until then, %s is used.", message, animal.lesion_mask)
-    elif checksum(path) != taken or animal.edits != animal.finished.edits:
+    elif checksum(path) != taken or (
+        animal.edits != animal.finished.edits and not animal.lesion_mask.exists()
+    ):
         keep_lesion_mask(animal, path, scans)
         note(animal.finished, DATASET_MASK, checksum(path))
 

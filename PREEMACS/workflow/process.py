@@ -16,6 +16,7 @@ from PREEMACS.engine.task import Failures
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.io.dataset import is_preprocessed
 from PREEMACS.outputs.record import Record
+from PREEMACS.outputs.source import FIRST_STAGE
 from PREEMACS.spaces.space import named_spaces
 from PREEMACS.threads import one_blas_thread
 from PREEMACS.workflow.given_scans import with_source
@@ -109,6 +110,8 @@ def report_failure(job: Job, error: PreemacsError) -> None:
     """Write the page of an animal whose run never reached it. Bad input leaves earlier results alone."""
     animal = job.animal
     is_kept = isinstance(error, InputError) and is_preprocessed(animal)
+    if is_kept and FIRST_STAGE not in Record.of(animal).stages:
+        return  # with its record lost, a new page would put all its files aside
     is_told = Record.of(animal).failure == str(error)
     if not (animal.report.exists() and (is_kept or is_told or isinstance(error, QualityGateError))):
         with suppress(Exception), running(animal):  # the failure itself is what the user needs to see

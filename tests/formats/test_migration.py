@@ -16,6 +16,7 @@ from PREEMACS.cli.main import main
 from PREEMACS.engine import stage
 from PREEMACS.engine.locks import running
 from PREEMACS.engine.plan import Plan
+from PREEMACS.group.cohort import Cohort
 from PREEMACS.io.dataset import check_format, started_animals
 from PREEMACS.io.files import checksum, read_json, read_table, write_json
 from PREEMACS.io.layout import OutputPaths
@@ -181,9 +182,40 @@ def test_an_old_animal_that_is_copied_into_a_new_folder_is_migrated(first, tmp_p
     assert [state(one).is_current for one in started_animals(out)] == [True, True]
 
 
-def test_an_animal_without_its_log_is_still_read(first):
-    shutil.rmtree(first.log)
+@pytest.mark.parametrize("lost", ["*", "preprocess.json"])
+@pytest.mark.parametrize("change", ["edit", "lesion mask", "template"])
+def test_an_animal_that_has_lost_records_is_still_read_and_can_be_outdated(first, lost, change):
+    if lost == "*":
+        shutil.rmtree(first.edits)  # nothing would tell whether its edit is in use
+    for path in first.log.glob(lost):
+        path.unlink()
     assert PREEMACS.surface_image(first.out) and state(first).is_current
+    places = (
+        first.edit_places("white_mask")[0],
+        first.lesion_mask,
+        first.sourcedata / "template/tpl-PREEMACS_T1w.nii.gz",
+    )
+    write_json(places[["edit", "lesion mask", "template"].index(change)], {})
+    assert state(first).status == "outdated"
+
+
+def test_a_table_that_is_newer_than_its_stage_is_not_taken_on_the_reports_word(first):
+    table, report = first.path("lobe_table"), read_json(first.log / "report.json")
+    table.write_text("".join(table.read_text().splitlines(keepends=True)[:3]))
+    report["Inputs"][table.name] = checksum(table)
+    write_json(first.log / "report.json", report)
+    for path in (path for path in first.home.rglob("*") if path != table):
+        os.utime(path, (0, 1000 * (path.name != "preprocess.json")))
+    migrate(first.out)
+    assert f"{table.name} is damaged" in str(state(first))
+
+
+def test_a_backup_of_an_animal_is_left_as_it_is_and_is_not_pooled(first):
+    backups = [shutil.copytree(first.home, first.out / name) for name in ("sub-demo_old", "sub-demoOld")]
+    before = results(backups[0]) | results(backups[1])
+    migrate(first.out)
+    assert before.items() <= results(first.out).items()
+    assert Cohort.of(started_animals(first.out), ignore_gate=False).animals == [first]
 
 
 def test_a_failure_is_remembered(first):

@@ -46,7 +46,7 @@ def test_a_table_from_a_spreadsheet_is_read_and_its_own_columns_stay(animals, tm
 OWN_TABLE = """Ratings of the 2026 cohort,,,,
 Subject,Rating,Second look,Note,Who
 # checked by two of us
-02,{},,"{}",Inés
+02,{},,"{}", "Inés" and ""Al""
 1,Good,,"on two
 lines",
 {}Remark: 02 is to be scanned again

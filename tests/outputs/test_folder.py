@@ -15,7 +15,7 @@ def test_new_results_replace_ours_and_spare_the_users(tmp_path):
     write("one", "old", "edited")
     for name in ("edited", "notes", "new"):
         (tmp_path / "group" / name).write_text("theirs")
-    assert write("one", "edited") == dict.fromkeys(("edited", "notes", "new"), "theirs")
+    assert write("one", "edited") == {"edited": "one", "notes": "theirs", "new": "theirs"}
     assert write("two", "edited", "new") == {"edited": "two", "new": "two", "notes": "theirs"}
     assert {path.name: path.read_text() for path in tmp_path.glob("set_aside/*/group/*")} == {
         "edited": "theirs",

@@ -6,7 +6,8 @@ from itertools import count
 import pytest
 
 from PREEMACS import InputError, QualityGateError
-from PREEMACS.io.files import read_json, write_json
+from PREEMACS.io.dataset import started_animals
+from PREEMACS.io.files import read_json, write_json, write_text
 from PREEMACS.io.ratings import Rating, read_ratings, save_rating
 from PREEMACS.outputs import record
 from PREEMACS.outputs.state import state
@@ -126,10 +127,11 @@ def test_adding_needs_no_flag_and_keeps_the_edit_and_the_rating(lab, more):
     assert lab.result("x")[1] == 190 and read_ratings(lab.out)["sub-x"].word == "good" and not lab.aside()
 
 
-def test_a_new_first_run_does_not_move_the_scan_from_under_an_edit(lab):
+@pytest.mark.parametrize("in_place", [False, True])
+def test_a_new_first_run_does_not_move_the_scan_from_under_an_edit(lab, in_place):
     for name in "xy":
         lab.run(name, "b")
-    lab.edit("x", 190)
+    lab.edit("x", 190, in_place)
     assert [lab.run(name, "a b") or lab.result(name) for name in "xy"] == [["b+a", 190], ["a+b", 200]]
 
 
@@ -141,10 +143,8 @@ def test_a_dataset_that_has_grown_changes_no_animals_choice_of_scans(lab, x, cap
 
 
 @pytest.mark.parametrize(("given", "offered"), [("b a", ""), ("a", "a b")])
-def test_the_runs_that_an_earlier_method_averaged_stay(lab, given, offered):
+def test_the_runs_that_were_averaged_stay_in_their_order(lab, given, offered):
     lab.run("x", "a b")
-    with record.updating(lab.animal("x")) as stored:
-        stored.stages["preprocess"].method = 1
     assert lab.run("x", given, offered=offered) is None and lab.made == []
 
 
@@ -158,6 +158,48 @@ def test_another_scan_inherits_no_edit_and_no_rating(lab, x, is_removed_first):
     assert lab.result("x") == ["other", 200] and read_ratings(lab.out) == {"sub-x": ("", "")}
     assert b"A fine brain." in lab.aside("view_ratings.tsv")[0]
     assert is_removed_first or lab.aside("sub-x/edits/*.gz") == [drawn]
+
+
+def test_ratings_follow_their_scans_through_renamings(lab, x):
+    def words():
+        refresh_overview(lab.out)
+        return {name: rating.word for name, rating in read_ratings(lab.out).items()}
+
+    def move(*pairs):
+        for old, new in pairs:
+            lab.animal(old).home.rename(lab.animal(new).home)
+
+    lab.run("y", "c")
+    save_rating(x, Rating("exclude"))
+    move("xz", "yx", "zy")
+    assert words() == {"sub-x": "", "sub-y": "exclude"} and not x.report.exists()
+    move("yz")
+    assert lab.run("y", "d") is None and words() == {"sub-x": "", "sub-y": "", "sub-z": "exclude"}
+    save_rating(lab.animal("z"), Rating("doubtful"))
+    shutil.copytree(lab.animal("z").home, lab.animal("w").home)
+    assert words()["sub-w"] == "doubtful"
+
+
+def test_an_animal_that_is_had_back_has_its_rating_back(lab, x):
+    save_rating(x, Rating("exclude"))
+    lab.run("x", "other", replace=True)
+    x.home.rename(lab.out / "sub-x_unwanted")
+    shutil.copytree(next(lab.out.glob("set_aside/*/sub-x")).parent, lab.out, dirs_exist_ok=True)
+    assert lab.run("x") is None and lab.result("x") == ["a+b", 200]
+    assert read_ratings(lab.out) == {"sub-x": ("exclude", "")} and started_animals(lab.out) == [x]
+
+
+def test_a_new_animal_gets_nothing_of_the_one_that_had_its_name(lab, x):
+    write_text(theirs := x.freesurfer / "surf/lh.myelin", "of the first")
+    x.home.rename(lab.animal("y").home)
+    assert lab.run("x", "other") is None and not theirs.exists()
+
+
+def test_a_replacement_that_fails_is_not_mended_by_giving_it_up_unawares(lab, x, caplog):
+    lab.during = raising(MemoryError, "cortex")
+    assert "memory" in str(lab.run("x", "other", replace=True))
+    assert "Repeat that command, or else keep the earlier results" in str(state(x))
+    assert lab.run("x") is None and lab.result("x") == ["a+b", 200] and "is given up" in caplog.text
 
 
 def test_a_replacement_that_is_interrupted_is_not_finished_by_another_command(lab, x):
@@ -281,7 +323,11 @@ def test_without_its_record_an_animal_is_not_used_and_loses_nothing(lab, x):
     before = lab.files("x")
     x.record_path.write_text("{")
     assert state(x).status == "damaged" and "record.json is lost" in str(lab.run("x"))
-    assert lab.run("x", "other") is None and lab.result("x") == ["other", 200]
+    x.report.unlink()
+    assert "record.json is lost" in str(lab.run("x")) and lab.result("x") == ["a+b", 200]
+    lab.edit("x", 190)
+    assert "another first run" in str(lab.run("x", "other"))
+    assert lab.run("x", "other", replace=True) is None and lab.result("x") == ["other", 200]
     results = {before[path] for path in x.paths("t1", "pial", "lobe_table")}
     assert results <= {*lab.aside()}
 

@@ -11,7 +11,7 @@ from PREEMACS import InputError, QualityGateError
 from PREEMACS.group.cohort import Cohort
 from PREEMACS.io.dataset import started_animals
 from PREEMACS.io.ratings import Rating, read_ratings, save_rating
-from PREEMACS.outputs.record import updating
+from PREEMACS.outputs.record import Record, updating
 from PREEMACS.outputs.state import state
 from PREEMACS.workflow.overview import refresh_overview
 
@@ -168,6 +168,14 @@ class Story:
         for animal in Cohort.of(started_animals(self.lab.out), ignore_gate=False).animals:
             assert self.lab.result(animal.subject) in [one.result for one in self.truths[animal.subject]]
 
+    def own_files(self, name):
+        """Those that no command on another animal may touch. The overview marks its page and record."""
+        animal, files = self.lab.animal(name), self.lab.files(name)
+        is_renamed = Record.of(animal).name != animal.name  # so any FreeSurfer copy is its predecessor's
+        places = [animal.home, *[animal.freesurfer] * (not is_renamed)]
+        own = (path for path in files if path != animal.record_path and {*places} & {*path.parents})
+        return {path: files[path] for path in own}
+
     def check_ratings(self, name):
         notes = read_ratings(self.lab.out).get(f"sub-{name}", Rating()).note.split()
         assert {self.notes[note] for note in notes} <= {self.truths[name][0].t1.split()[0]}
@@ -182,13 +190,9 @@ def test_no_byte_is_lost_and_no_stale_result_is_used(lab, seed):
     for _ in range(30):
         action = rng.choice(ACTIONS)
         name = rng.choice(NAMES if action == "run" else sorted(story.truths))
-        others = {other: lab.files(other) for other in story.truths if other != name}
+        others = {other: story.own_files(other) for other in story.truths if other != name}
         getattr(story, action)(name)
         story.check()
-        for other, before in others.items():
-            own = lab.animal(other).record_path, lab.animal(other).report  # which the overview marks
-            assert {
-                path: content for path, content in before.items() if path not in own
-            }.items() <= lab.files(other).items()
+        assert all(before.items() <= lab.files(other).items() for other, before in others.items())
         if action in ("surface", "redo", "kill"):
             story.check_ratings(name)

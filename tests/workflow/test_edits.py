@@ -1,3 +1,5 @@
+import shutil
+
 import nibabel as nb
 import numpy as np
 import pytest
@@ -147,17 +149,15 @@ def test_an_edit_remembers_the_mask_that_it_was_drawn_on(animal, radii, write_ma
     assert np.array_equal(Volume.load(drawn_on).data, radii.data < 8)
 
 
-def test_an_edit_is_refused_once_the_scan_has_been_mirrored_under_it(animal, radii, write_mask):
+def test_an_edit_is_mirrored_with_its_scan_and_the_one_from_before_is_then_refused(animal, radii, write_mask):
     write_mask(9)
-    radii.like(radii.data < 8).save(animal.path("mask"))
-    apply_edits(animal)
-    drawn, mirror = animal.edit("mask").read_bytes(), np.diag([-1, 1, 1, 1])
+    radii.like(drawn := (radii.data < 8) & (radii.points_mm()[..., 0] < 5)).save(animal.path("mask"))
+    write_mask(10, np.diag([-1, 1, 1, 1]))
+    assert np.array_equal(load_head(animal).mask, drawn[::-1])
+    assert np.array_equal(Volume.load(EditableMask(animal, "mask").drawn_on).data > 0, radii.data < 9)
+    shutil.copytree(*animal.out.glob("set_aside/*/sub-a/edits"), animal.edits, dirs_exist_ok=True)
     with pytest.raises(InputError, match="drawn before the scan was turned, mirrored"):
-        write_mask(7, mirror)
-    assert np.array_equal(load_head(animal).mask, radii.data < 8)
-    write_mask(7, mirror, replaces=True)
-    assert np.array_equal(load_head(animal).mask, radii.data < 7)
-    assert drawn in [path.read_bytes() for path in animal.out.glob("set_aside/*/sub-a/edits/*.gz")]
+        apply_edits(animal)
 
 
 def test_freesurfers_mark_for_an_erased_voxel_is_outside(radii, tmp_path):

@@ -141,6 +141,13 @@ def test_a_redo_that_stops_in_the_average_leaves_each_its_surfaces_and_no_rate_c
     assert sessions[1].path("white", "L").read_text() != before[1] and not (tmp_path / "set_aside").exists()
 
 
+def test_an_edit_of_the_average_outdates_every_session(study, tmp_path):
+    study.run("1 2", wanted=True)
+    write_text(study.base.edit_places("white_mask")[0], "drawn")
+    assert all("older than your edit" in str(state(OutputPaths(tmp_path, "a", label))) for label in "12")
+    assert study.run("1") == {} and all(state(OutputPaths(tmp_path, "a", label)).is_current for label in "12")
+
+
 def test_switching_off_redoes_every_session(study):
     study.run("1 2", wanted=True)
     assert study.run("1", wanted=False) == {} and study.redone("cortex") == {"1", "2"}
