@@ -15,7 +15,6 @@ from PREEMACS.outputs.roll import SCANS
 from PREEMACS.outputs.source import Source
 
 LEDGER, TABLE_LEDGER, TABLE_CHECKSUM = ".written.json", ".group.json", ".group.sha256"
-PAGE_SECONDS = 3
 
 
 def old_group_files(out: Path) -> list[Path]:
@@ -23,14 +22,13 @@ def old_group_files(out: Path) -> list[Path]:
 
 
 def overview_record(out: Path, animals: Sequence[OutputPaths]) -> Record:
-    noted = read_json_or_nothing(out / TABLE_LEDGER)
+    noted, page = read_json_or_nothing(ledger := out / TABLE_LEDGER), out / GROUP_PAGE
     if (out / TABLE_CHECKSUM).exists():
-        noted = {GROUP_TABLE: (out / TABLE_CHECKSUM).read_text()}
-    page, lock = out / GROUP_PAGE, out / ".group.lock"  # each writing of the page dated the lock
-    if page.exists() and lock.exists() and any(OldAnimal(one).has_true_dates for one in animals):
-        noted |= (
-            {GROUP_PAGE: checksum(page)} if page.stat().st_mtime < lock.stat().st_mtime + PAGE_SECONDS else {}
-        )
+        noted = {GROUP_TABLE: (ledger := out / TABLE_CHECKSUM).read_text()}
+    # The page had no checksum, but it was written just before the table's.
+    is_older = noted and page.exists() and page.stat().st_mtime <= ledger.stat().st_mtime
+    if is_older and any(OldAnimal(one).has_true_dates for one in animals):
+        noted[GROUP_PAGE] = checksum(page)
     scans = {one.name: source.first for one in animals if (source := Source.stored(Record.of(one)))}
     return Record(ResultFolder(out, out), "", {RESULTS: Entry(_outputs(noted))}, notes={SCANS: scans})
 

@@ -15,7 +15,7 @@ from PREEMACS.errors import InputError
 from PREEMACS.io.dataset import ignore_in_bids, is_started, started_animals
 from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.io.ratings import EXCLUDE, RATINGS, Rating, read_ratings, save_rating
-from PREEMACS.outputs.state import Status, state
+from PREEMACS.outputs.state import Status, state, verdict
 from PREEMACS.report.group import Summary
 from PREEMACS.viewer.niivue import niivue_module
 from PREEMACS.viewer.painting import mask_to_paint, save_painted
@@ -140,7 +140,13 @@ def _state(animal: OutputPaths) -> dict[str, Any]:
     if not _is_inside(animal):
         return {"status": "linked, not shown", "verdict": None, "warnings": [], "hasReport": False}
     one = Summary.of(animal)
-    return {"status": one.status, "verdict": one.verdict, "warnings": one.notes, "hasReport": bool(one.page)}
+    return {
+        "status": one.status,
+        "verdict": one.verdict,
+        "isGated": verdict(animal) == "large",
+        "warnings": one.notes,
+        "hasReport": bool(one.page),
+    }
 
 
 def _of_animal(own: Shown, path: list[str]) -> Answer:

@@ -44,13 +44,19 @@ def with_stored_scans(job: Job) -> Job:
 
 def _runs(job: Job, stored: Source, kind: str, given: tuple[Path, ...]) -> tuple[Path, ...]:
     """Return the runs to use. Our own choice among the user's files never undoes a finished animal."""
-    used, chosen = stored.scans[kind], _by_checksum(given)
-    if not (used and given) or [*chosen] == used:
+    used, chosen = stored.scans[kind], [one for scan in given for one in checksums_of(scan)]
+    if not (used and given) or chosen == used:
         return given
-    if {*used} < {*chosen}:
-        is_drawn_on = stored.first == used[0] and (stored.scans["mask"] or job.has_edits)
-        return tuple(dict.fromkeys([chosen[used[0]], *given])) if is_drawn_on else given
-    if job.replaces or not {*used} <= {*(offered := _by_checksum(job.offered) | chosen)}:
+    if {*used} <= {*chosen}:
+        mask = checksums_of(job.mask) if job.mask else []
+        if mask != stored.scans["mask"] or job.corrections != Corrections.checked(**stored.corrections):
+            return given  # what is new speaks of the first run that is given
+        if mask or job.has_edits or (len(chosen) == len(used) and not job.replaces):
+            places = {one: place for place, one in enumerate(used)}
+            return tuple(sorted(given, key=lambda scan: places.get(checksums_of(scan)[0], len(used))))
+        return given
+    offered = {one: scan for scan in (*job.offered, *given) for one in checksums_of(scan)}
+    if job.replaces or not {*used} <= {*offered}:
         return given
     earlier = tuple(dict.fromkeys(offered[one] for one in used))
     log.warning(
@@ -60,7 +66,3 @@ def _runs(job: Job, stored: Source, kind: str, given: tuple[Path, ...]) -> tuple
         *(", ".join(path.name for path in paths) for paths in (earlier, given)),
     )
     return earlier
-
-
-def _by_checksum(scans: tuple[Path, ...]) -> dict[str, Path]:
-    return {one: scan for scan in scans for one in checksums_of(scan)}

@@ -133,6 +133,13 @@ def test_a_new_first_run_does_not_move_the_scan_from_under_an_edit(lab, in_place
         lab.run(name, "b")
     lab.edit("x", 190, in_place)
     assert [lab.run(name, "a b") or lab.result(name) for name in "xy"] == [["b+a", 190], ["a+b", 200]]
+    assert lab.run("x", "a b", replace=True) is None and lab.made == []
+    assert "first run than the one that it was edited on" in str(lab.run("x", "a b", mask="of a"))
+
+
+def test_a_run_that_is_given_twice_stays_so(lab):
+    lab.scan("twin").write_text("a")
+    assert [lab.run("x", "a twin") or lab.result("x")[0] for _ in range(2)] == ["a+a"] * 2 and lab.made == []
 
 
 def test_a_dataset_that_has_grown_changes_no_animals_choice_of_scans(lab, x, caplog):

@@ -87,7 +87,7 @@ function describe() {
   tell(listing.isWritable ? "" : "This folder is read-only, so nothing can be rated or corrected.");
   $("rating").disabled = !listing.isWritable;
   $("fixing").disabled = true;
-  $("redo").textContent = animal.verdict === "large" ? "Make surfaces despite the gate" : "Redo the surfaces";
+  $("redo").textContent = animal.isGated ? "Make surfaces despite the gate" : "Redo the surfaces";
   $("name").textContent = document.title = animal.name;
   Object.assign($("report"), { href: addressOf(at("report")), hidden: !animal.hasReport });
   $("warned").hidden = !animal.warnings.length;
