@@ -30,7 +30,7 @@ def preprocessed(tmp_path):
     def run(*t1, t2=None, **options):
         for number, volume in enumerate(t1, 1):
             volume.save(tmp_path / "t1" / f"run-{number}.nii")
-        PREEMACS.preprocess(tmp_path / "t1", t2, subject="a", out=tmp_path / "out", **options)
+        PREEMACS.preprocess(tmp_path / "t1", t2, subject="a", out=tmp_path / "out", replace=True, **options)
         return OutputPaths.named(tmp_path / "out", "a")
 
     return run

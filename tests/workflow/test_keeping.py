@@ -4,6 +4,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -77,9 +78,9 @@ def test_painted_damage_reaches_the_group_only_by_a_redo_and_ctrl_c_costs_nothin
     )
     assert "older than your edit" in preemacs("group", copy.out).stdout
     surfaces = [*map(checksum, copy.paths("white", "pial", "thickness"))]
-    with subprocess.Popen(
-        [sys.executable, "-m", "PREEMACS", "surface", copy.out], stderr=subprocess.PIPE
-    ) as run:
+    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a shell's background job ignores it
+    command = [sys.executable, "-m", "PREEMACS", "surface", copy.out]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=heeding) as run:
         next(line for line in run.stderr if b"White and pial" in line)
         run.send_signal(signal.SIGINT)
     assert [*map(checksum, copy.paths("white", "pial", "thickness"))] == surfaces
