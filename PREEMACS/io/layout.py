@@ -230,6 +230,10 @@ class OutputPaths:
         return self.edits / f"{self.name}_label-lesion_mask.nii.gz"
 
     @property
+    def lesion_placement(self) -> Path:
+        return self.edits / "drawn-on" / "lesion_mask.json"
+
+    @property
     def report(self) -> Path:
         return (self.root or self.out) / f"{self.name}.html"
 

@@ -16,6 +16,7 @@ from PREEMACS.io.scans import Scan
 from PREEMACS.io.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import VOXEL_MM
+from PREEMACS.preprocessing.alignment import MIN_REPEAT_AGREEMENT, MIN_T2_AGREEMENT
 from PREEMACS.preprocessing.bias import bias_field, product_field
 from PREEMACS.preprocessing.brain_mask import Outline, refined, whole_if_bare
 from PREEMACS.preprocessing.intake import Run, take_in
@@ -25,8 +26,6 @@ from PREEMACS.threads import in_threads
 HEAD_MARGIN_MM = 8.0  # keeps the skull, and some air for the quality metrics
 STEP_SHARE = 1 / 512  # of the brain's median: a tenth of the noise of the best scans
 MAX_CORRECTION_MM = 4.0  # two outlines of one brain agree far better than this
-# Of fine detail with the first run. Another animal's T2w reaches 0.4 with a T1w, and so may a noisy repeat.
-MIN_REPEAT_AGREEMENT, MIN_T2_AGREEMENT = 0.3, 0.45
 
 
 @dataclass(frozen=True)

@@ -89,8 +89,8 @@ class Job:
         if self.replaces or not self.source:
             return
         losses = [*stored.losses(self.source)] if (stored := Source.stored(Record.of(self.animal))) else []
-        if not losses and self.has_new_first_run and (self.has_edits or not stored):
-            losses = ["give it another first run" + " than the one that it was edited on" * self.has_edits]
+        if not stored and self.has_new_first_run:
+            losses = ["give it another first run"]
         if losses:
             raise InputError(
                 f"{self.animal.out} already has {self.animal.name}, and this run would "
@@ -108,7 +108,7 @@ class Job:
 
     def start(self) -> None:
         from PREEMACS.workflow.edits import apply_edits, warn_of_unused_edits
-        from PREEMACS.workflow.lesion_masks import keep_dataset_mask, keep_lesion_mask
+        from PREEMACS.workflow.lesion_masks import keep_dataset_mask, keep_lesion_mask, noted_placement
 
         self.check_nothing_is_lost()  # again, now that no other command can change that
         is_recorded, draft = FIRST_STAGE in Record.of(self.animal).stages, Draft(self.animal)
@@ -119,8 +119,13 @@ class Job:
         apply_edits(self.animal, read_again=self.redo)
         if not is_recorded and self.source:  # it may be that of an animal that had this name
             set_aside([self.animal.freesurfer], self.animal.out, CHANGED)
-        if self.has_new_first_run and (self.replaces or self.has_edits):
+        if self.has_new_first_run and self.replaces and not draft.has_own_edits:
+            draft.discard()
             draft.open(self.purpose, with_own_edits=True)
+        elif self.has_new_first_run and not draft.exists:
+            if self.animal.lesion_mask.exists():
+                noted_placement(self.animal)  # on the earlier run, which it was given with
+            draft.open(self.purpose)
         animal, scans = self.animal.draft if draft.has_own_edits else self.animal, self.t1 or self.t2
         # Several masks cannot be used, and are no fault if the command brings its own.
         if self.dataset_masks and not (self.lesion_mask and self.dataset_masks[1:]):

@@ -16,7 +16,8 @@ from PREEMACS.io.scans import read_volumes
 from PREEMACS.io.volume import Volume
 from PREEMACS.outputs.aside import set_aside
 from PREEMACS.outputs.record import Record, note
-from PREEMACS.outputs.source import FIRST_STAGE, Source
+from PREEMACS.outputs.roll import first_run
+from PREEMACS.outputs.source import FIRST_STAGE, checksums_of
 from PREEMACS.surface.stored import load_masked_head
 
 DATASET_MASK = "DatasetLesionMask"  # the note with the checksum of the last one that was kept
@@ -34,15 +35,14 @@ def keep_lesion_mask(animal: OutputPaths, path: Path, scans: Sequence[Path]) -> 
     if kept.exists() and _is_same(outline, Volume.load(kept)):
         return
     record = Record.of(animal)
-    known = source.runs if (source := Source.stored(record)) else []
     is_whole = FIRST_STAGE in record.stages and not record.damaged(FIRST_STAGE, only_read=True)
-    can_check = is_whole and (not scans or checksum(scans[0]) in known)
+    can_check = is_whole and (not scans or first_run(animal) in checksums_of(scans[0]))
     if can_check:
         _placed(outline, _placement(outline, path, animal), path, animal, load_masked_head(animal))
     set_aside(filter(None, (kept, animal.edit("damage"))), animal.out, f"Replaced by {path}")
     outline.save(kept)
     if can_check:  # now, since Module 1 may be about to change its grid
-        _noted_placement(animal)
+        noted_placement(animal)
 
 
 def keep_dataset_mask(animal: OutputPaths, paths: Sequence[Path], scans: Sequence[Path]) -> None:
@@ -63,7 +63,7 @@ def keep_dataset_mask(animal: OutputPaths, paths: Sequence[Path], scans: Sequenc
 def lesion_labels(animal: OutputPaths, head: Brain) -> tuple[np.ndarray, list[str]]:
     """Return the kept lesion mask on the head's grid, and any doubt about where it lies."""
     try:
-        path, placement = animal.lesion_mask, _noted_placement(animal)
+        path, placement = animal.lesion_mask, noted_placement(animal)
         return _placed(Volume.load(path), placement, path, animal, head), placement["Warnings"]
     except InputError as error:
         raise InputError(f"{error} Give that one to --lesion-mask, or delete this copy.") from None
@@ -76,10 +76,10 @@ def check_extent(labels: np.ndarray, head: Brain, path: Path) -> None:
             raise InputError(f"{path} covers {share:.0%} of the {where}: mark only the damage, and no more.")
 
 
-def _noted_placement(animal: OutputPaths) -> dict[str, Any]:
+def noted_placement(animal: OutputPaths) -> dict[str, Any]:
     """Return the kept mask's placement. It is worked out once, so that it outlasts the working grid."""
-    kept, path = animal.lesion_mask, animal.edits / "drawn-on" / "lesion_mask.json"
-    first = source.first if (source := Source.stored(Record.of(animal))) else None
+    kept, path = animal.lesion_mask, animal.lesion_placement
+    first = first_run(animal)
     if read_json_or_nothing(path).get("Mask") != checksum(kept):
         write_json(
             path, {"Mask": checksum(kept), "FirstRun": first} | _placement(Volume.load(kept), kept, animal)

@@ -3,15 +3,19 @@
 import shutil
 from itertools import count
 
+import numpy as np
 import pytest
+from nibabel.affines import from_matvec
 
 from PREEMACS import InputError, QualityGateError
 from PREEMACS.io.dataset import started_animals
 from PREEMACS.io.files import read_json, write_json, write_text
 from PREEMACS.io.ratings import Rating, read_ratings, save_rating
+from PREEMACS.io.volume import Volume
 from PREEMACS.outputs import record
 from PREEMACS.outputs.state import state
 from PREEMACS.quality.gate import shipped_gate_path
+from PREEMACS.workflow import moved_edits
 from PREEMACS.workflow.overview import refresh_overview
 
 
@@ -134,7 +138,32 @@ def test_a_new_first_run_does_not_move_the_scan_from_under_an_edit(lab, in_place
     lab.edit("x", 190, in_place)
     assert [lab.run(name, "a b") or lab.result(name) for name in "xy"] == [["b+a", 190], ["a+b", 200]]
     assert lab.run("x", "a b", replace=True) is None and lab.made == []
-    assert "first run than the one that it was edited on" in str(lab.run("x", "a b", mask="of a"))
+
+
+def test_an_edit_and_a_lesion_mask_are_aligned_with_a_new_first_run(lab, monkeypatch):
+    shift = from_matvec(np.eye(3), [1, 0, 0])
+    monkeypatch.setattr(moved_edits, "_aligned", lambda *_: shift)
+    lab.run("x", "b")
+    drawn, x = lab.edit("x", 190), lab.animal("x")
+    before = Volume.load(x.edit("mask"))
+    before.save(x.lesion_mask)
+    before.save(x.path("original_mask"))
+    assert lab.run("x", "a b", mask="of a") is None and lab.result("x") == ["a+b", 190]
+    assert np.array_equal(Volume.load(x.path("mask")).data, np.roll(before.data, 1, axis=0))
+    assert read_json(x.lesion_placement)["ToFirstRun"] == shift.tolist() and drawn in lab.aside()
+
+
+def test_a_first_run_that_cannot_be_aligned_with_an_edit_needs_replace(lab, monkeypatch):
+    def fail(*_):
+        raise InputError("Another brain.")
+
+    monkeypatch.setattr(moved_edits, "_aligned", fail)
+    lab.run("x", "b")
+    drawn = lab.edit("x", 190)
+    lab.run("x")
+    assert "Another brain" in str(lab.run("x", "a b", mask="of a")) and lab.result("x") == ["b", 190]
+    assert lab.run("x", "a b", mask="of a", replace=True) is None
+    assert lab.result("x") == ["a+b", 200] and drawn in lab.aside()
 
 
 def test_a_run_that_is_given_twice_stays_so(lab):
