@@ -5,14 +5,13 @@ from collections.abc import Callable
 
 from PREEMACS.cli import commands, old_scripts, training
 from PREEMACS.cli.options import add_options
-from PREEMACS.version import __version__
 
 EXIT_CODES = "exit codes: 0 done, 2 bad usage or input, 3 stopped by the quality gate, 1 anything else"
 HEADER = "--mask-model --sphinx --orientation --flip-lr --voxel-size"
 SCANS = f"--t1 --t2 --subject --session --out --mask --lesion-mask {HEADER} --commissures --replace"
 STORED = "OUT --subject:stored --session --lesion-mask --mask-model:stored --mem"
 STUDY = f"BIDS_DIR OUT LEVEL --participant-label --session-label --bids-filter-file {HEADER} --corrections"
-STUDY += " --lesion-mask --replace"
+STUDY += " --lesion-mask --replace --skip-bids-validator --version"
 SURFACES = "--engine --dry-run --longitudinal --session-times"
 RUNNING = "--nprocs --work-dir"
 DEMO = f"OUT:demo --mask-model {RUNNING}"
@@ -21,7 +20,7 @@ MODULE = f"--ignore-gate --gate-model --redo {REFERENCES} {RUNNING} --plugin --p
 ANALYSIS = (
     "--participants --formula --compare --site --side --equal-variance --fwhm --permutations --seed --name"
 )
-GROUP_SPACES = "--output-spaces:group --spaces-dir"
+GROUP_SPACES = "--atlas:group --output-spaces:group --spaces-dir"
 GROUP = f"OUT --subject:group --session:group --ignore-gate:group {ANALYSIS} {GROUP_SPACES} --nprocs"
 MAP = "OUT FILE --subject:map --session --from --align --reference --labels --name:map"
 MAP += " --output-spaces:map --spaces-dir --nprocs"
@@ -70,7 +69,7 @@ TRAINED: Commands = {
 def build_parser() -> ArgumentParser:
     description = "Cortical surfaces and thickness from raw macaque MRI."
     parser = ArgumentParser("preemacs", description=description, epilog=EXIT_CODES)
-    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    add_options(parser, "--version")
     _add_commands(top := parser.add_subparsers(required=True, metavar="COMMAND"), COMMANDS)
     train = top.add_parser("train", help="rebuild what the product ships")
     _add_commands(train.add_subparsers(required=True, metavar="WHAT"), TRAINED)

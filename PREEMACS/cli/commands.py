@@ -63,7 +63,7 @@ def _print_commands(jobs: list[Job], options: dict[str, Any]) -> None:
     print("\n".join(command_lines([replace(job, engine=options["engine"]) for job in jobs])))
 
 
-def bids(level: str, dry_run: bool, **options: Any) -> None:
+def bids(level: str, dry_run: bool, skip_bids_validator: bool, **options: Any) -> None:
     if level == "participant" and not dry_run:
         check_engine(options["engine"])  # before the slow imports
     from PREEMACS.commands.study import listed_jobs, run_study
@@ -78,7 +78,8 @@ def bids(level: str, dry_run: bool, **options: Any) -> None:
         listed = options["bids_dir"] / "participants.tsv"
         if (analysis["formula"] or analysis["compare"]) and not analysis["participants"] and listed.exists():
             analysis["participants"] = listed
-        return group(**{name: options[name] for name in SHARED_WITH_GROUP}, **analysis)
+        atlases = options["atlas"] and [str(name) for name in options["atlas"]]
+        return group(**{name: options[name] for name in SHARED_WITH_GROUP}, **analysis, atlases=atlases)
     if given := [name for name in ("formula", "participants", *MODEL_OPTIONS) if analysis[name]]:
         raise InputError(f"--{given[0].replace('_', '-')} belongs to the group level: run that one next.")
     outcomes = run_study(options)

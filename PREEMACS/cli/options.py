@@ -6,8 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from PREEMACS.arguments import MEANINGS
-from PREEMACS.cli.values import gigabytes, millimetres, natural, plugin_arguments, positive
+from PREEMACS.cli.values import (
+    MAX_FWHM_MM,
+    MAX_PERMUTATIONS,
+    gigabytes,
+    natural,
+    permutations,
+    plugin_arguments,
+    positive,
+    smoothing_mm,
+)
 from PREEMACS.networks.architectures import ARCHITECTURES
+from PREEMACS.version import __version__
 from PREEMACS.workflow.surface_engines import ENGINES
 
 SWITCH, SEVERAL = {"action": "store_true"}, {"nargs": "+", "action": "extend"}
@@ -17,7 +27,8 @@ SPACES = SEVERAL | {"metavar": "NAME"}
 OUT, DATA = ({"dest": name.lower(), "type": Path, "metavar": name} for name in ("OUT", "DATA"))
 MEMORY = "The memory to use, as in 16G. The default is 90%%."
 RATINGS = "A table of participant_id and rating: minimal, medium, large, 0 to 48, or the viewer's words."
-SMOOTHING = "Of smoothing along the surface. The default is 3."
+SMOOTHING = f"Of smoothing along the surface, up to {MAX_FWHM_MM}. The default is 3."
+PERMUTATIONS = f"Up to {MAX_PERMUTATIONS:,}. The default is 5,000."
 
 # By spelling. Words after a colon tell apart arguments that are spelled alike, and capitals are positional.
 OPTIONS: dict[str, dict[str, Any]] = {
@@ -66,19 +77,22 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--session-label --session_label": LABELS | {"dest": "sessions"},
     "--bids-filter-file": FILE | {"dest": "filter_file", "help": 'JSON with "t1w" and "t2w" entities.'},
     "--mem --mem-mb --mem_mb": {"dest": "memory_gb", "type": gigabytes, "metavar": "SIZE", "help": MEMORY},
+    "--skip-bids-validator --skip_bids_validator": SWITCH | {"help": "Accepted: no validator is run."},
+    "--version": {"action": "version", "version": f"preemacs {__version__}", "help": "Print the version."},
     "--corrections": TABLE | {"dest": "corrections_table", "help": "Header corrections for each animal."},
     # group
     "--subject:group": LABELS | {"dest": "subjects"},
     "--session:group": LABELS | {"dest": "sessions"},
     "--ignore-gate:group": SWITCH | {"help": "Keep surfaces that were made against the gate."},
+    "--atlas:group": SPACES | {"dest": "atlases", "help": "The atlases to test. The default is all."},
     "--participants": TABLE | {"help": "For group statistics: CSV or TSV with a participant_id column."},
     "--formula": {"metavar": "TEXT", "help": 'A linear model of the group, as in "thickness ~ group + age".'},
     "--compare": {"metavar": "ID", "help": "Test this animal, or ID_ses-X, against all the others."},
     "--site": {"metavar": "COLUMN", "help": "Adjust for these sites, and export harmonized values."},
     "--side": {"metavar": "COLUMN", "help": "Each animal's treated side, which an asymmetry starts from."},
     "--equal-variance": SWITCH | {"help": "Pool the groups' variances. By default each has its own."},
-    "--fwhm": {"dest": "fwhm_mm", "type": millimetres, "default": 3.0, "metavar": "MM", "help": SMOOTHING},
-    "--permutations": {"type": positive, "default": 5000, "metavar": "N", "help": "The default is 5000."},
+    "--fwhm": {"dest": "fwhm_mm", "type": smoothing_mm, "default": 3.0, "metavar": "MM", "help": SMOOTHING},
+    "--permutations": {"type": permutations, "default": 5000, "metavar": "N", "help": PERMUTATIONS},
     "--seed": {"type": natural, "default": 0, "metavar": "N", "help": "Of the permutations."},
     "--name": {"metavar": "LABEL", "help": "Of the model's folder. The default comes from the formula."},
     "--output-spaces:group --space": SPACES | {"help": "Where to test. The default is the template's mesh."},

@@ -54,6 +54,7 @@ def run_group(
     equal_variance: bool = False,
     site: str | None = None,
     side: str | None = None,
+    atlases: Sequence[str] | None = None,
 ) -> list[str]:
     """Write the group's tables and maps, and the model if there is a formula. Return the lines to print."""
     check_writable(out)
