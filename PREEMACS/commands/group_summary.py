@@ -11,7 +11,16 @@ from PREEMACS.commands.group_draft import Draft, Picture
 from PREEMACS.commands.group_mesh import GroupMesh
 from PREEMACS.errors import InputError
 from PREEMACS.group.asymmetry import asymmetry_row, left_less_right, side_pairs
-from PREEMACS.group.cohort import MEASURES, Cohort, maps, method_caution, regional_rows, time_unit
+from PREEMACS.group.cohort import (
+    MEASURES,
+    Cohort,
+    maps,
+    method_caution,
+    myelin_gains,
+    regional_rows,
+    time_unit,
+    with_myelin_gain,
+)
 from PREEMACS.group.participants import Participants
 from PREEMACS.group.regional import identity, tidy_rows
 from PREEMACS.group.vertexwise import mean_and_sd, per_subject
@@ -46,7 +55,7 @@ def write_summary(
     rated = cohort.with_measure("rate").animals
     units = {base.name: {"time_unit": time_unit(base)} for base in rated}
     tables: dict[str, Iterator[Row]] = {
-        "morph.tsv": tidy_rows(cohort.animals, table),
+        "morph.tsv": _morph_rows(cohort, table),
         "rates.tsv": (row | units[row["participant_id"]] for row in tidy_rows(rated, table)),
         "asymmetry.tsv": (
             identity(one) | asymmetry_row(*pair)
@@ -74,6 +83,19 @@ def write_summary(
     write_text(draft.folder / PAGE, rendered("group_results.html", content))
 
 
+def _morph_rows(cohort: Cohort, table: Participants | None) -> Iterator[Row]:
+    with_myelin = cohort.with_measure("myelin").animals
+    gains = dict(
+        zip(
+            (tuple(identity(one).values()) for one in with_myelin),
+            myelin_gains(with_myelin).tolist(),
+            strict=True,
+        )
+    )
+    for row in tidy_rows(cohort.animals, table):
+        yield with_myelin_gain(row, gains.get((row["participant_id"], row["session_id"]), 1))
+
+
 def _write_measure(
     members: Cohort, measure: str, unit: str, mesh: GroupMesh, fwhm_mm: float, draft: Draft
 ) -> list[Picture]:
@@ -91,6 +113,8 @@ def _write_measure(
         return _write_figures(values, known, name, unit, mesh, draft) if mesh.space == TEMPLATE else []
 
     values, known = maps(members.animals, measure, mesh.space)
+    if measure == "myelin":
+        values *= myelin_gains(members.animals)[:, None]
     figures = write(measure, values, smooth := mesh.common.smoothed(values, known, fwhm_mm), known)
     if measure == "thickness" and mesh.space == TEMPLATE:
         values, (smooth, known) = left_less_right(values, known)[0], left_less_right(smooth, known)

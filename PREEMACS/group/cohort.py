@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json, read_json_or_nothing, read_table
 from PREEMACS.io.layout import RATINGS_TABLE, SIDES, AveragePaths, OutputPaths, average_of
@@ -15,6 +16,7 @@ from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.state import MEASURING_STAGES, state, surface_remedy, verdict
 from PREEMACS.spaces.own_maps import own_map
 from PREEMACS.spaces.space import TEMPLATE, Space
+from PREEMACS.surface.myelin_level import has_gaps, whole_cortex_gain
 
 
 class Measure(NamedTuple):
@@ -36,6 +38,9 @@ MEASURES = {
     "gyrification": Measure("gyrification_index", "index", False),
 }
 LABELS = ("name", "hemisphere", "full_name")
+WHOLE_MYELIN_METHOD = (
+    3  # of the stage `measure`: earlier maps have a median of 1 over the cortex that is left
+)
 
 
 @dataclass(frozen=True)
@@ -114,10 +119,14 @@ def engine(animal: OutputPaths) -> str:
 
 def method(animal: OutputPaths) -> str:
     """Return the method versions of the stages that its measures rest on, as in 2.1.1.1.1.1.1."""
-    stages = Record.of(animal).stages
-    versions = (stages[name].method if name in stages else 1 for name in MEASURING_STAGES)
+    record = Record.of(animal)
+    versions = (_method_of(record, name) for name in MEASURING_STAGES)
     ways = " longitudinal" * bool(average_of(animal)) + " T2w alone" * animal.is_t2_only
     return ".".join(map(str, versions)) + ways
+
+
+def _method_of(record: Record, stage: str) -> int:
+    return record.stages[stage].method if stage in record.stages else 1
 
 
 def method_caution(animals: Sequence[OutputPaths]) -> str | None:
@@ -167,21 +176,30 @@ def maps(
 
 
 def myelin_gains(animals: Sequence[OutputPaths]) -> np.ndarray:
-    """Return the factors that make the animals' myelin comparable in spite of damage.
+    """Return the factors that bring myelin maps with gaps to the level of the whole ones among them.
 
-    Each map has a median of 1 over the cortex that is left, so a lesion rescales all the rest.
+    An animal alone can only estimate what it lacks, from its other side and the template.
     """
-    has_maps = all(one.path("myelin_41k", "L").exists() for one in animals)
-    if not (has_maps and any(one.has_damage for one in animals)):
-        return np.ones(len(animals))
-    values, known = maps(animals, "myelin")
-    fullest = known.sum(1).argmax()
-    # Each is compared where it meets the fullest map, since nothing may be left that all have.
-    ratios = [
-        np.median(values[fullest, shared]) / np.median(own[shared]) if shared.any() else 1
-        for own, shared in zip(values, known & known[fullest], strict=True)
-    ]
-    return np.where([one.has_damage for one in animals], ratios, 1)
+    gains = np.ones(len(animals))
+    if not (animals and all(one.path("myelin_41k", "L").exists() for one in animals)):
+        return gains
+    (values, known), template = maps(animals, "myelin"), Template.used_in(animals[0].out)
+    is_partial = has_gaps(values, template) | [one.has_damage for one in animals]
+    if is_partial.all():
+        fullest = known.sum(1).argmax()
+        is_partial[fullest] = False
+        if _method_of(Record.of(animals[fullest]), "measure") < WHOLE_MYELIN_METHOD:
+            gains[fullest] = whole_cortex_gain(values[fullest], template)
+            values[fullest] *= gains[fullest]
+    typical = values.mean(0, where=~is_partial[:, None])
+    for index in np.flatnonzero(is_partial):
+        if (shared := known[index] & known.all(0, where=~is_partial[:, None])).any():
+            gains[index] = np.median(typical[shared]) / np.median(values[index, shared])
+    return gains
+
+
+def with_myelin_gain(row: dict[str, Any], gain: float) -> dict[str, Any]:
+    return row | {"myelin_mean": row["myelin_mean"] * gain} if row.get("myelin_mean") else row
 
 
 def regional_rows(animal: OutputPaths) -> list[dict[str, Any]]:

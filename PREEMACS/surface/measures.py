@@ -14,6 +14,7 @@ from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import resampling
 from PREEMACS.mesh.voxels import enclosed
 from PREEMACS.surface.cortex import Hemisphere
+from PREEMACS.surface.myelin_level import has_gaps, whole_cortex_gain
 from PREEMACS.surface.spherical_registration import template_sphere
 
 MYELIN_DEPTHS = np.linspace(0.3, 0.7, 5)  # from white to pial, clear of partial volume at both
@@ -40,6 +41,20 @@ def myelin_maps(halves: dict[str, Hemisphere], t1: Volume, t2: Volume) -> dict[s
         maps[side][covered] = np.median(t1.sample(points[covered]) / t2.sample(points[covered]), axis=1)
     ratios = np.concatenate([ratio[ratio > 0] for ratio in maps.values()])
     return {side: ratio / np.median(ratios) for side, ratio in maps.items()} if ratios.size else {}
+
+
+def over_whole_cortex(
+    myelin: dict[str, np.ndarray], spheres: dict[str, Mesh], template: Template, has_damage: bool
+) -> dict[str, np.ndarray]:
+    """Scale myelin maps so that a gap does not move the rest. `spheres` are registered to the template."""
+    resampled = np.concatenate(
+        [
+            on_template(own, own > 0, resampling(spheres[side], template_sphere(side, "41k").points))
+            for side, own in myelin.items()
+        ]
+    )
+    gain = whole_cortex_gain(resampled, template) if has_damage or has_gaps(resampled, template) else 1
+    return {side: own * gain for side, own in myelin.items()}
 
 
 def curvature_integrals(mesh: Mesh) -> np.ndarray:

@@ -8,13 +8,11 @@ import statsmodels.api as sm
 from scipy import stats
 
 from PREEMACS.group import missing
-from PREEMACS.group.cohort import maps, myelin_gains
 from PREEMACS.group.inference import fit
 from PREEMACS.group.regional import SIZE_COLUMNS, RegionalValues, regional_findings, tidy_rows
 from PREEMACS.group.sheet import Sheet
-from PREEMACS.io.files import write_json, write_table
-from PREEMACS.io.gifti import write_values
-from PREEMACS.io.layout import SIDES, OutputPaths
+from PREEMACS.io.files import write_table
+from PREEMACS.io.layout import OutputPaths
 
 
 def test_each_place_has_the_fit_of_the_animals_that_have_it(rng):
@@ -61,18 +59,6 @@ def test_smoothing_beside_a_gap_turns_no_anatomy_into_an_effect(rng):
     assert not same[lesion].any()
     assert same[known[2]] == pytest.approx(intact[known[2]], abs=0.02)
     assert (same - thinner)[known[2]] == pytest.approx(0.1)
-
-
-def test_a_lesion_does_not_rescale_the_myelin_of_the_rest(tmp_path, rng):
-    ratios, animals = cohorts.thickness(rng, 6), [OutputPaths.named(tmp_path, name) for name in "ab"]
-    for animal, own in zip(animals, (ratios, ratios * (ratios < 2.05)), strict=True):
-        for side, half in zip(SIDES, np.split(own / np.median(own[own > 0]), 2), strict=True):
-            write_values(animal.path("myelin_41k", side), {"myelin": half}, side)
-    assert myelin_gains(animals).tolist() == [1, 1]
-    write_json(animals[1].path("damage_sidecar"), {"Places": [{}]})
-    (intact, operated), (_, left) = maps(animals, "myelin")
-    assert np.mean(operated[left] / intact[left]) > 1.01
-    assert myelin_gains(animals) == pytest.approx([1, np.mean(intact[left] / operated[left])])
 
 
 @pytest.mark.parametrize(("measure", "count"), [("volume", 5), ("thickness", 4)])

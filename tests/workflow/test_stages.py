@@ -21,7 +21,7 @@ METHODS = {
     "quality": (3, "a8d3 d1f3"),
     "cortex": (2, "a8d3 a304"),
     "spheres": (2, "b766"),
-    "measure": (2, "1bed a304"),
+    "measure": (3, "1bed a304"),
     "regions": (1, "4a7a"),
     "export": (1, "1bed"),
     "spaces": (1, "ea1a 4a7a b766"),

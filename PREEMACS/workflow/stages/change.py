@@ -9,7 +9,7 @@ import numpy as np
 
 from PREEMACS.anatomy.template import DENSITIES, LOBES
 from PREEMACS.engine.stage import Needs, Stage
-from PREEMACS.group.cohort import myelin_gains, read_regions
+from PREEMACS.group.cohort import myelin_gains, read_regions, with_myelin_gain
 from PREEMACS.io.files import write_json, write_table
 from PREEMACS.io.gifti import read_values, write_values
 from PREEMACS.io.layout import SIDES, OutputPaths
@@ -47,7 +47,10 @@ def make(job: Job, draft: OutputPaths) -> None:
                 write_values(average.change_map(side, session, density), {"change": change}, side)
     gains = myelin_gains(timeline.sessions)
     for atlas in set.intersection(*(set(session.segmentations) for session in timeline.sessions)):
-        tables = [_regions(one, atlas, gain) for one, gain in zip(timeline.sessions, gains, strict=True)]
+        tables = [
+            [with_myelin_gain(row, gain) for row in read_regions(one, atlas)]
+            for one, gain in zip(timeline.sessions, gains, strict=True)
+        ]
         if rows := timeline.rate_rows(tables):
             write_table(average.region_table(atlas), [*_with_shared_cortex(rows, atlas, timeline)])
     sessions = [
@@ -56,13 +59,6 @@ def make(job: Job, draft: OutputPaths) -> None:
     ]
     about = {"TimeUnit": timeline.unit, "TimeColumn": times.column if timeline.unit == "year" else None}
     write_json(average.change_sidecar, about | {"Sessions": sessions})
-
-
-def _regions(session: OutputPaths, atlas: str, myelin_gain: float) -> list[Row]:
-    return [
-        row | {"myelin_mean": row["myelin_mean"] * myelin_gain} if row.get("myelin_mean") else row
-        for row in read_regions(session, atlas)
-    ]
 
 
 def _with_shared_cortex(rows: list[Row], atlas: str, timeline: Timeline) -> Iterator[Row]:

@@ -41,10 +41,13 @@ def make(job: Job, draft: OutputPaths) -> None:
     halves, anatomy = load_hemispheres(job.animal), load_anatomy(job.animal)
     head, t2 = load_head(job.animal), anatomy.brain.t2
     myelin = measures.myelin_maps(halves, head.t1, t2) if head.t1 and t2 else {}
+    spheres = {side: read_mesh(job.animal.path("registered", side)) for side in halves}
+    has_damage = any(half.lost.any() for half in halves.values())
+    myelin = myelin and measures.over_whole_cortex(myelin, spheres, anatomy.template, has_damage)
     t1 = with_t1_contrast(head).scan
 
     def measured(side: str) -> tuple[list[tables.Row], list[tables.Row], list[Lobe]]:
-        half, own, registered = halves[side], myelin.get(side), read_mesh(job.animal.path("registered", side))
+        half, own, registered = halves[side], myelin.get(side), spheres[side]
         _write_maps(half, own, registered, side, draft)
         lobes = measures.lobe_labels(half, registered, side, anatomy.template)
         write_labels(draft.path("lobes", side), lobes, LOBES, side)
@@ -110,7 +113,7 @@ STAGE = Stage(
     writes=lambda job: job.animal.paths(
         "thickness", "thickness_41k", "lobes", "lobe_table", "structure_table"
     ),
-    method=2,
+    method=3,
     sentence=sentence,
     module=3,
 )

@@ -1,0 +1,44 @@
+"""The level of myelin maps that lack part of the cortex, to damage or beyond the T2w.
+
+These functions take maps on the template's 41k mesh, left then right, with 0 in the gaps.
+"""
+
+import numpy as np
+
+from PREEMACS.anatomy.template import Template
+from PREEMACS.io.gifti import read_values
+
+MAX_LACKING_SHARE = 0.02  # of the template's cortex: an intact animal's medial wall differs by less
+
+
+def has_gaps(myelin: np.ndarray, template: Template) -> np.ndarray:
+    """Say of one map, or of each row of several, whether it lacks enough to move its median."""
+    return np.mean((myelin == 0)[..., _cortex(template)], axis=-1) > MAX_LACKING_SHARE
+
+
+def whole_cortex_gain(myelin: np.ndarray, template: Template) -> float:
+    """Return the factor from a median of 1 over what is measured to a median of 1 with the gaps filled.
+
+    A gap takes the values of the other side. One on both sides takes those of the animal's cortex
+    that is most like it in the template.
+    """
+    if not (known := myelin > 0).any():
+        return 1.0
+    filled = np.where(known, myelin, np.roll(myelin, len(myelin) // 2))
+    gaps, traits = _cortex(template) & (filled == 0), _traits(template)
+    expected = traits @ np.linalg.lstsq(traits[known], myelin[known])[0]
+    # By rank, since a fit's own values lie too close to the mean.
+    ranks = np.searchsorted(np.sort(expected[known]), expected[gaps])
+    filled[gaps] = np.sort(myelin[known])[ranks.clip(max=known.sum() - 1)]
+    return float(np.median(myelin[known]) / np.median(filled[filled > 0]))
+
+
+def _cortex(template: Template) -> np.ndarray:
+    return np.tile(read_values(template.lobes_path) > 0, 2)
+
+
+def _traits(template: Template) -> np.ndarray:
+    """Return a constant, the T1w and the thickness as (vertex, 3): myelinated cortex is bright and thin."""
+    white, pial = (template.surface(name).points for name in ("white", "pial"))
+    brightness, thickness_mm = template.t1.sample((white + pial) / 2), np.linalg.norm(pial - white, axis=1)
+    return np.tile(np.column_stack([np.ones(len(white)), brightness, thickness_mm]), (2, 1))
