@@ -12,7 +12,7 @@ import nibabel as nb
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import visible_files
-from PREEMACS.io.headers import MIN_VOXELS_PER_AXIS
+from PREEMACS.io.limits import MIN_VOXELS_PER_AXIS
 from PREEMACS.io.repeats import Runs, true_repeats
 from PREEMACS.io.scan_kinds import MIN_T2W_ECHO_S, Contrast, natural_order, read_sidecar
 

@@ -1,7 +1,8 @@
 """What a scan's header says, and whether that can be believed. No voxel is read here."""
 
+import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from math import prod
 from pathlib import Path
@@ -9,17 +10,15 @@ from typing import TypeAlias
 
 import nibabel as nb
 import numpy as np
-import psutil
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.scan_formats import is_itk_format
+from PREEMACS.io import limits
+from PREEMACS.io.scan_formats import declared_shape, is_itk_format, most_bytes_in
 
-MAX_VOXELS = 400_000_000
-MAX_STACKED_RUNS = 12
-MIN_VOXELS_PER_AXIS = 8
 MM_PER_UNIT = {"meter": 1000.0, "micron": 0.001}
-READ_FAILURES = (OSError, EOFError, ValueError, TypeError, zlib.error, nb.filebasedimages.ImageFileError,
-                 nb.spatialimages.HeaderDataError, nb.freesurfer.mghformat.MGHError)  # fmt: skip
+READ_FAILURES = (OSError, EOFError, ValueError, TypeError, OverflowError, struct.error, zlib.error,
+                 nb.filebasedimages.ImageFileError, nb.spatialimages.HeaderDataError,
+                 nb.freesurfer.mghformat.MGHError)  # fmt: skip
 PLACEMENT_FIELDS = (
     *("qform_code", "sform_code"),
     *(f"quatern_{part}" for part in "bcd"),
@@ -40,21 +39,30 @@ def reading(path: Path) -> Iterator[None]:
 
 def open_image(file: Path, named: Path | None = None, is_anatomical: bool = True) -> Image:
     """Open an image and check its header. Errors name `named`, if `file` was converted from that."""
-    path, check_shape = named or file, _check_shape if is_anatomical else _check_series
+    path, check_shape = named or file, limits.check_scan_shape if is_anatomical else limits.check_series_shape
     with reading(path):
+        if shape := declared_shape(file):  # their libraries read the whole file to open it
+            check_shape(path, shape)
         if is_itk_format(file):
-            from PREEMACS.io.itk_images import declared_shape, read_itk_image  # a slow import
+            limits.check_room(path, prod(shape), most_bytes_in(file))
+            from PREEMACS.io.itk_images import read_itk_image  # a slow import
 
-            check_shape(path, declared_shape(file))
             image = read_itk_image(file)
         else:
             image = nb.load(file)
         if not isinstance(image, nb.spatialimages.SpatialImage):
             raise InputError(f"{path} is not a volume: pass the 3-D anatomical scan.")
         check_shape(path, image.shape)
-        if not np.isfinite(image.affine).all() or np.linalg.matrix_rank(image.affine[:3, :3]) < 3:
-            raise InputError(f"{path} has no usable voxel size in its header: convert it again.")
+        check_claim(path, image)
+        limits.check_placement(path, affine_mm(image))
     return image
+
+
+def check_claim(path: Path, image: Image, measure: Callable[[Path], float] = most_bytes_in) -> None:
+    """Refuse an image whose header claims more bytes than `measure` finds in the file with its voxels."""
+    if isinstance(voxels := image.dataobj, nb.arrayproxy.ArrayProxy):
+        claimed_bytes = int(voxels.offset) + prod(map(int, voxels.shape)) * voxels.dtype.itemsize
+        limits.check_room(path, claimed_bytes, measure(Path(image.file_map["image"].filename)))
 
 
 def holds_colours(image: Image) -> bool:
@@ -103,27 +111,3 @@ def copy_placement(source: Image, header: nb.Nifti1Header) -> None:
     if has_one_form and np.allclose(header.get_zooms()[:3], nb.affines.voxel_sizes(source.affine), 1e-3):
         header.set_sform(source.affine, code)
         header.set_qform(source.affine, code)
-
-
-def _check_series(path: Path, shape: tuple[int, ...]) -> None:
-    described = " x ".join(map(str, shape))
-    if len(shape) < 3 or min(shape[:3]) < 2 or min(shape) < 1:
-        raise InputError(f"{path} has {described} voxels, and so is no volume: pass a 3-D or 4-D image.")
-    if 4 * prod(map(int, shape)) > psutil.virtual_memory().total:
-        raise InputError(f"{path} claims {described} voxels, more than fit in memory: split or crop it.")
-
-
-def _check_shape(path: Path, shape: tuple[int, ...]) -> None:
-    sizes = [int(size) for size in shape]
-    described = " x ".join(map(str, sizes))
-    if len(sizes) < 3 or min(sizes[:3]) < MIN_VOXELS_PER_AXIS or min(sizes) < 1:
-        raise InputError(f"{path} has {described} voxels, too few for a brain: pass the 3-D anatomical scan.")
-    if prod(sizes[3:]) > MAX_STACKED_RUNS:
-        raise InputError(
-            f"{path} holds {prod(sizes[3:])} volumes, so it looks like a functional series: "
-            "pass the 3-D anatomical scan."
-        )
-    if prod(sizes) > MAX_VOXELS:
-        raise InputError(
-            f"{path} claims {described} voxels, more than can be processed: crop it to the head."
-        )

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import os
 import zlib
 from pathlib import Path
 from xml.parsers import expat
@@ -14,10 +15,11 @@ def is_broken(path: Path, written_bytes: int = 0) -> bool:
 
     A format that does not mark its end counts as cut if it has become shorter than `written_bytes`.
     """
-    content = path.read_bytes()
     try:
         if path.suffix in (".gz", ".mgz"):
-            return not gzip.decompress(content)
+            with gzip.open(path) as stream:
+                return not stream.seek(0, os.SEEK_END)  # which unpacks it piece by piece
+        content = path.read_bytes()
         if path.suffix in (".gii", ".spec"):
             return not expat.ParserCreate().Parse(content, True)
         if path.suffix == ".json":

@@ -20,13 +20,6 @@ ORIENTATION_FIELDS = {"space", "transformmatrix", "orientation", "rotation"}
 MM_PER_UNIT = {"m": 1e3, "cm": 10.0, "um": 1e-3, "µm": 1e-3, "micron": 1e-3, "microns": 1e-3}
 
 
-def declared_shape(path: Path) -> tuple[int, ...]:
-    """Return the shape that the header claims, with channels last, and read no voxel."""
-    with _readable_by_itk(path) as name:
-        header = ants.image_header_info(name)
-    return *map(int, header["dimensions"]), *[header["nComponents"]] * (header["nComponents"] > 1)
-
-
 def read_itk_image(path: Path) -> nb.Nifti1Image:
     """Read the whole file into the NIfTI image that holds the same voxels in the same places."""
     with _readable_by_itk(path) as name:

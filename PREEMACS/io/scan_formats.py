@@ -1,12 +1,17 @@
-"""The file formats of scans: their extensions, and the files that make up one image."""
+"""The file formats of scans: their extensions, the files that make up one image, and what these hold."""
 
 import gzip
 import re
+import struct
+from functools import partial
+from math import inf
 from pathlib import Path
 
 ITK_EXTENSIONS = (".nrrd", ".nhdr", ".mha", ".mhd")
 EXTENSIONS = (".nii", ".nii.gz", ".mgz", ".mgh", ".hdr", ".hdr.gz", *ITK_EXTENSIONS)
 MAX_HEADER_BYTES = 2**20  # Slicer lists every segment there
+MAX_GZIP_RATIO = 1032  # the most that its format can shrink anything
+SEVERAL_FILES = re.compile(r"(?i)list\b(?!\.)|.*%\d*d")  # a header names them in a list, or by a pattern
 
 
 def stored_parts(path: Path) -> list[Path]:
@@ -36,17 +41,53 @@ def header_fields(path: Path) -> dict[str, str]:
 
 def _data_files(header: Path) -> list[Path]:
     """Return the one file that holds the voxels of a detached header, if it names one."""
-    fields = header_fields(header)
-    name = fields.get("data file") or fields.get("datafile") or fields.get("elementdatafile") or "LOCAL"
-    return [] if re.match(r"(?i)(local|list)\b(?!\.)|.*%\d*d", name) else [header.parent / name]
+    name = _data_name(header_fields(header))
+    return [] if name.upper() == "LOCAL" or SEVERAL_FILES.match(name) else [header.parent / name]
 
 
-def check_compression(name: str) -> None:
-    """Raise if a gzip file fails its checksum, which nibabel stops reading too early to notice."""
+def _data_name(fields: dict[str, str]) -> str:
+    return fields.get("data file") or fields.get("datafile") or fields.get("elementdatafile") or "LOCAL"
+
+
+def declared_shape(path: Path) -> tuple[int, ...]:
+    """Return the shape that a NRRD, MetaImage or MGH header claims, with channels last. Others give ()."""
+    if path.name.lower().endswith((".mgh", ".mgz")):
+        with (gzip.open if path.suffix.lower() == ".mgz" else open)(path, "rb") as stream:
+            return struct.unpack(">4x4i", stream.read(20))
+    if not is_itk_format(path):
+        return ()
+    fields = header_fields(path)
+    sizes = [int(size) for size in (fields.get("sizes") or fields.get("dimsize", "")).split()]
+    if not sizes:
+        raise ValueError("its header gives no size")
+    roles = re.findall(r"\(.*?\)|none", fields.get("space directions", "")) or fields.get("kinds", "").split()
+    channels = [axis for axis, role in enumerate(roles) if not re.match(r"\(|domain|space|\?", role)]
+    shape = [size for axis, size in sorted(enumerate(sizes), key=lambda pair: pair[0] in channels)]
+    return *shape, int(fields.get("elementnumberofchannels", 1))
+
+
+def most_bytes_in(path: Path) -> float:
+    """Return the most that a file can hold once it is unpacked, judging by its size."""
+    if path.suffix.lower() in (".bz2", ".zst"):
+        return inf
+    if not is_itk_format(path):
+        return path.stat().st_size * (MAX_GZIP_RATIO if path.suffix.lower() in (".gz", ".mgz") else 1)
+    fields = header_fields(path)
+    if SEVERAL_FILES.match(_data_name(fields)):
+        return inf
+    is_packed = re.match(r"(?i)gz|[t1]", fields.get("compresseddata") or fields.get("encoding", ""))
+    return stored_parts(path)[-1].stat().st_size * (MAX_GZIP_RATIO if is_packed else 1)
+
+
+def check_compression(name: str | Path) -> float:
+    """Raise if a gzip file fails its checksum, which nibabel stops reading too early to notice.
+
+    Returns how many bytes it holds, or infinity if it is no plain gzip file.
+    """
     try:
         with gzip.open(name) as stream:
-            while stream.read(2**24):
-                pass
+            return sum(map(len, iter(partial(stream.read, 2**24), b"")))
     except gzip.BadGzipFile as error:
         if not str(error).startswith("Not a gzipped file"):  # or padded after its end
             raise
+    return inf

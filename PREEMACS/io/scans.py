@@ -93,8 +93,7 @@ def _read(path: Path) -> list[Scan]:
 
 
 def read_voxels(image: headers.Image, path: Path) -> np.ndarray:
-    if image.get_filename():
-        check_compression(image.get_filename())
+    headers.check_claim(path, image, check_compression)
     if headers.holds_colours(image):
         return encodings.grey_levels(np.asarray(image.dataobj), path)
     return np.abs(image.dataobj) if image.get_data_dtype().kind == "c" else np.asarray(image.dataobj, "f4")

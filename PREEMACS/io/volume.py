@@ -11,6 +11,7 @@ from nibabel.affines import apply_affine, from_matvec, voxel_sizes
 from numpy.typing import DTypeLike
 
 from PREEMACS.io.files import atomic
+from PREEMACS.io.headers import check_claim
 from PREEMACS.mesh import filters
 from PREEMACS.mesh.distances import distance_to
 from PREEMACS.mesh.sampling import mapped, spline_on_grid, trilinear, trilinear_on_grid
@@ -30,7 +31,7 @@ class Volume:
     @classmethod
     def load(cls, path: Path) -> Self:
         """Read a file that the product wrote. Users' files go through `scans.read_scans`."""
-        image = nb.load(path)
+        check_claim(path, image := nb.load(path))
         data = np.asanyarray(image.dataobj)
         return cls(np.ascontiguousarray(data, "f4" if data.dtype.kind == "f" else None), image.affine)
 
