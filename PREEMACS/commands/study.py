@@ -66,6 +66,11 @@ def run_study(arguments: Mapping[str, Any]) -> list[Outcome]:
                 raise InputError(
                     f"{visit.name} has no T1w or T2w scan in {root}: check its file names, and any filter."
                 )
+            if visit.misfiled:
+                raise InputError(
+                    f"{visit.misfiled[0]} is named for another animal of the dataset than its folder: "
+                    "rename it or move it, whichever is right."
+                )
             animal = OutputPaths.named(out, visit.subject, visit.session)
             job = new_job(animal, visit.t1, visit.t2, None, merged_corrections(corrections, own))
             lesions = find_lesion_masks(root, animal.entities)

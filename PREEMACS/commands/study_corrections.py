@@ -3,13 +3,16 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import asdict, fields
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from PREEMACS.errors import InputError
 from PREEMACS.io import bids
 from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.user_tables import SESSION, SUBJECT, Row, read_animal_table
+from PREEMACS.io.user_tables import SESSION, SUBJECT, Row, plain_name, read_animal_table
+
+MIN_LIKENESS = 0.83  # of a misspelt heading to the right one: one letter in six differs
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +22,15 @@ def read_corrections(path: Path, root: Path) -> dict[tuple[str, str | None], dic
     rows, listed = read_animal_table(path), {}
     names = [field.name for field in fields(Corrections)]
     used = {column for row in rows for column in row.cells} - {SUBJECT, SESSION}
-    if unknown := sorted(used - set(names)):
+    unknown = sorted(used - set(names))
+    wanted = names if any(SESSION in row.cells for row in rows) else [*names, SESSION]
+    for column in unknown:
+        if meant := _meant(column, wanted):
+            raise InputError(
+                f"{path} has a column {column}, which would correct nothing: "
+                f"call it {meant}, or delete it if it is something else."
+            )
+    if unknown:
         log.warning(
             "%s has columns that are not used: %s. Known are %s.", path, ", ".join(unknown), ", ".join(names)
         )
@@ -31,6 +42,13 @@ def read_corrections(path: Path, root: Path) -> dict[tuple[str, str | None], dic
             raise row.refusal(f"sub-{subject} is listed twice: delete one of the rows.")
         listed[key] = _row_corrections(row)
     return listed
+
+
+def _meant(column: str, names: list[str]) -> str | None:
+    """Return the known column that a heading such as flip, voxel_size_mm or sesion_id may stand for."""
+    words = set(plain_name(column).split("_"))
+    alike = [name for name in names if {*name.split("_")} <= words or words == {name.split("_")[0]}]
+    return next(iter(alike + get_close_matches(column, names, 1, MIN_LIKENESS)), None)
 
 
 def _row_corrections(row: Row) -> dict[str, Any]:

@@ -20,6 +20,7 @@ EXTENSIONS = (".nii.gz", ".nii")
 ANAT_FOLDER = re.compile(r"sub-([^/]+)/(?:ses-([^/]+)/)?anat")
 ANATOMICAL = re.compile(r"t[12]w?(_.*)?\.(nii|nii\.gz|mgz|hdr|nrrd|nhdr|mha|mhd)$", re.IGNORECASE)
 IGNORED = re.compile(r"/\.|^/(?!sub-)[^/]+/|/(func|dwi|fmap|perf|pet)(/|$)")
+MISSPELT_KEY = re.compile(r"\s*(t[ _-]?[12][ _-]?(w|weighted)?s?|anat(omical)?|unit1)\s*")
 NOT_MAGNITUDE = {"part-phase", "part-real", "part-imag"}
 
 Filters = Mapping[str, Mapping[str, Any]]
@@ -39,6 +40,7 @@ class Visit:
     left_out: tuple[str, ...] = ()  # a sentence on each scan that is not used
     is_filtered_out: bool = False  # the filter leaves it nothing to process, which is no failure
     offered: tuple[Path, ...] = ()  # the scans that pass the filter
+    misfiled: tuple[Path, ...] = ()  # those of its runs that are named for another subject of the dataset
 
     @property
     def has_scans(self) -> bool:
@@ -53,7 +55,7 @@ def find_visits(
     root: Path, subjects: Sequence[str], sessions: Sequence[str], filters: Filters
 ) -> list[Visit]:
     """Return the dataset's sessions with anatomical scans, or only those with the given labels."""
-    subjects = _chosen(root, "sub", subjects, labels(root, "sub-*"))
+    subjects = _chosen(root, "sub", subjects, everyone := labels(root, "sub-*"))
     if sessions:
         sessions = _chosen(root, "ses", sessions, labels(root, *(f"sub-{s}/ses-*" for s in subjects)))
     indexer = BIDSLayoutIndexer(validate=False, index_metadata=False, ignore=[IGNORED])
@@ -70,7 +72,7 @@ def find_visits(
             visits.append(Visit(subject, None, is_filtered_out=is_filtered))
         for key, folder in own.items():
             if key and (not sessions or key[1] in sessions):
-                visit = _visit(key, folder, t1[key], t2[key])
+                visit = _with_misfiled(_visit(key, folder, t1[key], t2[key]), everyone)
                 # A filter that rejects a session's T1w rejects the session, and not just that contrast.
                 if key in with_t2_alone and not visit.t1:
                     visit = replace(visit, is_filtered_out=bool(filters.get("t2w")) and not visit.t2)
@@ -103,6 +105,10 @@ def read_filters(path: Path | None) -> Filters:
         raise InputError(
             f"{path} cannot be read as BIDS filters ({error}): write JSON like {example}."
         ) from None
+    if misspelt := [name for name in content if name not in SERVING and MISSPELT_KEY.fullmatch(name)]:
+        raise InputError(
+            f'{path} has an entry "{misspelt[0]}", which would filter nothing: call it "t1w" or "t2w".'
+        )
     if content and not content.keys() & SERVING.keys():
         log.warning('%s has no "t1w" or "t2w" entry, so it filters nothing.', path)
     return content
@@ -140,6 +146,15 @@ def _visit(place: Place, folder: Path, t1: Runs, t2: Runs) -> Visit:
     return Visit(*place, t1.files, t2.files, (*notes, *odd), offered=(*t1.offered, *t2.offered))
 
 
+def _with_misfiled(visit: Visit, subjects: Sequence[str]) -> Visit:
+    """Mark the runs that may be another animal's. A name that is nobody's is a slip, or an earlier label."""
+    strays = [path for path in (*visit.t1, *visit.t2) if not path.name.startswith(f"sub-{visit.subject}_")]
+    misfiled = [path for path in strays if path.name.split("_")[0].removeprefix("sub-") in subjects]
+    for path in (path for path in strays if path not in misfiled):
+        log.warning("%s is named for another subject than its folder, which is believed.", path)
+    return replace(visit, misfiled=tuple(misfiled))
+
+
 def _runs(
     layout: BIDSLayout, root: Path, contrast: Contrast, entities: Mapping[str, Any]
 ) -> dict[Place, Runs]:
@@ -166,8 +181,6 @@ def _runs(
                 f"{runs.files[0].name} is used, though other sessions use another kind in its place."
             )
         found[place] = Runs(runs.files, tuple(notes), tuple(passed.get(place, ())))
-        for path in (path for path in runs.files if not path.name.startswith(f"sub-{place[0]}_")):
-            log.warning("%s is named for another subject than its folder, which is believed.", path)
     return found
 
 

@@ -1,23 +1,33 @@
 """Recognizing DICOM files, and converting them with dcm2niix."""
 
+import json
 import re
 import struct
 import subprocess
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib.util import find_spec
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
 import nibabel as nb
 
 from PREEMACS.errors import InputError
+from PREEMACS.io import limits
+from PREEMACS.io.contrast_agents import without_agent_words
 from PREEMACS.io.files import visible_files
-from PREEMACS.io.limits import MIN_VOXELS_PER_AXIS
 from PREEMACS.io.repeats import Runs, true_repeats
-from PREEMACS.io.scan_kinds import MIN_T2W_ECHO_S, Contrast, natural_order, read_sidecar
+from PREEMACS.io.scan_kinds import MIN_T2W_ECHO_S, Contrast, natural_order
+from PREEMACS.io.sidecars import read_sidecar
+
+if TYPE_CHECKING:
+    from PREEMACS.io.dicom_headers import Contents
 
 DAMAGE = ("Interslice distance varies", "Missing images", "not large enough")
 FAILURE = re.compile(r"error|unsupported|unable to (?!determine)|not compiled|not set up|no valid", re.I)
+HIDDEN = re.compile(r"(^|/)\.")
 PREAMBLE = bytes(128) + b"DICM"
 HEADER_BYTES = 512  # enough for the first three elements
 
@@ -32,46 +42,53 @@ def is_dicom(path: Path) -> bool:
     return start[128:132] == b"DICM" or _begins_with_elements(start.removeprefix(b"DICM"))
 
 
-def converter(path: Path) -> str:
-    try:
-        import dcm2niix
-    except ImportError:
+def checked_contents(path: Path) -> "Contents":
+    """Check the headers in a DICOM folder or file, and return what they say."""
+    if not (find_spec("dcm2niix") and find_spec("pydicom")):
         raise InputError(
             f'{path} is DICOM: install the extra, as in `pip install ".[dicom]"`, or convert it.'
-        ) from None
-    return str(dcm2niix.bin)
+        )
+    from PREEMACS.io.dicom_headers import read_contents
+
+    return read_contents(path, _slice_files(path))
 
 
 @contextmanager
 def converted_runs(path: Path) -> Iterator[Runs]:
     """Yield a temporary NIfTI file for each true repeat in a folder or multi-frame file."""
-    _check_no_slice_is_unreadable(path)
-    with TemporaryDirectory() as folder:
-        series = _convert(path, Path(folder))
+    contents = checked_contents(path)
+    with TemporaryDirectory() as temporary:
+        series = _convert(path, _gathered(contents.files, Path(temporary, "dicom")), Path(temporary, "nifti"))
+        for file in series.files:
+            sidecar = read_sidecar(file)
+            sidecar |= contents.agents.get(str(sidecar.get("SeriesInstanceUID")), {})
+            file.with_suffix(".json").write_text(json.dumps(sidecar))
         runs = true_repeats(series.files, _contrast_of_one_sequence(path, series.files))
         notes = (re.sub(r"series_(\S+)\.nii", r"series \1", note) for note in series.left_out + runs.left_out)
         yield Runs(runs.files, tuple(f"In {path.name}, {note}" for note in notes))
 
 
-def _convert(path: Path, folder: Path) -> Runs:
-    """Write every 3-D series into `folder`, and return them in order of their numbers."""
-    source = _with_preambles(path, folder / "dicom")
-    options = ["-g", "i", "-ba", "n", "-z", "n", "-f", "series_%s", "-s", "n" if source.is_dir() else "y"]
-    command = [converter(path), *options, "-o", str(folder), str(source.absolute())]
+def _convert(path: Path, source: Path, folder: Path) -> Runs:
+    """Write every 3-D series of `source` into `folder`, and return them in order of their numbers."""
+    import dcm2niix
+
+    folder.mkdir()
+    options = ["-g", "i", "-ba", "n", "-z", "n", "-f", "series_%s"]
+    command = [str(dcm2niix.bin), *options, "-o", str(folder), str(source)]
     result = subprocess.run(command, capture_output=True, text=True, errors="replace")
     lines = [line.strip() for line in (result.stdout + result.stderr).splitlines()]
     damage = [line for line in lines if any(sign in line for sign in DAMAGE)]
     # With other series to convert, it skips one that it cannot decode and still exits with 0.
     undecoded = [line for line in lines if "Unsupported transfer syntax" in line]
     if result.returncode and not damage:
-        reasons = [line for line in lines if FAILURE.search(line) and str(folder) not in line]
+        reasons = [line for line in lines if FAILURE.search(line) and str(folder.parent) not in line]
         reason = next(iter(undecoded + reasons), f"exit code {result.returncode}")
         raise InputError(
             f"{path} could not be converted (dcm2niix: {reason}): "
             "export the series again, whole and uncompressed, or pass it as NIfTI."
         )
     images = sorted((f for f in folder.glob("*.nii") if "_ROI" not in f.name), key=natural_order)  # overlays
-    series = [file for file in images if min(nb.load(file).shape[:3]) >= MIN_VOXELS_PER_AXIS]
+    series = [file for file in images if min(nb.load(file).shape[:3]) >= limits.MIN_VOXELS_PER_AXIS]
     if damage or not series:
         said = f" (dcm2niix: {damage[0]})" if damage else ""
         raise InputError(f"{path} is not a whole 3-D DICOM series{said}: pass a folder with all its files.")
@@ -80,30 +97,38 @@ def _convert(path: Path, folder: Path) -> Runs:
     return Runs(tuple(series), tuple(notes))
 
 
-def _with_preambles(path: Path, copies: Path) -> Path:
-    """Return `path`, or a mended copy of it if dcm2niix would not take all its files for DICOM.
+def _gathered(files: Sequence[Path], folder: Path) -> Path:
+    """Link the files into one new folder, since dcm2niix looks only a few levels deep, and return it.
 
     Without a preamble, it reads a file that begins with group 8, but not one with its meta group.
     """
-    starts = {file: _first_bytes(file) for file in visible_files(path) if is_dicom(file)}
-    bare = {file for file, start in starts.items() if start[128:132] != b"DICM" and start[0] != 8}
-    if not bare:
-        return path
-    copies.mkdir()
-    for number, file in enumerate(starts):
-        content = file.read_bytes()
-        mended = PREAMBLE + content.removeprefix(b"DICM") if file in bare else content
-        (copies / f"{number}.dcm").write_bytes(mended)
-    return copies
+    folder.mkdir()
+    for number, file in enumerate(files):
+        start, link = _first_bytes(file), folder / f"{number}.dcm"
+        if start[128:132] == b"DICM" or start[0] == 8:
+            link.symlink_to(file.absolute())
+        else:
+            link.write_bytes(PREAMBLE + file.read_bytes().removeprefix(b"DICM"))
+    return folder
 
 
-def _check_no_slice_is_unreadable(folder: Path) -> None:
-    """Refuse a series with a damaged file, which dcm2niix would skip unnoticed at either end."""
-    files = {path: is_dicom(path) for path in folder.rglob("[!.]*") if not path.is_dir()}
-    patterns = {re.sub(r"\d+", "0", path.name) for path, is_slice in files.items() if is_slice}
-    for path in (path for path, is_slice in files.items() if not is_slice):
-        if re.sub(r"\d+", "0", path.name) in patterns:
-            raise InputError(f"{folder} is not a whole 3-D DICOM series: fetch or copy {path.name} again.")
+def _slice_files(path: Path) -> list[Path]:
+    """Return the DICOM files at any depth. Refuse a damaged one, which dcm2niix would skip unnoticed."""
+    if not path.is_dir():
+        return [path]
+    shown = (
+        one
+        for one in path.rglob("[!.]*")
+        if not HIDDEN.search(str(one.relative_to(path))) and not one.is_dir()
+    )
+    found = list(islice(shown, limits.MAX_DICOM_SLICES + 1))
+    limits.check_slice_count(path, len(found))
+    files = {file: is_dicom(file) for file in sorted(found)}
+    patterns = {re.sub(r"\d+", "0", file.name) for file, is_slice in files.items() if is_slice}
+    for file in (file for file, is_slice in files.items() if not is_slice):
+        if re.sub(r"\d+", "0", file.name) in patterns:
+            raise InputError(f"{path} is not a whole 3-D DICOM series: fetch or copy {file.name} again.")
+    return [file for file, is_slice in files.items() if is_slice]
 
 
 def _contrast_of_one_sequence(path: Path, series: Iterable[Path]) -> Contrast:
@@ -118,9 +143,11 @@ def _contrast_of_one_sequence(path: Path, series: Iterable[Path]) -> Contrast:
                 "pass a folder with only the one that you want."
             )
 
-    for key in ("SeriesDescription", "PatientID", "StudyInstanceUID"):
-        # Siemens adds _ND to the description of the copy that has no distortion correction.
-        refuse_if(len({str(sidecar.get(key)).removesuffix("_ND") for sidecar in sidecars}) > 1, key)
+    # Siemens adds _ND to the description of the copy that has no distortion correction.
+    descriptions = {re.sub(r"_(ND|NORM)(?![^_])", "", str(one.get("SeriesDescription"))) for one in sidecars}
+    refuse_if(len(set(map(without_agent_words, descriptions))) > 1, "SeriesDescription")
+    for key in ("PatientID", "StudyInstanceUID"):
+        refuse_if(len({str(sidecar.get(key)) for sidecar in sidecars}) > 1, key)
     is_t2w = {sidecar.get("EchoTime", 0) >= MIN_T2W_ECHO_S for sidecar in sidecars}
     refuse_if(len(is_t2w) > 1, "EchoTime")
     return "t2w" if True in is_t2w else "t1w"

@@ -91,6 +91,8 @@ def header_doubts(image: Image) -> list[str]:
     if len(forms) == 1:
         return [f"has only its {forms[0]} set, which is used."]
     try:
+        if np.linalg.det(image.get_sform()) * np.linalg.det(image.get_qform()) < 0:
+            return ["has a qform and an sform that disagree, even on left and right. The sform is used."]
         agree = np.allclose(image.get_sform(), image.get_qform(), atol=0.01 / MM_PER_UNIT.get(unit(image), 1))
     except (ValueError, nb.spatialimages.HeaderDataError):
         agree = False

@@ -10,7 +10,7 @@ from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json_or_nothing
 
 SIDES = ("L", "R")
-LABEL = re.compile(r"[A-Za-z0-9]+")  # of a subject, a session or any other BIDS entity
+LABEL = re.compile(r"[A-Za-z0-9+]+")  # of a subject, a session or any other BIDS entity
 SCAN = "scan"  # a key that stands for "t1", or for "t2" in an animal that has no T1w
 BRAIN, CORTEX = (SCAN, "mask"), ("white", "pial", "cortex")  # keys that stages often read together
 HEAD = (*BRAIN, "damage")
@@ -76,7 +76,7 @@ AVERAGE = "longitudinal"  # the folder beside a subject's sessions
 # The files that are only there for the user: no measure, group or mapping rests on them.
 UNREAD = re.compile(
     r"^(report|freesurfer|maps)|\.(spec|dscalar\.nii|jpg|png)$|_dseg\.tsv$|uncertainty|probseg\.json$"
-    r"|(seg-\w+|aseg)_dseg\.nii\.gz$|_space-(?!orig).*\.(nii\.gz|json|surf\.gii)$"
+    r"|(seg-[\w+]+|aseg)_dseg\.nii\.gz$|_space-(?!orig).*\.(nii\.gz|json|surf\.gii)$"
 )
 
 
@@ -384,5 +384,5 @@ def template_sphere_name(side: str, density: str) -> str:
 def bids_label(text: str, entity: str) -> str:
     label = text.removeprefix(f"{entity}-")
     if not LABEL.fullmatch(label):
-        raise InputError(f"{text!r} cannot be a BIDS {entity}- label: use letters and digits only.")
+        raise InputError(f"{text!r} cannot be a BIDS {entity}- label: use letters and digits only, or +.")
     return label

@@ -13,6 +13,7 @@ MAX_VOXELS = 400_000_000  # of a scan with all its runs, or of one volume. A bra
 MAX_STACKED_RUNS = 12
 MIN_VOXELS_PER_AXIS = 8
 MAX_VOLUMES = 20_000  # of a series: four hours at a repetition time of 0.72 s
+MAX_DICOM_SLICES = 25_000  # in one folder: twelve runs of four echoes, with 512 slices each
 BYTES_PER_VALUE = 8  # a series is held twice while it is read, as 32-bit floats
 VOXEL_SIZES_MM = (1e-5, 1e4)  # so wide that metres or microns pass, and are told from the brain's size
 MAX_ELONGATION = 1000  # a voxel's length over its width, which is under 100 in the thickest slices
@@ -53,6 +54,14 @@ def check_voxel_count(path: Path, shape: Sequence[int]) -> None:
         raise InputError(
             f"{path} claims {_described(shape)} voxels, and the limit is {MAX_VOXELS // 10**6} million: "
             "crop it to the head, or convert it again if its header is damaged."
+        )
+
+
+def check_slice_count(path: Path, count: int) -> None:
+    if count > MAX_DICOM_SLICES:
+        raise InputError(
+            f"{path} holds more than {MAX_DICOM_SLICES:,} files or slices, which is the limit for DICOM: "
+            "pass a folder with only the anatomical series."
         )
 
 

@@ -12,11 +12,12 @@ from nibabel.affines import voxel_sizes
 
 from PREEMACS.errors import InputError
 from PREEMACS.io import headers
-from PREEMACS.io.scan_kinds import Contrast, Kind, stem
+from PREEMACS.io.scan_kinds import Contrast, Kind, piece_of
+from PREEMACS.io.sidecars import named_entities, read_sidecar, stem
 
 # The contrasts that serve for each that is wanted, best first.
 SERVING: dict[Contrast, tuple[str, ...]] = {"t1w": ("t1w", "unit1"), "t2w": ("t2w",)}
-NOT_MAGNITUDE = {"p", "phase", "r", "real", "i", "imaginary"}  # in a DICOM image type
+NOT_MAGNITUDE = {"phase", "real", "imaginary"}  # in a DICOM image type
 NATIVE_SPACES = (None, "orig", "native", "scanner")
 
 Study = Counter[tuple[Kind, ...]]  # how many sessions hold each list of kinds
@@ -50,7 +51,8 @@ def true_repeats(
         kind = kinds[path]
         n_sessions, n_runs = _prevalence(kind, sessions)
         is_rare = n_sessions <= sessions.total() / 2
-        return _drawbacks(kind, contrast), is_rare, _voxel_mm(images[path]), -n_sessions, -n_runs, repr(kind)
+        quality = _voxel_mm(images[path]), not _is_normalized(kind)
+        return _drawbacks(kind, contrast), is_rare, quality, -n_sessions, -n_runs, repr(kind)
 
     kept: list[Path] = []
     notes = {}
@@ -60,6 +62,38 @@ def true_repeats(
         else:
             kept.append(path)
     return Runs(tuple(p for p in kinds if p in kept), tuple(notes[p] for p in kinds if p in notes))
+
+
+def check_one_head(runs: Sequence[Path], conversions: Mapping[Path, Path]) -> None:
+    """Refuse runs of one kind among which no rule can choose, since they show different things."""
+    check_one_animal(runs)
+    _refuse_several(
+        {path: read_sidecar(conversions.get(path, path)).get("PatientID") for path in runs},
+        "differ in PatientID: run each animal on its own",
+    )
+    _refuse_several(
+        {path: named_entities(path).get("ses") for path in runs},
+        "are named for two sessions, and so are no repeats: run each with its own --session, "
+        "or name them as runs if they are to be averaged",
+    )
+    _refuse_several(
+        {path: piece_of(path) for path in runs},
+        "show different parts of the head, and so are no repeats: join them into one image, "
+        "or choose the one with the whole brain, by its path or by a BIDS filter",
+    )
+
+
+def check_one_animal(scans: Sequence[Path]) -> None:
+    _refuse_several(
+        {path: named_entities(path).get("sub") for path in scans},
+        "are named for two animals: run each on its own, or correct the name",
+    )
+
+
+def _refuse_several(labels: Mapping[Path, object], problem: str) -> None:
+    examples = list({str(label).lower(): path for path, label in labels.items() if label}.values())
+    if len(examples) > 1:
+        raise InputError(f"{examples[0]} and {examples[1]} {problem}.")
 
 
 def _objection(path: Path, kept: Path, kinds: dict[Path, Kind]) -> str | None:
@@ -80,13 +114,14 @@ def _prevalence(kind: Kind, study: Study) -> tuple[int, int]:
 def _drawbacks(kind: Kind, contrast: Contrast) -> tuple[float, ...]:
     """Return a sort key of a kind's drawbacks, gravest first. Lower is better."""
     entities, settings = dict(kind.entities), dict(kind.settings)
-    image_type = f"{settings.get('ImageType', '')} {settings.get('ImageTypeText', '')}".lower().split()
+    image_type = str(settings.get("ImageType", "")).lower().split()
     serving = SERVING[contrast]
     echo = _number(entities.get("echo"))
     return (
         "part" in entities or bool(NOT_MAGNITUDE.intersection(image_type)),
         serving.index(entities["contrast"]) if entities["contrast"] in serving else inf,
-        "ce" in entities or bool(settings.get("ContrastBolusIngredient")),
+        len(kind.agent),  # counted, since a word such as MION may be in the name of a whole session
+        kind.is_piece,
         entities.get("space") not in NATIVE_SPACES,
         "desc" in entities,
         _distortion([entities.get("rec", ""), *image_type], settings.get("NonlinearGradientCorrection")),
@@ -106,6 +141,13 @@ def _distortion(words: list[str], is_corrected: object) -> int:
     if is_corrected == "True" or re.search(r"dis2d|discorr|unwarp|\bg?dc\b", text):
         return 1
     return 3 if is_corrected == "False" or re.search(r"\bnd", text) else 2
+
+
+def _is_normalized(kind: Kind) -> bool:
+    """Return whether the scanner has divided out its coil's sensitivity, which Siemens calls NORM."""
+    entities, image_type = dict(kind.entities), str(dict(kind.settings).get("ImageType", ""))
+    labels = f"{entities.get('rec')} {entities.get('acq')}"
+    return "NORM" in image_type.split() or bool(re.search(r"(?<!no)(?<!non)(?<!un)norm", labels))
 
 
 def _number(label: str | None) -> int:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.dicom import converted_runs, holds_dicom, is_dicom
-from PREEMACS.io.repeats import Runs, true_repeats
+from PREEMACS.io.repeats import Runs, check_one_head, true_repeats
 from PREEMACS.io.scan_formats import EXTENSIONS, stored_parts
 from PREEMACS.io.scan_kinds import Contrast, looks_like_mask, natural_order
 
@@ -35,6 +35,7 @@ def runs_in(paths: Sequence[Path], contrast: Contrast) -> Runs:
         compared = filter(holds_dicom, scans) if len(scans) > 1 else ()
         conversions = {path: stack.enter_context(converted_runs(path)).files[0] for path in compared}
         runs = true_repeats(scans, contrast, conversions=conversions)
+        check_one_head(runs.files, conversions)
     passed_over = [note for path in paths if path.is_dir() for note in _unused_notes(path.absolute(), files)]
     return Runs(runs.files, (*runs.left_out, *map(_mask_note, masks), *passed_over), tuple(scans))
 

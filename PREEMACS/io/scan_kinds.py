@@ -1,6 +1,5 @@
 """What kind of image a file holds, by its name and the JSON sidecar beside it."""
 
-import json
 import math
 import re
 from contextlib import suppress
@@ -12,13 +11,20 @@ import numpy as np
 
 from PREEMACS.errors import InputError
 from PREEMACS.io import headers
-from PREEMACS.io.scan_formats import EXTENSIONS
+from PREEMACS.io.contrast_agents import signs_of_agent
+from PREEMACS.io.sidecars import named_entities, read_sidecar, stem
 
 Contrast = Literal["t1w", "t2w"]
 
-# Repeats agree in these BIDS entities, and in these fields of their sidecars.
-ENTITIES = ("acq", "ce", "rec", "inv", "echo", "part", "space", "flip", "mt", "desc", "res")
-NUMBERS = (
+# Every entity of BIDS is in one of these groups, but for run, which alone numbers repeats.
+OWNERS = ("sub", "ses")  # whose scan it is
+PIECES = ("chunk", "hemi", "sample", "split", "voi")  # which piece of the head it shows
+ENTITIES = (  # how it was acquired or processed
+    *("acq", "ce", "rec", "inv", "echo", "part", "space", "flip", "mt", "desc", "res", "task", "dir", "mod"),
+    *("proc", "nuc", "trc", "stain", "tracksys", "recording", "tpl", "cohort", "atlas", "seg", "scale"),
+    *("den", "label"),
+)
+NUMBERS = (  # the fields of a sidecar in which repeats agree
     "RepetitionTime",
     "RepetitionTimeExcitation",
     "RepetitionTimePreparation",
@@ -26,7 +32,9 @@ NUMBERS = (
     "InversionTime",
     "FlipAngle",
 )
-TEXTS = ("ImageType", "ImageTypeText", "NonlinearGradientCorrection", "ContrastBolusIngredient")
+# Some versions of dcm2niix add a word for the letter in an image type. Other words say nothing.
+TYPE_SYNONYMS = {"P": "PHASE", "R": "REAL", "I": "IMAGINARY"}
+IDLE_TYPE_WORDS = {"ORIGINAL", "PRIMARY", "M", "MAGNITUDE", "NONE", "OTHER"}
 TOLERANCE = 0.02  # a scanner set to the shortest TR or TE varies it a little from run to run
 MIN_T2W_ECHO_S = 0.03  # T1w echoes are under 20 ms
 MAX_LABELS = 16  # a scan has far more values
@@ -37,9 +45,9 @@ WORDS = {
     "echo": re.compile(r"e(?:cho)?(\d+)"),
     "inv": re.compile(r"inv(\d)"),
     "rec": re.compile(r"nd|dis[23]d"),
-    "ce": re.compile(r"gad|gd|mion"),
     "desc": re.compile(r"brain|stripped|masked|defaced|denoised|n4|crop|cropped"),
 }
+PIECE_WORD = re.compile(r"(?<![a-z])(?:chunk|slab|station)[_ -]?0*(\d+)")
 CONTRAST_WORD = re.compile(r"t[12]w?|unit1|flair|pdw?|t[12]map|t2starw?|bold|dwi")
 MASK_WORD = re.compile(r"(brain)?mask|roi\d*|[ad]?seg|probseg|segmentation|labels?|uncertainty")
 
@@ -50,25 +58,39 @@ class Kind:
 
     entities: tuple[tuple[str, str], ...]  # one that is absent differs from one that is given
     settings: tuple[tuple[str, float | str], ...]  # one that is absent is unknown, and differs from none
+    agent: tuple[str, ...]  # the signs of a contrast agent
+    is_piece: bool  # it shows a part of the head, as a chunk does
 
     @classmethod
     def of(cls, path: Path, wanted: Contrast) -> "Kind":
         """Read an image's kind from its name and sidecar. Its contrast is `wanted` if neither tells."""
-        settings = _settings(read_sidecar(path))
+        settings = _settings(sidecar := read_sidecar(path))
         entities = _entities(path) | {"contrast": _contrast(path, settings) or wanted}
-        return cls(tuple(sorted(entities.items())), tuple(settings.items()))
+        agent = tuple(signs_of_agent(path, sidecar))
+        return cls(tuple(sorted(entities.items())), tuple(settings.items()), agent, bool(piece_of(path)))
 
     def difference(self, other: "Kind") -> str | None:
         """Describe the first difference that shows two kinds are not repeats, or return None."""
-        own, theirs = dict(self.entities), dict(other.entities)
-        for key in ("contrast", *ENTITIES):
+        own, theirs = self._labels, other._labels
+        for key in ("contrast", "contrast agent", "coverage", *ENTITIES):
             if own.get(key) != theirs.get(key):
-                return f"{key} ({own.get(key, 'none')} against {theirs.get(key, 'none')})"
+                return f"{key} ({own.get(key) or 'none'} against {theirs.get(key) or 'none'})"
         known = dict(other.settings)
         for key, value in self.settings:
             if not _agree(value, known.get(key, value)):
                 return f"{key} ({value or 'none'} against {known[key] or 'none'})"
         return None
+
+    @property
+    def _labels(self) -> dict[str, str]:
+        agent, coverage = ", ".join(self.agent), "a part" if self.is_piece else "the whole"
+        return dict(self.entities) | {"contrast agent": agent, "coverage": coverage}
+
+
+def piece_of(path: Path) -> str:
+    """Return the words by which a file's name says which piece of the head it shows, if any."""
+    named = [f"{key}-{label}" for key, label in named_entities(path).items() if key in PIECES]
+    return "_".join(named or PIECE_WORD.findall(stem(path).lower()))
 
 
 def looks_like_mask(path: Path) -> bool:
@@ -84,21 +106,6 @@ def looks_like_mask(path: Path) -> bool:
     return False
 
 
-def read_sidecar(path: Path) -> dict[str, Any]:
-    """Read the JSON file beside an image, or return nothing if it is absent or damaged."""
-    with suppress(OSError, ValueError):
-        text = path.with_name(f"{stem(path)}.json").read_text("utf-8-sig", "replace")
-        if isinstance(content := json.loads(text, strict=False), dict):
-            return content
-    return {}
-
-
-def stem(path: Path) -> str:
-    """Return a file's name without the extension of its image format."""
-    ending = next((end for end in (*EXTENSIONS, ".img") if path.name.lower().endswith(end)), "")
-    return path.name[: len(path.name) - len(ending)]
-
-
 def natural_order(path: Path) -> list[str]:
     """Return a key that sorts run-2 before run-10."""
     return [part.zfill(12) for part in re.split(r"(\d+)", path.name)]
@@ -111,14 +118,15 @@ def _entities(path: Path) -> dict[str, str]:
         for word in _plain_words(path)
         if (match := pattern.fullmatch(word))
     }
-    pairs = (word.partition("-") for word in stem(path).lower().split("_"))
-    found |= {key: value for key, _, value in pairs if key in ENTITIES and value}
+    if "NORM" in re.split(r"[\W_]", stem(path)):  # Siemens' word. In lower case it may mean anything.
+        found["rec"] = found.get("rec", "") + "norm"
+    found |= {key: value for key, value in named_entities(path).items() if key in ENTITIES}
     return {key: value.lstrip("0") or "0" for key, value in found.items() if (key, value) != ("part", "mag")}
 
 
 def _plain_words(path: Path) -> list[str]:
     """Return the words of a file's name, apart from BIDS entities such as `sub-T2`."""
-    keys = "|".join(("sub", "ses", "run", *ENTITIES))
+    keys = "|".join(("run", *OWNERS, *ENTITIES))
     return re.findall(r"[a-z0-9]+", re.sub(rf"(^|_)({keys})-[a-z0-9+]+", "", stem(path).lower()))
 
 
@@ -136,8 +144,22 @@ def _settings(sidecar: dict[str, Any]) -> dict[str, float | str]:
     if sidecar.get("ConversionSoftware") == "dcm2niix":  # it omits the field if there was no inversion
         sidecar = {"InversionTime": 0} | sidecar
     numbers = {key: float(sidecar[key]) for key in NUMBERS if isinstance(sidecar.get(key), int | float)}
-    texts = {key: " ".join(re.findall(r"\w+", str(sidecar[key]))) for key in TEXTS if key in sidecar}
-    return {**numbers, **texts}
+    corrected = sidecar.get("NonlinearGradientCorrection")
+    texts = {"ImageType": _image_type(sidecar), "NonlinearGradientCorrection": corrected}
+    return numbers | {key: str(value) for key, value in texts.items() if value is not None}
+
+
+def _image_type(sidecar: dict[str, Any]) -> str | None:
+    """Return the words of the DICOM image type, alike for every version of dcm2niix, or None if unknown.
+
+    Siemens' XA software puts NONE in ImageType, and the words that were there in ImageTypeText.
+    """
+    text = " ".join(str(sidecar.get(key) or "") for key in ("ImageType", "ImageTypeText"))
+    words = {TYPE_SYNONYMS.get(word, word) for word in re.findall(r"[A-Z0-9]+", text.upper())}
+    is_unknown = not words or (
+        "NONE" in words and words <= IDLE_TYPE_WORDS and "ImageTypeText" not in sidecar
+    )
+    return None if is_unknown else " ".join(sorted(words - IDLE_TYPE_WORDS))
 
 
 def _agree(one: float | str, other: float | str) -> bool:

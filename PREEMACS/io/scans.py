@@ -11,7 +11,7 @@ import numpy as np
 
 from PREEMACS.errors import InputError
 from PREEMACS.io import dicom, encodings, headers, intensities
-from PREEMACS.io.files import atomic, visible_files
+from PREEMACS.io.files import atomic
 from PREEMACS.io.repeats import Runs
 from PREEMACS.io.scan_files import scan_files
 from PREEMACS.io.scan_formats import check_compression
@@ -55,10 +55,9 @@ class Scan:
 
 
 def checked_voxels(path: Path) -> int:
-    """Check a scan's header, and return its number of voxels, which for DICOM is an estimate."""
+    """Check a scan's header, and return its number of voxels."""
     if dicom.holds_dicom(path):
-        dicom.converter(path)
-        return sum(file.stat().st_size for file in visible_files(path)) // 2  # of 16 bits each
+        return dicom.checked_contents(path).voxels
     return prod(map(int, headers.open_image(path).shape))
 
 

@@ -59,6 +59,7 @@ def _runs(job: Job, stored: Source, kind: str, given: tuple[Path, ...]) -> tuple
     if job.replaces or not {*used} <= {*offered}:
         return given
     earlier = tuple(dict.fromkeys(offered[one] for one in used))
+    _check_choice_was_sound(job, stored, kind, earlier, given)
     log.warning(
         "%s keeps the %s that it was made from, %s: --replace takes %s, as a new animal would.",
         job.animal.name,
@@ -66,3 +67,25 @@ def _runs(job: Job, stored: Source, kind: str, given: tuple[Path, ...]) -> tuple
         *(", ".join(path.name for path in paths) for paths in (earlier, given)),
     )
     return earlier
+
+
+def _check_choice_was_sound(
+    job: Job, stored: Source, kind: str, earlier: tuple[Path, ...], given: tuple[Path, ...]
+) -> None:
+    """Refuse to keep runs that are no repeats, or that had a contrast agent while another had none."""
+    from PREEMACS.io.scan_files import runs_in  # these imports are too slow for --help
+    from PREEMACS.io.scan_kinds import Contrast, Kind
+
+    contrast: Contrast = "t1w" if kind == "T1w" else "t2w"
+    old, new = (Kind.of(paths[0], contrast) for paths in (earlier, given))
+    was_passed_over = any(f"{given[0].name} is left out" in note for note in stored.left_out)
+    if len(runs_in(earlier, contrast).files) < len(earlier):
+        fault = "which are no repeats"
+    elif was_passed_over and len(old.agent) > len(new.agent):
+        fault = "after a contrast agent"
+    else:
+        return
+    raise InputError(
+        f"{job.animal.name} was made from {', '.join(path.name for path in earlier)}, {fault}: add --replace "
+        f"to make it from {', '.join(path.name for path in given)}, and set the earlier results aside."
+    )

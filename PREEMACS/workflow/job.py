@@ -150,6 +150,7 @@ def new_job(
     animal: OutputPaths, t1: Paths | None, t2: Paths | None, mask: PathLike | None, corrections: Corrections
 ) -> Job:
     """Choose and check the scans of an animal that starts at Module 1."""
+    from PREEMACS.io.repeats import check_one_animal
     from PREEMACS.io.scan_files import images_in, runs_in, scan_files
     from PREEMACS.io.scans import checked_voxels
 
@@ -161,7 +162,8 @@ def new_job(
         raise InputError("No scan was given: pass at least one file or folder to --t1 or --t2.")
     if len(masks) > 1:
         raise InputError(f"{mask} holds {len(masks)} images: pass the one mask file.")
-    files = [*runs["T1w"].files, *runs["T2w"].files, *masks]
+    check_one_animal(scans := [*runs["T1w"].files, *runs["T2w"].files])
+    files = [*scans, *masks]
     for path in files:
         if path.resolve().parent == animal.anat and path.name in (own.name for own in animal.all_paths()):
             raise InputError(

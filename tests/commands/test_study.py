@@ -98,6 +98,16 @@ def test_a_refused_session_fails_though_its_average_draws_it_in(tmp_path, monkey
     assert main(["bids", str(tmp_path / "raw"), str(tmp_path / "out"), "participant"]) == 2
 
 
+def test_chunks_and_another_animals_scan_fail_only_their_own_animal(tmp_path, monkeypatch, radii):
+    monkeypatch.setattr("PREEMACS.workflow.process.run_tasks", lambda jobs, *_, **__: dict.fromkeys(jobs))
+    for name in ("a+b/anat/sub-a+b", "c/anat/sub-c_chunk-1", "c/anat/sub-c_chunk-2", "d/anat/sub-c"):
+        radii.save(tmp_path / f"raw/sub-{name}_T1w.nii")
+    assert main(["bids", str(tmp_path / "raw"), str(tmp_path / "out"), "participant"]) == 2
+    found = outcomes(tmp_path / "out")
+    assert [status for status, _ in found.values()] == ["done", "failed", "failed"]
+    assert "different parts of the head" in found["sub-c"][1] and "another animal" in found["sub-d"][1]
+
+
 def test_results_never_go_among_the_raw_scans(dataset, preemacs):
     assert "part of the raw dataset" in preemacs("bids", dataset, dataset, "participant").stderr
 

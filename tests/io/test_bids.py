@@ -1,9 +1,12 @@
 import json
 
 import pytest
+from bids import BIDSLayout
 
 from PREEMACS import InputError
 from PREEMACS.io.bids import find_visits, read_filters
+from PREEMACS.io.files import write_json
+from PREEMACS.io.sidecars import read_sidecar
 
 FILES = [
     "sub-01/ses-1/anat/sub-01_ses-1_run-10_T1w.nii.gz",
@@ -178,3 +181,56 @@ def test_a_t2w_serves_alone_only_where_no_t1w_was_filtered_out(tmp_path):
         ("a", None): ["sub-a_acq-x_T1w.nii", "sub-a_T2w.nii"],
         ("c", None): ["sub-c_T2w.nii"],
     }
+
+
+@pytest.mark.parametrize(
+    "sidecar",
+    ["run-1_T1w", "sub-a/sub-a_run-1_T1w", "sub-a/ses-1/sub-a_ses-1_run-1_T1w", "sub-a/ses-1/anat/run-1_T1w"],
+)
+def test_a_sidecar_at_any_level_tells_what_is_no_repeat(tmp_path, sidecar):
+    make(tmp_path, [f"sub-a/ses-1/anat/sub-a_ses-1_run-{n}_T1w.nii" for n in (1, 2)])
+    write_json(tmp_path / "T1w.json", {"ContrastBolusIngredient": "NONE"})
+    write_json(tmp_path / f"{sidecar}.json", {"ContrastBolusIngredient": "GADOLINIUM"})
+    assert found(tmp_path) == {("a", "1"): ["sub-a_ses-1_run-2_T1w.nii"]}
+
+
+def test_inherited_fields_are_those_that_pybids_finds(tmp_path):
+    name = "sub-a/ses-1/anat/sub-a_ses-1_acq-x_run-1_T1w"
+    applying = ["T1w", "acq-x_T1w", "sub-a/sub-a_T1w", "sub-a/ses-1/sub-a_ses-1_acq-x_T1w", name]
+    for number, one in enumerate(
+        [*applying, "T2w", "acq-y_T1w", "sub-a/sub-a_run-10_T1w", "sub-b/sub-b_T1w"]
+    ):
+        write_json(tmp_path / f"{one}.json", {f"Field{n}": one for n in range(number, 9)})
+    image = make(tmp_path, [f"{name}.nii"]) / f"{name}.nii"
+    assert read_sidecar(image) == BIDSLayout(tmp_path, validate=False).get_metadata(image)
+    assert [*read_sidecar(image).values()][:5] == applying
+
+
+def test_the_sidecar_of_one_scan_is_not_inherited_by_the_next(tmp_path):
+    study(tmp_path, a=["T1w", "run-2_T1w"])
+    write_json(tmp_path / "sub-a/anat/sub-a_T1w.json", {"SeriesDescription": "T1 +C"})
+    assert found(tmp_path) == {("a", None): ["sub-a_run-2_T1w.nii"]}
+
+
+def test_a_plus_is_part_of_a_label(tmp_path):
+    names = [
+        f"sub-{s}/ses-x+y/anat/sub-{s}_ses-x+y_acq-{a}_T1w.nii" for s in ("a", "a+b") for a in ("p", "p+q")
+    ]
+    filters = {"t1w": {"acquisition": "p+q"}}
+    assert found(make(tmp_path, names), ["a+b"], ["x+y"], filters) == {
+        ("a+b", "x+y"): [names[3].split("/")[-1]]
+    }
+
+
+def test_only_a_scan_that_is_named_for_another_animal_of_the_dataset_is_misfiled(tmp_path):
+    make(tmp_path, ["sub-a/anat/sub-b_T1w.nii", "sub-b/anat/sub-b_T1w.nii", "sub-c/anat/sub-old_T1w.nii"])
+    assert [len(visit.misfiled) for visit in find_visits(tmp_path, (), (), {})] == [1, 0, 0]
+
+
+@pytest.mark.parametrize("key", ["T1", "t2", "anat", "T1-weighted"])
+def test_a_filter_under_a_misspelt_key_is_refused_and_other_tools_keys_are_not(tmp_path, key):
+    write_json(path := tmp_path / "filters.json", {"bold": {}, "t2starw": {}, "T1w": {"run": 1}})
+    assert read_filters(path)["t1w"] == {"run": 1}
+    write_json(path, {key: {"run": 1}})
+    with pytest.raises(InputError, match="would filter nothing"):
+        read_filters(path)

@@ -1,4 +1,5 @@
 import io
+import shutil
 import sys
 
 import nibabel as nb
@@ -20,7 +21,7 @@ from pydicom.uid import (
 from PREEMACS import InputError
 from PREEMACS.io.dicom import is_dicom
 from PREEMACS.io.scan_files import runs_in
-from PREEMACS.io.scans import read_scans
+from PREEMACS.io.scans import checked_voxels, read_scans
 from PREEMACS.io.volume import Volume
 
 SCAN = Volume(
@@ -29,8 +30,8 @@ SCAN = Volume(
 )
 
 
-def write_series(folder, number=1, **tags):
-    in_lps = np.diag([-1, -1, 1, 1]) @ SCAN.affine
+def write_series(folder, number=1, slice_mm=0.7, **tags):
+    in_lps = np.diag([-1, -1, 1, 1]) @ SCAN.affine @ np.diag([1, 1, slice_mm / 0.7, 1])
     folder.mkdir(parents=True, exist_ok=True)
     for index in range(SCAN.shape[2]):
         image = Dataset()
@@ -41,7 +42,7 @@ def write_series(folder, number=1, **tags):
         image.ImageType = ["ORIGINAL", "PRIMARY", "M"]
         image.StudyInstanceUID, image.SeriesInstanceUID = "2.25.1", f"2.25.1{number}"
         image.SeriesNumber, image.SeriesDescription, image.InstanceNumber = number, "mprage", index + 1
-        image.PixelSpacing, image.SliceThickness = [0.6, 0.5], 0.7
+        image.PixelSpacing, image.SliceThickness = [0.6, 0.5], slice_mm
         image.ImageOrientationPatient = (in_lps[:3, :2] / SCAN.spacing_mm[:2]).T.ravel().tolist()
         image.ImagePositionPatient = apply_affine(in_lps, [0, 0, index]).round(4).tolist()
         image.update(tags)
@@ -99,10 +100,12 @@ def test_a_series_that_is_not_whole_is_refused(tmp_path, fault):
         read_scans([tmp_path])
 
 
-def test_without_the_extra_the_refusal_says_how_to_get_it(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "dcm2niix", None)
+@pytest.mark.parametrize("module", ["dcm2niix", "pydicom"])
+def test_without_the_extra_the_refusal_says_how_to_get_it(tmp_path, monkeypatch, module):
+    write_series(tmp_path)
+    monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(InputError, match=r"pip install.*\[dicom\]"):
-        read_scans([write_series(tmp_path)])
+        read_scans([tmp_path])
 
 
 @pytest.mark.parametrize("key", ["RepetitionTime", "EchoTime", "InversionTime", "FlipAngle"])
@@ -162,9 +165,7 @@ def test_a_failure_of_dcm2niix_shows_its_reason(tmp_path):
     assert "cannot be decoded are left out" in read_scans([tmp_path])[0].warnings[0]
 
 
-@pytest.mark.parametrize("given", ["file", "folder"])
-def test_an_enhanced_multi_frame_file_is_read(tmp_path, given):
-    slices = [dcmread(path) for path in sorted(write_series(tmp_path / "classic").iterdir())]
+def write_enhanced(path, slices):
     image = slices[0]
     image.SharedFunctionalGroupsSequence = item(
         PixelMeasuresSequence=item(PixelSpacing=image.PixelSpacing, SliceThickness=image.SliceThickness),
@@ -178,8 +179,99 @@ def test_an_enhanced_multi_frame_file_is_read(tmp_path, given):
         for n, one in enumerate(slices, 1)
     ]
     del image.PixelSpacing, image.SliceThickness, image.ImageOrientationPatient, image.ImagePositionPatient
-    image.set_pixel_data(np.ascontiguousarray(SCAN.data.T), "MONOCHROME2", 16)
+    image.set_pixel_data(np.array([one.pixel_array for one in slices]), "MONOCHROME2", 16)
     image.SOPClassUID = EnhancedMRImageStorage
-    (tmp_path / "enhanced").mkdir()
-    image.save_as(tmp_path / "enhanced/IM1", enforce_file_format=True)
-    assert_is_the_scan(tmp_path / ("enhanced/IM1" if given == "file" else "enhanced"))
+    path.parent.mkdir()
+    image.save_as(path, enforce_file_format=True)
+    return path
+
+
+@pytest.mark.parametrize("given", ["file", "folder"])
+def test_an_enhanced_multi_frame_file_is_read(tmp_path, given):
+    slices = [dcmread(path) for path in sorted(write_series(tmp_path / "classic").iterdir())]
+    path = write_enhanced(tmp_path / "enhanced/IM1", slices)
+    assert_is_the_scan(path if given == "file" else path.parent)
+
+
+@pytest.mark.parametrize("slice_mm", [0.05, 0.15, 0.7])
+@pytest.mark.parametrize("lost", [[1], [5], [10], [4, 5, 6]])
+@pytest.mark.parametrize("is_enhanced", [False, True])
+def test_missing_slices_are_refused_however_thin(tmp_path, slice_mm, lost, is_enhanced):
+    files = sorted(write_series(path := tmp_path / "classic", slice_mm=slice_mm).iterdir())
+    for index in lost:
+        files[index].unlink()
+    if is_enhanced:
+        path = write_enhanced(tmp_path / "enhanced/IM1", [dcmread(one) for one in files if one.exists()])
+    with pytest.raises(InputError, match=f"not a whole 3-D DICOM series .its slices lie from {slice_mm}"):
+        checked_voxels(path)
+
+
+def test_a_series_that_lacks_every_other_slice_is_refused(tmp_path):
+    for number, path in enumerate(sorted(write_series(tmp_path, SliceThickness=0.35).iterdir())):
+        image = dcmread(path)
+        image.InstanceNumber = 2 * number + 1
+        image.save_as(path)
+    with pytest.raises(InputError, match=r"slices of 0\.35 mm lie 0\.7 mm apart"):
+        read_scans([tmp_path])
+
+
+@pytest.mark.parametrize("slice_mm", [0.05, 0.15625])
+def test_a_whole_series_of_thin_slices_with_rounded_places_and_a_copied_file_is_read(tmp_path, slice_mm):
+    for path in list(write_series(tmp_path, slice_mm=slice_mm).iterdir()):
+        image = dcmread(path)
+        image.ImagePositionPatient = np.round(image.ImagePositionPatient, 2).tolist()
+        image.save_as(path)
+    shutil.copy(tmp_path / "IM1003", tmp_path / "IM1003 (copy)")
+    (scan,) = read_scans([tmp_path])
+    assert np.array_equal(np.sort(scan.volume.data, None), np.sort(SCAN.data, None))
+
+
+def test_slices_with_gaps_between_them_are_read(tmp_path):
+    assert_is_the_scan(write_series(tmp_path, SliceThickness=0.3))
+
+
+@pytest.mark.parametrize("depth", [6, 15])
+def test_a_series_is_found_at_any_depth_but_not_in_a_hidden_folder(tmp_path, depth):
+    write_series(tmp_path.joinpath(*["level"] * depth))
+    write_series(tmp_path / ".trash", 2)
+    assert_is_the_scan(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "tags",
+    [
+        {"ContrastBolusAgent": "Gadovist"},
+        {"ContrastBolusIngredient": "GADOLINIUM"},
+        {"ContrastBolusVolume": 1.5},
+        {"ContrastBolusAgentSequence": item(CodeMeaning="Gadoteridol")},
+        {"SeriesDescription": "mprage +C"},
+        {"SeriesDescription": "MPRAGE_post_MION"},
+    ],
+)
+@pytest.mark.parametrize("given", ["one folder", "a folder each"])
+def test_the_series_before_a_contrast_agent_is_taken(tmp_path, tags, given):
+    folders = [write_series(tmp_path / "s1", 1, slice_mm=0.3, **tags)]
+    folders += [write_series(tmp_path / "s2", 2, ContrastBolusAgent="NONE", ContrastBolusVolume=0)]
+    runs = runs_in([tmp_path] if given == "one folder" else folders, "t1w")
+    (scan,) = read_scans(runs.files)
+    assert_is_the_scan(scan.path)
+    assert "differ in contrast agent" in (*runs.left_out, *scan.warnings)[0]
+
+
+def test_folders_of_two_animals_are_refused(tmp_path):
+    with pytest.raises(InputError, match="differ in PatientID"):
+        runs_in([write_series(tmp_path / name, PatientID=name) for name in "ab"], "t1w")
+
+
+@pytest.mark.parametrize(
+    ("tags", "cause"),
+    [
+        ({"Rows": 1700, "Columns": 1700, "NumberOfFrames": 1700}, "claims 1700 x 1700 x 1700"),
+        ({"Rows": 60_000, "Columns": 60_000}, "the limit is 400 million"),
+        ({"NumberOfFrames": 30_000}, "more than 25,000"),
+    ],
+)
+def test_a_huge_claim_is_refused_before_any_conversion(tmp_path, monkeypatch, tags, cause):
+    monkeypatch.delattr("subprocess.run")
+    with pytest.raises(InputError, match=cause):
+        read_scans([write_series(tmp_path, **tags)])

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from PREEMACS import InputError
 from PREEMACS.io.ants_calls import to_ants
-from PREEMACS.io.dataset import check_format
+from PREEMACS.io.dataset import animal_folders, check_format
 from PREEMACS.io.files import atomic, write_json
 from PREEMACS.io.freesurfer import SubjectFolder
 from PREEMACS.io.itk import read_affine, write_affine
@@ -65,6 +65,15 @@ def test_names_follow_bids(tmp_path):
     animal = OutputPaths.named(tmp_path, "sub-01", "2")
     assert animal == OutputPaths.named(tmp_path, "01", "ses-2")
     assert animal.path("pial", "L") == tmp_path / "sub-01/ses-2/anat/sub-01_ses-2_hemi-L_pial.surf.gii"
+
+
+def test_a_label_may_hold_a_plus(tmp_path):
+    animal = OutputPaths.called(tmp_path, "sub-a+b_ses-1+2")
+    animal.anat.mkdir(parents=True)
+    assert animal in animal_folders(tmp_path) and (animal.subject, animal.session) == ("a+b", "1+2")
+    assert (
+        animal.place(animal.key(animal.path("t1"))) == animal.anat / f"{animal.name}_desc-preproc_T1w.nii.gz"
+    )
 
 
 @pytest.mark.parametrize("subject", ["../x", "a_b", "", "sub-", "a b", "a\n"])

@@ -69,6 +69,14 @@ def test_the_sform_wins_with_a_warning_and_a_lone_form_gets_its_twin(
         assert np.allclose(mask.get_sform(), mask.get_qform(), atol=1e-3)
 
 
+def test_forms_that_disagree_on_left_and_right_are_named_so_and_the_sform_wins(tmp_path):
+    image = nb.Nifti1Image(VOXELS, AFFINE)
+    image.header.set_qform(np.diag([-1, 1, 1, 1]) @ AFFINE, 1)
+    nb.save(image, tmp_path / "a.nii")
+    (scan,) = read_scans([tmp_path / "a.nii"])
+    assert np.allclose(scan.volume.affine, AFFINE) and "even on left and right" in scan.warnings[0]
+
+
 @pytest.mark.parametrize("count", [1, 3])
 def test_a_fourth_axis_holds_runs(tmp_path, count):
     scans = read_scans([saved(tmp_path / "a.nii", VOXELS[..., None] + np.arange(count, dtype="f4"))])
