@@ -17,6 +17,9 @@ from PREEMACS.environment import environment
 
 # Read by the libraries that have yet to load. TensorFlow's second pool only hands work to its first.
 THREAD_VARIABLES = ("TF_NUM_INTRAOP_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "IGL_NUM_THREADS")
+# Apple's BLAS reads this as numpy loads. threadpoolctl cannot reach it later, as `one_blas_thread` needs.
+ONE_ACCELERATE_THREAD = {"VECLIB_MAXIMUM_THREADS": "1"}
+HAS_ACCELERATE = sys.platform == "darwin"
 TURN_SECONDS = 2e-4
 
 Item = TypeVar("Item")
@@ -34,9 +37,10 @@ def available_cores() -> int:
 def default_threads() -> int | None:
     """Return the limit for when the user gives none, or None if the libraries' own defaults are right.
 
-    They count the cores that they see, and know nothing of a quota. A lower OMP_NUM_THREADS is kept.
+    They count the cores that they see, and know nothing of a quota. Accelerate always needs its limit.
+    A lower OMP_NUM_THREADS is kept.
     """
-    if (cores := available_cores()) == _visible_cores():
+    if (cores := available_cores()) == _visible_cores() and not HAS_ACCELERATE:
         return None
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return int(asked) if asked.isdigit() and 0 < int(asked) < cores else cores
@@ -64,9 +68,9 @@ def limited_threads(count: int | None) -> Iterator[None]:
     if not count:
         yield
         return
-    import scipy.linalg  # noqa: F401  (if its BLAS loaded under the limit, it would keep it)
     from threadpoolctl import threadpool_limits
 
+    _load_blas()  # if it loaded under the limit, it would keep it
     before = _limit
     with environment(**_variables(count)), threadpool_limits(count):
         try:
@@ -79,9 +83,9 @@ def limited_threads(count: int | None) -> Iterator[None]:
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Keep BLAS to one thread, since its rounding depends on their number."""
-    import scipy.linalg  # noqa: F401  (only a BLAS that is loaded can be limited)
     from threadpoolctl import threadpool_limits
 
+    _load_blas()  # only one that is loaded can be limited
     with threadpool_limits(1, "blas"):
         yield
 
@@ -156,8 +160,15 @@ def _helpers(count: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count, "preemacs")
 
 
+def _load_blas() -> None:
+    with environment(**ONE_ACCELERATE_THREAD):
+        import scipy.linalg  # noqa: F401
+
+
 def _variables(count: int) -> dict[str, str]:
-    return dict.fromkeys(THREAD_VARIABLES, str(count)) | {"TF_NUM_INTEROP_THREADS": "1"}
+    return (
+        dict.fromkeys(THREAD_VARIABLES, str(count)) | {"TF_NUM_INTEROP_THREADS": "1"} | ONE_ACCELERATE_THREAD
+    )
 
 
 def _visible_cores() -> int:

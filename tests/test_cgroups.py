@@ -5,7 +5,7 @@ import os
 import psutil
 import pytest
 
-from PREEMACS import cgroups
+from PREEMACS import cgroups, threads
 from PREEMACS.cli import main
 from PREEMACS.engine.pool import default_memory_gb
 from PREEMACS.threads import available_cores, default_threads
@@ -38,6 +38,7 @@ def machine(tmp_path, monkeypatch):
     monkeypatch.setattr(cgroups, "PROCESS", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.setattr(threads, "HAS_ACCELERATE", False)
 
     def build(mounts, root, groups, files):
         (tmp_path / "mountinfo").write_text(mounts.format(root=root, mount=f"{tmp_path}/c\\040groups"))

@@ -124,3 +124,24 @@ def test_an_interrupt_ends_a_helpers_nested_work():
     with limited_threads(2), pytest.raises(KeyboardInterrupt):
         together(work, work)
     assert len(done) < 3000
+
+
+ON_MACOS = """
+import os, sys
+from PREEMACS import threads
+from PREEMACS.cli import main
+
+def report(**_):
+    print("numpy" in sys.modules, os.environ["VECLIB_MAXIMUM_THREADS"])
+    raise SystemExit
+
+threads.HAS_ACCELERATE, main.scratch_in = True, lambda _: report()
+main.main(sys.argv[1:])
+"""
+
+
+@pytest.mark.parametrize("words", [[], ["--nprocs", "2"]])
+def test_accelerate_is_given_one_thread_before_numpy_loads(words):
+    command = [sys.executable, "-c", ON_MACOS, "group", "out", *words]
+    environment = os.environ | {"VECLIB_MAXIMUM_THREADS": "6"}
+    assert subprocess.check_output(command, text=True, env=environment).split() == ["False", "1"]
