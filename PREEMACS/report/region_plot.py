@@ -1,11 +1,15 @@
 """Regional effects with their confidence intervals."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from PREEMACS.io.wording import shortened
+
 MOST_REGIONS = 16
+LINE_LETTERS = 40  # as many as fit beside or under the axes
 SIDE_STYLES = {
     "L": ("Left", "#0072b2", -0.16),
     "R": ("Right", "#d55e00", 0.16),
@@ -27,11 +31,12 @@ def region_plot(rows: Sequence[Mapping[str, Any]], label: str, alpha: float) -> 
             axes.hlines(places, low, high, colour, linewidth=0.8, label=title)
             fills = [colour if row["p_fwe"] <= alpha else "white" for row in own]
             axes.scatter(effects, places, 12, facecolors=fills, edgecolors=colour, linewidths=0.8, zorder=3)
-    axes.set_yticks(range(len(names)), names, parse_math=False)
+    axes.set_yticks(range(len(names)), [shortened(name, LINE_LETTERS) for name in names])
     axes.set_ylim(len(names) - 0.5, -0.5)
-    axes.set_xlabel(label, size=7, parse_math=False, wrap=True)
+    # matplotlib's own wrapping reads dollar signs as a formula, whatever it is told.
+    axes.set_xlabel(textwrap.fill(shortened(label, 3 * LINE_LETTERS), LINE_LETTERS), size=7)
     shown = f", {len(names)} of {len(ranked)}" if names != ranked else ""
-    axes.set_title(rows[0]["atlas"] + shown, size=7, loc="left")
+    axes.set_title(shortened(rows[0]["atlas"], LINE_LETTERS) + shown, size=7, loc="left")
     axes.tick_params(labelsize=6, length=2)
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(fontsize=6, frameon=False, ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
