@@ -76,7 +76,8 @@ def bids(level: str, dry_run: bool, skip_bids_validator: bool, **options: Any) -
         return _print_commands(listed_jobs(options), options)
     if level == "group":
         listed = options["bids_dir"] / "participants.tsv"
-        if (analysis["formula"] or analysis["compare"]) and not analysis["participants"] and listed.exists():
+        has_tables = listed.exists() or any(listed.parent.glob("sub-*/sub-*_sessions.tsv"))
+        if (analysis["formula"] or analysis["compare"]) and not analysis["participants"] and has_tables:
             analysis["participants"] = listed
         atlases = options["atlas"] and [str(name) for name in options["atlas"]]
         return group(**{name: options[name] for name in SHARED_WITH_GROUP}, **analysis, atlases=atlases)

@@ -12,6 +12,8 @@ from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json, read_json_or_nothing, read_table
 from PREEMACS.io.layout import RATINGS_TABLE, SIDES, AveragePaths, OutputPaths, average_of
 from PREEMACS.io.ratings import EXCLUDE, read_ratings
+from PREEMACS.io.time_units import MAX_AGE_YEARS
+from PREEMACS.io.wording import listed, shortened
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.state import MEASURING_STAGES, state, surface_remedy, verdict
 from PREEMACS.spaces.own_maps import own_map
@@ -38,6 +40,7 @@ MEASURES = {
     "gyrification": Measure("gyrification_index", "index", False),
 }
 LABELS = ("name", "hemisphere", "full_name")
+MOST_NOTE_LETTERS = 400
 WHOLE_MYELIN_METHOD = (
     3  # of the stage `measure`: earlier maps have a median of 1 over the cortex that is left
 )
@@ -52,7 +55,7 @@ class Cohort:
     def of(cls, animals: Sequence[OutputPaths], ignore_gate: bool) -> "Cohort":
         ratings = read_ratings(animals[0].out) if animals else {}
         excluded = {
-            name: f"It is rated exclude in {RATINGS_TABLE}. {note}".strip()
+            name: f"It is rated exclude in {RATINGS_TABLE}. {shortened(note, MOST_NOTE_LETTERS)}".strip()
             for name, (word, note) in ratings.items()
             if word == EXCLUDE
         }
@@ -104,6 +107,8 @@ class Cohort:
         sessions = read_json_or_nothing(base.change_sidecar).get("Sessions")
         if not sessions:
             return "It has no rate of change, which needs two sessions and --longitudinal."
+        if sessions[-1].get("Time", 0) > MAX_AGE_YEARS and time_unit(base) == "year":
+            return "Its sessions span more than a macaque's life: correct their times with --session-times."
         for session in sessions:
             animal = OutputPaths(base.out, base.subject, session["Label"])
             if animal not in self._members:
@@ -132,13 +137,13 @@ def _method_of(record: Record, stage: str) -> int:
 def method_caution(animals: Sequence[OutputPaths]) -> str | None:
     """Return a warning if the animals were not all measured in the same way."""
     examples = {f"{engine(one)} {method(one)}": one.name for one in reversed(animals)}
-    listed = ", ".join(f"{way} for {name}" for way, name in sorted(examples.items()))
+    ways = listed([f"{way} for {name}" for way, name in sorted(examples.items())])
     remedy = (
         "Give them all one engine and one way of treating sessions, and repeat `run` or `bids` with --redo."
     )
     if len({one.is_t2_only for one in animals}) > 1:
         remedy += " Compare animals that have only a T2w with others that are run from their T2w alone."
-    caution = f"The animals' methods differ ({listed}), which can look like a group effect. {remedy}"
+    caution = f"The animals' methods differ ({ways}), which can look like a group effect. {remedy}"
     return caution if len(examples) > 1 else None
 
 
@@ -146,7 +151,7 @@ def damage_caution(animals: Sequence[OutputPaths]) -> str | None:
     """Return a warning if some of the animals have damage. An average has that of its sessions."""
     damaged = [scan.name for one in animals for scan in scans_of(one) if scan.has_damage]
     caution = (
-        f"There is damage in {', '.join(damaged)}. A region's value is that of what is left of it, "
+        f"There is damage in {listed(damaged)}. A region's value is that of what is left of it, "
         "so check its damaged_share in morph.tsv before you believe a finding there."
     )
     return caution if damaged else None

@@ -13,6 +13,7 @@ from PREEMACS.io.files import write_text
 from PREEMACS.io.layout import RATINGS_TABLE, OutputPaths
 from PREEMACS.io.table_edits import put_cells
 from PREEMACS.io.user_tables import SESSION, SUBJECT, Row, by_likeness, likeness, read_animal_table
+from PREEMACS.io.wording import listed
 
 EXCLUDE = "exclude"
 RATINGS = ("good", "doubtful", EXCLUDE)
@@ -30,13 +31,15 @@ def read_ratings(out: Path, among: Sequence[OutputPaths] | None = None) -> dict[
 
     Without `among`, all animals are looked for, and a row that names none is warned of.
     """
-    ratings: dict[str, Rating] = {}
+    ratings, unused = dict[str, Rating](), []
     for row, animals in sorted(_matched(out, among), key=lambda pair: SESSION in pair[0].cells):
         if (word := row.cells.get("rating", "").lower()) not in ("", *RATINGS):
             raise row.refusal(f"the rating is {row.cells['rating']!r}: write good, doubtful or exclude.")
         if not animals and among is None:
-            log.warning("%s, line %d, names no animal of %s.", row.path, row.line, out)
+            unused.append(row.line)
         ratings |= {animal.name: Rating(word, _as_typed(row.cells.get("note", ""))) for animal in animals}
+    if unused:
+        log.warning("%s, line %s, names no animal of %s.", out / RATINGS_TABLE, listed(sorted(unused)), out)
     return ratings
 
 

@@ -2,8 +2,10 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+
+from PREEMACS.io.wording import MOST_LISTED, listed, shortened
 
 MARKED = re.compile(r"[#*\u2020]+\s|[^\W\d]+ ?:(\s|$)|(notes?|comments?|remarks?|legend)$", re.IGNORECASE)
 WORD = re.compile(r"[^\W\d_]{2,}")
@@ -24,4 +26,13 @@ def is_prose(text: str) -> bool:
 
 def name_note(path: Path, line: int, cells: Sequence[str]) -> None:
     """Warn that a line is not read, in case it was meant as data."""
-    log.warning("%s, line %d is passed over as a note: %r.", path, line, ", ".join(filter(None, cells)))
+    text = shortened(", ".join(filter(None, cells)))
+    log.warning("%s, line %d is passed over as a note: %r.", path, line, text)
+
+
+def name_notes(path: Path, notes: Mapping[int, Sequence[str]]) -> None:
+    """Name each note by its line, or only list the lines if they are many."""
+    if len(notes) > MOST_LISTED:
+        return log.warning("%s, lines %s are passed over as notes.", path, listed(notes))
+    for line, cells in notes.items():
+        name_note(path, line, cells)

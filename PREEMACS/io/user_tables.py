@@ -4,14 +4,15 @@ import codecs
 import csv
 import io
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.table_notes import is_marked, is_prose, name_note
+from PREEMACS.io.table_notes import is_marked, is_prose, name_notes
+from PREEMACS.io.wording import shortened
 
 SUBJECT, SESSION = "participant_id", "session_id"
 SYNONYMS = {"participant": SUBJECT, "subject": SUBJECT, "subject_id": SUBJECT, "session": SESSION}
@@ -20,13 +21,18 @@ MISSING = ("", "n/a", "na", "nan", "#n/a")
 TRUTHS = dict.fromkeys(("1", "true", "yes", "y", "x"), True) | dict.fromkeys(("0", "false", "no", "n"), False)
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?")
 ONE_ID = re.compile(r"[\w.-]+")
+STARRED_ID = re.compile(rf"[*\u2020]+\s+{ONE_ID.pattern}")  # an animal that has a footnote
 THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # or three decimals
 NO_NUMBER = "{} is {!r}, which is not a number: write it as in 0.5."
+# The largest studies have a few thousand scans, and a spreadsheet at most 16,384 columns.
+MAX_BYTES, MAX_ROWS, MAX_COLUMNS = 16_000_000, 100_000, 20_000
+TOO_LARGE = "{} has more than {}, which is the limit: check that it is the right file, or cut it down."
+MAX_PROBLEM_LETTERS = 500  # a longer one quotes a huge cell
 
 Line = tuple[int, list[str]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Row:
     path: Path
     line: int
@@ -34,7 +40,7 @@ class Row:
     decimal_marks: str = "."  # those of its table
 
     def refusal(self, problem: str) -> InputError:
-        return InputError(f"{self.path}, line {self.line}: {problem}")
+        return InputError(f"{self.path}, line {self.line}: {shortened(problem, MAX_PROBLEM_LETTERS)}")
 
     def truth(self, column: str) -> bool | None:
         if column not in self.cells:
@@ -90,7 +96,7 @@ def meant_label(text: str, known: Collection[str]) -> str | None:
 
 def likeness(label: str) -> str:
     """Return what labels share that differ only in case, or in what a spreadsheet does to a number."""
-    return str(int(number[1])) if (number := re.fullmatch(r"(\d+)([.,]0+)?", label)) else label.lower()
+    return number[1] if (number := re.fullmatch(r"0*([1-9]\d*|0)([.,]0+)?", label)) else label.lower()
 
 
 def by_likeness(labels: Iterable[str]) -> dict[str, set[str]]:
@@ -105,8 +111,8 @@ def _lookalikes(text: str, known: Collection[str]) -> list[str]:
     return [label for label in known if likeness(label) == likeness(text)]
 
 
-def number_column(rows: Sequence[Row], column: str) -> dict[int, float]:
-    """Return a column's numbers by line. A mark that could stand for thousands is refused."""
+def number_column(rows: Sequence[Row], column: str) -> dict[Row, float]:
+    """Return a column's numbers by row. A mark that could stand for thousands is refused."""
     filled = [(row, row.cells[column].replace("\u2212", "-")) for row in rows if column in row.cells]
     texts = [text for _, text in filled]
     marks = _decimal_marks(texts)
@@ -120,7 +126,7 @@ def number_column(rows: Sequence[Row], column: str) -> dict[int, float]:
                 f"{column} is {text!r}, which may be thousands or decimals: "
                 "write the column without thousands marks, and with one kind of decimal mark."
             )
-    return {row.line: float(text.replace(",", ".")) for row, text in filled}
+    return {row: float(text.replace(",", ".")) for row, text in filled}
 
 
 def _decimal_marks(cells: Sequence[str]) -> str:
@@ -138,19 +144,27 @@ class Header(NamedTuple):
 
 def read_animal_table(path: Path, key: str = SUBJECT) -> list[Row]:
     """Read the rows under the first line that has the `key` column. Column names become lower case."""
-    delimiter, lines, index, columns = find_header(path, decoded(path), key)
+    delimiter, lines, index, columns = find_header(path, _without_empty_end(decoded(path)), key)
     data = _without_notes(path, lines[index + 1 :], columns.index(key))
     marks = _decimal_marks([cell for _, own in data for cell in own])
     return _rows(path, key, columns, data, marks or ".,"[delimiter == ";"])
 
 
 def find_header(path: Path, text: str, key: str) -> Header:
-    for delimiter in sorted(DELIMITERS, key=text.count, reverse=True):
+    delimiters = sorted(DELIMITERS, key=text.count, reverse=True)
+    if max(line.count(delimiters[0]) for line in re.split("[\r\n]", text)) >= MAX_COLUMNS:
+        raise InputError(TOO_LARGE.format(path, f"{MAX_COLUMNS:,} columns"))
+    for delimiter in delimiters:
         lines = split_lines(text, delimiter)
         for index, (_, cells) in enumerate(lines):
             if key in (columns := _column_names(cells)):
                 check_quotes(path, lines)
                 return Header(delimiter, lines, index, columns)
+    if not split_lines(text, delimiters[0]):
+        raise InputError(
+            f"{path} has a cell of more than {csv.field_size_limit():,} characters, which is the limit: "
+            "look for a quotation mark that is never closed, and save it as CSV or TSV."
+        )
     raise InputError(f"{path} has no {key} column: name the column of labels so, and save it as CSV or TSV.")
 
 
@@ -170,11 +184,23 @@ def check_quotes(path: Path, lines: Sequence[Line]) -> None:
 
 
 def decoded(path: Path) -> str:
+    """Read a user's table or JSON file in any encoding, and refuse one that is too large."""
     try:
-        content = path.read_bytes()
+        with path.open("rb") as stream:
+            content = stream.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path} cannot be opened ({error.strerror}): check the path.") from None
-    return content.decode(encoding_of(content), "replace")
+    if len(content) > MAX_BYTES:
+        raise InputError(TOO_LARGE.format(path, f"{MAX_BYTES / 1e6:g} MB"))
+    text = content.decode(encoding_of(content), "replace")
+    if max(map(_without_empty_end(text).count, "\r\n")) > MAX_ROWS:
+        raise InputError(TOO_LARGE.format(path, f"{MAX_ROWS:,} rows"))
+    return text
+
+
+def _without_empty_end(text: str) -> str:
+    """Drop the empty rows that a spreadsheet may save down to its last."""
+    return text.rstrip(DELIMITERS + " \r\n")
 
 
 def encoding_of(content: bytes) -> str:
@@ -199,16 +225,12 @@ def _column_names(cells: list[str]) -> list[str]:
 
 
 def _without_notes(path: Path, lines: list[Line], id_column: int) -> list[Line]:
-    """Drop the rows of free notes, and name each in a warning."""
+    """Drop the rows of free notes, and name them in a warning."""
     with_id = [cells for _, cells in lines if ONE_ID.fullmatch(_cell(cells, id_column))]
     values = {cell for cells in with_id for cell in cells}
-    kept = []
-    for line, cells in lines:
-        if _is_note(cells, id_column, values):
-            name_note(path, line, cells)
-        else:
-            kept.append((line, cells))
-    return kept
+    notes = {line: cells for line, cells in lines if _is_note(cells, id_column, values)}
+    name_notes(path, notes)
+    return [(line, cells) for line, cells in lines if line not in notes]
 
 
 def _is_note(cells: list[str], id_column: int, values: Collection[str]) -> bool:
@@ -219,6 +241,8 @@ def _is_note(cells: list[str], id_column: int, values: Collection[str]) -> bool:
     if first == cells[0] and (id_column == 0 or " " in _cell(cells, id_column)):  # commas may have split it
         has_data = any(cell in values or cell.lower() in TRUTHS or NUMBER.fullmatch(cell) for cell in rest)
         is_lone_text = not rest and not ONE_ID.fullmatch(first)
+        if has_data and STARRED_ID.fullmatch(first):
+            return False
         return is_marked(first) or is_lone_text or (is_prose(first) and not has_data)
     return all(is_prose(cell) and cell not in values for cell in filled)
 
@@ -228,8 +252,8 @@ def _cell(cells: list[str], column: int) -> str:
 
 
 def _rows(path: Path, key: str, columns: list[str], lines: list[Line], marks: str) -> list[Row]:
-    if repeated := [name for name in columns if name and columns.count(name) > 1]:
-        raise InputError(f"{path} has two columns called {repeated[0]}: delete one of them.")
+    if repeated := [name for name, count in Counter(columns).items() if name and count > 1]:
+        raise InputError(f"{path} has two columns called {shortened(repeated[0])}: delete one of them.")
     rows = []
     for line, cells in lines:
         filled = {index: cell for index, cell in enumerate(cells) if cell.lower() not in MISSING}

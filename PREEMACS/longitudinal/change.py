@@ -1,14 +1,17 @@
 """How fast an animal's measures change over its sessions."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from PREEMACS.errors import InputError
 from PREEMACS.group.cohort import LABELS
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.io.time_units import MAX_AGE_YEARS
+from PREEMACS.io.wording import listed
+from PREEMACS.longitudinal.label_order import in_order
 
 RATED = ("thickness_mean_mm", "area_mm2", "volume_mm3", "myelin_mean", "gyrification_index")
 MAX_SHARE_CHANGE = 0.005  # in a region's damage: less than rescans differ in its volume
@@ -24,12 +27,22 @@ class Timeline:
     @classmethod
     def of(cls, sessions: Sequence[OutputPaths], years: dict[str, float]) -> "Timeline":
         """Order sessions by time, or as equal steps by label unless all their times are known."""
-        ordered = sorted(sessions, key=_session_order)
-        known = {animal: years[animal.session] for animal in ordered if animal.session in years}
-        if len(known) < len(ordered) or len(set(known.values())) < 2:
-            return cls(ordered, np.arange(len(ordered), dtype=float), "session")
-        ordered.sort(key=known.__getitem__)
-        return cls(ordered, np.array([known[animal] - known[ordered[0]] for animal in ordered]), "year")
+        labels = {str(animal.session): animal for animal in sessions}
+        by_label, known = in_order(labels), {label: years[label] for label in labels if label in years}
+        if len(known) == len(labels) and len(set(known.values())) > 1:
+            ordered = sorted(by_label or sorted(labels), key=known.__getitem__)
+            times = np.array([known[label] - known[ordered[0]] for label in ordered])
+            if times[-1] <= MAX_AGE_YEARS:
+                return cls([labels[label] for label in ordered], times, "year")
+            problem = f"are {times[-1]:.0f} years apart, which no macaque lives"
+        elif by_label and (np.diff([known[label] for label in by_label if label in known]) >= 0).all():
+            return cls([labels[label] for label in by_label], np.arange(len(labels), dtype=float), "session")
+        else:
+            problem = "lack times, and their labels do not tell their order"
+        raise InputError(
+            f"The sessions {listed(sorted(labels))} of {sessions[0].average.name} {problem}: "
+            "give their dates, ages or days since the first to --session-times."
+        )
 
     def rate(self, values: np.ndarray) -> np.ndarray:
         """Return the least-squares slope over time. `values` has the sessions along its first axis."""
@@ -67,10 +80,3 @@ def _is_cut_unevenly(rows: Sequence[dict[str, Any]]) -> bool:
     shares = [row.get("damaged_share") or 0 for row in rows]
     limit = 0 if rows[0]["name"] in WITH_CORTEX else MAX_SHARE_CHANGE
     return len({row.get("vertices") for row in rows}) > 1 or max(shares) - min(shares) > limit
-
-
-def _session_order(animal: OutputPaths) -> list[str | int]:
-    """Return a sort key that puts session 2 before 10, and pre before post."""
-    label = str(animal.session).lower()
-    parts = [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", label)]
-    return [not label.startswith(("pre", "base")), *parts]

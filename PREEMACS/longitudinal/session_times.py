@@ -3,10 +3,10 @@
 import logging
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from dateutil import parser
@@ -14,22 +14,27 @@ from dateutil import parser
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json_or_nothing, write_json
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.io.time_units import DAYS_PER_YEAR, MAX_AGE_YEARS, YEARS_PER_UNIT, unit_of
+from PREEMACS.io.unknowns import check_measurements
 from PREEMACS.io.user_tables import (
     SESSION,
     SUBJECT,
     Row,
     bare_label,
+    by_likeness,
     meant_label,
     number_column,
     plain_name,
     read_animal_table,
 )
-from PREEMACS.longitudinal.time_units import DAYS_PER_YEAR, YEARS_PER_UNIT, unit_of
 
 SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 # By preference. BIDS gives age in years, and its whole numbers would be the coarsest of these.
 DATES = ("acq_time", "date", "scan_date", "session_date", "acq_date")
 DURATIONS = (*(f"{prefix}{unit}" for unit in YEARS_PER_UNIT for prefix in ("", "age_")), "age")
+# What converters, databases and spreadsheets write for no date. Anonymising may also start from one of them.
+STAND_INS = {date(year, 1, 1) for year in (1900, 1901, 1904, 1925, 1960, 1970, 1980, 2000)}
+MAX_YEARS_FROM_STAND_IN = 10  # to the nearest other session
 
 log = logging.getLogger(__name__)
 
@@ -54,19 +59,24 @@ class SessionTimes:
         cls, rows: Sequence[Row], subject: str, animals: Sequence[OutputPaths], bids_dir: Path | None = None
     ) -> "SessionTimes":
         """Read one subject's times from a table's rows. `bids_dir` may hold a sidecar with their unit."""
-        subjects = {animal.subject for animal in animals}
+        alike = by_likeness(animal.subject for animal in animals)
         labels = {animal.session for animal in animals if animal.subject == subject and animal.session}
         own: dict[str, Row] = {}
         for row in (row for row in rows if SESSION in row.cells):
-            if SUBJECT in row.cells and row.known_label(SUBJECT, subjects) != subject:
+            if SUBJECT in row.cells and row.known_subject(alike) != subject:
                 continue
             label = row.known_label(SESSION, labels) or bare_label(row.cells[SESSION])
             if own.setdefault(label, row).cells != row.cells:
                 raise row.refusal(f"ses-{label} of sub-{subject} is listed twice: delete one of the rows.")
         if not (heading := _best_heading(list(own.values()), subject)):
             return cls()
-        column, by_line = _years(rows, heading, bids_dir)
-        return cls({label: by_line[row.line] for label, row in own.items() if row.line in by_line}, column)
+        timed = {label: row for label, row in own.items() if heading in row.cells}
+        if (column := plain_name(heading)) in DATES:
+            years = _dates_in_years([*timed.values()], heading)
+        else:
+            column, years = _durations_in_years(rows, heading, bids_dir)
+        _check_span({row: years[row] for row in timed.values()}, heading)
+        return cls({label: years[row] for label, row in timed.items()}, column)
 
     def matched(self, labels: Collection[str]) -> "SessionTimes":
         """Respell the sessions as in `labels`, since a table may have listed 01 as 1 before its scan."""
@@ -121,16 +131,40 @@ def _is_one_day(rows: Sequence[Row], heading: str) -> bool:
     return len(rows) > 1 and (len(dated) == 1 or len({_date(r, heading).date() for r in dated.values()}) == 1)
 
 
-def _years(rows: Sequence[Row], heading: str, bids_dir: Path | None) -> tuple[str, dict[int, float]]:
-    """Return the name to store a column under, and its times in years by line."""
-    if (column := plain_name(heading)) in DATES:
-        dates = {row.line: _date(row, heading) for row in rows if heading in row.cells}
-        origin, year = datetime(2000, 1, 1), timedelta(DAYS_PER_YEAR)
-        return column, {line: (date - origin) / year for line, date in dates.items()}
-    unit = unit_of(rows[0].path, column, bids_dir)
+def _dates_in_years(rows: Sequence[Row], heading: str) -> dict[Row, float]:
+    """Return one animal's dates as years since 2000, and refuse a stand-in among real ones."""
+    dates = {row: _date(row, heading) for row in rows}
+    years = {row: (one - datetime(2000, 1, 1)) / timedelta(DAYS_PER_YEAR) for row, one in dates.items()}
+    for row, one in dates.items():
+        # West of Greenwich, a clock's zero is on the day before.
+        if any(0 <= (stand_in - one.date()).days <= 2 for stand_in in STAND_INS):
+            gaps = [abs(years[other] - years[row]) for other in rows if dates[other].date() != one.date()]
+            if min(gaps, default=0) > MAX_YEARS_FROM_STAND_IN:
+                raise row.refusal(
+                    f"{heading} is {row.cells[heading]}, which stands for no date and lies {min(gaps):.0f} "
+                    "years from the animal's other sessions: write the true date, or n/a and every age."
+                )
+    return years
+
+
+def _durations_in_years(
+    rows: Sequence[Row], heading: str, bids_dir: Path | None
+) -> tuple[str, dict[Row, float]]:
+    """Return the name to store a column under, and its numbers in years."""
+    numbers, column = number_column(rows, heading), plain_name(heading)
+    check_measurements(numbers, heading, unit := unit_of(numbers, heading, bids_dir) or "years")
     # With its unit in the name, it replaces stored ages that were taken for years.
     name = f"age_{unit}" if column == "age" and unit != "years" else column
-    return name, {line: value * YEARS_PER_UNIT[unit] for line, value in number_column(rows, heading).items()}
+    return name, {row: value * YEARS_PER_UNIT[unit] for row, value in numbers.items()}
+
+
+def _check_span(years: Mapping[Row, float], heading: str) -> None:
+    first, last = sorted((end(years, key=years.__getitem__) for end in (min, max)), key=lambda row: row.line)
+    if (span := abs(years[last] - years[first])) > MAX_AGE_YEARS:
+        raise first.refusal(
+            f"{heading} is {first.cells[heading]}, and on line {last.line} it is {last.cells[heading]}. "
+            f"No macaque lives {span:.0f} years, so one of them is a stand-in or a slip: correct it."
+        )
 
 
 def _date(row: Row, heading: str) -> datetime:

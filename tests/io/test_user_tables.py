@@ -78,12 +78,38 @@ def test_a_note_under_the_data_is_passed_over_and_named(read, note, caplog):
         (",0.5 x 0.5 x 0.6,", "participant_id is empty"),
         (",0.5,as in the log", "participant_id is empty"),
         ("*sub-03,0.5,no", "has no participant_id"),
+        ("* sub-03,0.5,no", "has no participant_id"),
         ("the new one,0.7,", "has no participant_id 'the new one'"),
     ],
 )
 def test_a_row_of_data_is_not_taken_for_a_note(read, row, cause):
     with pytest.raises(InputError, match=f"line 4: .*{cause}"):
         read(PLAIN + row)
+
+
+@pytest.mark.parametrize(
+    ("part", "count", "limit"),
+    [
+        ("1\n", 100_000, "100,000 rows"),
+        ("1,", 20_000, "20,000 columns"),
+        ("1", 16_000_000, "16 MB"),
+        ("1", 200_000, "131,072 characters"),
+    ],
+)
+def test_a_table_past_a_limit_is_refused(read, part, count, limit):
+    with pytest.raises(InputError, match=f"table.csv has .*more than {limit}, which is the limit"):
+        read(PLAIN + part * count + "1")
+
+
+def test_the_empty_rows_of_a_whole_sheet_do_not_count(read):
+    assert read(PLAIN + ",,\r\n" * 2**20) == MEANING
+
+
+def test_messages_stay_short(read, caplog):
+    with pytest.raises(InputError, match=r"line 4: voxel_size is 'xx.{,500}write it as in 0.5"):
+        read(f"{PLAIN}sub-03,{'x' * 100_000},no")
+    assert read(PLAIN + "Checked by AB\n" * 5000) == read(PLAIN + "Checked by AB " * 5000) == MEANING
+    assert "and 4,990 more" in caplog.text and len(caplog.text) < 1000
 
 
 def test_a_heading_is_not_written_as_a_formula():

@@ -51,13 +51,49 @@ def test_times_order_the_sessions_and_give_rates_per_year(timeline, arguments):
     assert found.rate(np.array([[2.0, 1], [1.9, 1], [1.7, 1]])) == pytest.approx([-0.2, 0], abs=1e-3)
 
 
-def test_pre_comes_before_post(tmp_path):
-    found = Timeline.of([OutputPaths(tmp_path, "a", label) for label in ("post", "pre")], {})
-    assert [one.session for one in found.sessions] == ["pre", "post"]
+@pytest.mark.parametrize(
+    "labels",
+    [
+        "pre post",
+        "1 02 10",
+        "a b c",
+        "1 1b 2a",
+        "mri9 mri10",
+        "scanA scanB",
+        "T0 T1",
+        "before after",
+        "test retest",
+        "preop2 preop10 postop1",
+        "baseline 2wk 6mo 1yr",
+        "pre day10 week2 month1",
+        "baseline 6mopost 1ypost",
+        "baseline followup followup2",
+        "control1 control2",
+        "pre lesion",
+        "20231130 20240102a",
+    ],
+)
+def test_labels_order_the_sessions_that_have_no_times(tmp_path, labels):
+    found = Timeline.of([OutputPaths(tmp_path, "a", label) for label in labels.split()[::-1]], {})
+    assert [one.session for one in found.sessions] == labels.split()
+
+
+@pytest.mark.parametrize(
+    ("labels", "years", "cause"),
+    [
+        ("saline drug", {}, "do not tell their order"),
+        ("awake anaesthetized", {"awake": 1}, "do not tell their order"),
+        ("1 2 3", {"1": 5, "2": 4}, "do not tell their order"),
+        ("1 2", {"1": -75, "2": 25}, "100 years apart"),
+    ],
+)
+def test_there_is_no_rate_of_unknown_sign_or_over_a_century(tmp_path, labels, years, cause):
+    with pytest.raises(InputError, match=f"of sub-a .*{cause}.* --session-times"):
+        Timeline.of([OutputPaths(tmp_path, "a", label) for label in labels.split()], years)
 
 
 def test_without_every_time_sessions_are_steps_in_the_order_of_their_numbers(timeline):
-    found = timeline("session_id\tage\n1\t5y\n", "sub-07/sub-07_sessions.tsv")
+    found = timeline("session_id\tage\n1\t5\n", "sub-07/sub-07_sessions.tsv")
     assert ([one.session for one in found.sessions], found.unit) == (["01", "2", "10"], "session")
     tables = [
         [{"name": "V1", "hemisphere": "L", "area_mm2": area, "myelin_mean": None}] for area in (1, 4, 7)

@@ -64,10 +64,67 @@ def test_a_given_table_has_sidecars_too(years, table, sidecar):
     assert years({table: GIVEN, sidecar: units("months")}, table) == IN_MONTHS
 
 
-@pytest.mark.parametrize(("table", "sidecar"), [("../times.csv", TOP), (None, "participants.json")])
-def test_a_unit_that_is_stated_for_another_table_is_pointed_out(years, table, sidecar, caplog):
-    assert years({OWN: AGES, "../times.csv": GIVEN, sidecar: units("months")}, table) == IN_YEARS
-    assert f"{sidecar} gives age in months" in caplog.text
+@pytest.mark.parametrize("table", [None, "code/times.csv"])
+@pytest.mark.parametrize(("listed", "expected"), [(None, IN_MONTHS), (7, IN_MONTHS), (72, IN_YEARS)])
+def test_the_participants_unit_holds_unless_their_ages_speak_against_it(years, table, listed, expected):
+    files = {OWN: AGES, "code/times.csv": GIVEN, "participants.json": units("months")}
+    files |= {"participants.tsv": f"participant_id\tage\nsub-01\t{listed}\n"} if listed else {}
+    assert years(files, table) == expected
+
+
+@pytest.mark.parametrize("sidecar", [TOP, "participants.json"])
+def test_a_table_outside_a_dataset_in_months_has_to_give_its_unit(years, sidecar):
+    with pytest.raises(InputError, match=f"{sidecar} gives age in months, .* age_months or age_years"):
+        years({"../times.csv": GIVEN, sidecar: units("months")}, "../times.csv")
+
+
+def times(column, first, second):
+    return {"t.csv": f"subject,session,{column}\n1,1,{first}\n1,2,{second}\n"}
+
+
+@pytest.mark.parametrize(
+    ("column", "first", "second", "cause"),
+    [
+        ("acq_time", "1925-01-01T10:12:00", "2025-01-15T09:30:00", "stands for no date"),
+        ("date", "1970-01-01", "2009-05-06", "stands for no date"),
+        ("date", "1969-12-31", "2009-05-06", "stands for no date"),
+        ("date", "2000-01-01", "2021-05-06", "stands for no date"),
+        ("date", "1900-01-01", "1924-05-06", "stands for no date"),
+        ("date", "1925-03-09", "2025-05-06", "No macaque lives 100 years"),
+        ("date", "2024-03-09", "9999-12-31", "No macaque lives"),
+        ("date", "0001-01-01", "2024-03-09", "No macaque lives"),
+        ("date", "99999", "45000", "No macaque lives"),
+        ("age", -999, 5, "code for unknown"),
+        ("age", -1, 5, "no age"),
+        ("age", 99, 5, "no macaque lives"),
+        ("age", 48, 60, "no macaque lives so many years"),
+        ("age_months", 999, 50, "no macaque lives so many months"),
+        ("days", 9999, 0, "code for unknown"),
+        ("days", -99, 365, "code for unknown"),
+        ("days", -999, 30, "code for unknown"),
+        ("years", 0, 100, "No macaque lives"),
+    ],
+)
+def test_a_stand_in_for_a_time_is_refused(years, column, first, second, cause):
+    with pytest.raises(InputError, match=f"t.csv, line 2: .*{cause}"):
+        years(times(column, first, second), "t.csv")
+
+
+@pytest.mark.parametrize(
+    ("column", "first", "second", "days"),
+    [
+        ("date", "1900-01-01", "1902-01-01", 730),
+        ("date", "1924-01-01", "1925-01-01", 366),
+        ("date", "2004-01-01", "2024-01-01", 7305),
+        ("days", -1, 30, 31),
+        ("days", -98, 14, 112),
+        ("days", 0, 999, 999),
+        ("years", 2019, 2023, 1461),
+    ],
+)
+def test_shifted_dates_and_unusual_days_are_times(years, column, first, second, days):
+    found = years(times(column, first, second), "t.csv")
+    assert (found["2"] - found["1"]) * 365.25 == pytest.approx(days)
 
 
 @pytest.mark.parametrize(

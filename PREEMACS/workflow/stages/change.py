@@ -88,6 +88,6 @@ STAGE = Stage(
     make,
     reads,
     writes=lambda job: [job.animal.change_sidecar],
-    method=1,
+    method=2,
     needs=Needs(memory_gb=1.0),
 )
