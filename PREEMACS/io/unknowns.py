@@ -20,6 +20,12 @@ FAR, FAR_IN_TIME = 2, 5  # in ranges of the other values. The last of a study's 
 def check_measurements(numbers: Mapping[Row, float], heading: str, unit: str | None = None) -> None:
     """Refuse a number that cannot be a measurement. `unit` is that of a time, if any is stated."""
     name = plain_name(heading)
+    if is_age(name):
+        _check_ages(numbers, heading, unit)
+    elif WEIGHT.fullmatch(name):
+        is_centred = _is_centred(numbers.values())
+        too_light = [row for row, weight in numbers.items() if weight <= 0 and not is_centred]
+        _refuse_any([*too_light, *_out_of_scale(numbers, MAX_WEIGHT_KG)], heading, "which no macaque weighs")
     others = {value for value in numbers.values() if not _is_code(value)}
     for row, value in numbers.items():
         if _is_code(value) and _stands_apart(value, others, name):
@@ -27,12 +33,6 @@ def check_measurements(numbers: Mapping[Row, float], heading: str, unit: str | N
                 f"{heading} is {row.cells[heading]}, which looks like a code for unknown: write n/a. "
                 f"If it was measured, write it as {value + 0.01:.2f}."
             )
-    if is_age(name):
-        _check_ages(numbers, heading, unit)
-    elif WEIGHT.fullmatch(name):
-        is_centred = _is_centred(numbers.values())
-        too_light = [row for row, weight in numbers.items() if weight <= 0 and not is_centred]
-        _refuse_any([*too_light, *_out_of_scale(numbers, MAX_WEIGHT_KG)], heading, "which no macaque weighs")
 
 
 def _is_code(value: float) -> bool:

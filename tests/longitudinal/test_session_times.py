@@ -94,7 +94,7 @@ def times(column, first, second):
         ("date", "2024-03-09", "9999-12-31", "No macaque lives"),
         ("date", "0001-01-01", "2024-03-09", "No macaque lives"),
         ("date", "99999", "45000", "No macaque lives"),
-        ("age", -999, 5, "code for unknown"),
+        ("age", -999, 5, "no age"),
         ("age", -1, 5, "no age"),
         ("age", 99, 5, "no macaque lives"),
         ("age", 48, 60, "no macaque lives so many years"),
