@@ -64,7 +64,7 @@ def brain_measures(volumes_mm3: Mapping[str, float]) -> dict[str, Measure]:
 
 
 def aseg_rows(aseg: Volume, t1: Volume, volumes_mm3: Mapping[str, float]) -> list[Row]:
-    """Return the rows of aseg.stats. As in FreeSurfer's, a volume is finer than its count of voxels."""
+    """Return the rows of aseg.stats. The volume of cortex is that between the surfaces."""
     rows = []
     for index, (number, name) in enumerate(label_names().items(), 1):
         inside = t1.data[aseg.data == number].astype("f8")

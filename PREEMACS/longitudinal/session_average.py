@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 from scipy.linalg import polar
+from scipy.sparse.csgraph import connected_components
 
+from PREEMACS.anatomy.identity import are_one_brain
 from PREEMACS.anatomy.linear_fit import align
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
@@ -32,6 +34,16 @@ def average_sessions(heads: Sequence[Brain], template: Template) -> tuple[Brain,
         fits = [align(one.scan, mean.scan, _shared(mean, one, at), at, "Affine") for one, at in pairs]
         placements = _unbiased(fits)
     return _average(heads, placements, all(head.t2 and not t2_is_poor(head) for head in heads)), placements
+
+
+def brains_among(heads: Sequence[Brain], placements: list[np.ndarray], average: Brain) -> np.ndarray:
+    """Give each session the number of the brain that it shows. One that grows need only be like the next."""
+    scans = (head.scan.like(head.scan.data * ~head.spoiled) for head in heads)
+    placed = [
+        scan.moved(np.linalg.inv(matrix)).resampled(average.scan)
+        for scan, matrix in zip(scans, placements, strict=True)
+    ]
+    return connected_components(are_one_brain(placed, average.mask))[1]
 
 
 def _shared(mean: Brain, head: Brain, placement: np.ndarray) -> np.ndarray:

@@ -94,7 +94,13 @@ def with_folder(text: str, out: Path) -> str:
 
 
 def verdict(animal: OutputPaths) -> str | None:
-    return read_json_or_nothing(animal.path("quality")).get("Verdict")
+    """Return the gate's verdict, or `large` once the surfaces have failed the check that follows them."""
+    return "large" if failed_checks(animal) else read_json_or_nothing(animal.path("quality")).get("Verdict")
+
+
+def failed_checks(animal: OutputPaths) -> list[str]:
+    """Return what is implausible in an animal's surfaces."""
+    return read_json_or_nothing(animal.path("surface_quality")).get("Warnings", [])
 
 
 def swap_mark(animal: OutputPaths) -> Path:

@@ -13,8 +13,7 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.pose import UPRIGHT, find_pose
 from PREEMACS.surface.t2_check import detail_agreement
 
-# Of fine detail with the first run. Another animal's T2w reaches 0.4 with a T1w, and so may a noisy repeat.
-MIN_REPEAT_AGREEMENT, MIN_T2_AGREEMENT = 0.3, 0.45
+MIN_T2_AGREEMENT = 0.45  # of fine detail with a T1w. Another animal's T2w reaches 0.4.
 
 
 def register_brain(brain: Brain, template: Template, to_template: Path, from_template: Path) -> None:

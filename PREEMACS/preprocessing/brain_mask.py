@@ -16,6 +16,7 @@ from PREEMACS.io.scans import Scan
 from PREEMACS.io.volume import Volume, largest_component
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import COARSE, FINE, Scale, normalized
+from PREEMACS.preprocessing.flair import check_not_flair
 from PREEMACS.preprocessing.mask_check import check_placement
 from PREEMACS.preprocessing.pose import SURE_LIKENESS, Pose, find_pose, relative_length
 
@@ -76,6 +77,7 @@ def find_brain(
             break
     outline = improved(outline, quickly=False)
     if abs(outline.pose.likeness) < model.min_likeness:
+        check_not_flair(scan, outline.pose, template)
         raise _no_brain(scan.path, "nothing in it has a brain's anatomy")
     return outline
 
@@ -88,11 +90,12 @@ def given_brain(
     head = scan.volume.around(inside.cropped(inside.data, 0).corners_mm(), GIVEN_MARGIN_MM)
     inside = head.like(inside.resampled(head).data > 0.5)
     if _has_brain_size(inside, template, model, slack=1):
-        warnings = [*mask.warnings, *check_placement(inside, head, mask.path, scan.path)]
+        check_placement(inside, head, mask.path, scan.path)
         inside = inside.cropped(inside.data, margin_mm=3)
         pose = find_pose(scan.volume, inside, template, known)
         if abs(pose.likeness) >= model.min_likeness:
-            return Outline(inside.like(inside.data.astype("f4")), pose), warnings
+            return Outline(inside.like(inside.data.astype("f4")), pose), list(mask.warnings)
+        check_not_flair(scan, pose, template)
     raise InputError(
         f"{mask.path} does not outline a macaque's brain in {scan.path}, where it holds "
         f"{inside.mask_mm3 / 1000:.3g} ml: "
@@ -196,6 +199,6 @@ def _has_brain_size(mask: Volume, template: Template, model: MaskModel, slack: f
 
 def _no_brain(path: Path, evidence: str) -> NoBrainError:
     return NoBrainError(
-        f"No macaque brain was found in {path} ({evidence}): "
-        "check that it is an anatomical head scan with its true voxel size."
+        f"No macaque brain was found in {path} ({evidence}). It may be of another species, such as a "
+        "marmoset. If it is a macaque, check that it is an anatomical head scan with its true voxel size."
     )

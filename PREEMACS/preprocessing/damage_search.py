@@ -32,13 +32,27 @@ def can_be_searched(head: Brain) -> bool:
 
 
 def find_damage(head: Brain, weights: Path | None = None) -> np.ndarray:
-    """Return the Damage label of each voxel of the head, with the installed weights unless given others."""
-    labels = sure_places(damage_chances(head, weights), head.scan)
+    """Return the Damage label of each voxel of the head, with the installed weights unless given others.
+
+    Any damage that the head is already known to have keeps its label.
+    """
+
+    def searched(one: Brain) -> np.ndarray:
+        found = sure_places(damage_chances(one, weights), head.scan)
+        return found if head.damage is None else _with_known(found, head)
+
+    labels = searched(head)
     for _ in range(REPEATS):
         if has_large_damage(damaged := replace(head, damage=labels)):
-            labels = sure_places(damage_chances(with_even_signal(damaged), weights), head.scan)
+            labels = searched(with_even_signal(damaged))
     tracks = track_mask(head.scan, head.mask & (labels == 0), is_t2=not head.t1)
     return np.where(tracks, Damage.REMOVED, labels).astype("u1")
+
+
+def _with_known(found: np.ndarray, head: Brain) -> np.ndarray:
+    """Join the head's known damage and what was found apart from it. The network takes its rim for more."""
+    assert head.damage is not None
+    return np.where(head.spoiled | (head.scan.data == 0), head.damage, found)
 
 
 def damage_chances(head: Brain, weights: Path | None = None) -> Volume:

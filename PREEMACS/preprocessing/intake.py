@@ -14,8 +14,10 @@ from PREEMACS.io.scans import Scan
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing import header_fixes, run_checks
 from PREEMACS.preprocessing.brain_mask import NoBrainError, Outline, find_brain, given_brain
+from PREEMACS.preprocessing.flair import FlairError, check_not_flair
 from PREEMACS.preprocessing.pose import SURE_LIKENESS, UPRIGHT, relative_length
 from PREEMACS.preprocessing.voxel_size import find_brain_of_true_size
+from PREEMACS.quality.metrics import is_stripped
 
 MIN_CLARITY = 0.6  # of the best run's
 SAME_LENGTH = 0.1  # two outlines of one brain differ by less than this share
@@ -52,10 +54,14 @@ def take_in(
     for contrast, scan in [*(("T1w", scan) for scan in t1), *(("T2w", scan) for scan in t2)]:
         try:
             run = search.later_run(scan, found[main][0]) if found[main] else search.first_run(scan, mask)
-        except NoBrainError:
+            if _could_be_flair(run, has_t1=bool(t1)):
+                check_not_flair(run.scan, run.outline.pose, template)
+        except (NoBrainError, FlairError) as error:
             if scan is leading[-1] and not found[main]:
                 raise
-            warnings.append(f"{scan.name} shows no brain that could be aligned, and was left out.")
+            is_flair = isinstance(error, FlairError)
+            fault = "looks like a FLAIR" if is_flair else "shows no brain that could be aligned"
+            warnings.append(f"{scan.name} {fault}, and was left out.")
             continue
         run_checks.check_contrast(run.scan, run.outline, contrast)
         found[contrast].append(run)
@@ -65,10 +71,6 @@ def take_in(
         if run not in kept[contrast]:
             warnings.append(
                 f"{run.scan.name} is much less clear than the best run, as after motion, and was left out."
-            )
-        elif run_checks.is_cut(run.scan, run.outline, template):
-            warnings.append(
-                f"The field of view of {run.scan.name} cuts the brain: check the results near its edge."
             )
     first = found[main][0]
     uprighting = np.eye(4) if corrections.give_the_pose else first.outline.pose.uprighting
@@ -127,6 +129,14 @@ class _Search:
                     "leave out --sphinx and --orientation."
                 )
         return find_brain(scan, self.template, self.model, UPRIGHT)
+
+
+def _could_be_flair(run: Run, has_t1: bool) -> bool:
+    """Return False for a plain T1w, and for a bare brain alone, which may be fixed and in a dark bath."""
+    if run.outline.pose.likeness > SURE_LIKENESS:
+        return False
+    head = run.scan.volume.resampled(run.outline.mask)
+    return has_t1 or not is_stripped(head, run.outline.mask.data)
 
 
 def _clear_runs(runs: list[Run], template: Template) -> list[Run]:

@@ -14,28 +14,25 @@ from PREEMACS.io.volume import Volume
 LAYER = 0.035
 REACH = 0.42
 NOTABLE_OFFSET, LARGE_OFFSET = 0.055, 0.14
-NOTABLE_GAIN, CLEAR_GAIN = 1.1, 1.5  # a mask that is 4 mm too loose gains up to 1.3 in a wrong place
+NEAR_GAIN = 1.25  # a mask that is in its place gains up to 1.15, and one that is 2 mm off 1.3 or more
+FAR_GAIN = 1.5  # a mask that is 4 mm too loose gains up to 1.3 in a wrong place
 INNER_LAYERS, OUTER_LAYERS = 7, 3  # deep enough to find the edge of the brain under a loose mask
 SAMPLES = 4000
 STARTS = 3  # the skull and the scalp make false peaks
 STEPS = np.array(list(product((0, -1, 1), repeat=3)))
 
 
-def check_placement(mask: Volume, scan: Volume, mask_path: Path, scan_path: Path) -> list[str]:
-    """Refuse a mask that lies well off the brain, and return a warning if it lies a little off.
-
-    `mask` is on the scan's grid.
-    """
+def check_placement(mask: Volume, scan: Volume, mask_path: Path, scan_path: Path) -> None:
+    """Refuse a mask that lies off the brain, and so would cut its cortex. It is on the scan's grid."""
     radius_mm = float(np.cbrt(mask.mask_mm3 * 3 / (4 * np.pi)))
     start = f"{mask_path} does not lie on a brain in {scan_path}"
     remedy = "check that it was drawn on that scan"
     if mask.data.mean() > MAX_FILLED_SHARE or scan.data[mask.data].mean() < scan.data[~mask.data].mean() / 3:
         raise InputError(f"{start}: {remedy}, and that the brain is 1 and the rest 0.")
     distance_mm, gain = _best_shift(mask, scan, radius_mm)
-    if distance_mm > LARGE_OFFSET * radius_mm and gain > CLEAR_GAIN:
+    needed_gain = FAR_GAIN if distance_mm > LARGE_OFFSET * radius_mm else NEAR_GAIN
+    if distance_mm > NOTABLE_OFFSET * radius_mm and gain > needed_gain:
         raise InputError(f"{start}, since it fits best when moved by {distance_mm:.1f} mm: {remedy}.")
-    warning = f"{mask_path.name} lies about {distance_mm:.1f} mm off the brain in {scan_path.name}: {remedy}."
-    return [warning] if distance_mm > NOTABLE_OFFSET * radius_mm and gain > NOTABLE_GAIN else []
 
 
 def _best_shift(mask: Volume, scan: Volume, radius_mm: float) -> tuple[float, float]:

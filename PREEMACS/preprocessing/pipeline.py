@@ -7,6 +7,7 @@ from nibabel.affines import apply_affine, from_matvec
 from nibabel.orientations import inv_ornt_aff, io_orientation
 from scipy.linalg import polar
 
+from PREEMACS.anatomy.identity import are_one_brain
 from PREEMACS.anatomy.linear_fit import align
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
@@ -16,9 +17,10 @@ from PREEMACS.io.scans import Scan
 from PREEMACS.io.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import VOXEL_MM
-from PREEMACS.preprocessing.alignment import MIN_REPEAT_AGREEMENT, MIN_T2_AGREEMENT
+from PREEMACS.preprocessing.alignment import MIN_T2_AGREEMENT
 from PREEMACS.preprocessing.bias import bias_field, product_field
 from PREEMACS.preprocessing.brain_mask import Outline, refined, whole_if_bare
+from PREEMACS.preprocessing.field_of_view import Cut
 from PREEMACS.preprocessing.intake import Run, take_in
 from PREEMACS.surface.t2_check import detail_agreement, t2_is_poor
 from PREEMACS.threads import in_threads
@@ -57,13 +59,12 @@ def preprocess_scans(
     first, warnings = intake.first, list(intake.warnings)
     lead, *others = intake.t1 + intake.t2
     to_first = np.linalg.inv(intake.uprighting)
-    upright = first.scan.volume.moved(intake.uprighting)
-    grid = working_grid(upright, first.outline.mask.moved(intake.uprighting))
-    inside = first.outline.mask_on(grid.moved(to_first))
     runs = {first, *intake.t1, *intake.t2}
     fields = dict(
         zip(runs, in_threads(lambda run: bias_field(run.scan.volume, run.outline.mask), runs), strict=True)
     )
+    grid = _grid_for_whole_brain(first, fields[first], intake.uprighting, is_t1=bool(t1))
+    inside = first.outline.mask_on(grid.moved(to_first))
 
     def placement(run: Run, reference: Volume) -> np.ndarray:
         start = run.outline.pose.rigid @ np.linalg.inv(first.outline.pose.rigid) @ to_first
@@ -73,11 +74,12 @@ def preprocess_scans(
     images = {lead: _corrected(lead, fields[lead], grid, to_lead)}
     for run in others:
         image = _corrected(run, fields[run], grid, placement(run, images[lead]))
-        needed = MIN_T2_AGREEMENT if intake.t1 and run in intake.t2 else MIN_REPEAT_AGREEMENT
-        if abs(detail_agreement(images[lead], image, inside)) >= needed:
+        if _shows_same_brain(images[lead], image, inside, bool(intake.t1) and run in intake.t2):
             images[run] = image
         else:
-            warnings.append(f"{run.scan.name} could not be aligned, and was left out.")
+            warnings.append(
+                f"{run.scan.name} could not be aligned, or shows another brain, and was left out."
+            )
     t1_runs, t2_runs = ([run for run in runs if run in images] for runs in (intake.t1, intake.t2))
     t1_mean = _average([images[run] for run in t1_runs], inside) if t1_runs else None
     t2_mean = _average([images[run] for run in t2_runs], inside) if t2_runs else None
@@ -99,11 +101,21 @@ def preprocess_scans(
     return Preprocessed(brain, first.scan, outline, intake.uprighting, bias, t1_used, t2_used, warnings)
 
 
-def working_grid(scan: Volume, mask: Volume) -> Volume:
-    """Return a box around the brain on the scan's own lattice, so that 0.5 mm voxels are not blurred."""
+def _grid_for_whole_brain(run: Run, field: Volume, uprighting: np.ndarray, is_t1: bool) -> Volume:
+    """Return the working grid, with room for any part of the brain that the field of view has cut off."""
+    upright, mask = run.scan.volume.moved(uprighting), run.outline.mask.moved(uprighting)
+    grid = working_grid(upright, mask)
+    image = grid.like(upright.resampled(grid).data / field.moved(uprighting).sample_on(grid))
+    head = Brain(image if is_t1 else None, None if is_t1 else image, mask.resampled(grid).data > 0.5)
+    cut = Cut.of(head, run.outline.pose.moved(uprighting))
+    return working_grid(upright, mask, cut.whole) if cut else grid
+
+
+def working_grid(scan: Volume, *masks: Volume) -> Volume:
+    """Return a box around the masks on the scan's own lattice, so that 0.5 mm voxels are not blurred."""
     nearest_ras = scan.affine @ inv_ornt_aff(io_orientation(scan.affine), scan.shape)
     lattice = from_matvec(polar(nearest_ras[:3, :3])[0] * VOXEL_MM, nearest_ras[:3, 3])
-    voxels = apply_affine(np.linalg.inv(lattice), mask.points_mm(mask.data))
+    voxels = apply_affine(np.linalg.inv(lattice), np.vstack([mask.points_mm(mask.data) for mask in masks]))
     low = np.floor(voxels.min(0) - HEAD_MARGIN_MM / VOXEL_MM)
     shape = (np.ceil(voxels.max(0) + HEAD_MARGIN_MM / VOXEL_MM) - low + 1).astype(int)
     return Volume(np.zeros(shape, "f4"), lattice @ from_matvec(np.eye(3), low))
@@ -131,6 +143,12 @@ def _to_run(run: Run, field: Volume, reference: Volume, inside: np.ndarray, star
     points = reference.points_mm(inside)[::100]
     correction_mm = np.linalg.norm(apply_affine(to_scan, points) - apply_affine(start, points), axis=1).mean()
     return to_scan if correction_mm < MAX_CORRECTION_MM else start
+
+
+def _shows_same_brain(lead: Volume, image: Volume, inside: np.ndarray, is_other_contrast: bool) -> bool:
+    if is_other_contrast:
+        return abs(detail_agreement(lead, image, inside)) >= MIN_T2_AGREEMENT
+    return bool(are_one_brain([lead, image], inside)[0, 1])
 
 
 def _average(images: list[Volume], brain: np.ndarray) -> Volume:

@@ -1,7 +1,6 @@
 """Faults of one run that show once its brain is found."""
 
 import numpy as np
-from nibabel.affines import apply_affine
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
@@ -11,9 +10,6 @@ from PREEMACS.preprocessing.brain_mask import Outline
 
 DETAIL_MM = (0.5, 2.0)  # between these Gaussian widths, motion does its harm
 MIN_DEPTH_MM = 3.0
-EDGE_DEPTH_MM = 0.6
-MAX_CUT_MM = 2.5  # into the fitted template: a crop that only touches the brain stays below this
-BRAINSTEM_END_MM = 10.0
 
 
 def check_contrast(scan: Scan, outline: Outline, contrast: str) -> None:
@@ -35,23 +31,6 @@ def clarity(scan: Scan, outline: Outline, template: Template) -> float:
     seen = template.t1.like(scan.volume.resampled(template.t1.moved(outline.pose.from_template)).data)
     own, expected = (_detail(image)[inner] for image in (seen, template.t1))
     return float(np.cov(own, expected)[0, 1] * np.corrcoef(own, expected)[0, 1])
-
-
-def is_cut(scan: Scan, outline: Outline, template: Template) -> bool:
-    """Return whether the field of view ends inside the brain, other than at the brainstem's end."""
-    lowest_mm = template.mask.cropped(template.mask.data, 0).corners_mm()[:, 2].min()
-    to_template, spacing_mm = np.linalg.inv(outline.pose.from_template), scan.volume.spacing_mm
-    at_edges = []
-    for axis, end in np.ndindex(3, 2):
-        depth = EDGE_DEPTH_MM / spacing_mm[axis] - 0.5
-        steps = [np.arange(0, size, 1 / mm) for size, mm in zip(scan.volume.shape, spacing_mm, strict=True)]
-        steps[axis] = np.array([scan.volume.shape[axis] - 1 - depth if end else depth])
-        points = apply_affine(scan.volume.affine, np.stack(np.meshgrid(*steps), -1).reshape(-1, 3))
-        inside = apply_affine(to_template, points[outline.probability.padded().sample(points) > 0.5])
-        at_edges.append(inside[inside[:, 2] > lowest_mm + BRAINSTEM_END_MM])
-    if not len(places := np.vstack(at_edges)):
-        return False
-    return bool((template.mask.like(template.mask.signed_distance_mm()).sample(places) < -MAX_CUT_MM).any())
 
 
 def _detail(image: Volume) -> np.ndarray:

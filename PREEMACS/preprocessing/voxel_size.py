@@ -1,4 +1,4 @@
-"""Noticing a false voxel size, from the size of the brain."""
+"""Noticing a false voxel size or another species, from the size of the brain."""
 
 from contextlib import suppress
 
@@ -11,7 +11,9 @@ from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing.brain_mask import NoBrainError, Outline, find_brain
 from PREEMACS.preprocessing.pose import SURE_LIKENESS, relative_length
 
-ENLARGEMENTS = (2, 1.5, 2.7, 3.6, 10, 1000, 0.001)  # faked for human tools, or in an undeclared unit
+# Faked for human tools, of another primate, or in an undeclared unit
+ENLARGEMENTS = (2, 1.5, 2.7, 3.6, 10, 1000, 0.001)
+PRIMATE_LENGTHS = (1.0, 2.8)  # times a macaque's brain, up to a human's
 LARGEST_VOLUME = 1.65  # times the expected: above the largest male's, so likelier a faked size
 BRAIN_LENGTH_MM = 60.0  # a field of view shorter than this holds no brain
 SMALLEST_FAKED_MM = 0.95
@@ -48,8 +50,12 @@ def _false_size(scan: Scan, outline: Outline, template: Template, model: MaskMod
         " x ".join(f"{size:.{digits}g}" for size in scan.volume.spacing_mm / factor)
         for factor, digits in ((1, 4), (enlargement, 2))
     )
+    start = f"{scan.path} shows a brain {enlargement:.3g} times the usual length"
+    fault = f"its voxel size of {declared} mm is probably false, and about {likely} mm in truth"
+    remedy = "pass the scanner's value to --voxel-size."
+    if not PRIMATE_LENGTHS[0] < enlargement < PRIMATE_LENGTHS[1]:
+        return InputError(f"{start}, so {fault}: {remedy}")
     return InputError(
-        f"{scan.path} shows a brain {enlargement:.3g} times the usual length, "
-        f"so its voxel size of {declared} mm is probably false, and about {likely} mm in truth: "
-        "pass the scanner's value to --voxel-size."
+        f"{start}. It may be of another species, such as a chimpanzee, which the mask model does not know. "
+        f"If it is a macaque, {fault}: {remedy}"
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from PREEMACS.io.files import read_json_or_nothing as stored
 from PREEMACS.io.layout import GROUP_TABLE, OutputPaths
-from PREEMACS.outputs.state import State, Status, state
+from PREEMACS.outputs.state import State, Status, state, verdict
 from PREEMACS.quality.glossary import VERDICTS, title
 from PREEMACS.report.rendering import rendered
 
@@ -34,7 +34,7 @@ class Summary:
         sidecar, quality, checked = (
             stored(animal.path(key)) for key in ("sidecar", "quality", "surface_quality")
         )
-        found, verdict = known or state(animal), quality.get("Verdict")
+        found = known or state(animal)
         faults = [str(found)] * found.is_stale + [*filter(None, [found.failure])]
         notes = [*faults, *quality.get("Reasons", []), *animal.warnings]
         measures = checked.get("Metrics", {}) | {"mask_uncertainty": sidecar.get("MaskUncertainty")}
@@ -42,7 +42,7 @@ class Summary:
         return cls(
             animal,
             found,
-            None if found.is_stale else verdict,
+            None if found.is_stale else verdict(animal),
             notes,
             measures,
             quality.get("GateMetrics", []),

@@ -10,6 +10,8 @@ from PREEMACS.anatomy.template import LOBES, Template
 from PREEMACS.anatomy.tissue_model import loosened
 from PREEMACS.io.gifti import read_values
 from PREEMACS.io.layout import SIDES
+from PREEMACS.surface.cortex import Hemisphere
+from PREEMACS.surface.faint_cortex import with_faint_hidden
 from PREEMACS.surface.tables import Row
 
 
@@ -25,10 +27,13 @@ def with_damage_shares(rows: list[Row], anatomy: Anatomy) -> list[Row]:
     ]
 
 
-def cortical_damage(anatomy: Anatomy) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+def cortical_damage(
+    anatomy: Anatomy, halves: dict[str, Hemisphere]
+) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Return, for each side's voxels of cortex, the template's nearest vertex and the label of damage."""
-    brain, template = anatomy.brain, anatomy.template
-    assert brain.damage is not None
+    brain, template = with_faint_hidden(anatomy.brain, halves), anatomy.template
+    if brain.damage is None:
+        return {}
     labels, places_mm = brain.damage[brain.whole], anatomy.in_template.data[brain.whole]
     is_cortex = _structures(places_mm, template) == Structure.CORTEX
     return {

@@ -17,6 +17,14 @@ def damaged_vertices(middle: Mesh, cortex: np.ndarray, damage_mm: Volume | None)
         return np.zeros(len(cortex), bool)
     near = damage_mm.sample(middle.points) < MARGIN_MM
     kept = cortex & ~near & (middle.smooth(near.astype("f8"), SCRAP_ROUNDS) <= 0.5)
-    patches = connected_components(middle.averaging[kept][:, kept], directed=False)[1]
-    kept[kept] = np.bincount(patches, middle.vertex_areas[kept])[patches] >= MIN_ISLAND_MM2
-    return cortex & ~kept
+    return cortex & ~large_patches(middle, kept, MIN_ISLAND_MM2)
+
+
+def large_patches(mesh: Mesh, members: np.ndarray, least_mm2: float) -> np.ndarray:
+    """Return the vertices of `members` that lie in connected patches of at least this area."""
+    patches, large = (
+        connected_components(mesh.averaging[members][:, members], directed=False)[1],
+        members.copy(),
+    )
+    large[members] = np.bincount(patches, mesh.vertex_areas[members])[patches] >= least_mm2
+    return large

@@ -10,17 +10,16 @@ from PREEMACS.anatomy.template import LOBES, Template
 from PREEMACS.io.gifti import read_values
 from PREEMACS.io.volume import Volume
 from PREEMACS.surface.cortex import Hemisphere
+from PREEMACS.surface.faint_cortex import is_faint, white_contrast
 
 SIDE_NAMES = {"L": "left", "R": "right"}
-WHITE_DEPTH_MM = 0.4  # within all but the thinnest blades
 # Each limit lies well beyond all of the training brains.
 THICKNESS_SHARES = (0.7, 1.35)  # of the template's
 MAX_LOBE_DEPARTURE = 0.15  # from the share that the animal's other lobes have
 MAX_THICKNESS_ASYMMETRY, MAX_AREA_ASYMMETRY = 0.08, 0.15
 MIN_CONTRAST = 0.10
-FAINT_CONTRAST, MAX_FAINT_SHARE = 0.03, 0.05  # of a lobe, as where an infant has no myelin yet
+MAX_FAINT_SHARE = 0.05  # of a lobe, in patches that are each too small to be left out
 MAX_ERROR_MM = 0.3  # the gate calls this large, but judges before the surfaces, and can underrate it
-PATCH_ROUNDS = 20  # of smoothing, so that noise makes no faint patch
 
 
 @dataclass(frozen=True)
@@ -35,10 +34,7 @@ class Lobe:
 
     @classmethod
     def all_of(cls, half: Hemisphere, labels: np.ndarray, side: str, t1: Volume) -> list[Self]:
-        white = t1.sample(half.white.points - WHITE_DEPTH_MM * half.white.normals)
-        grey, areas = t1.sample(half.midthickness.points), half.white.vertex_areas
-        contrast = 2 * (white - grey) / (white + grey + 1e-30)
-        is_faint = half.white.smooth_within(contrast, half.cortex, PATCH_ROUNDS) < FAINT_CONTRAST
+        faint, areas = is_faint(half, contrast := white_contrast(half, t1)), half.white.vertex_areas
         return [
             cls(
                 name,
@@ -46,7 +42,7 @@ class Lobe:
                 areas[own].sum(),
                 np.average(half.thickness_mm[own], weights=areas[own]),
                 float(np.median(contrast[own])),
-                np.average(is_faint[own], weights=areas[own]),
+                np.average(faint[own], weights=areas[own]),
                 0.0 if half.error_mm is None else np.average(half.error_mm[own], weights=areas[own]),
             )
             for index, name in enumerate(LOBES)
@@ -78,7 +74,7 @@ def surface_metrics(lobes: list[Lobe]) -> dict[str, float]:
 def implausibilities(
     lobes: list[Lobe], usual_mm: dict[str, float], damaged: Collection[tuple[str, str]] = ()
 ) -> list[str]:
-    """Return the warnings. Lobes that are `damaged`, by name and side, are compared with no other."""
+    """Return the faults. Lobes that are `damaged`, by name and side, are compared with no other."""
     intact = [lobe for lobe in lobes if (lobe.name, lobe.side) not in damaged]
     paired = [name for name in LOBES[1:] if name not in dict(damaged)]
     odd = _odd_thickness(intact, usual_mm) if intact else ()
@@ -137,7 +133,7 @@ def _weak_contrast(lobes: list[Lobe]) -> Iterator[str]:
     ]:
         yield (
             f"White matter cannot be told from cortex in {', '.join(faint)}: "
-            "thickness is a guess there, so check the outlines and the map of errors."
+            "check the outlines, and rescan with more contrast if you can."
         )
 
 

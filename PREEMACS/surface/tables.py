@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import FLUID, Structure, freesurfer_labels
 from PREEMACS.io.layout import SIDES
 from PREEMACS.io.volume import Volume
@@ -59,23 +58,16 @@ def region_rows(
     ]
 
 
-def structure_rows(anatomy: Anatomy, ribbon: Volume, cortex_mm3: Sequence[float]) -> list[Row]:
-    """Return each structure's volume: from the surfaces for cortex and white matter, else posteriors."""
-    labels, posteriors = freesurfer_labels(), anatomy.posteriors
-    is_right, solid = anatomy.in_template.data[..., 0] > 0, ribbon.resampled(posteriors, order=0).data
-    sides = np.stack([~is_right, is_right], -2).astype("f4")
-    mm3 = (sides @ posteriors.data).sum((0, 1), "f8").T
-    cerebral = np.isin(anatomy.structures, [Structure.WHITE, Structure.CORTEX])  # as in the aseg
-    mm3[Structure.WHITE] = [cerebral[solid == number].sum() for number in labels[Structure.WHITE].numbers]
-    mm3 *= posteriors.voxel_mm3
-    mm3[Structure.CORTEX] = cortex_mm3
-    found: list[tuple[str, str | None, float]] = [
-        ("Brain", None, np.delete(mm3, FLUID, axis=0).sum()),
-        ("Brain-Mask", None, anatomy.brain.mask.sum() * posteriors.voxel_mm3),
-    ]
-    for structure, label in labels.items():
-        if label.left != label.right:
-            found += [(label.name, side, own) for side, own in zip(SIDES, mm3[structure], strict=True)]
-        elif structure != Structure.CSF:  # which is whatever else the mask holds
-            found.append((label.name, None, mm3[structure].sum()))
+def structure_rows(aseg: Volume, mask: np.ndarray, cortex_mm3: Sequence[float]) -> list[Row]:
+    """Return each structure's volume: that of its voxels in `aseg`, and for cortex that of the surfaces."""
+    labelled_mm3 = np.bincount(aseg.data.ravel(), minlength=256) * aseg.voxel_mm3
+    found: list[tuple[str, str | None, float]] = []
+    brain_mm3 = 0.0
+    for structure, label in freesurfer_labels().items():
+        sides = SIDES if label.left != label.right else (None,)
+        mm3 = cortex_mm3 if structure == Structure.CORTEX else labelled_mm3[list(label.numbers[: len(sides)])]
+        brain_mm3 += sum(mm3) * (structure not in FLUID)
+        if structure != Structure.CSF:  # which is whatever else the mask holds
+            found += [(label.name, side, own) for side, own in zip(sides, mm3, strict=True)]
+    found = [("Brain", None, brain_mm3), ("Brain-Mask", None, mask.sum() * aseg.voxel_mm3), *found]
     return [{"name": name, "hemisphere": side, "volume_mm3": float(volume)} for name, side, volume in found]

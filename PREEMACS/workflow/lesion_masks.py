@@ -1,6 +1,5 @@
 """A user's lesion mask, which is kept among the animal's edits and takes the place of the search."""
 
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -21,9 +20,8 @@ from PREEMACS.outputs.source import FIRST_STAGE, checksums_of
 from PREEMACS.surface.stored import load_masked_head
 
 DATASET_MASK = "DatasetLesionMask"  # the note with the checksum of the last one that was kept
+BESIDE_BRAIN_MM = 2.0  # the mask often leaves a cavity out
 MAX_DAMAGED_SHARE = 0.75  # of the brain mask: more than a whole hemisphere and the hindbrain
-
-log = logging.getLogger(__name__)
 
 
 def keep_lesion_mask(animal: OutputPaths, path: Path, scans: Sequence[Path]) -> None:
@@ -49,10 +47,11 @@ def keep_dataset_mask(animal: OutputPaths, paths: Sequence[Path], scans: Sequenc
     """Keep a BIDS dataset's mask once, so that it undoes no later choice of the user's until it changes."""
     (path, *others), taken = paths, Record.of(animal.finished).notes.get(DATASET_MASK)
     if others:
-        message = f"{path} and {others[0]} outline lesions of one scan: join them in one."
-        if not animal.lesion_mask.exists():
-            raise InputError(message)
-        log.warning("%s Until then, %s is used.", message, animal.lesion_mask)
+        kept = animal.lesion_mask.exists() and Volume.load(animal.lesion_mask)
+        if not kept or any(
+            _is_same(read_outline(one), kept) for one in paths
+        ):  # or else the user's own serves
+            raise InputError(f"{path} and {others[0]} outline lesions of one scan: join them in one.")
     elif checksum(path) != taken or (
         animal.edits != animal.finished.edits and not animal.lesion_mask.exists()
     ):
@@ -60,17 +59,19 @@ def keep_dataset_mask(animal: OutputPaths, paths: Sequence[Path], scans: Sequenc
         note(animal.finished, DATASET_MASK, checksum(path))
 
 
-def lesion_labels(animal: OutputPaths, head: Brain) -> tuple[np.ndarray, list[str]]:
-    """Return the kept lesion mask on the head's grid, and any doubt about where it lies."""
+def lesion_labels(animal: OutputPaths, head: Brain) -> np.ndarray:
+    """Return the kept lesion mask on the head's grid."""
     try:
-        path, placement = animal.lesion_mask, noted_placement(animal)
-        return _placed(Volume.load(path), placement, path, animal, head), placement["Warnings"]
+        path = animal.lesion_mask
+        return _placed(Volume.load(path), noted_placement(animal), path, animal, head)
     except InputError as error:
         raise InputError(f"{error} Give that one to --lesion-mask, or delete this copy.") from None
 
 
 def check_extent(labels: np.ndarray, head: Brain, path: Path) -> None:
-    """Refuse an outline that is a brain mask, or its inverse."""
+    """Refuse an outline that is a brain mask or its inverse, or that lies elsewhere than on this brain."""
+    if labels.any() and head.scan.like(head.mask).signed_distance_mm()[labels > 0].min() > BESIDE_BRAIN_MM:
+        raise InputError(f"{path} touches no brain: draw the damage on this animal's scan.")
     for where, voxels in (("brain", head.mask), ("space around the brain", ~head.mask)):
         if (share := np.mean(labels[voxels] > 0)) > MAX_DAMAGED_SHARE:
             raise InputError(f"{path} covers {share:.0%} of the {where}: mark only the damage, and no more.")
@@ -90,18 +91,21 @@ def noted_placement(animal: OutputPaths) -> dict[str, Any]:
 
 
 def _placement(outline: Volume, path: Path, animal: OutputPaths) -> dict[str, Any]:
-    """Return the matrix from an outline's mm to the first run's, by the grid that it was drawn on."""
-    on_first_run, on_output = (
-        _has_same_grid(outline, read_volumes(animal.path(key))[0]) for key in ("original_mask", "mask")
-    )
-    to_output = _to_output(animal)
-    matrix = np.linalg.inv(to_output) if on_output and not on_first_run else np.eye(4)
-    is_clear = on_first_run or on_output or np.allclose(to_output, np.eye(4)) or not outline.data.any()
-    doubt = (
-        f"{path.name} has neither the first run's grid nor the preprocessed scan's, which is turned. "
-        "It is taken to lie on the first run: check its outline in the report."
-    )
-    return {"ToFirstRun": matrix.tolist(), "Warnings": [] if is_clear else [doubt]}
+    """Return the matrix from an outline's mm to the first run's, by the grid that it was drawn on.
+
+    On any other grid, it lies wherever it meets the brain, as the first run has that or as it was turned.
+    """
+    brains = [read_volumes(animal.path(key))[0] for key in ("original_mask", "mask")]
+    matrices = np.eye(4), np.linalg.inv(_to_output(animal))
+    fits = [_has_same_grid(outline, brain) for brain in brains]
+    if not any(fits) and outline.data.any() and not np.allclose(*matrices):
+        fits = [bool(brain.padded().sample(outline.points_mm(outline.data > 0)).any()) for brain in brains]
+        if all(fits):
+            raise InputError(
+                f"{path} has neither the first run's grid nor that of the preprocessed scan, which is "
+                "turned, and it meets the brain in both: save it on the whole grid that it was drawn on."
+            )
+    return {"ToFirstRun": matrices[int(np.argmax(fits))].tolist()}
 
 
 def _to_output(animal: OutputPaths) -> np.ndarray:

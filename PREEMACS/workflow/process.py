@@ -1,5 +1,6 @@
 """Carrying out a command on its animals, whether it names one or a whole study."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,12 +18,15 @@ from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.io.dataset import is_preprocessed
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.source import FIRST_STAGE
+from PREEMACS.outputs.state import failed_checks
 from PREEMACS.spaces.space import named_spaces
 from PREEMACS.threads import one_blas_thread
 from PREEMACS.workflow.given_scans import with_source
 from PREEMACS.workflow.job import Job, with_lesion_mask
 from PREEMACS.workflow.references import References, checked_gate, checked_mask_model, optional_path
 from PREEMACS.workflow.surface_engines import check_engine, warn_of_untried_engine
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -92,7 +96,22 @@ def process(
     if 3 in modules and None in failures.values():
         provide_shared_files(out)
         warn_of_missing(AtlasStore(out))
-    return refused | {job: error or unmet for job, error in failures.items()}
+    checked = jobs if 3 in modules else []
+    return refused | {
+        job: error or unmet or (_stop_by_check(job) if job in checked else None)
+        for job, error in failures.items()
+    }
+
+
+def _stop_by_check(job: Job) -> QualityGateError | None:
+    """Implausible surfaces count as a `large` verdict. They are finished first, to be looked at."""
+    if not (faults := failed_checks(job.animal)):
+        return None
+    finding = f"The surfaces of {job.animal.name} are implausible, so groups leave it out. {' '.join(faults)}"
+    if job.ignore_gate:
+        log.warning(finding)
+        return None
+    return QualityGateError(f"{finding} See {job.animal.report}: correct them, or go on with --ignore-gate.")
 
 
 def _settled(jobs: Sequence[Job], request: Request) -> tuple[list[Job], Failures]:

@@ -149,12 +149,12 @@ def test_a_tight_crop_changes_nothing(head, clean, take, is_same):
     assert found.warnings == []
 
 
-@pytest.mark.parametrize("axis", [1, *slow(0, 2)])
-def test_a_brain_cut_by_the_field_of_view_is_flagged(head, clean, take, axis):
-    tight = head.cropped(clean.data, margin_mm=0)
-    kept = np.arange(tight.shape[axis] - round(6 / tight.spacing_mm[axis]))
-    (warning,) = take(tight.like(tight.data.take(kept, axis))).warnings
-    assert "run-1.nii cuts the brain" in warning
+@pytest.mark.slow
+def test_a_brain_of_another_primates_size_may_be_of_another_species(head, take, data):
+    with pytest.raises(InputError, match=r"1\.[56]\d? times the usual length. It may be of another species"):
+        take(head.moved(np.diag([1.6] * 3 + [1])))
+    with pytest.raises(InputError, match="another species, such as a marmoset"):
+        take(read_scans([data / "eval/marmoset/T1w.nii.gz"])[0].volume)
 
 
 def test_a_run_ruined_by_motion_is_left_out_even_if_it_comes_first(head, take):

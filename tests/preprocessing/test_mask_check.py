@@ -40,11 +40,11 @@ def test_published_masks_pass_until_they_are_moved(data, scan_name, mask_name):
     def check(shift_mm):
         return check_placement(scan.like(moved(mask, shift_mm).resampled(scan).data > 0.5), scan, *NAMES)
 
-    assert check([0, 0, 0]) == []
-    assert stated_mm(check([2.5, 0, 0])) == pytest.approx(2.5, abs=1)
-    with pytest.raises(InputError, match="does not lie on a brain") as refusal:
-        check([0, 5, 3])
-    assert stated_mm(refusal.value) == pytest.approx(5.8, abs=1.2)
+    check([0, 0, 0])
+    for shift_mm, tolerance_mm in (([2.5, 0, 0], 1), ([0, 5, 3], 1.2)):
+        with pytest.raises(InputError, match="does not lie on a brain") as refusal:
+            check(shift_mm)
+        assert stated_mm(refusal.value) == pytest.approx(np.linalg.norm(shift_mm), abs=tolerance_mm)
 
 
 def test_a_given_mask_is_checked_for_its_place_and_its_size(template):
@@ -54,7 +54,8 @@ def test_a_given_mask_is_checked_for_its_place_and_its_size(template):
         return given_brain(scan, Mask(NAMES[0], mask), template, MaskModel())[1]
 
     assert warnings(template.mask) == []
-    assert stated_mm(warnings(moved(template.mask, [0, 3, 0]))) == pytest.approx(3, abs=0.5)
+    with pytest.raises(InputError, match=r"moved by (2\.[5-9]|3\.[0-5]) mm"):
+        warnings(moved(template.mask, [0, 3, 0]))
     with pytest.raises(
         InputError, match=r"mask\.nii does not lie on a brain .* moved by (8\.[6-9]|9\.[0-4]) mm"
     ):

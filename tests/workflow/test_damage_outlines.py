@@ -114,9 +114,9 @@ def test_a_small_soft_outline_keeps_its_size(run, drawn, radii, spot, height):
     )
 
 
-def test_one_that_touches_no_brain_gets_a_warning(animal, run, drawn, spot):
-    run(drawn(spot(12, 12, 12)))
-    assert "touches no brain" in animal.warnings[1]
+def test_one_that_touches_no_brain_is_refused(run, drawn, spot):
+    with pytest.raises(InputError, match="touches no brain"):
+        run(drawn(spot(12, 12, 12)))
 
 
 def test_an_edit_of_the_kind_alone_is_kept(animal, run, radii, spot):
@@ -140,10 +140,17 @@ def test_two_masks_in_a_dataset_are_refused_unless_there_is_one_of_the_users(run
     assert np.array_equal(run(dataset_masks=two), spot(0, 8, 0))
 
 
-def test_one_on_neither_grid_gets_a_warning(animal, run, radii, spot, tmp_path):
+def test_one_on_neither_grid_that_meets_the_brain_both_ways_is_refused(run, radii, spot, tmp_path):
     radii.like(spot(8, 0, 0)).cropped(spot(8, 0, 0), 1).save(tmp_path / "lesion.nii")
-    run(tmp_path / "lesion.nii")
-    assert "neither the first run's grid" in animal.warnings[1]
+    with pytest.raises(InputError, match="neither the first run's grid"):
+        run(tmp_path / "lesion.nii")
+
+
+def test_a_second_mask_in_a_dataset_is_not_passed_over_for_the_first(run, drawn, spot):
+    first = drawn(spot(8, 0, 0), "left.nii")
+    run(dataset_masks=(first,))
+    with pytest.raises(InputError, match="join them"):
+        run(dataset_masks=(first, drawn(spot(-8, 0, 0), "right.nii")))
 
 
 def test_a_datasets_mask_undoes_no_later_choice_until_it_changes(run, drawn, spot):

@@ -77,8 +77,8 @@ def read_lab_scans(folder: Path) -> list[LabScan]:
         if is_mask(volume.data):
             raise InputError(f"{case.path} looks like a mask: name it as its scan, with _mask at the end.")
         if case.mask_path:
-            doubts = check_placement(case.mask(volume), volume, case.mask_path, case.path)
-            for warning in (*Mask.read(case.mask_path).warnings, *doubts):
+            check_placement(case.mask(volume), volume, case.mask_path, case.path)
+            for warning in Mask.read(case.mask_path).warnings:
                 log.warning(warning)
     return found
 

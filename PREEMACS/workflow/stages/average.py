@@ -7,10 +7,11 @@ import numpy as np
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.engine.stage import Needs, Stage
+from PREEMACS.errors import InputError
 from PREEMACS.io.files import checksum, write_json
 from PREEMACS.io.itk import write_affine
 from PREEMACS.io.layout import BRAIN, SCAN, OutputPaths, scan_key
-from PREEMACS.longitudinal.session_average import average_sessions
+from PREEMACS.longitudinal.session_average import average_sessions, brains_among
 from PREEMACS.outputs.source import FIRST_STAGE
 from PREEMACS.surface.stored import load_head
 from PREEMACS.workflow.job import Job
@@ -29,6 +30,7 @@ def make(job: Job, draft: OutputPaths) -> None:
     sessions = sorted(job.sessions, key=lambda session: checksum(session.path(SCAN)))
     heads = [load_head(session) for session in sessions]
     brain, placements = average_sessions(heads, Template.used_in(job.animal.out))
+    _check_one_brain(sessions, brains_among(heads, placements, brain))
     if brain.t1:
         brain.t1.save(draft.path("t1"))
     brain.scan.like(brain.mask).save(draft.automatic("mask"))
@@ -43,6 +45,17 @@ def make(job: Job, draft: OutputPaths) -> None:
     names = sorted(session.name for session in sessions)
     runs = {"T1wRuns": names if brain.t1 else [], "T2wRuns": names if brain.t2 else []}
     write_json(draft.path("sidecar"), {"InputToOutput": np.eye(4).tolist()} | runs)
+
+
+def _check_one_brain(sessions: list[OutputPaths], brains: np.ndarray) -> None:
+    if brains.any():
+        numbered = sorted(zip((session.name for session in sessions), brains, strict=True))
+        sets = sorted(", ".join(name for name, own in numbered if own == brain) for brain in set(brains))
+        raise InputError(
+            f"The sessions do not show one brain, since the folds in {sets[0]} are not those in "
+            f"{' or '.join(sets[1:])}: check that they are of one animal, and that no header swaps left and "
+            "right. If its brain has changed this much, run them apart with --no-longitudinal."
+        )
 
 
 STAGE = Stage(

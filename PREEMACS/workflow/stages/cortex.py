@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from PREEMACS.anatomy.contrast import with_t1_contrast
 from PREEMACS.anatomy.graft import filled_in, grafted, painted_over
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.engine.stage import Needs, Stage
@@ -16,6 +17,7 @@ from PREEMACS.networks.scales import boundary_weights
 from PREEMACS.surface.boundaries import Boundaries, find_boundaries
 from PREEMACS.surface.cortex import Hemisphere, reconstruct_cortex
 from PREEMACS.surface.error_model import ErrorModel, error_model_path
+from PREEMACS.surface.faint_cortex import without_faint_patches
 from PREEMACS.surface.following import follow, session_anatomy
 from PREEMACS.surface.stored import load_anatomy, load_brain, load_hemispheres
 from PREEMACS.surface.t2_check import t2_is_poor, without_poor_t2
@@ -44,16 +46,17 @@ def make(job: Job, draft: OutputPaths) -> None:
     if average := average_of(job.animal):
         to_session = read_affine(average.placement(job.animal))
         anatomy = session_anatomy(filled_in(load_anatomy(average)), load_brain(job.animal), to_session)
-        boundaries = _boundaries(job, painted_over(anatomy), draft)
+        boundaries = _boundaries(job, anatomy := painted_over(anatomy), draft)
         halves = follow(load_hemispheres(average), boundaries, to_session)
     else:
         anatomy = grafted(without_poor_t2(load_anatomy(job.animal)))
         boundaries = _boundaries(job, anatomy, draft)
         halves = reconstruct_cortex(anatomy, boundaries)
+    t1 = with_t1_contrast(anatomy.brain).scan
 
     def write(side: str) -> None:
-        write_hemisphere(halves[side], side, draft)
-        errors_mm = ErrorModel.shipped().vertex_errors_mm(halves[side], boundaries)
+        write_hemisphere(half := without_faint_patches(halves[side], t1), side, draft)
+        errors_mm = ErrorModel.shipped().vertex_errors_mm(half, boundaries)
         write_values(draft.path("error", side), {"thicknesserror": errors_mm}, side)
 
     in_threads(write, halves)
@@ -113,7 +116,7 @@ STAGE = Stage(
         *job.animal.paths(*CORTEX, "midthickness", "error"),
         job.animal.automatic("white_mask"),
     ],
-    method=2,
+    method=3,
     sentence=sentence,
     module=3,
     needs=Needs(memory_gb=2.3, threads=4),

@@ -17,13 +17,13 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.networks.scales import damage_weights
 from PREEMACS.preprocessing.damage_bias import has_large_damage, leftover_bias
 from PREEMACS.preprocessing.damage_search import ALL_NEIGHBOURS, can_be_searched, find_damage
+from PREEMACS.preprocessing.field_of_view import beyond_field_of_view
 from PREEMACS.surface.stored import load_masked_head
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.lesion_masks import check_extent, lesion_labels
 from PREEMACS.workflow.mask_edit_check import check_mask_edit
 
 NOT_SEARCHED = "Damage was not looked for, since this is no macaque's size: outline any with --lesion-mask."
-BESIDE_BRAIN_MM = 2.0  # the mask often leaves a cavity out
 SOURCES = {"network": "was found", "lesion mask": "is in your lesion mask", "edit": "is in your edit"}
 
 log = logging.getLogger(__name__)
@@ -41,30 +41,28 @@ def reads(job: Job) -> list[Path]:
 def make(job: Job, draft: OutputPaths) -> None:
     animal, head = job.animal, load_masked_head(job.animal)
     check_mask_edit(animal)  # so that a refusal comes at once
-    doubts: list[str] = []
+    unseen = (beyond_field_of_view(head) * Damage.HIDDEN).astype("u1")
     if animal.lesion_mask.exists():
-        source, (labels, doubts) = "lesion mask", lesion_labels(animal, head)
+        source, labels = "lesion mask", np.maximum(lesion_labels(animal, head), unseen)
     elif can_be_searched(head):
-        source, labels = "network", find_damage(head)
+        source, labels = "network", find_damage(replace(head, damage=unseen if unseen.any() else None))
     else:
-        source, labels = "none", np.zeros(head.scan.shape, "u1")
+        source, labels = "none", unseen
     head.scan.like(labels).save(draft.automatic("damage"))
     write_table(draft.path("damage_names"), [{"index": n.value, "name": n.name.lower()} for n in Damage])
     if edit := animal.edit("damage"):
-        source, labels, doubts = "edit", read_damage(edit, head.scan), []
+        source, labels = "edit", read_damage(edit, head.scan)
         check_extent(labels, head, edit)
     if has_large_damage(damaged := replace(head, damage=labels)):
         leftover_bias(damaged).save(draft.leftover_bias)
     places = _places(head.scan.like(labels))
-    warnings = [NOT_SEARCHED] if source == "none" else [_warning(places, source, job)] if places else []
-    warnings += doubts
-    if places and head.scan.like(head.mask).signed_distance_mm()[labels > 0].min() > BESIDE_BRAIN_MM:
-        warnings.append(f"The damage that {SOURCES[source]} touches no brain: check its outline.")
+    warnings = _warnings(labels, unseen, source, head.scan.voxel_mm3, job)
     for warning in warnings:
         log.warning(warning)
     if places:
         write_json(draft.damage_found, {"Places": len(places)})
-    write_json(draft.path("damage_sidecar"), {"Source": source, "Places": places, "Warnings": warnings})
+    found = {"Source": source, "Places": places, "Warnings": warnings}
+    write_json(draft.path("damage_sidecar"), found | ({"IsCut": True} if labels[unseen > 0].any() else {}))
 
 
 def _places(damage: Volume) -> list[dict[str, Any]]:
@@ -80,12 +78,19 @@ def _places(damage: Volume) -> list[dict[str, Any]]:
     return places
 
 
-def _warning(places: list[dict[str, Any]], source: str, job: Job) -> str:
-    removed, hidden = (sum(place[key] for place in places) for key in ("RemovedMM3", "HiddenMM3"))
+def _warnings(labels: np.ndarray, unseen: np.ndarray, source: str, voxel_mm3: float, job: Job) -> list[str]:
+    """Say what is left out of all measures."""
+    warnings = [NOT_SEARCHED] * (source == "none")
+    if beyond_mm3 := np.count_nonzero(labels[unseen > 0]) * voxel_mm3:
+        warnings.append(
+            f"About {beyond_mm3:,.0f} mm³ of brain lie beyond the field of view, and count as hidden."
+        )
+    _, removed, hidden = np.bincount(labels[unseen == 0], minlength=len(Damage) + 1) * voxel_mm3
     parts = {"removed or changed": removed, "hidden by a signal void": hidden}
-    amounts = " and ".join(f"{mm3:,.0f} mm³ {kind}" for kind, mm3 in parts.items() if mm3)
-    remedy = f"Check its outline in the report, and edit {job.animal.path('damage').name} if it is wrong."
-    return f"Damage {SOURCES[source]}, with {amounts}. {remedy}"
+    if amounts := " and ".join(f"{mm3:,.0f} mm³ {kind}" for kind, mm3 in parts.items() if mm3):
+        remedy = f"Check its outline in the report, and edit {job.animal.path('damage').name} if it is wrong."
+        warnings.append(f"Damage {SOURCES[source]}, with {amounts}. {remedy}")
+    return warnings
 
 
 def sentence(job: Job) -> str:
@@ -96,7 +101,8 @@ def sentence(job: Job) -> str:
         else "taken from a supplied outline"
     )
     left_out = "left out of registration, tissue labelling and all measures"
-    return f"Lesions and signal voids were {way}, and {left_out}." if found["Places"] else ""
+    beyond = " So was the part of the brain beyond the field of view." * found.get("IsCut", False)
+    return f"Lesions and signal voids were {way}, and {left_out}.{beyond}" if found["Places"] else ""
 
 
 STAGE = Stage(
@@ -105,7 +111,7 @@ STAGE = Stage(
     make,
     reads,
     writes=lambda job: [*job.animal.paths("damage_names", "damage_sidecar"), job.animal.automatic("damage")],
-    method=1,
+    method=2,
     sentence=sentence,
     module=2,
     needs=Needs(memory_gb=1.6, threads=2),

@@ -1,6 +1,6 @@
 """The maps and tables of finished surfaces, and the check that they are plausible."""
 
-import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,7 @@ from PREEMACS.surface import measures, tables
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.damage_tables import with_damage_shares
 from PREEMACS.surface.error_model import error_model_path
+from PREEMACS.surface.faint_cortex import with_faint_hidden
 from PREEMACS.surface.gyrification import gyrification_index
 from PREEMACS.surface.plausibility import Lobe, implausibilities, surface_metrics, template_thickness_mm
 from PREEMACS.surface.spherical_registration import template_sphere
@@ -28,8 +29,6 @@ from PREEMACS.threads import in_threads
 from PREEMACS.workflow.job import Job
 
 CHECKED_SHARE = 0.02  # a lobe with more damage than this is not expected to be like an intact one
-
-log = logging.getLogger(__name__)
 
 
 def reads(job: Job) -> list[Path]:
@@ -63,16 +62,17 @@ def make(job: Job, draft: OutputPaths) -> None:
         [half.volumes_mm3[half.cortex].sum() for half in halves.values()],
     )
     t1.like(np.isin(ribbon.data, freesurfer_labels()[Structure.CORTEX].numbers)).save(draft.path("ribbon"))
+    (aseg := bounded_by_surfaces(Volume.load(job.animal.presurf_aseg), ribbon)).save(draft.bounded_aseg)
+    anatomy = replace(anatomy, brain=with_faint_hidden(anatomy.brain, halves))
     lobe_rows = with_damage_shares(lobe_rows, anatomy)
     for key, rows in {
         "lobe_table": lobe_rows,
         "cortex_table": with_damage_shares(cortex_rows, anatomy),
-        "structure_table": with_damage_shares(tables.structure_rows(anatomy, ribbon, cortex_mm3), anatomy),
+        "structure_table": with_damage_shares(tables.structure_rows(aseg, head.mask, cortex_mm3), anatomy),
     }.items():
         write_table(draft.path(key), rows)
     damaged = {(row["name"], row["hemisphere"]) for row in lobe_rows if row["damaged_share"] > CHECKED_SHARE}
     _check(checked, damaged, anatomy.template, draft)
-    bounded_by_surfaces(Volume.load(job.animal.presurf_aseg), ribbon).save(draft.bounded_aseg)
 
 
 def _write_maps(
@@ -94,8 +94,6 @@ def _write_maps(
 
 def _check(lobes: list[Lobe], damaged: set[tuple[str, str]], template: Template, draft: OutputPaths) -> None:
     warnings = implausibilities(lobes, template_thickness_mm(template), damaged)
-    for warning in warnings:
-        log.warning(warning)
     write_json(draft.path("surface_quality"), {"Warnings": warnings, "Metrics": surface_metrics(lobes)})
 
 

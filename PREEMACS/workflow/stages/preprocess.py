@@ -184,7 +184,7 @@ STAGE = Stage(
         *job.animal.paths("sidecar", "original_mask", "from_original", "to_original"),
         job.animal.automatic("mask"),
     ],
-    method=4,
+    method=5,
     sentence=sentence,
     module=1,
     needs=Needs(memory_gb=1.6, threads=2, bytes_per_voxel=25),

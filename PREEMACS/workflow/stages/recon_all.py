@@ -23,6 +23,7 @@ from PREEMACS.io.volume import Volume
 from PREEMACS.outputs.folder import ResultFolder
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.damaged_cortex import damaged_vertices
+from PREEMACS.surface.faint_cortex import without_faint_patches
 from PREEMACS.surface.stored import load_anatomy
 from PREEMACS.surface.t2_check import without_poor_t2
 from PREEMACS.workflow.job import Job
@@ -68,7 +69,7 @@ def make(job: Job, draft: OutputPaths) -> None:
     carry_out(steps, ResultFolder(animal.out, folder), freesurfer, partial(own.run, folder=folder), sources)
     for side in SIDES:
         found = import_hemisphere(folder, side, own.space)
-        half = _without_damage(found.half, anatomy.brain)
+        half = without_faint_patches(_without_damage(found.half, anatomy.brain), anatomy.brain.scan)
         write_hemisphere(half, side, draft)
         for name in ("sphere", "registered"):
             write_mesh(draft.path(name, side), getattr(found, name), side, name)
@@ -113,7 +114,7 @@ STAGE = Stage(
     make,
     reads,
     writes=lambda job: job.animal.paths(*CORTEX, "midthickness", "sphere", "registered"),
-    method=2,
+    method=3,
     sentence=sentence,
     needs=Needs(memory_gb=4.5, threads=4, minutes=24 * 60),  # not measured
     settings=settings,

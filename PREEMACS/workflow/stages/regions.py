@@ -17,6 +17,7 @@ from PREEMACS.io.freesurfer import MEDIAL_WALL, SubjectFolder
 from PREEMACS.io.gifti import read_values, write_labels
 from PREEMACS.io.layout import CORTEX, SCAN, SIDES, OutputPaths, average_of
 from PREEMACS.io.volume import Volume
+from PREEMACS.surface.faint_cortex import with_faint_hidden
 from PREEMACS.surface.stored import load_head, load_hemispheres
 from PREEMACS.workflow.job import Job
 
@@ -60,13 +61,13 @@ def make(job: Job, draft: OutputPaths) -> None:
 
 def _placement(animal: OutputPaths, store: AtlasStore) -> Placement:
     """Place the animal in NMT. Sessions are placed by their average, so their regions share vertices."""
-    in_nmt, head = template_in_release(store), load_head(animal)
+    in_nmt, halves = template_in_release(store), load_hemispheres(animal)
+    head = with_faint_hidden(load_head(animal), halves)
     ribbon = Volume.load(animal.path("ribbon")).data > 0
     brain, labelled = head.scan.like(head.whole | ribbon), average_of(animal) or animal
     own = of_labelled = source_points(animal.path("from_template"), head.scan)
     if labelled != animal:
         of_labelled = source_points(labelled.path("from_template"), Volume.load(labelled.path(SCAN)))
-    halves = load_hemispheres(animal)
     columns_mm = {
         side: in_nmt(of_labelled.sample(half.columns(DEPTHS)))
         for side, half in (halves if labelled == animal else load_hemispheres(labelled)).items()

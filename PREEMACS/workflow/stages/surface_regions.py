@@ -39,7 +39,7 @@ def make(job: Job, draft: OutputPaths) -> None:
     animal, store = job.animal, AtlasStore(job.animal.out)
     atlases = {(one.name, one.side): one for one in map(SurfaceAtlas.load, store.surface_files)}
     halves, meeting = load_hemispheres(animal), cache(partial(Correspondence.of, animal))
-    damage = cortical_damage(load_anatomy(animal)) if animal.has_damage else {}
+    damage = cortical_damage(load_anatomy(animal), halves) if _has_gaps(animal, halves) else {}
     for name in store.surface_names:
         rows: list[Row] = []
         for side in SIDES:
@@ -52,6 +52,10 @@ def make(job: Job, draft: OutputPaths) -> None:
                 table |= atlas.regions
             write_coloured_labels(draft.region_labels(name, side), labels, table, side)
         write_table(draft.region_table(name), rows)
+
+
+def _has_gaps(animal: OutputPaths, halves: dict[str, Hemisphere]) -> bool:
+    return animal.has_damage or any(half.lost.any() for half in halves.values())
 
 
 def _rows(

@@ -1,0 +1,98 @@
+"""The part of a brain that lies beyond the scan's field of view."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from nibabel.affines import apply_affine
+from scipy import ndimage
+
+from PREEMACS.anatomy.contrast import with_t1_contrast
+from PREEMACS.anatomy.linear_fit import align
+from PREEMACS.anatomy.segmentation import Brain
+from PREEMACS.anatomy.template import Template
+from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.distances import distance_to
+from PREEMACS.preprocessing.damage_search import ALL_NEIGHBOURS
+from PREEMACS.preprocessing.pose import UPRIGHT, Pose, find_pose
+from PREEMACS.quality.metrics import is_stripped
+
+TISSUE_LEVEL = 0.7  # of a T1w's median in the brain, which is just under that of cortex
+MIN_CUT_MM2 = 30.0  # a crop that only touches the brain shows less tissue on its face
+MIN_STRIPPED_CUT_MM2 = 40.0  # and so does the last slice of a whole brain that is stripped
+BRAINSTEM_END_MM = 14.0
+MASK_SHORTFALL_VOXELS = 2  # a mask ends just short of a cut, and the gap would part the brain from its graft
+FIT_MARGIN_VOXELS = 20
+OVERHANG_MM = 2.0  # what is hidden behind a cut even where the template has ended
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Where a scan ends inside the brain. The masks are on the head's grid."""
+
+    unseen: np.ndarray
+    faces: np.ndarray  # the tissue beside what is unseen
+    whole: Volume  # the template's mask, placed on what is left of the brain
+
+    @classmethod
+    def of(cls, head: Brain, pose: Pose | None = None) -> Self | None:
+        scan, template, is_bare = head.scan, Template(), is_stripped(head.scan, head.mask)
+        unseen = _outside_box(scan.data > 0) if is_bare else _outside_outline(scan.data > 0)
+        if not (faces := _cut_faces(head, unseen, MIN_STRIPPED_CUT_MM2 if is_bare else MIN_CUT_MM2)).any():
+            return None
+        seen = head.mask & ~unseen
+        to_template = np.linalg.inv(
+            (pose or find_pose(scan, scan.like(seen), template, UPRIGHT)).from_template
+        )
+        faces[faces] = ~_is_brainstem(apply_affine(to_template, scan.points_mm(faces)), template)
+        if not (faces := _large_parts(faces, scan, MIN_CUT_MM2)).any():
+            return None
+        # A pose follows the outline too, and so squeezes the template into the part that was scanned.
+        to_template = align(template.t1.padded(FIT_MARGIN_VOXELS), scan, seen, to_template, "Affine")
+        return cls(unseen, faces, template.mask.moved(np.linalg.inv(to_template)))
+
+
+def beyond_field_of_view(head: Brain) -> np.ndarray:
+    """Return the voxels that hold brain, to judge by the template, and were not scanned."""
+    if not (cut := Cut.of(head)):
+        return np.zeros_like(head.mask)
+    behind = cut.unseen & (distance_to(cut.faces, head.scan.spacing_mm) < OVERHANG_MM)
+    expected = head.mask | (cut.whole.resampled(head.scan).data > 0.5)
+    missing = cut.unseen | ndimage.binary_dilation(cut.unseen, iterations=MASK_SHORTFALL_VOXELS) & ~head.mask
+    parts, _ = ndimage.label(behind | missing & expected, ALL_NEIGHBOURS)
+    return np.isin(parts, parts[behind])
+
+
+def _is_brainstem(places_mm: np.ndarray, template: Template) -> np.ndarray:
+    """Return which places of the template lie at the end of the brainstem, which every scan cuts."""
+    brain_mm = template.mask.points_mm(template.mask.data)
+    return np.linalg.norm(places_mm - brain_mm[brain_mm[:, 2].argmin()], axis=1) < BRAINSTEM_END_MM
+
+
+def _cut_faces(head: Brain, unseen: np.ndarray, least_mm2: float) -> np.ndarray:
+    """Return the patches of tissue that the unscanned voxels touch."""
+    edge = ndimage.binary_dilation(unseen) & ~unseen
+    mask = (head.mask | ndimage.binary_dilation(head.mask, mask=edge)) & ~unseen
+    t1 = with_t1_contrast(replace(head, mask=mask)).scan.data
+    return _large_parts(mask & edge & (t1 > TISSUE_LEVEL * np.median(t1[mask])), head.scan, least_mm2)
+
+
+def _large_parts(sheets: np.ndarray, grid: Volume, least_mm2: float) -> np.ndarray:
+    parts, _ = ndimage.label(sheets, ALL_NEIGHBOURS)
+    return sheets & (np.bincount(parts.ravel()) * grid.voxel_mm3 ** (2 / 3) >= least_mm2)[parts]
+
+
+def _outside_outline(signal: np.ndarray) -> np.ndarray:
+    """Return the blank voxels that lie between no two others with signal, as those of dark bone do."""
+    return ~np.any([_between(signal, axis) for axis in range(3)], axis=0)
+
+
+def _outside_box(signal: np.ndarray) -> np.ndarray:
+    unseen = np.ones_like(signal)
+    unseen[ndimage.find_objects(signal.view("u1"))[0]] = False
+    return unseen
+
+
+def _between(signal: np.ndarray, axis: int) -> np.ndarray:
+    before = np.logical_or.accumulate(signal, axis)
+    return before & np.flip(np.logical_or.accumulate(np.flip(signal, axis), axis), axis)
