@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from PREEMACS.errors import InputError
-from PREEMACS.io import bids
+from PREEMACS.io import bids, wording
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.user_tables import SESSION, SUBJECT, Row, plain_name, read_animal_table
 
@@ -32,7 +32,10 @@ def read_corrections(path: Path, root: Path) -> dict[tuple[str, str | None], dic
             )
     if unknown:
         log.warning(
-            "%s has columns that are not used: %s. Known are %s.", path, ", ".join(unknown), ", ".join(names)
+            "%s has columns that are not used: %s. Known are %s.",
+            path,
+            wording.listed(unknown),
+            ", ".join(names),
         )
     subjects = bids.labels(root, "sub-*")
     for row in rows:

@@ -15,6 +15,7 @@ from PREEMACS.errors import InputError
 from PREEMACS.io.bids_lesions import LESION
 from PREEMACS.io.repeats import SERVING, Runs, true_repeats
 from PREEMACS.io.scan_kinds import Contrast, Kind, natural_order
+from PREEMACS.io.user_tables import decoded
 
 EXTENSIONS = (".nii.gz", ".nii")
 ANAT_FOLDER = re.compile(r"sub-([^/]+)/(?:ses-([^/]+)/)?anat")
@@ -99,8 +100,8 @@ def read_filters(path: Path | None) -> Filters:
     if path is None:
         return {}
     try:
-        content = {name.lower(): dict(entities) for name, entities in json.loads(path.read_bytes()).items()}
-    except (OSError, ValueError, TypeError, AttributeError) as error:
+        content = {name.lower(): dict(entities) for name, entities in json.loads(decoded(path)).items()}
+    except (ValueError, TypeError, AttributeError, RecursionError) as error:
         example = '{"t1w": {"acquisition": "mprage"}}'
         raise InputError(
             f"{path} cannot be read as BIDS filters ({error}): write JSON like {example}."

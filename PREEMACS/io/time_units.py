@@ -32,10 +32,6 @@ RELATIVE = re.compile(
 PARTICIPANTS = "participants.tsv"
 
 
-class UnclearUnitError(InputError):
-    """A sidecar cannot be read, or gives a unit that is unknown or contradicted."""
-
-
 def is_relative(column: str) -> bool:
     """Say whether a column is named as a difference or a standard score, which may have any sign."""
     return any(map(RELATIVE.fullmatch, column.split("_")))
@@ -72,7 +68,7 @@ def unit_of(numbers: Mapping[Row, float], heading: str, bids_dir: Path | None = 
         return "years" if unit and _are_years(numbers, top / PARTICIPANTS, heading, unit) else unit
     for sidecar in (bids_dir / "sessions.json", bids_dir / "participants.json") if bids_dir else ():
         if (unit := _stated_unit(sidecar, column)) not in (None, "years"):
-            raise UnclearUnitError(
+            raise InputError(
                 f"{sidecar} gives {column} in {unit}, and {table} lies outside that dataset and gives "
                 f"no unit: call its column age_{unit} or age_years."
             )
@@ -121,12 +117,12 @@ def _stated_unit(sidecar: Path, column: str, in_heading: str = "") -> str | None
     elif unit := known_unit(text):
         units = {unit, in_heading or unit} | (set() if unit in described else described)
     else:
-        raise UnclearUnitError(
+        raise InputError(
             f"{sidecar} gives {column} in {shortened(text)!r}, which is no known unit of time: "
             "write days, weeks, months or years as its Units."
         )
     if len(units) > 1:
-        raise UnclearUnitError(
+        raise InputError(
             f"{sidecar} and its table give {column} in both {' and '.join(sorted(units))}: "
             "make the column's heading, Units and Description agree."
         )
@@ -146,7 +142,7 @@ def _entry(sidecar: Path, column: str) -> dict[str, str]:
     try:
         content = json.loads(decoded(found[0])) if found else {}
     except (ValueError, RecursionError) as error:
-        raise UnclearUnitError(
+        raise InputError(
             f"{sidecar} is not valid JSON ({error}), so the unit of {column} is unknown: correct the file."
         ) from None
     for heading, entry in content.items() if isinstance(content, dict) else ():

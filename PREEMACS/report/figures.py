@@ -14,6 +14,7 @@ from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import Template
 from PREEMACS.io.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
+from PREEMACS.report.plain_text import with_plain_text
 from PREEMACS.report.slices import (
     FOOTER,
     ONE_ROW,
@@ -37,7 +38,9 @@ THICKNESS_RANGE_MM, THICKNESS_COLOURS = (1.0, 3.2), "viridis"
 def as_jpeg(figure: Figure, dpi: int = 110) -> bytes:
     """Encode a figure as JPEG, with colour at full resolution so that thin outlines do not turn grey."""
     stream = BytesIO()
-    figure.savefig(stream, format="jpeg", dpi=dpi, pil_kwargs={"quality": 88, "subsampling": 0})
+    with_plain_text(figure).savefig(
+        stream, format="jpeg", dpi=dpi, pil_kwargs={"quality": 88, "subsampling": 0}
+    )
     return stream.getvalue()
 
 

@@ -89,7 +89,7 @@ def painted(
     bar = figure.colorbar(colours, figure.add_axes((0.35, 0.19, 0.3, 0.04)), orientation="horizontal")
     bar.ax.locator_params(nbins=5)
     bar.ax.tick_params(labelsize=6, length=2, pad=1)
-    bar.set_label(label, size=7, labelpad=2, parse_math=False)
+    bar.set_label(label, size=7, labelpad=2)
     return figure
 
 

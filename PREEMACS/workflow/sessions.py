@@ -12,7 +12,6 @@ from PREEMACS.io.dataset import is_preprocessed, started_animals
 from PREEMACS.io.layout import AveragePaths, OutputPaths, average_of
 from PREEMACS.io.user_tables import SESSION, Row, read_animal_table
 from PREEMACS.longitudinal.session_times import SessionTimes, read_times_table
-from PREEMACS.longitudinal.time_units import UnclearUnitError
 from PREEMACS.outputs.draft import Draft
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.state import outdated_stages, verdict
@@ -154,13 +153,8 @@ def _times(
         return times
     own = bids_dir and bids_dir / average.name / f"{average.name}_sessions.tsv"
     if own and own.exists() and not (stored.is_given and labels <= set(stored.years)):
-        try:
-            rows = read_animal_table(own, SESSION)
-            return stored.updated(SessionTimes.of(rows, average.subject, animals, bids_dir))
-        except InputError as error:  # no reason to hold up a study
-            log.warning("%s Until then, its times are not used.", error)
-            if isinstance(error, UnclearUnitError) and not stored.is_given:
-                return SessionTimes()  # the stored times rest on the same unit
+        rows = read_animal_table(own, SESSION)
+        return stored.updated(SessionTimes.of(rows, average.subject, animals, bids_dir))
     return stored
 
 

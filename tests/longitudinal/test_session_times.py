@@ -148,9 +148,17 @@ def test_ages_that_were_stored_in_the_wrong_unit_are_replaced(years):
     assert years({OWN: AGES, BESIDE: units("months")}) == IN_MONTHS
 
 
-def test_stored_ages_are_dropped_if_their_unit_turns_out_unclear(years, caplog):
-    assert years({OWN: AGES, BESIDE: units("moons")}, stored={"Years": IN_YEARS, "Column": "age"}) == {}
-    assert "'moons'" in caplog.text
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        ({OWN: AGES, BESIDE: units("moons")}, "'moons'"),
+        ({OWN: AGES.replace("18", "-999")}, "line 3: age is -999"),
+        ({OWN: "session_id\tacq_time\nses-1\t1900-01-01\nses-2\t2024-03-31\n"}, "stands for no date"),
+    ],
+)
+def test_a_datasets_own_faulty_table_is_refused_too(years, files, cause):
+    with pytest.raises(InputError, match=cause):
+        years(files, stored={"Years": IN_YEARS, "Column": "age"})
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from PREEMACS.io.files import read_json_or_nothing
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.ratings import RATINGS, with_session_apart
 from PREEMACS.io.user_tables import NUMBER, SESSION, SUBJECT, Row, read_animal_table
+from PREEMACS.io.wording import listed
 from PREEMACS.outputs.state import state
 from PREEMACS.quality.gate import GRADE_LIMITS, GRADE_RANGE
 from PREEMACS.quality.glossary import GATE_METRICS, VERDICTS
@@ -33,7 +34,7 @@ def read_ratings(path: Path, out: Path) -> list[dict[str, Any]]:
     if not column:
         raise InputError(f"{path} has no ratings: put minimal, medium or large, or 0 to 48, under `rating`.")
     if unrated := [str(row.line) for row in rows if column not in row.cells]:
-        log.warning("%s has no %s on line %s, so those are left out.", path, column, ", ".join(unrated))
+        log.warning("%s has no %s on line %s, so those are left out.", path, column, listed(unrated))
     if not (animals := started_animals(out)):
         raise InputError(f"{out} holds no animal: give the output folder of those in {path} as DATA.")
     rated: dict[OutputPaths, dict[str, Any]] = {}
