@@ -13,7 +13,7 @@ import numpy as np
 
 from PREEMACS.errors import InputError
 from PREEMACS.io import limits
-from PREEMACS.io.scan_formats import declared_shape, is_itk_format, most_bytes_in
+from PREEMACS.io.scan_formats import bytes_per_value, declared_shape, is_itk_format, most_bytes_in
 
 MM_PER_UNIT = {"meter": 1000.0, "micron": 0.001}
 READ_FAILURES = (OSError, EOFError, ValueError, TypeError, OverflowError, struct.error, zlib.error,
@@ -44,7 +44,7 @@ def open_image(file: Path, named: Path | None = None, is_anatomical: bool = True
         if shape := declared_shape(file):  # their libraries read the whole file to open it
             check_shape(path, shape)
         if is_itk_format(file):
-            limits.check_room(path, prod(shape), most_bytes_in(file))
+            limits.check_room(path, prod(shape) * bytes_per_value(file), most_bytes_in(file))
             from PREEMACS.io.itk_images import read_itk_image  # a slow import
 
             image = read_itk_image(file)

@@ -22,9 +22,13 @@ MM_PER_UNIT = {"m": 1e3, "cm": 10.0, "um": 1e-3, "µm": 1e-3, "micron": 1e-3, "m
 
 def read_itk_image(path: Path) -> nb.Nifti1Image:
     """Read the whole file into the NIfTI image that holds the same voxels in the same places."""
+    fields = header_fields(path)
+    is_packed_inside = (fields.get("compresseddata"), fields.get("elementdatafile")) == ("True", "LOCAL")
+    if is_packed_inside and "compresseddatasize" not in fields:  # ITK would return whatever was in memory
+        raise ValueError("its header lacks CompressedDataSize")
     with _readable_by_itk(path) as name:
         header, found = ants.image_header_info(name), ants.image_read(name)
-    data, fields = found.numpy(), header_fields(path)
+    data = found.numpy()
     is_colour = header["pixelclass"] in ("rgb", "rgba")
     has_three_bytes = (header["nComponents"], header["pixeltype"]) == (3, "unsigned_char")
     if is_colour or (has_three_bytes and "ndims" in fields):  # MetaImage has no type for colours

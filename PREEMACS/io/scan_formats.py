@@ -3,14 +3,19 @@
 import gzip
 import re
 import struct
+import zlib
+from contextlib import suppress
 from functools import partial
 from math import inf
 from pathlib import Path
+from typing import BinaryIO
 
 ITK_EXTENSIONS = (".nrrd", ".nhdr", ".mha", ".mhd")
 EXTENSIONS = (".nii", ".nii.gz", ".mgz", ".mgh", ".hdr", ".hdr.gz", *ITK_EXTENSIONS)
 MAX_HEADER_BYTES = 2**20  # Slicer lists every segment there
 MAX_GZIP_RATIO = 1032  # the most that its format can shrink anything
+EITHER_PACKING = zlib.MAX_WBITS | 32  # zlib then tells its own header from gzip's
+TYPE_WORDS = {8: "double|64|long.?long", 2: "short|16", 1: "char|8", 4: "float|int|long"}  # by their bytes
 SEVERAL_FILES = re.compile(r"(?i)list\b(?!\.)|.*%\d*d")  # a header names them in a list, or by a pattern
 
 
@@ -33,10 +38,16 @@ def is_itk_format(path: Path) -> bool:
 
 def header_fields(path: Path) -> dict[str, str]:
     """Return the text header of a NRRD or MetaImage file, with its keys in lower case."""
-    with path.open("rb") as stream:
-        header = re.split(rb"\r?\n\r?\n|(?<=LOCAL)\r?\n", stream.read(MAX_HEADER_BYTES), maxsplit=1)[0]
+    header = _text_header(path)
     pairs = re.findall(r"(?m)^([\w ]+?) *[:=] *(.*?)\s*$", header.decode("utf-8", "replace"))
     return {key.lower(): value for key, value in pairs}
+
+
+def _text_header(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        start = stream.read(MAX_HEADER_BYTES)
+    end = re.search(rb"\r?\n\r?\n" if start.startswith(b"NRRD") else rb"ElementDataFile.*\n", start)
+    return start[: end.end()] if end else start
 
 
 def _data_files(header: Path) -> list[Path]:
@@ -66,17 +77,38 @@ def declared_shape(path: Path) -> tuple[int, ...]:
     return *shape, int(fields.get("elementnumberofchannels", 1))
 
 
+def bytes_per_value(path: Path) -> int:
+    """Return the least that one value takes in a NRRD or MetaImage file, before any compression."""
+    fields = header_fields(path)
+    is_text = re.match(r"(?i)ascii|te?xt|false", fields.get("encoding") or fields.get("binarydata", ""))
+    name = (fields.get("elementtype") or fields.get("type", "")).lower()
+    return next((size for size, words in TYPE_WORDS.items() if re.search(words, name) and not is_text), 1)
+
+
 def most_bytes_in(path: Path) -> float:
-    """Return the most that a file can hold once it is unpacked, judging by its size."""
+    """Return the most that a file can hold once it is unpacked."""
     if path.suffix.lower() in (".bz2", ".zst"):
         return inf
     if not is_itk_format(path):
         return path.stat().st_size * (MAX_GZIP_RATIO if path.suffix.lower() in (".gz", ".mgz") else 1)
-    fields = header_fields(path)
+    fields, data = header_fields(path), stored_parts(path)[-1]
     if SEVERAL_FILES.match(_data_name(fields)):
         return inf
-    is_packed = re.match(r"(?i)gz|[t1]", fields.get("compresseddata") or fields.get("encoding", ""))
-    return stored_parts(path)[-1].stat().st_size * (MAX_GZIP_RATIO if is_packed else 1)
+    if not re.match(r"(?i)gz|true", fields.get("compresseddata") or fields.get("encoding", "")):
+        return data.stat().st_size
+    with data.open("rb") as stream, suppress(zlib.error):  # ITK may know of bytes to skip
+        stream.seek(len(_text_header(path)) if data == path else 0)
+        return _unpacked_bytes(stream)
+    return data.stat().st_size * MAX_GZIP_RATIO
+
+
+def _unpacked_bytes(stream: BinaryIO) -> int:
+    """Count what a series of gzip or zlib streams holds. ITK would fill a shortfall with zeros."""
+    count, unpacker = 0, zlib.decompressobj(EITHER_PACKING)
+    while packed := unpacker.unused_data or stream.read(2**14):
+        unpacker = zlib.decompressobj(EITHER_PACKING) if unpacker.eof else unpacker
+        count += len(unpacker.decompress(packed))
+    return count
 
 
 def check_compression(name: str | Path) -> float:

@@ -12,6 +12,7 @@ REACH_MM = 2.0  # on both sides of the brain's outline: the pial veins, the dura
 SMOOTHING_MM = 0.7  # quiets the noise, and leaves two thirds of the brightness of a vein 2 mm wide
 GAIN_MM = 5.0  # broader differences are those of the coil
 MIN_EXCESS = 0.25  # of the brain's median. An agent adds 0.5 to 2 to blood.
+MIN_BRIGHTNESS = 0.7  # of that median: enhanced blood is as bright as cortex, and noise in bone is not
 MIN_ENHANCED_MM3 = 100.0  # the sagittal sinus alone holds about twice this
 MIN_IMBALANCE = 5.0  # noise and motion brighten both runs here and there, and an agent only one
 
@@ -30,7 +31,8 @@ def enhanced_runs(runs: Mapping[Name, Volume], brain: np.ndarray) -> list[Name]:
         brighter, darker = _outshines(run, other, brain), _outshines(other, run, brain)
         # No agent passes into sound tissue, so a run that is brighter there differs in another way.
         doubts = (brighter & deep).sum(), MIN_IMBALANCE * (darker & (meninges | deep)).sum()
-        return (brighter & meninges).sum() > max(MIN_ENHANCED_MM3 / run.voxel_mm3, *doubts)
+        vessels = brighter & meninges & (run.data > MIN_BRIGHTNESS)
+        return vessels.sum() > max(MIN_ENHANCED_MM3 / run.voxel_mm3, *doubts)
 
     return [
         name

@@ -1,6 +1,7 @@
 import gzip
 import struct
 import tracemalloc
+import zlib
 
 import nibabel as nb
 import numpy as np
@@ -78,6 +79,38 @@ def test_every_reader_refuses_a_false_or_huge_claim_from_the_header(tmp_path, na
 def test_a_whole_gzip_file_with_too_few_voxels_is_refused_before_room_is_made_for_them(tmp_path):
     path = claiming(tmp_path / "a.nii.gz", (400, 400, 400), np.random.default_rng(0).bytes(10**6))
     assert peak_megabytes_of_refusal(read_volumes, path, "holds at most 1,000,352") < 50
+
+
+PACKED_HEADERS = {
+    "a.nrrd": "NRRD0004\ntype: double\ndimension: 3\nsizes: {}\nendian: little\nencoding: gzip\n\n",
+    "a.mha": "NDims = 3\nDimSize = {}\nElementType = MET_DOUBLE\nBinaryData = True\nCompressedData = True\n"
+    "CompressedDataSize = {}\nElementDataFile = LOCAL\n",
+}
+
+
+@pytest.mark.parametrize("name", PACKED_HEADERS)
+def test_a_packed_file_is_read_only_if_it_holds_every_voxel(tmp_path, name):
+    packed = (gzip.compress if name == "a.nrrd" else zlib.compress)(VOXELS.T.astype("<f8").tobytes())
+    (path := tmp_path / name).write_bytes(
+        PACKED_HEADERS[name].format("10 11 12", len(packed)).encode() + packed
+    )
+    assert np.array_equal(read_volumes(path)[0].data, VOXELS)
+    path.write_bytes(PACKED_HEADERS[name].format("10 11 13", len(packed)).encode() + packed)
+    with pytest.raises(InputError, match="claims 11,440 bytes and it holds at most 10,560"):
+        read_volumes(path)
+
+
+def test_a_packed_metaimage_that_itk_would_misread_is_refused(tmp_path):
+    header = PACKED_HEADERS["a.mha"].replace("CompressedDataSize = {}\n", "").format("10 11 12")
+    (tmp_path / "a.mha").write_bytes(header.encode() + zlib.compress(VOXELS.T.astype("<f8").tobytes()))
+    with pytest.raises(InputError, match="lacks CompressedDataSize"):
+        read_volumes(tmp_path / "a.mha")
+
+
+def test_a_nrrd_of_numbers_in_text_is_read(tmp_path):
+    header = "NRRD0004\ntype: double\ndimension: 3\nsizes: 10 11 12\nencoding: ascii\n\n"
+    (tmp_path / "a.nrrd").write_text(header + " ".join(f"{value:g}" for value in VOXELS.T.ravel()))
+    assert np.array_equal(read_volumes(tmp_path / "a.nrrd")[0].data, VOXELS)
 
 
 def test_a_stored_file_that_was_swapped_for_a_false_one_is_refused(tmp_path):
