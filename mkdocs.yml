@@ -27,6 +27,7 @@ nav:
       - docs/spaces.md
       - docs/mapping.md
       - docs/groups.md
+      - docs/participants.md
       - docs/longitudinal.md
   - Look up:
       - docs/results.md

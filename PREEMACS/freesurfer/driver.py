@@ -57,18 +57,9 @@ def carry_out(
 
 
 def _stands(step: Step, settings: dict[str, str], record: Record) -> bool:
-    """Return whether a step's results can be reused. As in recon-all, the user may correct them."""
-    entry, paths = record.stages.get(step.name), [*map(record.home.place, step.writes)]
-    if (
-        not entry
-        or entry.settings != settings
-        or record.damaged(step.name)
-        or not all(map(Path.exists, paths))
-    ):
-        return False
-    for path in (path for key, path in zip(step.writes, paths, strict=True) if not record.is_as_written(key)):
-        log.warning("%s was changed, and is used as it is. If you did not mean that, delete it.", path)
-    return True
+    """Return whether a step's results can be reused. One that was changed may be half an edit, or damage."""
+    entry = record.stages.get(step.name)
+    return bool(entry and entry.settings == settings and all(map(record.is_as_written, step.writes)))
 
 
 def _run(step: Step, folder: Path, freesurfer: Installation, lock: int) -> None:

@@ -15,7 +15,7 @@ from PREEMACS.io.ratings import EXCLUDE, read_ratings
 from PREEMACS.io.time_units import MAX_AGE_YEARS
 from PREEMACS.io.wording import listed, shortened
 from PREEMACS.outputs.record import Record
-from PREEMACS.outputs.state import MEASURING_STAGES, state, surface_remedy, verdict
+from PREEMACS.outputs.state import MEASURING_STAGES, failed_checks, state, surface_remedy, verdict
 from PREEMACS.spaces.own_maps import own_map
 from PREEMACS.spaces.space import TEMPLATE, Space
 from PREEMACS.surface.myelin_level import has_gaps, whole_cortex_gain
@@ -227,5 +227,6 @@ def _objection(animal: OutputPaths, ignore_gate: bool) -> str | None:
     if not (found := state(animal)).is_current:
         return str(found)
     if verdict(animal) == "large" and not ignore_gate:
-        return "The quality gate stopped it. --ignore-gate takes its surfaces in."
+        cause = "Its surfaces are implausible." if failed_checks(animal) else "The quality gate stopped it."
+        return f"{cause} --ignore-gate takes its surfaces in."
     return None

@@ -93,7 +93,9 @@ def preprocess_scans(
         t1_mean, t2_mean = grid.like(t1_mean.data / field), grid.like(t2_mean.data / field)
     brain = Brain(t1_mean and _in_steps(t1_mean, inside), t2_mean and _in_steps(t2_mean, inside), inside)
     if t2_is_poor(brain):
-        warnings.append("The T2w is too blurred, noisy or distorted to help, so surfaces use the T1w alone.")
+        warnings.append(
+            "The T2w is too blurred, noisy or distorted: surfaces use the T1w alone, with no myelin."
+        )
     elif t2 and not t2_mean:
         warnings.append("No T2w is left, so the T1w is used alone.")
     bias = fields[lead].sample(apply_affine(to_lead, grid.points_mm(inside)))

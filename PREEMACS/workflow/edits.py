@@ -128,22 +128,27 @@ class EditableMask:
             log.info("Using your edit %s", edit)
             return grid.like(read_damage(edit, grid)).save(self.shown)
         corrected, automatic = read_mask(edit, grid), grid.data > 0
-        if self.key == "white_mask":  # the registration stage checks a brain mask
-            _check_white_edit(edit, corrected.sum() / automatic.sum())
         before = self.drawn_on.exists() and Volume.load(self.drawn_on).resampled(grid, order=0).data > 0
+        if self.key == "white_mask":  # the registration stage checks a brain mask
+            _check_white_edit(edit, corrected, automatic, before)
         if not self.drawn_on.exists() or (corrected != automatic).sum() < (corrected != before).sum():
             copy_file(self.automatic, self.drawn_on)
         log.info("Using your edit %s", edit)
-        if 2 * (corrected & automatic).sum() < USUAL_DICE * (corrected.sum() + automatic.sum()):
-            log.warning("%s is far from the automatic mask: check that it was drawn on this scan.", edit)
         grid.like(corrected).save(self.shown)
 
 
-def _check_white_edit(edit: Path, size: float) -> None:
-    if not PLAUSIBLE_SIZE[0] < size < PLAUSIBLE_SIZE[1]:
+def _check_white_edit(
+    edit: Path, mask: np.ndarray, automatic: np.ndarray, drawn_on: np.ndarray | bool
+) -> None:
+    if not PLAUSIBLE_SIZE[0] < (size := mask.sum() / automatic.sum()) < PLAUSIBLE_SIZE[1]:
         raise InputError(
             f"{edit} holds {size:.0%} of the automatic mask's volume: "
             "save the whole corrected mask, or delete it to go back to the automatic one."
+        )
+    if max(2 * np.sum(mask & one) / (mask.sum() + np.sum(one)) for one in (automatic, drawn_on)) < USUAL_DICE:
+        raise InputError(
+            f"{edit} is too far from the automatic mask to be a correction of it: "
+            "draw it on this animal's own, or delete it."
         )
     for warning in Mask.read(edit).warnings:
         log.warning(warning)

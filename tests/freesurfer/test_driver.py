@@ -86,13 +86,13 @@ def test_only_what_a_change_reaches_is_redone(stand_in, run, folder):
     assert run(until="filled.mgz", white_edit="!") == everything
 
 
-def test_a_file_changed_by_hand_is_kept_with_a_warning(stand_in, run, folder, caplog):
+def test_a_file_changed_by_hand_is_set_aside_and_made_again(stand_in, run, folder):
     stand_in()
     run(until="filled.mgz")
+    ours = (folder / "mri/wm.mgz").read_bytes()
     (folder / "mri/wm.mgz").write_bytes(mine := gzip.compress(b"mine"))
-    assert [call.split()[0] for call in run(until="filled.mgz")] == ["mri_fill"]
-    assert "wm.mgz was changed" in caplog.text and (folder / "mri/wm.mgz").read_bytes() == mine
-    run(until="filled.mgz", white_edit="!")
+    assert [call.split()[0] for call in run(until="filled.mgz")] == ["mri_pretess"]
+    assert (folder / "mri/wm.mgz").read_bytes() == ours
     assert [path.read_bytes() for path in folder.parent.glob("set_aside/*/sub-a/mri/*")] == [mine]
 
 

@@ -25,6 +25,7 @@ from PREEMACS.surface.gyrification import gyrification_index
 from PREEMACS.surface.plausibility import Lobe, implausibilities, surface_metrics, template_thickness_mm
 from PREEMACS.surface.spherical_registration import template_sphere
 from PREEMACS.surface.stored import load_anatomy, load_head, load_hemispheres
+from PREEMACS.surface.t2_check import without_poor_t2
 from PREEMACS.threads import in_threads
 from PREEMACS.workflow.job import Job
 
@@ -38,7 +39,7 @@ def reads(job: Job) -> list[Path]:
 
 def make(job: Job, draft: OutputPaths) -> None:
     halves, anatomy = load_hemispheres(job.animal), load_anatomy(job.animal)
-    head, t2 = load_head(job.animal), anatomy.brain.t2
+    head, t2 = load_head(job.animal), without_poor_t2(anatomy).brain.t2
     myelin = measures.myelin_maps(halves, head.t1, t2) if head.t1 and t2 else {}
     spheres = {side: read_mesh(job.animal.path("registered", side)) for side in halves}
     has_damage = any(half.lost.any() for half in halves.values())
