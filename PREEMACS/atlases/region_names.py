@@ -1,8 +1,9 @@
-"""Reading the names of an atlas's labels, as BIDS, AFNI, FreeSurfer, ITK-SNAP and spreadsheets write them."""
+"""Reading the names of an atlas's labels, as BIDS, AFNI, FreeSurfer, FSL, ITK-SNAP and people write them."""
 
 import re
 from itertools import dropwhile, takewhile
 from pathlib import Path
+from xml.etree import ElementTree
 
 from PREEMACS.atlases.atlas import Region
 from PREEMACS.errors import InputError
@@ -24,7 +25,7 @@ REMEDY = "give it the columns index and name, or move it away."
 def read_regions(path: Path) -> dict[int, Region]:
     """Return each label's region, by the label's value in the atlas image."""
     regions: dict[int, Region] = {}
-    for line, (index, *cells) in _index_and_names(path):
+    for line, (index, *cells) in _fsl_rows(path) if path.suffix == ".xml" else _index_and_names(path):
         names = [" ".join(cell.split()) for cell in cells if cell.lower() not in ("", "n/a")]
         if (number := INDEX.fullmatch(index)) and names:
             region = Region(*names[:2])
@@ -41,8 +42,37 @@ def read_regions(path: Path) -> dict[int, Region]:
     return regions
 
 
+def _fsl_rows(path: Path) -> list[Line]:
+    """Read FSL's XML. A probabilistic atlas numbers its volumes from 0, and their summary image from 1."""
+    try:
+        root = ElementTree.parse(path).getroot()
+        start = (root.findtext("header/type") or "").strip().lower().startswith("prob")
+        rows = [[str(int(one.attrib["index"]) + start), one.text or ""] for one in root.iter("label")]
+    except (ElementTree.ParseError, KeyError, ValueError):
+        raise InputError(
+            f"{path} is not an atlas's XML as FSL writes it: mend it, or move it away."
+        ) from None
+    return list(enumerate(rows, 1))
+
+
+def _listed_names(path: Path) -> list[Line]:
+    """Number a plain list of names from 0. Any other table gives no rows."""
+    names = [text.strip(f' "{DELIMITERS}') for text in decoded(path).splitlines()]
+    names = [name for name in names if name and not name.startswith("#")]
+    if any(re.search(rf"^\d+\b(?![/.-]\w)|[{DELIMITERS}]\s*\d+\b", name) for name in names):
+        return []
+    names = (
+        names[1:]
+        if names and re.split(f"[{DELIMITERS}]", names[0].lower())[0] in (*INDEX_COLUMNS, *NAME_COLUMNS)
+        else names
+    )
+    return [(number + 1, [str(number), name]) for number, name in enumerate(names)]
+
+
 def _index_and_names(path: Path) -> list[Line]:
     """Return each row's index and then its names, the shortest first."""
+    if listed := _listed_names(path):
+        return listed
     rows = [(line, cells) for line, cells in _rows(path) if any(cells)]
     for start, (_, header) in enumerate(rows, 1):
         if columns := _columns(header):

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from PREEMACS.atlases.atlas import CHARM, M132, PUBLISHED, Atlas, AtlasStore
-from PREEMACS.atlases.label_files import custom_atlases
+from PREEMACS.atlases.label_files import check_header, custom_atlases
 from PREEMACS.atlases.releases import Release, afni_release, fetched_home, templateflow_release
 from PREEMACS.errors import InputError
 from PREEMACS.io.network import OFFLINE, is_forbidden
@@ -26,6 +26,8 @@ def stock(
 
     `taken` has the names of atlases on meshes that are about to be added.
     """
+    for path in custom:  # a false header is refused before the published atlases take their time
+        check_header(path)
     wanted = [name for name in PUBLISHED if atlas_dir or name not in store.names]
     atlases, space = [], {}
     if wanted:

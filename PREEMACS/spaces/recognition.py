@@ -1,19 +1,25 @@
 """Which mesh a user's surface file is on, and what to call it."""
 
 import re
+from importlib.metadata import distribution
 from pathlib import Path
 
 import numpy as np
 
 from PREEMACS.errors import InputError
+from PREEMACS.io.gifti import read_mesh
 from PREEMACS.io.layout import SIDES
-from PREEMACS.io.surface_files import SIDE_WORDS, VertexMaps
+from PREEMACS.io.surface_files import HUMAN_CORTEX_VERTICES, SIDE_WORDS, VertexMaps
 from PREEMACS.spaces.meshes import StandardMesh
-from PREEMACS.spaces.space import NMT, STANDARD, TEMPLATE, TEMPLATES, Space
+from PREEMACS.spaces.space import NMT, STANDARD, TEMPLATE, TEMPLATES, YERKES, Space
 from PREEMACS.spaces.store import SpaceStore
 
 CLEAR_RATIO = 1.5  # of roughness on the wrong mesh to that on the right one
-ENDING = r"(\.(shape|func|label|dscalar|dtseries|dlabel))?\.\w+(\.gz)?$"
+HUMAN_MESHES = r"(?i)fs.?av(erage|g)|(?<![a-z])(fsa[3-7]|onavg|conte69|s1200|mni.?152)"
+MACAQUE_MESHES = r"(?i)yerkes|nmt|mebrains|preemacs"
+FSAVERAGE_VERTICES = (10242, 40962, 163842)
+FSAVERAGE5 = "nilearn/datasets/data/fsaverage5/sphere_left.gii.gz"
+ENDING = r"(\.(shape|func|label|dscalar|dtseries|dlabel))?(?<!^[lr]h)\.\w+(\.gz)?$"  # lh.curv has none
 # Words of a file's name that say whose it is and where, which the names of outputs say anew.
 PLACING = "|".join([r"(sub|ses|space|den|res|tpl)-\w+", *SIDE_WORDS.values()])
 
@@ -24,23 +30,31 @@ def space_of(half: VertexMaps, store: SpaceStore, spaces_dir: Path | None) -> Sp
     # fs_LR has a mesh as large as the template's finest, so that one must be named.
     ours = TEMPLATES if named.lower() == TEMPLATE.name.lower() else (TEMPLATE,)
     fitting = [space for space in (*STANDARD, *ours) if fits(half, space)]
-    if not fitting or named.lower().startswith("fsaverage"):
+    if re.search(HUMAN_MESHES, named or half.path.name) and not re.search(
+        MACAQUE_MESHES, named or half.path.name
+    ):
+        raise _human(half, "its name")
+    if YERKES in fitting and _has_human_wall(half):
+        raise _human(half, "its medial wall")
+    if not fitting:
         sizes = ", ".join(f"{space} has {space.vertices[SIDES.index(half.side)]:,}" for space in STANDARD)
         raise InputError(
             f"{half.path} has {len(half.values):,} vertices, and is on no mesh that PREEMACS knows "
             f"({sizes}): resample it to one of them."
         )
-    if len(fitting) == 1:
-        return fitting[0]
     hinted = [space for space, word in ((NMT, "nmt"), (TEMPLATE, "preemacs")) if word in named.lower()]
-    if hinted:
-        return hinted[0]
-    store.stock([NMT], spaces_dir)
-    (least, best), (most, _) = sorted(
-        ((_roughness(half, StandardMesh(space, half.side, store.out)), space) for space in fitting),
-        key=lambda pair: pair[0],
-    )
-    if most <= CLEAR_RATIO * least:
+    fitting = [space for space in hinted if space in fitting] or fitting
+    if len(half.values) not in FSAVERAGE_VERTICES or len(np.unique(half.values)) == 1:
+        return fitting[-1]  # one value is the same on any mesh, and the template's needs no download
+    store.stock(fitting, spaces_dir)
+    roughness = {
+        one: _roughness(half, StandardMesh(one, half.side, store.out).sphere.faces) for one in fitting
+    }
+    best, *others = sorted(fitting, key=roughness.__getitem__)
+    # FreeSurfer's finer meshes begin with the vertices of fsaverage5.
+    if CLEAR_RATIO * _roughness(half, _fsaverage5_faces()) < roughness[best]:
+        raise _human(half, "the order of its vertices")
+    if others and roughness[others[0]] <= CLEAR_RATIO * roughness[best]:
         raise InputError(
             f"{half.path} could be on NMT's mesh or on our template's: "
             f"put space-{NMT.name} or space-{TEMPLATE.name} in its name."
@@ -64,7 +78,23 @@ def label_of(path: Path) -> str:
     return re.sub(r"[^A-Za-z0-9]", "", "".join(word.removeprefix("desc-") for word in words))
 
 
-def _roughness(half: VertexMaps, mesh: StandardMesh) -> float:
+def _human(half: VertexMaps, evidence: str) -> InputError:
+    return InputError(
+        f"{half.path} is on a human mesh, by {evidence}: pass its version for a macaque's mesh. "
+        "If it is on one, rename it, or name that mesh with `map --from`."
+    )
+
+
+def _has_human_wall(half: VertexMaps) -> bool:
+    return np.sum(abs(half.values[:, 0]) > 0) == HUMAN_CORTEX_VERTICES[SIDES.index(half.side)]
+
+
+def _fsaverage5_faces() -> np.ndarray:
+    """Read the copy that nilearn ships. Importing its data sets would take a second."""
+    return read_mesh(Path(str(distribution("nilearn").locate_file(FSAVERAGE5)))).faces
+
+
+def _roughness(half: VertexMaps, faces: np.ndarray) -> float:
     """Return how much neighbours differ. On the wrong mesh, many of them lie far apart in the brain."""
-    first, second = np.nan_to_num(half.values[:, 0])[mesh.sphere.faces[:, :2].T]
+    first, second = np.nan_to_num(half.values[:, 0])[faces[:, :2].T]
     return float(np.mean(abs(first - second) if half.labels is None else first != second))

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from nibabel.affines import from_matvec
 
 from PREEMACS import InputError
-from PREEMACS.atlases.label_files import custom_atlases
+from PREEMACS.atlases.label_files import custom_atlases, regions_beside
 from PREEMACS.atlases.region_names import read_regions
+from PREEMACS.spaces.shipped import shipped
 
 
 @pytest.mark.parametrize(
@@ -86,3 +88,48 @@ def test_a_region_that_has_lost_its_index_is_refused(tmp_path, text):
     (tmp_path / "a.txt").write_text(text)
     with pytest.raises(InputError, match=r"line 3: .* has no index"):
         read_regions(tmp_path / "a.txt")
+
+
+SLABS = {1: "back", 2: "middle", 3: "front"}
+FSL = "<atlas><header><type>{}</type></header><data>{}</data></atlas>"
+FROM_ZERO = "".join(f'<label index="{n - 1}" x="0">{name}</label>' for n, name in SLABS.items())
+
+
+@pytest.mark.parametrize(
+    ("ending", "text"),
+    [
+        ("tsv", "index\tname\n0\tback\n1\tmiddle\n2\tfront\n"),
+        ("csv", ",name\n0,back\n1,middle\n2,front\n"),
+        ("txt", "0 Background\n1 back\n2 middle\n3 front\n"),
+        ("txt", "1 Unknown\n2 back\n3 middle\n4 front\n"),
+        ("txt", "1 back\n2 middle\n3 front\n4 absent\n5 gone\n"),
+        ("txt", "back\nmiddle\nfront\n"),
+        ("csv", "name\nbackground\nback\nmiddle\nfront\n"),
+        ("xml", FSL.format("Probabilistic", FROM_ZERO + '<label index="3">absent</label>')),
+        ("xml", FSL.format("Label", FROM_ZERO)),
+    ],
+)
+def test_names_follow_the_image_wherever_their_table_starts(tmp_path, ending, text):
+    (tmp_path / f"a.{ending}").write_text(text)
+    regions = regions_beside(tmp_path / "a.nii.gz", {*SLABS})
+    assert {number: regions[number].name for number in SLABS} == SLABS
+
+
+@pytest.mark.parametrize("text", ["0 a\n1 b\n2 c\n3 d\n", "1 a\n2 b\n3 c\n4 d\n", "a\nb\nc\nd\n", "a\nb\n"])
+def test_a_table_that_may_be_off_by_one_is_refused(tmp_path, text):
+    (tmp_path / "a.txt").write_text(text)
+    with pytest.raises(InputError, match="off by one"):
+        regions_beside(tmp_path / "a.nii", {*SLABS})
+
+
+@pytest.mark.parametrize(("name", "shift_mm"), [("a_in_NMT_v1.3.nii", 0), ("a.nii", 1)])
+def test_an_atlas_in_the_first_nmt_is_refused_even_if_it_falls_inside_the_brain(tmp_path, name, shift_mm):
+    grid = (
+        shipped()
+        .nmt_grid.empty_grid(1.0)
+        .padded(6)
+        .moved(from_matvec(np.eye(3), shift_mm * np.array([0, -26, -19])))
+    )
+    grid.like(np.linalg.norm(grid.points_mm() - [8, 0, 15], axis=-1) < 3).save(tmp_path / name)
+    with pytest.raises(InputError, match="NMT v1"):
+        custom_atlases(tmp_path / name, shipped().nmt_grid.like(shipped().nmt_grid.data + 1))

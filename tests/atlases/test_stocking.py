@@ -174,9 +174,10 @@ def test_without_a_network_it_says_how_to_add_them(online, tmp_path, caplog, mon
     assert list(tmp_path.iterdir()) == []
 
 
-def test_a_folder_that_is_no_release_and_an_atlas_without_nmt_are_refused(tmp_path):
+def test_a_folder_that_is_no_release_and_an_atlas_without_nmt_are_refused(tmp_path, radii):
     with pytest.raises(InputError, match="unpacked folder"):
         stock(AtlasStore(tmp_path), tmp_path, [])
+    radii.save(tmp_path / "mine.nii.gz")
     with pytest.raises(InputError, match="needs NMT v2 itself"):
         stock(AtlasStore(tmp_path), None, [tmp_path / "mine.nii.gz"])
 

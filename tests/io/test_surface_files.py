@@ -105,3 +105,34 @@ def test_an_unusable_file_is_named(tmp_path, ball, fault):
         path.write_bytes(path.read_bytes()[: 500 * (fault == "cut")])
     with pytest.raises(InputError, match=r"lh\.a\.gii"):
         read_vertex_maps(path)
+
+
+def test_a_table_that_counts_from_0_is_moved_to_labels_that_count_from_1(tmp_path):
+    table = {0: Label("V1", RED), 1: Label("V2", RED)}
+    write_coloured_labels(path := tmp_path / "a.label.gii", np.array([0, 1, 2]), table, "L")
+    (half,) = read_vertex_maps(path)
+    assert [half.labels[n].name if n else None for n in half.values[:, 0]] == [None, "V1", "V2"]
+
+
+@pytest.mark.parametrize(
+    ("true", "claimed"), [('Dim0="4"', 'Dim0="4913000000"'), ('DataArrays="1"', 'DataArrays="30000"')]
+)
+def test_a_gifti_past_the_limits_is_refused_by_its_tags(tmp_path, true, claimed):
+    write_values(path := tmp_path / "a.gii", {"a": np.arange(4)}, "L")
+    path.write_text(path.read_text().replace(true, claimed))
+    with pytest.raises(InputError, match="the limit is"):
+        read_vertex_maps(path)
+
+
+@pytest.mark.parametrize("start", [b"\x7f\xff\xff\xff", b"\xff\xff\xff\x7f\xff\xff\xff"])
+def test_a_freesurfer_file_past_the_limits_is_refused(tmp_path, start):
+    (path := tmp_path / ("lh.a.annot" if len(start) == 4 else "lh.a")).write_bytes(start + bytes(100))
+    with pytest.raises(InputError, match="the limit is"):
+        read_vertex_maps(path)
+
+
+def test_a_cifti_past_the_limits_is_refused(tmp_path):
+    values = dict.fromkeys("LR", np.zeros((4, 30_000)))
+    write_dense(path := tmp_path / "a.dtseries.nii", cifti2.SeriesAxis(0, 1, 30_000), values, CORTEX)
+    with pytest.raises(InputError, match="30,000 maps, and the limit is"):
+        read_vertex_maps(path)
