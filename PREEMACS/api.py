@@ -180,6 +180,7 @@ def map_data(
     align: bool = False,
     reference: PathLike | None = None,
     labels: bool | None = None,
+    period: float | None = None,
     name: str | None = None,
     spaces_dir: PathLike | None = None,
 ) -> list[Path]:
@@ -194,7 +195,7 @@ def map_data(
     from PREEMACS.mapping.command import Mapper
 
     targets = named if output_spaces else SpaceStore(animals[0].out).chosen
-    options = source_space, align, optional_path(reference), labels, name, optional_path(spaces_dir)
+    options = source_space, align, optional_path(reference), labels, period, name, optional_path(spaces_dir)
     with one_blas_thread():
         return Mapper(animals, targets, *options).map_files(path_list(files))
 

@@ -24,7 +24,7 @@ SCORED = (
     "damage",
 )  # on the results of cases.py
 WITHOUT_FOLDER = ("masks", "bias", "cohorts", "small_studies")
-RESUMING = ("regions", "spaces", "sessions", "architectures", "adaptation")
+RESUMING = ("regions", "spaces", "alignment", "sessions", "architectures", "adaptation")
 # These come last, with all kernels compiled.
 TIMED = ("peer_time", "commands", "three_runs", "stage_cost", "large_scan", "group_cost")
 SECTIONS = (*SCORED, *WITHOUT_FOLDER, *RESUMING, *TIMED)

@@ -33,14 +33,18 @@ after = state()
 print(*sorted(name for name in before | after if before.get(name) != after.get(name)))
 """
 REGISTRATIONS = """
-import os, time, numpy as np
+import hashlib, os, pathlib, tempfile, time, numpy as np
+from PREEMACS.anatomy.registration import source_points
+from PREEMACS.anatomy.syn import register_by_syn
 from PREEMACS.anatomy.template import Template
-from PREEMACS.mapping.ants_fit import refined_by_ants
 
-small = Template().t1.resampled(Template().t1.empty_grid(2))
+small = Template().t1.resampled(Template().t1.empty_grid(2)).moved(np.diag([0.25, 0.25, 0.25, 1]))
 before = dict(os.environ)
 for _ in range(2):
-    print(refined_by_ants(small, small, small.data > 0, np.eye(4)).tobytes().hex())
+    with tempfile.TemporaryDirectory() as folder:
+        there, back = (pathlib.Path(folder, name) for name in ("there.h5", "back.h5"))
+        register_by_syn(small.like(small.data[:, ::-1].copy()), small, there, back)
+        print(hashlib.sha256(source_points(there, small).data.tobytes()).hexdigest())
     time.sleep(1)  # without a seed, ANTs takes one from the clock
 assert dict(os.environ) == before
 """

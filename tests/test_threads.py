@@ -12,13 +12,13 @@ from PREEMACS.threads import in_parts, in_threads, limited_threads, together
 
 # The time that each thread has computed for is counted, so the machine's speed and load do not matter.
 PROGRAM = """
-import json, time, numpy as np, psutil
+import json, pathlib, sys, time, numpy as np, psutil
 from PREEMACS.threads import limit_threads
 limit_threads({count})
 from PREEMACS.anatomy.template import Template
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import FINE
-from PREEMACS.mapping.ants_fit import refined_by_ants
+from PREEMACS.anatomy.syn import register_by_syn
 
 def busy_threads(work):
     work()
@@ -30,20 +30,21 @@ def busy_threads(work):
     return sum(seconds > 0.25 * max(spent) for seconds in spent)
 
 template, network = Template(), MaskModel().network(FINE)
-small, points = template.t1.resampled(template.t1.empty_grid(1)), template.t1.points_mm()
+small, points = template.t1.moved(np.diag([0.25, 0.25, 0.25, 1])), template.t1.points_mm()
+warps = [pathlib.Path(sys.argv[1], name) for name in ("there.h5", "back.h5")]
 print(json.dumps({{
     "TensorFlow": busy_threads(lambda: network.sample(template.t1.data[:64, :64, :64])),
     "numba": busy_threads(lambda: template.t1.sample(points)),
-    "ANTs": busy_threads(lambda: refined_by_ants(small, small, small.data > 0, np.eye(4))),
+    "ANTs": busy_threads(lambda: register_by_syn(small, small, *warps)),
 }}))
 """
 
 
 @pytest.mark.parametrize("count", [1, pytest.param(3, marks=pytest.mark.slow)])
-def test_the_limit_holds_against_an_environment_that_asks_for_more(count):
+def test_the_limit_holds_against_an_environment_that_asks_for_more(count, tmp_path):
     names = "ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS", "TF_NUM_INTRAOP_THREADS", "OMP_NUM_THREADS"
     environment = os.environ | dict.fromkeys((*names, "NUMBA_NUM_THREADS"), "6")
-    command = [sys.executable, "-c", PROGRAM.format(count=count)]
+    command = [sys.executable, "-c", PROGRAM.format(count=count), tmp_path]
     result = subprocess.run(command, capture_output=True, text=True, env=environment)
     assert result.returncode == 0, result.stderr
     busy = json.loads(result.stdout)

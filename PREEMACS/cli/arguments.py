@@ -22,7 +22,7 @@ ANALYSIS = (
 )
 GROUP_SPACES = "--atlas:group --output-spaces:group --spaces-dir"
 GROUP = f"OUT --subject:group --session:group --ignore-gate:group {ANALYSIS} {GROUP_SPACES} --nprocs"
-MAP = "OUT FILE --subject:map --session --from --align --reference --labels --name:map"
+MAP = "OUT FILE --subject:map --session --from --align --reference --labels --period --name:map"
 MAP += " --output-spaces:map --spaces-dir --nprocs"
 MASK = "SCAN --out:mask --voxel-size --mask-model:mask --nprocs"
 M1 = "-id -t1_path -t2_path -out_path -sphinx -mc|-mcc -av_FS -qc_LR -tmp --flip-lr --voxel-size --redo"

@@ -108,6 +108,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--align": SWITCH,
     "--reference": FILE,
     "--labels": {"action": BooleanOptionalAction},
+    "--period": {"type": float, "metavar": "TURN"},
     "--name:map": {"metavar": "LABEL"},
     "--output-spaces:map --to": SPACES | {"help": "Beside the animal's mesh. The default is those of OUT."},
     "DIR": FOLDER | {"dest": "folder", "nargs": "?", "help": "For --spaces-dir. The default is the cache."},

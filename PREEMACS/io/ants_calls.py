@@ -6,10 +6,9 @@ from contextlib import contextmanager
 from threading import RLock
 
 import ants
-import numpy as np
 
 from PREEMACS.environment import environment
-from PREEMACS.io.itk import RAS_TO_LPS, affine_of
+from PREEMACS.io.itk import RAS_TO_LPS
 from PREEMACS.io.volume import Volume
 
 _environment_lock = RLock()
@@ -37,10 +36,3 @@ def to_ants(volume: Volume) -> ants.ANTsImage:
         direction=affine[:3, :3] / volume.spacing_mm,
         has_components=volume.data.ndim > 3,
     )
-
-
-@repeatable_ants()
-def fitted_matrix(path: str) -> np.ndarray:
-    """Read the linear transform that a registration has written, as `itk.read_affine` does our own."""
-    transform = ants.read_transform(path, precision="double")
-    return affine_of(transform.parameters, transform.fixed_parameters)

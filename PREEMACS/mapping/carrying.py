@@ -1,20 +1,20 @@
 """Maps and labels between an animal's own mesh, whose space is None, and other meshes."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
 
-from PREEMACS.io.gifti import read_values
+from PREEMACS.io.gifti import read_mesh, read_values
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.surface_files import VertexMaps
+from PREEMACS.mapping.angles import averaged
+from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.resampler import Resampler
 from PREEMACS.spaces.correspondence import Correspondence
+from PREEMACS.spaces.meshes import StandardMesh
 from PREEMACS.spaces.space import Space
-
-NEVER_ZERO = r"(?i)thickness|myelin"  # in the names of files in which 0 means not measured
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,7 @@ class Carrier:
     animal: OutputPaths
 
     def to_animal(self, half: VertexMaps, source: Space | None) -> VertexMaps:
-        if source is None:
-            return _without_blanks(half, self.cortex(half.side))
-        meeting = self.meeting(source, half.side)
-        return _resampled(_without_blanks(half, meeting.standard.cortex), meeting.to_animal)
+        return _resampled(half, self.meeting(source, half.side).to_animal) if source else half
 
     def to_space(self, half: VertexMaps, target: Space | None) -> VertexMaps:
         return _resampled(half, self.meeting(target, half.side).to_space) if target else half
@@ -33,20 +30,18 @@ class Carrier:
     def cortex(self, side: str) -> np.ndarray:
         return read_values(self.animal.path("cortex", side)) > 0
 
+    def mesh_and_cortex(self, space: Space | None, side: str) -> tuple[Mesh, np.ndarray]:
+        if space is None:
+            return read_mesh(self.animal.path("white", side)), self.cortex(side)
+        standard = StandardMesh(space, side, self.animal.out)
+        return standard.sphere, standard.cortex
+
     @cached_property
     def meeting(self) -> Callable[[Space, str], Correspondence]:
         return cache(partial(Correspondence.of, self.animal))
 
 
-def _without_blanks(half: VertexMaps, cortex: np.ndarray) -> VertexMaps:
-    """Turn the zeros that stand for no value into NaN, or they would be averaged into their neighbours."""
-    if half.labels is not None:
-        return half
-    could_be_blank = ~cortex | bool(re.search(NEVER_ZERO, half.path.name))
-    return replace(half, values=np.where(could_be_blank[:, None] & (half.values == 0), np.nan, half.values))
-
-
 def _resampled(half: VertexMaps, resampler: Resampler) -> VertexMaps:
     if half.labels is None:
-        return replace(half, values=resampler.values(half.values))
+        return replace(half, values=averaged(resampler.values, half.values, half.cycles))
     return replace(half, values=resampler.labels(half.values[:, 0])[:, None])

@@ -18,9 +18,12 @@ from PREEMACS.io.surface_files import VertexMaps, is_surface_file, read_vertex_m
 from PREEMACS.mapping import placement
 from PREEMACS.mapping.carrying import Carrier
 from PREEMACS.mapping.outputs import Mapped, surface_checksums
-from PREEMACS.mapping.owners import owner, owners
+from PREEMACS.mapping.overlay import aligned, overlaid
+from PREEMACS.mapping.owners import check_named_for, owner, owners
 from PREEMACS.mapping.series import Series
+from PREEMACS.mapping.vertex_meanings import interpreted
 from PREEMACS.mapping.volumes import PlacedVolume
+from PREEMACS.spaces.nmt_versions import check_origin
 from PREEMACS.spaces.recognition import entity, fits, label_of, space_of
 from PREEMACS.spaces.space import NMT, Space, named_spaces
 from PREEMACS.spaces.store import SpaceStore
@@ -38,6 +41,7 @@ class Mapper:
     align: bool
     reference: Path | None
     labels: bool | None
+    period: float | None
     name: str | None
     spaces_dir: Path | None
     _alignments: dict[tuple[OutputPaths, Path], np.ndarray] = field(default_factory=dict)
@@ -81,9 +85,11 @@ class Mapper:
         return [(name, paths) for (name, _), paths in by_name.items()]
 
     def _map_volume(self, name: str, path: Path) -> Iterator[Path]:
-        series = Series.read(path, self.labels)
+        series = Series.read(path).interpreted(self.labels, self.period)
         given = self.source_space and placement.named_coordinates(self.source_space)
         known = given or placement.evident_coordinates(series, owners(path, self.animals))
+        if known == NMT.name:
+            check_origin(series.sizes, path)
         for animal in owners(path, self.animals) if known == NMT.name else [owner(path, self.animals)]:
             placed, carrier = self._placed(series, known, animal), Carrier(animal)
             results = self._results(name, placed.on_surface(), animal)
@@ -96,14 +102,16 @@ class Mapper:
     def _map_surface_files(self, name: str, paths: Sequence[Path]) -> Iterator[Path]:
         """Map one file, or those of two hemispheres that share a name."""
         halves = [half for path in paths for half in read_vertex_maps(path)]
-        halves = [own for half in halves for own in half.as_labels()] if self.labels else halves
         sources = {half.side: self._mesh_of(half) for half in halves}
         if None in sources.values() and not self.targets:
             raise InputError(f"{paths[0]} is on the animal's own mesh: say where to with --output-spaces.")
         self.store.stock(filter(None, sources.values()), self.spaces_dir)
         targets = [space for space in (None, *self.targets) if space not in sources.values()]
         is_own = None in sources.values()
-        for animal in [owner(paths[0], self.animals)] if is_own else owners(paths[0], self.animals):
+        animals = [owner(paths[0], self.animals)] if is_own else owners(paths[0], self.animals)
+        meshes = {side: Carrier(animals[0]).mesh_and_cortex(space, side) for side, space in sources.items()}
+        halves = interpreted(halves, meshes, self.labels, self.period)
+        for animal in animals:
             carrier = Carrier(animal)
             own = [carrier.to_animal(half, sources[half.side]) for half in halves]
             for mapped, parts in self._results(name, own, animal).items():
@@ -130,10 +138,15 @@ class Mapper:
 
     def _placed(self, series: Series, known: str | None, animal: OutputPaths) -> PlacedVolume:
         if not (self.align or self.reference):
-            return PlacedVolume(series, animal, known or placement.assumed_coordinates(series, animal))
+            is_settled = self.source_space or known == NMT.name
+            return PlacedVolume(
+                series, animal, known if known and is_settled else overlaid(series, known, animal)
+            )
         reference = Series.read(self.reference) if self.reference else series
+        check_named_for(reference.path, animal)
+        placement.check_shares_place(series, reference)
         if (key := (animal, reference.path)) not in self._alignments:
-            self._alignments[key] = placement.aligned(reference, known, animal)
+            self._alignments[key] = aligned(reference, known, animal)
         return PlacedVolume(series, animal, known or placement.ORIGINAL, reference, self._alignments[key])
 
     def _mesh_of(self, half: VertexMaps) -> Space | None:

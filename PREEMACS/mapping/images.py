@@ -19,6 +19,7 @@ from PREEMACS.spaces.space import Space
 PARTS = {"L": "left", "R": "right"}
 SURFACES = ("midthickness", "white", "pial", "inflated")
 MEASURES = ("thickness", "thicknesserror", "myelin", "sulc", "curv")
+SIGNED = ("sulc", "curv")  # in the other measures, 0 means not measured
 
 
 def image_of(animal: OutputPaths, name: str, space: Space | None, surface: str) -> SurfaceImage:
@@ -28,7 +29,7 @@ def image_of(animal: OutputPaths, name: str, space: Space | None, surface: str) 
     for side in SIDES:
         mesh = read_mesh(animal.path(surface, side))
         half = _stored(animal, name, side, len(mesh.points))
-        values = carrier.to_space(carrier.to_animal(half, None), space).values
+        values = carrier.to_space(_without_blanks(half, name, carrier.cortex(side)), space).values
         mesh = carrier.meeting(space, side).remeshed(mesh) if space else mesh
         meshes[PARTS[side]] = InMemoryMesh(mesh.points.astype("f4"), mesh.faces.astype("i4"))
         data[PARTS[side]] = values[:, 0] if values.shape[1] == 1 else values
@@ -54,7 +55,15 @@ def _stored(animal: OutputPaths, name: str, side: str, vertices: int) -> VertexM
         return replace(half, side=side, values=blank.astype(half.values.dtype))
     if len(half.values) != vertices:
         raise InputError(f"{path} is on surfaces that have been redone since: repeat `preemacs map`.")
-    return half
+    return replace(half, cycles=Mapped(animal, name).cycles(side)) if path.parent == animal.maps else half
+
+
+def _without_blanks(half: VertexMaps, name: str, cortex: np.ndarray) -> VertexMaps:
+    """Turn the zeros that stand for no value into NaN, or they would be averaged into their neighbours."""
+    if half.labels is not None:
+        return half
+    could_be_blank = ~cortex | (name in MEASURES and name not in SIGNED)
+    return replace(half, values=np.where(could_be_blank[:, None] & (half.values == 0), np.nan, half.values))
 
 
 def _path(animal: OutputPaths, name: str, side: str) -> Path | None:

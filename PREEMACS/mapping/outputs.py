@@ -13,7 +13,7 @@ from PREEMACS.errors import InputError
 from PREEMACS.io.files import checksum, read_json_or_nothing, write_json
 from PREEMACS.io.gifti import write_coloured_labels, write_series
 from PREEMACS.io.layout import SIDES, OutputPaths
-from PREEMACS.io.surface_files import NO_LABEL, VertexMaps
+from PREEMACS.io.surface_files import NO_LABEL, Cycle, VertexMaps
 from PREEMACS.io.workbench import write_dense
 from PREEMACS.outputs.draft import set_aside_outdated_maps
 from PREEMACS.outputs.record import Entry, Record, Written, updating
@@ -42,6 +42,11 @@ class Mapped:
     def sidecar(self, side: str) -> Path:
         return self.path("map.json", side=side)
 
+    def cycles(self, side: str) -> dict[int, Cycle]:
+        """Return the cycle of each map of angles, as its sidecar has it."""
+        stored = read_json_or_nothing(self.sidecar(side)).get("Angles", [])
+        return {one["Map"] - 1: Cycle(one["Start"], one["Period"]) for one in stored}
+
     def check_free(self, source: Path, side: str) -> None:
         """Refuse to let one file's results replace another's under a name that the user did not choose."""
         earlier = read_json_or_nothing(self.sidecar(side)).get("Source")
@@ -54,7 +59,15 @@ class Mapped:
     def begin(self, half: VertexMaps, facts: Mapping[str, Any]) -> None:
         """Record how a side is made, and remove its results that were made in another way."""
         source, side = half.path.resolve(), half.side
-        record = {"Source": str(source), "SourceSHA256": checksum(source), "Labels": half.labels is not None}
+        record: dict[str, Any] = {
+            "Source": str(source),
+            "SourceSHA256": checksum(source),
+            "Labels": half.labels is not None,
+        }
+        if half.cycles:
+            record["Angles"] = [
+                {"Map": n + 1, "Start": one.start, "Period": one.period} for n, one in half.cycles.items()
+            ]
         used = [self.surfaces[self.animal.key(self.animal.path(key, side))] for key in SURFACES]
         record |= {**facts, "SurfaceSHA256": used, "Version": __version__}
         if read_json_or_nothing(self.sidecar(side)) != record:

@@ -1,6 +1,7 @@
 """Which animals of an output folder a file is for."""
 
 import logging
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -32,16 +33,37 @@ def animals_with_surfaces(
 def owners(path: Path, animals: Sequence[OutputPaths]) -> list[OutputPaths]:
     """Return the animals that a file's sub- and ses- name, or else all."""
     _check_is_not_left_out(path, animals)
-    named = [one for one in animals if one.subject == entity(path, "sub")] or list(animals)
-    return [one for one in named if one.session and one.session == entity(path, "ses")] or named
+    exact = [one for one in animals if one.subject == entity(path, "sub")]
+    named = exact or [one for one in animals if same_label(one.subject, entity(path, "sub"))] or list(animals)
+    return [one for one in named if same_label(one.session, entity(path, "ses"))] or named
 
 
 def owner(path: Path, animals: Sequence[OutputPaths]) -> OutputPaths:
     """Return the one animal that a file in an animal's own space is from."""
     animal = only_one(owners(path, animals), str(path))
-    if entity(path, "sub") not in (None, animal.subject):
-        log.warning("%s has the name of another animal than %s.", path.name, animal.name)
+    check_named_for(path, animal)
     return animal
+
+
+def check_named_for(path: Path, animal: OutputPaths) -> None:
+    subject = named_in(path, "sub")
+    if subject and not same_label(subject, animal.subject):
+        raise InputError(
+            f"{path} is named for sub-{subject}, and not for {animal.name}: "
+            "map it to that animal's results, or rename or move it if the name is wrong."
+        )
+
+
+def named_in(path: Path, key: str) -> str | None:
+    """Return the sub- or ses- label of a file's name, or else that of the nearest folder with such a name."""
+    folders = (folder for folder in path.absolute().parents if folder.name.startswith(f"{key}-"))
+    return entity(path, key) or entity(next(folders, Path()), key)
+
+
+def same_label(first: str | None, second: str | None) -> bool:
+    """Return whether two labels differ at most in letter case and leading zeros."""
+    plain = {label and re.sub(r"(?<!\d)0+(?=\d)", "", label.lower()) for label in (first, second)}
+    return len(plain) == 1 and None not in plain
 
 
 def _check_is_not_left_out(path: Path, animals: Sequence[OutputPaths]) -> None:

@@ -1,37 +1,39 @@
 """In whose coordinates a user's volume is, and so where an animal's cortex lies in it."""
 
-import logging
-import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import product
 from pathlib import Path
 
-import nibabel as nb
 import numpy as np
 from nibabel.affines import apply_affine
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json
-from PREEMACS.io.headers import affine_mm
+from PREEMACS.io.headers import affine_mm, open_image
 from PREEMACS.io.layout import SCAN, OutputPaths
 from PREEMACS.io.volume import Volume
-from PREEMACS.mapping.rigid import Pair
+from PREEMACS.mapping.owners import named_in, same_label
 from PREEMACS.mapping.series import Series
 from PREEMACS.spaces.nmt import animal_to_nmt
+from PREEMACS.spaces.nmt_versions import (
+    ASYMMETRIC,
+    OLDER,
+    PARTLY,
+    REMEDY,
+    fills_nmt,
+    mentions_nmt,
+    names_older_nmt,
+    nearly_fills_nmt,
+    share_in_box,
+)
 from PREEMACS.spaces.recognition import entity
-from PREEMACS.spaces.shipped import shipped
 from PREEMACS.spaces.space import NMT
-from PREEMACS.surface.stored import load_head
 
 ORIGINAL, OUTPUT = "orig", "T1w"
 SPELLINGS = {"orig": ORIGINAL, "scanner": ORIGINAL, "nmt": NMT.name, NMT.name.lower(): NMT.name}
 SPELLINGS |= dict.fromkeys(("t1w", "t2w", "anat", "native"), OUTPUT)
-NMT_WORD = r"(?i)(^|[_.-])NMT"
 CHOICES = f"--from {ORIGINAL} (the raw scan), {OUTPUT} (our results) or {NMT.name}"
-SAME_FAULT = "The header of %s was corrected, and %s is taken to have the same fault. If not, add --from T1w."
-
-log = logging.getLogger(__name__)
 
 
 def named_coordinates(text: str) -> str:
@@ -42,35 +44,46 @@ def named_coordinates(text: str) -> str:
 
 def evident_coordinates(series: Series, animals: Sequence[OutputPaths]) -> str | None:
     """Return the space that a file's space- entity or grid shows, or failing those a word in its name."""
-    name, named = series.path.name, entity(series.path, "space")
-    if named and named.lower() in SPELLINGS:
-        return SPELLINGS[named.lower()]
+    path, named = series.path, entity(series.path, "space")
+    spelled = SPELLINGS.get((named or "").lower())
+    if spelled not in (None, NMT.name):
+        return spelled
     for animal, (key, coordinates) in product(animals, ((SCAN, OUTPUT), ("original_mask", ORIGINAL))):
-        if not named and _is_on_grid_of(series.volume, animal.path(key)):
+        if not named and is_on_grid_of(series.volume, animal.path(key)):
             return coordinates
-    is_nmt = re.search(NMT_WORD, name) or (not named and _fills_nmt(series.volume))
-    if is_nmt and "asym" not in name.lower():
-        return NMT.name
-    if named or is_nmt:
+    if not series.is_oriented:
         raise InputError(
-            f"{series.path} is in the space {named or 'of the asymmetric NMT'}, which PREEMACS has no way "
-            f"from: pass the volume in the animal's own space, or overrule its name with {CHOICES}."
+            f"{path} has no orientation in its header, so left and right may be swapped: "
+            f"convert it again, or if it lies as stored, add {CHOICES}."
         )
-    return None
+    if names_older_nmt(path) or ASYMMETRIC.search(path.name):
+        other = OLDER if names_older_nmt(path) else "the asymmetric NMT"
+        raise InputError(f"{path} is named for {other}: {REMEDY}, or overrule its name with {CHOICES}.")
+    if named and not named.lower().startswith("nmt"):
+        raise InputError(
+            f"{path} is in the space {named}, which PREEMACS has no way from: "
+            f"pass the volume in the animal's own space, or overrule its name with {CHOICES}."
+        )
+    if mentions_nmt(path) or fills_nmt(series.volume):
+        return NMT.name
+    could_be_own = (held_share(series, own, one) > PARTLY for one in animals for own in (ORIGINAL, OUTPUT))
+    return NMT.name if nearly_fills_nmt(series.volume) and not any(could_be_own) else None
 
 
-def assumed_coordinates(series: Series, animal: OutputPaths) -> str:
-    """Return the raw scan's, and say what speaks against that."""
-    name, session = series.path.name, entity(series.path, "ses")
-    if series.is_in_a_template:
-        log.warning("%s is taken to be in the animal's space, against its header. See --from.", series.path)
-    if session not in (None, animal.session):
-        log.warning(
-            "%s is from another session than %s: add --align unless it is aligned.", name, animal.name
+def held_share(series: Series, coordinates: str, animal: OutputPaths) -> float:
+    """Return how much of an animal's brain lies in a volume's box, if that is in those coordinates."""
+    brain = Volume.load(animal.path("mask")).moved(matrix_into(coordinates, animal))
+    return share_in_box(series.volume, brain.points_mm(brain.data > 0))
+
+
+def check_shares_place(series: Series, reference: Series) -> None:
+    """Refuse a reference from another session than the volume, unless they have one grid."""
+    own, other = (named_in(one.path, "ses") for one in (series, reference))
+    if own and other and not same_label(own, other) and not is_on_grid_of(series.volume, reference.path):
+        raise InputError(
+            f"{series.path} is from ses-{own}, and {reference.path} from ses-{other}: "
+            "pass an image of its own session to --reference."
         )
-    if not np.allclose(matrix_into(ORIGINAL, animal), np.eye(4), atol=1e-4):
-        log.warning(SAME_FAULT, animal.name, name)
-    return ORIGINAL
 
 
 def matrix_into(coordinates: str, animal: OutputPaths) -> np.ndarray:
@@ -86,34 +99,6 @@ def way_into(coordinates: str, animal: OutputPaths) -> Callable[[np.ndarray], np
     return partial(apply_affine, matrix_into(coordinates, animal))
 
 
-def aligned(reference: Series, coordinates: str | None, animal: OutputPaths) -> np.ndarray:
-    """Return the matrix from an animal's mm to those of an image that shows its brain."""
-    if coordinates == NMT.name:
-        raise InputError(f"{reference.path} is in NMT, which no rigid move undoes: leave out --align.")
-    image = reference.mean
-    if np.ptp(image.data) == 0:
-        raise InputError(f"{reference.path} is blank: pass an image that shows the brain to --reference.")
-    image = image.like(image.data - image.data.min())
-    if not coordinates and np.linalg.det(matrix_into(ORIGINAL, animal)) < 0:  # likeness cannot tell the sides
-        log.warning(SAME_FAULT, animal.name, reference.path.name)
-        coordinates = ORIGINAL
-    starts = [matrix_into(own, animal) for own in ([coordinates] if coordinates else [ORIGINAL, OUTPUT])]
-    found = Pair(load_head(animal), image).aligned(starts)
-    if not found.is_clear:
-        log.warning(
-            "The alignment of %s is doubtful, so look at its picture. "
-            "An image that shows the anatomy, passed to --reference, aligns better.",
-            reference.path.name,
-        )
-    return found.matrix
-
-
-def _is_on_grid_of(volume: Volume, path: Path) -> bool:
-    image = nb.load(path)
+def is_on_grid_of(volume: Volume, path: Path) -> bool:
+    image = open_image(path, is_anatomical=False)
     return image.shape[:3] == volume.shape and np.allclose(affine_mm(image), volume.affine, atol=0.01)
-
-
-def _fills_nmt(volume: Volume) -> bool:
-    """Return whether a volume has NMT's box, at any voxel size and in any order of the axes."""
-    own, nmt = (np.sort(grid.corners_mm(), axis=0) for grid in (volume, shipped().nmt_grid))
-    return bool(np.allclose(own, nmt, atol=volume.spacing_mm.max()))

@@ -1,97 +1,188 @@
 """Rigid alignment of an image of any contrast, such as fMRI or PET, to an animal's anatomy."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from itertools import product
 
 import numpy as np
-from nibabel.affines import apply_affine, from_matvec
+from nibabel.affines import from_matvec
 from scipy.spatial.transform import Rotation
 from scipy.special import rel_entr
 
-from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.io.volume import Volume
-from PREEMACS.mapping.ants_fit import refined_by_ants
+from PREEMACS.mapping.agreement import Agreement
+from PREEMACS.mapping.appearance import Appearance
+from PREEMACS.mesh.sampling import mapped
 
-POINTS, SEARCH_POINTS, BINS = 6000, 1500, 16
-RIM_MM = 1.5  # around the brain, whose edge is all that a blurred image shows
-SEARCH_MM, FINALISTS = np.arange(-16, 17, 4), 50
-NUDGE_MM = 3.0
-MIN_SHARPNESS = 1.25  # the likeness at a true alignment, over the best that a nudge leaves
+POINTS, SEARCH_POINTS, BINS = 6000, 1000, 12  # for the mutual information by which a start is chosen
+SEARCH_MM, FINALISTS = range(-15, 16, 5), 30
+ROUGH_BLURS_MM = (3.0, 1.5)  # added to both sides at first, so that a far start finds its way
+OWN_BLURS_MM = (
+    0.5,
+    0.8,
+    1.2,
+    1.8,
+    2.6,
+)  # Gaussian widths that the image may have, from MRI to a clinical PET
+LEVELLING_MM = (1.5, 6.0)
+STEPS, SETTLED_MM = 25, 0.02
+MIN_SEEN_SHARE = 0.05  # of the brain
+DETAIL_MM, MIN_DEPTH_MM = (0.5, 2.0), 1.0  # folds are compared between these blurs, and this far inside
+LIKELY_TURNS = 2  # of the 24 orders of the axes, which are tried even in a quick look
+TILTS = Rotation.from_rotvec(25 * np.vstack([np.eye(3), -np.eye(3)]), degrees=True).as_matrix()
+OUTLIER = 2.5  # times the median misfit, beyond which a point, as in a hot spot, pulls no harder
 
 
 @dataclass(frozen=True)
 class Alignment:
     matrix: np.ndarray  # from the animal's mm to the image's
-    is_clear: bool
+    agreement: Agreement
 
 
 @dataclass(frozen=True)
 class Pair:
-    head: Brain
-    image: Volume
+    appearance: Appearance
+    image: Volume  # from 0 to about 1
 
-    def aligned(self, starts: Sequence[np.ndarray]) -> Alignment:
-        """Align from the likeliest of some matrices, or if that fails from any other order of the axes."""
-        found = self._from_best_of(starts)
-        if not found.is_clear:  # as when one of the two headers is that of a sphinx
-            turns = (from_matvec(turn) for turn in Rotation.create_group("O").as_matrix())
-            turned = self._from_best_of([starts[0] @ turn for turn in turns])
-            return turned if turned.is_clear else found
-        return found
+    def aligned(self, starts: Sequence[np.ndarray], is_thorough: bool) -> Alignment:
+        """Return the first alignment that shows the animal's own brain, or else the best of those tried."""
+        tried = []
+        for start in self._guesses(starts, is_thorough):
+            tried.append(found := self.fitted(self._roughly(start)))
+            if found.agreement.is_same_brain:
+                return found
+        return max(tried, key=lambda one: one.agreement.match)
 
-    def likeness(self, matrix: np.ndarray, count: int = POINTS) -> float:
+    def first_aligned(self, starts: Sequence[np.ndarray]) -> Alignment:
+        """Align from the likeliest shift of the starts, and try nothing else."""
+        return self.fitted(self._roughly(self._likeliest(starts)))
+
+    def fitted(self, matrix: np.ndarray) -> Alignment:
+        """Refine a matrix that is right to within a few mm."""
+        appearance, image = self.appearance, self._smoothed(DETAIL_MM[0])
+
+        def observed() -> tuple[np.ndarray, np.ndarray]:
+            seen = self._sees(matrix)
+            return seen, image.sample(mapped(matrix, appearance.points_mm[seen]))
+
+        seen, values = observed()
+        if seen.mean() < MIN_SEEN_SHARE:
+            return Alignment(matrix, Agreement())
+        blur_mm = min(OWN_BLURS_MM, key=lambda mm: _misfit(appearance.patterns(mm)[seen], values))
+        matrix = self._refined(matrix, image, patterns := appearance.patterns(blur_mm))
+        seen, values = observed()
+        broad = appearance.patterns(float(np.hypot(blur_mm, DETAIL_MM[1])))
+        expected = (patterns - broad) @ _solved(patterns[seen], values)
+        inner = self._sees(matrix, margin_mm=DETAIL_MM[1]) & (appearance.heights_mm < -MIN_DEPTH_MM)
+        detail = image.like(image.data - self._smoothed(DETAIL_MM[1]).data)
+        points_mm, depths_mm = mapped(matrix, appearance.points_mm[inner]), -appearance.heights_mm[inner]
+        return Alignment(matrix, Agreement.of(detail, points_mm, expected[inner], depths_mm))
+
+    def _guesses(self, starts: Sequence[np.ndarray], is_thorough: bool) -> Iterator[np.ndarray]:
+        """Yield starts for a moved origin, for another order of the axes, and for a tilted head."""
+        yield self._likeliest(starts)
+        yield from (self._shifted(start, [0])[0] for start in starts)
+        turned = [starts[0] @ from_matvec(turn) for turn in Rotation.create_group("O").as_matrix()]
+        placed = sorted((self._likeliest([one]) for one in turned), key=self._likeness, reverse=True)
+        yield from placed[:LIKELY_TURNS]
+        if is_thorough:
+            yield from starts
+            for tilt in (starts[0] @ from_matvec(turn) for turn in TILTS):
+                yield from (self._shifted(tilt, [0])[0], self._likeliest([tilt]))
+            yield from placed[LIKELY_TURNS:]
+
+    def _likeliest(self, starts: Sequence[np.ndarray]) -> np.ndarray:
+        shifts = (shifted for start in starts for shifted in self._shifted(start, SEARCH_MM))
+        promising = sorted(shifts, key=partial(self._likeness, count=SEARCH_POINTS))[-FINALISTS:]
+        return max([*starts, *promising], key=self._likeness)
+
+    def _roughly(self, matrix: np.ndarray) -> np.ndarray:
+        for blur_mm in ROUGH_BLURS_MM:
+            matrix = self._refined(
+                matrix, self._smoothed(blur_mm), self.appearance.patterns(blur_mm, True)[:POINTS]
+            )
+        return matrix
+
+    def _sees(self, matrix: np.ndarray, count: int | None = None, margin_mm: float = 0) -> np.ndarray:
+        """Return whether each of the appearance's points lies in the image."""
+        voxels = mapped(self._to_voxels @ matrix, self.appearance.points_mm[:count])
+        margins = margin_mm and margin_mm / self.image.spacing_mm
+        return ((voxels >= margins) & (voxels <= np.array(self.image.shape) - 1 - margins)).all(1)
+
+    @cached_property
+    def _to_voxels(self) -> np.ndarray:
+        return np.linalg.inv(self.image.affine)
+
+    @cached_property
+    def _smoothed(self) -> Callable[[float], Volume]:
+        return cache(self.image.smoothed)
+
+    def _refined(self, matrix: np.ndarray, image: Volume, patterns: np.ndarray) -> np.ndarray:
+        """Move the points, by Gauss-Newton steps, to where the patterns explain the image best."""
+        points_mm, trust = self.appearance.points_mm[: len(patterns)], np.ones(len(patterns))
+        centre_mm, probes_mm = points_mm.mean(0), np.eye(3) * image.spacing_mm.min() / 2
+        for _ in range(STEPS):
+            if (seen := self._sees(matrix, len(patterns))).mean() < MIN_SEEN_SHARE:
+                break
+            own, back = points_mm[seen], image.moved(np.linalg.inv(matrix))
+            slopes = np.column_stack([back.sample(own + mm) - back.sample(own - mm) for mm in probes_mm])
+            slopes /= 2 * probes_mm.max()
+            design, values = (
+                np.hstack([-np.cross(own - centre_mm, slopes), -slopes, patterns[seen]]),
+                back.sample(own),
+            )
+            solution = _solved(design * trust[seen, None], values * trust[seen])
+            misfits = abs(values - design @ solution)
+            trust[seen] = np.maximum(misfits / (OUTLIER * np.median(misfits) + 1e-9), 1) ** -0.5
+            turn = Rotation.from_rotvec(solution[:3]).as_matrix()
+            matrix = matrix @ (step := from_matvec(turn, centre_mm - turn @ centre_mm + solution[3:6]))
+            if abs(mapped(step, own) - own).max() < SETTLED_MM:
+                break
+        return matrix
+
+    def _likeness(self, matrix: np.ndarray, count: int = POINTS) -> float:
         """Return the mutual information in the brain, in proportion to how much of that the image covers."""
-        points_mm = apply_affine(matrix, self._points_mm[:count])
-        if (seen := self._covers(points_mm)).sum() < BINS**2:
+        if (seen := self._sees(matrix, count)).sum() < BINS**2:
             return 0.0
-        cells = self._levels[:count][seen] * BINS + _binned(self.image.sample(points_mm[seen]))
-        joint = np.bincount(cells, minlength=BINS**2).reshape(BINS, BINS) / len(cells)
+        values = self._levels.sample(mapped(matrix, self.appearance.points_mm[:count][seen])).astype(int)
+        counts = np.bincount(self._scan_levels[:count][seen] * BINS + values, minlength=BINS**2)
+        joint = counts.reshape(BINS, BINS) / len(values)
         return float(rel_entr(joint, np.outer(joint.sum(1), joint.sum(0))).sum() * seen.mean())
 
-    def _from_best_of(self, starts: Sequence[np.ndarray]) -> Alignment:
-        """Refine the likeliest start, or a shift of one if the scanner's origin has moved."""
-        shifts = (shifted for start in starts for shifted in self._shifted(start))
-        promising = sorted(shifts, key=partial(self.likeness, count=SEARCH_POINTS))[-FINALISTS:]
-        matrix = self._refined(max([*starts, *promising], key=self.likeness))
-        steps = NUDGE_MM * np.vstack([np.eye(3), -np.eye(3)])
-        nudged = max(self.likeness(matrix @ from_matvec(np.eye(3), step)) for step in steps)
-        return Alignment(matrix, self.likeness(matrix) > MIN_SHARPNESS * nudged)
-
-    def _refined(self, start: np.ndarray) -> np.ndarray:
-        scan = self.head.scan
-        is_seen = self._covers(apply_affine(start, scan.points_mm(self._region)))
-        covered = scan.scattered(is_seen, self._region, bool).data
-        return refined_by_ants(self.image, scan, covered, start) if self.likeness(start) else start
-
-    def _covers(self, points_mm: np.ndarray) -> np.ndarray:
-        voxels = apply_affine(np.linalg.inv(self.image.affine), points_mm)
-        return ((voxels >= 0) & (voxels <= np.array(self.image.shape) - 1)).all(1)
-
-    def _shifted(self, start: np.ndarray) -> list[np.ndarray]:
+    def _shifted(self, start: np.ndarray, steps_mm: Sequence[int]) -> list[np.ndarray]:
         """Return the matrix with the brain's centre at places around that of the image's bright part."""
-        offset_mm = self._centre_mm - start[:3, :3] @ self._points_mm.mean(0)
-        return [from_matvec(start[:3, :3], offset_mm + step) for step in product(SEARCH_MM, repeat=3)]
+        offset_mm = self._centre_mm - start[:3, :3] @ self.appearance.points_mm.mean(0)
+        return [from_matvec(start[:3, :3], offset_mm + step) for step in product(steps_mm, repeat=3)]
 
     @cached_property
     def _centre_mm(self) -> np.ndarray:
         return self.image.points_mm(self.image.data > self.image.data.mean()).mean(0)
 
     @cached_property
-    def _region(self) -> np.ndarray:
-        near = self.head.scan.like(self.head.mask).signed_distance_mm() < RIM_MM
-        return near & ~self.head.spoiled
+    def _levels(self) -> Volume:
+        return self.image.like(_levelled(self.image))
 
     @cached_property
-    def _points_mm(self) -> np.ndarray:
-        return np.random.default_rng(0).permutation(self.head.scan.points_mm(self._region))[:POINTS]
+    def _scan_levels(self) -> np.ndarray:
+        return (
+            self.appearance.scan.like(_levelled(self.appearance.scan))
+            .sample(self.appearance.points_mm)
+            .astype(int)
+        )
 
-    @cached_property
-    def _levels(self) -> np.ndarray:
-        return _binned(self.head.scan.smoothed(self.image.spacing_mm.mean() / 2).sample(self._points_mm))
+
+def _solved(design: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the least-squares weights. A pattern that no point shows, as outside a slab, gets none."""
+    products = design.T.astype("f8") @ design
+    return np.linalg.solve(products + np.diag(1e-6 * products.diagonal() + 1e-6), design.T @ values)
 
 
-def _binned(values: np.ndarray) -> np.ndarray:
-    low, high = np.percentile(values, [1, 99])
-    return ((values - low) * BINS / (high - low or 1)).clip(0, BINS - 1).astype(int)
+def _misfit(patterns: np.ndarray, values: np.ndarray) -> float:
+    return float(np.std(values - patterns @ _solved(patterns, values)))
+
+
+def _levelled(image: Volume) -> np.ndarray:
+    """Return each voxel's bin of brightness relative to its surroundings, so that no bias counts."""
+    near, around = (image.smoothed(mm).data for mm in LEVELLING_MM)
+    return (BINS / 2 * near / (around + image.data.mean() / 4)).clip(0, BINS - 0.5)

@@ -14,12 +14,18 @@ from PREEMACS.io.files import atomic
 from PREEMACS.io.itk import write_affine
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.surface_files import VertexMaps
+from PREEMACS.io.surface_limits import check_size
 from PREEMACS.io.volume import Volume
 from PREEMACS.mapping import placement
+from PREEMACS.mapping.angles import averaged
+from PREEMACS.mapping.neighbours import MIN_MASK_SHARE
 from PREEMACS.mapping.outputs import PICTURE, TRANSFORM, Mapped
 from PREEMACS.mapping.ribbon import sampled
 from PREEMACS.mapping.series import Series
+from PREEMACS.mapping.zeros import masked_voxels
 from PREEMACS.report.figures import as_jpeg, outlines_on
+from PREEMACS.spaces.nmt import nmt_to_animal
+from PREEMACS.spaces.space import NMT
 from PREEMACS.surface.stored import load_hemispheres
 
 MIN_COVERED_SHARE = 0.9  # of the cortex, below which the user is told
@@ -37,24 +43,52 @@ class PlacedVolume:
 
     @property
     def facts(self) -> dict[str, object]:
-        """What its sidecar says of how it was placed."""
+        """What its sidecar says of how it was placed, and how much of the cortex has no value."""
+        missing = {"MissingShare": round(1 - self._covered_share, 4)}
         if self.reference is None or self.matrix is None:
-            return {"From": self.coordinates}
-        return {"AlignedBy": str(self.reference.path.resolve()), "OutputToSource": self.matrix.tolist()}
+            return {"From": self.coordinates, **missing}
+        return {
+            "AlignedBy": str(self.reference.path.resolve()),
+            "OutputToSource": self.matrix.tolist(),
+            **missing,
+        }
 
     def on_surface(self) -> list[VertexMaps]:
-        series, way, halves, covered = self.series, self._way, [], []
-        for side, half in load_hemispheres(self.animal).items():
-            white_mm, pial_mm = (way(mesh.points[half.cortex]) for mesh in (half.white, half.pial))
+        self._check_cover(self._covered_share)
+        is_labels = self.series.labels is not None
+        return [own for half in self._halves for own in half.as_labels()] if is_labels else self._halves
+
+    @cached_property
+    def _covered_share(self) -> float:
+        count = sum(np.count_nonzero(half.cortex) for half in load_hemispheres(self.animal).values())
+        return float(sum(np.isfinite(half.values).any(1).sum() for half in self._halves) / count)
+
+    @cached_property
+    def _halves(self) -> list[VertexMaps]:
+        series, hemispheres, halves = self.series, load_hemispheres(self.animal), []
+        check_size(
+            series.path, sum(len(half.cortex) for half in hemispheres.values()), series.volume.data.shape[3]
+        )
+        ends_mm = {
+            side: [self._way(mesh.points[half.cortex]) for mesh in (half.white, half.pial)]
+            for side, half in hemispheres.items()
+        }
+        masked = self._masked(np.hstack([*ends_mm.values()]).mean(0))
+
+        def mean(side: str, data: np.ndarray) -> np.ndarray:
+            white_mm, pial_mm = ends_mm[side]
+            return sampled(series.volume.like(data), white_mm, pial_mm, series.labels is not None, masked)
+
+        for side, half in hemispheres.items():
             values = np.full((len(half.cortex), series.volume.data.shape[3]), np.nan, "f4")
-            values[half.cortex] = sampled(series.volume, white_mm, pial_mm, series.labels is not None)
-            covered.append(np.isfinite(values[half.cortex]).any(1))
+            values[half.cortex] = averaged(partial(mean, side), series.volume.data, series.cycles)
             names = [""] * values.shape[1]
             halves.append(
-                VertexMaps(series.path, side, values, names, series.labels, series.seconds_per_frame)
+                VertexMaps(
+                    series.path, side, values, names, series.labels, series.seconds_per_frame, series.cycles
+                )
             )
-        self._check_cover(float(np.concatenate(covered).mean()))
-        return halves if series.labels is None else [own for half in halves for own in half.as_labels()]
+        return halves
 
     def write_checks(self, mapped: Mapped) -> list[Path]:
         """Write the picture of the surfaces on the volume, and the transform if one was found."""
@@ -74,6 +108,22 @@ class PlacedVolume:
         if self.matrix is None:
             return placement.way_into(self.coordinates, self.animal)
         return partial(apply_affine, self.matrix)
+
+    def _masked(self, cortex_mm: np.ndarray) -> np.ndarray | None:
+        """Return the voxels whose zeros are no values."""
+        series = self.series
+        if series.labels is not None or not (is_zero := series.sizes.data == 0).any():
+            return None
+        if series.cycles:
+            return is_zero if is_zero.mean() > MIN_MASK_SHARE else None
+        return masked_voxels(series.sizes, cortex_mm, self._is_in_brain)
+
+    def _is_in_brain(self, points_mm: np.ndarray) -> np.ndarray:
+        brain = Volume.load(self.animal.path("mask")).padded()
+        if self.coordinates == NMT.name:
+            return brain.sample(nmt_to_animal(self.animal)(points_mm)) > 0.5
+        matrix = placement.matrix_into(self.coordinates, self.animal) if self.matrix is None else self.matrix
+        return brain.moved(matrix).sample(points_mm) > 0.5
 
     def _check_cover(self, share: float) -> None:
         if not share:

@@ -18,10 +18,8 @@ from PREEMACS.io.itk import read_affine
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.surface_files import read_vertex_maps
 from PREEMACS.io.volume import Volume
-from PREEMACS.mapping.placement import aligned, evident_coordinates
-from PREEMACS.mapping.rigid import Alignment, Pair
+from PREEMACS.mapping.placement import evident_coordinates
 from PREEMACS.mapping.series import Series
-from PREEMACS.mapping.volumes import PlacedVolume
 from PREEMACS.spaces.nmt import animal_to_nmt
 from PREEMACS.spaces.published import M132
 from PREEMACS.spaces.shipped import shipped
@@ -30,12 +28,6 @@ from PREEMACS.workflow.overview import write_overview
 
 SPHINX = from_matvec(np.array([[-1.0, 0, 0], [0, 0, 1], [0, 1, 0]]))
 WIDE = Volume.box(np.array([[-70.0] * 3, [70.0] * 3]), 4.0)
-
-
-@pytest.fixture
-def unchecked(monkeypatch):
-    """Saves the time of the picture."""
-    monkeypatch.setattr(PlacedVolume, "write_checks", lambda *_: [])
 
 
 @pytest.fixture
@@ -83,14 +75,11 @@ def test_a_series_reaches_the_surface_with_its_interval_and_no_result_changes(sm
         ("grid.nii", None, False),
     ],
 )
-def test_a_corrected_header_is_followed_for_raw_volumes_alone(
-    small, places, unchecked, caplog, name, source, is_raw
-):
+def test_a_corrected_header_is_followed_for_raw_volumes_alone(small, places, unchecked, name, source, is_raw):
     write_json(small.path("sidecar"), read_json(small.path("sidecar")) | {"InputToOutput": SPHINX.tolist()})
     path = places(name, Volume.load(small.path("t1")) if name == "grid.nii" else WIDE)
     left, _ = PREEMACS.map_data(small.out, path, source_space=source)
     assert read_values(left) == near(apply_affine(SPHINX if is_raw else np.eye(4), left_middle(small)))
-    assert ("--from T1w" in caplog.text) == is_raw
 
 
 def test_a_volume_in_nmt_is_known_by_its_name_and_goes_to_every_animal(small, places, unchecked):
@@ -119,53 +108,30 @@ def test_a_grid_says_more_than_a_word_in_the_name(small, places):
     assert found("a.nii", WIDE) is None
 
 
-def test_a_volume_of_another_session_gets_a_warning(small, places, unchecked, caplog):
-    PREEMACS.map_data(small.out, places("sub-demo_ses-7_bold.nii"))
-    assert "another session than sub-demo: add --align" in caplog.text
-
-
-def test_alignment_never_chooses_between_a_brain_and_its_mirror_image(small, monkeypatch, places, caplog):
-    mirror = np.diag([-1, 1, 1, 1])
-    write_json(small.path("sidecar"), read_json(small.path("sidecar")) | {"InputToOutput": mirror.tolist()})
-    monkeypatch.setattr(Pair, "aligned", lambda _, starts: Alignment(starts, True))
-    assert (
-        np.array_equal(aligned(Series.read(places()), None, small), [mirror]) and "--from T1w" in caplog.text
-    )
-
-
 @pytest.mark.parametrize("turn", [[0.2, -0.1, 0.1], [0.1, 0, 1.5]])
-def test_a_moved_image_of_another_contrast_is_aligned_for_a_map_on_its_grid(
-    small, places, tmp_path, caplog, turn
-):
+def test_a_moved_image_of_another_contrast_is_aligned_for_a_map_on_its_grid(small, places, tmp_path, turn):
     move = from_matvec(Rotation.from_rotvec(turn).as_matrix(), [40, -25, 12])
     (reference := Volume.load(small.path("t2")).moved(move)).save(tmp_path / "mean.nii")
     left, _, transform, _ = PREEMACS.map_data(
         small.out, places(grid=reference), reference=tmp_path / "mean.nii"
     )
     gaps_mm = np.linalg.norm(read_values(left) - apply_affine(move, left_middle(small)), axis=1)
-    assert np.nanmean(gaps_mm) < 0.5 and "doubtful" not in caplog.text
+    assert np.nanmean(gaps_mm) < 0.5
     assert read_affine(transform)[:3, :3] == pytest.approx(move[:3, :3], abs=0.02)
 
 
-def test_aligning_noise_gets_a_warning(small, tmp_path, rng, unchecked, caplog):
-    WIDE.like(rng.normal(size=WIDE.shape).astype("f4")).save(tmp_path / "z.nii")
-    PREEMACS.map_data(small.out, tmp_path / "z.nii", align=True)
-    assert "alignment of z.nii is doubtful" in caplog.text
-
-
-def test_label_volumes_keep_their_numbers_and_names(small, tmp_path, unchecked, caplog):
+def test_label_volumes_keep_their_numbers_and_names(small, tmp_path, unchecked):
     labels = WIDE.like(np.digitize(WIDE.points_mm()[..., 1], [0, 60]).astype("i2") * 5 + 1)
     labels.save(tmp_path / "areas_dseg.nii")
     (tmp_path / "areas_dseg.csv").write_text("index,name\n1,=back <1>\n6,front\n11,beyond\n")
     (half,) = read_vertex_maps(PREEMACS.map_data(small.out, tmp_path / "areas_dseg.nii")[0])
     assert {number: label.name for number, label in half.labels.items()} == {1: "=back <1>", 6: "front"}
     labels.save(tmp_path / "areas.nii")
-    averaged = PREEMACS.map_data(small.out, tmp_path / "areas.nii", name="a")[0]
-    assert "add --labels" in caplog.text
-    PREEMACS.map_data(small.out, tmp_path / "areas.nii", name="a", labels=True)
+    averaged = PREEMACS.map_data(small.out, tmp_path / "areas.nii", name="a", labels=False)[0]
+    assert PREEMACS.map_data(small.out, tmp_path / "areas.nii", name="a")[0].name.endswith("dseg.label.gii")
     assert not averaged.exists()
     labels.like(labels.data / np.float32(4000)).save(tmp_path / "dti_mask_MD.nii")
-    assert Series.read(tmp_path / "dti_mask_MD.nii", None).labels is None
+    assert Series.read(tmp_path / "dti_mask_MD.nii").interpreted(None, None).labels is None
 
 
 def test_results_are_replaced_by_their_own_file_or_on_request_alone(small, places, tmp_path, unchecked):
@@ -218,9 +184,15 @@ def test_an_outdated_animal_is_not_mapped_to(small, places):
         ("a_space-MNI152.nii", {}, "overrule its name"),
         ("a.nii", {"source_space": "Yerkes19"}, "use --from orig"),
         ("a.nii", {"labels": True}, "leave out --labels"),
+        ("a.nii", {"period": 10}, "check --period"),
+        ("a_space-NMT13.nii", {}, "named for NMT v1"),
+        ("a_in_NMT_v2.0_asym.nii", {}, "asymmetric"),
+        ("sub-other_a.nii", {}, "named for sub-other"),
+        ("sub-demo_ses-7_a.nii", {}, "from ses-7"),
         ("absent.nii", {}, "does not exist"),
         ("lh.a.func.gii", {}, "has 7 vertices"),
         ("a.L.164k_fs_LR.func.gii", {}, "has 163,842 vertices"),
+        ("lh.a.164k.fsaverage.func.gii", {}, "human mesh"),
         ("lh.a.func.gii", {"align": True}, "leave out --align"),
         ("lh.own.func.gii", {}, "say where to"),
     ],
