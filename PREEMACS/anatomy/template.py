@@ -14,8 +14,9 @@ from PREEMACS.anatomy.structures import Structure
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import checksum
 from PREEMACS.io.gifti import read_mesh
-from PREEMACS.io.headers import READ_FAILURES
+from PREEMACS.io.headers import READ_FAILURES, check_claim
 from PREEMACS.io.layout import SIDES
+from PREEMACS.io.limits import check_series_shape
 from PREEMACS.io.resources import data_folder
 from PREEMACS.io.scan_formats import check_compression
 from PREEMACS.io.volume import Volume
@@ -52,7 +53,8 @@ class Template:
             try:
                 image = nb.load(path)
                 if path.suffix == ".gz":
-                    check_compression(str(path))
+                    check_series_shape(path, image.shape)
+                    check_claim(path, image, check_compression)
                     is_sound = image.shape[3:] == ((len(Structure),) if path == template.priors_path else ())
                 else:
                     density = "164k" if "164k" in path.name else "41k"

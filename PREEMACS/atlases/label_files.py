@@ -50,7 +50,7 @@ def custom_atlases(path: Path, brain: Volume) -> list[Atlas]:
     """Read a user's atlas, named after its file. A table of the same name may name its regions."""
     levels = read_levels(path)
     stem = _stem(path)
-    entity = re.search(r"(?:^|_)(?:seg|atlas)-([A-Za-z0-9]+)", stem)
+    entity = re.search(r"(?:^|_)(?:seg|atlas)-([A-Za-z0-9+]+)", stem)
     name = entity[1] if entity else re.sub(r"[^A-Za-z0-9]", "", stem)
     if not name or name.lower() in OWN_SEGMENTATIONS:
         raise InputError(f"{path} cannot give its name to an atlas: rename it, as in MyAtlas.nii.gz.")

@@ -126,8 +126,8 @@ def run_group(
 
 def _subset_name(subjects: Sequence[str], sessions: Sequence[str]) -> str:
     """Name the folder with the summary of some animals, which never replaces that of the whole study."""
-    parts = [
-        f"{entity}-{'+'.join(sorted({bids_label(label, entity) for label in given}))}"
+    parts = [  # + parts the labels, so one within a label becomes -
+        f"{entity}-{'+'.join(sorted({bids_label(label, entity).replace('+', '-') for label in given}))}"
         for entity, given in (("sub", subjects), ("ses", sessions))
         if given
     ]

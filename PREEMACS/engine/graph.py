@@ -134,6 +134,7 @@ def _node(plan: Plan, name: str, execution: Execution) -> nipype.Node:
     threads, memory_gb = min(needs.threads, execution.nprocs or 1), needs.memory_gb_for(task)
     interface = StageInterface(task=task, stage=name, run=current_run(task.folder), threads=threads)
     interface.inputs.trait_set(work_dir=execution.work_dir, stopped=plan.stopped)
-    node = nipype.Node(interface, f"{task.folder.name}_{name}", n_procs=threads, mem_gb=memory_gb)
+    label = f"{task.folder.name}_{name}".replace("+", "-")  # nipype refuses +, and no label has -
+    node = nipype.Node(interface, label, n_procs=threads, mem_gb=memory_gb)
     node.plugin_args = execution.node_args(threads, memory_gb, needs.minutes)
     return node

@@ -20,6 +20,7 @@ from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.preprocessing.alignment import MIN_T2_AGREEMENT
 from PREEMACS.preprocessing.bias import bias_field, product_field
 from PREEMACS.preprocessing.brain_mask import Outline, refined, whole_if_bare
+from PREEMACS.preprocessing.enhancement import enhanced_runs
 from PREEMACS.preprocessing.field_of_view import Cut
 from PREEMACS.preprocessing.intake import Run, take_in
 from PREEMACS.surface.t2_check import detail_agreement, t2_is_poor
@@ -80,6 +81,11 @@ def preprocess_scans(
             warnings.append(
                 f"{run.scan.name} could not be aligned, or shows another brain, and was left out."
             )
+    for run in enhanced_runs({run: images[run] for run in intake.t1 if run in images}, inside):
+        warnings.append(
+            f"{run.scan.name} has far brighter vessels, as after a contrast agent, and was left out."
+        )
+        del images[run]
     t1_runs, t2_runs = ([run for run in runs if run in images] for runs in (intake.t1, intake.t2))
     t1_mean = _average([images[run] for run in t1_runs], inside) if t1_runs else None
     t2_mean = _average([images[run] for run in t2_runs], inside) if t2_runs else None

@@ -21,7 +21,7 @@ FSAVERAGE_VERTICES = (10242, 40962, 163842)
 FSAVERAGE5 = "nilearn/datasets/data/fsaverage5/sphere_left.gii.gz"
 ENDING = r"(\.(shape|func|label|dscalar|dtseries|dlabel))?(?<!^[lr]h)\.\w+(\.gz)?$"  # lh.curv has none
 # Words of a file's name that say whose it is and where, which the names of outputs say anew.
-PLACING = "|".join([r"(sub|ses|space|den|res|tpl)-\w+", *SIDE_WORDS.values()])
+PLACING = "|".join([r"(sub|ses|space|den|res|tpl)-[\w+]+", *SIDE_WORDS.values()])
 
 
 def space_of(half: VertexMaps, store: SpaceStore, spaces_dir: Path | None) -> Space:
@@ -67,7 +67,8 @@ def fits(half: VertexMaps, space: Space) -> bool:
 
 
 def entity(path: Path, key: str) -> str | None:
-    found = re.search(rf"(?:^|[_.]){key}-([A-Za-z0-9]+)", path.name)
+    name = re.sub(r"\+(orig|acpc|tlrc)\b", "", path.name)  # AFNI's view is no part of a label
+    found = re.search(rf"(?:^|[_.]){key}-([A-Za-z0-9+]+)", name)
     return found[1] if found else None
 
 

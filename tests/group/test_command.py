@@ -9,7 +9,7 @@ from PIL import Image
 from scipy import stats
 
 from PREEMACS.cli.main import main
-from PREEMACS.commands.group import free_label
+from PREEMACS.commands.group import _subset_name, free_label
 from PREEMACS.group.formula import Formula
 from PREEMACS.io.files import read_table, write_json
 from PREEMACS.io.gifti import read_values
@@ -114,6 +114,10 @@ def test_animals_of_another_template_or_atlas_are_not_pooled(study, tmp_path, ca
     assert capsys.readouterr().out.count(words) == 2
     rows = read_table(out / "group/subset_sub-00+01+17/morph.tsv")
     assert {row["participant_id"] for row in rows} == {"sub-17"}
+
+
+def test_a_label_with_a_plus_and_two_labels_name_different_subsets():
+    assert _subset_name(["01", "02"], []) == "subset_sub-01+02" != _subset_name(["01+02"], [])
 
 
 def test_a_subset_never_replaces_the_studys_tables(study, tmp_path, capsys):

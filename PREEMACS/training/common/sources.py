@@ -11,6 +11,7 @@ from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.syn import register_by_syn
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
+from PREEMACS.io.headers import open_image
 from PREEMACS.io.volume import Volume, largest_component
 from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.training.common.n4 import n4_field
@@ -30,7 +31,7 @@ CORTEX_LABELS = (3, 42)
 
 
 def load_upright(path: Path) -> Volume:
-    image = nb.as_closest_canonical(nb.load(path))
+    image = nb.as_closest_canonical(open_image(path))
     return Volume(np.ascontiguousarray(np.squeeze(image.get_fdata(dtype="f4"))), image.affine)
 
 
