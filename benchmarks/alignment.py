@@ -80,6 +80,7 @@ def other_images(animal: OutputPaths) -> Iterator[tuple[str, Volume]]:
     aseg, t2 = Volume.load(animal.path("aseg")), Volume.load(animal.path("t2"))
     stranger = bent(t2.like(t2.data[::-1]), (1, 1, 1), 6)
     yield "another brain", stranger
+    yield "a mirrored EPI", acquired(t2.like(t2.data[::-1]), 1.25, 1.25, 0.05)
     yield "another brain's EPI", acquired(stranger, 1.5, 2, 0.03)
     uptake = aseg.like((3.0 * np.isin(aseg.data, CORTEX) + (aseg.data > 0))[::-1])
     yield "another brain's PET", acquired(bent(uptake, (1, 1, 1), 6), 1.5, 2.5, 0.05)

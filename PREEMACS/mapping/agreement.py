@@ -11,7 +11,7 @@ SHIFTS_MM = np.array(list(product(range(-2, 3), repeat=3)))  # tried for each bl
 BLOCK_MM, MIN_BLOCK_POINTS, MIN_BLOCKS = 12.0, 60, 6
 DEEP_MM = 4.0  # from here inwards, the outline of a masked map plays no part
 MIN_MATCH = 0.4  # a noisy PET reaches 0.55, and blobs or masked noise 0.3
-MAX_OWN_STRAY, MIN_OTHER_STRAY = 0.1, 0.13  # an animal's own images stay under 0.08, and others exceed 0.16
+MAX_STRAY = 0.1  # an animal's own images stay under 0.07, and other brains reach 0.14 or more
 LEAST_MISFIT = 0.2  # so that a trifling gain does not count in an image that matches almost fully
 
 
@@ -39,7 +39,7 @@ class Agreement:
 
     @property
     def is_same_brain(self) -> bool:
-        return self.match > MIN_MATCH and self.stray < MAX_OWN_STRAY
+        return self.match > MIN_MATCH and self.stray < MAX_STRAY
 
     @property
     def shows_folds(self) -> bool:
@@ -47,7 +47,7 @@ class Agreement:
 
     @property
     def is_other_brain(self) -> bool:
-        return self.shows_folds and self.stray > MIN_OTHER_STRAY
+        return self.shows_folds and self.stray >= MAX_STRAY
 
 
 def _typical_match(observed: np.ndarray, expected: np.ndarray, blocks: np.ndarray) -> float:

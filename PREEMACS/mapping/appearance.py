@@ -12,9 +12,11 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from PREEMACS.anatomy.information import on_unit_scale
+from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.structures import FLUID, LIMBIC, Structure
 from PREEMACS.anatomy.template import load_probabilities
+from PREEMACS.anatomy.warp import fitted_affine
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.volume import Volume
 from PREEMACS.surface.stored import load_head
@@ -31,6 +33,7 @@ TISSUES = (
 )
 VOXEL_MM, MARGIN_MM = 1.0, 8.0  # of the grid that the tissues are blurred on
 RIM_MM = 2.5  # around the brain, whose edge is all that a blurred image shows
+WARP_MM = 4.0  # fine enough to find the midline
 POINTS = 24_000
 
 
@@ -38,10 +41,22 @@ POINTS = 24_000
 class Appearance:
     head: Brain
     posteriors: Volume
+    in_template: Callable[[np.ndarray], np.ndarray]
 
     @classmethod
     def of(cls, animal: OutputPaths) -> "Appearance":
-        return cls(load_head(animal), load_probabilities(animal.path("posteriors")))
+        head, posteriors = load_head(animal), load_probabilities(animal.path("posteriors"))
+        return cls(
+            head,
+            posteriors,
+            source_points(animal.path("from_template"), head.scan.empty_grid(WARP_MM)).sample,
+        )
+
+    @cached_property
+    def mirror(self) -> np.ndarray:
+        """The matrix that swaps the brain's sides, about the plane that is the template's midline."""
+        across = fitted_affine(self.points_mm, self.in_template(self.points_mm))[0]
+        return np.eye(4) - 2 * np.outer([*across[:3], 0], across) / (across[:3] @ across[:3])
 
     @cached_property
     def points_mm(self) -> np.ndarray:

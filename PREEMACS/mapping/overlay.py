@@ -32,24 +32,8 @@ OVERRULE = f"If it is in the right place, say so with {CHOICES}."
 def overlaid(series: Series, evident: str | None, animal: OutputPaths) -> str:
     """Return the coordinates in which a volume lies on the animal. Its anatomy decides, if it shows any."""
     places = _places(evident, animal)
-    if _may_show_anatomy(series):
-        pair = Pair(Appearance.of(animal), _prepared(series))
-        for coordinates, matrix in places.items():
-            found = pair.fitted(matrix)
-            if found.agreement.is_same_brain and _is_near(found, matrix, pair):
-                return coordinates
-        found = pair.aligned([*places.values()], is_thorough=False)
-        if found.agreement.is_same_brain:
-            coordinates = min(places, key=lambda one: _offset_mm(found, places[one], pair))
-            if _is_near(found, places[coordinates], pair):
-                return coordinates
-            offset_mm = _offset_mm(found, places[coordinates], pair)
-            raise InputError(
-                f"{series.path} shows the brain of {animal.name} {offset_mm:.1f} mm from its place: "
-                f"add --align. {OVERRULE}"
-            )
-        if fault := _other_brain(series, pair, found, animal):
-            raise InputError(f"{fault} {OVERRULE}")
+    if _may_show_anatomy(series) and (coordinates := _by_anatomy(series, places, animal)):
+        return coordinates
     coordinates = _best_covered(series, places, animal)
     if doubt := _doubt(series, coordinates, evident, animal):
         raise InputError(
@@ -69,13 +53,33 @@ def aligned(reference: Series, coordinates: str | None, animal: OutputPaths) -> 
     if len({np.linalg.det(start) > 0 for start in starts}) > 1:  # a blurred brain is like its mirror image
         raise _either_side_of_correction(reference, animal)
     found = (pair := Pair(Appearance.of(animal), _prepared(reference))).aligned(starts, is_thorough=True)
+    if fault := _other_brain(reference, pair, found, animal):
+        raise InputError(fault)
     if not found.agreement.is_same_brain:
         raise InputError(
-            _other_brain(reference, pair, found, animal)
-            or f"{reference.path} shows too little of the anatomy of {animal.name} to be aligned: "
+            f"{reference.path} shows too little of the anatomy of {animal.name} to be aligned: "
             "pass an image of its session that shows more, as a mean EPI or an early frame, to --reference."
         )
     return found.matrix
+
+
+def _by_anatomy(series: Series, places: Mapping[str, np.ndarray], animal: OutputPaths) -> str | None:
+    """Return the coordinates in which a volume shows the animal's brain, or None if it shows no brain."""
+    pair = Pair(Appearance.of(animal), _prepared(series))
+    found = max(map(pair.fitted, places.values()), key=lambda one: one.agreement.match)
+    if not found.agreement.is_same_brain:
+        found = pair.aligned([*places.values()], is_thorough=False)
+    if fault := _other_brain(series, pair, found, animal):
+        raise InputError(f"{fault} {OVERRULE}")
+    if not found.agreement.is_same_brain:
+        return None
+    offset_mm, coordinates = min((_offset_mm(found, matrix, pair), own) for own, matrix in places.items())
+    if offset_mm > max(MAX_OFFSET_MM, MAX_OFFSET_VOXELS * pair.image.spacing_mm.mean()):
+        raise InputError(
+            f"{series.path} shows the brain of {animal.name} {offset_mm:.1f} mm from its place: "
+            f"add --align. {OVERRULE}"
+        )
+    return coordinates
 
 
 def _places(coordinates: str | None, animal: OutputPaths) -> dict[str, np.ndarray]:
@@ -106,14 +110,14 @@ def _offset_mm(found: Alignment, matrix: np.ndarray, pair: Pair) -> float:
     return float(np.linalg.norm(here - there, axis=1).mean())
 
 
-def _is_near(found: Alignment, matrix: np.ndarray, pair: Pair) -> bool:
-    return _offset_mm(found, matrix, pair) < max(
-        MAX_OFFSET_MM, MAX_OFFSET_VOXELS * pair.image.spacing_mm.mean()
-    )
-
-
 def _other_brain(series: Series, pair: Pair, found: Alignment, animal: OutputPaths) -> str | None:
-    """Say so if an image that could not be aligned shows a brain all the same, of this size or another."""
+    """Say so if an image shows the animal's brain mirrored or enlarged, or shows another one."""
+    if found.agreement.shows_folds and pair.is_mirrored(found):
+        return (
+            f"{series.path} shows the brain of {animal.name} with left and right swapped: correct its header."
+        )
+    if found.agreement.is_same_brain:
+        return None
     image, start = pair.image, matrix_into(ORIGINAL, animal)
     for factor in ENLARGEMENTS:
         if np.median(image.spacing_mm * image.shape) > BRAIN_WIDTH_MM * factor:
@@ -128,7 +132,7 @@ def _other_brain(series: Series, pair: Pair, found: Alignment, animal: OutputPat
         return None
     return (
         f"{series.path} shows a brain whose folds are not those of {animal.name}: check whose it is, "
-        "and that it is neither mirrored, warped nor of a false voxel size."
+        "and that it is neither warped nor of a false voxel size."
     )
 
 

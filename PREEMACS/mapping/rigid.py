@@ -30,6 +30,8 @@ STEPS, SETTLED_MM = 25, 0.02
 MIN_SEEN_SHARE = 0.05  # of the brain
 DETAIL_MM, MIN_DEPTH_MM = (0.5, 2.0), 1.0  # folds are compared between these blurs, and this far inside
 LIKELY_TURNS = 2  # of the 24 orders of the axes, which are tried even in a quick look
+SURE_MATCH = 0.5  # no wrong pose reaches this
+MIRROR_GAIN = 0.05  # of the match. A fine image of the wrong hand gains 0.1.
 TILTS = Rotation.from_rotvec(25 * np.vstack([np.eye(3), -np.eye(3)]), degrees=True).as_matrix()
 OUTLIER = 2.5  # times the median misfit, beyond which a point, as in a hot spot, pulls no harder
 
@@ -46,13 +48,18 @@ class Pair:
     image: Volume  # from 0 to about 1
 
     def aligned(self, starts: Sequence[np.ndarray], is_thorough: bool) -> Alignment:
-        """Return the first alignment that shows the animal's own brain, or else the best of those tried."""
+        """Return the first alignment that clearly lies on a brain, or else the best of those tried."""
         tried = []
         for start in self._guesses(starts, is_thorough):
             tried.append(found := self.fitted(self._roughly(start)))
-            if found.agreement.is_same_brain:
+            if found.agreement.is_same_brain or found.agreement.deep_match > SURE_MATCH:
                 return found
         return max(tried, key=lambda one: one.agreement.match)
+
+    def is_mirrored(self, found: Alignment) -> bool:
+        """Return whether the image matches clearly better with its left and right swapped."""
+        swapped = self.fitted(found.matrix @ self.appearance.mirror).agreement
+        return swapped.is_same_brain and swapped.deep_match > found.agreement.deep_match + MIRROR_GAIN
 
     def first_aligned(self, starts: Sequence[np.ndarray]) -> Alignment:
         """Align from the likeliest shift of the starts, and try nothing else."""

@@ -3,7 +3,7 @@
 import nibabel as nb
 import numpy as np
 import pytest
-from alignment import acquired, error_mm, other_images, own_images
+from alignment import acquired, bent, error_mm, other_images, own_images
 from nibabel.affines import from_matvec
 
 import PREEMACS
@@ -124,6 +124,11 @@ def test_a_box_like_nmts_is_refused_if_the_animals_brain_lies_in_it_too(placed):
         placed(Volume(np.ones((65, 80, 55), "f4"), from_matvec(np.eye(3), [-32, -29, -9])))
 
 
+def test_a_brain_with_other_folds_is_refused(placed, scan):
+    with pytest.raises(InputError, match="folds are not those of sub-demo"):
+        placed(bent(scan, (1.5, 1.5, 1.5), 6))
+
+
 def test_a_pet_without_uptake_in_the_cerebellum_is_aligned(small, tmp_path):
     aseg = Volume.load(small.path("aseg"))
     uptake = aseg.like(4 * np.isin(aseg.data, (3, 42)) + np.isin(aseg.data, (2, 41)))
@@ -135,5 +140,7 @@ def test_the_animals_own_images_are_aligned_and_no_others(inb, tmp_path):
     for name, image in own_images(inb):
         assert error_mm(inb, image, tmp_path) < 0.5, name
     for _, image in other_images(inb):
-        with pytest.raises(InputError, match=r"too little of the anatomy|folds are not|times as long"):
+        with pytest.raises(
+            InputError, match=r"too little of the anatomy|folds are not|times as long|swapped"
+        ):
             error_mm(inb, image, tmp_path)
