@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from PREEMACS.atlases.atlas import Atlas, Region
+from PREEMACS.atlases.label_patterns import holds_labels
 from PREEMACS.atlases.region_names import read_regions
 from PREEMACS.errors import InputError
 from PREEMACS.io.headers import open_image
@@ -17,6 +18,7 @@ from PREEMACS.io.scan_files import scan_files
 from PREEMACS.io.scans import read_volumes
 from PREEMACS.io.surface_files import MAX_LABEL, counts_from_zero, is_no_region
 from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.neighbours import Neighbours
 from PREEMACS.spaces.nmt_versions import OLDER, REMEDY, check_origin, fills_nmt, names_older_nmt
 
 MIN_SHARE_IN_BRAIN = 0.8
@@ -57,6 +59,11 @@ def custom_atlases(path: Path, brain: Volume) -> list[Atlas]:
     if names_older_nmt(path) and not fills_nmt(levels[0]):
         raise InputError(f"{path} is named for {OLDER}: {REMEDY}, or rename it if it is there.")
     check_origin(levels[0], path)
+    if not holds_labels(Neighbours.in_volume(levels[0].data), path, is_declared=True):
+        raise InputError(
+            f"{path} has graded values, as a probability or a scan does, and no regions: "
+            "pass a volume with one number for each region."
+        )
     near_brain = brain.like(brain.data > 0).padded().smoothed(1.0)
     for level in levels:
         if np.mean(near_brain.sample(level.points_mm(level.data > 0.5)) > 0.05) < MIN_SHARE_IN_BRAIN:

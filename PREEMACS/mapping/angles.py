@@ -7,7 +7,7 @@ import numpy as np
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.surface_files import Cycle
-from PREEMACS.mapping.neighbours import MIN_MASK_SHARE, Neighbours, piles_up
+from PREEMACS.mesh.neighbours import MIN_MASK_SHARE, Neighbours, piles_up
 
 PERIODS = (360.0, 180.0, 2 * np.pi, np.pi)  # of directions and of orientations, in degrees and radians
 SPANS = (0.97, 1.001)  # of its period, which the values of a map that wraps cover

@@ -9,6 +9,7 @@ import nibabel as nb
 import numpy as np
 
 from PREEMACS.atlases.label_files import regions_beside, table_beside
+from PREEMACS.atlases.label_patterns import holds_labels
 from PREEMACS.errors import InputError
 from PREEMACS.io import encodings, headers
 from PREEMACS.io.gifti import LabelTable, numbered_labels
@@ -19,10 +20,9 @@ from PREEMACS.io.scans import read_voxels
 from PREEMACS.io.surface_files import Cycle, are_labels
 from PREEMACS.io.volume import Volume
 from PREEMACS.mapping.angles import MOST_JUDGED, cycles_of
-from PREEMACS.mapping.labels import holds_labels
-from PREEMACS.mapping.neighbours import Neighbours
 from PREEMACS.mapping.scale import check_scale
 from PREEMACS.mapping.zeros import largest_of
+from PREEMACS.mesh.neighbours import Neighbours
 
 SECONDS_PER_UNIT = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
 LABEL_INTENT = 1002

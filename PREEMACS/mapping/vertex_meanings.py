@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from PREEMACS.atlases.label_patterns import holds_labels
 from PREEMACS.io.surface_files import VertexMaps, are_labels
 from PREEMACS.mapping.angles import MOST_JUDGED, cycles_of
-from PREEMACS.mapping.labels import holds_labels
-from PREEMACS.mapping.neighbours import MIN_MASK_SHARE, Neighbours
 from PREEMACS.mapping.zeros import Edge, edge_of, largest_of
 from PREEMACS.mesh.mesh import Mesh
+from PREEMACS.mesh.neighbours import MIN_MASK_SHARE, Neighbours
 
 NEVER_ZERO = r"(?i)thickness|myelin"  # in the names of files in which 0 means not measured
 MAX_UNMEASURED_SHARE = 0.3  # of such a file. One with more zeros may be a thresholded statistic of it.

@@ -18,11 +18,11 @@ from PREEMACS.io.surface_limits import check_size
 from PREEMACS.io.volume import Volume
 from PREEMACS.mapping import placement
 from PREEMACS.mapping.angles import averaged
-from PREEMACS.mapping.neighbours import MIN_MASK_SHARE
 from PREEMACS.mapping.outputs import PICTURE, TRANSFORM, Mapped
 from PREEMACS.mapping.ribbon import sampled
 from PREEMACS.mapping.series import Series
 from PREEMACS.mapping.zeros import masked_voxels
+from PREEMACS.mesh.neighbours import MIN_MASK_SHARE
 from PREEMACS.report.figures import as_jpeg, outlines_on
 from PREEMACS.spaces.nmt import nmt_to_animal
 from PREEMACS.spaces.space import NMT

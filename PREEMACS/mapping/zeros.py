@@ -6,7 +6,7 @@ from enum import Enum
 import numpy as np
 
 from PREEMACS.io.volume import Volume
-from PREEMACS.mapping.neighbours import MIN_MASK_SHARE, Neighbours, piles_up
+from PREEMACS.mesh.neighbours import MIN_MASK_SHARE, Neighbours, piles_up
 
 NEAR_ZERO, MAX_FADED_RIM = 0.1, 0.6  # of the median size of a map's values
 SATURATED, MIN_SATURATED_SHARE = 0.98, 0.05  # of the highest value, and of the places: a probability has more

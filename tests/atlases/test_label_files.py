@@ -133,3 +133,9 @@ def test_an_atlas_in_the_first_nmt_is_refused_even_if_it_falls_inside_the_brain(
     grid.like(np.linalg.norm(grid.points_mm() - [8, 0, 15], axis=-1) < 3).save(tmp_path / name)
     with pytest.raises(InputError, match="NMT v1"):
         custom_atlases(tmp_path / name, shipped().nmt_grid.like(shipped().nmt_grid.data + 1))
+
+
+def test_a_probability_in_percent_is_no_atlas(tmp_path, radii):
+    radii.like(np.round(100 * np.exp(-((radii.data - 8) ** 2)))).save(tmp_path / "a.nii")
+    with pytest.raises(InputError, match="graded values"):
+        custom_atlases(tmp_path / "a.nii", radii)

@@ -127,7 +127,9 @@ def test_label_volumes_keep_their_numbers_and_names(small, tmp_path, unchecked):
     (half,) = read_vertex_maps(PREEMACS.map_data(small.out, tmp_path / "areas_dseg.nii")[0])
     assert {number: label.name for number, label in half.labels.items()} == {1: "=back <1>", 6: "front"}
     labels.save(tmp_path / "areas.nii")
-    averaged = PREEMACS.map_data(small.out, tmp_path / "areas.nii", name="a", labels=False)[0]
+    averaged = PREEMACS.map_data(
+        small.out, tmp_path / "areas.nii", name="a", labels=False, source_space="orig"
+    )[0]
     assert PREEMACS.map_data(small.out, tmp_path / "areas.nii", name="a")[0].name.endswith("dseg.label.gii")
     assert not averaged.exists()
     labels.like(labels.data / np.float32(4000)).save(tmp_path / "dti_mask_MD.nii")

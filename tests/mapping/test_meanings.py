@@ -9,14 +9,14 @@ from scipy import ndimage
 
 import PREEMACS
 from PREEMACS import InputError
+from PREEMACS.atlases.label_patterns import holds_labels
 from PREEMACS.io.gifti import read_mesh, read_values, write_values
 from PREEMACS.io.surface_files import VertexMaps, read_vertex_maps
 from PREEMACS.io.volume import Volume
 from PREEMACS.mapping.angles import cycles_of
-from PREEMACS.mapping.labels import holds_labels
-from PREEMACS.mapping.neighbours import Neighbours
 from PREEMACS.mapping.vertex_meanings import interpreted
 from PREEMACS.mapping.zeros import Edge, edge_of
+from PREEMACS.mesh.neighbours import Neighbours
 
 X, Y, Z = np.indices((48, 48, 48)) - 23.5
 RADII = np.sqrt(X**2 + Y**2 + Z**2)

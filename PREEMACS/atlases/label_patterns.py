@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.surface_files import are_labels
-from PREEMACS.mapping.neighbours import Neighbours
+from PREEMACS.mesh.neighbours import Neighbours
 
 LABEL_WORDS = r"(?i)(^|[_.-])(dseg|mask|atlas|labels?|aseg)[_.]|(^|_)(atlas|seg)-"  # label-GM names a tissue
 MIN_FLAT_SHARE, WIDE_FLAT_SHARE = 0.25, 0.7  # of a number's neighbours that are equal: any region, a wide one
@@ -42,7 +42,7 @@ def holds_labels(found: Neighbours, path: Path, is_declared: bool = False) -> bo
     if np.sum(steps == 1) <= MIN_ORDERED_SHARE * np.sum(steps > 0) or len(numbers) <= MOST_TISSUES:
         return True
     is_wide, are_few = flat_share > WIDE_FLAT_SHARE, len(numbers) <= MOST_BANDS
-    if np.diff(numbers).min() > 1 and are_few:
+    if np.diff(numbers).min() > 1 and (are_few or is_wide):  # a rounded measure skips no number
         return True
     if is_wide != are_few:
         raise InputError(
