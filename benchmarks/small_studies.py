@@ -1,174 +1,195 @@
-"""False positives and power of the group tests in small, unequal and repeated designs.
+"""False positives and power of the group tests in small, unequal, skewed and repeated designs.
 
-python benchmarks/small_studies.py [COHORTS]
+python benchmarks/small_studies.py [COHORTS [WORDS]]
 
-Vertices are those of the template's left cortex. Regions are the means of 40 patches of it.
+Vertices are those of a square sheet, and regions the means of its 36 squares. With WORDS, only the designs
+whose names match that pattern are run. Each row is printed when it is done, and rests on no other.
 """
 
+import re
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 
-import cohorts
 import numpy as np
-from scipy.spatial import KDTree
+from scipy import ndimage, sparse, special
 
 from PREEMACS.group.inference import ALPHA, Finding, fit
+from PREEMACS.group.sheet import Sheet
 from PREEMACS.group.variation import Variation
 
-SMOOTHNESS_MM, REGIONS, DRAWS = 4, 40, 99
+SIDE, REGION_SIDE, FWHM, DRAWS = 48, 8, 3.0, 99  # lengths are in vertices
 CORRELATION, MISSED_SHARE = 0.8, 0.15  # between an animal's scans, and of its later visits
-THINNING_MM, CASE_THINNING_MM, PATCH_MM, LESION_MM = 0.15, 0.25, 6, 10
+PATCH = (np.hypot(*(np.indices((SIDE, SIDE)) - 19.5)) < 4).ravel()
 
 Cohort = tuple[np.ndarray, np.ndarray, Variation]  # values, design, and how they are taken to vary
+Shape = Callable[[np.ndarray], np.ndarray]  # turns standard normal values into others of mean 0
 
 
 @cache
-def left() -> np.ndarray:
-    mask = cohorts.cortex().mask
-    return mask & (np.arange(len(mask)) < len(mask) // 2)
+def sheet() -> Sheet:
+    line, same = sparse.eye_array(SIDE, k=1), sparse.eye_array(SIDE)
+    links = sparse.kron(line, same) + sparse.kron(same, line) + sparse.kron(line, line)
+    return Sheet(sparse.csr_array(links + links.T), np.ones(SIDE**2))
 
 
-@cache
-def sheet():
-    return cohorts.cortex().sheet(left())
+def region_means(values: np.ndarray) -> np.ndarray:
+    squares = values.reshape(len(values), *[SIDE // REGION_SIDE, REGION_SIDE] * 2)
+    return squares.mean((2, 4)).reshape(len(values), -1)
 
 
-@cache
-def patches() -> np.ndarray:
-    """The matrix from vertices to the regions' means."""
-    points = cohorts.cortex().mesh.points[left()]
-    members = KDTree(np.random.default_rng(0).choice(points, REGIONS, replace=False)).query(points)[1]
-    return (members[:, None] == np.arange(REGIONS)) / np.bincount(members)
+def noise(rng: np.random.Generator, count: int, shared: float = 0) -> np.ndarray:
+    """Smooth standard normal maps. A share of their variance may be the same all over an animal."""
+    sigma = FWHM / 2.3548
+    maps = ndimage.gaussian_filter(rng.normal(size=(count, SIDE, SIDE)), sigma, mode="wrap", axes=(1, 2))
+    local = maps.reshape(count, -1) * 2 * sigma * np.sqrt(np.pi)
+    return np.sqrt(1 - shared) * local + np.sqrt(shared) * rng.normal(size=(count, 1))
 
 
-def noise(rng: np.random.Generator, count: int, skew: float = 0) -> np.ndarray:
-    """Normal, or log-normal with about that skewness at every vertex."""
-    pool = cohorts.pool(SMOOTHNESS_MM)
-    values = pool[rng.choice(len(pool), count, replace=False), : left().sum()] - 2
-    if not skew:
-        return values
-    sds, bend = pool_sds(), skew / 3
-    return sds * (np.exp(bend * values / sds - bend**2 / 2) - 1) / bend
+def log_normal(skew: float) -> Shape:
+    bend = skew / 3
+    return lambda values: np.expm1(bend * values - bend**2 / 2) / bend
 
 
-@cache
-def pool_sds() -> np.ndarray:
-    return cohorts.pool(SMOOTHNESS_MM).std(0)[: left().sum()]
+def exponential(values: np.ndarray) -> np.ndarray:
+    return -special.log_ndtr(-values) - 1
+
+
+def long_tailed(values: np.ndarray) -> np.ndarray:
+    return values * np.exp(values**2 / 16)
 
 
 def two_groups(
-    rng: np.random.Generator, sizes: tuple[int, int], sds: tuple[float, float], skew: float = 0
+    rng: np.random.Generator,
+    sizes: tuple[int, int] = (12, 4),
+    sds: tuple[float, float] = (1, 3),
+    shape: Shape = np.positive,
+    first_shape: Shape | None = None,
+    shared: float = 0,
 ) -> Cohort:
     group = np.repeat([0, 1], sizes)
-    values = noise(rng, len(group), skew) * np.take(sds, group)[:, None]
+    values = noise(rng, len(group), shared)
+    values = np.vstack([sds[0] * (first_shape or shape)(values[group == 0]), sds[1] * shape(values[group == 1])])
     return values, np.column_stack([np.ones(len(group)), group]), Variation(group)
 
 
-def repeated(rng: np.random.Generator, missed_share: float) -> Cohort:
-    """Six against six, of various ages, each scanned three times at uneven intervals."""
-    is_kept = (rng.random((12, 3)) >= missed_share) | [True, False, False]
-    ages = (rng.uniform(3, 7, (12, 1)) + rng.uniform(0.3, 1.5, (12, 3)).cumsum(1))[is_kept]
-    animals, fields = np.nonzero(is_kept)[0], noise(rng, 12 + is_kept.sum())
-    values = np.sqrt(CORRELATION) * fields[animals] + np.sqrt(1 - CORRELATION) * fields[12:]
-    group, ages = animals // 6, ages - ages.mean()
-    return values, np.column_stack([np.ones(len(ages)), group, ages, group * ages]), Variation(group, animals)
+def one_mean(rng: np.random.Generator, shape: Shape = np.positive) -> Cohort:
+    return shape(noise(rng, 8)), np.ones((8, 1)), Variation.pooled(8)
 
 
-def single_case(rng: np.random.Generator, others: int = 8, skew: float = 0) -> Cohort:
+def single_case(rng: np.random.Generator, others: int = 8, shape: Shape = np.positive) -> Cohort:
     is_case = np.arange(others + 1) == 0
     design = np.column_stack([np.ones(len(is_case)), is_case])
-    return noise(rng, len(is_case), skew), design, Variation(0 * is_case, is_single_case=True)
+    return shape(noise(rng, len(is_case))), design, Variation(0 * is_case, is_single_case=True)
+
+
+def repeated(
+    rng: np.random.Generator,
+    rate_sd: float = 0,
+    since_birth: bool = False,
+    shared: float = 0,
+    visits: int = 3,
+    site_sd: float | None = None,
+) -> Cohort:
+    """Six against six, of various ages, at uneven intervals. With sites, eight end up at the second."""
+    is_kept = (rng.random((12, visits)) >= MISSED_SHARE) | (np.arange(visits) == 0)
+    elapsed = rng.uniform(0.3, 1.5, (12, visits)).cumsum(1)
+    ages, animals = (rng.uniform(3, 7, (12, 1)) + elapsed)[is_kept], np.nonzero(is_kept)[0]
+    group, ages = animals // 6, ages - ages.mean()
+    sites = (np.arange(visits) >= visits - np.array([0, 0, 1, 1, 1, 2] * 2)[:, None])[is_kept] * 1
+    levels, rates, scans = np.split(noise(rng, 24 + len(ages), shared), [12, 24])
+    values = np.sqrt(CORRELATION) * levels[animals]
+    values += rate_sd * rates[animals] * (ages + 6 if since_birth else elapsed[is_kept])[:, None]
+    values += np.sqrt(1 - CORRELATION) * scans * np.take([1, site_sd or 1], sites)[:, None]
+    design, variation = np.column_stack([ages**0, group, ages, group * ages]), Variation(group, animals)
+    if site_sd is None:
+        return values, design, variation
+    return values, np.column_stack([design, sites]), replace(variation, settings=sites)
+
+
+def small_site(rng: np.random.Generator, site_sd: float) -> Cohort:
+    """Eight against eight, of whom one and three are at a second site."""
+    values, design, variation = two_groups(rng, (8, 8), (1, 1))
+    sites = np.isin(range(16), [0, 8, 9, 10]) * 1
+    values *= np.take([1, site_sd], sites)[:, None]
+    return values, np.column_stack([design, sites]), replace(variation, settings=sites)
 
 
 def operated(rng: np.random.Generator) -> Cohort:
     """Three of the small, variable group each lack a patch of their own."""
-    (values, design, variation), points = (
-        two_groups(rng, (12, 4), (1, 3)),
-        cohorts.cortex().mesh.points[left()],
-    )
+    values, design, variation = two_groups(rng)
     for own in values[13:]:
-        own[np.linalg.norm(points - rng.choice(points), axis=1) < LESION_MM] = np.nan
+        own[np.roll(PATCH, rng.integers(len(PATCH)))] = np.nan
     return values, design, variation
 
 
-def pooled(draw: Callable[..., Cohort], rng: np.random.Generator) -> Cohort:
-    values, design, _ = draw(rng)
+def pooled(rng: np.random.Generator) -> Cohort:
+    values, design, _ = two_groups(rng)
     return values, design, Variation.pooled(len(design))
-
-
-def thinned(rng: np.random.Generator, size: int) -> Cohort:
-    values, design, variation = two_groups(rng, (size, size), (1, 1))
-    return values - THINNING_MM * np.outer(design[:, 1], cohorts.patch(PATCH_MM)[left()]), design, variation
-
-
-def thinned_case(rng: np.random.Generator, is_ranked: bool) -> Cohort:
-    """One against 19, with or without its rank among them."""
-    values, design, variation = single_case(rng, 19)
-    values[0] -= CASE_THINNING_MM * cohorts.patch(PATCH_MM)[left()]
-    return values, design, variation if is_ranked else Variation(variation.groups, has_few_orders=True)
 
 
 def findings(cohort: Cohort, column: int, seed: int) -> tuple[Finding, Finding]:
     values, design, variation = cohort
     tested = partial(fit, design=design, tested=[column], permutations=DRAWS, seed=seed, variation=variation)
     known, values = np.isfinite(values), np.nan_to_num(values)
-    shares = known @ patches()
-    return tested(values @ patches() / shares.clip(0.5), known=shares > 0.5), tested(
-        values, sheet=sheet(), known=known
-    )
+    shares = region_means(known)
+    regional = tested(region_means(values) / shares.clip(0.5), known=shares > 0.5)
+    return regional, tested(values, sheet=sheet(), known=known)
 
 
-def shares_found(draw: Callable[..., Cohort], column: int, count: int, is_null: bool = True) -> list[float]:
-    """Of regions uncorrected, and of cohorts with a finding in a region, vertex or cluster, or by FDR."""
-    vertices = np.ones(left().sum(), bool) if is_null else cohorts.patch(PATCH_MM)[left()]
-    regions, hits = vertices @ patches() > 0.2, []
+def shares_found(draw: Callable[..., Cohort], column: int, effect: float = 0, count: int = 500) -> list[float]:
+    """Of regions uncorrected, then of cohorts with a finding by each correction of regions and of vertices."""
+    vertices = PATCH if effect else np.ones(len(PATCH), bool)
+    regions, hits = region_means(vertices[None])[0] > 0.5, []
     for seed in range(count):
-        regional, vertexwise = findings(draw(np.random.default_rng(seed)), column, seed)
-        lowest = (np.nanmin(p[vertices]) for p in (vertexwise.p_fwe, vertexwise.p_cluster, vertexwise.p_fdr))
-        hits.append(
-            [
-                (regional.p[regions] <= ALPHA).mean(),
-                *(p <= ALPHA for p in (np.nanmin(regional.p_fwe[regions]), *lowest)),
-            ]
-        )
+        values, design, variation = draw(np.random.default_rng(seed))
+        values += effect * np.outer(design[:, column], PATCH)
+        regional, mapped = findings((values, design, variation), column, seed)
+        corrected = [p[regions] for p in (regional.p_fwe, regional.p_fdr)]
+        corrected += [p[vertices] for p in (mapped.p_fwe, mapped.p_cluster, mapped.p_fdr)]
+        hits.append([(regional.p[regions] <= ALPHA).mean(), *((p <= ALPHA).any() for p in corrected)])
     return np.mean(hits, 0).tolist()
 
 
-SMALL_VARIES = partial(two_groups, sizes=(12, 4), sds=(1, 3))
+SKEWED, UNEQUAL = log_normal(1), "12 against 4, SDs of 1 to 3"
 NULL_DESIGNS = {
-    "12 against 4, SDs of 1 to 3": (SMALL_VARIES, 1),
-    "12 against 4, SDs of 3 to 1": (partial(two_groups, sizes=(12, 4), sds=(3, 1)), 1),
-    "12 against 4, SDs of 1 to 3, with lesions": (operated, 1),
+    UNEQUAL: (two_groups, 1),
+    f"{UNEQUAL}, with lesions": (operated, 1),
+    f"{UNEQUAL}, skewness 1": (partial(two_groups, shape=SKEWED), 1),
+    f"{UNEQUAL}, skewness -0.4": (partial(two_groups, shape=log_normal(-0.4)), 1),
+    f"{UNEQUAL}, skewed in the 4 alone": (partial(two_groups, shape=SKEWED, first_shape=np.positive), 1),
+    f"{UNEQUAL}, skewed, half shared": (partial(two_groups, shape=SKEWED, shared=0.5), 1),
+    "20 against 6, SDs of 1 to 2, exponential": (partial(two_groups, sizes=(20, 6), sds=(1, 2), shape=exponential), 1),
+    "The mean of 8, skewness 1": (partial(one_mean, shape=SKEWED), 0),
     "One against 8": (single_case, 1),
-    **{
-        f"6 against 6 with three scans: {term}": (partial(repeated, missed_share=MISSED_SHARE), column)
-        for column, term in enumerate(("group", "age", "group by age"), 1)
-    },
-    "12 against 4, SDs of 1 to 3, pooled": (partial(pooled, SMALL_VARIES), 1),
+    "One against 8, skewness 0.4": (partial(single_case, shape=log_normal(0.4)), 1),
+    "One against 8, skewness 1": (partial(single_case, shape=SKEWED), 1),
+    "One against 8, exponential": (partial(single_case, shape=exponential), 1),
+    "One against 8, long tails": (partial(single_case, shape=long_tailed), 1),
+    "One against 19, skewness 1": (partial(single_case, others=19, shape=SKEWED), 1),
+    "Repeated, one rate: group by age": (repeated, 3),
+    "Repeated, own rates: group by age": (partial(repeated, rate_sd=0.6), 3),
+    "Repeated, own rates: group": (partial(repeated, rate_sd=0.6), 1),
+    "Repeated, own rates since birth: age": (partial(repeated, rate_sd=0.6, since_birth=True), 2),
+    "Repeated, slight own rates, half shared: group by age": (partial(repeated, rate_sd=0.25, shared=0.5), 3),
+    "Repeated twice, own rates: group by age": (partial(repeated, rate_sd=1, visits=2), 3),
+    "Repeated, moving to a site with 3 times the SD: site": (partial(repeated, site_sd=3), 4),
+    "Repeated, moving to a site with 3 times the SD: group by age": (partial(repeated, site_sd=3), 3),
+    "8 against 8, with 4 at a site with 3 times the SD: site": (partial(small_site, site_sd=3), 2),
 }
-SKEWED_DESIGNS = {
-    f"{name}, skewness {skew}": (partial(draw, skew=skew), 1)
-    for name, draw in {
-        "12 against 4, SDs of 1 to 3": SMALL_VARIES,
-        "One against 8": single_case,
-        "One against 19": partial(single_case, others=19),
-    }.items()
-    for skew in (0.25, 0.4, 1)
+# Effects are in SDs of the variation, and are found about half of the time by some of the corrections.
+POWER_DESIGNS = {
+    "Power, 8 against 8": (partial(two_groups, sizes=(8, 8), sds=(1, 1)), 1, 1.3),
+    f"Power, {UNEQUAL}": (two_groups, 1, 4.5),
+    "Power, one against 8": (single_case, 1, 4),
+    "Power, repeated: group by age": (repeated, 3, 0.5),
+    "Power, repeated and moving: group by age": (partial(repeated, site_sd=1), 3, 0.5),
 }
 
 if __name__ == "__main__":
-    count, balanced = int((*sys.argv[1:], 500)[0]), partial(thinned, size=8)
-    rows = {
-        name: partial(shares_found, *design, count)
-        for name, design in (NULL_DESIGNS | SKEWED_DESIGNS).items()
-    }
-    for name, draw in {
-        "Power, 8 against 8": balanced,
-        "Power, pooled": partial(pooled, balanced),
-        "Power, one against 19": partial(thinned_case, is_ranked=True),
-        "Power, by rotations alone": partial(thinned_case, is_ranked=False),
-    }.items():
-        rows[name] = partial(shares_found, draw, 1, count // 2, is_null=False)
-    for name, measure in rows.items():
-        print(f"| {name} | {' | '.join(f'{share:.3f}' for share in measure())} |", flush=True)
+    count, words = [*sys.argv[1:], *("500", "")[len(sys.argv) - 1 :]]
+    for name, design in (NULL_DESIGNS | {f"{UNEQUAL}, pooled": (pooled, 1)} | POWER_DESIGNS).items():
+        if re.search(words, name):
+            shares = shares_found(*design, count=int(count))
+            print(f"| {name} | {' | '.join(f'{share:.3f}' for share in shares)} |", flush=True)

@@ -61,8 +61,9 @@ class Basis:
 
         It follows Kenward and Roger (1997), and is 1 for an effect wholly between or within animals.
         """
-        scans = len(variation.groups)
-        between, is_between = self.columns[:, scans:], variation.strata[scans:].any(0)
+        assert variation.animals is not None
+        levels = slice(-variation.animals.max() - 1, None)
+        between, is_between = self.columns[:, levels], variation.strata[levels].any(0)
         shared = between.mT @ between
         mixed = np.diagonal(shared - shared @ shared, 0, 1, 2)[:, -count:].mean(1)
         return 1 + 4 * mixed * sum(
@@ -124,6 +125,15 @@ def variance_ratios(
     return ratios
 
 
+def least_deviance(values: np.ndarray, design: np.ndarray, known: np.ndarray, variation: Variation) -> float:
+    """Return the sum of the places' REML deviances, each at about its best ratio."""
+    total = 0.0
+    for _, own, present in parts_of(values, known, design.shape[1]):
+        ratios = np.exp(np.linspace(-4, 8, 9))[:, None]
+        total += np.min([_deviance(own, design, present, variation, ratio) for ratio in ratios], 0).sum()
+    return total
+
+
 def _deviance(
     values: np.ndarray, design: np.ndarray, known: np.ndarray, variation: Variation, ratios: np.ndarray
 ) -> np.ndarray:
@@ -131,7 +141,7 @@ def _deviance(
     logs = 2 * np.log(
         abs(np.diagonal(np.linalg.qr(variation.rows(both, known, ratios), "r"), 0, 1, 2)) + 1e-300
     )
-    of_animals = np.log1p(variation.counts(known) * ratios[:, None]).sum(1)
+    of_animals = variation.log_determinants(known, ratios)
     return of_animals + logs[:, :-1].sum(1) + (known.sum(1) - design.shape[1]) * logs[:, -1]
 
 

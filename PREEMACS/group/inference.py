@@ -6,12 +6,14 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
+from PREEMACS.group.covariance import measured
 from PREEMACS.group.estimates import estimated, evened, variance_ratios
-from PREEMACS.group.null import NO_NULL, Null, share_as_large
-from PREEMACS.group.permutations import Permutations
-from PREEMACS.group.rotations import Rotations
+from PREEMACS.group.null import NO_NULL, TAIL, Null, share_as_large
+from PREEMACS.group.permutations import Permutations, is_mean
+from PREEMACS.group.rotations import Rotations, usual_variances
 from PREEMACS.group.sheet import Sheet
-from PREEMACS.group.stand_ins import StandIns
+from PREEMACS.group.skew import STRAIGHT, straightening
+from PREEMACS.group.stand_ins import StandIns, predicted, rarity
 from PREEMACS.group.variation import Variation
 
 ALPHA, CLUSTER_FORMING_P = 0.05, 0.01
@@ -37,6 +39,8 @@ class Finding:
     clusters: np.ndarray  # all 0 without a sheet
     p_cluster: np.ndarray
     rivals: np.ndarray  # a scan of each animal that stands out enough to cost a single case a finding
+    variation: Variation  # with what was measured of it
+    is_skewed: bool  # so that the corrections allow for it
 
     @property
     def statistic_name(self) -> str:
@@ -52,45 +56,51 @@ def fit(
     sheet: Sheet | None = None,
     known: np.ndarray | None = None,
     variation: Variation | None = None,
+    is_testable: bool = True,
 ) -> Finding:
     """Test some columns of `design` given the others, at each place on the scans that are `known` there.
 
     `values` and `known` are (scan, place), and each place must be `testable`.
+    A term that is not `is_testable` gets its effect alone.
     """
     known = np.ones(values.shape, bool) if known is None else known
-    variation, count, most = (
-        variation or Variation.pooled(len(design)),
-        len(tested),
-        len(design) - design.shape[1],
-    )
+    variation = measured(variation or Variation.pooled(len(design)), values, design, known)
+    count, most, rng = len(tested), len(design) - design.shape[1], np.random.default_rng(seed)
     ordered = np.hstack([np.delete(design, tested, axis=1), design[:, tested]])
     ratios = _ratios(values, design, known, variation, is_map=bool(sheet) and not variation.is_single_case)
-    found = estimated(values, ordered, count, known, variation, ratios)
-    is_valid, threshold = np.isfinite(found.p), np.sqrt(stats.f.isf(CLUSTER_FORMING_P, count, most))
-    even = evened(found.size * is_valid, count, found.freedom, most)
+    found, ratio = estimated(values, ordered, count, known, variation, ratios), np.array([np.median(ratios)])
+    is_valid = np.isfinite(found.p) & is_testable
+    seeds, straight = rng.integers(2**62, size=permutations), STRAIGHT
+    is_exact = variation.is_exchangeable and not is_mean(ordered, count)
+    if is_valid.any() and not (is_exact or variation.is_single_case):
+        whole, usual = values[:, known.all(0)], usual_variances(found)
+        straight = straightening(whole, ordered, count, variation, ratio, usual, rng)
+    even = straight(evened(found.size, count, found.freedom, most)) * is_valid
+    threshold = np.sqrt(stats.f.isf(CLUSTER_FORMING_P, count, most))
     clusters, masses = sheet.clusters(even, threshold) if sheet else (np.zeros(len(even), int), np.zeros(1))
-    sizes, rng = abs(even), np.random.default_rng(seed)
     null_of = partial(Null.of, is_valid=is_valid, sheet=sheet, threshold=threshold)
-    null, chances = NO_NULL, found.p
-    if variation.is_exchangeable:
-        shuffles = Permutations(values, ordered, count, known)
-        null = null_of(shuffles.sizes, shuffles.draws(rng, permutations))
-    elif is_valid.any():
-        turns = Rotations(values, ordered, count, known, variation, np.array([np.median(ratios)]), found)
-        null = null_of(turns.sizes, turns.draws(rng, permutations))
-        chances = null.calibrated(sizes, chances)  # far out, Welch's own p can be too low or too high
-    p_fwe, p_mass = share_as_large(null.peaks, sizes), share_as_large(null.heaviest, masses)
-    critical, rivals = np.quantile(null.peaks, 1 - ALPHA, method="higher"), np.zeros(0, int)
-    if variation.is_single_case and is_valid.any():
-        stand_ins = StandIns(values, ordered, known, variation, ratios)
-        others = null_of(stand_ins.sizes, scans := stand_ins.draws(rng))
-        if others.exceeds(null):
-            p_fwe, by_peak = _held_against(others.peaks, sizes, p_fwe)
-            p_mass, by_mass = _held_against(others.heaviest, masses, p_mass)
-            chances, rivals = np.maximum(chances, others.share_beyond(sizes)), scans[by_peak | by_mass]
-            critical = max(critical, np.sort(others.peaks)[-max(int(ALPHA * (len(scans) + 1)), 1)])
+    sizes, null, chances = abs(even), NO_NULL, found.p
+    if is_valid.any():
+        if variation.is_exchangeable:
+            null = null_of(Permutations(values, ordered, count, known).sizes, seeds)
+        else:
+            null = null_of(Rotations(values, ordered, count, known, variation, ratio, found).sizes, seeds)
+        if not (variation.is_single_case or (variation.is_exchangeable and straight is STRAIGHT)):
+            chances = null.calibrated(sizes, chances)  # far out, Welch's own p can be too low or too high
     valid, p_fdr = np.where(is_valid, 1, np.nan), np.full(len(even), np.nan)
     p_fdr[is_valid] = np.maximum(stats.false_discovery_control(chances[is_valid]), found.p[is_valid])
+    p_fwe, p_mass = share_as_large(null.peaks, sizes), share_as_large(null.heaviest, masses)
+    critical, rivals = straight.needed(np.quantile(null.peaks, 1 - ALPHA, method="higher")), np.zeros(0, int)
+    stand_ins = StandIns(values, ordered, known, variation, ratios)
+    if variation.is_single_case and is_valid.any() and (scans := stand_ins.draws(rng)).size:
+        others = null_of(stand_ins.sizes, scans)
+        has_long_tails = others.exceeds(null)
+        by_peaks = partial(_held_against, null.peaks, others.peaks, has_long_tails)
+        p_fwe, by_peak = by_peaks(sizes)
+        p_mass, by_mass = _held_against(null.heaviest, others.heaviest, has_long_tails, masses)
+        p_fdr = np.maximum(p_fdr, predicted(rarity(null.peaks, others.peaks), p_fdr, has_long_tails))
+        critical = max(critical, TAIL[np.append(by_peaks(TAIL[:-1])[0] <= ALPHA, True).argmax()])
+        rivals = scans[by_peak | by_mass]
     return Finding(
         degrees_of_freedom=found.freedom * valid,
         effect=found.effect if count == 1 else None,
@@ -98,23 +108,26 @@ def fit(
         spread=found.spread,
         statistic=found.size ** (1 + (count > 1)) * valid,
         critical=evened(np.full(len(even), critical), count, most, found.freedom.clip(1)) * valid,
-        p=found.p,
+        p=found.p * valid,
         p_fdr=p_fdr,
         p_fwe=p_fwe * valid,
         clusters=clusters,
         p_cluster=p_mass[clusters] * valid,
         rivals=np.sort(rivals),
+        variation=variation,
+        is_skewed=straight is not STRAIGHT,
     )
 
 
-def _held_against(others: np.ndarray, found: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Raise each p to its rank among the others' largest values, and mark those that cost a finding.
-
-    Beyond them all, p stays as it is, since a few animals cannot tell how small it is.
-    """
-    ranked = share_as_large(others, found) * (found <= others.max())
-    lost = found[(p <= ALPHA) & (ranked > ALPHA)]
-    return np.maximum(p, ranked), others >= (lost.max() if lost.size else np.inf)
+def _held_against(
+    null: np.ndarray, others: np.ndarray, has_long_tails: bool, found: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a single case's family-wise p values, and mark the others whose own value costs it a finding."""
+    normal = share_as_large(null, found)
+    ranked = share_as_large(others, found) * (found <= others.max()) * has_long_tails
+    lost = found[(normal <= ALPHA) & (ranked > ALPHA)]
+    expected = predicted(rarity(null, others), rarity(null, found), has_long_tails)
+    return np.max([normal, ranked, expected], 0), others >= (lost.max() if lost.size else np.inf)
 
 
 def _ratios(

@@ -37,7 +37,7 @@ class Null:
             maps = sizes(some) * is_valid
             masses = [sheet.clusters(one.astype("f8"), threshold)[1].max() if sheet else 0 for one in maps]
             far = np.sort((unsigned := abs(maps))[unsigned > TAIL[0]])
-            return unsigned.max(1), masses, len(far) - np.searchsorted(far, TAIL)
+            return unsigned.max(1), masses, (len(far) - np.searchsorted(far, TAIL)).astype("i4")
 
         size = min(BATCH_VALUES // len(is_valid) + 1, MOST_DRAWS)
         batches = np.split(draws, range(size, len(draws), size))
@@ -53,10 +53,6 @@ class Null:
         """Return whether the peaks or the clusters are larger than expected, by Fisher's combination."""
         pairs = (expected.peaks, self.peaks), (expected.heaviest, self.heaviest)
         return any(stats.combine_pvalues(share_as_large(*pair)).pvalue < DOUBT for pair in pairs)
-
-    def share_beyond(self, sizes: np.ndarray) -> np.ndarray:
-        """Return the share of null values that pass each size, or for a small size the least that do."""
-        return np.interp(sizes, TAIL, self.beyond) / self.value_count
 
 
 NO_NULL = Null(np.zeros(1), np.zeros(1), 0 * TAIL, 1)  # where no place has a valid test

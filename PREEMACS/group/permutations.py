@@ -9,12 +9,17 @@ from PREEMACS.mesh.kernels import kernel
 PART_PLACES = 2048
 
 
+def is_mean(design: np.ndarray, count: int) -> bool:
+    """Return whether the last columns, which are tested, stand for the mean of all scans."""
+    return bool(np.ptp(design[:, -count:]) == 0)
+
+
 class Permutations:
     """A mean is changed by no order, so its signs are flipped instead."""
 
     def __init__(self, values: np.ndarray, design: np.ndarray, count: int, known: np.ndarray) -> None:
         (scans, columns), whole = design.shape, np.ones((len(design), 1))
-        self._count, self._is_mean, self._subsets = count, np.ptp(design[:, -count:]) == 0, Subsets.of(known)
+        self._count, self._is_mean, self._subsets = count, is_mean(design, count), Subsets.of(known)
         self._bases = Basis.of(
             self._subsets.present[..., None] * design, self._subsets.present, whole
         ).columns
@@ -27,24 +32,20 @@ class Permutations:
             self._totals[places] = np.where(total > FLAT * (own**2).sum((1, 2)), total, np.inf)
         self._freedom, self._most = known.sum(0) - columns, scans - columns
 
-    def draws(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        scans = self._bases.shape[1]
-        return np.array(
-            [rng.choice([-1, 1], scans) if self._is_mean else rng.permutation(scans) for _ in range(count)]
-        )
-
-    def sizes(self, draws: np.ndarray) -> np.ndarray:
+    def sizes(self, seeds: np.ndarray) -> np.ndarray:
         """Return each draw's map of t, or of the root of F, as it would be with no scan missing."""
-        signs, orders = np.ones(draws.shape), draws
+        rng, orders = np.random.default_rng(seeds), np.tile(np.arange(self._bases.shape[1]), (len(seeds), 1))
         if self._is_mean:
-            signs, orders = draws * signs, np.tile(np.arange(draws.shape[1]), (len(draws), 1))
+            signs = rng.choice([-1.0, 1.0], orders.shape)
+        else:
+            signs, orders = np.ones(orders.shape), rng.permuted(orders, axis=1)
         shuffled = np.ascontiguousarray((self._bases[0, orders] * signs[..., None]).transpose(2, 0, 1))
-        sizes, numbers = np.empty((len(draws), len(self._totals))), self._subsets.numbers
+        sizes, numbers = np.empty((len(seeds), len(self._totals))), self._subsets.numbers
         for own in (slice(start, start + PART_PLACES) for start in range(0, len(numbers), PART_PLACES)):
-            parts = shuffled.reshape(-1, draws.shape[1]) @ self._residuals[own].T
+            parts = shuffled.reshape(-1, orders.shape[1]) @ self._residuals[own].T
             sizes[:, own] = self._sizes(parts.reshape(*shuffled.shape[:2], -1), own)
         if (places := np.flatnonzero(numbers)).size:
-            parts = np.empty((len(shuffled), len(draws), len(places)))
+            parts = np.empty((len(shuffled), len(seeds), len(places)))
             for n, (order, sign) in enumerate(zip(orders, signs, strict=True)):
                 narrowed = self._subsets.orders(order)
                 parts[:, n] = _parts(self._bases, narrowed, sign, numbers, self._residuals, places)

@@ -28,11 +28,8 @@ class Rotations:
         found: Estimates,
     ) -> None:
         """`ratio` is the usual one of a random intercept."""
-        strata, dimensions = (
-            variation.strata,
-            variation.dimensions(everyone := np.ones((1, len(design)), bool)),
-        )
-        basis = Basis.of(variation.rows(design[None], everyone, ratio), dimensions, strata)
+        strata, dimensions = variation.strata, variation.dimensions(variation.everyone)
+        basis = Basis.of(variation.rows(design[None], variation.everyone, ratio), dimensions, strata)
         self._variation, self._count, self._most = variation, count, len(design) - design.shape[1]
         self._members = [np.flatnonzero(own) for own in strata.T]
         # The model sees only a few directions in each stratum, so only their images need be drawn.
@@ -49,20 +46,18 @@ class Rotations:
         freedom = np.where(basis.freedom > lost, basis.freedom - lost, np.inf)[self._order]
         self._lost, self._shares = lost[self._order].T, shares.T[..., None].astype("f4")
         self._inverse_freedom = (1 / freedom).T.astype("f4", order="C")
-        usual = _usual_variances(found.variances, basis.freedom[0])
+        usual = usual_variances(found)
         residuals = _null_residuals(values, design[:, :-count], known, variation, ratio, usual)[self._order]
         # A stratum that lacks scans weighs more in the test.
         gains = np.sqrt((found.shares[self._order] + 1e-6) / (shares + 1e-6)).astype("f4")
         self._residuals = [residuals.take(own, 1) * gains[:, [n]] for n, own in enumerate(self._members)]
         self._totals = np.array([np.einsum("pr,pr->p", own, own) for own in self._residuals])
 
-    def draws(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        return rng.integers(2**62, size=count)
-
     def sizes(self, seeds: np.ndarray) -> np.ndarray:
         """Return each draw's map of t, or of the root of F, as it would be with the most freedom."""
         widths = self._ranks + self._lost.max(1)
-        noise = self._variation.noise(np.random.default_rng(seeds), len(seeds), widths.max())
+        shape = len(seeds), len(self._variation.strata), widths.max()
+        noise = self._variation.confined(np.random.default_rng(seeds).standard_normal(shape))
         frames = [_frames(noise[:, own, :width]) for own, width in zip(self._members, widths, strict=True)]
         sizes = np.empty((len(seeds), len(self._order)), "f4")
         for own in (slice(start, start + PART_PLACES) for start in range(0, sizes.shape[1], PART_PLACES)):
@@ -99,9 +94,10 @@ def _frames(noise: np.ndarray) -> np.ndarray:
     return frames.transpose(2, 0, 1).reshape(-1, noise.shape[1]).astype("f4")
 
 
-def _usual_variances(variances: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+def usual_variances(found: Estimates) -> np.ndarray:
     """Return each stratum's geometric mean over places, less the bias that few degrees of freedom give it."""
-    halves, is_known = freedom.clip(1) / 2, variances > 0
+    variances = found.variances
+    halves, is_known = found.strata_freedom.max(0).clip(1) / 2, variances > 0
     logs = (
         np.log(np.where(is_known, variances, 1)).sum(0) / is_known.sum(0).clip(1)
         - digamma(halves)
@@ -125,7 +121,7 @@ def _null_residuals(
     """
     strata = variation.strata
     weights, result = strata @ usual[:, None] ** -0.5, np.empty((values.shape[1], len(strata)), "f4")
-    sizes = variation.dimensions(np.ones((1, len(others)), bool)) @ strata
+    sizes = variation.dimensions(variation.everyone) @ strata
     for places, own, present in parts_of(values, known, others.shape[1] + 1):
         rows = variation.rows(own, present, ratio)
         basis = Basis.of(

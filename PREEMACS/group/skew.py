@@ -1,45 +1,140 @@
-"""Checking for skewed values, which groups of unequal size or variance turn into false clusters."""
+"""Taking out of a test's statistics what skewed values do to them.
+
+In a small group, skew ties the SD to the mean, so one tail of t grows and the other shrinks. Rotations and
+flipped signs know nothing of that. The skew is measured over all places, and its work on t is simulated.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import special
 
-from PREEMACS.group.contrasts import Contrast
-from PREEMACS.group.design import Design
+from PREEMACS.group.estimates import FLAT, PART_VALUES, Basis, evened
 from PREEMACS.group.variation import Variation
 
-MOST_SKEW = 0.1  # of an effect. Beyond it, over 8% of simulated studies with no effect found a cluster.
-SAMPLED_PLACES, MIN_SCANS = 2000, 3
-CAUTION = (
-    "For {}, the values are skewed and the groups differ in size or variance. The p values of clusters "
-    "may be too low: rely on single vertices and on regions, and look for outliers among the animals."
-)
+BENDS = np.array([0, 0.15, 0.3, 0.5, 0.75, 1.1])  # the SD of a log-normal's log, about a third of its skewness
+MOST_PLACES, PAIRED_PLACES = 4000, 500  # from which the skew is taken, and the places' correlation
+TABLE_PLACES, NULL_PLACES = 1500, 100_000  # simulated for each bend, and for the statistic
+SHARES = special.ndtr(np.linspace(-3.4, 3.4, 35))  # the outer quantiles still have 30 values beyond them
+LEAST_ERRORS = 2  # an estimate within so many standard errors of 0 is taken for 0
+LEAST_EFFECT_BEND = 0.01  # less changes no rate of false findings by a tenth
+FAR = 1e6
 
 
-def skew_cautions(design: Design, contrast: Contrast, values: np.ndarray, known: np.ndarray) -> list[str]:
-    """Warn of skew in maps (scan, vertex), if the contrast gives groups variances of their own."""
-    variation, whole = contrast.variation, np.flatnonzero(known.all(0))
-    if variation.is_single_case or not variation.groups.any() or not whole.size:
-        return []
-    some = values[:, whole[:: len(whole) // SAMPLED_PLACES + 1]]
-    skews = (effect_skew(some, design.matrix, column, variation) for column in contrast.columns)
-    return [CAUTION.format(contrast.title)] if max(map(abs, skews)) > MOST_SKEW else []
+@dataclass(frozen=True)
+class Straightening:
+    """Quantiles of the statistic among skewed values, and the same ones among normal values."""
+
+    skewed: np.ndarray
+    normal: np.ndarray
+
+    def __call__(self, sizes: np.ndarray) -> np.ndarray:
+        return np.interp(sizes, self.skewed, self.normal)
+
+    def needed(self, size: float) -> float:
+        """Return the size that counts as this one in the tail where that is hardest."""
+        return float(abs(np.interp([-size, size], self.normal, self.skewed)).max())
 
 
-def effect_skew(values: np.ndarray, design: np.ndarray, column: int, variation: Variation) -> float:
-    """Return the skewness of a column's estimate, if all groups and places are skewed alike.
-
-    `values` are (scan, place), with none missing. Equal groups cancel each other's skew.
-    """
-    inverse = np.linalg.pinv(design)
-    residuals = values - design @ (inverse @ values)
-    residuals -= residuals.mean(1, keepdims=True)  # or one thin brain would count at every place
-    groups = [residuals[variation.groups == number] for number in np.unique(variation.groups)]
-    skews = [len(own) * _mean_skew(own) for own in groups if len(own) >= MIN_SCANS]
-    parts = inverse[column] * np.array([own.std() for own in groups])[variation.groups]
-    return float(sum(skews) / len(design) * (parts**3).sum() / ((parts**2).sum() + 1e-20) ** 1.5)
+STRAIGHT = Straightening(np.array([-FAR, FAR]), np.array([-FAR, FAR]))
 
 
-def _mean_skew(values: np.ndarray) -> float:
-    """Return the mean over places of the adjusted skewness, which is 0 where nothing varies."""
-    count, centred = len(values), values - values.mean(0)
-    skews = (centred**3).mean(0) / ((centred**2).mean(0) + 1e-20) ** 1.5
-    return skews.mean() * np.sqrt(count * (count - 1)) / (count - 2)
+def straightening(
+    values: np.ndarray,
+    design: np.ndarray,
+    count: int,
+    variation: Variation,
+    ratio: np.ndarray,
+    variances: np.ndarray,
+    rng: np.random.Generator,
+) -> Straightening:
+    """`values` (scan, place) lack no scan, and `variances` are the strata's usual ones."""
+    everyone = variation.everyone
+    basis = Basis.of(
+        variation.rows(design[None], everyone, ratio), variation.dimensions(everyone), variation.strata
+    )
+    model = _Model(basis, count, variation, variation.strata @ np.sqrt(variances))
+    some = values[:, :: values.shape[1] // MOST_PLACES + 1].astype("f8")
+    rows = variation.rows(some[None], everyone, ratio)[0]
+    rows = rows[:, (model.residuals(rows) ** 2).sum(0) > FLAT * (rows**2).sum(0)]
+    if not rows.size or abs(model.effect_bends(bends := model.bends(rows, rng))).max() < LEAST_EFFECT_BEND:
+        return STRAIGHT
+    sizes, step = [], PART_VALUES // len(rows)
+    for _ in range(0, NULL_PLACES, step):
+        noise = rng.standard_normal((len(rows), step), "f4")
+        sizes.append([model.sizes(model.rows(noise, own)) for own in (bends, 0 * bends)])
+    quantiles = np.quantile(np.hstack(sizes), SHARES, 1)
+    # Beyond the quantiles, the two keep their ratio. F has no negative tail.
+    lowest = FAR * quantiles[0] if count == 1 else np.zeros(2)
+    return Straightening(*np.vstack([lowest, quantiles, FAR * quantiles[-1]]).T)
+
+
+@dataclass(frozen=True)
+class _Model:
+    """A design over rows, which its methods take as (row, place)."""
+
+    basis: Basis
+    count: int
+    variation: Variation
+    sds: np.ndarray  # of each row
+
+    def residuals(self, rows: np.ndarray) -> np.ndarray:
+        return rows - self.basis.columns[0] @ (self.basis.columns[0].T @ rows)
+
+    def rows(self, noise: np.ndarray, bends: np.ndarray) -> np.ndarray:
+        """Make standard normal noise log-normal, with each stratum's bend and SD."""
+        own = (self.variation.strata @ np.where(bends, bends, 1e-6))[:, None].astype("f4")
+        bent = np.expm1(own * noise - own**2 / 2) * (np.sign(own) / np.sqrt(np.expm1(own**2)))
+        return self.variation.confined(bent[None])[0] * self.sds[:, None]
+
+    def sizes(self, rows: np.ndarray) -> np.ndarray:
+        """Return t, or the root of F, as it would be with the most freedom."""
+        columns, strata = self.basis.columns[0], self.variation.strata
+        shares = (columns[:, -self.count :] ** 2).mean(1) @ strata
+        terms = (strata * shares / self._freedom).T @ self.residuals(rows) ** 2
+        parts, variance = columns[:, -self.count :].T @ rows, terms.sum(0)
+        size = parts[0] if self.count == 1 else np.sqrt((parts**2).mean(0))
+        freedom, most = variance**2 / (1 / self._freedom @ terms**2), len(self.variation.groups) - len(columns.T)
+        return evened(size / np.sqrt(variance), self.count, freedom, most)
+
+    def effect_bends(self, bends: np.ndarray) -> np.ndarray:
+        """Return about the bend of each tested column's estimate. Equal groups cancel each other's."""
+        parts = self.basis.columns[0, :, -self.count :].T * self.sds
+        return parts**3 @ (self.variation.strata @ bends) / (parts**2).sum(1) ** 1.5
+
+    def bends(self, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Return the bends that would skew each stratum's residuals as those of these rows are.
+
+        Each is drawn towards the one that the strata have in common, and that towards 0.
+        """
+        noise, ones = rng.standard_normal((len(rows), TABLE_PLACES), "f4"), np.ones(len(self._freedom))
+        simulated = np.array([self._skews(self.rows(noise, bend * ones)) for bend in BENDS])
+        table = np.maximum.accumulate((simulated - simulated[0]).mean(2))
+        found = self._skews(rows).mean(1)
+        bends = np.sign(found) * [np.interp(abs(one), own, BENDS) for one, own in zip(found, table.T, strict=True)]
+        precisions = (table[1] / BENDS[1]) ** 2 / simulated[0].var(1).clip(1e-6) * self._independent(rows) + 1e-9
+        common = _shrunk(np.average(bends, weights=precisions), precisions.sum())
+        return common + _shrunk(bends - common, precisions)
+
+    @cached_property
+    def _freedom(self) -> np.ndarray:
+        return np.where(self.basis.freedom[0] > 0, self.basis.freedom[0], np.inf)
+
+    def _skews(self, rows: np.ndarray) -> np.ndarray:
+        """Return the residuals' third moment over the cube of their length, as (stratum, place)."""
+        residuals, strata = self.residuals(rows), self.variation.strata * (self._freedom < np.inf)
+        squares = residuals**2
+        return strata.T @ (squares * residuals) / ((strata.T @ squares) ** 1.5 + 1e-300)
+
+    def _independent(self, rows: np.ndarray) -> float:
+        """Return how many independent places would tell as much of a third moment as these do."""
+        units = self.residuals(rows[:, :: len(rows.T) // PAIRED_PLACES + 1]) / self.sds[:, None]
+        units /= np.linalg.norm(units, axis=0)
+        cosines, freedom = units.T @ units, max(self.basis.freedom.sum(), 2)
+        # The Gegenbauer polynomial, which is the correlation between two places' third moments.
+        return 1 / max((cosines * ((freedom + 2) * cosines**2 - 3)).mean() / (freedom - 1), 1 / len(rows.T))
+
+
+def _shrunk(estimates: np.ndarray, precisions: np.ndarray) -> np.ndarray:
+    return estimates * (1 - LEAST_ERRORS**2 / (estimates**2 * precisions + 1e-30)).clip(0)

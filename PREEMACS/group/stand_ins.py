@@ -5,14 +5,19 @@ animal's map lies far beyond what rotations give, and only the others' own peaks
 """
 
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
+from scipy import special
 
 from PREEMACS.group.estimates import estimated, evened
 from PREEMACS.group.missing import testable
+from PREEMACS.group.null import share_as_large
 from PREEMACS.group.variation import Variation
 
 MOST_STAND_INS = 39  # each costs a fit. One of so many may pass a finding at p = 0.05.
+LONG_TAILS = np.linspace(0.2, 1, 9)  # Weibull shapes. At 1, large maps are as much commoner as middling ones.
+TOP_SHARE = 0.2  # of the null values, which give the power law that reaches beyond them
 
 
 @dataclass(frozen=True)
@@ -26,15 +31,19 @@ class StandIns:
     ratios: np.ndarray
 
     def draws(self, rng: np.random.Generator) -> np.ndarray:
-        """Return a scan of each of the case's peers, or of some of them if they are many."""
-        return rng.permutation(peers(self.design[:, -1] > 0, self.variation))[:MOST_STAND_INS]
+        """Return a scan of each of the case's peers that can be tested, or of some if they are many."""
+        scans = rng.permutation(peers(self.design[:, -1] > 0, self.variation))
+        able = (scan for scan in scans if testable(self._design(scan), self.variation.everyone.T)[0])
+        return np.fromiter(islice(able, MOST_STAND_INS), int)
+
+    def _design(self, scan: int) -> np.ndarray:
+        animals = _animals(self.variation)
+        return np.column_stack([self.design[:, :-1], animals == animals[scan]])
 
     def sizes(self, scans: np.ndarray) -> np.ndarray:
         """Return the t map of each scan's animal as it would be with the most freedom, or 0 if untested."""
         sizes, most = np.zeros((len(scans), self.values.shape[1])), np.subtract(*self.design.shape)
-        animals = _animals(self.variation)
-        for animal, own in zip(animals[scans], sizes, strict=True):
-            design = np.column_stack([self.design[:, :-1], animals == animal])
+        for design, own in zip(map(self._design, scans), sizes, strict=True):
             if (places := testable(design, self.known)).any():
                 ratios = self.ratios[places] if self.ratios.ndim else self.ratios
                 found = estimated(
@@ -42,6 +51,28 @@ class StandIns:
                 )
                 own[places] = evened(found.size * np.isfinite(found.p), 1, found.freedom, most)
         return sizes
+
+
+def rarity(null: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """Return how many peaks or clusters as large as each found one a null map holds on average."""
+    shares = share_as_large(null, found)
+    start = np.quantile(null, 1 - TOP_SHARE)
+    if start > 0 and (top := null[null > start]).size:
+        beyond = TOP_SHARE * (np.maximum(found, start) / start) ** (-1 / np.log(top / start).mean())
+        shares = np.where(found > null.max(), np.minimum(shares, beyond), shares)
+    return -np.log1p(-shares.clip(1e-100, len(null) / (len(null) + 1)))
+
+
+def predicted(others: np.ndarray, found: np.ndarray, has_long_tails: bool) -> np.ndarray:
+    """Return the chance that one more animal is as rare as each found value, given the others' `rarity`.
+
+    Rarities of normal values are exponential with a rate of 1. Here the rate is unknown, and with long
+    tails also the Weibull shape, and both are integrated out. So a few animals can bound a p of 0.05.
+    """
+    shapes = (LONG_TAILS if has_long_tails else np.ones(1))[:, None]
+    totals, count = (others**shapes).sum(1, keepdims=True), len(others)
+    weights = special.softmax(count * np.log(shapes / totals) + shapes * np.log(others).sum())
+    return (weights * -np.expm1(-count * np.log1p(found**shapes / totals))).sum(0)
 
 
 def peers(case: np.ndarray, variation: Variation) -> np.ndarray:

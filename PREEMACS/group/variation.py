@@ -1,13 +1,16 @@
 """How scans vary around a model: by groups with variances of their own, and between and within animals.
 
-With a random intercept, each animal's mean and each scan's departure from that mean are independent.
-So both kinds of model become rows in strata, where each stratum has one variance.
+An animal's scans are turned into its level, its slopes and what is left, which are independent.
+So every kind of model becomes rows in strata, where each stratum has one variance.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+
+MIN_SLOPES = 3  # fewer animals' slopes give no variance of their own
+ROUNDING = 1e-9  # of a column's squares
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +21,11 @@ class Variation:
     animals: np.ndarray | None = None  # each scan's animal, from 0, if the model has a random intercept
     is_single_case: bool = False
     has_few_orders: bool = False  # so that no shuffling could give a significant p
+    settings: np.ndarray | None = None  # numbers the sites and protocols, which may differ in noise
+    wants_slopes: bool = False  # whether the formula gives each animal its own
+    # These two are measured from the values, in SDs of the noise of each variance group.
+    noise_sds: np.ndarray | None = None  # of each scan
+    slopes: np.ndarray | None = None  # (scan, slope): how far one SD of its animal's slope moves a scan
 
     @classmethod
     def pooled(cls, scans: int) -> "Variation":
@@ -26,17 +34,20 @@ class Variation:
     @property
     def is_exchangeable(self) -> bool:
         """Whether a test can shuffle the scans."""
-        return not (
-            self.groups.any() or self.animals is not None or self.is_single_case or self.has_few_orders
-        )
+        is_alike = not self.groups.any() and self.animals is None and self.noise_sds is None
+        return is_alike and not (self.is_single_case or self.has_few_orders)
 
     @cached_property
     def strata(self) -> np.ndarray:
-        """Which rows belong to each stratum, as (row, stratum). Scans' rows come before animals'."""
+        """Which rows belong to each stratum, as (row, stratum). Scans come first, and levels last."""
         numbers = self.groups
         if self.animals is not None:
-            of_animals = self.groups[np.unique(self.animals, return_index=True)[1]]
-            numbers = np.concatenate([self.groups, of_animals + self.groups.max() + 1])
+            of_animals, count = self.groups[np.unique(self.animals, return_index=True)[1]], numbers.max() + 1
+            *of_slopes, _ = self._everyones_dimensions[len(numbers) :].reshape(-1, len(of_animals))
+            for kind, has_slope in enumerate(of_slopes, 2):
+                is_enough = np.bincount(of_animals, has_slope)[of_animals] >= MIN_SLOPES
+                numbers = np.append(numbers, of_animals + kind * count * is_enough)
+            numbers = np.append(numbers, of_animals + count)
         return (numbers[:, None] == np.unique(numbers)).astype("f8")
 
     def rows(self, data: np.ndarray, known: np.ndarray, ratios: np.ndarray) -> np.ndarray:
@@ -44,32 +55,88 @@ class Variation:
 
         `ratios` are those of the variance between animals to that within them.
         """
-        data = data * known[..., None]
+        data = data * self._weights(known)[..., None]
         if self.animals is None:
             return data
-        counts = self.counts(known)[..., None]
-        means = self._sums(data) / counts.clip(1)
-        weighted = means * np.sqrt(counts / (1 + counts * ratios[:, None, None]))
-        departures = data - means[:, self.animals] * known[..., None]
-        return np.concatenate([np.broadcast_to(departures, (len(weighted), *data.shape[1:])), weighted], 1)
+        axes = self._axes(known)
+        parts, departures = self._split(data, axes)
+        parts = np.linalg.inv(self._roots(axes, known, ratios)) @ parts
+        own = parts.swapaxes(1, 2).reshape(len(parts), -1, data.shape[2])
+        return np.concatenate([np.broadcast_to(departures, (len(own), *data.shape[1:])), own], 1)
+
+    def log_determinants(self, known: np.ndarray, ratios: np.ndarray) -> np.ndarray:
+        """Return what the animals' levels and slopes add to the log determinant of a place's covariance."""
+        return 2 * np.log(np.diagonal(self._roots(self._axes(known), known, ratios), 0, 2, 3)).sum((1, 2))
 
     def dimensions(self, known: np.ndarray) -> np.ndarray:
         """Return the degrees of freedom that each row brings, as (place, row)."""
         if self.animals is None:
             return known.astype("f8")
-        counts = self.counts(known)
-        return np.hstack([known * (1 - 1 / counts.clip(1)[:, self.animals]), counts > 0])
+        squares = self._axes(known) ** 2
+        return np.hstack([known - squares.sum(2), self.sums(squares).mT.reshape(len(known), -1).round()])
 
-    def counts(self, known: np.ndarray) -> np.ndarray:
-        """Return how many scans each animal has, as (place, animal)."""
-        return self._sums(known.astype("f8"))
+    def confined(self, noise: np.ndarray) -> np.ndarray:
+        """Keep of some independent rows (draw, row, column) what the rows of scans could hold."""
+        if self.animals is None:
+            return noise
+        scans = len(self.groups)
+        departures = self._split(noise[:, :scans], self._everyones_axes)[1]
+        return np.concatenate([departures, noise[:, scans:] * self._everyones_dimensions[scans:, None]], 1)
 
-    def noise(self, rng: np.random.Generator, draws: int, columns: int) -> np.ndarray:
-        """Return standard normal rows (draw, row, column), in which each animal's departures sum to zero."""
-        scans = rng.standard_normal((draws, len(self.groups), columns))
-        return self.rows(scans, np.ones((1, len(self.groups)), bool), np.zeros(1))
+    def sums(self, data: np.ndarray) -> np.ndarray:
+        """Add up each animal's scans."""
+        order, starts = self._runs
+        return np.add.reduceat(data[:, order], starts, 1)
 
-    def _sums(self, data: np.ndarray) -> np.ndarray:
+    @cached_property
+    def everyone(self) -> np.ndarray:
+        """What is `known` at a place that lacks no scan."""
+        return np.ones((1, len(self.groups)), bool)
+
+    @cached_property
+    def _everyones_dimensions(self) -> np.ndarray:
+        return self.dimensions(self.everyone)[0]
+
+    @cached_property
+    def _everyones_axes(self) -> np.ndarray:
+        return self._orthonormal(self.everyone)
+
+    @cached_property
+    def _runs(self) -> tuple[np.ndarray, np.ndarray]:
         assert self.animals is not None
         order = np.argsort(self.animals, kind="stable")
-        return np.add.reduceat(data[:, order], np.unique(self.animals[order], return_index=True)[1], 1)
+        return order, np.unique(self.animals[order], return_index=True)[1]
+
+    def _weights(self, known: np.ndarray) -> np.ndarray:
+        return known if self.noise_sds is None else known / self.noise_sds
+
+    def _own_terms(self, known: np.ndarray) -> np.ndarray:
+        """Return the weighted columns (place, scan, term) of each animal's slopes, and last of its level."""
+        slopes = () if self.slopes is None else self.slopes.T[::-1]
+        return self._weights(known)[..., None] * np.column_stack([*slopes, np.ones(len(self.groups))])
+
+    def _axes(self, known: np.ndarray) -> np.ndarray:
+        return self._everyones_axes if known.all() and len(known) == 1 else self._orthonormal(known)
+
+    def _orthonormal(self, known: np.ndarray) -> np.ndarray:
+        """Make the own terms orthonormal within each animal, from the last, or zero if its scans run out."""
+        terms = self._own_terms(known)
+        axes = np.zeros(terms.shape)
+        for n in reversed(range(terms.shape[2])):
+            left = self._split(terms[..., [n]], axes)[1][..., 0]
+            squares, whole = self.sums(left**2), self.sums(terms[..., n] ** 2)
+            lengths = np.sqrt(np.where(squares > ROUNDING * whole, squares, np.inf))
+            axes[..., n] = left / lengths[:, self.animals]
+        return axes
+
+    def _split(self, data: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the parts (place, animal, term, column) along the axes, and what they leave of the scans."""
+        parts = self.sums(axes[..., None] * data[:, :, None])
+        return parts, data - (axes[..., None] * parts[:, self.animals]).sum(2)
+
+    def _roots(self, axes: np.ndarray, known: np.ndarray, ratios: np.ndarray) -> np.ndarray:
+        """Return the Cholesky factors (place, animal, term, term) of the parts' covariances."""
+        reach = self.sums(axes[..., None] * self._own_terms(known)[:, :, None])
+        slopes, level = reach[..., :-1], reach[..., -1:]
+        of_slopes = np.eye(axes.shape[2]) + slopes @ slopes.mT
+        return np.linalg.cholesky(of_slopes + ratios[:, None, None, None] * (level * level.mT))
