@@ -70,7 +70,9 @@ def two_groups(
 ) -> Cohort:
     group = np.repeat([0, 1], sizes)
     values = noise(rng, len(group), shared)
-    values = np.vstack([sds[0] * (first_shape or shape)(values[group == 0]), sds[1] * shape(values[group == 1])])
+    values = np.vstack(
+        [sds[0] * (first_shape or shape)(values[group == 0]), sds[1] * shape(values[group == 1])]
+    )
     return values, np.column_stack([np.ones(len(group)), group]), Variation(group)
 
 
@@ -138,8 +140,10 @@ def findings(cohort: Cohort, column: int, seed: int) -> tuple[Finding, Finding]:
     return regional, tested(values, sheet=sheet(), known=known)
 
 
-def shares_found(draw: Callable[..., Cohort], column: int, effect: float = 0, count: int = 500) -> list[float]:
-    """Of regions uncorrected, then of cohorts with a finding by each correction of regions and of vertices."""
+def shares_found(
+    draw: Callable[..., Cohort], column: int, effect: float = 0, count: int = 500
+) -> list[float]:
+    """Of regions uncorrected, then of cohorts with a finding by each correction, first of the regions."""
     vertices = PATCH if effect else np.ones(len(PATCH), bool)
     regions, hits = region_means(vertices[None])[0] > 0.5, []
     for seed in range(count):
@@ -160,7 +164,10 @@ NULL_DESIGNS = {
     f"{UNEQUAL}, skewness -0.4": (partial(two_groups, shape=log_normal(-0.4)), 1),
     f"{UNEQUAL}, skewed in the 4 alone": (partial(two_groups, shape=SKEWED, first_shape=np.positive), 1),
     f"{UNEQUAL}, skewed, half shared": (partial(two_groups, shape=SKEWED, shared=0.5), 1),
-    "20 against 6, SDs of 1 to 2, exponential": (partial(two_groups, sizes=(20, 6), sds=(1, 2), shape=exponential), 1),
+    "20 against 6, SDs of 1 to 2, exponential": (
+        partial(two_groups, sizes=(20, 6), sds=(1, 2), shape=exponential),
+        1,
+    ),
     "The mean of 8, skewness 1": (partial(one_mean, shape=SKEWED), 0),
     "One against 8": (single_case, 1),
     "One against 8, skewness 0.4": (partial(single_case, shape=log_normal(0.4)), 1),

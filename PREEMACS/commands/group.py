@@ -14,6 +14,7 @@ from PREEMACS.commands.group_model import RECORD, Model
 from PREEMACS.commands.group_results import write_model
 from PREEMACS.commands.group_summary import write_summary
 from PREEMACS.errors import InputError
+from PREEMACS.group.atlases import chosen_atlases
 from PREEMACS.group.cohort import MEASURES, Cohort, method_caution, scans_of
 from PREEMACS.group.contrasts import label_of
 from PREEMACS.group.design import USUAL, Choices, Design
@@ -68,10 +69,11 @@ def run_group(
     store.stock([*store.chosen, *spaces], spaces_dir)
     template, everyone = Template.used_in(out), started_animals(out)
     cohort = Cohort.of(chosen := _chosen(everyone, subjects, sessions), ignore_gate)
-    if mixed := method_caution(cohort.animals):
+    atlases = chosen_atlases(atlases, cohort.animals) if atlases and cohort.animals else []
+    if not parsed and (mixed := method_caution(cohort.animals)):  # a model is adjusted for them
         log.warning(mixed)
     table = Participants.read(participants, everyone) if participants else None
-    models, cautions = [], [mixed] if mixed else []
+    models, cautions = [], []
     if parsed:
         request = {
             "Formula": "".join(parsed.text.lower().split()),
@@ -80,7 +82,12 @@ def run_group(
             "Subjects": sorted(subjects),
             "Sessions": sorted(sessions),
         }
-        options = {"Compare": compare, "EqualVariance": equal_variance, "Side": choices.side}
+        options = {
+            "Compare": compare,
+            "EqualVariance": equal_variance,
+            "Side": choices.side,
+            "Atlases": atlases,
+        }
         request |= {key: value for key, value in options.items() if value}
         design = Design.of(parsed, table, cohort.with_measure(parsed.measure), choices)
         unit = Cohort(design.animals, {}).unit(parsed.measure)
@@ -177,8 +184,11 @@ def _chosen(
 def free_label(group: Path, formula: Formula, request: dict[str, Any]) -> str:
     """Make a model's label from its formula, with a number if another model has that name."""
     words = [f"compare {request['Compare']}"] if "Compare" in request else []
-    words += [re.sub("[*:]", " by ", RANDOM_TERM.sub("repeated", formula.text))]
+    words += [
+        re.sub("[*:]", " by ", RANDOM_TERM.sub("slopes" if formula.has_slopes else "repeated", formula.text))
+    ]
     words += ["equal variance"] * ("EqualVariance" in request) + [f"ses {one}" for one in request["Sessions"]]
+    words += request.get("Atlases", [])
     start = label_of(" ".join([*words, f"fwhm {request['FWHMmm']:g}"]))
     start += _label_of(Space.named(request["Space"])) if "Space" in request else ""
     labels = (f"{start}v{n}" if n > 1 else start for n in count(1))

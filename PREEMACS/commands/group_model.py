@@ -84,22 +84,24 @@ class Model:
             values.get(next(categories, ""), everyone),
         )
 
-    def write_record(self, cautions: list[str], draft: Draft) -> None:
+    def write_record(self, cautions: list[str], atlases: list[str], draft: Draft) -> None:
         design = self.design
-        titles = ["intercept", *design.titles[1:]]
-        rows = [dict(zip(titles, row, strict=True)) for row in design.matrix.tolist()]
+        titles = ["intercept", *design.titles[1:], *design.adjustment.titles]
+        rows = [dict(zip(titles, row, strict=True)) for row in design.adjustment.matrix.tolist()]
         write_table(
             draft.folder / "design.tsv",
             [identity(a) | row for a, row in zip(design.animals, rows, strict=True)],
         )
         record = {"Version": __version__, "Formula": self.formula.text, "Measure": self.formula.measure}
-        record |= {"Unit": self.unit, "Space": str(self.space)}
+        record |= {"Unit": self.unit, "Space": str(self.space), "Atlases": atlases}
         settings = {"FWHMmm": self.fwhm_mm, "Permutations": self.permutations, "Seed": self.seed}
         settings["LeastAnimals"] = least_animals(design.matrix)
         contrasts = {contrast.label: contrast.title for contrast in design.contrasts}
         more = {"ClusterFormingP": CLUSTER_FORMING_P, "Contrasts": contrasts, "LeftOut": design.left_out}
         varied = {
             "VarianceGroups": {one.label: one.varied_by for one in design.contrasts},
+            "AdjustedFor": design.adjustment.names,
+            "Untested": design.adjustment.untold,
             "Cautions": cautions,
         }
         write_json(draft.folder / RECORD, {**record, **settings, **more, **varied, "Request": self.request})

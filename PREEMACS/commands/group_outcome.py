@@ -5,7 +5,7 @@ from typing import Any
 
 from PREEMACS.commands.group_draft import Picture
 from PREEMACS.group.contrasts import Contrast
-from PREEMACS.group.inference import ALPHA
+from PREEMACS.group.inference import ALPHA, Finding
 from PREEMACS.surface.tables import Row
 
 NO_TEST = (
@@ -22,6 +22,7 @@ RIVALS = (
 class Outcome:
     contrast: Contrast
     unit: str  # of its effect
+    untold: str | None  # why it has no test, if it cannot be told from the scans' circumstances
     counts: dict[str, int] = field(default_factory=dict)  # of the findings of each kind that was tested
     untested: dict[str, int] = field(default_factory=dict)  # the places with estimates alone
     smallest: dict[str, float] = field(default_factory=dict)  # the effect that could be found, by place
@@ -33,6 +34,17 @@ class Outcome:
     rivals: list[str] = field(default_factory=list)  # the animals that cost a single case a finding
     has_findings: bool = False
     unplotted: int = 0
+    allowances: set[str] = field(default_factory=set)  # what its tests found in the values, and allow for
+
+    def note(self, finding: Finding) -> None:
+        """Add what the test of some places has allowed for."""
+        own = finding.variation
+        kinds = {
+            "slopes": own.slopes is not None,
+            "noise": own.noise_sds is not None,
+            "skew": finding.is_skewed,
+        }
+        self.allowances.update(kind for kind in kinds if kinds[kind])
 
     @property
     def title(self) -> str:
@@ -41,7 +53,7 @@ class Outcome:
     @property
     def summary(self) -> str:
         if not self.counts:
-            return f"{self.title}: {NO_TEST}"
+            return f"{self.title}: {self.untold or NO_TEST}"
         counts = ", ".join(f"{kind} {count}" for kind, count in self.counts.items())
         untested = " and ".join(f"{count} {kind}" for kind, count in self.untested.items() if count)
         lacking = f" In {untested}, too few animals are left for a valid test." * bool(untested)

@@ -17,7 +17,6 @@ from PREEMACS.group.regional import (
     region_of,
     regional_findings,
 )
-from PREEMACS.group.slopes import slope_cautions
 from PREEMACS.io.files import write_table, write_text
 from PREEMACS.report.region_plot import region_plot
 from PREEMACS.report.rendering import rendered
@@ -30,11 +29,12 @@ ALWAYS_LISTED = ("cortex", "lobes")
 MOST_DOTS = 150_000  # for one contrast, or its page would be slow to open
 
 
-def write_regions(model: Model, outcomes: list[Outcome], cautions: list[str], draft: Draft) -> bool:
-    """Test the regions, write their files, and add to both lists. Return whether any could be fitted."""
-    regional = RegionalValues.of(model.design, model.formula.measure)
-    if not (rows := regional_findings(model.design, regional, model.permutations, model.seed)):
-        return False
+def write_regions(model: Model, outcomes: list[Outcome], cautions: list[str], draft: Draft) -> list[str]:
+    """Test the regions, write their files, and add to both lists. Return the atlases that were fitted."""
+    regional = RegionalValues.of(model.design, model.formula.measure, model.request.get("Atlases", ()))
+    if not (findings := regional_findings(model.design, regional, model.permutations, model.seed)):
+        return []
+    rows = [row for _, own in findings for row in own]
     write_table(
         draft.folder / "regions.tsv", ({k: row[k] for k in row if k not in SIZE_COLUMNS} for row in rows)
     )
@@ -42,17 +42,14 @@ def write_regions(model: Model, outcomes: list[Outcome], cautions: list[str], dr
         draft.folder / "effect_sizes.tsv",
         ({k: row[k] for k in ("contrast", *REGION, *SIZE_COLUMNS)} for row in rows),
     )
-    for outcome in outcomes:
-        _add_to(outcome, [row for row in rows if row["contrast"] == outcome.title], regional, model, draft)
+    for outcome, (finding, own) in zip(outcomes, findings, strict=True):
+        outcome.note(finding)
+        _add_to(outcome, own, regional, model, draft)
     if model.design.case is not None:
         _write_centiles(rows, regional, model, draft)
     if model.sites is not None:
         cautions += _write_harmonized(regional, model, draft)
-    if model.formula.is_mixed:
-        cautions += slope_cautions(
-            model.design, regional.values[:, [one[0] in ALWAYS_LISTED for one in regional.regions]]
-        )
-    return True
+    return [*dict.fromkeys(row["atlas"] for row in rows)]
 
 
 def _add_to(outcome: Outcome, rows: list[Row], regional: RegionalValues, model: Model, draft: Draft) -> None:
@@ -63,13 +60,12 @@ def _add_to(outcome: Outcome, rows: list[Row], regional: RegionalValues, model: 
     if tested:
         outcome.counts["regions"] = sum(row["p_fwe"] <= ALPHA for row in found)
     outcome.untested["regions"] = len(rows) - len(tested)
+    plotted = model.request.get("Atlases", ALWAYS_PLOTTED)
     for atlas in dict.fromkeys(row["atlas"] for row in tested if row["effect"] is not None):
         own = [row for row in tested if row["atlas"] == atlas]
-        if atlas in ALWAYS_PLOTTED and (
-            sizes := [*filter(None, (row["smallest_effect_fwe"] for row in own))]
-        ):
+        if atlas in plotted and (sizes := [*filter(None, (row["smallest_effect_fwe"] for row in own))]):
             outcome.smallest[f"in a region of {atlas}"] = float(np.median(sizes))
-        if atlas in ALWAYS_PLOTTED or any(row["atlas"] == atlas for row in found):
+        if atlas in plotted or any(row["atlas"] == atlas for row in found):
             figure = region_plot(own, f"{model.axis}: {outcome.title}", ALPHA)
             outcome.plots.append(
                 draft.write_figure(f"contrast-{outcome.contrast.label}_seg-{atlas}_regions", figure)

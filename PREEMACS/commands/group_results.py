@@ -27,18 +27,19 @@ def write_model(model: Model, mesh: GroupMesh, cautions: list[str], draft: Draft
     """Fit the model, write its files, and return a line about each contrast. The fit may add cautions."""
     added: list[str] = []
     design, has_map = model.design, MEASURES[model.formula.measure].has_map
-    outcomes = [Outcome(contrast, _unit(model, contrast)) for contrast in design.contrasts]
+    outcomes = [
+        Outcome(one, _unit(model, one), design.adjustment.untold.get(one.title)) for one in design.contrasts
+    ]
     if has_map:
-        write_vertices(model, mesh, outcomes, added, draft)
-    if not (has_regions := write_regions(model, outcomes, added, draft)) and not has_map:
-        raise InputError(
-            f"Too few animals have their {model.formula.measure}: "
-            f"run `preemacs surface` on {design.animals[0].out}."
-        )
+        write_vertices(model, mesh, outcomes, draft)
+    if not (atlases := write_regions(model, outcomes, added, draft)) and not has_map:
+        remedy = f"run `preemacs surface` on {design.animals[0].out}"
+        remedy = "choose another --atlas" if "Atlases" in model.request else remedy
+        raise InputError(f"Too few animals have their {model.formula.measure}: {remedy}.")
     for caution in added:
         log.warning(caution)
     cautions = cautions + added
-    model.write_record(cautions, draft)
+    model.write_record(cautions, atlases, draft)
     content = {
         "name": outcomes[0].title if design.case is not None else model.formula.text,
         "model": model,
@@ -51,7 +52,9 @@ def write_model(model: Model, mesh: GroupMesh, cautions: list[str], draft: Draft
         "doubt": DOUBT,
         "has_map": has_map,
         "has_chart": (draft.folder / CHARTS).exists(),
-        "is_harmonized": has_regions and model.sites is not None,
+        "atlases": atlases,
+        "allowances": set().union(*(outcome.allowances for outcome in outcomes)),
+        "is_harmonized": atlases and model.sites is not None,
     }
     write_text(draft.folder / PAGE, rendered("model.html", content))
     return [outcome.summary for outcome in outcomes]

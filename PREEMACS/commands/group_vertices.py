@@ -12,9 +12,7 @@ from PREEMACS.commands.group_outcome import Outcome
 from PREEMACS.group.asymmetry import left_less_right
 from PREEMACS.group.cohort import maps, myelin_gains
 from PREEMACS.group.effect_sizes import smallest_effect
-from PREEMACS.group.inference import ALPHA, Finding, fit
-from PREEMACS.group.missing import testable
-from PREEMACS.group.skew import skew_cautions
+from PREEMACS.group.inference import ALPHA, Finding
 from PREEMACS.io.files import write_table
 from PREEMACS.report.surface_views import painted, spread
 
@@ -24,12 +22,10 @@ SAMPLED_VERTICES = 500  # for the usual size of the smallest effect
 log = logging.getLogger(__name__)
 
 
-def write_vertices(
-    model: Model, mesh: GroupMesh, outcomes: list[Outcome], cautions: list[str], draft: Draft
-) -> None:
-    """Test the vertices, write their files, and add to both lists."""
+def write_vertices(model: Model, mesh: GroupMesh, outcomes: list[Outcome], draft: Draft) -> None:
+    """Test the vertices, write their files, and add to the outcomes."""
     design, (values, known) = model.design, _smoothed_maps(model, mesh)
-    tested = testable(design.matrix, known)
+    tested = design.testable(known)
     sheet = mesh.common.sheet(tested)
     mesh.write_maps(draft.folder, "desc-tested_mask", {"tested": tested})
     mesh.write_maps(draft.folder, "stat-count_statmap", {"count": known.sum(0)})
@@ -43,13 +39,13 @@ def write_vertices(
     values, known = values[:, tested], known[:, tested]
     for outcome in outcomes:
         log.debug("Resampling for %s", outcome.title, extra={"running": True})
-        settings = model.permutations, model.seed, sheet, known, outcome.contrast.variation
-        found = _Found(model, mesh, tested, fit(values, design.matrix, outcome.contrast.columns, *settings))
+        outcome.note(
+            finding := design.fit(outcome.contrast, values, known, model.permutations, model.seed, sheet)
+        )
+        found = _Found(model, mesh, tested, finding)
         found.write_maps(outcome, draft)
         found.write_figures(outcome, draft)
         found.describe(outcome, values, known, draft)
-        if outcome.clusters:
-            cautions += skew_cautions(design, outcome.contrast, values, known)
 
 
 def _smoothed_maps(model: Model, mesh: GroupMesh) -> tuple[np.ndarray, np.ndarray]:

@@ -49,11 +49,11 @@ class GrowthChart:
         if design.case is None or not column or len(set(design.subjects[~design.case])) < MIN_ANIMALS:
             return None
         case, own_ages = design.coding.scans[int(design.case.argmax())], np.array(design.values[column])
+        added = design.adjustment.matrix[design.case.argmax(), design.matrix.shape[1] :]
 
         def rows(ages: np.ndarray) -> np.ndarray:
-            return design.coding.rows(
-                [{one: age if one.column == column else value for one, value in case.items()} for age in ages]
-            )
+            scans = [{one: age if one.column == column else own for one, own in case.items()} for age in ages]
+            return np.hstack([design.coding.rows(scans), np.tile(added, (len(ages), 1))])
 
         ages = np.linspace(own_ages.min(), own_ages.max(), CURVE_POINTS)
         return cls(design, column, ages, rows(ages), rows(own_ages))
@@ -61,7 +61,8 @@ class GrowthChart:
     def curves(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return a region's centiles (centile, age), and its values as if all were like the case."""
         assert self.design.case is not None
-        matrix, used = self.design.matrix[:, :-1], np.isfinite(values) & ~self.design.case
+        matrix = np.delete(self.design.adjustment.matrix, self.design.contrasts[0].columns, 1)
+        used = np.isfinite(values) & ~self.design.case
         # Each animal counts once, however often it was scanned.
         _, animals, counts = np.unique(self.design.subjects[used], return_inverse=True, return_counts=True)
         shares = 1 / counts[animals]

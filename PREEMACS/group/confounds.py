@@ -1,108 +1,118 @@
-"""Warnings that a model's terms go together with where and how the animals were scanned or measured."""
+"""Adjusting a model for its scans' circumstances, and finding the terms that cannot be told from them."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
-import nibabel as nb
 import numpy as np
-from nibabel.affines import voxel_sizes
-from scipy import stats
+from scipy import linalg
 
-from PREEMACS.group.cohort import engine, method, scans_of
-from PREEMACS.group.formula import SITE_COLUMNS, Formula
-from PREEMACS.group.participants import Participants, Value, are_categories
-from PREEMACS.io.files import read_json_or_nothing
-from PREEMACS.io.headers import READ_FAILURES, affine_mm
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.group.circumstances import Circumstance
+from PREEMACS.group.contrasts import Contrast
+from PREEMACS.group.estimates import estimated
+from PREEMACS.group.missing import MIN_DEGREES_OF_FREEDOM
 
-COLUMNS = (*SITE_COLUMNS, "protocol", "sequence", "coil")  # of a participants table
-MIN_EXPLAINED = 0.25  # of a number's variance, by each further level
-MIN_SHIFT = 0.4  # the share of a difference between two levels that would pass for one between groups
-CHANCE = 0.02
+TOLERANCE = 1e-8
+BY_CHANCE = 2  # times the share of a term that a circumstance explains on average, if they are unrelated
 MOST_LISTED = 4
+UNTOLD = (
+    "it cannot be told from the {}, so it has no p value, and its effect includes theirs. "
+    "It needs more animals that overlap, or all made alike: engines and methods are evened out by --redo."
+)
 
 
-def confound_cautions(
-    formula: Formula,
-    values: Mapping[str, Sequence[Value]],
-    animals: Sequence[OutputPaths],
-    table: Participants | None,
-    case: np.ndarray | None,
-) -> Iterator[str]:
-    """`values` are the formula's columns, and `case` marks the scans of an animal that is compared."""
-    circumstances = _circumstances(formula, animals, table)
-    for name, levels in circumstances.items():
-        remedy = (
-            "The model adjusts for it, so the effect rests on the animals that overlap."
-            if name in values
-            else "A difference there would pass for an effect: add it to the formula, or even it out."
-        )
-        for column, own in values.items():
-            if column not in circumstances and _go_together(own, levels):
-                yield f"{column} is confounded with {name} ({_described(own, levels)}). {remedy}"
-        if case is not None and name not in values:
-            own_levels, others = set(np.array(levels)[case].tolist()), np.array(levels)[~case].tolist()
-            if 2 * sum(level in own_levels for level in others) < len(others):
-                unlike = f"is {min(own_levels)}, and the others' is {_counted(others)}"
-                yield f"The compared animal's {name} {unlike}. {remedy}"
+@dataclass(frozen=True)
+class Adjustment:
+    matrix: np.ndarray  # the formula's columns, and then the added ones
+    titles: list[str]  # of the added columns
+    names: list[str]  # of the circumstances that they stand for
+    untold: dict[str, str]  # why a contrast has no test, by its title
+
+    @classmethod
+    def of(
+        cls,
+        matrix: np.ndarray,
+        contrasts: Sequence[Contrast],
+        circumstances: Sequence[Circumstance],
+        modelled: Collection[str],
+    ) -> "Adjustment":
+        """Adjust for all that is not `modelled`, or if that costs a test, for what goes with some term."""
+        free = [one for one in circumstances if one.name not in modelled]
+        # The effect of a site is meant to include that of its protocol.
+        settings = {one.name for one in circumstances}
+        terms = [one for one in contrasts if not set() < {*one.variables} <= settings]
+        related = [one for one in free if any(_goes_with(matrix, term, one) for term in terms)]
+        choices = [cls._with(matrix, terms, chosen) for chosen in (free, related)]
+        return min(choices, key=lambda choice: len(choice.untold))
+
+    @classmethod
+    def _with(
+        cls, plain: np.ndarray, terms: Sequence[Contrast], chosen: Sequence[Circumstance]
+    ) -> "Adjustment":
+        matrix, added = plain, {}
+        for circumstance in chosen:
+            for title, column in circumstance.columns.items():
+                if _rank(wider := np.column_stack([matrix, column])) > matrix.shape[1]:
+                    matrix, added[title] = wider, circumstance.name
+        is_full = len(matrix) < matrix.shape[1] + MIN_DEGREES_OF_FREEDOM
+        everything = np.column_stack([plain, *(own for one in chosen for own in one.columns.values())])
+        untold = {}
+        for term in terms:
+            is_own = _rank(np.delete(everything, term.columns, 1)) + len(term.columns) == matrix.shape[1]
+            if is_full or not is_own or (added and _has_test(plain, term) and not _has_test(matrix, term)):
+                related = [one for one in chosen if _goes_with(plain, term, one)]
+                if related or not is_full:
+                    untold[term.title] = UNTOLD.format(" and the ".join(map(_described, related or chosen)))
+        if is_full:
+            return cls(plain, [], [], untold)
+        return cls(matrix, [*added], [*dict.fromkeys(added.values())], untold)
+
+    def filled(self, known: np.ndarray) -> np.ndarray:
+        """Where all scans of an added column are missing, count one as known, which that column then fits.
+
+        The place is then tested as if the column were not there.
+        """
+        known = known.copy() if self.titles else known
+        for members in self.matrix[:, self.matrix.shape[1] - len(self.titles) :].T != 0:
+            known[members.argmax()] |= ~known[members].any(0)
+        return known
 
 
-def _circumstances(
-    formula: Formula, animals: Sequence[OutputPaths], table: Participants | None
-) -> dict[str, list[str]]:
-    """Return each scan's level of whatever differs between the scans, other than the animals themselves."""
-    cells = [table.described(animal) if table else {} for animal in animals]
-    found = {name: [own.get(name) or "n/a" for own in cells] for name in (formula.site, *COLUMNS) if name}
-    for name, level_of in {
-        "scanning protocol": _protocol,
-        "method version": lambda one: f"{engine(one)} {method(one)}",
-    }.items():
-        found[name] = [" and ".join(sorted(set(map(level_of, scans_of(one))))) for one in animals]
-    return {name: levels for name, levels in found.items() if len(set(levels)) > 1}
+def _goes_with(matrix: np.ndarray, term: Contrast, circumstance: Circumstance) -> bool:
+    """Return whether a circumstance explains more of a term than chance would, given the other terms."""
+    others = np.delete(matrix, term.columns, 1)
+    tested, columns = (
+        _beyond(others, own)
+        for own in (matrix[:, term.columns], np.column_stack([*circumstance.columns.values()]))
+    )
+    return bool(
+        ((tested.T @ columns) ** 2).sum(1).max() * len(matrix) > BY_CHANCE * columns.shape[1] + TOLERANCE
+    )
 
 
-def _protocol(animal: OutputPaths) -> str:
-    sidecar, size = read_json_or_nothing(animal.path("sidecar")), ""
-    with suppress(KeyError, *READ_FAILURES):
-        affine = np.array(sidecar["InputToOutput"]) @ affine_mm(nb.load(animal.path("original_mask")))
-        size = f" at {' x '.join(f'{mm:.1f}' for mm in np.sort(voxel_sizes(affine)) + 1e-3)} mm"
-    return " + ".join(kind for kind in ("T1w", "T2w") if sidecar.get(f"{kind}Runs")) + size
+def _beyond(others: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return orthonormal columns for what some columns add to others."""
+    basis, units = np.linalg.qr(others)[0], _units(columns)
+    directions, lengths, _ = linalg.svd(units - basis @ (basis.T @ units), full_matrices=False)
+    return directions[:, lengths > TOLERANCE]
 
 
-def _go_together(values: Sequence[Value], levels: Sequence[str]) -> bool:
-    """Return whether a number or some categories differ between the levels, by much or beyond chance."""
-    own, (_, numbers, counts) = np.array(values), np.unique(levels, return_inverse=True, return_counts=True)
-    if 2 * len(counts) > len(own):  # so many levels would explain anything
-        return False
-    is_category = are_categories(values)
-    columns = (own == np.unique(own)[:, None]) * 1.0 if is_category else own[None]
-    for column in columns:
-        sums, total = np.bincount(numbers, column), column.var() * len(column)
-        explained, freedom = (
-            (sums**2 / counts).sum() - column.sum() ** 2 / len(column),
-            len(own) - len(counts),
-        )
-        ratio = explained / (len(counts) - 1) / max((total - explained) / freedom, 1e-12 * total)
-        if stats.f.sf(ratio, len(counts) - 1, freedom) < CHANCE:
-            return True
-        if is_category and 1 < column.sum() < len(own) - 1:
-            shift = abs(sums / sums.sum() - (counts - sums) / (counts - sums).sum()).sum() / 2
-            if shift >= MIN_SHIFT:
-                return True
-        elif explained / total > MIN_EXPLAINED * (len(counts) - 1):
-            return True
-    return False
+def _has_test(matrix: np.ndarray, term: Contrast) -> bool:
+    ordered = np.hstack([np.delete(matrix, term.columns, 1), matrix[:, term.columns]])
+    values, known = np.sin(np.arange(len(matrix)) ** 2)[:, None], term.variation.everyone.T  # any that vary
+    return bool(
+        np.isfinite(estimated(values, ordered, len(term.columns), known, term.variation, np.array(1.0)).p[0])
+    )
 
 
-def _described(values: Sequence[Value], levels: Sequence[str]) -> str:
-    own, where = np.array(values), np.array(levels)
-    if are_categories(values):
-        parts = [f"{one}: {_counted(where[own == one].tolist())}" for one in np.unique(own)]
-    else:
-        parts = [f"{one}: mean {own[where == one].mean():.3g}" for one in np.unique(where)]
-    return "; ".join(parts[:MOST_LISTED])
+def _rank(matrix: np.ndarray) -> int:
+    return int(np.linalg.matrix_rank(_units(matrix), TOLERANCE)) if matrix.size else 0
 
 
-def _counted(levels: Sequence[str]) -> str:
-    return ", ".join(f"{level} in {count}" for level, count in Counter(levels).most_common(MOST_LISTED))
+def _units(columns: np.ndarray) -> np.ndarray:
+    return columns / np.linalg.norm(columns, axis=0).clip(TOLERANCE**0.5)
+
+
+def _described(circumstance: Circumstance) -> str:
+    counts = Counter(circumstance.levels).most_common(MOST_LISTED)
+    return f"{circumstance.name} ({', '.join(f'{level} in {count}' for level, count in counts)})"

@@ -11,6 +11,7 @@ from PREEMACS.group.participants import Value, are_categories
 from PREEMACS.group.variation import Variation
 
 MIN_ANIMALS = 4  # in every part, to split a group by a term that is not being tested
+MOST_MOVERS = 0.25  # as a share of the animals, for the sites to part the groups
 MIN_ORDERS = 21  # with fewer, no permutation p falls under 0.05
 
 Term = tuple[str, list[int], list[str]]  # its title, its columns of the design, and those of the table
@@ -24,10 +25,6 @@ class Contrast:
     variables: list[str]  # the table's columns that it is made of
     variation: Variation
     varied_by: list[str]  # the columns whose groups have variances of their own
-
-    def pools(self, levels: Sequence[Value]) -> bool:
-        """Return whether scans of different levels share a variance."""
-        return len({*zip(self.variation.groups, levels, strict=True)}) > self.variation.groups.max() + 1
 
 
 def contrasts_of(
@@ -78,9 +75,10 @@ def _variance_groups(
     groups, firsts = np.zeros(len(animals), int), np.unique(animals, return_index=True)[1]
     for column in sorted(values, key=lambda column: (column not in involved, column != site)):
         levels, numbers = np.unique(values[column], return_inverse=True)
-        changes_within_animals = (numbers != numbers[firsts][animals]).any()
-        if changes_within_animals or not are_categories(values[column]):
+        movers = np.unique(animals[numbers != numbers[firsts][animals]])
+        if len(movers) > MOST_MOVERS * len(firsts) * (column == site) or not are_categories(values[column]):
             continue
+        numbers = numbers[firsts][animals]
         cells = groups * len(levels) + numbers
         is_small = np.bincount(cells[firsts], counted[firsts])[cells] < MIN_ANIMALS
         is_split = np.full(len(cells), True) if column in involved else ~np.isin(groups, groups[is_small])

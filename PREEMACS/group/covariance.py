@@ -10,14 +10,14 @@ import numpy as np
 from scipy import linalg, stats
 
 from PREEMACS.group.estimates import FLAT, least_deviance
+from PREEMACS.group.null import DOUBT
 from PREEMACS.group.variation import MIN_SLOPES, Variation
 
-DOUBT = 0.1  # the p below which the plain model is given up
 MOST_SCANS, MOST_PLACES, MOST_SLOPES = 400, 5000, 8  # which bound the time and the memory
 ROUNDS = 6  # of Fisher scoring
 LEAST_NOISE, LEAST_SLOPE = 0.01, 1e-4  # as shares of a group's variance
 AMPLE_FREEDOM = 4  # a setting with less may look quiet by chance, and would then get too much weight
-REACHES, REACH_PLACES = (0.0, 0.5, 1.0), 40
+REACHES, REACH_PLACES = (0.0, 0.5, 1.0), 30
 
 
 def measured(variation: Variation, values: np.ndarray, design: np.ndarray, known: np.ndarray) -> Variation:
@@ -34,7 +34,7 @@ def measured(variation: Variation, values: np.ndarray, design: np.ndarray, known
     same_animal = animals[scans, None] == animals[scans]
     fixed = np.hstack([design[scans], same_animal * (variation.animals is not None)])
     residuals = _Residuals.of(some, fixed)
-    if min(residuals.values.shape) < 2:
+    if not residuals.values.size:
         return variation
     sds = np.sqrt(residuals.fitted(groups[scans], changing[scans, :0], same_animal)[0])
     sds = np.append(sds, np.ones(groups.max()))[groups[scans], None]

@@ -2,35 +2,26 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from PREEMACS.errors import InputError
+from PREEMACS.group.circumstances import Circumstance, circumstances_of
 from PREEMACS.group.coding import Coding
 from PREEMACS.group.cohort import MEASURES, Cohort, damage_caution
-from PREEMACS.group.confounds import confound_cautions
+from PREEMACS.group.confounds import Adjustment
 from PREEMACS.group.contrasts import Contrast, contrasts_of
-from PREEMACS.group.formula import REPEATED, Formula, Variable
-from PREEMACS.group.levels import near_twins
+from PREEMACS.group.formula import REPEATED, Formula
+from PREEMACS.group.inference import Finding, fit
 from PREEMACS.group.members import Known, case_name, known_values, side_signs, with_case
-from PREEMACS.group.missing import MIN_DEGREES_OF_FREEDOM
-from PREEMACS.group.participants import Participants, Value
-from PREEMACS.group.stand_ins import peers
+from PREEMACS.group.missing import MIN_DEGREES_OF_FREEDOM, testable
+from PREEMACS.group.participants import Participants, Value, are_categories
+from PREEMACS.group.sheet import Sheet
 from PREEMACS.io.layout import OutputPaths
 
 UNBALANCED = 2  # times as many animals in one group as in another
-POOLED_SITES = (
-    "For {tests}, not every {site} has a variance of its own, which needs four animals of each group there, "
-    "scanned nowhere else. If a small one is noisier than the rest, p values come out too low."
-)
-AMPLE_OTHERS = 19  # among so many and itself, a healthy animal stands out most one time in twenty
-FEW_OTHERS = (
-    "With {} animals like the compared one, corrected p values hold only if the values are about normal. "
-    "If they are not, a healthy animal can have a finding about one time in {}."
-)
 
 
 @dataclass(frozen=True)
@@ -57,6 +48,7 @@ class Design:
     case: np.ndarray | None  # marks the scans that are compared with the others, as does the last column
     signs: np.ndarray  # -1 where an asymmetry is right less left
     coding: Coding
+    adjustment: Adjustment  # whose matrix is the one that is fitted
 
     @classmethod
     def of(
@@ -78,58 +70,60 @@ class Design:
             matrix = np.hstack([matrix[:, :1], matrix[:, 1:] - matrix[:, 1:].mean(0)])
         subjects, varying = [scan.subject for scan in scans], {} if choices.equal_variance else varying
         contrasts = contrasts_of(terms, matrix, varying, formula.site, subjects, case)
+        circumstances = circumstances_of(formula, scans, table)
+        adjustment = Adjustment.of(matrix, contrasts, circumstances, values)
+        allowed = {"wants_slopes": formula.has_slopes, "settings": _settings(circumstances, choices)}
+        contrasts = [replace(one, variation=replace(one.variation, **allowed)) for one in contrasts]
         signs, of_sides = side_signs(scans, table, choices.side)
-        cautions = [
-            *confound_cautions(formula, values, scans, table, case),
-            *_cautions(formula, known, choices),
-            *of_sides,
-        ]
-        if case is not None and (others := len(peers(case, contrasts[0].variation))) < AMPLE_OTHERS:
-            cautions.append(FEW_OTHERS.format(others, others + 1))
-        sites = varying.get(formula.site or "")
-        if pooled := [one.title for one in contrasts if sites and one.pools(sites)]:
-            cautions.append(POOLED_SITES.format(site=formula.site, tests=", ".join(pooled)))
-        return cls(scans, matrix, titles, contrasts, left_out, cautions, values, case, signs, coding)
+        cautions = [*_cautions(formula, known, choices), *of_sides]
+        return cls(
+            scans, matrix, titles, contrasts, left_out, cautions, values, case, signs, coding, adjustment
+        )
 
     @cached_property
     def subjects(self) -> np.ndarray:
         return np.array([animal.subject for animal in self.animals])
 
+    def testable(self, known: np.ndarray) -> np.ndarray:
+        """Return the places at which the model can be fitted. `known` is (scan, place)."""
+        return testable(self.matrix, known) & testable(self.adjustment.matrix, self.adjustment.filled(known))
+
+    def fit(
+        self,
+        contrast: Contrast,
+        values: np.ndarray,
+        known: np.ndarray,
+        permutations: int,
+        seed: int,
+        sheet: Sheet | None = None,
+    ) -> Finding:
+        """Test a contrast in values (scan, place), given the other terms and the circumstances."""
+        own = self.adjustment
+        settings = permutations, seed, sheet, own.filled(known), contrast.variation
+        return fit(values, own.matrix, contrast.columns, *settings, contrast.title not in own.untold)
+
+
+def _settings(circumstances: list[Circumstance], choices: Choices) -> np.ndarray | None:
+    """Number the scans' combinations of circumstances, if they may differ in noise."""
+    if choices.equal_variance or not circumstances:
+        return None
+    return np.unique(np.transpose([one.levels for one in circumstances]), axis=0, return_inverse=True)[1]
+
 
 def _cautions(formula: Formula, known: Known, choices: Choices) -> Iterator[str]:
     for variable in formula.variables.values():
-        once_each = dict.fromkeys((scan.subject, own[variable]) for scan, own in known.items())
-        values = pd.Series([value for _, value in once_each])
-        yield from _twins(values, variable)
-        yield from filter(
-            None, [_caution(values, variable, choices.equal_variance, variable.column == formula.site)]
-        )
+        once_each = {(scan.subject, own[variable]) for scan, own in known.items()}
+        counts, column = Counter(value for _, value in once_each), variable.column
+        least, most = min(counts.values()), max(counts.values())
+        if not are_categories([*counts]):
+            if set(counts) <= set(range(len(counts) + 1)) and least > 1 and not formula.is_mixed:
+                yield f"{column} is fitted as a slope. For categories, write C({column})."
+        elif choices.equal_variance and most >= UNBALANCED * least:
+            yield (
+                f"The groups of {column} range from {least} to {most} animals. "
+                "If a small one varies more, p values come out too low: leave out --equal-variance."
+            )
     yield from filter(None, [damage_caution(list(known))])
-
-
-def _twins(values: pd.Series, variable: Variable) -> list[str]:
-    """Return a caution for each pair of look-alike levels. `_caution` names a level of only one animal."""
-    levels = [level for level, count in values.value_counts().items() if isinstance(level, str) and count > 1]
-    return [
-        f"{variable.column} has both {one!r} and {other!r}, which are fitted as two groups: "
-        "if they are one, spell them alike."
-        for one, other in near_twins(levels)
-    ]
-
-
-def _caution(values: pd.Series, variable: Variable, is_pooled: bool, is_site: bool) -> str | None:
-    counts, column = values.value_counts(), variable.column
-    if not isinstance(values[0], str) and len(counts) > 2:
-        are_codes = is_site or (set(counts.index) <= set(range(len(counts) + 1)) and counts.min() > 1)
-        return f"{column} is fitted as a slope. For categories, write C({column})." if are_codes else None
-    if counts.min() == 1:
-        return f"Only one animal has {column} {counts.idxmin()}: check its spelling."
-    if is_pooled and counts.max() >= UNBALANCED * counts.min():
-        return (
-            f"The groups of {column} range from {counts.min()} to {counts.max()} animals. "
-            "If a small one varies more, p values come out too low: leave out --equal-variance."
-        )
-    return None
 
 
 def _check_animals(animals: list[OutputPaths], left_out: dict[str, str], formula: Formula) -> None:

@@ -115,10 +115,14 @@ def variance_ratios(
 
     def search(part: tuple[np.ndarray, ...]) -> None:
         places, own, present = part
-        best, steps = np.zeros(len(own)), LOG_RATIOS
+        best, least, steps = np.zeros(len(own)), np.full(len(own), np.inf), LOG_RATIOS
         for _ in range(NARROWINGS):
-            costs = [_deviance(own, design, present, variation, np.exp(best + step)) for step in steps]
-            best, steps = best + steps[np.argmin(costs, 0)], (steps[1] - steps[0]) * np.array([-0.5, 0, 0.5])
+            costs = [
+                least,
+                *(_deviance(own, design, present, variation, np.exp(best + step)) for step in steps),
+            ]
+            best, least = best + np.append(0, steps)[np.argmin(costs, 0)], np.min(costs, 0)
+            steps = np.array([-1, 1]) * abs(steps[steps != 0]).min() / 2
         ratios[places] = np.exp(best)
 
     in_threads(search, parts_of(values, known, design.shape[1]))

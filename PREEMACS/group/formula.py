@@ -8,12 +8,21 @@ from formulaic.errors import FormulaicError
 
 from PREEMACS.errors import InputError
 from PREEMACS.group.cohort import MEASURES
+from PREEMACS.group.columns import names_sites
 from PREEMACS.io.user_tables import plain_name
 
 VARIABLE = re.compile(r"c\(\s*(?P<category>\w+)\s*\)|(?P<name>\w+)(?:\s*\^\s*(?P<power>[23])\b)?")
-RANDOM_TERM = re.compile(r"\(([^()|]*)\|([^()|]*)\)")
-ANIMAL_COLUMNS = ("participant_id", "participant", "subject_id", "subject", "animal", "id")
-SITE_COLUMNS = ("site", "scanner")
+RANDOM_TERM = re.compile(r"\(((?:[^()|]|[cC]\(\w+\))*)\|\|?([^()|]*)\)")
+ANIMAL_COLUMNS = (
+    "participant_id",
+    "participant",
+    "subject_id",
+    "subject",
+    "animal",
+    "animal_id",
+    "sub",
+    "id",
+)
 REPEATED = "(1 | participant_id)"
 EXAMPLE = 'write it as in "thickness ~ group * sex + age + age^2 + C(site)"'
 
@@ -39,6 +48,7 @@ class Formula:
     variables: dict[str, Variable]
     is_mixed: bool = False  # whether each animal has a level of its own
     site: str | None = None  # the column that names each scan's site
+    has_slopes: bool = False  # whether each animal also changes at a rate of its own
 
     @classmethod
     def parsed(cls, text: str, site: str | None = None, has_case: bool = False) -> "Formula":
@@ -47,7 +57,7 @@ class Formula:
         if site and site not in re.findall(r"\w+", text.lower().rpartition("~")[2]):
             text += f" + C({site})"
         left, _, right = text.lower().rpartition("~")
-        right, is_mixed = _without_random_term(right, text)
+        right, is_mixed, has_slopes = _without_random_terms(right, text)
         if (measure := left.strip() or "thickness") not in MEASURES:
             raise InputError(f"{measure!r} is not a measure: put one of {', '.join(MEASURES)} before the ~.")
         names: dict[Variable, str] = {}
@@ -71,18 +81,27 @@ class Formula:
             )
         if not (names or has_case or MEASURES[measure].is_signed):
             raise InputError(f"The formula {text!r} has nothing to test: {EXAMPLE}.")
-        site = site or next((one.column for one in names if one.column in SITE_COLUMNS), None)
-        return cls(text, measure, terms, {name: variable for variable, name in names.items()}, is_mixed, site)
+        site = site or next((one.column for one in names if names_sites(one.column)), None)
+        variables = {name: variable for variable, name in names.items()}
+        return cls(text, measure, terms, variables, is_mixed, site, has_slopes)
 
 
-def _without_random_term(right: str, text: str) -> tuple[str, bool]:
-    """Return the right side of a formula with its fixed terms alone, and whether it had a random one."""
+def _without_random_terms(right: str, text: str) -> tuple[str, bool, bool]:
+    """Return the right side of a formula with fixed terms alone, and whether it had levels and slopes.
+
+    What animals have slopes of their own for is a fixed term too, which gives their mean slope.
+    """
     found = RANDOM_TERM.findall(right)
-    if any(slope.strip() != "1" or unit.strip() not in ANIMAL_COLUMNS for slope, unit in found):
+    if any(unit.strip() not in ANIMAL_COLUMNS for _, unit in found):
         raise InputError(
-            f"The only random term that {text!r} can have is {REPEATED}. Write a site as an ordinary term, "
-            'and if the animals change at rates of their own, model "rate ~ ...".'
+            f"The only random terms that {text!r} can have are those of the animals, as in {REPEATED} "
+            "or (1 + age | participant_id). Write a site as an ordinary term."
         )
     if re.search(rf"[*:]\s*{RANDOM_TERM.pattern}|{RANDOM_TERM.pattern}\s*[*:]", right):
         raise InputError(f"{REPEATED} cannot be part of an interaction in {text!r}: add it with a +.")
-    return RANDOM_TERM.sub("1", right), bool(found)
+    parts = (part.strip() for terms, _ in found for part in re.sub(r"-\s*1\b", "+0", terms).split("+"))
+    slopes = [part for part in parts if part not in ("", "0", "1")]
+    fixed = RANDOM_TERM.sub("1", right)
+    present = set(re.findall(r"\w+", fixed)) | {"c"}
+    lacking = [slope for slope in slopes if not set(re.findall(r"\w+", slope)) <= present]
+    return " + ".join([fixed, *lacking]), bool(found), bool(slopes)

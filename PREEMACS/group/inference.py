@@ -13,11 +13,11 @@ from PREEMACS.group.permutations import Permutations, is_mean
 from PREEMACS.group.rotations import Rotations, usual_variances
 from PREEMACS.group.sheet import Sheet
 from PREEMACS.group.skew import STRAIGHT, straightening
-from PREEMACS.group.stand_ins import StandIns, predicted, rarity
+from PREEMACS.group.stand_ins import StandIns, held_against, predicted, rarity
 from PREEMACS.group.variation import Variation
 
 ALPHA, CLUSTER_FORMING_P = 0.05, 0.01
-RATIO_PLACES = 200  # the vertices from which a map's one ratio of variances is taken
+RATIO_PLACES = 60  # the vertices from which a map's one ratio of variances is taken
 
 
 @dataclass(frozen=True)
@@ -72,42 +72,48 @@ def fit(
     is_valid = np.isfinite(found.p) & is_testable
     seeds, straight = rng.integers(2**62, size=permutations), STRAIGHT
     is_exact = variation.is_exchangeable and not is_mean(ordered, count)
-    if is_valid.any() and not (is_exact or variation.is_single_case):
+    if is_valid.any() and not is_exact:
         whole, usual = values[:, known.all(0)], usual_variances(found)
         straight = straightening(whole, ordered, count, variation, ratio, usual, rng)
     even = straight(evened(found.size, count, found.freedom, most)) * is_valid
     threshold = np.sqrt(stats.f.isf(CLUSTER_FORMING_P, count, most))
     clusters, masses = sheet.clusters(even, threshold) if sheet else (np.zeros(len(even), int), np.zeros(1))
     null_of = partial(Null.of, is_valid=is_valid, sheet=sheet, threshold=threshold)
-    sizes, null, chances = abs(even), NO_NULL, found.p
+    sizes, masses, null, chances = abs(even), straight.masses(masses, clusters, even), NO_NULL, found.p
     if is_valid.any():
         if variation.is_exchangeable:
             null = null_of(Permutations(values, ordered, count, known).sizes, seeds)
         else:
             null = null_of(Rotations(values, ordered, count, known, variation, ratio, found).sizes, seeds)
-        if not (variation.is_single_case or (variation.is_exchangeable and straight is STRAIGHT)):
+        if variation.is_single_case:
+            chances = 2 * stats.t.sf(sizes, most)
+        elif not variation.is_exchangeable or straight is not STRAIGHT:
             chances = null.calibrated(sizes, chances)  # far out, Welch's own p can be too low or too high
     valid, p_fdr = np.where(is_valid, 1, np.nan), np.full(len(even), np.nan)
     p_fdr[is_valid] = np.maximum(stats.false_discovery_control(chances[is_valid]), found.p[is_valid])
     p_fwe, p_mass = share_as_large(null.peaks, sizes), share_as_large(null.heaviest, masses)
-    critical, rivals = straight.needed(np.quantile(null.peaks, 1 - ALPHA, method="higher")), np.zeros(0, int)
+    critical, rivals = np.quantile(null.peaks, 1 - ALPHA, method="higher"), np.zeros(0, int)
     stand_ins = StandIns(values, ordered, known, variation, ratios)
     if variation.is_single_case and is_valid.any() and (scans := stand_ins.draws(rng)).size:
-        others = null_of(stand_ins.sizes, scans)
-        has_long_tails = others.exceeds(null)
-        by_peaks = partial(_held_against, null.peaks, others.peaks, has_long_tails)
-        p_fwe, by_peak = by_peaks(sizes)
-        p_mass, by_mass = _held_against(null.heaviest, others.heaviest, has_long_tails, masses)
+        others = null_of(lambda some: straight(stand_ins.sizes(some)), scans)
+        held = partial(held_against, has_long_tails=(has_long_tails := others.exceeds(null)))
+        by_peak, by_mass = held(null.peaks, others.peaks, sizes), held(null.heaviest, others.heaviest, masses)
+        rivals = scans[
+            _rivals(others.peaks, sizes, p_fwe, by_peak) | _rivals(others.heaviest, masses, p_mass, by_mass)
+        ]
+        p_fwe, p_mass = by_peak, by_mass
         p_fdr = np.maximum(p_fdr, predicted(rarity(null.peaks, others.peaks), p_fdr, has_long_tails))
-        critical = max(critical, TAIL[np.append(by_peaks(TAIL[:-1])[0] <= ALPHA, True).argmax()])
-        rivals = scans[by_peak | by_mass]
+        critical = max(
+            critical, TAIL[np.append(held(null.peaks, others.peaks, TAIL[:-1]) <= ALPHA, True).argmax()]
+        )
     return Finding(
         degrees_of_freedom=found.freedom * valid,
         effect=found.effect if count == 1 else None,
         standard_error=found.standard_error * valid if count == 1 else None,
         spread=found.spread,
         statistic=found.size ** (1 + (count > 1)) * valid,
-        critical=evened(np.full(len(even), critical), count, most, found.freedom.clip(1)) * valid,
+        critical=evened(np.full(len(even), straight.needed(critical)), count, most, found.freedom.clip(1))
+        * valid,
         p=found.p * valid,
         p_fdr=p_fdr,
         p_fwe=p_fwe * valid,
@@ -119,15 +125,10 @@ def fit(
     )
 
 
-def _held_against(
-    null: np.ndarray, others: np.ndarray, has_long_tails: bool, found: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return a single case's family-wise p values, and mark the others whose own value costs it a finding."""
-    normal = share_as_large(null, found)
-    ranked = share_as_large(others, found) * (found <= others.max()) * has_long_tails
-    lost = found[(normal <= ALPHA) & (ranked > ALPHA)]
-    expected = predicted(rarity(null, others), rarity(null, found), has_long_tails)
-    return np.max([normal, ranked, expected], 0), others >= (lost.max() if lost.size else np.inf)
+def _rivals(others: np.ndarray, found: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Mark the others whose largest value matches the strongest finding that their p values have cost."""
+    lost = found[(before <= ALPHA) & (after > ALPHA)]
+    return others >= (lost.max() if lost.size else np.inf)
 
 
 def _ratios(

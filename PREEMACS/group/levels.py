@@ -2,54 +2,102 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
-from itertools import combinations
+from collections.abc import Iterable, Mapping
+from itertools import combinations, product
 
 SEXES = {"m": "male", "f": "female", "o": "other"}
 HANDS = {"l": "left", "r": "right", "a": "ambidextrous"}
 # BIDS allows each word and its initial. The keys are words of a column's name.
 INITIALS = {"sex": SEXES, "gender": SEXES, "handedness": HANDS, "hand": HANDS}
+WORD = re.compile(r"[^\W\d_]+|\d+|[+<>/]|(?<![^\W\d_])-|-(?![^\W\d_]|\d)")  # or a sign, as of SIV+ or -/-
 NUMERAL = re.compile(r"\d+|[ivx]+")
-MIN_TYPO_LETTERS = 5  # shorter words often differ by one letter on purpose
+NEGATIONS = ("a", "an", "un", "in", "no", "non", "de")
+SERIES = ("abcdefgh", "lr", "mf", "xyz")  # letters that tell levels apart, as in groupa and groupb
+SYNONYMS = ({"control", "ctrl", "ctl", "cntrl", "cntl", "ctr", "con", "cont"}, {"wildtype", "wt"})
+ENDINGS = ("s", "ed")  # of controls and lesioned
+MIN_TYPO_LETTERS = 6  # shorter words often differ by one letter on purpose
+MOST_SLIPS = 2  # a level of so few animals has no test, and more likely is a slip
 
 
 def levels_of(column: str, texts: Iterable[str]) -> dict[str, str]:
     """Return the level of each text, which is the longest of the column's spellings of that value.
 
-    Control and control are one level, as are 1 and 1.0, and M and male in a column of sex.
+    Control and control are one level, as are 1 and 1.0, wild-type and wildtype, and M and male for sex.
     """
     initials = next((INITIALS[word] for word in column.split("_") if word in INITIALS), {})
     spaced = {text: " ".join(text.replace("\u2212", "-").split()) for text in texts}
     tidied = {text: re.sub(r"^(\d+)[.,]0+$", r"\1", plain) for text, plain in spaced.items()}
-    meanings = {text: initials.get(text.casefold(), text.casefold()) for text in tidied.values()}
+    meanings = {text: initials.get(text.casefold(), _bare(text)) for text in tidied.values()}
     spellings = {meanings[text]: text for text in sorted(meanings, key=lambda text: (len(text), text))}
     return {text: spellings[meanings[tidy]] for text, tidy in tidied.items()}
 
 
-def near_twins(levels: Iterable[str]) -> list[tuple[str, str]]:
-    """Return the pairs of levels in which one looks like an abbreviation or a misspelling of the other."""
-    return [pair for pair in combinations(sorted(levels), 2) if _are_twins(*map(_words, pair))]
+def misspelt(counts: Mapping[str, int]) -> tuple[str, str] | None:
+    """Return a level that looks like a slip for another, and that other. `counts` are of animals."""
+    for rare, usual in combinations(sorted(counts, key=lambda level: (counts[level], len(level))), 2):
+        one, other = (WORD.findall(re.sub("(?<=[a-z])(?=[A-Z])", " ", _plain(own))) for own in (rare, usual))
+        if len(one) != len(other):
+            one, other = ["".join(one)], ["".join(other)]
+        pairs = [pair for pair in zip(one, other, strict=True) if pair[0].casefold() != pair[1].casefold()]
+        is_rare = counts[rare] <= MOST_SLIPS < counts[usual] or counts[rare] == 1 < counts[usual]
+        if len(pairs) == 1 and _is_slip(*sorted(pairs[0], key=len), is_rare=is_rare):
+            return rare, usual
+    return None
 
 
-def _words(level: str) -> list[str]:
-    """Split a level into words without accents, numbers, and signs such as that of SIV+."""
-    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", level.casefold()))
-    return re.findall(r"[^\W\d_]+|\d+|[+<>]|^-|-$", plain)
+def _plain(text: str) -> str:
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
 
 
-def _are_twins(one: list[str], other: list[str]) -> bool:
-    if len(one) != len(other):
-        return "".join(one) == "".join(other)
-    return all(a == b or _are_alike(*sorted((a, b), key=len)) for a, b in zip(one, other, strict=True))
+def _bare(text: str) -> str:
+    """Drop case, accents, and the spaces and hyphens between words."""
+    letter = r"[^\W\d_]"
+    return re.sub(rf"(?<={letter})(?:[ _-](?={letter})|[ _](?=\d))", "", _plain(text).casefold())
 
 
-def _are_alike(short: str, long: str) -> bool:
-    """Say whether two words differ by dropped letters, swapped letters or one wrong letter."""
-    if short[0] != long[0] or (NUMERAL.fullmatch(short) and NUMERAL.fullmatch(long)):
-        return False  # as treated and untreated, or I and II
-    if len(short) < len(long):
+def _is_slip(short: str, long: str, is_rare: bool) -> bool:
+    """Say whether two words mean the same. If one `is_rare`, they need be less alike for that."""
+    is_acronym = short.isupper() and 1 < len(short) < MIN_TYPO_LETTERS - 1
+    short, long = short.casefold(), long.casefold()
+    if any({short, long} <= words for words in SYNONYMS):
+        return True
+    if is_acronym or _are_opposed(short, long):
+        return False
+    if long.removeprefix(short) in ENDINGS:
+        return len(short) > 3
+    edits = _edits(short, long)
+    if is_rare:
         letters = iter(long)
-        return all(letter in letters for letter in short)
-    wrong = [n for n in range(len(short)) if short[n] != long[n]]
-    is_slip = len(wrong) == 1 and short[-1] == long[-1]  # groupA and groupB are meant to differ
-    return len(short) >= MIN_TYPO_LETTERS and (is_slip or sorted(short) == sorted(long))
+        is_initial = len(short) == 1 and len(long) > 3 and long.startswith(short)
+        is_skeleton = (
+            len(short) > 1 and not re.search("[aeiou]", short[1:]) and all(n in letters for n in short)
+        )
+        is_near = short[0] == long[0] and edits == 2 and len(short) > MIN_TYPO_LETTERS
+        return (
+            (edits == 1 and len(long) > 3) or is_near or is_initial or (is_skeleton and short[0] == long[0])
+        )
+    is_inside = short[0] == long[0] and (short[-1] == long[-1] or sorted(short) == sorted(long))
+    return edits == 1 and len(long) >= MIN_TYPO_LETTERS and (is_inside or long == short + short[-1])
+
+
+def _are_opposed(short: str, long: str) -> bool:
+    """Say whether two words differ on purpose: by a number, a negation, or a letter of a series."""
+    if re.findall(r"[\W\d]+", short) != re.findall(r"[\W\d]+", long) or NUMERAL.fullmatch(long):
+        return True
+    if long.endswith(short) and long.removesuffix(short) in NEGATIONS:
+        return True
+    ends = [
+        {short[n], long[n]} for n, rest in ((0, slice(1, None)), (-1, slice(-1))) if short[rest] == long[rest]
+    ]
+    return any(letters <= set(series) for letters in ends for series in SERIES)
+
+
+def _edits(short: str, long: str) -> int:
+    """Return how many letters must be added, dropped, changed or swapped to make one word of the other."""
+    costs = {(i, j): i + j for i in range(len(short) + 1) for j in range(len(long) + 1)}
+    for i, j in product(range(len(short)), range(len(long))):
+        ways = [costs[i, j + 1] + 1, costs[i + 1, j] + 1, costs[i, j] + (short[i] != long[j])]
+        if i and j and short[i - 1 : i + 1] == long[j] + long[j - 1]:
+            ways.append(costs[i - 1, j - 1] + 1)
+        costs[i + 1, j + 1] = min(ways)
+    return costs[len(short), len(long)]

@@ -1,11 +1,14 @@
 """The scans of a model, with what the participants table says of each."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from PREEMACS.errors import InputError
+from PREEMACS.group.columns import holds_codes
 from PREEMACS.group.formula import Variable
+from PREEMACS.group.levels import misspelt
 from PREEMACS.group.participants import Participants, Value
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.user_tables import SESSION, bare_label, meant_label
@@ -34,7 +37,7 @@ def known_values(
             f"{table.path} has no values in a column {unknown[0]!r}: "
             f"use {', '.join(table.columns) or 'another table'}."
         )
-    columns = {one: table.column(one.column, one.as_categories) for one in listed if table}
+    columns = {one: _column(table, one) for one in listed if table}
     known, left_out = {}, {}
     for animal in animals:
         values = {
@@ -49,7 +52,28 @@ def known_values(
             left_out[animal.name] = f"It has no {missing[0].column}{place}."
         else:
             known[animal] = {one: value for one, value in values.items() if value is not None}
+    if table:
+        for one in listed:
+            _check_spelling(table, one, known)
     return known, left_out
+
+
+def _column(table: Participants, variable: Variable) -> dict[int, Value]:
+    heading = table.columns[variable.column]
+    texts = {row.cells[heading].removesuffix(".0") for row in table.rows.values() if heading in row.cells}
+    return table.column(variable.column, variable.as_categories or holds_codes(variable.column, texts))
+
+
+def _check_spelling(table: Participants, variable: Variable, known: Known) -> None:
+    """Refuse a level that looks like a slip for another, which would be fitted as a group of its own."""
+    once_each = dict.fromkeys((scan.subject, own[variable]) for scan, own in known.items())
+    if twins := misspelt(Counter(level for _, level in once_each if isinstance(level, str))):
+        scan = next(scan for scan, own in known.items() if own[variable] == twins[0])
+        row = next(row for row in table.rows_of(scan) if table.columns[variable.column] in row.cells)
+        raise row.refusal(
+            f"{variable.column} is {twins[0]!r}, which looks like {twins[1]!r} of other animals: "
+            "spell them alike if they are one, and give them names that differ more if they are two."
+        )
 
 
 def with_case(

@@ -1,9 +1,9 @@
 """The table of all animals' regions, and models of it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress, product
+from itertools import compress
 
 import numpy as np
 from scipy import stats
@@ -13,8 +13,7 @@ from PREEMACS.group.asymmetry import side_pairs
 from PREEMACS.group.cohort import MEASURES, engine, method, myelin_gains, regional_rows, verdict
 from PREEMACS.group.design import Design
 from PREEMACS.group.effect_sizes import smallest_effect, standardized
-from PREEMACS.group.inference import ALPHA, Finding, fit
-from PREEMACS.group.missing import testable
+from PREEMACS.group.inference import ALPHA, Finding
 from PREEMACS.group.participants import Participants
 from PREEMACS.io.layout import AveragePaths, OutputPaths
 from PREEMACS.surface.tables import Row
@@ -63,11 +62,13 @@ class RegionalValues:
     values: np.ndarray  # (scan, region), with NaN where a scan has none
 
     @classmethod
-    def of(cls, design: Design, measure: str) -> "RegionalValues":
+    def of(cls, design: Design, measure: str, atlases: Collection[str] = ()) -> "RegionalValues":
+        """Read the regions of some atlases, or by default of all."""
         numbers: dict[Region, int] = {}
         rows = []
         for animal in design.animals:
-            own = _values(regional_rows(animal), measure)
+            chosen = [row for row in regional_rows(animal) if not atlases or row["atlas"] in atlases]
+            own = _values(chosen, measure)
             places = [numbers.setdefault(region, len(numbers)) for region in own]
             rows.append((np.array(places, int), np.array(list(own.values()), "f8")))
         values = np.full((len(rows), len(numbers)), np.nan)
@@ -89,28 +90,24 @@ def region_of(row: Row) -> Region:
     return row["atlas"], row["name"], row["hemisphere"]
 
 
-def regional_findings(design: Design, regional: RegionalValues, permutations: int, seed: int) -> list[Row]:
-    """Test each region on the scans that have it, with each atlas as a family. Rows have SIZE_COLUMNS too."""
-    rows, known = [], np.isfinite(regional.values)
-    atlases, can_be_tested = (
-        np.array([region[0] for region in regional.regions]),
-        testable(design.matrix, known),
-    )
-    for atlas, contrast in product(dict.fromkeys(atlases[can_be_tested]), design.contrasts):
-        places = np.flatnonzero(can_be_tested & (atlases == atlas))
-        values, own = np.nan_to_num(regional.values[:, places]), known[:, places]
-        found = fit(
-            values, design.matrix, contrast.columns, permutations, seed, None, own, contrast.variation
-        )
-        counts = [len(set(design.subjects[has])) for has in own.T]
-        columns = {"mean": values.sum(0) / own.sum(0)} | _columns(found, counts)
+def regional_findings(
+    design: Design, regional: RegionalValues, permutations: int, seed: int
+) -> list[tuple[Finding, list[Row]]]:
+    """Test each contrast in all regions as one family, if any can be fitted. Rows have SIZE_COLUMNS too."""
+    known = np.isfinite(regional.values)
+    if not (places := np.flatnonzero(design.testable(known))).size:
+        return []
+    values, known, results = np.nan_to_num(regional.values[:, places]), known[:, places], []
+    counts = [len(set(design.subjects[has])) for has in known.T]
+    for contrast in design.contrasts:
+        found, rows = design.fit(contrast, values, known, permutations, seed), list[Row]()
+        columns = {"mean": values.sum(0) / known.sum(0)} | _columns(found, counts)
         for n, place in enumerate(places):
             row: Row = {"contrast": contrast.title, **dict(zip(REGION, regional.regions[place], strict=True))}
-            rows.append(
-                row | {name: float(one[n]) if np.isfinite(one[n]) else None for name, one in columns.items()}
-            )
-            rows[-1]["n"] = counts[n]
-    return rows
+            row |= {name: float(one[n]) if np.isfinite(one[n]) else None for name, one in columns.items()}
+            rows.append(row | {"n": counts[n]})
+        results.append((found, rows))
+    return results
 
 
 def _columns(found: Finding, counts: list[int]) -> dict[str, np.ndarray]:

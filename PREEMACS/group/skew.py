@@ -4,7 +4,7 @@ In a small group, skew ties the SD to the mean, so one tail of t grows and the o
 flipped signs know nothing of that. The skew is measured over all places, and its work on t is simulated.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +13,17 @@ from scipy import special
 from PREEMACS.group.estimates import FLAT, PART_VALUES, Basis, evened
 from PREEMACS.group.variation import Variation
 
-BENDS = np.array([0, 0.15, 0.3, 0.5, 0.75, 1.1])  # the SD of a log-normal's log, about a third of its skewness
+BENDS = np.array(
+    [0, 0.15, 0.3, 0.5, 0.75, 1.1]
+)  # the SD of a log-normal's log, about a third of its skewness
 MOST_PLACES, PAIRED_PLACES = 4000, 500  # from which the skew is taken, and the places' correlation
-TABLE_PLACES, NULL_PLACES = 1500, 100_000  # simulated for each bend, and for the statistic
-SHARES = special.ndtr(np.linspace(-3.4, 3.4, 35))  # the outer quantiles still have 30 values beyond them
+TABLE_PLACES = 1500  # simulated for each bend
+# The statistic is simulated so often for each place, within limits, and so many values pass its outer quantiles.
+NULL_EACH, NULL_PLACES, OUTER_VALUES, QUANTILES = 100, (10_000, 100_000), 30, 35
 LEAST_ERRORS = 2  # an estimate within so many standard errors of 0 is taken for 0
 LEAST_EFFECT_BEND = 0.01  # less changes no rate of false findings by a tenth
+TAIL_SHARE, STEP = 0.01, 0.01  # of the simulated places, whose slopes are taken over so many SDs of the noise
+HEAVIEST_POWER = 0.75  # larger clusters are also fewer, so the heaviest grows less than they do
 FAR = 1e6
 
 
@@ -28,16 +33,21 @@ class Straightening:
 
     skewed: np.ndarray
     normal: np.ndarray
+    spreads: np.ndarray  # how much larger the skew makes clusters of negative and of positive values
 
     def __call__(self, sizes: np.ndarray) -> np.ndarray:
         return np.interp(sizes, self.skewed, self.normal)
+
+    def masses(self, masses: np.ndarray, clusters: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """Return the masses that a map's clusters would have among normal values."""
+        return masses / self.spreads[1 * (np.bincount(clusters, sizes) > 0)]
 
     def needed(self, size: float) -> float:
         """Return the size that counts as this one in the tail where that is hardest."""
         return float(abs(np.interp([-size, size], self.normal, self.skewed)).max())
 
 
-STRAIGHT = Straightening(np.array([-FAR, FAR]), np.array([-FAR, FAR]))
+STRAIGHT = Straightening(np.array([-FAR, FAR]), np.array([-FAR, FAR]), np.ones(2))
 
 
 def straightening(
@@ -60,14 +70,19 @@ def straightening(
     rows = rows[:, (model.residuals(rows) ** 2).sum(0) > FLAT * (rows**2).sum(0)]
     if not rows.size or abs(model.effect_bends(bends := model.bends(rows, rng))).max() < LEAST_EFFECT_BEND:
         return STRAIGHT
-    sizes, step = [], PART_VALUES // len(rows)
-    for _ in range(0, NULL_PLACES, step):
-        noise = rng.standard_normal((len(rows), step), "f4")
-        sizes.append([model.sizes(model.rows(noise, own)) for own in (bends, 0 * bends)])
-    quantiles = np.quantile(np.hstack(sizes), SHARES, 1)
+    places = int(np.clip(NULL_EACH * values.shape[1], *NULL_PLACES))
+    step, outer = min(PART_VALUES // len(rows), places), special.ndtri(OUTER_VALUES / places)
+    parts = [model.simulated(bends, step, rng) for _ in range(0, places, step)]
+    sizes, tails, stepped, roughness = (np.concatenate(own, -1) for own in zip(*parts, strict=True))
+    quantiles = np.quantile(sizes, special.ndtr(np.linspace(outer, -outer, QUANTILES)), 1)
     # Beyond the quantiles, the two keep their ratio. F has no negative tail.
     lowest = FAR * quantiles[0] if count == 1 else np.zeros(2)
-    return Straightening(*np.vstack([lowest, quantiles, FAR * quantiles[-1]]).T)
+    found = Straightening(*np.vstack([lowest, quantiles, FAR * quantiles[-1]]).T, np.ones(2))
+    # A cluster's area goes with the inverse square of the map's slope, at a given roughness of the residuals.
+    slopes = abs(np.array([found(stepped[0]) - found(tails[0]), stepped[1] - tails[1]])).mean(2)
+    skewed, normal = roughness.mean(1, keepdims=True) / slopes**2
+    # A single case's clusters are held against those of the others, which the skew spreads alike.
+    return replace(found, spreads=(skewed / normal) ** (HEAVIEST_POWER * (not variation.is_single_case)))
 
 
 @dataclass(frozen=True)
@@ -95,8 +110,28 @@ class _Model:
         terms = (strata * shares / self._freedom).T @ self.residuals(rows) ** 2
         parts, variance = columns[:, -self.count :].T @ rows, terms.sum(0)
         size = parts[0] if self.count == 1 else np.sqrt((parts**2).mean(0))
-        freedom, most = variance**2 / (1 / self._freedom @ terms**2), len(self.variation.groups) - len(columns.T)
+        freedom, most = (
+            variance**2 / (1 / self._freedom @ terms**2),
+            len(self.variation.groups) - len(columns.T),
+        )
         return evened(size / np.sqrt(variance), self.count, freedom, most)
+
+    def simulated(self, bends: np.ndarray, places: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        """Simulate places with these bends and with none, which is the first axis of each result.
+
+        Return all sizes, those of either tail, the same a small step away, and how far the residuals move.
+        """
+        noise, count = rng.standard_normal((len(self.sds), places), "f4"), int(TAIL_SHARE * places) + 1
+        steps, results = STEP * rng.standard_normal((len(self.sds), 2 * count), "f4"), []
+        for own in (bends, 0 * bends):
+            order = (sizes := self.sizes(self.rows(noise, own))).argsort()
+            tails = np.append(order[:count], order[-count:])
+            stepped = self.sizes(self.rows(noise[:, tails] + steps, own))
+            here, there = (self._units(self.rows(noise[:, : 2 * count] + n * steps, own)) for n in (0, 1))
+            results.append(
+                [sizes, sizes[tails].reshape(2, -1), stepped.reshape(2, -1), ((here - there) ** 2).sum(0)]
+            )
+        return tuple(map(np.array, zip(*results, strict=True)))
 
     def effect_bends(self, bends: np.ndarray) -> np.ndarray:
         """Return about the bend of each tested column's estimate. Equal groups cancel each other's."""
@@ -112,8 +147,12 @@ class _Model:
         simulated = np.array([self._skews(self.rows(noise, bend * ones)) for bend in BENDS])
         table = np.maximum.accumulate((simulated - simulated[0]).mean(2))
         found = self._skews(rows).mean(1)
-        bends = np.sign(found) * [np.interp(abs(one), own, BENDS) for one, own in zip(found, table.T, strict=True)]
-        precisions = (table[1] / BENDS[1]) ** 2 / simulated[0].var(1).clip(1e-6) * self._independent(rows) + 1e-9
+        bends = np.sign(found) * [
+            np.interp(abs(one), own, BENDS) for one, own in zip(found, table.T, strict=True)
+        ]
+        precisions = (table[1] / BENDS[1]) ** 2 / simulated[0].var(1).clip(1e-6) * self._independent(
+            rows
+        ) + 1e-9
         common = _shrunk(np.average(bends, weights=precisions), precisions.sum())
         return common + _shrunk(bends - common, precisions)
 
@@ -127,10 +166,13 @@ class _Model:
         squares = residuals**2
         return strata.T @ (squares * residuals) / ((strata.T @ squares) ** 1.5 + 1e-300)
 
+    def _units(self, rows: np.ndarray) -> np.ndarray:
+        residuals = self.residuals(rows) / self.sds[:, None]
+        return residuals / np.linalg.norm(residuals, axis=0)
+
     def _independent(self, rows: np.ndarray) -> float:
         """Return how many independent places would tell as much of a third moment as these do."""
-        units = self.residuals(rows[:, :: len(rows.T) // PAIRED_PLACES + 1]) / self.sds[:, None]
-        units /= np.linalg.norm(units, axis=0)
+        units = self._units(rows[:, :: len(rows.T) // PAIRED_PLACES + 1])
         cosines, freedom = units.T @ units, max(self.basis.freedom.sum(), 2)
         # The Gegenbauer polynomial, which is the correlation between two places' third moments.
         return 1 / max((cosines * ((freedom + 2) * cosines**2 - 3)).mean() / (freedom - 1), 1 / len(rows.T))

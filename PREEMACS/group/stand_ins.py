@@ -32,7 +32,7 @@ class StandIns:
 
     def draws(self, rng: np.random.Generator) -> np.ndarray:
         """Return a scan of each of the case's peers that can be tested, or of some if they are many."""
-        scans = rng.permutation(peers(self.design[:, -1] > 0, self.variation))
+        scans = rng.permutation(_peers(self.design[:, -1] > 0, self.variation))
         able = (scan for scan in scans if testable(self._design(scan), self.variation.everyone.T)[0])
         return np.fromiter(islice(able, MOST_STAND_INS), int)
 
@@ -53,14 +53,21 @@ class StandIns:
         return sizes
 
 
+def held_against(null: np.ndarray, others: np.ndarray, found: np.ndarray, has_long_tails: bool) -> np.ndarray:
+    """Return the family-wise p of a single case's peaks or clusters, given the largest of each null map."""
+    ranked = share_as_large(others, found) * (found <= others.max()) * has_long_tails
+    expected = predicted(rarity(null, others), rarity(null, found), has_long_tails)
+    return np.max([share_as_large(null, found), ranked, expected], 0)
+
+
 def rarity(null: np.ndarray, found: np.ndarray) -> np.ndarray:
     """Return how many peaks or clusters as large as each found one a null map holds on average."""
-    shares = share_as_large(null, found)
+    shares = share_as_large(null, found) - 0.5 / (len(null) + 1)
     start = np.quantile(null, 1 - TOP_SHARE)
     if start > 0 and (top := null[null > start]).size:
         beyond = TOP_SHARE * (np.maximum(found, start) / start) ** (-1 / np.log(top / start).mean())
         shares = np.where(found > null.max(), np.minimum(shares, beyond), shares)
-    return -np.log1p(-shares.clip(1e-100, len(null) / (len(null) + 1)))
+    return -np.log1p(-shares.clip(1e-100))
 
 
 def predicted(others: np.ndarray, found: np.ndarray, has_long_tails: bool) -> np.ndarray:
@@ -75,7 +82,7 @@ def predicted(others: np.ndarray, found: np.ndarray, has_long_tails: bool) -> np
     return (weights * -np.expm1(-count * np.log1p(found**shapes / totals))).sum(0)
 
 
-def peers(case: np.ndarray, variation: Variation) -> np.ndarray:
+def _peers(case: np.ndarray, variation: Variation) -> np.ndarray:
     """Return the first scan of each other animal with the case's variance. Other sites' peaks differ."""
     firsts = np.unique(_animals(variation), return_index=True)[1]
     return firsts[~case[firsts] & (variation.groups[firsts] == variation.groups[case.argmax()])]

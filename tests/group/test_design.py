@@ -6,10 +6,7 @@ from PREEMACS.group.cohort import Cohort
 from PREEMACS.group.design import Choices, Design
 from PREEMACS.group.formula import Formula
 from PREEMACS.group.participants import Participants
-from PREEMACS.group.slopes import slope_cautions
-from PREEMACS.io.files import write_json
 from PREEMACS.io.layout import AveragePaths, OutputPaths
-from PREEMACS.outputs.record import Entry, Record
 
 TABLE = """participant_id,group,Age (years),site
 sub-01,control,4.5,1
@@ -21,6 +18,7 @@ sub-06,lésion,3,3
 sub-07,lésion,8,1
 sub-08,lésion,4.75,2
 """
+DOSES = TABLE.replace("site", "dose")
 AGES = np.array([4.5, 6, 5.25, 9, 7.5, 3, 8, 4.75])
 
 
@@ -98,13 +96,13 @@ def test_animals_without_a_row_or_a_value_are_left_out_and_named(design):
         ("site + C(site)", TABLE, "cannot be told from"),
         ("age_years", TABLE.replace("7.5", "7.5 y"), "line 6: .* looks like numbers"),
         ("age_years", TABLE.replace("7.5", "?"), "line 6: .* looks like numbers"),
-        ("site", TABLE.replace(",1\n", ",950\n").replace(",2\n", ',"1,200"\n'), "thousands or decimals"),
-        ("site", TABLE.replace(",1\n", ',"5,200"\n').replace(",2\n", ",80\n"), "thousands or decimals"),
+        ("dose", DOSES.replace(",1\n", ",950\n").replace(",2\n", ',"1,200"\n'), "thousands or decimals"),
+        ("dose", DOSES.replace(",1\n", ',"5,200"\n').replace(",2\n", ",80\n"), "thousands or decimals"),
         ("age_years", TABLE.replace("7.5", "1e999"), "line 6: .* looks like numbers"),
         ("group", TABLE.replace("04,control", "04,-"), "line 5: .* names no category"),
         ("group", TABLE.replace("04,control", "04,#DIV/0!"), "line 5: .* names no category"),
         ("group", TABLE.replace("04,control", '04,"control'), "line 5: .* never closed"),
-        ("group + (age_years | participant_id)", TABLE, "only random term"),
+        ("group", TABLE.replace("04,control", "04,contrl"), "line 5: group is 'contrl'.* 'control'"),
         ("group + (1 | site)", TABLE, "only random term"),
         ("group * (1 | participant_id)", TABLE, "cannot be part of an interaction"),
         ("(1 | participant_id)", TABLE, "nothing to test"),
@@ -160,8 +158,7 @@ def test_a_rate_takes_from_the_sessions_rows_what_the_subjects_row_lacks(tmp_pat
     ("formula", "table", "caution"),
     [
         ("group + age_years + C(site)", TABLE, ""),
-        ("site", TABLE, "write C(site)"),
-        ("group", TABLE.replace("04,control", "04,contrl"), "one animal has group contrl"),
+        ("dose", DOSES, "write C(dose)"),
         ("group", TABLE.replace("lésion", "control", 2), "from 2 to 6 animals"),
     ],
 )
@@ -217,17 +214,35 @@ def with_sites(sites):
     )
 
 
-def test_a_site_that_goes_with_the_groups_is_named_whether_or_not_it_is_modelled(design):
-    (left_out,), (modelled, pooled) = (
-        design(text, with_sites("aabbbbbb")).cautions for text in ("group", "group + site")
-    )
-    assert "group is confounded with site (control: a in 2, b in 2; lésion: b in 4)" in left_out
-    assert "would pass for an effect" in left_out and "adjusts for it" in modelled
-    assert "variance" not in left_out and "not every site has a variance of its own" in pooled
-    assert design("group", with_sites("abababab")).cautions == []
-    assert (
-        "site is b, and the others' is a in 6" in design("1", with_sites("aaaaaabb"), case="8").cautions[-2]
-    )
+@pytest.mark.parametrize(
+    "name",
+    ["site", "Site ID", "scanner", "scan_site", "centre", "batch", "cohort_no", "SiteCode", "age_group"],
+)
+def test_codes_are_categories(design, name):
+    column = name.lower().replace(" ", "_")
+    assert design(column, TABLE.replace("site", name)).titles[1:] == [f"{column} {n} vs 1" for n in (2, 3)]
+
+
+@pytest.mark.parametrize("name", ["dose", "litter_size", "years_in_colony", "visit", "acid"])
+def test_amounts_are_slopes(design, name):
+    assert design(name, TABLE.replace("site", name)).titles[1:] == [name]
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "(1 + age | participant_id)",
+        "(age|subject)",
+        "(age + 1 || id)",
+        "(1 | participant_id) + (0 + age | participant_id)",
+        "(1|id) + (Age - 1|id)",
+    ],
+)
+@pytest.mark.parametrize("fixed", ["group", "group + age"])
+def test_slopes_of_animals_are_read_in_their_usual_spellings(fixed, term):
+    formula = Formula.parsed(f"thickness ~ {fixed} + {term}")
+    assert formula.is_mixed and formula.has_slopes
+    assert [one.column for one in formula.variables.values()] == ["group", "age"]
 
 
 def test_a_term_beside_an_interaction_has_the_variance_of_its_own_group(design):
@@ -252,29 +267,8 @@ def test_controls_get_sides_in_the_proportion_of_the_treated(design):
     assert "4 animals have no side" in found.cautions[-1]
 
 
-def test_animals_with_rates_of_their_own_get_a_caution(design, tmp_path, rng):
-    animals = [OutputPaths(tmp_path, f"0{n}", str(visit)) for n in range(1, 9) for visit in range(4)]
-    rows = (f"{one.subject},{one.session},{'ab'[n // 16]},{n % 4 + n / 9}\n" for n, one in enumerate(animals))
-    found = design(
-        "group * age + (1 | id)", "participant_id,session_id,group,age\n" + "".join(rows), animals=animals
-    )
-    shared = (
-        found.matrix @ rng.normal(size=(4, 3))
-        + rng.normal(size=(32, 3))
-        + np.repeat(rng.normal(0, 5, (8, 3)), 4, 0)
-    )
-    own = shared + np.outer(np.repeat(rng.normal(0, 2, 8), 4) * found.values["age"], [0, 1, 0])
-    assert (len(slope_cautions(found, shared)), len(slope_cautions(found, own))) == (0, 1)
-
-
-@pytest.mark.parametrize(
-    ("name", "change"),
-    [
-        ("method version", lambda one: Record(one, one.name, {"cortex": Entry(method=2)}).save()),
-        ("scanning protocol", lambda one: write_json(one.path("sidecar"), {"T2wRuns": ["a"]})),
-    ],
-)
-def test_methods_and_protocols_that_go_with_the_groups_are_named(design, tmp_path, name, change):
-    for n in range(5, 9):
-        change(OutputPaths(tmp_path, f"0{n}"))
-    assert [text.split(" (")[0] for text in design("group").cautions] == [f"group is confounded with {name}"]
+def test_one_animal_that_moves_leaves_the_sites_their_variances(design, tmp_path):
+    animals = [OutputPaths(tmp_path, str(n), visit) for n in range(8) for visit in "12"]
+    rows = (f"{one.subject},{one.session},{n},{'ab'[n > 6]}\n" for n, one in enumerate(animals))
+    table = "participant_id,session_id,age,site\n" + "".join(rows)
+    assert design("age + site + (1 | id)", table, animals=animals).contrasts[0].varied_by == ["site"]

@@ -8,6 +8,9 @@ import statsmodels.api as sm
 from scipy import stats
 
 from PREEMACS.group import missing
+from PREEMACS.group.cohort import Cohort
+from PREEMACS.group.design import Design
+from PREEMACS.group.formula import Formula
 from PREEMACS.group.inference import fit
 from PREEMACS.group.regional import SIZE_COLUMNS, RegionalValues, regional_findings, tidy_rows
 from PREEMACS.group.sheet import Sheet
@@ -91,7 +94,8 @@ def test_the_group_table_keeps_its_earlier_columns_in_place(tmp_path):
 
 
 def test_a_region_that_never_varies_has_no_effect_size(tmp_path):
-    matrix, contrast = cohorts.DESIGN, SimpleNamespace(title="b", columns=[1], variation=cohorts.GROUPS)
-    design = SimpleNamespace(matrix=matrix, contrasts=[contrast], subjects=np.arange(16))
+    animals = [OutputPaths(tmp_path, str(n), "ab"[n // 8]) for n in range(16)]
+    design = Design.of(Formula.parsed("session"), None, Cohort(animals, {}))
     regional = RegionalValues([("lobes", name, "L") for name in "ab"], np.tile([0.0, 5], (16, 1)))
-    assert {row[name] for row in regional_findings(design, regional, 9, 0) for name in SIZE_COLUMNS} == {None}
+    ((_, rows),) = regional_findings(design, regional, 9, 0)
+    assert {row[name] for row in rows for name in SIZE_COLUMNS} == {None}

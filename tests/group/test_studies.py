@@ -105,27 +105,14 @@ def test_one_animal_is_placed_on_the_colonys_growth_chart(colony, opened):
     )  # y points down
 
 
-def test_a_case_among_few_is_told_of_that_and_of_a_control_that_stands_out_more(tmp_path, rng, capsys):
+def test_a_case_among_few_is_told_of_a_control_that_stands_out_more(tmp_path, rng, capsys):
     for n in range(9):
         lesion = np.roll(cohorts.patch(9), 40962 * (n == 4)) * {0: 1.0, 4: 1.6}.get(n, 0)
         values = 2 + (cohorts.thickness(rng, 4) - 2) / 2 - lesion
         cohorts.write_animal(OutputPaths.named(tmp_path, str(n)), values * cohorts.cortex().mask)
     write_table(tmp_path / "table.tsv", [{"participant_id": n, "age": n} for n in range(9)])
-    model = grouped(tmp_path, "--compare", "0", "--permutations", 999)
+    grouped(tmp_path, "--compare", "0", "--permutations", 999)
     assert "clusters 0, vertices 0" in (said := capsys.readouterr().out) and "place, sub-4 stood out" in said
-    assert "one time in 9." in " ".join(read_json(model / "model.json")["Cautions"])
-
-
-@pytest.mark.parametrize("bend", [0.01, 4])
-def test_clusters_of_skewed_values_in_unequal_groups_get_a_caution(bend, tmp_path, rng):
-    for n in range(16):
-        noise = np.expm1(bend * (cohorts.thickness(rng, 4) - 2)) / bend
-        values = 2 + (2 * noise - 1.2 * cohorts.patch(9) if n < 4 else noise)
-        cohorts.write_animal(OutputPaths.named(tmp_path, str(n)), values * cohorts.cortex().mask)
-    write_table(tmp_path / "table.tsv", [{"participant_id": n, "group": "ab"[n < 4]} for n in range(16)])
-    model = grouped(tmp_path, "--formula", "thickness ~ group")
-    assert (model / "contrast-groupBVsA_clusters.tsv").exists()
-    assert ("skewed" in " ".join(read_json(model / "model.json")["Cautions"])) == (bend > 1)
 
 
 def test_sites_are_taken_out_of_the_exported_values(colony, opened):

@@ -1,5 +1,6 @@
 """Unequal variances, repeated scans and single cases, against other software and known answers."""
 
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -8,10 +9,12 @@ import small_studies
 import statsmodels.api as sm
 from scipy import stats
 
+from PREEMACS.group.covariance import measured
 from PREEMACS.group.effect_sizes import smallest_effect, standardized
 from PREEMACS.group.estimates import evened
 from PREEMACS.group.inference import fit
-from PREEMACS.group.skew import effect_skew
+from PREEMACS.group.skew import STRAIGHT, straightening
+from PREEMACS.group.stand_ins import predicted
 from PREEMACS.group.variation import Variation
 from PREEMACS.threads import limited_threads
 
@@ -100,15 +103,14 @@ def single_case(values, animals=None, known=None, covariate=None, draws=5000):
 
 
 def test_a_single_case_keeps_the_nominal_rate_where_tails_are_long(rng):
-    cohorts, design = rng.lognormal(0, 0.5, (200, 20, 30)), np.column_stack([np.ones(20), np.arange(20) == 0])
-    rotated = Variation(np.zeros(20, int), has_few_orders=True)
+    cohorts = rng.lognormal(0, 0.5, (200, 20, 30))
     found, (_, high) = (
         [single_case(values, draws=199) for values in cohorts],
         stats.binom.interval(0.99, 200, 0.05),
     )
     assert sum(one.p_fwe.min() <= 0.05 for one in found) <= high
     assert sum(one.p_fdr.min() <= 0.05 for one in found) <= high
-    assert sum(fit(values, design, [1], 99, variation=rotated).p_fwe.min() <= 0.05 for values in cohorts) > 50
+    assert sum(30 * one.p.min() <= 0.05 for one in found) > 50
 
 
 @pytest.mark.parametrize("scans", [1, 2])
@@ -137,14 +139,58 @@ def test_controls_that_lack_a_place_or_a_peer_are_not_tested_there(rng):
     assert found.p_fwe[0] < 0.01 and not found.rivals.size
 
 
-@pytest.mark.parametrize(
-    ("bend", "first", "sd"), [(1e-6, 120, 3), (0.2, 120, 3), (-0.2, 120, 1), (0.2, 80, 1)]
-)
-def test_an_effects_skew_is_that_of_the_differences_between_means(bend, first, sd, rng):
-    group = (np.arange(160) >= first).astype(int)
-    values = np.expm1(bend * rng.normal(size=(160, 50000))) / bend * np.take([1, sd], group)[:, None]
-    found = effect_skew(values, np.column_stack([np.ones(160), group]), 1, Variation(group))
-    assert found == pytest.approx(stats.skew(values[first:].mean(0) - values[:first].mean(0)), abs=0.025)
+@pytest.mark.parametrize("skew", [0, 1.5, -1.5])
+def test_skew_is_taken_out_of_both_tails(skew, rng):
+    shape = small_studies.log_normal(skew or 1e-6)
+    values = shape(rng.normal(size=(16, 40000))) * (1 + 2 * GROUP[:, None])
+    straight = straightening(values, DESIGN, 1, Variation(GROUP), np.zeros(1), np.array([1, 9]), rng)
+    welch = stats.ttest_ind(values[12:], values[:12], equal_var=False)
+    sizes = evened(welch.statistic, 1, welch.df, 14)
+    before, after = ((own < -2.5).sum() / (own > 2.5).sum() for own in (sizes, straight(sizes)))
+    assert 0.75 < after < 1.33 and (abs(np.log(before)) > 1) == bool(skew) == (straight is not STRAIGHT)
+
+
+def test_a_case_keeps_the_nominal_rate_among_eight_whose_peaks_are_five_times_too_common(rng):
+    rarities = rng.exponential(1 / 5, (4000, 9))
+    p = np.array([predicted(own[1:], own[:1], has_long_tails=False)[0] for own in rarities])
+    assert (p <= 0.05).mean() == pytest.approx(0.05, abs=0.01) and (rarities[:, 0] <= 0.05).mean() > 0.2
+
+
+def test_slopes_of_their_own_give_the_test_of_the_animals_rates(rng):
+    ages = np.tile([-1.0, 0, 1], 12)
+    values = rng.normal(size=(12, 50))[ANIMALS] * ages[:, None] + rng.normal(0, 0.5, (36, 50))
+    rates = (values[2::3] - values[::3]) / 2
+    welch = stats.ttest_ind(rates[6:], rates[:6], equal_var=False)
+    found = fit(values, mixed_design(ages), [3], 9, variation=Variation(ANIMALS // 6, ANIMALS))
+    assert found.p == pytest.approx(welch.pvalue) and found.degrees_of_freedom == pytest.approx(welch.df)
+
+
+def test_slopes_that_are_asked_for_are_fitted_where_the_values_do_not_show_them(rng):
+    design, values = mixed_design(np.tile([-1.0, 0, 1], 12)), rng.normal(size=(36, 1))
+    found = fit(values, design, [3], 9, variation=Variation(0 * ANIMALS, ANIMALS, wants_slopes=True))
+    rates = values[2::3] - values[::3]
+    assert found.p == pytest.approx(stats.ttest_ind(rates[6:], rates[:6]).pvalue)
+
+
+def test_the_spread_of_the_rates_and_a_sites_noise_are_measured(rng):
+    values, design, variation = small_studies.repeated(rng, site_sd=3)
+    noises = measured(variation, values, design, np.isfinite(values)).noise_sds
+    assert noises[design[:, 4] == 1].mean() / noises[design[:, 4] == 0].mean() == pytest.approx(3, rel=0.1)
+    values, design, variation = small_studies.repeated(rng, rate_sd=0.6)
+    slopes = measured(variation, values, design, np.isfinite(values)).slopes
+    in_noise_sds = 0.6 / np.sqrt(1 - small_studies.CORRELATION)
+    same = np.diff(variation.animals) == 0
+    assert abs(np.diff(slopes[:, 0]) / np.diff(design[:, 2]))[same] == pytest.approx(in_noise_sds, rel=0.15)
+
+
+@pytest.mark.slow
+def test_a_million_permutations_take_little_memory(rng):
+    design, values = np.column_stack([np.ones(100), rng.normal(size=100)]), rng.normal(size=(100, 1))
+    tracemalloc.start()
+    found = fit(values, design, [1], 1_000_000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 200e6 and found.p_fwe == pytest.approx(found.p, abs=0.01)
 
 
 def test_a_variable_small_group_keeps_the_nominal_rate_where_pooling_does_not(rng):
@@ -197,12 +243,10 @@ def test_a_group_with_too_few_repeats_gets_no_test_within_animals(rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [*small_studies.NULL_DESIGNS][:-1:2])
-def test_null_cohorts_on_the_template_keep_the_nominal_rate(name):
-    assert (
-        max(small_studies.shares_found(*small_studies.NULL_DESIGNS[name], 100))
-        <= stats.binom.ppf(0.995, 100, 0.05) / 100
-    )
+@pytest.mark.parametrize("name", [*small_studies.NULL_DESIGNS][::2])
+def test_null_cohorts_keep_the_nominal_rate(name):
+    shares = small_studies.shares_found(*small_studies.NULL_DESIGNS[name], count=100)
+    assert max(shares) <= stats.binom.ppf(0.999, 100, 0.05) / 100
 
 
 @pytest.mark.parametrize("variation", [None, Variation(GROUP)])

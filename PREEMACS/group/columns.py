@@ -1,0 +1,89 @@
+"""What the name of a participants table's column says of its values."""
+
+from collections.abc import Collection
+
+SITES = {"site", "scanner", "centre", "center", "institution"}
+SETTINGS = SITES | {
+    "protocol",
+    "sequence",
+    "coil",
+    "manufacturer",
+    "vendor",
+    "field",
+    "fieldstrength",
+    "tesla",
+}
+CODES = SETTINGS | {
+    "group",
+    "subgroup",
+    "grp",
+    "arm",
+    "condition",
+    "cohort",
+    "batch",
+    "colony",
+    "species",
+    "origin",
+}
+CODES |= {
+    "sex",
+    "gender",
+    "genotype",
+    "strain",
+    "litter",
+    "family",
+    "dam",
+    "sire",
+    "cage",
+    "room",
+    "lab",
+    "study",
+}
+CODES |= {"operator", "rater", "surgeon", "diagnosis", "category", "class", "type", "id", "code", "dataset"}
+# These words leave the meaning as it is, unlike those of lesion_site or litter_size.
+ENDINGS = ("id", "code", "name", "label", "no", "nr", "num", "number")
+OF_SCANS = {
+    "scan",
+    "scanning",
+    "mr",
+    "mri",
+    "imaging",
+    "acq",
+    "acquisition",
+    "study",
+    "data",
+    "head",
+    "receive",
+}
+OF_SCANS |= {"model", "type", "version", "magnetic", "strength", "t1", "t1w"}
+OF_AMOUNTS = {"n", "in", "per", "at", "of", "on", "since", "to", "from"}  # as in years_in_colony
+
+
+def names_sites(column: str) -> bool:
+    return _is_one_of(column, SITES)
+
+
+def names_settings(column: str) -> bool:
+    """Return whether a column says where or how the scans were made."""
+    return _is_one_of(column, SETTINGS)
+
+
+def holds_codes(column: str, texts: Collection[str]) -> bool:
+    """Return whether a column's distinct cells name categories, even if they are numbers.
+
+    Two numbers give the same test either way, and keep the column's plain name for it.
+    """
+    words = _words(column)
+    is_code = bool({*words[-1:], column.rpartition("_")[2]} & CODES) and not OF_AMOUNTS & {*words}
+    return len(texts) > 2 and (names_sites(column) or (is_code and all(text.isdigit() for text in texts)))
+
+
+def _is_one_of(column: str, kinds: set[str]) -> bool:
+    words = set(_words(column)) - OF_SCANS
+    return bool(words) and words <= kinds
+
+
+def _words(column: str) -> list[str]:
+    """Split a name, and drop an ending such as that of site_id or siteid."""
+    stems = (column.removesuffix(ending).rstrip("_") for ending in ENDINGS if column.endswith(ending))
+    return next((stem for stem in stems if stem.rpartition("_")[2] in CODES), column).split("_")
