@@ -93,13 +93,14 @@ class Model:
             [identity(a) | row for a, row in zip(design.animals, rows, strict=True)],
         )
         record = {"Version": __version__, "Formula": self.formula.text, "Measure": self.formula.measure}
-        record |= {"Unit": self.unit, "Space": str(self.space), "Atlases": atlases}
+        record |= {"Unit": self.unit, "Space": str(self.space)}
         settings = {"FWHMmm": self.fwhm_mm, "Permutations": self.permutations, "Seed": self.seed}
         settings["LeastAnimals"] = least_animals(design.matrix)
         contrasts = {contrast.label: contrast.title for contrast in design.contrasts}
         more = {"ClusterFormingP": CLUSTER_FORMING_P, "Contrasts": contrasts, "LeftOut": design.left_out}
         varied = {
             "VarianceGroups": {one.label: one.varied_by for one in design.contrasts},
+            "Atlases": atlases,
             "AdjustedFor": design.adjustment.names,
             "Untested": design.adjustment.untold,
             "Cautions": cautions,

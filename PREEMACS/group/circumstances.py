@@ -79,7 +79,7 @@ def _columns(
     """Return each trait's column. A rate also gets the trait's own rate, since a step would pass for one."""
     columns = {}
     for title, trait in traits.items():
-        usual = np.nanmean([*trait.values()])
+        usual = float(np.nanmean([*trait.values()]))
         own = [np.nan_to_num([trait[scan] for scan in _scans(animal)], nan=usual) for animal in animals]
         if measure == "rate":
             rates = [_rate(animal, values) for animal, values in zip(animals, own, strict=True)]

@@ -1,61 +1,19 @@
 """What the name of a participants table's column says of its values."""
 
 from collections.abc import Collection
+from string import digits
 
-SITES = {"site", "scanner", "centre", "center", "institution"}
-SETTINGS = SITES | {
-    "protocol",
-    "sequence",
-    "coil",
-    "manufacturer",
-    "vendor",
-    "field",
-    "fieldstrength",
-    "tesla",
-}
-CODES = SETTINGS | {
-    "group",
-    "subgroup",
-    "grp",
-    "arm",
-    "condition",
-    "cohort",
-    "batch",
-    "colony",
-    "species",
-    "origin",
-}
-CODES |= {
-    "sex",
-    "gender",
-    "genotype",
-    "strain",
-    "litter",
-    "family",
-    "dam",
-    "sire",
-    "cage",
-    "room",
-    "lab",
-    "study",
-}
-CODES |= {"operator", "rater", "surgeon", "diagnosis", "category", "class", "type", "id", "code", "dataset"}
+SITES = {"site", "scanner", "centre", "center", "institution", "facility", "magnet"}
+SETTINGS = SITES | {"protocol", "sequence", "coil", "manufacturer", "vendor", "field", "fieldstrength"}
+CODES = SETTINGS | {"group", "subgroup", "grp", "arm", "condition", "treatment", "diagnosis", "status"}
+CODES |= {"cohort", "batch", "study", "dataset", "source", "lab", "location", "machine", "room", "cage"}
+CODES |= {"species", "origin", "colony", "troop", "strain", "genotype", "sex", "gender"}
+CODES |= {"litter", "family", "dam", "sire", "operator", "rater", "surgeon"}
+CODES |= {"category", "class", "type", "id", "code"}
 # These words leave the meaning as it is, unlike those of lesion_site or litter_size.
 ENDINGS = ("id", "code", "name", "label", "no", "nr", "num", "number")
-OF_SCANS = {
-    "scan",
-    "scanning",
-    "mr",
-    "mri",
-    "imaging",
-    "acq",
-    "acquisition",
-    "study",
-    "data",
-    "head",
-    "receive",
-}
-OF_SCANS |= {"model", "type", "version", "magnetic", "strength", "t1", "t1w"}
+OF_SCANS = {"scan", "scanning", "mr", "mri", "imaging", "acq", "acquisition", "study", "data", "t1", "t1w"}
+OF_SCANS |= {"head", "receive", "model", "type", "version", "magnetic", "strength"}
 OF_AMOUNTS = {"n", "in", "per", "at", "of", "on", "since", "to", "from"}  # as in years_in_colony
 
 
@@ -79,7 +37,7 @@ def holds_codes(column: str, texts: Collection[str]) -> bool:
 
 
 def _is_one_of(column: str, kinds: set[str]) -> bool:
-    words = set(_words(column)) - OF_SCANS
+    words = {word.rstrip(digits) for word in _words(column) if word not in OF_SCANS}
     return bool(words) and words <= kinds
 
 

@@ -11,7 +11,7 @@ from scipy import linalg, stats
 
 from PREEMACS.group.estimates import FLAT, least_deviance
 from PREEMACS.group.null import DOUBT
-from PREEMACS.group.variation import MIN_SLOPES, Variation
+from PREEMACS.group.variation import MIN_SLOPES, ROUNDING, Variation
 
 MOST_SCANS, MOST_PLACES, MOST_SLOPES = 400, 5000, 8  # which bound the time and the memory
 ROUNDS = 6  # of Fisher scoring
@@ -114,23 +114,38 @@ class _Fit:
 
     whitening: np.ndarray  # (direction, scan)
     terms: np.ndarray  # (entry, term)
-    excess: np.ndarray  # (entry,)
+    values: np.ndarray  # (direction, place), whitened
 
     def lacks(self, terms: list[np.ndarray]) -> bool:
         """Return whether the excess goes with any of these (scan, scan) more than its rotations would.
 
-        So places that vary together count as one.
+        So places that vary together count as one. What all share can drown the rest, which gets a test too.
         """
         if not terms:
             return False
         added = np.transpose([(self.whitening @ term @ self.whitening.T).ravel() for term in terms])
-        both = np.column_stack([added, self.excess])
-        left = both - self.terms @ np.linalg.lstsq(self.terms, both)[0]
+        units = self.values / np.linalg.norm(self.values, axis=0)
+        local = units - units.mean(1, keepdims=True)
+        excesses = np.transpose([_excess(own).ravel() for own in (units, local) if abs(own).max() > ROUNDING])
+        (added, is_new), (excesses, _) = self._beyond(added), self._beyond(excesses)
+        entries = len(units) * (len(units) + 1) / 2 - self.terms.shape[1]
+        chances = stats.norm.sf(added[:, is_new].T @ excesses * np.sqrt(max(entries, 0)))
+        return bool((chances * chances.size < DOUBT).any())
+
+    def _beyond(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the directions that the model's terms leave of some columns, and which have any."""
+        left = (
+            columns
+            - self.terms @ np.linalg.lstsq(self.terms.T @ self.terms, self.terms.T @ columns, ROUNDING)[0]
+        )
         lengths = np.linalg.norm(left, axis=0)
-        is_new = lengths[:-1] > 1e-6 * np.linalg.norm(added, axis=0) + 1e-9
-        cosines = left[:, -1] @ left[:, :-1][:, is_new] / (lengths[:-1][is_new] * lengths[-1] + 1e-30)
-        entries = len(self.whitening) * (len(self.whitening) + 1) / 2 - self.terms.shape[1]
-        return bool((stats.norm.sf(cosines * np.sqrt(max(entries, 0))) * is_new.sum() < DOUBT).any())
+        is_new = lengths > 1e-6 * np.linalg.norm(columns, axis=0) + ROUNDING
+        return left / np.where(is_new, lengths, np.inf), is_new
+
+
+def _excess(values: np.ndarray) -> np.ndarray:
+    """Return the covariance of values (direction, place), each place scaled alike, less the identity."""
+    return values / (values**2).mean(0).clip(1e-300) @ values.T / values.shape[1] - np.eye(len(values))
 
 
 @dataclass(frozen=True)
@@ -157,10 +172,9 @@ class _Residuals:
         for _ in range(ROUNDS if len(terms) > 1 else 1):
             inverse = np.linalg.inv(np.linalg.cholesky(np.tensordot(weights, seen, 1)))
             white, flat = inverse @ self.values, (inverse @ seen @ inverse.T).reshape(len(terms), -1).T
-            excess = (white / (white**2).mean(0) @ white.T / white.shape[1] - np.eye(len(white))).ravel()
-            weights = weights + np.linalg.lstsq(flat.T @ flat, flat.T @ excess, 1e-10)[0]
+            weights = weights + np.linalg.lstsq(flat.T @ flat, flat.T @ _excess(white).ravel(), ROUNDING)[0]
             slopes[upper] = weights[count:]
             sizes, directions = np.linalg.eigh(slopes, "U")
             slopes = directions * sizes.clip(0) @ directions.T
             weights = np.append(weights[:count].clip(LEAST_NOISE), slopes[upper])
-        return weights[:count], slopes, _Fit(inverse @ self.space.T, flat, excess)
+        return weights[:count], slopes, _Fit(inverse @ self.space.T, flat, white)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -72,8 +72,10 @@ class Design:
         contrasts = contrasts_of(terms, matrix, varying, formula.site, subjects, case)
         circumstances = circumstances_of(formula, scans, table)
         adjustment = Adjustment.of(matrix, contrasts, circumstances, values)
-        allowed = {"wants_slopes": formula.has_slopes, "settings": _settings(circumstances, choices)}
-        contrasts = [replace(one, variation=replace(one.variation, **allowed)) for one in contrasts]
+        allowing = partial(
+            replace, wants_slopes=formula.has_slopes, settings=_settings(circumstances, choices)
+        )
+        contrasts = [replace(one, variation=allowing(one.variation)) for one in contrasts]
         signs, of_sides = side_signs(scans, table, choices.side)
         cautions = [*_cautions(formula, known, choices), *of_sides]
         return cls(

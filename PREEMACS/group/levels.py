@@ -40,7 +40,7 @@ def misspelt(counts: Mapping[str, int]) -> tuple[str, str] | None:
             one, other = ["".join(one)], ["".join(other)]
         pairs = [pair for pair in zip(one, other, strict=True) if pair[0].casefold() != pair[1].casefold()]
         is_rare = counts[rare] <= MOST_SLIPS < counts[usual] or counts[rare] == 1 < counts[usual]
-        if len(pairs) == 1 and _is_slip(*sorted(pairs[0], key=len), is_rare=is_rare):
+        if len(pairs) == 1 and _is_slip(pairs[0], is_rare):
             return rare, usual
     return None
 
@@ -55,11 +55,12 @@ def _bare(text: str) -> str:
     return re.sub(rf"(?<={letter})(?:[ _-](?={letter})|[ _](?=\d))", "", _plain(text).casefold())
 
 
-def _is_slip(short: str, long: str, is_rare: bool) -> bool:
+def _is_slip(words: tuple[str, str], is_rare: bool) -> bool:
     """Say whether two words mean the same. If one `is_rare`, they need be less alike for that."""
+    short, long = sorted(words, key=len)
     is_acronym = short.isupper() and 1 < len(short) < MIN_TYPO_LETTERS - 1
     short, long = short.casefold(), long.casefold()
-    if any({short, long} <= words for words in SYNONYMS):
+    if any({short, long} <= alike for alike in SYNONYMS):
         return True
     if is_acronym or _are_opposed(short, long):
         return False

@@ -11,7 +11,7 @@ from PREEMACS.group.formula import Variable
 from PREEMACS.group.levels import misspelt
 from PREEMACS.group.participants import Participants, Value
 from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.user_tables import SESSION, bare_label, meant_label
+from PREEMACS.io.user_tables import SESSION, Row, bare_label, meant_label
 
 Known = dict[OutputPaths, dict[Variable, Value]]
 
@@ -58,9 +58,9 @@ def known_values(
     return known, left_out
 
 
-def _column(table: Participants, variable: Variable) -> dict[int, Value]:
-    heading = table.columns[variable.column]
-    texts = {row.cells[heading].removesuffix(".0") for row in table.rows.values() if heading in row.cells}
+def _column(table: Participants, variable: Variable) -> dict[Row, Value]:
+    heading, rows = table.columns[variable.column], (row for own in table.rows.values() for row in own)
+    texts = {row.cells[heading].removesuffix(".0") for row in rows if heading in row.cells}
     return table.column(variable.column, variable.as_categories or holds_codes(variable.column, texts))
 
 

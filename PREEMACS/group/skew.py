@@ -18,7 +18,7 @@ BENDS = np.array(
 )  # the SD of a log-normal's log, about a third of its skewness
 MOST_PLACES, PAIRED_PLACES = 4000, 500  # from which the skew is taken, and the places' correlation
 TABLE_PLACES = 1500  # simulated for each bend
-# The statistic is simulated so often for each place, within limits, and so many values pass its outer quantiles.
+# Simulated statistics: for each real place, within limits, and beyond the outermost of the quantiles.
 NULL_EACH, NULL_PLACES, OUTER_VALUES, QUANTILES = 100, (10_000, 100_000), 30, 35
 LEAST_ERRORS = 2  # an estimate within so many standard errors of 0 is taken for 0
 LEAST_EFFECT_BEND = 0.01  # less changes no rate of false findings by a tenth
@@ -77,7 +77,8 @@ def straightening(
     quantiles = np.quantile(sizes, special.ndtr(np.linspace(outer, -outer, QUANTILES)), 1)
     # Beyond the quantiles, the two keep their ratio. F has no negative tail.
     lowest = FAR * quantiles[0] if count == 1 else np.zeros(2)
-    found = Straightening(*np.vstack([lowest, quantiles, FAR * quantiles[-1]]).T, np.ones(2))
+    table = np.vstack([lowest, quantiles, FAR * quantiles[-1]])
+    found = Straightening(table[:, 0], table[:, 1], np.ones(2))
     # A cluster's area goes with the inverse square of the map's slope, at a given roughness of the residuals.
     slopes = abs(np.array([found(stepped[0]) - found(tails[0]), stepped[1] - tails[1]])).mean(2)
     skewed, normal = roughness.mean(1, keepdims=True) / slopes**2
