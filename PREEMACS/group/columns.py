@@ -1,7 +1,11 @@
-"""What the name of a participants table's column says of its values."""
+"""What a participants table's column holds, by its name and its sidecar."""
 
 from collections.abc import Collection
+from pathlib import Path
 from string import digits
+
+from PREEMACS.io.files import read_json_or_nothing
+from PREEMACS.io.user_tables import plain_name
 
 SITES = {"site", "scanner", "centre", "center", "institution", "facility", "magnet"}
 SETTINGS = SITES | {"protocol", "sequence", "coil", "manufacturer", "vendor", "field", "fieldstrength"}
@@ -26,14 +30,23 @@ def names_settings(column: str) -> bool:
     return _is_one_of(column, SETTINGS)
 
 
-def holds_codes(column: str, texts: Collection[str]) -> bool:
+def holds_codes(column: str, texts: Collection[str], table: Path) -> bool:
     """Return whether a column's distinct cells name categories, even if they are numbers.
 
     Two numbers give the same test either way, and keep the column's plain name for it.
     """
     words = _words(column)
     is_code = bool({*words[-1:], column.rpartition("_")[2]} & CODES) and not OF_AMOUNTS & {*words}
+    is_code |= _has_levels(column, table)
     return len(texts) > 2 and (names_sites(column) or (is_code and all(text.isdigit() for text in texts)))
+
+
+def _has_levels(column: str, table: Path) -> bool:
+    """Return whether the table's BIDS sidecar lists the column's levels, and gives it no unit."""
+    entries = read_json_or_nothing(table.with_suffix(".json")).items()
+    entry = next((own for heading, own in entries if plain_name(heading.lower()) == column), None)
+    levels = isinstance(entry, dict) and "Units" not in entry and entry.get("Levels")
+    return isinstance(levels, dict) and len(levels) > 2
 
 
 def _is_one_of(column: str, kinds: set[str]) -> bool:

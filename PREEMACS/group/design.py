@@ -98,11 +98,12 @@ class Design:
         permutations: int,
         seed: int,
         sheet: Sheet | None = None,
+        parts: np.ndarray | None = None,
     ) -> Finding:
         """Test a contrast in values (scan, place), given the other terms and the circumstances."""
         own = self.adjustment
         settings = permutations, seed, sheet, own.filled(known), contrast.variation
-        return fit(values, own.matrix, contrast.columns, *settings, contrast.title not in own.untold)
+        return fit(values, own.matrix, contrast.columns, *settings, contrast.title not in own.untold, parts)
 
 
 def _settings(circumstances: list[Circumstance], choices: Choices) -> np.ndarray | None:

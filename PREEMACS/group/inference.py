@@ -6,17 +6,18 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
+from PREEMACS.group.corrections import Corrected
 from PREEMACS.group.covariance import measured
 from PREEMACS.group.estimates import estimated, evened, variance_ratios
-from PREEMACS.group.null import NO_NULL, TAIL, Null, share_as_large
+from PREEMACS.group.null import NO_NULL, Null
 from PREEMACS.group.permutations import Permutations, is_mean
 from PREEMACS.group.rotations import Rotations, usual_variances
 from PREEMACS.group.sheet import Sheet
 from PREEMACS.group.skew import STRAIGHT, straightening
-from PREEMACS.group.stand_ins import StandIns, held_against, predicted, rarity
+from PREEMACS.group.stand_ins import StandIns
 from PREEMACS.group.variation import Variation
 
-ALPHA, CLUSTER_FORMING_P = 0.05, 0.01
+CLUSTER_FORMING_P = 0.01
 RATIO_PLACES = 60  # the vertices from which a map's one ratio of variances is taken
 
 
@@ -57,11 +58,13 @@ def fit(
     known: np.ndarray | None = None,
     variation: Variation | None = None,
     is_testable: bool = True,
+    parts: np.ndarray | None = None,
 ) -> Finding:
     """Test some columns of `design` given the others, at each place on the scans that are `known` there.
 
     `values` and `known` are (scan, place), and each place must be `testable`.
-    A term that is not `is_testable` gets its effect alone.
+    A term that is not `is_testable` gets its effect alone. Each of the places' `parts`, such as atlases,
+    gets an equal share of the family-wise error, so that a fine one does not drown a coarse one.
     """
     known = np.ones(values.shape, bool) if known is None else known
     variation = measured(variation or Variation.pooled(len(design)), values, design, known)
@@ -78,57 +81,55 @@ def fit(
     even = straight(evened(found.size, count, found.freedom, most)) * is_valid
     threshold = np.sqrt(stats.f.isf(CLUSTER_FORMING_P, count, most))
     clusters, masses = sheet.clusters(even, threshold) if sheet else (np.zeros(len(even), int), np.zeros(1))
-    null_of = partial(Null.of, is_valid=is_valid, sheet=sheet, threshold=threshold)
-    sizes, masses, null, chances = abs(even), straight.masses(masses, clusters, even), NO_NULL, found.p
+    gains = _gains(parts, most)
+    weighed = partial(_weighed, gains=gains, scale=most / count)
+    null_of = partial(Null.of, is_valid=is_valid, weighed=weighed, sheet=sheet, threshold=threshold)
+    null, chances = NO_NULL, found.p
     if is_valid.any():
         if variation.is_exchangeable:
             null = null_of(Permutations(values, ordered, count, known).sizes, seeds)
         else:
             null = null_of(Rotations(values, ordered, count, known, variation, ratio, found).sizes, seeds)
         if variation.is_single_case:
-            chances = 2 * stats.t.sf(sizes, most)
+            chances = 2 * stats.t.sf(abs(even), most)
         elif not variation.is_exchangeable or straight is not STRAIGHT:
-            chances = null.calibrated(sizes, chances)  # far out, Welch's own p can be too low or too high
+            chances = null.calibrated(abs(even), chances)  # far out, Welch's own p can be too low or too high
     valid, p_fdr = np.where(is_valid, 1, np.nan), np.full(len(even), np.nan)
     p_fdr[is_valid] = np.maximum(stats.false_discovery_control(chances[is_valid]), found.p[is_valid])
-    p_fwe, p_mass = share_as_large(null.peaks, sizes), share_as_large(null.heaviest, masses)
-    critical, rivals = np.quantile(null.peaks, 1 - ALPHA, method="higher"), np.zeros(0, int)
+    corrected = Corrected.of(null, weighed(abs(even)), straight.masses(masses, clusters, even), p_fdr)
     stand_ins = StandIns(values, ordered, known, variation, ratios)
     if variation.is_single_case and is_valid.any() and (scans := stand_ins.draws(rng)).size:
-        others = null_of(lambda some: straight(stand_ins.sizes(some)), scans)
-        held = partial(held_against, has_long_tails=(has_long_tails := others.exceeds(null)))
-        by_peak, by_mass = held(null.peaks, others.peaks, sizes), held(null.heaviest, others.heaviest, masses)
-        rivals = scans[
-            _rivals(others.peaks, sizes, p_fwe, by_peak) | _rivals(others.heaviest, masses, p_mass, by_mass)
-        ]
-        p_fwe, p_mass = by_peak, by_mass
-        p_fdr = np.maximum(p_fdr, predicted(rarity(null.peaks, others.peaks), p_fdr, has_long_tails))
-        critical = max(
-            critical, TAIL[np.append(held(null.peaks, others.peaks, TAIL[:-1]) <= ALPHA, True).argmax()]
-        )
+        corrected = corrected.among(null_of(lambda some: straight(stand_ins.sizes(some)), scans), scans)
+    critical = straight.needed(_weighed(np.full(len(even), corrected.critical), 1 / gains, most / count))
     return Finding(
         degrees_of_freedom=found.freedom * valid,
         effect=found.effect if count == 1 else None,
         standard_error=found.standard_error * valid if count == 1 else None,
         spread=found.spread,
         statistic=found.size ** (1 + (count > 1)) * valid,
-        critical=evened(np.full(len(even), straight.needed(critical)), count, most, found.freedom.clip(1))
-        * valid,
+        critical=evened(critical, count, most, found.freedom.clip(1)) * valid,
         p=found.p * valid,
-        p_fdr=p_fdr,
-        p_fwe=p_fwe * valid,
+        p_fdr=corrected.p_fdr,
+        p_fwe=corrected.p_fwe * valid,
         clusters=clusters,
-        p_cluster=p_mass[clusters] * valid,
-        rivals=np.sort(rivals),
+        p_cluster=corrected.p_mass[clusters] * valid,
+        rivals=np.sort(corrected.rivals),
         variation=variation,
         is_skewed=straight is not STRAIGHT,
     )
 
 
-def _rivals(others: np.ndarray, found: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """Mark the others whose largest value matches the strongest finding that their p values have cost."""
-    lost = found[(before <= ALPHA) & (after > ALPHA)]
-    return others >= (lost.max() if lost.size else np.inf)
+def _gains(parts: np.ndarray | None, freedom: int) -> np.ndarray:
+    """Return the gains that about divide a place's p by how many times its part fits in the largest."""
+    if parts is None:
+        return np.array(1, "f4")
+    _, numbers, counts = np.unique(parts, return_inverse=True, return_counts=True)
+    return (counts.max() / counts[numbers]) ** (2 / freedom)
+
+
+def _weighed(sizes: np.ndarray, gains: np.ndarray, scale: float) -> np.ndarray:
+    """Multiply 1 + size² / scale by the gains, since p goes with a power of that."""
+    return np.sqrt((gains * sizes**2 + (gains - 1) * scale).clip(0)) if gains.ndim else sizes
 
 
 def _ratios(

@@ -61,7 +61,9 @@ def known_values(
 def _column(table: Participants, variable: Variable) -> dict[Row, Value]:
     heading, rows = table.columns[variable.column], (row for own in table.rows.values() for row in own)
     texts = {row.cells[heading].removesuffix(".0") for row in rows if heading in row.cells}
-    return table.column(variable.column, variable.as_categories or holds_codes(variable.column, texts))
+    return table.column(
+        variable.column, variable.as_categories or holds_codes(variable.column, texts, table.path)
+    )
 
 
 def _check_spelling(table: Participants, variable: Variable, known: Known) -> None:

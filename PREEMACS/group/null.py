@@ -28,16 +28,17 @@ class Null:
         sizes: Callable[[np.ndarray], np.ndarray],
         draws: np.ndarray,
         is_valid: np.ndarray,
+        weighed: Callable[[np.ndarray], np.ndarray],
         sheet: Sheet | None,
         threshold: float,
     ) -> "Null":
-        """`sizes` turns some of the draws into maps. Clusters are formed beyond the threshold."""
+        """`sizes` turns some draws into maps, whose peaks are `weighed`. Clusters pass the threshold."""
 
         def summary(some: np.ndarray) -> tuple[np.ndarray, list[float], np.ndarray]:
             maps = sizes(some) * is_valid
             masses = [sheet.clusters(one.astype("f8"), threshold)[1].max() if sheet else 0 for one in maps]
             far = np.sort((unsigned := abs(maps))[unsigned > TAIL[0]])
-            return unsigned.max(1), masses, (len(far) - np.searchsorted(far, TAIL)).astype("i4")
+            return weighed(unsigned).max(1), masses, (len(far) - np.searchsorted(far, TAIL)).astype("i4")
 
         size = min(BATCH_VALUES // len(is_valid) + 1, MOST_DRAWS)
         batches = np.split(draws, range(size, len(draws), size))

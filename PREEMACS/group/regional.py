@@ -11,9 +11,10 @@ from scipy import stats
 from PREEMACS.anatomy.damage import SHARE_COLUMNS
 from PREEMACS.group.asymmetry import side_pairs
 from PREEMACS.group.cohort import MEASURES, engine, method, myelin_gains, regional_rows, verdict
+from PREEMACS.group.corrections import ALPHA
 from PREEMACS.group.design import Design
 from PREEMACS.group.effect_sizes import smallest_effect, standardized
-from PREEMACS.group.inference import ALPHA, Finding
+from PREEMACS.group.inference import Finding
 from PREEMACS.group.participants import Participants
 from PREEMACS.io.layout import AveragePaths, OutputPaths
 from PREEMACS.surface.tables import Row
@@ -99,8 +100,9 @@ def regional_findings(
         return []
     values, known, results = np.nan_to_num(regional.values[:, places]), known[:, places], []
     counts = [len(set(design.subjects[has])) for has in known.T]
+    atlases = np.array([regional.regions[place][0] for place in places])
     for contrast in design.contrasts:
-        found, rows = design.fit(contrast, values, known, permutations, seed), list[Row]()
+        found, rows = design.fit(contrast, values, known, permutations, seed, parts=atlases), list[Row]()
         columns = {"mean": values.sum(0) / known.sum(0)} | _columns(found, counts)
         for n, place in enumerate(places):
             row: Row = {"contrast": contrast.title, **dict(zip(REGION, regional.regions[place], strict=True))}

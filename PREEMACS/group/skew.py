@@ -42,9 +42,9 @@ class Straightening:
         """Return the masses that a map's clusters would have among normal values."""
         return masses / self.spreads[1 * (np.bincount(clusters, sizes) > 0)]
 
-    def needed(self, size: float) -> float:
-        """Return the size that counts as this one in the tail where that is hardest."""
-        return float(abs(np.interp([-size, size], self.normal, self.skewed)).max())
+    def needed(self, sizes: np.ndarray) -> np.ndarray:
+        """Return the sizes that count as these in the tail where that is hardest."""
+        return abs(np.interp([-sizes, sizes], self.normal, self.skewed)).max(0)
 
 
 STRAIGHT = Straightening(np.array([-FAR, FAR]), np.array([-FAR, FAR]), np.ones(2))

@@ -154,10 +154,19 @@ def test_all_atlases_are_one_family(design, rng):
     regions = [(f"atlas{n // 20}", str(n), "L") for n in range(60)]
     (_, rows), _ = regional_findings(found, RegionalValues(regions, values), 99, 0)
     together = fit(values, found.matrix, [1], 99, variation=found.contrasts[0].variation)
-    assert [[row[name] for row in rows] for name in ("p_fwe", "p_fdr")] == [
-        [*together.p_fwe],
-        [*together.p_fdr],
+    assert [row["p_fwe"] for row in rows] == pytest.approx(together.p_fwe)
+    assert [row["p_fdr"] for row in rows] == pytest.approx(together.p_fdr)
+
+
+def test_a_coarse_and_a_fine_atlas_each_get_half_of_the_error(rng):
+    matrix, parts = np.column_stack([np.ones(12), GROUP]), np.arange(205) < 5
+    found = [
+        fit(values, matrix, [1], 99, n, parts=parts)
+        for n, values in enumerate(rng.normal(size=(600, 12, 205)))
     ]
+    shares = [np.mean([one.p_fwe[own].min() <= 0.05 for one in found]) for own in (parts, ~parts)]
+    assert shares == pytest.approx([0.025, 0.025], abs=0.017)
+    assert found[0].critical[0] < found[0].critical[-1]
 
 
 @pytest.mark.parametrize(

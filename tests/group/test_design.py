@@ -223,6 +223,11 @@ def test_codes_are_categories(design, name):
     assert design(column, TABLE.replace("site", name)).titles[1:] == [f"{column} {n} vs 1" for n in (2, 3)]
 
 
+def test_a_column_whose_sidecar_lists_its_levels_holds_categories(design, tmp_path):
+    (tmp_path / "p.json").write_text('{"Dose": {"Levels": {"1": "saline", "2": "drug", "3": "both"}}}')
+    assert design("dose", DOSES).titles[1:] == ["dose 2 vs 1", "dose 3 vs 1"]
+
+
 @pytest.mark.parametrize("name", ["dose", "litter_size", "years_in_colony", "visit", "acid"])
 def test_amounts_are_slopes(design, name):
     assert design(name, TABLE.replace("site", name)).titles[1:] == [name]

@@ -9,12 +9,12 @@ import small_studies
 import statsmodels.api as sm
 from scipy import stats
 
+from PREEMACS.group.corrections import predicted
 from PREEMACS.group.covariance import measured
 from PREEMACS.group.effect_sizes import smallest_effect, standardized
 from PREEMACS.group.estimates import evened
 from PREEMACS.group.inference import fit
 from PREEMACS.group.skew import STRAIGHT, straightening
-from PREEMACS.group.stand_ins import predicted
 from PREEMACS.group.variation import Variation
 from PREEMACS.threads import limited_threads
 
