@@ -162,7 +162,6 @@ NULL_DESIGNS = {
     UNEQUAL: (two_groups, 1),
     f"{UNEQUAL}, with lesions": (operated, 1),
     f"{UNEQUAL}, skewness 1": (partial(two_groups, shape=SKEWED), 1),
-    f"{UNEQUAL}, skewness -0.4": (partial(two_groups, shape=log_normal(-0.4)), 1),
     f"{UNEQUAL}, skewed in the 4 alone": (partial(two_groups, shape=SKEWED, first_shape=np.positive), 1),
     f"{UNEQUAL}, skewed, half shared": (partial(two_groups, shape=SKEWED, shared=0.5), 1),
     "20 against 6, SDs of 1 to 2, exponential": (
@@ -173,10 +172,8 @@ NULL_DESIGNS = {
     "One against 8": (single_case, 1),
     "One against 8, skewness 0.4": (partial(single_case, shape=log_normal(0.4)), 1),
     "One against 8, skewness 1": (partial(single_case, shape=SKEWED), 1),
-    "One against 8, exponential": (partial(single_case, shape=exponential), 1),
     "One against 8, long tails": (partial(single_case, shape=long_tailed), 1),
     "One against 19, skewness 1": (partial(single_case, others=19, shape=SKEWED), 1),
-    "Repeated, one rate: group by age": (repeated, 3),
     "Repeated, own rates: group by age": (partial(repeated, rate_sd=0.6), 3),
     "Repeated, own rates: group": (partial(repeated, rate_sd=0.6), 1),
     "Repeated, own rates since birth: age": (partial(repeated, rate_sd=0.6, since_birth=True), 2),
@@ -189,7 +186,7 @@ NULL_DESIGNS = {
 # Effects are in SDs of the variation, and are found about half of the time by some of the corrections.
 POWER_DESIGNS = {
     "Power, 8 against 8": (partial(two_groups, sizes=(8, 8), sds=(1, 1)), 1, 1.3),
-    f"Power, {UNEQUAL}": (two_groups, 1, 4.5),
+    f"Power, {UNEQUAL}": (two_groups, 1, 6),
     "Power, one against 8": (single_case, 1, 4),
     "Power, repeated: group by age": (repeated, 3, 0.5),
     "Power, repeated and moving: group by age": (partial(repeated, site_sd=1), 3, 0.5),

@@ -9,11 +9,11 @@ from PREEMACS.commands.group_outcome import Outcome
 from PREEMACS.commands.group_regions import CHARTS, write_regions
 from PREEMACS.commands.group_vertices import write_vertices
 from PREEMACS.errors import InputError
+from PREEMACS.group import corrections, covariance
 from PREEMACS.group.cohort import MEASURES
 from PREEMACS.group.contrasts import Contrast
 from PREEMACS.group.inference import CLUSTER_FORMING_P
 from PREEMACS.group.missing import least_animals
-from PREEMACS.group.null import DOUBT
 from PREEMACS.group.stand_ins import MOST_STAND_INS
 from PREEMACS.io.files import write_text
 from PREEMACS.outputs.folder import PAGE
@@ -49,7 +49,8 @@ def write_model(model: Model, mesh: GroupMesh, cautions: list[str], draft: Draft
         "credit": CREDITS.get(model.space.name),
         "forming_p": CLUSTER_FORMING_P,
         "most_stand_ins": MOST_STAND_INS,
-        "doubt": DOUBT,
+        "doubt": covariance.DOUBT,
+        "case_doubt": corrections.DOUBT,
         "has_map": has_map,
         "has_chart": (draft.folder / CHARTS).exists(),
         "atlases": atlases,

@@ -9,6 +9,7 @@ from scipy import special
 from PREEMACS.group.null import TAIL, Null, share_as_large
 
 ALPHA = 0.05
+DOUBT, GRAVE_DOUBT = 0.2, 0.01  # the p below which the others are not normal, and have long tails
 LONG_TAILS = np.linspace(0.2, 1, 9)  # Weibull shapes. At 1, large maps are as much commoner as middling ones.
 TOP_SHARE = 0.2  # of the null values, which give the power law that reaches beyond them
 
@@ -32,8 +33,10 @@ class Corrected:
         )
 
     def among(self, others: Null, scans: np.ndarray) -> "Corrected":
-        """Hold a single case against the maps of the `scans` that were tested in its place."""
-        null, has_long_tails = self.null, others.exceeds(self.null)
+        """Hold a single case against the maps of the `scans` tested in its place, if they are not normal."""
+        if (chance := others.chance_among(self.null)) >= DOUBT:
+            return self
+        null, has_long_tails = self.null, chance < GRAVE_DOUBT
         by_peaks = partial(_held_against, null.peaks, others.peaks, has_long_tails=has_long_tails)
         p_fwe, p_mass = (
             by_peaks(self.sizes),
@@ -63,7 +66,7 @@ def _held_against(
     null: np.ndarray, others: np.ndarray, found: np.ndarray, has_long_tails: bool
 ) -> np.ndarray:
     """Return the family-wise p of a single case's peaks or clusters, given the largest of each null map."""
-    ranked = share_as_large(others, found) * (found <= others.max()) * has_long_tails
+    ranked = share_as_large(others, found) * (found <= others.max())
     expected = predicted(_rarity(null, others), _rarity(null, found), has_long_tails)
     return np.max([share_as_large(null, found), ranked, expected], 0)
 

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import linalg, stats
 
 from PREEMACS.group.estimates import FLAT, least_deviance
-from PREEMACS.group.null import DOUBT
 from PREEMACS.group.variation import MIN_SLOPES, ROUNDING, Variation
 
+DOUBT = 0.1  # the p below which the plain model is given up
 MOST_SCANS, MOST_PLACES, MOST_SLOPES = 400, 5000, 8  # which bound the time and the memory
 ROUNDS = 6  # of Fisher scoring
 LEAST_NOISE, LEAST_SLOPE = 0.01, 1e-4  # as shares of a group's variance

@@ -11,7 +11,6 @@ from PREEMACS.threads import in_threads
 
 TIE = 1e-9  # a shuffle that gives the design back must count against the finding
 BATCH_VALUES, MOST_DRAWS = 2_500_000, 250  # of the null maps that are made at once
-DOUBT = 0.1  # the p below which maps are taken not to be as expected
 TAIL = np.geomspace(2, 1000, 600)  # the sizes beyond which null values are counted
 
 
@@ -50,10 +49,12 @@ class Null:
         """Replace the p of each large size by the share of null values that pass it, itself among them."""
         return np.where(sizes > TAIL[0], np.interp(sizes, TAIL, self.beyond + 1) / (self.value_count + 1), p)
 
-    def exceeds(self, expected: "Null") -> bool:
-        """Return whether the peaks or the clusters are larger than expected, by Fisher's combination."""
-        pairs = (expected.peaks, self.peaks), (expected.heaviest, self.heaviest)
-        return any(stats.combine_pvalues(share_as_large(*pair)).pvalue < DOUBT for pair in pairs)
+    def chance_among(self, expected: "Null") -> float:
+        """Return the p of peaks or of clusters so much larger than expected, by Fisher's combination."""
+        pairs = [(expected.peaks, self.peaks), (expected.heaviest, self.heaviest)][
+            : 1 + bool(expected.heaviest.any())
+        ]
+        return len(pairs) * float(min(stats.combine_pvalues(share_as_large(*pair)).pvalue for pair in pairs))
 
 
 NO_NULL = Null(np.zeros(1), np.zeros(1), 0 * TAIL, 1)  # where no place has a valid test

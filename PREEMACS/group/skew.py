@@ -20,7 +20,7 @@ MOST_PLACES, PAIRED_PLACES = 4000, 500  # from which the skew is taken, and the 
 TABLE_PLACES = 1500  # simulated for each bend
 # Simulated statistics: for each real place, within limits, and beyond the outermost of the quantiles.
 NULL_EACH, NULL_PLACES, OUTER_VALUES, QUANTILES = 100, (10_000, 100_000), 30, 35
-LEAST_ERRORS = 2  # an estimate within so many standard errors of 0 is taken for 0
+LEAST_ERRORS = 3  # an estimate within so many standard errors of 0 is taken for 0
 LEAST_EFFECT_BEND = 0.01  # less changes no rate of false findings by a tenth
 TAIL_SHARE, STEP = 0.01, 0.01  # of the simulated places, whose slopes are taken over so many SDs of the noise
 HEAVIEST_POWER = 0.75  # larger clusters are also fewer, so the heaviest grows less than they do
