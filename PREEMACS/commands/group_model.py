@@ -95,7 +95,7 @@ class Model:
         record = {"Version": __version__, "Formula": self.formula.text, "Measure": self.formula.measure}
         record |= {"Unit": self.unit, "Space": str(self.space)}
         settings = {"FWHMmm": self.fwhm_mm, "Permutations": self.permutations, "Seed": self.seed}
-        settings["LeastAnimals"] = least_animals(design.matrix)
+        settings["LeastAnimals"] = least_animals(design.adjustment.matrix)
         contrasts = {contrast.label: contrast.title for contrast in design.contrasts}
         more = {"ClusterFormingP": CLUSTER_FORMING_P, "Contrasts": contrasts, "LeftOut": design.left_out}
         varied = {

@@ -45,7 +45,7 @@ def write_model(model: Model, mesh: GroupMesh, cautions: list[str], draft: Draft
         "model": model,
         "results": outcomes,
         "cautions": cautions,
-        "least_animals": least_animals(design.matrix),
+        "least_animals": least_animals(design.adjustment.matrix),
         "credit": CREDITS.get(model.space.name),
         "forming_p": CLUSTER_FORMING_P,
         "most_stand_ins": MOST_STAND_INS,

@@ -204,6 +204,6 @@ def evened(
 
     Places with little freedom have long tails, and would otherwise hold the peak of every null map.
     """
-    power = (freedom + count / 2 - 1) / (wanted + count / 2 - 1)
+    power = np.maximum(freedom + count / 2 - 1, 0) / (wanted + count / 2 - 1)
     logs = np.minimum(power * np.log1p(count * size**2 / freedom), 80)
     return np.copysign(np.sqrt(wanted / count * np.expm1(logs)), size)

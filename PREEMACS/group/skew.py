@@ -17,10 +17,11 @@ BENDS = np.array(
     [0, 0.15, 0.3, 0.5, 0.75, 1.1]
 )  # the SD of a log-normal's log, about a third of its skewness
 MOST_PLACES, PAIRED_PLACES = 4000, 500  # from which the skew is taken, and the places' correlation
-TABLE_PLACES = 1500  # simulated for each bend
+TABLE_PLACES = 1000  # simulated for each bend
 # Simulated statistics: for each real place, within limits, and beyond the outermost of the quantiles.
 NULL_EACH, NULL_PLACES, OUTER_VALUES, QUANTILES = 100, (10_000, 100_000), 30, 35
-LEAST_ERRORS = 3  # an estimate within so many standard errors of 0 is taken for 0
+# An estimate within so many standard errors of 0 is taken for 0. With fewer strata, fewer can err by chance.
+LEAST_ERRORS = 3
 LEAST_EFFECT_BEND = 0.01  # less changes no rate of false findings by a tenth
 TAIL_SHARE, STEP = 0.01, 0.01  # of the simulated places, whose slopes are taken over so many SDs of the noise
 HEAVIEST_POWER = 0.75  # larger clusters are also fewer, so the heaviest grows less than they do
@@ -154,8 +155,10 @@ class _Model:
         precisions = (table[1] / BENDS[1]) ** 2 / simulated[0].var(1).clip(1e-6) * self._independent(
             rows
         ) + 1e-9
-        common = _shrunk(np.average(bends, weights=precisions), precisions.sum())
-        return common + _shrunk(bends - common, precisions)
+        common = _shrunk(
+            np.average(bends, weights=precisions), precisions.sum(), min(len(bends), LEAST_ERRORS)
+        )
+        return common + _shrunk(bends - common, precisions, LEAST_ERRORS)
 
     @cached_property
     def _freedom(self) -> np.ndarray:
@@ -179,5 +182,5 @@ class _Model:
         return 1 / max((cosines * ((freedom + 2) * cosines**2 - 3)).mean() / (freedom - 1), 1 / len(rows.T))
 
 
-def _shrunk(estimates: np.ndarray, precisions: np.ndarray) -> np.ndarray:
-    return estimates * (1 - LEAST_ERRORS**2 / (estimates**2 * precisions + 1e-30)).clip(0)
+def _shrunk(estimates: np.ndarray, precisions: np.ndarray, errors: int) -> np.ndarray:
+    return estimates * (1 - errors**2 / (estimates**2 * precisions + 1e-30)).clip(0)

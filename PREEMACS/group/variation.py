@@ -61,7 +61,7 @@ class Variation:
         axes = self._axes(known)
         parts, departures = self._split(data, axes)
         parts = np.linalg.inv(self._roots(axes, known, ratios)) @ parts
-        own = parts.swapaxes(1, 2).reshape(len(parts), -1, data.shape[2])
+        own = parts.swapaxes(1, 2).reshape(len(parts), parts.shape[1] * parts.shape[2], data.shape[2])
         return np.concatenate([np.broadcast_to(departures, (len(own), *data.shape[1:])), own], 1)
 
     def log_determinants(self, known: np.ndarray, ratios: np.ndarray) -> np.ndarray:

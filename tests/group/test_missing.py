@@ -14,6 +14,7 @@ from PREEMACS.group.formula import Formula
 from PREEMACS.group.inference import fit
 from PREEMACS.group.regional import SIZE_COLUMNS, RegionalValues, regional_findings, tidy_rows
 from PREEMACS.group.sheet import Sheet
+from PREEMACS.group.variation import Variation
 from PREEMACS.io.files import write_table
 from PREEMACS.io.layout import OutputPaths
 
@@ -33,6 +34,15 @@ def test_a_place_needs_half_of_the_animals_and_both_groups():
     absent = [[], range(0, 16, 2), [1, *range(0, 16, 2)], range(8, 16), range(9, 16)]
     known = np.transpose([~np.isin(range(16), list(own)) for own in absent])
     assert missing.testable(cohorts.DESIGN, known).tolist() == [True, True, False, False, True]
+
+
+def test_a_mixed_model_needs_no_place_that_all_scans_have(rng):
+    animals, known = np.repeat(range(8), 3), ~np.eye(24, dtype=bool)
+    design = np.column_stack([np.ones(24), np.tile(range(3), 8)])
+    found = fit(
+        rng.normal(size=(24, 24)), design, [1], 9, known=known, variation=Variation(0 * animals, animals)
+    )
+    assert found.degrees_of_freedom.max() <= 14 and np.isfinite(found.p_fwe).all()
 
 
 def test_every_order_of_those_present_is_equally_likely(rng):
