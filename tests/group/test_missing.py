@@ -42,7 +42,7 @@ def test_a_mixed_model_needs_no_place_that_all_scans_have(rng):
     found = fit(
         rng.normal(size=(24, 24)), design, [1], 9, known=known, variation=Variation(0 * animals, animals)
     )
-    assert found.degrees_of_freedom.max() <= 14 and np.isfinite(found.p_fwe).all()
+    assert found.degrees_of_freedom == pytest.approx(14, abs=1) and np.isfinite(found.p_fwe).all()
 
 
 def test_every_order_of_those_present_is_equally_likely(rng):
