@@ -26,21 +26,27 @@ RARE_SHARE = 0.03  # of a histogram's peak. Rarer levels, as of vessels or a voi
 PRODUCT_SIGMA_MM = 5.0
 
 
-def bias_field(scan: Volume, mask: Volume) -> Volume:
+def bias_field(scan: Volume, mask: Volume, cut_off: Volume | None = None) -> Volume:
     """Estimate the field that leaves the sharpest histograms, on a coarse grid around the brain.
 
     Voxels are compared only with those at a like depth, or the white core and the fluid at the rim
     would pass for bias. Unlike N4, the fit starts from the scan's own shading and runs until it
     settles, so a smooth field in the scan changes the corrected image very little. A first fit
     shows what in the mask is too dark to be brain, and a second leaves that out.
+
+    `cut_off` is a mask of brain beyond the field of view, without which the cut would pass for the rim.
     """
     grid = mask.cropped(mask.data, margin_mm=0).padded(int(MARGIN_MM / mask.spacing_mm.min()))
     grid = grid.empty_grid(VOXEL_MM)
     small, brain = scan.resampled(grid), mask.resampled(grid).data > WHOLE_SHARE
     # Blended with the zeros beyond a slab or a stripped brain, an edge would look like a steep field.
     scanned = (scan.like(scan.data > 0).resampled(grid).data > WHOLE_SHARE) & (small.data > 0)
-    roughly_corrected = grid.like(small.data / _fitted_field(small, brain, scanned))
-    return grid.like(_fitted_field(small, _without_dark_rim(roughly_corrected, brain, scanned), scanned))
+    beyond = cut_off.resampled(grid).data > 1 - WHOLE_SHARE if cut_off else np.zeros_like(brain)
+    roughly_corrected = grid.like(
+        small.data / _fitted_field(small, brain | beyond, scanned := scanned & ~beyond)
+    )
+    brain = _without_dark_rim(roughly_corrected, brain | beyond, scanned)
+    return grid.like(_fitted_field(small, brain, scanned))
 
 
 def _fitted_field(image: Volume, brain: np.ndarray, scanned: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from PREEMACS.anatomy.damage import RIM_MM, Damage
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.io.volume import Volume
 from PREEMACS.preprocessing.bias import VOXEL_MM, bias_field, product_field
@@ -18,7 +19,12 @@ def leftover_bias(head: Brain) -> Volume:
     """Return the field (x, y, z, scan) that the intact brain still shows in each of the head's scans."""
     grid, height_mm = head.scan.empty_grid(VOXEL_MM), head.scan.like(head.spoiled).signed_distance_mm()
     points, intact = grid.points_mm(), head.scan.like(head.mask & (height_mm > CLEARANCE_MM))
-    fields = [bias_field(scan, intact).sample(points) for scan in (head.t1, head.t2) if scan]
+    unseen = head.scan.like((head.damage == Damage.HIDDEN) & (head.scan.data == 0))
+    cut_off = None
+    if unseen.data.any():
+        is_near = unseen.signed_distance_mm() < RIM_MM[Damage.HIDDEN] + CLEARANCE_MM + VOXEL_MM
+        cut_off = unseen.like(head.whole & is_near)
+    fields = [bias_field(scan, intact, cut_off).sample(points) for scan in (head.t1, head.t2) if scan]
     found = grid.like(np.stack(fields, -1))
     even = head.divided_by(found)
     if not (even.t1 and even.t2):

@@ -23,15 +23,14 @@ MIN_STRIPPED_CUT_MM2 = 40.0  # and so does the last slice of a whole brain that 
 BRAINSTEM_END_MM = 14.0
 MASK_SHORTFALL_VOXELS = 2  # a mask ends just short of a cut, and the gap would part the brain from its graft
 FIT_MARGIN_VOXELS = 20
-OVERHANG_MM = 2.0  # what is hidden behind a cut even where the template has ended
+OVERHANG_MM = 1.2  # what is hidden behind a cut even where the template has ended
 
 
 @dataclass(frozen=True)
 class Cut:
-    """Where a scan ends inside the brain. The masks are on the head's grid."""
+    """What a scan that ends inside the brain has lost."""
 
-    unseen: np.ndarray
-    faces: np.ndarray  # the tissue beside what is unseen
+    lost: Volume  # a mask on the head's grid
     whole: Volume  # the template's mask, placed on what is left of the brain
 
     @classmethod
@@ -40,26 +39,29 @@ class Cut:
         unseen = _outside_box(scan.data > 0) if is_bare else _outside_outline(scan.data > 0)
         if not (faces := _cut_faces(head, unseen, MIN_STRIPPED_CUT_MM2 if is_bare else MIN_CUT_MM2)).any():
             return None
-        seen = head.mask & ~unseen
-        to_template = np.linalg.inv(
-            (pose or find_pose(scan, scan.like(seen), template, UPRIGHT)).from_template
-        )
+        seen = scan.like(head.mask & ~unseen)
+        to_template = np.linalg.inv((pose or find_pose(scan, seen, template, UPRIGHT)).from_template)
         faces[faces] = ~_is_brainstem(apply_affine(to_template, scan.points_mm(faces)), template)
         if not (faces := _large_parts(faces, scan, MIN_CUT_MM2)).any():
             return None
         # A pose follows the outline too, and so squeezes the template into the part that was scanned.
-        to_template = align(template.t1.padded(FIT_MARGIN_VOXELS), scan, seen, to_template, "Affine")
-        return cls(unseen, faces, template.mask.moved(np.linalg.inv(to_template)))
+        to_template = align(template.t1.padded(FIT_MARGIN_VOXELS), scan, seen.data, to_template, "Affine")
+        whole = template.mask.moved(np.linalg.inv(to_template))
+        return cls(scan.like(_lost(seen, unseen, faces, whole)), whole)
 
 
 def beyond_field_of_view(head: Brain) -> np.ndarray:
     """Return the voxels that hold brain, to judge by the template, and were not scanned."""
-    if not (cut := Cut.of(head)):
-        return np.zeros_like(head.mask)
-    behind = cut.unseen & (distance_to(cut.faces, head.scan.spacing_mm) < OVERHANG_MM)
-    expected = head.mask | (cut.whole.resampled(head.scan).data > 0.5)
-    missing = cut.unseen | ndimage.binary_dilation(cut.unseen, iterations=MASK_SHORTFALL_VOXELS) & ~head.mask
-    parts, _ = ndimage.label(behind | missing & expected, ALL_NEIGHBOURS)
+    return cut.lost.data if (cut := Cut.of(head)) else np.zeros_like(head.mask)
+
+
+def _lost(seen: Volume, unseen: np.ndarray, faces: np.ndarray, whole: Volume) -> np.ndarray:
+    """Return the template's unseen part behind the faces, with as wide a margin as the brain's mask has."""
+    height_mm = seen.like(whole.resampled(seen).data > 0.5).signed_distance_mm()
+    margin_mm = np.quantile(height_mm[~unseen], seen.data[~unseen].mean())
+    missing = unseen | ndimage.binary_dilation(unseen, iterations=MASK_SHORTFALL_VOXELS) & ~seen.data
+    behind = missing & (distance_to(faces, seen.spacing_mm) < OVERHANG_MM)
+    parts, _ = ndimage.label(behind | missing & (height_mm <= margin_mm), ALL_NEIGHBOURS)
     return np.isin(parts, parts[behind])
 
 

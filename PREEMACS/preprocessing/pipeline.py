@@ -27,6 +27,7 @@ from PREEMACS.surface.t2_check import detail_agreement, t2_is_poor
 from PREEMACS.threads import in_threads
 
 HEAD_MARGIN_MM = 8.0  # keeps the skull, and some air for the quality metrics
+SHADING_SIGMA_MM = 8.0
 STEP_SHARE = 1 / 512  # of the brain's median: a tenth of the noise of the best scans
 MAX_CORRECTION_MM = 4.0  # two outlines of one brain agree far better than this
 
@@ -60,11 +61,15 @@ def preprocess_scans(
     first, warnings = intake.first, list(intake.warnings)
     lead, *others = intake.t1 + intake.t2
     to_first = np.linalg.inv(intake.uprighting)
-    runs = {first, *intake.t1, *intake.t2}
-    fields = dict(
-        zip(runs, in_threads(lambda run: bias_field(run.scan.volume, run.outline.mask), runs), strict=True)
-    )
-    grid = _grid_for_whole_brain(first, fields[first], intake.uprighting, is_t1=bool(t1))
+    runs = [*dict.fromkeys([first, lead, *others])]
+    cuts = dict(zip(runs, in_threads(_cut, runs), strict=True))
+
+    def field_of(run: Run) -> Volume:
+        return bias_field(run.scan.volume, run.outline.mask, cut.lost if (cut := cuts[run]) else None)
+
+    fields = dict(zip(runs, in_threads(field_of, runs), strict=True))
+    spanned = [first.outline.mask, *([cut.whole] if (cut := cuts[first]) else [])]
+    grid = working_grid(*(image.moved(intake.uprighting) for image in (first.scan.volume, *spanned)))
     inside = first.outline.mask_on(grid.moved(to_first))
 
     def placement(run: Run, reference: Volume) -> np.ndarray:
@@ -109,14 +114,12 @@ def preprocess_scans(
     return Preprocessed(brain, first.scan, outline, intake.uprighting, bias, t1_used, t2_used, warnings)
 
 
-def _grid_for_whole_brain(run: Run, field: Volume, uprighting: np.ndarray, is_t1: bool) -> Volume:
-    """Return the working grid, with room for any part of the brain that the field of view has cut off."""
-    upright, mask = run.scan.volume.moved(uprighting), run.outline.mask.moved(uprighting)
-    grid = working_grid(upright, mask)
-    image = grid.like(upright.resampled(grid).data / field.moved(uprighting).sample_on(grid))
-    head = Brain(image if is_t1 else None, None if is_t1 else image, mask.resampled(grid).data > 0.5)
-    cut = Cut.of(head, run.outline.pose.moved(uprighting))
-    return working_grid(upright, mask, cut.whole) if cut else grid
+def _cut(run: Run) -> Cut | None:
+    """Look for a cut through the brain of a raw run, with its shading taken out roughly."""
+    image = run.scan.volume.resampled(working_grid(run.scan.volume, run.outline.mask))
+    inside, pose = run.outline.mask_on(image), run.outline.pose
+    even = image.like(image.data / image.local_mean(inside, SHADING_SIGMA_MM))
+    return Cut.of(Brain(even, None, inside) if pose.likeness > 0 else Brain(None, even, inside), pose)
 
 
 def working_grid(scan: Volume, *masks: Volume) -> Volume:

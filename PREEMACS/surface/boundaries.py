@@ -8,12 +8,16 @@ from scipy import ndimage
 
 from PREEMACS.anatomy.damage import beyond_rim_mm
 from PREEMACS.anatomy.segmentation import Anatomy
+from PREEMACS.anatomy.structures import Structure
 from PREEMACS.io.volume import Volume
+from PREEMACS.mesh.distances import distance_to
 from PREEMACS.surface.channels import input_reader, network_input
 from PREEMACS.surface.fill import WHITE_VOXEL_MM, filled
 
 REACH_MM = 2.0  # distances are learned up to here
 SWAY_MM, CONTEXT_MM = 6.0, 14.0  # how far a change sways the network, and what it then needs to see
+MIN_UNCOVERED_MM3 = 20.0
+T2_EDGE_MM = (2.0, 5.0)  # from its end: a T2w counts for nothing up to the first, and fully from the second
 DEEPEST_MIDDLE_MM = 1.1  # below the pial surface, or it would dip into every pocket of the white matter
 
 
@@ -42,13 +46,25 @@ def find_boundaries(anatomy: Anatomy, weights: Path | None = None) -> Boundaries
     """Run the boundary network, with the installed weights unless given others. Graft any damage first."""
     from PREEMACS.networks.boundary_net import BoundaryNet  # loads TensorFlow
 
-    channels = network_input(anatomy)
-    outputs, whiteness = (
-        BoundaryNet.trained(weights).opposite_views(channels).mean(0),
-        channels[..., 0].copy(),
-    )
+    network, channels = BoundaryNet.trained(weights), network_input(anatomy)
+    outputs, whiteness = network.opposite_views(channels).mean(0), channels[..., 0].copy()
     del channels  # the largest array of the stage
+    if (trust := _trust_in_t2(anatomy)) is not None:
+        alone = network.opposite_views(network_input(anatomy, with_t2=False)).mean(0)
+        outputs = alone + trust[..., None] * (outputs - alone)
     return _described(outputs, whiteness, anatomy)
+
+
+def _trust_in_t2(anatomy: Anatomy) -> np.ndarray | None:
+    """Return each voxel's weight for a T2w that ends in cortex. The network takes that end for a boundary."""
+    t1, t2 = anatomy.brain.t1, anatomy.brain.t2
+    if not (t1 and t2):
+        return None
+    blank = (t2.data == 0) & (t1.data > 0)
+    if np.count_nonzero(blank & (anatomy.structures == Structure.CORTEX)) * t1.voxel_mm3 < MIN_UNCOVERED_MM3:
+        return None
+    distance_mm = distance_to(ndimage.binary_opening(blank, iterations=2), t1.spacing_mm)
+    return np.interp(distance_mm, T2_EDGE_MM, (0, 1)).astype("f4")
 
 
 def found_again(before: Boundaries, changed: np.ndarray, anatomy: Anatomy) -> Boundaries:

@@ -43,7 +43,8 @@ def test_cortex_beyond_the_field_of_view_is_hidden(inb, tmp_path, direction, dep
     for name in cut_scans.split():
         head.scan.like(getattr(head, name).data * (along_mm < end_mm)).save(scans[name])
     animal = finished(tmp_path / "out", **scans)
-    (points, thickness_mm), (true_points, true_mm) = measured(animal), measured(inb)
+    whole = inb if "t2" in scans else finished(tmp_path / "whole", inb.path("t1"))
+    (points, thickness_mm), (true_points, true_mm) = measured(animal), measured(whole)
     near = abs(points @ direction - end_mm) < 6
     errors_mm = (thickness_mm - true_mm[KDTree(true_points).query(points)[1]])[near]
     assert abs(errors_mm.mean()) < 0.05 and np.mean(abs(errors_mm) > 0.5) < 0.01
@@ -58,7 +59,7 @@ def test_a_real_slab_lacks_the_ends_of_its_temporal_lobes(data, tmp_path):
     for (lobe, _), share in hidden_shares(animal).items():
         assert 0.1 < share < 0.3 if lobe == "temporal" else share < 0.01
     scan = load_head(animal).scan
-    assert scan.like(scan.data > 0).smoothed(0.7).sample(measured(animal)[0]).min() > 0.99
+    assert measured(animal)[0][:, 2].min() > scan.points_mm(scan.data > 0)[:, 2].min() + 2
 
 
 def test_an_infants_cortex_without_contrast_is_hidden(data, tmp_path):
