@@ -39,6 +39,7 @@ MEASURES = {
     "volume": Measure("volume_mm3", "mm³", False),
     "gyrification": Measure("gyrification_index", "index", False),
 }
+HIDING_METHOD = 3  # of the stage `cortex`: earlier ones only warned of a field of view that cuts the brain
 LABELS = ("name", "hemisphere", "full_name")
 MOST_NOTE_LETTERS = 400
 WHOLE_MYELIN_METHOD = (
@@ -229,4 +230,8 @@ def _objection(animal: OutputPaths, ignore_gate: bool) -> str | None:
     if verdict(animal) == "large" and not ignore_gate:
         cause = "Its surfaces are implausible." if failed_checks(animal) else "The quality gate stopped it."
         return f"{cause} --ignore-gate takes its surfaces in."
+    if _method_of(Record.of(animal), "cortex") < HIDING_METHOD and "cuts the brain" in " ".join(
+        animal.warnings
+    ):
+        return "Its surfaces were drawn across the end of a scan. Repeat its `run` or `bids` with --redo."
     return None

@@ -5,7 +5,7 @@ import PREEMACS
 from PREEMACS.anatomy.structures import label_names
 from PREEMACS.freesurfer.stats import read_volumes
 from PREEMACS.group.cohort import Cohort
-from PREEMACS.io.files import read_table, write_json
+from PREEMACS.io.files import read_json, read_table, write_json
 from PREEMACS.io.volume import Volume
 
 
@@ -37,3 +37,10 @@ def test_another_animals_white_mask_is_refused_as_an_edit(copy):
     white.like(np.roll(white.data, 4, axis=1)).save(copy.path("white_mask"))
     with pytest.raises(PREEMACS.InputError, match="too far from the automatic mask"):
         PREEMACS.reconstruct(copy.out)
+
+
+def test_an_earlier_releases_cut_brain_is_left_out_of_groups(small, as_if_written):
+    warning = "The field of view of T1w.nii cuts the brain: check the results near its edge."
+    write_json(path := small.path("sidecar"), read_json(path) | {"Warnings": [warning]})
+    as_if_written(small, path)
+    assert "--redo" in Cohort.of([small], ignore_gate=True).left_out[small.name]
