@@ -29,6 +29,7 @@ GIVEN_MARGIN_MM = 15.0  # around a user's mask, as far as a misplaced one is tra
 PLACES = 6  # where a brain is looked for in a large field of view
 BARE_REACH_MM = 1.0  # the fine network's voxel, and the most that it shaves off a bare brain
 MIN_SIGNAL = 0.25  # of the brain's median
+MIN_UNCOVERED_SHARE, END_VOXELS = 0.002, 5  # less is the tip of the brainstem
 MAX_STRAY_SHARE = 0.02  # of the brain's volume: scraps of dura and nerve. A head holds many times more.
 
 
@@ -114,17 +115,26 @@ def refined(
     grid = _window(FINE, apply_affine(placed, template.centre_mm), placed[:3, :3])
     network, inside = model.network(FINE), outline.mask_on(grid)
     votes, weights = [], []
-    for image in images:
-        view = normalized(image.resampled(grid).data, inside)
+    views = [normalized(image.resampled(grid).data, inside) for image in images]
+    for view in views:
+        counts = (view > 0) & ~_near_its_end(view, inside & (views[0] > 0))
         for seed in range(1 if quickly else network.samples):
             step = (-1) ** seed
             votes.append(network.sample(view[::step], seed)[::step])
-            weights.append((view > 0) + 1e-3)
+            weights.append(counts + 1e-3)
     probability = np.average(votes, axis=0, weights=weights)
     brain = largest_component(probability > 0.5)
     on_edge = ndimage.maximum_filter(brain, 3) & ~ndimage.minimum_filter(brain, 3)
     kept = np.where(on_edge, probability, brain).astype("f4")
     return Outline(grid.like(kept), outline.pose, grid.like(_uncertainty(np.array(votes), np.array(weights))))
+
+
+def _near_its_end(view: np.ndarray, brain: np.ndarray) -> np.ndarray:
+    """Return where a scan ends within the brain, and the network would take that for the brain's own end."""
+    beyond = brain & (view <= 0)
+    if beyond.sum() < MIN_UNCOVERED_SHARE * brain.sum():
+        return np.zeros_like(beyond)
+    return ndimage.binary_dilation(beyond, iterations=END_VOXELS)
 
 
 def whole_if_bare(outline: Outline, scan: Volume) -> Outline:

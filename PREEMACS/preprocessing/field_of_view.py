@@ -23,6 +23,7 @@ MIN_STRIPPED_CUT_MM2 = 40.0  # and so does the last slice of a whole brain that 
 BRAINSTEM_END_MM = 14.0
 MASK_SHORTFALL_VOXELS = 2  # a mask ends just short of a cut, and the gap would part the brain from its graft
 FIT_MARGIN_VOXELS = 20
+SKIRT_MM = 4.0  # this far around a cut, cortex lies too near to the edge of the scan to be measured
 OVERHANG_MM = 1.2  # what is hidden behind a cut even where the template has ended
 
 
@@ -60,7 +61,9 @@ def _lost(seen: Volume, unseen: np.ndarray, faces: np.ndarray, whole: Volume) ->
     height_mm = seen.like(whole.resampled(seen).data > 0.5).signed_distance_mm()
     margin_mm = np.quantile(height_mm[~unseen], seen.data[~unseen].mean())
     missing = unseen | ndimage.binary_dilation(unseen, iterations=MASK_SHORTFALL_VOXELS) & ~seen.data
-    behind = missing & (distance_to(faces, seen.spacing_mm) < OVERHANG_MM)
+    distance_mm = distance_to(faces, seen.spacing_mm)
+    behind = missing & (distance_mm < OVERHANG_MM)
+    behind |= unseen & ndimage.binary_dilation(~unseen) & (distance_mm < SKIRT_MM)
     parts, _ = ndimage.label(behind | missing & (height_mm <= margin_mm), ALL_NEIGHBOURS)
     return np.isin(parts, parts[behind])
 

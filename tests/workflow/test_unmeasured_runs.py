@@ -49,8 +49,8 @@ def test_cortex_beyond_the_field_of_view_is_hidden(inb, tmp_path, direction, dep
     errors_mm = (thickness_mm - true_mm[KDTree(true_points).query(points)[1]])[near]
     assert abs(errors_mm.mean()) < 0.05 and np.mean(abs(errors_mm) > 0.5) < 0.01
     ribbon = Volume.load(inb.path("ribbon")).data > 0
-    lost = np.mean(along_mm[ribbon] > end_mm) * ("t1" in cut_scans)
-    assert np.mean([*hidden_shares(animal, "cortex").values()]) == pytest.approx(lost, rel=0.35)
+    cut, with_margin = (np.mean(along_mm[ribbon] > end_mm - mm) * ("t1" in cut_scans) for mm in (0, 2))
+    assert 0.9 * cut <= np.mean([*hidden_shares(animal, "cortex").values()]) <= with_margin
     assert ((points @ direction).max() < end_mm - 2) == ("t1" in cut_scans)
 
 
