@@ -10,6 +10,9 @@ from typing import Any
 from PREEMACS.io.scan_formats import EXTENSIONS
 
 IN_DATASET = re.compile(r"/sub-[^/]+(/ses-[^/]+)?/anat$")
+TRAILING_WORDS = re.compile(
+    r"[-. ](t[12]|run|ses|acq|mprage|anat|scan|rep).*"
+)  # as in sub-01-T1w, with no underscore
 
 
 def stem(path: Path) -> str:
@@ -21,7 +24,7 @@ def stem(path: Path) -> str:
 def named_entities(path: Path) -> dict[str, str]:
     """Return the pairs such as run-01 in a file's name, in lower case and without leading zeros."""
     pairs = (word.partition("-") for word in stem(path).lower().split("_"))
-    return {key: value.lstrip("0") or "0" for key, _, value in pairs if value}
+    return {key: TRAILING_WORDS.sub("", value).lstrip("0") or "0" for key, _, value in pairs if value}
 
 
 def read_sidecar(path: Path) -> dict[str, Any]:

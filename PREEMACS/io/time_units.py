@@ -111,10 +111,14 @@ def _subject(row: Row) -> str:
 def _stated_unit(sidecar: Path, column: str, in_heading: str = "") -> str | None:
     """Return the unit in a column's Units or else its Description, or None if the sidecar gives none."""
     entry = _entry(sidecar, column)
-    described = set(re.findall(rf"\bin ({'|'.join(SPELLINGS)})\b", entry.get("description", "").lower()))
-    if (text := entry.get("units", "")).lower() in MISSING:
+    words = " ".join(entry.get(key, "") for key in ("longname", "description")).lower()
+    is_sum = re.search(
+        r"/ ?\d|divid|convert|calculat|comput|deriv", words
+    )  # which names the unit that it came from
+    described = set() if is_sum else _units_among(words, r"\bin (?:\w+ )?|[(\[]|, |^ ?")
+    if (text := entry.get("units") or entry.get("unit", "")).lower() in MISSING:
         units = set() if in_heading else described
-    elif unit := known_unit(text):
+    elif unit := known_unit(text) or _only(_units_among(text.lower(), r"\b")):
         units = {unit, in_heading or unit} | (set() if unit in described else described)
     else:
         raise InputError(
@@ -127,6 +131,14 @@ def _stated_unit(sidecar: Path, column: str, in_heading: str = "") -> str | None
             "make the column's heading, Units and Description agree."
         )
     return min(units, default=None)
+
+
+def _units_among(words: str, lead: str) -> set[str]:
+    return set(re.findall(rf"(?:{lead})({'|'.join(SPELLINGS)})\b", words))
+
+
+def _only(units: set[str]) -> str | None:
+    return min(units) if len(units) == 1 else None
 
 
 def known_unit(text: str) -> str | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from string import ascii_lowercase
 
 from PREEMACS.io.time_units import YEARS_PER_UNIT, known_unit
 
@@ -13,6 +14,9 @@ PHASES = (
     "post|after|follow|fu|late|third|three|retest|rescan|repeat|old|chronic",
     "final|end|last|fourth|four|terminal",
 )
+BEFORE = 1
+SHORT_UNITS = {"m": "months", "h": "hours", "hr": "hours", "hrs": "hours"}
+YEARS = YEARS_PER_UNIT | {"hours": YEARS_PER_UNIT["days"] / 24}
 UNNAMED_PHASE = 3  # as in baseline, then 6mo
 
 
@@ -23,7 +27,10 @@ def in_order(labels: Collection[str]) -> list[str] | None:
     places: dict[str, tuple[int, list[float]]] = {}
     for phase in {*phases}:
         own = {label: text for label, text, one in zip(labels, plain, phases, strict=True) if one == phase}
-        steps = _steps([*own.values()])
+        counts_down = (
+            phase == BEFORE and len(own) > 1 and all(map(_years, own.values()))
+        )  # as in pre2wk, pre1wk
+        steps = [] if counts_down else _steps([*own.values()])
         places |= {label: (phase, step) for label, step in zip(own, steps, strict=False)}
     is_told = len({(phase, *step) for phase, step in places.values()}) == len(labels)
     return sorted(labels, key=places.__getitem__) if is_told else None
@@ -36,12 +43,25 @@ def _phase(label: str) -> int:
 def _steps(labels: list[str]) -> list[list[float]]:
     """Return what orders the labels of one phase, or nothing if they have no common pattern."""
     numbers = [[float(number) for number in re.findall(r"\d+", label)] for label in labels]
-    words = [re.sub(r"\d+|post(op)?|after", "", label) for label in labels]
+    words, years = [*map(_word, labels)], [*map(_years, labels)]
+    if any(re.search(r"(?<!\d)(?!(19|20)\d\d[01]\d[0-3]\d)\d{8}(?!\d)", label) for label in labels):
+        return numbers if len(labels) == 1 else []  # a date that does not start with its year
     if len({*words}) == 1 or all(re.match(r"\d+($|[a-z]{6})|(19|20)\d{6}", label) for label in labels):
         return numbers
-    if all(units := [len(own) == 1 and known_unit(word) for own, word in zip(numbers, words, strict=True)]):
-        return [[own[0] * YEARS_PER_UNIT[str(unit)]] for own, unit in zip(numbers, units, strict=True)]
     stem = min(words, key=len)
-    if len({word[:-1] for word in words}) == 1 or all(stem in (word, word[:-1]) for word in words):  # 1a, 1b
+    has_one_stem = len({word[:-1] for word in words}) == 1 or all(stem in (word, word[:-1]) for word in words)
+    endings = {word[-1:] for word in words if word != stem or len({*map(len, words)}) == 1}
+    if has_one_stem and endings == set(ascii_lowercase[: len(endings)]):  # as in 1a, 1b
         return [[*own, *map(ord, word)] for own, word in zip(numbers, words, strict=True)]
-    return []
+    return [] if None in years else [[own or 0] for own in years]
+
+
+def _word(label: str) -> str:
+    return re.sub(r"\d+|p(re|ost)(op)?|before|after", "", label)
+
+
+def _years(label: str) -> float | None:
+    """Return the time in a label such as 6mo or post24h, if it has one."""
+    numbers, word = re.findall(r"\d+", label), _word(label)
+    unit = SHORT_UNITS.get(word) or (word != "a" and known_unit(word))
+    return float(numbers[0]) * YEARS[unit] if unit and len(numbers) == 1 else None

@@ -7,9 +7,12 @@ from pathlib import Path
 
 from PREEMACS.errors import InputError
 from PREEMACS.io.dataset import find_animals, is_preprocessed
+from PREEMACS.io.files import read_json
 from PREEMACS.io.layout import OutputPaths
 from PREEMACS.outputs.state import state, with_folder
 from PREEMACS.spaces.recognition import entity
+
+AVERAGES = re.compile(r"(?i)|all|group\w*|mean|average|avg|template|cortical")  # labels that name no animal
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +37,10 @@ def owners(path: Path, animals: Sequence[OutputPaths]) -> list[OutputPaths]:
     """Return the animals that a file's sub- and ses- name, or else all."""
     _check_is_not_left_out(path, animals)
     exact = [one for one in animals if one.subject == entity(path, "sub")]
-    named = exact or [one for one in animals if same_label(one.subject, entity(path, "sub"))] or list(animals)
+    named = exact or [one for one in animals if _is_called(one, entity(path, "sub"))]
+    if not named and not AVERAGES.fullmatch(entity(path, "sub") or ""):
+        raise _named_for_another(path, entity(path, "sub"), animals[0])
+    named = named or list(animals)
     return [one for one in named if same_label(one.session, entity(path, "ses"))] or named
 
 
@@ -47,11 +53,24 @@ def owner(path: Path, animals: Sequence[OutputPaths]) -> OutputPaths:
 
 def check_named_for(path: Path, animal: OutputPaths) -> None:
     subject = named_in(path, "sub")
-    if subject and not same_label(subject, animal.subject):
-        raise InputError(
-            f"{path} is named for sub-{subject}, and not for {animal.name}: "
-            "map it to that animal's results, or rename or move it if the name is wrong."
-        )
+    if subject and not (_is_called(animal, subject) or AVERAGES.fullmatch(subject)):
+        raise _named_for_another(path, subject, animal)
+
+
+def _is_called(animal: OutputPaths, label: str | None) -> bool:
+    """Return whether a label is the animal's own, or that in the names of its scans."""
+    runs = label and read_json(animal.path("sidecar"))
+    scans = [*runs["T1wRuns"], *runs["T2wRuns"]] if runs else []
+    return any(
+        same_label(label, own) for own in (animal.subject, *(entity(Path(one), "sub") for one in scans))
+    )
+
+
+def _named_for_another(path: Path, subject: str | None, animal: OutputPaths) -> InputError:
+    return InputError(
+        f"{path} is named for sub-{subject}, and not for {animal.name}: "
+        "map it to that animal's results, or rename or move it if the name is wrong."
+    )
 
 
 def named_in(path: Path, key: str) -> str | None:

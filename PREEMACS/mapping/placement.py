@@ -56,8 +56,9 @@ def evident_coordinates(series: Series, animals: Sequence[OutputPaths]) -> str |
             f"{path} has no orientation in its header, so left and right may be swapped: "
             f"convert it again, or if it lies as stored, add {CHOICES}."
         )
-    if names_older_nmt(path) or ASYMMETRIC.search(path.name):
-        other = OLDER if names_older_nmt(path) else "the asymmetric NMT"
+    is_older = names_older_nmt(path) and not fills_nmt(series.volume)
+    if is_older or ASYMMETRIC.search(path.name):
+        other = OLDER if is_older else "the asymmetric NMT"
         raise InputError(f"{path} is named for {other}: {REMEDY}, or overrule its name with {CHOICES}.")
     if named and not named.lower().startswith("nmt"):
         raise InputError(

@@ -11,6 +11,7 @@ from PREEMACS.mesh.neighbours import MIN_MASK_SHARE, Neighbours, piles_up
 NEAR_ZERO, MAX_FADED_RIM = 0.1, 0.6  # of the median size of a map's values
 SATURATED, MIN_SATURATED_SHARE = 0.98, 0.05  # of the highest value, and of the places: a probability has more
 MAX_CUT_RIM = 0.4  # of the way from their lowest size to that median
+MAX_SLOPED_RIM = 0.85  # of the next value inwards, in a map that is cut off at zero
 MIN_PAINTED_SHARE = 0.5  # of the neighbours that are equal, in a map with one value for each region
 MIN_FILLED_SHARE, MIN_NEAR_SHARE = 0.7, 0.98  # of the cortex: in a mask of the brain or cortex, and near it
 BINARY = (1, 255)
@@ -32,16 +33,28 @@ def edge_of(found: Neighbours) -> Edge:
     if not rim.size:
         return Edge.FADES
     lowest, at_rim, typical = filled.min(), np.median(rim), np.median(inner if inner.size else filled)
-    if np.percentile(rim, 5) < NEAR_ZERO * typical and at_rim < MAX_FADED_RIM * typical:
+    is_low = np.percentile(rim, 5) < NEAR_ZERO * typical and at_rim < MAX_FADED_RIM * typical
+    if at_rim < NEAR_ZERO * typical or (is_low and _fall_at_rim(found) < MAX_FADED_RIM):
         return Edge.FADES
     if lowest < NEAR_ZERO * typical and np.mean(filled > SATURATED * filled.max()) > MIN_SATURATED_SHARE:
         return Edge.FADES  # in voxels too coarse to show it
     first, second = found.values[found.filled_pairs]
     if np.sum(first == second) >= MIN_PAINTED_SHARE * len(first):
         return Edge.STEP
-    if at_rim - lowest < MAX_CUT_RIM * (typical - lowest):
+    is_cut_off = lowest > NEAR_ZERO * typical or _fall_at_rim(found) < MAX_SLOPED_RIM
+    if is_cut_off and at_rim - lowest < MAX_CUT_RIM * (typical - lowest):
         return Edge.THRESHOLD
     return Edge.STEP if lowest > NEAR_ZERO * typical and piles_up(filled) else Edge.MASK
+
+
+def _fall_at_rim(found: Neighbours) -> float:
+    """Return the usual size of a value at the rim over that of its inner neighbour. For noise it is 1."""
+    pairs = np.asarray(found.filled_pairs)
+    outer, inner = np.hstack([pairs, pairs[::-1]])
+    steps = found.is_rim[outer] & ~found.is_rim[inner]
+    return (
+        float(np.median(abs(found.values[outer[steps]] / found.values[inner[steps]]))) if steps.any() else 0
+    )
 
 
 def largest_of(maps: np.ndarray) -> np.ndarray:

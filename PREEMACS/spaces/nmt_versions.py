@@ -13,7 +13,7 @@ from PREEMACS.spaces.shipped import shipped
 
 MENTION = re.compile(  # in NMT_V1_mask, V1 is the visual area, and in NMT_1mm the 1 is a voxel size
     r"(?i)(?<![a-z])(?:in|to)?NMT"
-    r"(?:[ _.-]?(?:version|ver|v)?[ _.-]?(?!(?-i:(?<=V)1(?!\.?\d)))([12])(?![\d.]*mm))?"
+    r"(?:[ _.-]?(?:version|ver|v)?[ _.-]?(?!(?-i:(?<=V)1(?!\.?\d)))([12])(?![\d.p]*(?:mm|iso|run)))?"
 )
 ASYMMETRIC = re.compile(r"(?i)NMT[v\d _.-]*asym(?!metry)")
 COMMISSURE_MM = (0, 20, 13)  # in NMT v2. It is the origin of NMT v1, and of D99, F99 and Yerkes19.

@@ -15,6 +15,8 @@ from PREEMACS.io.files import checksum, copy_file, read_json, read_json_or_nothi
 from PREEMACS.io.integrity import is_broken
 from PREEMACS.io.layout import EDITABLE, OutputPaths
 from PREEMACS.io.masks import Mask, read_mask
+from PREEMACS.io.scan_formats import EXTENSIONS
+from PREEMACS.io.sidecars import stem
 from PREEMACS.io.volume import Volume
 from PREEMACS.outputs.aside import set_aside
 from PREEMACS.outputs.record import CHANGED, Record
@@ -160,7 +162,8 @@ def apply_edits(animal: OutputPaths, read_again: bool = False) -> None:
         EditableMask(animal, key).bring_up_to_date(read_again)
 
 
-def warn_of_unused_edits(animal: OutputPaths) -> None:
+def check_for_unused_edits(animal: OutputPaths) -> None:
+    """Refuse what looks like the animal's only correction and would be passed over, and name other strays."""
     folders = {animal.edits, animal.out / animal.entities[0] / animal.edits.name}
     found = [path for folder in folders for path in folder.glob("[!.]*") if not path.is_dir()]
     found += [
@@ -169,5 +172,11 @@ def warn_of_unused_edits(animal: OutputPaths) -> None:
     used = [path for key in EDITABLE for path in (animal.edit(key), animal.path(key))]
     used += [animal.lesion_mask, *animal.paths("damage_names", "damage_sidecar")]
     names = " or ".join(animal.path(key).name for key in EDITABLE)
+    has_edit = animal.lesion_mask.exists() or any(map(animal.edit, EDITABLE))
+    stems = {stem(animal.path(key)) for key in EDITABLE}
     for path in sorted(set(found) - set(used)):
-        log.warning("%s is not used: an edit belongs in %s, named %s.", path, animal.edits, names)
+        fault = f"{path} is not used: an edit belongs in {animal.edits}, named {names}."
+        is_image = path.name.lower().endswith(EXTENSIONS)
+        if is_image and not has_edit and (path.parent == animal.edits or stem(path) in stems):
+            raise InputError(f"{fault} If it is no edit, move it away.")
+        log.warning(fault)

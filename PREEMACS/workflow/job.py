@@ -107,7 +107,7 @@ class Job:
         return stages_of(replace(self, engine=None) if as_last_run else self)
 
     def start(self) -> None:
-        from PREEMACS.workflow.edits import apply_edits, warn_of_unused_edits
+        from PREEMACS.workflow.edits import apply_edits, check_for_unused_edits
         from PREEMACS.workflow.lesion_masks import keep_dataset_mask, keep_lesion_mask, noted_placement
 
         self.check_nothing_is_lost()  # again, now that no other command can change that
@@ -115,7 +115,7 @@ class Job:
         if not (is_recorded or self.source or self.sessions) and is_preprocessed(self.animal):
             raise InputError(f"{self.animal.record_path} is lost or damaged. {FROM_SCANS}")
         draft.resume(self.purpose)
-        warn_of_unused_edits(self.animal)
+        check_for_unused_edits(self.animal)
         apply_edits(self.animal, read_again=self.redo)
         if not is_recorded and self.source:  # it may be that of an animal that had this name
             set_aside([self.animal.freesurfer], self.animal.out, CHANGED)

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import nibabel as nb
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from PREEMACS import InputError
 from PREEMACS.io.corrections import Corrections
 from PREEMACS.io.layout import OutputPaths
+from PREEMACS.io.repeats import check_one_animal
 from PREEMACS.io.scan_files import runs_in, scan_files
 from PREEMACS.workflow.job import new_job
 
@@ -261,3 +263,9 @@ def test_runs_that_different_versions_converted_are_repeats(tmp_path):
         saved(tmp_path, name, **converter(["ND", "NORM"]))
     saved(tmp_path, "e", ImageType=[*TYPE, "NONE"])
     assert chosen(tmp_path) == (list("abcde"), "")
+
+
+def test_words_after_a_label_do_not_make_it_another_animals():
+    check_one_animal([Path("sub-01-T1w.nii.gz"), Path("sub-01.T2w.nii.gz"), Path("sub-01_run-2_T1w.nii")])
+    with pytest.raises(InputError, match="two animals"):
+        check_one_animal([Path("sub-01-T1w.nii.gz"), Path("sub-02-T2w.nii.gz")])

@@ -51,6 +51,11 @@ def years(sessions, tmp_path):
         ({TOP: units("d"), BESIDE: '{"age": {"Description": "At the scan"}}'}, 365.25),
         ({BESIDE: "\ufeff" + units("month(s)", "Age")}, 12),
         ({BESIDE: '{"age": {"Description": "Age in months"}}'}, 12),
+        ({BESIDE: '{"age": {"Description": "Age (months)"}}'}, 12),
+        ({BESIDE: '{"age": {"Description": "Months of age"}}'}, 12),
+        ({BESIDE: '{"age": {"LongName": "Age in whole months"}}'}, 12),
+        ({BESIDE: '{"age": {"Unit": "months"}}'}, 12),
+        ({BESIDE: '{"age": {"Units": "decimal years", "Description": "age in days / 365.25"}}'}, 1),
         ({BESIDE: units("kg", "weight"), TOP: units("n/a")}, 1),
     ],
 )

@@ -20,10 +20,12 @@ def head(brain):
 
 
 def cut_off(scan, brain, direction, depth_mm):
-    """Returns what is found hidden, and the brain that was really cut off."""
+    """Returns what is found hidden beyond the cut, and the brain that was really there."""
     along_mm, mask = scan.points_mm() @ direction / np.linalg.norm(direction), brain.data > 0
     seen = along_mm <= along_mm[mask].max() - depth_mm
-    return beyond_field_of_view(Brain(scan.like(scan.data * seen), None, mask & seen)), mask & ~seen
+    found = beyond_field_of_view(Brain(scan.like(scan.data * seen), None, mask & seen))
+    assert not found[along_mm < along_mm[seen].max() - 1.5].any()
+    return found & ~seen, mask & ~seen
 
 
 @pytest.mark.parametrize(("direction", "depth_mm"), [([0, -1, 0], 6), ([1, 0.3, 1], 12), ([0, 0, -1], 16)])

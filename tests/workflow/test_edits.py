@@ -11,7 +11,7 @@ from PREEMACS.io.layout import OutputPaths
 from PREEMACS.io.masks import read_mask
 from PREEMACS.io.volume import Volume
 from PREEMACS.surface.stored import load_head
-from PREEMACS.workflow.edits import EditableMask, apply_edits, warn_of_unused_edits
+from PREEMACS.workflow.edits import EditableMask, apply_edits, check_for_unused_edits
 from PREEMACS.workflow.job import Job
 from PREEMACS.workflow.stages import STAGES
 
@@ -171,12 +171,16 @@ def test_a_white_edit_is_an_input_of_the_surfaces_alone(animal, radii):
     assert [name for name, stage in STAGES.items() if edit in stage.reads(Job(animal))] == ["cortex"]
 
 
-def test_misplaced_edits_are_pointed_out_and_two_of_a_kind_are_refused(animal, radii, caplog):
-    strays = [animal.edits / "wm.nii.gz", animal.anat / "sub-a_desc-brain_mask.nii"]
-    for path in (*strays, animal.path("mask")):
+def test_misplaced_edits_and_two_of_a_kind_are_refused(animal, radii, caplog):
+    for path in (animal.path("mask"), dilated := animal.anat / "sub-a_desc-brain_mask_dil.nii.gz"):
         radii.save(path)
-    warn_of_unused_edits(animal)
-    assert {record.args[0] for record in caplog.records} == set(strays)
+    for stray in (animal.edits / "wm.nii.gz", animal.anat / "sub-a_desc-brain_mask.nii"):
+        radii.save(stray)
+        with pytest.raises(InputError, match=f"{stray.name} is not used"):
+            check_for_unused_edits(animal)
+        stray.unlink()
+    check_for_unused_edits(animal)
+    assert f"{dilated} is not used" in caplog.text
     for extension in (".nii", ".nii.gz"):
         radii.save(animal.edits / f"sub-a_desc-white_mask{extension}")
     with pytest.raises(InputError, match="move one of them away"):
