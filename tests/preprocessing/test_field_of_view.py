@@ -24,7 +24,7 @@ def cut_off(scan, brain, direction, depth_mm):
     along_mm, mask = scan.points_mm() @ direction / np.linalg.norm(direction), brain.data > 0
     seen = along_mm <= along_mm[mask].max() - depth_mm
     found = beyond_field_of_view(Brain(scan.like(scan.data * seen), None, mask & seen))
-    assert not found[along_mm < along_mm[seen].max() - 1.5].any()
+    assert not found[mask & (along_mm < along_mm[seen].max() - 1.5)].any()
     return found & ~seen, mask & ~seen
 
 

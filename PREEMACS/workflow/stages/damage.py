@@ -83,7 +83,7 @@ def _warnings(labels: np.ndarray, unseen: np.ndarray, source: str, voxel_mm3: fl
     warnings = [NOT_SEARCHED] * (source == "none")
     if beyond_mm3 := np.count_nonzero(labels[unseen > 0]) * voxel_mm3:
         warnings.append(
-            f"About {beyond_mm3:,.0f} mm³ of brain lie at or beyond the edge of the field of view, and count as hidden."
+            f"About {beyond_mm3:,.0f} mm³ of brain are cut off by the field of view, and count as hidden."
         )
     _, removed, hidden = np.bincount(labels[unseen == 0], minlength=len(Damage) + 1) * voxel_mm3
     parts = {"removed or changed": removed, "hidden by a signal void": hidden}
