@@ -15,8 +15,7 @@ from functools import cache, partial
 import numpy as np
 from scipy import ndimage, sparse, special
 
-from PREEMACS.group.corrections import ALPHA
-from PREEMACS.group.inference import Finding, fit
+from PREEMACS.group.inference import ALPHA, Finding, fit
 from PREEMACS.group.sheet import Sheet
 from PREEMACS.group.variation import Variation
 

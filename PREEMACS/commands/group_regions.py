@@ -8,7 +8,7 @@ from PREEMACS.commands.group_draft import Draft
 from PREEMACS.commands.group_model import Model
 from PREEMACS.commands.group_outcome import Outcome
 from PREEMACS.group.centiles import CENTILES, GrowthChart, centile_row
-from PREEMACS.group.corrections import ALPHA
+from PREEMACS.group.inference import ALPHA
 from PREEMACS.group.regional import (
     REGION,
     SIZE_COLUMNS,

@@ -11,9 +11,8 @@ from PREEMACS.commands.group_model import Model
 from PREEMACS.commands.group_outcome import Outcome
 from PREEMACS.group.asymmetry import left_less_right
 from PREEMACS.group.cohort import maps, myelin_gains
-from PREEMACS.group.corrections import ALPHA
 from PREEMACS.group.effect_sizes import smallest_effect
-from PREEMACS.group.inference import Finding
+from PREEMACS.group.inference import ALPHA, Finding
 from PREEMACS.io.files import write_table
 from PREEMACS.report.surface_views import painted, spread
 

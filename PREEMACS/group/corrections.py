@@ -8,7 +8,6 @@ from scipy import special
 
 from PREEMACS.group.null import TAIL, Null, share_as_large
 
-ALPHA = 0.05
 DOUBT, GRAVE_DOUBT = 0.2, 0.01  # the p below which the others are not normal, and have long tails
 LONG_TAILS = np.linspace(0.2, 1, 9)  # Weibull shapes. At 1, large maps are as much commoner as middling ones.
 TOP_SHARE = 0.2  # of the null values, which give the power law that reaches beyond them
@@ -17,6 +16,7 @@ TOP_SHARE = 0.2  # of the null values, which give the power law that reaches bey
 @dataclass(frozen=True)
 class Corrected:
     null: Null
+    alpha: float  # the p of a finding
     sizes: np.ndarray  # of the places
     masses: np.ndarray  # of the clusters
     p_fdr: np.ndarray
@@ -26,11 +26,12 @@ class Corrected:
     rivals: np.ndarray = field(default_factory=partial(np.zeros, 0, int))
 
     @classmethod
-    def of(cls, null: Null, sizes: np.ndarray, masses: np.ndarray, p_fdr: np.ndarray) -> "Corrected":
+    def of(
+        cls, null: Null, alpha: float, sizes: np.ndarray, masses: np.ndarray, p_fdr: np.ndarray
+    ) -> "Corrected":
         p_fwe, p_mass = share_as_large(null.peaks, sizes), share_as_large(null.heaviest, masses)
-        return cls(
-            null, sizes, masses, p_fdr, p_fwe, p_mass, np.quantile(null.peaks, 1 - ALPHA, method="higher")
-        )
+        critical = np.quantile(null.peaks, 1 - alpha, method="higher")
+        return cls(null, alpha, sizes, masses, p_fdr, p_fwe, p_mass, critical)
 
     def among(self, others: Null, scans: np.ndarray) -> "Corrected":
         """Hold a single case against the maps of the `scans` tested in its place, if they are not normal."""
@@ -42,8 +43,8 @@ class Corrected:
             by_peaks(self.sizes),
             _held_against(null.heaviest, others.heaviest, self.masses, has_long_tails),
         )
-        are_rivals = _rivals(others.peaks, self.sizes, self.p_fwe, p_fwe)
-        are_rivals |= _rivals(others.heaviest, self.masses, self.p_mass, p_mass)
+        are_rivals = self._rivals(others.peaks, self.sizes, self.p_fwe, p_fwe)
+        are_rivals |= self._rivals(others.heaviest, self.masses, self.p_mass, p_mass)
         return replace(
             self,
             p_fdr=np.maximum(
@@ -51,15 +52,16 @@ class Corrected:
             ),
             p_fwe=p_fwe,
             p_mass=p_mass,
-            critical=max(self.critical, TAIL[by_peaks(TAIL) <= ALPHA].min(initial=TAIL[-1])),
+            critical=max(self.critical, TAIL[by_peaks(TAIL) <= self.alpha].min(initial=TAIL[-1])),
             rivals=scans[are_rivals],
         )
 
-
-def _rivals(others: np.ndarray, found: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """Mark the others whose largest value matches the strongest finding that they have cost the case."""
-    lost = found[(before <= ALPHA) & (after > ALPHA)]
-    return others >= (lost.max() if lost.size else np.inf)
+    def _rivals(
+        self, others: np.ndarray, found: np.ndarray, before: np.ndarray, after: np.ndarray
+    ) -> np.ndarray:
+        """Mark the others whose largest value matches the strongest finding that they have cost the case."""
+        lost = found[(before <= self.alpha) & (after > self.alpha)]
+        return others >= (lost.max() if lost.size else np.inf)
 
 
 def _held_against(

@@ -17,7 +17,7 @@ from PREEMACS.group.skew import STRAIGHT, straightening
 from PREEMACS.group.stand_ins import StandIns
 from PREEMACS.group.variation import Variation
 
-CLUSTER_FORMING_P = 0.01
+ALPHA, CLUSTER_FORMING_P = 0.05, 0.01
 RATIO_PLACES = 60  # the vertices from which a map's one ratio of variances is taken
 
 
@@ -96,7 +96,7 @@ def fit(
             chances = null.calibrated(abs(even), chances)  # far out, Welch's own p can be too low or too high
     valid, p_fdr = np.where(is_valid, 1, np.nan), np.full(len(even), np.nan)
     p_fdr[is_valid] = np.maximum(stats.false_discovery_control(chances[is_valid]), found.p[is_valid])
-    corrected = Corrected.of(null, weighed(abs(even)), straight.masses(masses, clusters, even), p_fdr)
+    corrected = Corrected.of(null, ALPHA, weighed(abs(even)), straight.masses(masses, clusters, even), p_fdr)
     stand_ins = StandIns(values, ordered, known, variation, ratios)
     if variation.is_single_case and is_valid.any() and (scans := stand_ins.draws(rng)).size:
         corrected = corrected.among(null_of(lambda some: straight(stand_ins.sizes(some)), scans), scans)

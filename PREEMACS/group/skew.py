@@ -76,9 +76,10 @@ def straightening(
     parts = [model.simulated(bends, step, rng) for _ in range(0, places, step)]
     sizes, tails, stepped, roughness = (np.concatenate(own, -1) for own in zip(*parts, strict=True))
     quantiles = np.quantile(sizes, special.ndtr(np.linspace(outer, -outer, QUANTILES)), 1)
-    # Beyond the quantiles, the two keep their ratio. F has no negative tail.
-    lowest = FAR * quantiles[0] if count == 1 else np.zeros(2)
-    table = np.vstack([lowest, quantiles, FAR * quantiles[-1]])
+    # Farther out, the two keep their ratio, but with Welch's freedom only their difference. F has one tail.
+    is_welch = variation.groups.any() and not variation.is_single_case
+    ends = quantiles[[0, -1]] + [[-FAR], [FAR]] if is_welch else FAR * quantiles[[0, -1]]
+    table = np.vstack([ends[0] * (count == 1), quantiles, ends[1]])
     found = Straightening(table[:, 0], table[:, 1], np.ones(2))
     # A cluster's area goes with the inverse square of the map's slope, at a given roughness of the residuals.
     slopes = abs(np.array([found(stepped[0]) - found(tails[0]), stepped[1] - tails[1]])).mean(2)
