@@ -22,6 +22,7 @@ from PREEMACS.group.variation import Variation
 SIDE, REGION_SIDE, FWHM, DRAWS = 48, 8, 3.0, 99  # lengths are in vertices
 CORRELATION, MISSED_SHARE = 0.8, 0.15  # between an animal's scans, and of its later visits
 PATCH = (np.hypot(*(np.indices((SIDE, SIDE)) - 19.5)) < 4).ravel()
+HALVES = np.repeat([1, -1], SIDE**2 // 2)
 
 Cohort = tuple[np.ndarray, np.ndarray, Variation]  # values, design, and how they are taken to vary
 Shape = Callable[[np.ndarray], np.ndarray]  # turns standard normal values into others of mean 0
@@ -163,10 +164,6 @@ NULL_DESIGNS = {
     f"{UNEQUAL}, skewness 1": (partial(two_groups, shape=SKEWED), 1),
     f"{UNEQUAL}, skewed in the 4 alone": (partial(two_groups, shape=SKEWED, first_shape=np.positive), 1),
     f"{UNEQUAL}, skewed, half shared": (partial(two_groups, shape=SKEWED, shared=0.5), 1),
-    "20 against 6, SDs of 1 to 2, exponential": (
-        partial(two_groups, sizes=(20, 6), sds=(1, 2), shape=exponential),
-        1,
-    ),
     "The mean of 8, skewness 1": (partial(one_mean, shape=SKEWED), 0),
     "One against 8": (single_case, 1),
     "One against 8, skewness 0.4": (partial(single_case, shape=log_normal(0.4)), 1),
@@ -182,6 +179,14 @@ NULL_DESIGNS = {
     "Repeated, moving to a site with 3 times the SD: group by age": (partial(repeated, site_sd=3), 3),
     "8 against 8, with 4 at a site with 3 times the SD: site": (partial(small_site, site_sd=3), 2),
 }
+HARD_DESIGNS = {
+    "20 against 6, SDs of 1 to 2, exponential": (
+        partial(two_groups, sizes=(20, 6), sds=(1, 2), shape=exponential),
+        1,
+    ),
+    f"{UNEQUAL}, skewness 1 and -1": (partial(two_groups, shape=lambda values: HALVES * SKEWED(values)), 1),
+    f"{UNEQUAL}, pooled": (pooled, 1),
+}
 # Effects are in SDs of the variation, and are found about half of the time by some of the corrections.
 POWER_DESIGNS = {
     "Power, 8 against 8": (partial(two_groups, sizes=(8, 8), sds=(1, 1)), 1, 1.3),
@@ -193,7 +198,7 @@ POWER_DESIGNS = {
 
 if __name__ == "__main__":
     count, words = [*sys.argv[1:], *("500", "")[len(sys.argv) - 1 :]]
-    for name, design in (NULL_DESIGNS | {f"{UNEQUAL}, pooled": (pooled, 1)} | POWER_DESIGNS).items():
+    for name, design in (NULL_DESIGNS | HARD_DESIGNS | POWER_DESIGNS).items():
         if re.search(words, name):
             shares = shares_found(*design, count=int(count))
             print(f"| {name} | {' | '.join(f'{share:.3f}' for share in shares)} |", flush=True)
