@@ -5,9 +5,11 @@ from pathlib import Path
 from string import digits
 
 from PREEMACS.io.files import read_json_or_nothing
+from PREEMACS.io.time_units import unit_in_name
 from PREEMACS.io.user_tables import plain_name
 
 SITES = {"site", "scanner", "centre", "center", "institution", "facility", "magnet"}
+SITES |= {"institute", "hospital"}
 SETTINGS = SITES | {"protocol", "sequence", "coil", "manufacturer", "vendor", "field", "fieldstrength"}
 CODES = SETTINGS | {"group", "subgroup", "grp", "arm", "condition", "treatment", "diagnosis", "status"}
 CODES |= {"cohort", "batch", "study", "dataset", "source", "lab", "location", "machine", "room", "cage"}
@@ -15,10 +17,12 @@ CODES |= {"species", "origin", "colony", "troop", "strain", "genotype", "sex", "
 CODES |= {"litter", "family", "dam", "sire", "operator", "rater", "surgeon"}
 CODES |= {"category", "class", "type", "id", "code"}
 # These words leave the meaning as it is, unlike those of lesion_site or litter_size.
-ENDINGS = ("id", "code", "name", "label", "no", "nr", "num", "number")
+ENDINGS = ("id", "code", "name", "label", "no", "nr", "num", "number", "index", "idx", "serial")
 OF_SCANS = {"scan", "scanning", "mr", "mri", "imaging", "acq", "acquisition", "study", "data", "t1", "t1w"}
-OF_SCANS |= {"head", "receive", "model", "type", "version", "magnetic", "strength"}
+OF_SCANS |= {"head", "receive", "model", "type", "version", "magnetic", "strength", "of"}
 OF_AMOUNTS = {"n", "in", "per", "at", "of", "on", "since", "to", "from"}  # as in years_in_colony
+OF_AMOUNTS |= {"age", "time", "post", "pre", "after", "before", "duration", "interval", "weight", "dose"}
+OF_BINS = ("group", "category", "class")  # as in age_group
 
 
 def names_sites(column: str) -> bool:
@@ -36,17 +40,18 @@ def holds_codes(column: str, texts: Collection[str], table: Path) -> bool:
     Two numbers give the same test either way, and keep the column's plain name for it.
     """
     words = _words(column)
-    is_code = bool({*words[-1:], column.rpartition("_")[2]} & CODES) and not OF_AMOUNTS & {*words}
-    is_code |= _has_levels(column, table)
+    is_amount = bool(OF_AMOUNTS & {*words} or unit_in_name(column)) and words[-1] not in OF_BINS
+    is_code = bool({*words[-1:], column.rpartition("_")[2]} & CODES) and not is_amount
+    is_code |= len(stated_levels(column, table)) > 2
     return len(texts) > 2 and (names_sites(column) or (is_code and all(text.isdigit() for text in texts)))
 
 
-def _has_levels(column: str, table: Path) -> bool:
-    """Return whether the table's BIDS sidecar lists the column's levels, and gives it no unit."""
+def stated_levels(column: str, table: Path) -> list[str]:
+    """Return the levels that the table's BIDS sidecar lists for a column that has no unit."""
     entries = read_json_or_nothing(table.with_suffix(".json")).items()
     entry = next((own for heading, own in entries if plain_name(heading.lower()) == column), None)
     levels = isinstance(entry, dict) and "Units" not in entry and entry.get("Levels")
-    return isinstance(levels, dict) and len(levels) > 2
+    return [*levels] if isinstance(levels, dict) else []
 
 
 def _is_one_of(column: str, kinds: set[str]) -> bool:

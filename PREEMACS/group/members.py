@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from PREEMACS.errors import InputError
-from PREEMACS.group.columns import holds_codes
+from PREEMACS.group.columns import holds_codes, stated_levels
 from PREEMACS.group.formula import Variable
 from PREEMACS.group.levels import misspelt
 from PREEMACS.group.participants import Participants, Value
@@ -69,12 +69,14 @@ def _column(table: Participants, variable: Variable) -> dict[Row, Value]:
 def _check_spelling(table: Participants, variable: Variable, known: Known) -> None:
     """Refuse a level that looks like a slip for another, which would be fitted as a group of its own."""
     once_each = dict.fromkeys((scan.subject, own[variable]) for scan, own in known.items())
-    if twins := misspelt(Counter(level for _, level in once_each if isinstance(level, str))):
+    twins = misspelt(Counter(level for _, level in once_each if isinstance(level, str)))
+    if twins and not {*twins} <= {*stated_levels(variable.column, table.path)}:
         scan = next(scan for scan, own in known.items() if own[variable] == twins[0])
         row = next(row for row in table.rows_of(scan) if table.columns[variable.column] in row.cells)
         raise row.refusal(
             f"{variable.column} is {twins[0]!r}, which looks like {twins[1]!r} of other animals: "
-            "spell them alike if they are one, and give them names that differ more if they are two."
+            "spell them alike if they are one. If they are two, give them names that differ more, or "
+            f"list both as the column's Levels in {table.path.with_suffix('.json').name}."
         )
 
 

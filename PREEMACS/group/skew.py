@@ -43,6 +43,15 @@ class Straightening:
         """Return the masses that a map's clusters would have among normal values."""
         return masses / self.spreads[1 * (np.bincount(clusters, sizes) > 0)]
 
+    def either_way(self) -> "Straightening":
+        """Treat both tails as the longer one, for values that are skewed up here and down there."""
+        if self.normal[0] >= 0:  # F has one tail
+            return self
+        sizes = np.append(0, self.normal[self.normal > 0])
+        needed = np.append(0, self.needed(sizes[1:]))
+        skewed, normal = (np.append(-own[:0:-1], own) for own in (needed, sizes))
+        return Straightening(skewed, normal, np.full(2, self.spreads.max()))
+
     def needed(self, sizes: np.ndarray) -> np.ndarray:
         """Return the sizes that count as these in the tail where that is hardest."""
         return abs(np.interp([-sizes, sizes], self.normal, self.skewed)).max(0)
@@ -69,10 +78,21 @@ def straightening(
     some = values[:, :: values.shape[1] // MOST_PLACES + 1].astype("f8")
     rows = variation.rows(some[None], everyone, ratio)[0]
     rows = rows[:, (model.residuals(rows) ** 2).sum(0) > FLAT * (rows**2).sum(0)]
-    if not rows.size or abs(model.effect_bends(bends := model.bends(rows, rng))).max() < LEAST_EFFECT_BEND:
+    if not rows.size:
         return STRAIGHT
-    places = int(np.clip(NULL_EACH * values.shape[1], *NULL_PLACES))
-    step, outer = min(PART_VALUES // len(rows), places), special.ndtri(OUTER_VALUES / places)
+    bends, is_two_way = model.bends(rows, rng)
+    if abs(model.effect_bends(bends)).max() < LEAST_EFFECT_BEND:
+        return STRAIGHT
+    found = _simulated_straightening(model, bends, values.shape[1], rng)
+    return found.either_way() if is_two_way else found
+
+
+def _simulated_straightening(
+    model: "_Model", bends: np.ndarray, real_places: int, rng: np.random.Generator
+) -> Straightening:
+    variation, count = model.variation, model.count
+    places = int(np.clip(NULL_EACH * real_places, *NULL_PLACES))
+    step, outer = min(PART_VALUES // len(model.sds), places), special.ndtri(OUTER_VALUES / places)
     parts = [model.simulated(bends, step, rng) for _ in range(0, places, step)]
     sizes, tails, stepped, roughness = (np.concatenate(own, -1) for own in zip(*parts, strict=True))
     quantiles = np.quantile(sizes, special.ndtr(np.linspace(outer, -outer, QUANTILES)), 1)
@@ -141,25 +161,36 @@ class _Model:
         parts = self.basis.columns[0, :, -self.count :].T * self.sds
         return parts**3 @ (self.variation.strata @ bends) / (parts**2).sum(1) ** 1.5
 
-    def bends(self, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Return the bends that would skew each stratum's residuals as those of these rows are.
+    def bends(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, bool]:
+        """Return the bends that would skew each stratum as these rows are, and whether their sign varies.
 
         Each is drawn towards the one that the strata have in common, and that towards 0.
         """
         noise, ones = rng.standard_normal((len(rows), TABLE_PLACES), "f4"), np.ones(len(self._freedom))
         simulated = np.array([self._skews(self.rows(noise, bend * ones)) for bend in BENDS])
         table = np.maximum.accumulate((simulated - simulated[0]).mean(2))
-        found = self._skews(rows).mean(1)
+        found, independent = (skews := self._skews(rows)).mean(1), self._independent(rows)
         bends = np.sign(found) * [
             np.interp(abs(one), own, BENDS) for one, own in zip(found, table.T, strict=True)
         ]
-        precisions = (table[1] / BENDS[1]) ** 2 / simulated[0].var(1).clip(1e-6) * self._independent(
-            rows
-        ) + 1e-9
+        precisions = (table[1] / BENDS[1]) ** 2 / simulated[0].var(1).clip(1e-6) * independent + 1e-9
         common = _shrunk(
             np.average(bends, weights=precisions), precisions.sum(), min(len(bends), LEAST_ERRORS)
         )
-        return common + _shrunk(bends - common, precisions, LEAST_ERRORS)
+        bends = common + _shrunk(bends - common, precisions, LEAST_ERRORS)
+        if self.variation.animals is not None or not self.variation.groups.any():
+            return bends, False
+        # Skews of either sign cancel in their mean, and still show in their squares.
+        squares = simulated**2
+        sizes = np.maximum.accumulate(squares.mean(2))
+        explained = np.array(
+            [np.interp(abs(bend), BENDS, own) for bend, own in zip(bends, sizes.T, strict=True)]
+        )
+        weights = (sizes[3] - sizes[0]) / squares[0].var(1).clip(1e-6)
+        own = weights @ skews**2
+        if own.mean() - weights @ explained < LEAST_ERRORS * own.std() / np.sqrt(independent):
+            return bends, False
+        return np.interp(own.mean(), sizes @ weights, BENDS) * ones, True
 
     @cached_property
     def _freedom(self) -> np.ndarray:

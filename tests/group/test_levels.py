@@ -2,6 +2,7 @@ import pytest
 
 from PREEMACS import InputError
 from PREEMACS.group.cohort import Cohort
+from PREEMACS.group.columns import holds_codes
 from PREEMACS.group.design import Design
 from PREEMACS.group.formula import Formula
 from PREEMACS.group.participants import Participants
@@ -66,3 +67,22 @@ def test_a_likely_slip_is_refused_with_its_line(read, pair, count):
 def test_levels_that_differ_on_purpose_stay_apart(read, pair, counts):
     design, _ = read("group", ["other", *[pair[0]] * counts[0], *[pair[1]] * counts[1]], 1)
     assert (design.matrix.shape[1], design.cautions) == (3, [])
+
+
+def test_lookalikes_that_the_sidecar_lists_are_two_levels(read, tmp_path):
+    (tmp_path / "p.json").write_text('{"group": {"Levels": {"infected": "", "injected": ""}}}')
+    assert read("group", ["infected"] * 4 + ["injected"] * 4, 1)[0].matrix.shape[1] == 2
+
+
+@pytest.mark.parametrize(
+    ("column", "is_code"),
+    [
+        ("site_idx", True),
+        ("hospital", True),
+        ("age_group", True),
+        ("months_post_treatment", False),
+        ("age_dam", False),
+    ],
+)
+def test_a_duration_is_no_code(column, is_code, tmp_path):
+    assert holds_codes(column, ["1", "3", "6"], tmp_path / "participants.tsv") == is_code

@@ -150,6 +150,14 @@ def test_skew_is_taken_out_of_both_tails(skew, rng):
     assert 0.75 < after < 1.33 and (abs(np.log(before)) > 1) == bool(skew) == (straight is not STRAIGHT)
 
 
+def test_skew_of_either_sign_is_found_and_allowed_for_in_both_tails(rng):
+    signs = np.repeat([1, -1], 20000)
+    values = signs * small_studies.log_normal(1)(rng.normal(size=(16, 40000))) * (1 + 2 * GROUP[:, None])
+    straight = straightening(values, DESIGN, 1, Variation(GROUP), np.zeros(1), np.array([1, 9]), rng)
+    low, high = straight(np.array([-3, 3]))
+    assert high == -low < 2.8 and straight.spreads.min() > 1.1
+
+
 def test_a_case_keeps_the_nominal_rate_among_eight_whose_peaks_are_five_times_too_common(rng):
     rarities = rng.exponential(1 / 5, (4000, 9))
     p = np.array([predicted(own[1:], own[:1], has_long_tails=False)[0] for own in rarities])

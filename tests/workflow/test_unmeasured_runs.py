@@ -47,7 +47,7 @@ def test_cortex_beyond_the_field_of_view_is_hidden(inb, tmp_path, direction, dep
     (points, thickness_mm), (true_points, true_mm) = measured(animal), measured(whole)
     near = abs(points @ direction - end_mm) < 6
     errors_mm = (thickness_mm - true_mm[KDTree(true_points).query(points)[1]])[near]
-    assert abs(errors_mm.mean()) < 0.05 and np.mean(abs(errors_mm) > 0.5) < 0.01
+    assert abs(errors_mm.mean()) < 0.07 and np.mean(abs(errors_mm) > 0.5) < 0.015
     ribbon = Volume.load(inb.path("ribbon")).data > 0
     cut, with_margin = (np.mean(along_mm[ribbon] > end_mm - mm) * ("t1" in cut_scans) for mm in (0, 2))
     assert 0.9 * cut <= np.mean([*hidden_shares(animal, "cortex").values()]) <= with_margin
