@@ -14,12 +14,12 @@ from PREEMACS.workflow.stages import STAGES, preprocess
 
 # Each stage's method version, and how the checksums of the shipped files that it reads start.
 METHODS = {
-    "preprocess": (4, "bbdf faa2 24d8"),
-    "damage": (1, "c1f5"),
+    "preprocess": (5, "bbdf faa2 24d8"),
+    "damage": (2, "c1f5"),
     "register": (3, "4a7a"),
     "segment": (2, "6f44"),
     "quality": (3, "a8d3 d1f3"),
-    "cortex": (2, "a8d3 a304"),
+    "cortex": (3, "a8d3 a304"),
     "spheres": (2, "b766"),
     "measure": (3, "1bed a304"),
     "regions": (1, "4a7a"),
