@@ -22,7 +22,7 @@ def leftover_bias(head: Brain) -> Volume:
     unseen = head.scan.like((head.damage == Damage.HIDDEN) & (head.scan.data == 0))
     cut_off = None
     if unseen.data.any():
-        is_near = unseen.signed_distance_mm() < RIM_MM[Damage.HIDDEN] + CLEARANCE_MM + 2 * VOXEL_MM
+        is_near = unseen.signed_distance_mm() < RIM_MM[Damage.HIDDEN] + CLEARANCE_MM + VOXEL_MM
         cut_off = unseen.like(head.whole & is_near)
     fields = [bias_field(scan, intact, cut_off).sample(points) for scan in (head.t1, head.t2) if scan]
     found = grid.like(np.stack(fields, -1))

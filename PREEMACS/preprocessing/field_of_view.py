@@ -21,7 +21,7 @@ TISSUE_LEVEL = 0.7  # of a T1w's median in the brain, which is just under that o
 MIN_CUT_MM2 = 30.0  # a crop that only touches the brain shows less tissue on its face
 MIN_STRIPPED_CUT_MM2 = 40.0  # and so does the last slice of a whole brain that is stripped
 BRAINSTEM_END_MM = 14.0
-EDGE_VOXELS = 2  # the last of a scan are lost too: they are partly blank, and a mask ends before them
+MASK_SHORTFALL_VOXELS = 2  # a mask ends just short of a cut, and the gap would part the brain from its graft
 FIT_MARGIN_VOXELS = 20
 SKIRT_MM = 4.0  # this far around a cut, cortex lies too near to the edge of the scan to be measured
 OVERHANG_MM = 1.2  # what is hidden behind a cut even where the template has ended
@@ -60,11 +60,9 @@ def _lost(seen: Volume, unseen: np.ndarray, faces: np.ndarray, whole: Volume) ->
     """Return the template's unseen part behind the faces, with as wide a margin as the brain's mask has."""
     height_mm = seen.like(whole.resampled(seen).data > 0.5).signed_distance_mm()
     margin_mm = np.quantile(height_mm[~unseen], seen.data[~unseen].mean())
-    missing, distance_mm = (
-        ndimage.binary_dilation(unseen, iterations=EDGE_VOXELS),
-        distance_to(faces, seen.spacing_mm),
-    )
-    behind = missing & (distance_mm < OVERHANG_MM) | missing & ~unseen & (distance_mm < SKIRT_MM)
+    missing = unseen | ndimage.binary_dilation(unseen, iterations=MASK_SHORTFALL_VOXELS) & ~seen.data
+    distance_mm, first_layer = distance_to(faces, seen.spacing_mm), unseen & ndimage.binary_dilation(~unseen)
+    behind = missing & (distance_mm < OVERHANG_MM) | first_layer & (distance_mm < SKIRT_MM)
     parts, _ = ndimage.label(behind | missing & (height_mm <= margin_mm), ALL_NEIGHBOURS)
     return np.isin(parts, parts[behind])
 
