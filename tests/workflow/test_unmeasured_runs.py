@@ -59,7 +59,8 @@ def test_a_real_slab_lacks_the_ends_of_its_temporal_lobes(data, tmp_path):
     for (lobe, _), share in hidden_shares(animal).items():
         assert 0.1 < share < 0.3 if lobe == "temporal" else share < 0.01
     scan = load_head(animal).scan
-    assert measured(animal)[0][:, 2].min() > scan.points_mm(scan.data > 0)[:, 2].min() + 2
+    edge_mm = scan.points_mm(scan.data > 0)[:, 2].min() - scan.spacing_mm[2] / 2
+    assert measured(animal)[0][:, 2].min() > edge_mm + 2
 
 
 def test_an_infants_cortex_without_contrast_is_hidden(data, tmp_path):
