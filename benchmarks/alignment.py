@@ -9,7 +9,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from cases import print_row, run_case
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
@@ -105,6 +104,8 @@ def error_mm(animal: OutputPaths, image: Volume, folder: Path) -> float:
 
 
 if __name__ == "__main__":
+    from cases import print_row, run_case  # which needs the public scans, unlike the tests that use this file
+
     inb = run_case(Path(sys.argv[1]), "inb")
     with TemporaryDirectory() as scratch:
         for name, volume in (*own_images(inb), *other_images(inb)):
