@@ -11,10 +11,11 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.io.files import read_json, read_json_or_nothing, read_table
 from PREEMACS.io.layout import RATINGS_TABLE, SIDES, AveragePaths, OutputPaths, average_of
-from PREEMACS.io.ratings import EXCLUDE, read_ratings
+from PREEMACS.io.ratings import EXCLUDE, check_exclusions, read_ratings
 from PREEMACS.io.time_units import MAX_AGE_YEARS
 from PREEMACS.io.wording import listed, shortened
 from PREEMACS.outputs.record import Record
+from PREEMACS.outputs.roll import past_and_present
 from PREEMACS.outputs.state import MEASURING_STAGES, failed_checks, state, surface_remedy, verdict
 from PREEMACS.spaces.own_maps import own_map
 from PREEMACS.spaces.space import TEMPLATE, Space
@@ -54,7 +55,10 @@ class Cohort:
 
     @classmethod
     def of(cls, animals: Sequence[OutputPaths], ignore_gate: bool) -> "Cohort":
-        ratings = read_ratings(animals[0].out) if animals else {}
+        if not animals:
+            return cls([], {})
+        check_exclusions(out := animals[0].out, past_and_present(out))
+        ratings = read_ratings(out)
         excluded = {
             name: f"It is rated exclude in {RATINGS_TABLE}. {shortened(note, MOST_NOTE_LETTERS)}".strip()
             for name, (word, note) in ratings.items()

@@ -43,6 +43,13 @@ def read_ratings(out: Path, among: Sequence[OutputPaths] | None = None) -> dict[
     return ratings
 
 
+def check_exclusions(out: Path, among: Sequence[OutputPaths]) -> None:
+    """Refuse a row that excludes none of these animals, since the one that it means would stay in."""
+    for row, animals in _matched(out, among):
+        if not animals and row.cells.get("rating", "").lower() == EXCLUDE:
+            raise row.refusal(f"it excludes a scan that {out} does not have: correct it, or delete the row.")
+
+
 def save_rating(animal: OutputPaths, rating: Rating, seen: Rating | None = None) -> Rating:
     """Put an animal's rating in its row of the table, and return what that then holds.
 

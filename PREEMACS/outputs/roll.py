@@ -26,6 +26,12 @@ def first_run(animal: OutputPaths) -> str | None:
     return (known.get(animal.name) or None) if is_preprocessed(animal) else None
 
 
+def past_and_present(out: Path) -> list[OutputPaths]:
+    """Return the animals of a folder, and those that it is known to have held."""
+    names = Record.of(ResultFolder(out, out)).notes.get(SCANS, {})
+    return [*{*started_animals(out), *(OutputPaths.called(out, name) for name in names)}]
+
+
 def call_roll(out: Path) -> None:
     """Let ratings follow their scans, and set aside what is left of animals that are gone."""
     known, animals = Record.of(ResultFolder(out, out)).notes.get(SCANS, {}), started_animals(out)

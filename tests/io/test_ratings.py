@@ -6,7 +6,9 @@ from PREEMACS.group.cohort import Cohort
 from PREEMACS.io.files import read_table, write_json
 from PREEMACS.io.layout import RATINGS_TABLE, OutputPaths
 from PREEMACS.io.ratings import Rating, read_ratings, save_rating
-from PREEMACS.outputs.record import note
+from PREEMACS.outputs.folder import ResultFolder
+from PREEMACS.outputs.record import note, updating
+from PREEMACS.outputs.roll import GONE, SCANS
 from PREEMACS.quality.glossary import GATE_METRICS
 from PREEMACS.training.gate import ratings as for_gate
 
@@ -118,3 +120,18 @@ def test_a_scan_without_a_session_is_rated_apart_from_the_sessions(animals, tmp_
         save_rating(plain, Rating(word))
     assert read_ratings(tmp_path) == {"sub-01": ("exclude", ""), "sub-01_ses-2": ("good", "")}
     assert len(read_table(tmp_path / RATINGS_TABLE)) == 2
+
+
+@pytest.mark.parametrize("row", ["O2,,exclude", "01,3,Exclude", "monkey A,,exclude"])
+def test_a_mistyped_exclusion_is_refused_and_keeps_no_animal_in_a_group(animals, tmp_path, row):
+    (tmp_path / RATINGS_TABLE).write_text(f"subject,session,rating\n9,,good\n{row}\n")
+    with pytest.raises(InputError, match=r"line 3: .*correct it, or delete the row"):
+        Cohort.of(animals, ignore_gate=False)
+
+
+def test_the_exclusion_of_an_animal_that_was_removed_stops_no_group(animals, tmp_path):
+    with updating(ResultFolder(tmp_path, tmp_path)) as record:
+        record.notes[SCANS] = {"sub-07": GONE}
+    (tmp_path / RATINGS_TABLE).write_text("subject,rating\n7,exclude\n2,exclude\n")
+    left_out = Cohort.of(animals, ignore_gate=False).left_out
+    assert [name for name, why in left_out.items() if "rated exclude" in why] == ["sub-02"]
