@@ -25,6 +25,7 @@ from PREEMACS.group.participants import Participants
 from PREEMACS.group.regional import identity, tidy_rows
 from PREEMACS.group.vertexwise import mean_and_sd, per_subject
 from PREEMACS.io.files import write_table, write_text
+from PREEMACS.io.layout import OutputPaths
 from PREEMACS.outputs.folder import PAGE
 from PREEMACS.report.rendering import rendered
 from PREEMACS.report.surface_views import painted, spread
@@ -54,8 +55,9 @@ def write_summary(
     content["caution"] = method_caution(cohort.animals)
     rated = cohort.with_measure("rate").animals
     units = {base.name: {"time_unit": time_unit(base)} for base in rated}
+    gains = myelin_gains(with_myelin := cohort.with_measure("myelin").animals)
     tables: dict[str, Iterator[Row]] = {
-        "morph.tsv": _morph_rows(cohort, table),
+        "morph.tsv": _morph_rows(cohort, table, dict(zip(with_myelin, gains.tolist(), strict=True))),
         "rates.tsv": (row | units[row["participant_id"]] for row in tidy_rows(rated, table)),
         "asymmetry.tsv": (
             identity(one) | asymmetry_row(*pair)
@@ -79,25 +81,18 @@ def write_summary(
                 log.warning(error)
                 continue
             for mesh in meshes:
-                content["figures"] += _write_measure(members, name, unit, mesh, fwhm_mm, draft)
+                content["figures"] += _write_measure(members, name, unit, mesh, fwhm_mm, draft, gains)
     write_text(draft.folder / PAGE, rendered("group_results.html", content))
 
 
-def _morph_rows(cohort: Cohort, table: Participants | None) -> Iterator[Row]:
-    with_myelin = cohort.with_measure("myelin").animals
-    gains = dict(
-        zip(
-            (tuple(identity(one).values()) for one in with_myelin),
-            myelin_gains(with_myelin).tolist(),
-            strict=True,
-        )
-    )
+def _morph_rows(cohort: Cohort, table: Participants | None, gains: dict[OutputPaths, float]) -> Iterator[Row]:
+    by_identity = {tuple(identity(one).values()): gain for one, gain in gains.items()}
     for row in tidy_rows(cohort.animals, table):
-        yield with_myelin_gain(row, gains.get((row["participant_id"], row["session_id"]), 1))
+        yield with_myelin_gain(row, by_identity.get((row["participant_id"], row["session_id"]), 1))
 
 
 def _write_measure(
-    members: Cohort, measure: str, unit: str, mesh: GroupMesh, fwhm_mm: float, draft: Draft
+    members: Cohort, measure: str, unit: str, mesh: GroupMesh, fwhm_mm: float, draft: Draft, gains: np.ndarray
 ) -> list[Picture]:
     """Write the maps of one measure. On the template, add its figures, and for thickness its asymmetry."""
 
@@ -114,7 +109,7 @@ def _write_measure(
 
     values, known = maps(members.animals, measure, mesh.space)
     if measure == "myelin":
-        values *= myelin_gains(members.animals)[:, None]
+        values *= gains[:, None]
     figures = write(measure, values, smooth := mesh.common.smoothed(values, known, fwhm_mm), known)
     if measure == "thickness" and mesh.space == TEMPLATE:
         values, (smooth, known) = left_less_right(values, known)[0], left_less_right(smooth, known)

@@ -18,9 +18,8 @@ from PREEMACS.io.files import read_json_or_nothing
 from PREEMACS.io.headers import READ_FAILURES, affine_mm
 from PREEMACS.io.layout import AveragePaths, OutputPaths
 
-SAME_VOXEL = (
-    0.08  # as a log: a field of view fitted to the head changes sizes less, and another protocol more
-)
+# As a log: a field of view fitted to the head changes sizes less, and another protocol more.
+SAME_VOXEL = 0.08
 FEW = 2  # animals, whose own level is taken out of a mean, and not averaged into it
 
 Levels = dict[OutputPaths, str | None]  # None where nothing is known

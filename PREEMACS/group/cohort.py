@@ -43,9 +43,8 @@ MEASURES = {
 HIDING_METHOD = 3  # of the stage `cortex`: earlier ones only warned of a field of view that cuts the brain
 LABELS = ("name", "hemisphere", "full_name")
 MOST_NOTE_LETTERS = 400
-WHOLE_MYELIN_METHOD = (
-    3  # of the stage `measure`: earlier maps have a median of 1 over the cortex that is left
-)
+# Of the stage `measure`: earlier maps have a median of 1 over the cortex that is left.
+WHOLE_MYELIN_METHOD = 3
 
 
 @dataclass(frozen=True)
@@ -201,9 +200,10 @@ def myelin_gains(animals: Sequence[OutputPaths]) -> np.ndarray:
         if _method_of(Record.of(animals[fullest]), "measure") < WHOLE_MYELIN_METHOD:
             gains[fullest] = whole_cortex_gain(values[fullest], template)
             values[fullest] *= gains[fullest]
-    typical = values.mean(0, where=~is_partial[:, None])
+    is_whole = ~is_partial[:, None]
+    typical, common = values.mean(0, where=is_whole), known.all(0, where=is_whole)
     for index in np.flatnonzero(is_partial):
-        if (shared := known[index] & known.all(0, where=~is_partial[:, None])).any():
+        if (shared := known[index] & common).any():
             gains[index] = np.median(typical[shared]) / np.median(values[index, shared])
     return gains
 

@@ -187,6 +187,12 @@ class Volume:
         return np.where(inside, half_voxel - depth, height - half_voxel)
 
 
+def flanked(mask: np.ndarray, axis: int) -> np.ndarray:
+    """Return a mask with its gaps along one axis filled."""
+    before = np.logical_or.accumulate(mask, axis)
+    return before & np.flip(np.logical_or.accumulate(np.flip(mask, axis), axis), axis)
+
+
 def largest_component(mask: np.ndarray) -> np.ndarray:
     """Return the largest face-connected part of a mask, with its cavities filled."""
     return without_cavities(main_part(mask > 0)) if mask.any() else mask

@@ -11,7 +11,7 @@ from PREEMACS.anatomy.contrast import with_t1_contrast
 from PREEMACS.anatomy.linear_fit import align
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.volume import Volume
+from PREEMACS.io.volume import Volume, flanked
 from PREEMACS.mesh.distances import distance_to
 from PREEMACS.preprocessing.damage_search import ALL_NEIGHBOURS
 from PREEMACS.preprocessing.pose import UPRIGHT, Pose, find_pose
@@ -88,15 +88,10 @@ def _large_parts(sheets: np.ndarray, grid: Volume, least_mm2: float) -> np.ndarr
 
 def _outside_outline(signal: np.ndarray) -> np.ndarray:
     """Return the blank voxels that lie between no two others with signal, as those of dark bone do."""
-    return ~np.any([_between(signal, axis) for axis in range(3)], axis=0)
+    return ~np.any([flanked(signal, axis) for axis in range(3)], axis=0)
 
 
 def _outside_box(signal: np.ndarray) -> np.ndarray:
     unseen = np.ones_like(signal)
     unseen[ndimage.find_objects(signal.view("u1"))[0]] = False
     return unseen
-
-
-def _between(signal: np.ndarray, axis: int) -> np.ndarray:
-    before = np.logical_or.accumulate(signal, axis)
-    return before & np.flip(np.logical_or.accumulate(np.flip(signal, axis), axis), axis)

@@ -135,8 +135,7 @@ def _could_be_flair(run: Run, has_t1: bool) -> bool:
     """Return False for a plain T1w, and for a bare brain alone, which may be fixed and in a dark bath."""
     if run.outline.pose.likeness > SURE_LIKENESS:
         return False
-    head = run.scan.volume.resampled(run.outline.mask)
-    return has_t1 or not is_stripped(head, run.outline.mask.data)
+    return has_t1 or not is_stripped(run.scan.volume.resampled(run.outline.mask), run.outline.mask.data)
 
 
 def _clear_runs(runs: list[Run], template: Template) -> list[Run]:

@@ -10,7 +10,7 @@ from PREEMACS.anatomy.contrast import with_t1_contrast
 from PREEMACS.anatomy.graft import grafted
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import FLUID, Structure
-from PREEMACS.io.volume import Volume, largest_component
+from PREEMACS.io.volume import Volume, flanked, largest_component
 from PREEMACS.quality.boundary_metrics import stated_errors
 from PREEMACS.quality.cortex_metrics import cortex_metrics
 from PREEMACS.threads import together
@@ -131,8 +131,7 @@ def air_mask(head: Volume) -> np.ndarray:
     """Return a mask of the air beside and above the head. It is empty for stripped scans and MP2RAGE."""
     solid = ndimage.binary_dilation(head.smoothed(0.7).data > 0.25 * WHITE_MEDIAN, iterations=2)
     for axis in range(3):  # dark bone and cavities have tissue on both sides of them
-        before = np.maximum.accumulate(solid, axis)
-        solid = solid | before & np.flip(np.maximum.accumulate(np.flip(solid, axis), axis), axis)
+        solid = flanked(solid, axis)
     air = ~largest_component(solid) & (head.data > 0)
     air[..., : head.shape[2] // 2] = False  # as in MRIQC, where the face and neck cast ghosts
     is_empty = np.mean(head.data[~solid] > 0) < 0.1 if air.any() else True

@@ -96,7 +96,7 @@ def process(
     if 3 in modules and None in failures.values():
         provide_shared_files(out)
         warn_of_missing(AtlasStore(out))
-    checked = jobs if 3 in modules else []
+    checked = {*jobs} if 3 in modules else set()
     return refused | {
         job: error or unmet or (_stop_by_check(job) if job in checked else None)
         for job, error in failures.items()
