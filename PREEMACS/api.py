@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 from PREEMACS import results
 from PREEMACS.arguments import explained
-from PREEMACS.engine.task import Failures
 from PREEMACS.errors import combined
-from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.execution.task import Failures
 from PREEMACS.migration import migrate
-from PREEMACS.spaces.space import named_spaces
-from PREEMACS.threads import one_blas_thread
-from PREEMACS.workflow.job import new_job, stored_jobs
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.references.space import named_spaces
+from PREEMACS.scans.corrections import Corrections
+from PREEMACS.stages.job import new_job, stored_jobs
+from PREEMACS.system.paths import PathLike, Paths, optional_path, path_list
+from PREEMACS.system.threads import one_blas_thread
 from PREEMACS.workflow.process import Request, process
-from PREEMACS.workflow.references import PathLike, Paths, optional_path, path_list
 
 if TYPE_CHECKING:
     from nilearn.surface import SurfaceImage
@@ -188,11 +188,11 @@ def map_data(
 
     It returns the files that it has written, which are in the animal's maps folder.
     """
-    from PREEMACS.mapping.owners import animals_with_surfaces  # these imports are slow
-    from PREEMACS.spaces.store import SpaceStore
+    from PREEMACS.projection.owners import animals_with_surfaces  # these imports are slow
+    from PREEMACS.references.store import SpaceStore
 
     named, animals = named_spaces(output_spaces), animals_with_surfaces(_opened(out), subject, session)
-    from PREEMACS.mapping.command import Mapper
+    from PREEMACS.commands.map import Mapper
 
     targets = named if output_spaces else SpaceStore(animals[0].out).chosen
     options = source_space, align, optional_path(reference), labels, period, name, optional_path(spaces_dir)
@@ -212,9 +212,9 @@ def surface_image(
     spaces_dir: PathLike | None = None,
 ) -> "SurfaceImage":
     """Return one of an animal's results as nilearn's SurfaceImage, with NaN where it has no value."""
-    from PREEMACS.mapping.images import image_of  # these imports are slow
-    from PREEMACS.mapping.owners import animals_with_surfaces, only_one
-    from PREEMACS.spaces.store import SpaceStore
+    from PREEMACS.projection.images import image_of  # these imports are slow
+    from PREEMACS.projection.owners import animals_with_surfaces, only_one
+    from PREEMACS.references.store import SpaceStore
 
     animal = only_one(animals_with_surfaces(_opened(out), subject, session), f"The {data}")
     SpaceStore(animal.out).stock(spaces := named_spaces(space), optional_path(spaces_dir))

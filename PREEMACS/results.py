@@ -5,8 +5,8 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Literal
 
-from PREEMACS.io.files import read_json
-from PREEMACS.io.layout import SIDES, OutputPaths
+from PREEMACS.outputs.layout import SIDES, OutputPaths
+from PREEMACS.system.files import read_json
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from cases import CASES, EVAL, finished, judge, print_row, simulated
 
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.simulation.phantom import thickness_error_mm
 from PREEMACS.surface.stored import load_hemispheres
 

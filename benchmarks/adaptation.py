@@ -16,7 +16,7 @@ from nibabel.affines import from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.simulation.artefacts import smooth_noise
 from PREEMACS.training.common.sources import NMT, Nmt, load_upright

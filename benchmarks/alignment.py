@@ -14,10 +14,10 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from PREEMACS import InputError
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.volume import FWHM_PER_SIGMA, Volume
-from PREEMACS.mapping.overlay import aligned
-from PREEMACS.mapping.series import Series
+from PREEMACS.image.volume import FWHM_PER_SIGMA, Volume
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.projection.overlay import aligned
+from PREEMACS.projection.series import Series
 
 CORTEX, WHITE, CEREBELLUM, STRIATUM = (
     (3, 42),

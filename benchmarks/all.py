@@ -10,7 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from PREEMACS.io.files import write_text
+from PREEMACS.system.files import write_text
 
 ANY_SCAN = ("protocols", "other_brains", "t2_alone", "fine_scan")
 SCORED = (

@@ -13,10 +13,10 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import SIDES, OutputPaths
+from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import resampling
+from PREEMACS.outputs.layout import SIDES, OutputPaths
 from PREEMACS.surface.spherical_registration import DEPTH, FoldingAtlas, template_sphere
 from PREEMACS.training.common.sources import NMT, Nmt
 

@@ -16,7 +16,7 @@ from scipy import ndimage
 from PREEMACS.networks.architectures import ARCHITECTURES
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import COARSE, FINE
-from PREEMACS.threads import limit_threads
+from PREEMACS.system.threads import limit_threads
 from PREEMACS.training.common.loop import Schedule
 from PREEMACS.training.common.sources import aligned_brains
 from PREEMACS.training.mask.synthetic import LEARNING_RATE, trained_network

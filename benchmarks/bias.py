@@ -10,9 +10,9 @@ from cases import EVAL, TRAIN
 from heads import Head, surface_coil
 from scipy import ndimage
 
-from PREEMACS.io.scans import read_scans
-from PREEMACS.io.volume import Volume, largest_component
+from PREEMACS.image.volume import Volume, largest_component
 from PREEMACS.preprocessing.bias import bias_field
+from PREEMACS.scans.reading import read_scans
 from PREEMACS.simulation.artefacts import with_rician_noise
 from PREEMACS.training.common.n4 import n4_field
 

@@ -14,12 +14,12 @@ import numpy as np
 from nibabel.affines import from_matvec
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.files import read_json
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.scans import read_scans
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.scans.reading import read_scans
 from PREEMACS.simulation.artefacts import with_motion, with_rician_noise, with_thick_slices
 from PREEMACS.simulation.phantom import Phantom, simulate_animal
+from PREEMACS.system.files import read_json
 from PREEMACS.training.common.sources import NMT, Nmt, TrainingBrain
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"

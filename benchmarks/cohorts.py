@@ -9,14 +9,14 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from PREEMACS.anatomy.template import LOBES, Template
-from PREEMACS.group.inference import fit
-from PREEMACS.group.variation import Variation
+from PREEMACS.formats.gifti import write_values
 from PREEMACS.group.vertexwise import CommonCortex
-from PREEMACS.io.dataset import describe_dataset
-from PREEMACS.io.files import write_json, write_table
-from PREEMACS.io.gifti import write_values
-from PREEMACS.io.layout import SIDES
+from PREEMACS.outputs.dataset import describe_dataset
+from PREEMACS.outputs.layout import SIDES
 from PREEMACS.outputs.record import Entry, Record, Written
+from PREEMACS.stats.inference import fit
+from PREEMACS.stats.variation import Variation
+from PREEMACS.system.files import write_json, write_table
 
 VARIATION_MM, THINNING_MM, WAVES = 0.1, 0.2, 96
 DESIGN = np.column_stack([np.ones(16), np.repeat([0, 1], 8)])

@@ -12,10 +12,10 @@ import numpy as np
 from cases import CASES, SHARED, arguments, print_row
 from cost import measure
 
-from PREEMACS.io.gifti import read_mesh
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.volume import Volume
-from PREEMACS.spaces.space import STANDARD
+from PREEMACS.formats.gifti import read_mesh
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.references.space import STANDARD
 
 ERASED_MM = 2.5
 

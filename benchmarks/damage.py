@@ -11,10 +11,10 @@ from cases import judge, print_row, run_case, run_scan, verdict
 from operations import OPERATIONS, Theatre
 from protocols import under
 
-from PREEMACS.io.dataset import started_animals
-from PREEMACS.io.files import read_json_or_nothing
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.dataset import started_animals
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.surface.stored import load_anatomy, load_head
+from PREEMACS.system.files import read_json_or_nothing
 
 
 def operated(animal: OutputPaths, operation: str) -> tuple[OutputPaths, list[Path]]:

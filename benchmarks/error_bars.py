@@ -12,10 +12,10 @@ from nibabel.affines import apply_affine
 from other_brains import PHANTOMS, phantom_case
 from protocols import truth_in_output, under
 
-from PREEMACS.io.files import read_json
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.surface.error_model import ErrorModel
 from PREEMACS.surface.stored import load_hemispheres
+from PREEMACS.system.files import read_json
 from PREEMACS.training.errors.fit import RADII_MM, REGIONS, rescan_sd_mm, rescanned_regions
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from cases import finished, print_row
 
-from PREEMACS.io.files import read_json
-from PREEMACS.io.resources import data_folder
+from PREEMACS.system.files import read_json
+from PREEMACS.system.resources import data_folder
 from PREEMACS.training.gate.fit import SHIPPED
 
 if __name__ == "__main__":

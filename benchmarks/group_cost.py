@@ -15,10 +15,10 @@ import numpy as np
 from cost import measure
 from playwright.sync_api import sync_playwright
 
-from PREEMACS.io.files import write_json, write_table
-from PREEMACS.io.gifti import write_values
-from PREEMACS.io.layout import GROUP_PAGE, SIDES, OutputPaths
+from PREEMACS.formats.gifti import write_values
+from PREEMACS.outputs.layout import GROUP_PAGE, SIDES, OutputPaths
 from PREEMACS.quality.glossary import GATE_METRICS
+from PREEMACS.system.files import write_json, write_table
 
 FIELDS, ATLASES, REGIONS = 40, 13, 45
 COLUMNS = ("thickness_mean_mm", "thickness_sd_mm", "area_mm2", "volume_mm3", "myelin_mean", "thickness_se_mm")

@@ -17,10 +17,10 @@ from scipy.spatial.transform import Rotation
 from PREEMACS.anatomy.linear_fit import align
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
-from PREEMACS.io.scans import Scan, read_scans
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing.brain_mask import Outline, find_brain
+from PREEMACS.scans.reading import Scan, read_scans
 
 HEADS = {"inb": "T1w", "danny": "T1w", "mebrains": "T1w_head_1mm"}
 T2W_HEADS = {"inb": "T2w", "mebrains": "T2w_head_1mm"}

@@ -12,8 +12,8 @@ from cases import EVAL
 from cost import measure
 from nibabel.affines import from_matvec
 
-from PREEMACS.io.scans import read_scans
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
+from PREEMACS.scans.reading import read_scans
 
 FIELD_OF_VIEW_MM = 128
 SIDES = (256, 384, 554)  # the usual 17 million voxels, up to ten times that

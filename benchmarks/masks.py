@@ -13,9 +13,9 @@ from heads import FAULTS, HEADS, T2W_HEADS, Head
 from nibabel.affines import apply_affine
 from scipy.stats import pearsonr, spearmanr
 
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.scans import read_scans
+from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.networks.mask_model import MaskModel
+from PREEMACS.scans.reading import read_scans
 
 
 def phantom_scores(model: MaskModel) -> tuple[float, float]:

@@ -18,8 +18,8 @@ import nibabel as nb
 import numpy as np
 from mriqc.qc.anatomical import rpve
 
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.quality.metrics import Samples, air_mask, bias_metrics, mriqc_metrics
 from PREEMACS.surface.stored import load_anatomy
 

@@ -7,7 +7,7 @@ import numpy as np
 from PREEMACS.anatomy.damage import Damage
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import Structure
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.simulation.artefacts import with_rician_noise
 from PREEMACS.simulation.meninges import mixed
 from PREEMACS.surface.channels import measure_levels, tissue_regions

@@ -9,8 +9,8 @@ from pathlib import Path
 from cases import EVAL, judge, print_row, run_case, run_scan, verdict
 from phantoms import Variation, write_phantom
 
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import SIDES
+from PREEMACS.formats.gifti import read_mesh, read_values
+from PREEMACS.outputs.layout import SIDES
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.stored import load_hemispheres
 

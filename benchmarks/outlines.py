@@ -6,7 +6,7 @@ python benchmarks/outlines.py preemacs-demo demo outlines.jpg
 import sys
 from pathlib import Path
 
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.report.page import outline_figure
 from PREEMACS.surface.stored import load_head
 

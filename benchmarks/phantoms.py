@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from PREEMACS.anatomy.structures import Structure
-from PREEMACS.io.gifti import write_mesh, write_values
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.volume import Volume
+from PREEMACS.formats.gifti import write_mesh, write_values
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.deform import deform
 from PREEMACS.mesh.mesh import Mesh, join
 from PREEMACS.mesh.voxels import share_enclosed
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.simulation.artefacts import smooth_noise, with_bias, with_rician_noise
 from PREEMACS.simulation.meninges import mixed
 from PREEMACS.surface.channels import measure_levels, tissue_regions

@@ -10,9 +10,9 @@ import numpy as np
 from cases import TRAINING_BRAINS, finished, print_row
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.gifti import read_values
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.volume import Volume
+from PREEMACS.formats.gifti import read_values
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.surface.plausibility import Lobe, template_thickness_mm
 from PREEMACS.surface.stored import load_hemispheres
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from cases import EVAL, SHARED, judge, print_row, run_case, run_scan, verdict
 
-from PREEMACS.io.files import read_json, write_json
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.system.files import read_json, write_json
 
 CONDITIONS = ("voxels-0.6", "voxels-0.8", "slices-1.0", "noisy", "weak-contrast", "surface-coil", "stripped")
 MIXED = ("weak-contrast", "voxels-0.8")

@@ -14,9 +14,9 @@ from cases import TRAIN, print_row
 from nibabel.affines import apply_affine
 
 import PREEMACS
+from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.freesurfer.white_matter import bright_cortex
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import SIDES, OutputPaths
+from PREEMACS.outputs.layout import SIDES, OutputPaths
 from PREEMACS.surface.stored import load_anatomy
 
 RELEASE = TRAIN / "NMT_v2.0_sym"

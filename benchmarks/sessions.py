@@ -10,7 +10,7 @@ from pathlib import Path
 from cases import EVAL, judge, print_row
 
 import PREEMACS
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.layout import OutputPaths
 
 CASES = {"1": EVAL / "phantom", "2": EVAL / "phantom-rescan", "3": EVAL / "phantom-thinned"}
 

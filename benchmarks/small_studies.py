@@ -15,9 +15,9 @@ from functools import cache, partial
 import numpy as np
 from scipy import ndimage, sparse, special
 
-from PREEMACS.group.inference import ALPHA, Finding, fit
-from PREEMACS.group.sheet import Sheet
-from PREEMACS.group.variation import Variation
+from PREEMACS.stats.inference import ALPHA, Finding, fit
+from PREEMACS.stats.sheet import Sheet
+from PREEMACS.stats.variation import Variation
 
 SIDE, REGION_SIDE, FWHM, DRAWS = 48, 8, 3.0, 99  # lengths are in vertices
 CORRELATION, MISSED_SHARE = 0.8, 0.15  # between an animal's scans, and of its later visits

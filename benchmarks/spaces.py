@@ -12,12 +12,12 @@ import numpy as np
 from cases import SHARED, TRAIN, judge, print_row, run_case
 
 import PREEMACS
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import SIDES, OutputPaths
-from PREEMACS.io.volume import Volume
-from PREEMACS.spaces.published import SPHERES
-from PREEMACS.spaces.space import MEBRAINS, NMT, STANDARD, YERKES, Space
-from PREEMACS.spaces.store import SpaceStore
+from PREEMACS.formats.gifti import read_mesh, read_values
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import SIDES, OutputPaths
+from PREEMACS.references.published import SPHERES
+from PREEMACS.references.space import MEBRAINS, NMT, STANDARD, YERKES, Space
+from PREEMACS.references.store import SpaceStore
 
 SPACES_DIR = SHARED / "data/spaces/RheMAP-Surf"
 NMT_RELEASE = TRAIN / "NMT_v2.0_sym"

@@ -13,13 +13,13 @@ from pathlib import Path
 
 from cases import CASES, arguments
 
-from PREEMACS.engine.plan import run_stages
-from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.threads import limit_threads
-from PREEMACS.workflow.given_scans import with_source
-from PREEMACS.workflow.job import Job, new_job
-from PREEMACS.workflow.stages import STAGES
+from PREEMACS.execution.plan import run_stages
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.scans.corrections import Corrections
+from PREEMACS.stages.given_scans import with_source
+from PREEMACS.stages.job import Job, new_job
+from PREEMACS.system.threads import limit_threads
+from PREEMACS.workflow.pipeline import STAGES
 
 
 def cost(job: Job, name: str) -> tuple[float, float]:

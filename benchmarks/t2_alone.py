@@ -10,8 +10,8 @@ import numpy as np
 from animals import validity
 from cases import EVAL, print_row, run_case, run_scan, verdict
 
-from PREEMACS.io.gifti import read_values
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.formats.gifti import read_values
+from PREEMACS.outputs.layout import OutputPaths
 
 
 def on_template(animal: OutputPaths) -> np.ndarray:

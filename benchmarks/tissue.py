@@ -14,8 +14,8 @@ from cases import EVAL, finished
 from PREEMACS.anatomy.segmentation import Anatomy, Brain, segment
 from PREEMACS.anatomy.structures import Structure, freesurfer_labels
 from PREEMACS.anatomy.tissue_model import Term, fit_tissue_model
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.simulation.artefacts import with_bias, with_larger_voxels, with_rician_noise
 from PREEMACS.surface.channels import measure_levels, tissue_regions
 from PREEMACS.surface.stored import load_anatomy

@@ -11,15 +11,15 @@ import numpy as np
 import pytest
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.engine.locks import running
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.volume import Volume
+from PREEMACS.execution.locks import running
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.sphere import RADIUS, icosphere
 from PREEMACS.migration import migrate
 from PREEMACS.outputs.draft import Draft
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import Entry, Written, updating
+from PREEMACS.stages.job import Job
 from PREEMACS.viewer.server import Viewer
-from PREEMACS.workflow.job import Job
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -100,7 +100,7 @@ def spaces_dir(data):
 @pytest.fixture(scope="session")
 def migrated(tmp_path_factory):
     out = shutil.copytree(
-        Path(__file__).with_name("formats") / "format-1", tmp_path_factory.mktemp("old") / "out"
+        Path(__file__).with_name("migration") / "format-1", tmp_path_factory.mktemp("old") / "out"
     )
     migrate(out)
     return out

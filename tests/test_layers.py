@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-LEAVES = ("arguments", "cgroups", "environment", "errors", "memory", "threads", "version")
+LEAVES = ("arguments", "errors", "version")
 
 
 def imported(path):
@@ -38,16 +38,9 @@ def test_the_product_mocks_nothing():
         assert not [name for name in imported(path) if "mock" in name.split(".")], path
 
 
-def test_the_engine_knows_nothing_of_brains():
-    allowed = (
-        "PREEMACS.engine.",
-        "PREEMACS.io.files.",
-        "PREEMACS.io.resources.",
-        "PREEMACS.io.layout.OutputPaths",
-        "PREEMACS.outputs.",
-        *(f"PREEMACS.{n}." for n in LEAVES),
-    )
-    for path in ROOT.glob("PREEMACS/engine/*.py"):
+def test_execution_knows_nothing_of_brains():
+    allowed = tuple(f"PREEMACS.{name}." for name in ("execution", "outputs", "system", *LEAVES))
+    for path in ROOT.glob("PREEMACS/execution/*.py"):
         assert [n for n in imported(path) if n.startswith("PREEMACS") and not n.startswith(allowed)] == [], (
             path
         )

@@ -13,8 +13,8 @@ import pytest
 from mkdocs.exceptions import Abort
 
 from PREEMACS.cli.arguments import build_parser
-from PREEMACS.io.files import read_table
 from PREEMACS.simulation.phantom import PATCH_CENTRE_MM, PATCH_RADII_MM
+from PREEMACS.system.files import read_table
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 TUTORIAL = (DOCS / "tutorial.md").read_text("utf-8")

@@ -13,8 +13,8 @@ import pytest
 from packaging.specifiers import SpecifierSet
 
 import PREEMACS
-from PREEMACS.io.files import read_json
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.system.files import read_json
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -42,7 +42,7 @@ def python(tmp_path_factory):
 
 @pytest.mark.parametrize("name", ["templates", "qc", "freesurfer_patches"])
 def test_it_holds_all_shipped_data(python, name):
-    program = f"from PREEMACS.io.resources import data_folder; print(data_folder({name!r}))"
+    program = f"from PREEMACS.system.resources import data_folder; print(data_folder({name!r}))"
     installed = Path(python("-c", program).strip())
     assert installed.parts[-3:] == ("PREEMACS", "data", name)
     assert {path.relative_to(installed) for path in installed.rglob("*")} == {

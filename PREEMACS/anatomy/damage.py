@@ -4,8 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from PREEMACS.io.volume import Volume
-from PREEMACS.mesh.distances import distance_to
+from PREEMACS.image.distances import distance_to
+from PREEMACS.image.volume import Volume
 
 
 class Damage(IntEnum):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 
 MARGIN_MM = 8.0  # around the template's brain
 DEPTH_MM = 8.0  # the unit of depth, which is told up to twice this

@@ -10,7 +10,7 @@ import numpy as np
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.tissue_model import loosened
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 
 SHARPNESS = 3  # priors to this power have edges about as sharp as a scan's
 

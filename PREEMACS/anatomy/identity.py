@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 
 FOLDS_MM = (0.6, 1.2)  # between these Gaussian widths lie the folds, and little of the noise
 MIN_DEPTH_MM = 2.5  # all brains have much the same rim

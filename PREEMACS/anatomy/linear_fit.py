@@ -9,8 +9,8 @@ from scipy.linalg import expm, expm_frechet
 from scipy.optimize import minimize
 
 from PREEMACS.anatomy.information import Information, on_unit_scale
-from PREEMACS.io.volume import Volume
-from PREEMACS.mesh.sampling import mapped
+from PREEMACS.image.sampling import mapped
+from PREEMACS.image.volume import Volume
 
 Kind = Literal["Rigid", "Affine"]
 Level = tuple[float, int]  # the blur in voxels of the fixed image, and how many points are compared

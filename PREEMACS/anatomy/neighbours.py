@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from PREEMACS.mesh.kernels import kernel
-from PREEMACS.threads import in_parts
+from PREEMACS.system.kernels import kernel
+from PREEMACS.system.threads import in_parts
 
 PART_VOXELS = 50_000
 CUBE = np.argwhere(np.ones((3, 3, 3))) - 1

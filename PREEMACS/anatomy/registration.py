@@ -8,11 +8,11 @@ from PREEMACS.anatomy.information import on_unit_scale
 from PREEMACS.anatomy.linear_fit import align
 from PREEMACS.anatomy.warp import Warp
 from PREEMACS.anatomy.warp_fit import fitted_shifts, inverted
-from PREEMACS.io.itk import read_composite, write_composite
-from PREEMACS.io.remembering import remembered
-from PREEMACS.io.volume import Volume
-from PREEMACS.mesh.sampling import mapped
-from PREEMACS.threads import together
+from PREEMACS.formats.itk import read_composite, write_composite
+from PREEMACS.image.sampling import mapped
+from PREEMACS.image.volume import Volume
+from PREEMACS.system.remembering import remembered
+from PREEMACS.system.threads import together
 
 WARP_VOXEL_MM = 0.8  # priors are smoother than this, and 0.5 mm costs four times as much
 AFFINE_LEVELS = ((3.0, 10_000), (1.0, 40_000))

@@ -10,8 +10,8 @@ from PREEMACS.anatomy.damage import beyond_rim_mm
 from PREEMACS.anatomy.structures import Structure, freesurfer_labels, label_numbers
 from PREEMACS.anatomy.template import Template
 from PREEMACS.anatomy.tissue_model import fit_tissue_model, loosened
-from PREEMACS.io.volume import Volume
-from PREEMACS.mesh.rows import by_rows, row_sums
+from PREEMACS.image.volume import Volume
+from PREEMACS.system.rows import by_rows, row_sums
 
 BRAIN_MARGIN_MM = 2.5  # so that the boundary network sees the dura and skull
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from PREEMACS.io.files import read_table
-from PREEMACS.io.resources import data_folder
+from PREEMACS.system.files import read_table
+from PREEMACS.system.resources import data_folder
 
 
 class Structure(IntEnum):

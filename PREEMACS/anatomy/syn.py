@@ -7,10 +7,10 @@ import ants
 import numpy as np
 
 from PREEMACS.anatomy.registration import prepared
-from PREEMACS.io.ants_calls import repeatable_ants, to_ants
-from PREEMACS.io.files import copy_file
-from PREEMACS.io.itk import write_affine
-from PREEMACS.io.volume import Volume
+from PREEMACS.formats.ants_calls import repeatable_ants, to_ants
+from PREEMACS.formats.itk import write_affine
+from PREEMACS.image.volume import Volume
+from PREEMACS.system.files import copy_file
 
 
 def register_by_syn(

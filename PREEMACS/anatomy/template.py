@@ -12,17 +12,17 @@ import numpy as np
 
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import checksum
-from PREEMACS.io.gifti import read_mesh
-from PREEMACS.io.headers import READ_FAILURES, check_claim
-from PREEMACS.io.layout import SIDES
-from PREEMACS.io.limits import check_series_shape
-from PREEMACS.io.resources import data_folder
-from PREEMACS.io.scan_formats import check_compression
-from PREEMACS.io.volume import Volume
+from PREEMACS.formats.gifti import read_mesh
+from PREEMACS.formats.headers import READ_FAILURES
+from PREEMACS.image.file_types import check_compression
+from PREEMACS.image.limits import check_claim, check_series_shape
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
-from PREEMACS.mesh.rows import by_rows
-from PREEMACS.threads import in_threads
+from PREEMACS.outputs.layout import SIDES
+from PREEMACS.system.files import checksum
+from PREEMACS.system.resources import data_folder
+from PREEMACS.system.rows import by_rows
+from PREEMACS.system.threads import in_threads
 
 SPACE = "PREEMACS"
 DENSITIES = {"41k": 6, "164k": 7}  # subdivisions of the icosahedron

@@ -9,10 +9,10 @@ from scipy.sparse import csc_array
 
 from PREEMACS.anatomy.neighbours import Neighbours
 from PREEMACS.anatomy.structures import FLUID, LIMBIC, UNDER_WHITE_SURFACE, Structure
-from PREEMACS.io.volume import Volume
-from PREEMACS.mesh.rows import by_rows, row_sums
-from PREEMACS.mesh.sampling import mapped
-from PREEMACS.threads import in_parts, in_threads
+from PREEMACS.image.sampling import mapped
+from PREEMACS.image.volume import Volume
+from PREEMACS.system.rows import by_rows, row_sums
+from PREEMACS.system.threads import in_parts, in_threads
 
 ITERATIONS = 3  # with more, classes drift away from their anatomy
 INTENSITY_WEIGHT = 0.5  # of a voxel's own evidence, since its neighbours bring much the same again

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from PREEMACS.io.itk import write_composite
-from PREEMACS.io.volume import Volume
-from PREEMACS.mesh.sampling import mapped
+from PREEMACS.formats.itk import write_composite
+from PREEMACS.image.sampling import mapped
+from PREEMACS.image.volume import Volume
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from PREEMACS.anatomy.information import Information
-from PREEMACS.io.volume import Volume
-from PREEMACS.mesh.filters import gaussian
+from PREEMACS.image.filters import gaussian
+from PREEMACS.image.volume import Volume
 
 # The size of a level's voxels in those of the finest, the blur in those, and its number of steps.
 # More steps on the coarse levels, or a narrower flow, distort the deep structures and match no better.

@@ -8,13 +8,13 @@ from typing import Any
 from PREEMACS import api
 from PREEMACS.commands.dry_run import command_lines
 from PREEMACS.errors import InputError, QualityGateError, gravest
-from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.layout import OutputPaths
 from PREEMACS.migration import migrate
-from PREEMACS.threads import one_blas_thread
-from PREEMACS.workflow.job import Job, new_job, stored_jobs
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.scans.corrections import Corrections
+from PREEMACS.stages.job import Job, new_job, stored_jobs
+from PREEMACS.stages.surface_engines import check_engine
+from PREEMACS.system.threads import one_blas_thread
 from PREEMACS.workflow.references import References
-from PREEMACS.workflow.surface_engines import check_engine
 
 ANALYSIS_OPTIONS = ("participants", "formula", "fwhm_mm", "permutations", "seed", "name")
 MODEL_OPTIONS = ("compare", "equal_variance", "site", "side")

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 from PREEMACS.cli.arguments import build_parser
 from PREEMACS.cli.progress import progress_display
-from PREEMACS.engine.scratch import scratch_in
 from PREEMACS.errors import PreemacsError
-from PREEMACS.threads import default_threads, limit_threads
+from PREEMACS.execution.scratch import scratch_in
+from PREEMACS.system.threads import default_threads, limit_threads
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

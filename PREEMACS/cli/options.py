@@ -17,8 +17,8 @@ from PREEMACS.cli.values import (
     smoothing_mm,
 )
 from PREEMACS.networks.architectures import ARCHITECTURES
+from PREEMACS.stages.surface_engines import ENGINES
 from PREEMACS.version import __version__
-from PREEMACS.workflow.surface_engines import ENGINES
 
 SWITCH, SEVERAL = {"action": "store_true"}, {"nargs": "+", "action": "extend"}
 FOLDER, FILE, TABLE = ({"type": Path, "metavar": name} for name in ("DIR", "FILE", "TABLE"))

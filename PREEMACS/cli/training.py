@@ -5,7 +5,7 @@ from typing import Any
 
 from PREEMACS.errors import InputError
 from PREEMACS.migration import migrate
-from PREEMACS.threads import available_cores
+from PREEMACS.system.threads import available_cores
 from PREEMACS.training.common.run import TrainingRun
 
 

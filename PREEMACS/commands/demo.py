@@ -5,12 +5,12 @@ from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.api import run
-from PREEMACS.io.files import check_writable
-from PREEMACS.io.layout import OutputPaths
 from PREEMACS.migration import migrate
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.simulation.phantom import simulate_animal, thickness_error_mm
+from PREEMACS.stages.models import checked_mask_model
 from PREEMACS.surface.stored import load_hemispheres
-from PREEMACS.workflow.references import checked_mask_model
+from PREEMACS.system.files import check_writable
 
 SUBJECT = "demo"
 

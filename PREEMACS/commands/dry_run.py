@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from PREEMACS.errors import InputError
 from PREEMACS.freesurfer.installation import UNTRIED, Installation
 from PREEMACS.freesurfer.steps import plan
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.workflow.job import Job
-from PREEMACS.workflow.surface_engines import FREESURFER, check_scans_for_freesurfer, engine_of
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.stages.job import Job
+from PREEMACS.stages.surface_engines import FREESURFER, check_scans_for_freesurfer, engine_of
 
 ASSUMED_VERSION = 7
 

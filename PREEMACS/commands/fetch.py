@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from PREEMACS.atlases.download import filled_home
-from PREEMACS.atlases.releases import fetched_home, templateflow_needs
 from PREEMACS.errors import InputError, PreemacsError, combined
-from PREEMACS.io.files import check_writable
-from PREEMACS.io.network import OFFLINE, is_forbidden
-from PREEMACS.spaces.fetching import UnavailableError, cache_folder, contents, kept, save
-from PREEMACS.spaces.published import ALL
+from PREEMACS.references.download import filled_home
+from PREEMACS.references.fetching import UnavailableError, cache_folder, contents, kept, save
+from PREEMACS.references.network import OFFLINE, is_forbidden
+from PREEMACS.references.published import ALL
+from PREEMACS.references.releases import fetched_home, templateflow_needs
+from PREEMACS.system.files import check_writable
 
 
 def fetch_all(folder: Path | None) -> list[str]:

@@ -14,6 +14,7 @@ from PREEMACS.commands.group_model import RECORD, Model
 from PREEMACS.commands.group_results import write_model
 from PREEMACS.commands.group_summary import write_summary
 from PREEMACS.errors import InputError
+from PREEMACS.formats.user_tables import plain_name
 from PREEMACS.group.atlases import chosen_atlases
 from PREEMACS.group.cohort import MEASURES, Cohort, method_caution, scans_of
 from PREEMACS.group.contrasts import label_of
@@ -21,15 +22,14 @@ from PREEMACS.group.design import USUAL, Choices, Design
 from PREEMACS.group.formula import RANDOM_TERM, Formula
 from PREEMACS.group.freshness import resting_on
 from PREEMACS.group.participants import Participants
-from PREEMACS.io.dataset import describe_dataset, started_animals
-from PREEMACS.io.files import check_writable, digest_of, read_json_or_nothing
-from PREEMACS.io.layout import OutputPaths, bids_label
-from PREEMACS.io.user_tables import plain_name
 from PREEMACS.migration import migrate
+from PREEMACS.outputs.dataset import describe_dataset, started_animals
 from PREEMACS.outputs.folder import PAGE, ResultFolder
+from PREEMACS.outputs.layout import OutputPaths, bids_label
 from PREEMACS.outputs.state import with_folder
-from PREEMACS.spaces.space import TEMPLATE, Space, named_spaces
-from PREEMACS.spaces.store import SpaceStore
+from PREEMACS.references.space import TEMPLATE, Space, named_spaces
+from PREEMACS.references.store import SpaceStore
+from PREEMACS.system.files import check_writable, digest_of, read_json_or_nothing
 from PREEMACS.workflow.overview import write_overview
 
 MAX_LABEL_LENGTH = 40

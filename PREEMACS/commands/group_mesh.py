@@ -9,16 +9,16 @@ import numpy as np
 from nibabel.cifti2 import ScalarAxis
 
 from PREEMACS.anatomy.template import Template
+from PREEMACS.formats.gifti import write_mesh, write_values
+from PREEMACS.formats.workbench import write_dense
 from PREEMACS.group.vertexwise import CommonCortex
-from PREEMACS.io.gifti import write_mesh, write_values
-from PREEMACS.io.layout import SIDES
-from PREEMACS.io.workbench import write_dense
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.mesh.mesh import Mesh
+from PREEMACS.outputs.layout import SIDES
+from PREEMACS.references.correspondence import Correspondence
+from PREEMACS.references.space import Space
 from PREEMACS.report.surface_views import View, views_of
-from PREEMACS.spaces.correspondence import Correspondence
-from PREEMACS.spaces.space import Space
-from PREEMACS.threads import in_threads
+from PREEMACS.system.threads import in_threads
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from PREEMACS.commands.group_draft import Draft
-from PREEMACS.group.combat import MIN_SCANS, harmonized
 from PREEMACS.group.contrasts import Contrast
 from PREEMACS.group.design import Design
 from PREEMACS.group.formula import Formula
-from PREEMACS.group.inference import CLUSTER_FORMING_P
 from PREEMACS.group.members import case_name
-from PREEMACS.group.missing import least_animals
 from PREEMACS.group.regional import identity
-from PREEMACS.io.files import write_json, write_table
+from PREEMACS.references.space import Space
 from PREEMACS.report.dot_plots import Layout
-from PREEMACS.spaces.space import Space
+from PREEMACS.stats.combat import MIN_SCANS, harmonized
+from PREEMACS.stats.inference import CLUSTER_FORMING_P
+from PREEMACS.stats.missing import least_animals
+from PREEMACS.system.files import write_json, write_table
 from PREEMACS.version import __version__
 
 RECORD = "model.json"

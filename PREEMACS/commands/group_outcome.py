@@ -5,7 +5,7 @@ from typing import Any
 
 from PREEMACS.commands.group_draft import Picture
 from PREEMACS.group.contrasts import Contrast
-from PREEMACS.group.inference import ALPHA, Finding
+from PREEMACS.stats.inference import ALPHA, Finding
 from PREEMACS.surface.tables import Row
 
 NO_TEST = (

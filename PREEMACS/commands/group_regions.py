@@ -8,7 +8,6 @@ from PREEMACS.commands.group_draft import Draft
 from PREEMACS.commands.group_model import Model
 from PREEMACS.commands.group_outcome import Outcome
 from PREEMACS.group.centiles import CENTILES, GrowthChart, centile_row
-from PREEMACS.group.inference import ALPHA
 from PREEMACS.group.regional import (
     REGION,
     SIZE_COLUMNS,
@@ -17,10 +16,11 @@ from PREEMACS.group.regional import (
     region_of,
     regional_findings,
 )
-from PREEMACS.io.files import write_table, write_text
 from PREEMACS.report.region_plot import region_plot
 from PREEMACS.report.rendering import rendered
+from PREEMACS.stats.inference import ALPHA
 from PREEMACS.surface.tables import Row
+from PREEMACS.system.files import write_table, write_text
 
 CHARTS = "centiles.html"
 ALWAYS_PLOTTED = ("lobes", "aseg")  # other atlases get a figure where they have a finding

@@ -9,16 +9,16 @@ from PREEMACS.commands.group_outcome import Outcome
 from PREEMACS.commands.group_regions import CHARTS, write_regions
 from PREEMACS.commands.group_vertices import write_vertices
 from PREEMACS.errors import InputError
-from PREEMACS.group import corrections, covariance
 from PREEMACS.group.cohort import MEASURES
 from PREEMACS.group.contrasts import Contrast
-from PREEMACS.group.inference import CLUSTER_FORMING_P
-from PREEMACS.group.missing import least_animals
-from PREEMACS.group.stand_ins import MOST_STAND_INS
-from PREEMACS.io.files import write_text
 from PREEMACS.outputs.folder import PAGE
+from PREEMACS.references.space import CREDITS
 from PREEMACS.report.rendering import rendered
-from PREEMACS.spaces.space import CREDITS
+from PREEMACS.stats import corrections, covariance
+from PREEMACS.stats.inference import CLUSTER_FORMING_P
+from PREEMACS.stats.missing import least_animals
+from PREEMACS.stats.stand_ins import MOST_STAND_INS
+from PREEMACS.system.files import write_text
 
 log = logging.getLogger(__name__)
 

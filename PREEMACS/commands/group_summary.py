@@ -24,13 +24,13 @@ from PREEMACS.group.cohort import (
 from PREEMACS.group.participants import Participants
 from PREEMACS.group.regional import identity, tidy_rows
 from PREEMACS.group.vertexwise import mean_and_sd, per_subject
-from PREEMACS.io.files import write_table, write_text
-from PREEMACS.io.layout import OutputPaths
 from PREEMACS.outputs.folder import PAGE
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.references.space import TEMPLATE
 from PREEMACS.report.rendering import rendered
 from PREEMACS.report.surface_views import painted, spread
-from PREEMACS.spaces.space import TEMPLATE
 from PREEMACS.surface.tables import Row
+from PREEMACS.system.files import write_table, write_text
 
 MIN_LACKING_SHARE = 0.002  # of the cortex. With fewer gaps, the count of animals is not worth a figure.
 

@@ -11,10 +11,10 @@ from PREEMACS.commands.group_model import Model
 from PREEMACS.commands.group_outcome import Outcome
 from PREEMACS.group.asymmetry import left_less_right
 from PREEMACS.group.cohort import maps, myelin_gains
-from PREEMACS.group.effect_sizes import smallest_effect
-from PREEMACS.group.inference import ALPHA, Finding
-from PREEMACS.io.files import write_table
 from PREEMACS.report.surface_views import painted, spread
+from PREEMACS.stats.effect_sizes import smallest_effect
+from PREEMACS.stats.inference import ALPHA, Finding
+from PREEMACS.system.files import write_table
 
 CORRECTIONS = {"pcluster": "cluster-wise FWE", "pfwe": "vertex-wise FWE", "pfdr": "FDR"}
 SAMPLED_VERTICES = 500  # for the usual size of the smallest effect

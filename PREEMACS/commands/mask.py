@@ -7,15 +7,15 @@ from tempfile import TemporaryDirectory
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
-from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.files import check_writable, checksum, copy_file
-from PREEMACS.io.scan_files import runs_in
-from PREEMACS.io.scans import read_scans
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.outputs.aside import set_aside
 from PREEMACS.preprocessing.header_fixes import resizing
 from PREEMACS.preprocessing.voxel_size import find_brain_of_true_size
-from PREEMACS.workflow.references import checked_mask_model
+from PREEMACS.scans.corrections import Corrections
+from PREEMACS.scans.reading import read_scans
+from PREEMACS.scans.scan_files import runs_in
+from PREEMACS.stages.models import checked_mask_model
+from PREEMACS.system.files import check_writable, checksum, copy_file
 
 log = logging.getLogger(__name__)
 

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 
 from PREEMACS import api
-from PREEMACS.engine.locks import running
+from PREEMACS.edits.masks import EditableMask, apply_edits
 from PREEMACS.errors import InputError
+from PREEMACS.execution.locks import running
+from PREEMACS.formats.freesurfer import conformed_grid
 from PREEMACS.freesurfer.template_subject import provide_template_subject
-from PREEMACS.io.files import checksum, copy_file, read_json, write_json
-from PREEMACS.io.freesurfer import conformed_grid
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.masks import read_mask
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.migration import migrate
 from PREEMACS.outputs.aside import set_aside
 from PREEMACS.outputs.folder import ResultFolder
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import CHANGED, Record, note
-from PREEMACS.workflow.edits import EditableMask, apply_edits
-from PREEMACS.workflow.surface_engines import check_engine
+from PREEMACS.scans.masks import read_mask
+from PREEMACS.stages.surface_engines import check_engine
+from PREEMACS.system.files import checksum, copy_file, read_json, write_json
 
 NAMES = {
     "t1": "T1_conform.nii.gz",

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import check_writable, write_json, write_table
 from PREEMACS.simulation.phantom import simulate_animal
+from PREEMACS.system.files import check_writable, write_json, write_table
 
 THINNING_MM = 0.5
 

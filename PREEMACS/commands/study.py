@@ -12,15 +12,15 @@ from typing import Any
 
 from PREEMACS.commands.study_corrections import merged_corrections, read_corrections
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
-from PREEMACS.io import bids
-from PREEMACS.io.bids_lesions import find_lesion_masks
-from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.dataset import describe_dataset
-from PREEMACS.io.files import check_writable, write_table
-from PREEMACS.io.layout import OutputPaths
 from PREEMACS.migration import migrate
+from PREEMACS.outputs.dataset import describe_dataset
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.results import quality_result
-from PREEMACS.workflow.job import Job, new_job
+from PREEMACS.scans import bids
+from PREEMACS.scans.bids_lesions import find_lesion_masks
+from PREEMACS.scans.corrections import Corrections
+from PREEMACS.stages.job import Job, new_job
+from PREEMACS.system.files import check_writable, write_table
 from PREEMACS.workflow.process import Request, process, report_failure
 
 log = logging.getLogger(__name__)

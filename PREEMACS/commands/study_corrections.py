@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from PREEMACS.errors import InputError
-from PREEMACS.io import bids, wording
-from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.user_tables import SESSION, SUBJECT, Row, plain_name, read_animal_table
+from PREEMACS.formats.user_tables import SESSION, SUBJECT, Row, plain_name, read_animal_table
+from PREEMACS.scans import bids
+from PREEMACS.scans.corrections import Corrections
+from PREEMACS.system import wording
 
 MIN_LIKENESS = 0.83  # of a misspelt heading to the right one: one letter in six differs
 

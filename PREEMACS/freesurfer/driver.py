@@ -12,10 +12,10 @@ from pathlib import Path
 from PREEMACS.errors import InputError, PreemacsError
 from PREEMACS.freesurfer.installation import LICENCE_REMEDY, Installation
 from PREEMACS.freesurfer.steps import Step
-from PREEMACS.io.files import checksum, has_content
 from PREEMACS.outputs.folder import ResultFolder
 from PREEMACS.outputs.record import Entry, Record, Written, updating
-from PREEMACS.threads import available_cores
+from PREEMACS.system.files import checksum, has_content
+from PREEMACS.system.threads import available_cores
 
 FOLDERS = ("mri/transforms", "surf", "label", "scripts/logs")
 SHOWN_LINES = 8  # of a failed command's log

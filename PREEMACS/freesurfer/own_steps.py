@@ -9,15 +9,15 @@ import numpy as np
 
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import Structure
+from PREEMACS.formats.freesurfer import CREATOR, WHITE_LEVEL
 from PREEMACS.freesurfer import aseg, parameterization, pial, talairach, white_matter
 from PREEMACS.freesurfer.importing import check_spherical
 from PREEMACS.freesurfer.space import FakedSpace
 from PREEMACS.freesurfer.steps import HEMISPHERES, OWN, Step, shipped_tiff
-from PREEMACS.io.files import copy_file, write_text
-from PREEMACS.io.freesurfer import CREATOR, WHITE_LEVEL
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.surface.spherical_registration import FoldingAtlas, turned
+from PREEMACS.system.files import copy_file, write_text
 
 
 @dataclass(frozen=True)

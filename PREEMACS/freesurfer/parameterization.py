@@ -6,10 +6,10 @@ import numpy as np
 import tifffile
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.files import atomic, read_json_or_nothing
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.mesh.sphere import RADIUS, resampling
 from PREEMACS.surface.spherical_registration import FoldingAtlas, folding_features, template_sphere
+from PREEMACS.system.files import atomic, read_json_or_nothing
 
 ROWS, COLUMNS = 512, 256  # longitude and colatitude
 SMOOTHING_ROUNDS = 6  # the variance of a few brains is noisy

@@ -6,7 +6,7 @@ import numpy as np
 
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import LIMBIC
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.voxels import enclosed
 

@@ -8,8 +8,8 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.freesurfer import CONFORMED_SIZE, LIA, conformed_grid
-from PREEMACS.io.volume import Volume
+from PREEMACS.formats.freesurfer import CONFORMED_SIZE, LIA, conformed_grid
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 
 # Centred on the origin, so that FreeSurfer's scanner and surface coordinates are the same.

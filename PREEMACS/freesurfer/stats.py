@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from PREEMACS.anatomy.structures import HINDBRAIN, LIMBIC, UNDER_WHITE_SURFACE, Structure, label_names
+from PREEMACS.formats.freesurfer import Measure, SubjectFolder, region_words
 from PREEMACS.freesurfer.steps import HEMISPHERES
-from PREEMACS.io.files import read_table
-from PREEMACS.io.freesurfer import Measure, SubjectFolder, region_words
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.measures import curvature_integrals
 from PREEMACS.surface.tables import Row, patch_measures
+from PREEMACS.system.files import read_table
 
 # FreeSurfer's list, which leaves out the claustrum.
 SUBCORTICAL_GREY = {*UNDER_WHITE_SURFACE, *LIMBIC} - {Structure.VENTRICLE, Structure.CLAUSTRUM}

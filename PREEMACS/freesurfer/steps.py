@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 
-from PREEMACS.io.files import read_table
-from PREEMACS.io.resources import data_folder
+from PREEMACS.system.files import read_table
+from PREEMACS.system.resources import data_folder
 
 OWN = "@"  # starts the command of a step that is one of our functions
 HEMISPHERES = {"L": "lh", "R": "rh"}

@@ -9,15 +9,15 @@ from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import bounded_by_surfaces
 from PREEMACS.anatomy.structures import Structure, freesurfer_labels
 from PREEMACS.anatomy.template import LOBES, Template
+from PREEMACS.formats.freesurfer import WHITE_LEVEL, SubjectFolder
+from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.freesurfer import stats, talairach
 from PREEMACS.freesurfer.white_matter import FILLED
-from PREEMACS.io.files import write_text
-from PREEMACS.io.freesurfer import WHITE_LEVEL, SubjectFolder
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.surface import measures
 from PREEMACS.surface.stored import load_head, load_hemispheres
+from PREEMACS.system.files import write_text
 
 ORIG_NOTE = "@SUMA_Make_Spec_FS needs this folder to exist. The scan is ../orig.mgz.\n"
 T2_NOTE = "This animal has no T1w, so orig.mgz, T1.mgz and brainmask.mgz hold its T2w.\n"

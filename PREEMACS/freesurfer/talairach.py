@@ -7,9 +7,9 @@ from nibabel.affines import from_matvec
 
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.files import write_text
-from PREEMACS.io.layout import SIDES
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import SIDES
+from PREEMACS.system.files import write_text
 
 XFM = "mri/transforms/talairach.xfm"  # in a subject's folder
 CEREBRUM_BOX = np.array([[-68, -102, -42], [68, 70, 74]])  # of Talairach and Tournoux (1988), in mm

@@ -7,16 +7,16 @@ from filelock import FileLock
 
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import LOBES, SPACE, Template
+from PREEMACS.formats.freesurfer import SubjectFolder
+from PREEMACS.formats.gifti import read_values
 from PREEMACS.freesurfer import talairach
 from PREEMACS.freesurfer.subject import as_bytes
-from PREEMACS.io.files import checksum, read_json_or_nothing, write_json
-from PREEMACS.io.freesurfer import SubjectFolder
-from PREEMACS.io.gifti import read_values
-from PREEMACS.io.layout import SIDES
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.outputs.aside import set_aside
 from PREEMACS.outputs.folder import ResultFolder
+from PREEMACS.outputs.layout import SIDES
 from PREEMACS.surface.spherical_registration import template_sphere
+from PREEMACS.system.files import checksum, read_json_or_nothing, write_json
 
 NAME = f"tpl-{SPACE}"
 DENSITY = "41k"  # that of the template's lobes, and a quarter of the size of the finer mesh

@@ -9,9 +9,9 @@ from scipy.spatial import KDTree
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import HINDBRAIN, UNDER_WHITE_SURFACE, Structure
 from PREEMACS.anatomy.template import LOBES
+from PREEMACS.formats.freesurfer import WHITE_LEVEL
+from PREEMACS.formats.gifti import read_values
 from PREEMACS.freesurfer.aseg import fourth_ventricle
-from PREEMACS.io.freesurfer import WHITE_LEVEL
-from PREEMACS.io.gifti import read_values
 
 CLAUSTRUM_RISE = 30
 BRIGHT_GREY, MOST_DARKENING = 80, 20

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.spaces.recognition import entity, label_of
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.references.recognition import entity, label_of
 
 
 def chosen_atlases(given: Sequence[str], animals: Sequence[OutputPaths]) -> list[str]:

@@ -10,13 +10,13 @@ import nibabel as nb
 import numpy as np
 from nibabel.affines import voxel_sizes
 
+from PREEMACS.formats.headers import READ_FAILURES, affine_mm
 from PREEMACS.group.cohort import MEASURES, engine, method, scans_of
 from PREEMACS.group.columns import names_settings
 from PREEMACS.group.formula import Formula
 from PREEMACS.group.participants import Participants
-from PREEMACS.io.files import read_json_or_nothing
-from PREEMACS.io.headers import READ_FAILURES, affine_mm
-from PREEMACS.io.layout import AveragePaths, OutputPaths
+from PREEMACS.outputs.layout import AveragePaths, OutputPaths
+from PREEMACS.system.files import read_json_or_nothing
 
 # As a log: a field of view fitted to the head changes sizes less, and another protocol more.
 SAME_VOXEL = 0.08

@@ -9,17 +9,17 @@ import numpy as np
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import read_json, read_json_or_nothing, read_table
-from PREEMACS.io.layout import RATINGS_TABLE, SIDES, AveragePaths, OutputPaths, average_of
-from PREEMACS.io.ratings import EXCLUDE, check_exclusions, read_ratings
-from PREEMACS.io.time_units import MAX_AGE_YEARS
-from PREEMACS.io.wording import listed, shortened
+from PREEMACS.formats.time_units import MAX_AGE_YEARS
+from PREEMACS.outputs.layout import RATINGS_TABLE, SIDES, AveragePaths, OutputPaths, average_of
+from PREEMACS.outputs.ratings import EXCLUDE, check_exclusions, read_ratings
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.roll import past_and_present
 from PREEMACS.outputs.state import MEASURING_STAGES, failed_checks, state, surface_remedy, verdict
-from PREEMACS.spaces.own_maps import own_map
-from PREEMACS.spaces.space import TEMPLATE, Space
+from PREEMACS.references.own_maps import own_map
+from PREEMACS.references.space import TEMPLATE, Space
 from PREEMACS.surface.myelin_level import has_gaps, whole_cortex_gain
+from PREEMACS.system.files import read_json, read_json_or_nothing, read_table
+from PREEMACS.system.wording import listed, shortened
 
 
 class Measure(NamedTuple):

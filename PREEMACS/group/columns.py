@@ -4,9 +4,9 @@ from collections.abc import Collection
 from pathlib import Path
 from string import digits
 
-from PREEMACS.io.files import read_json_or_nothing
-from PREEMACS.io.time_units import unit_in_name
-from PREEMACS.io.user_tables import plain_name
+from PREEMACS.formats.time_units import unit_in_name
+from PREEMACS.formats.user_tables import plain_name
+from PREEMACS.system.files import read_json_or_nothing
 
 SITES = {"site", "scanner", "centre", "center", "institution", "facility", "magnet"}
 SITES |= {"institute", "hospital"}

@@ -9,8 +9,8 @@ from scipy import linalg
 
 from PREEMACS.group.circumstances import Circumstance
 from PREEMACS.group.contrasts import Contrast
-from PREEMACS.group.estimates import estimated
-from PREEMACS.group.missing import MIN_DEGREES_OF_FREEDOM
+from PREEMACS.stats.estimates import estimated
+from PREEMACS.stats.missing import MIN_DEGREES_OF_FREEDOM
 
 TOLERANCE = 1e-8
 BY_CHANCE = 2  # times the share of a term that a circumstance explains on average, if they are unrelated

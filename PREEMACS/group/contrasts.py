@@ -8,7 +8,7 @@ from math import factorial, prod
 import numpy as np
 
 from PREEMACS.group.participants import Value, are_categories
-from PREEMACS.group.variation import Variation
+from PREEMACS.stats.variation import Variation
 
 MIN_ANIMALS = 4  # in every part, to split a group by a term that is not being tested
 MOST_MOVERS = 0.25  # as a share of the animals, for the sites to part the groups

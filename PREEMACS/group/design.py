@@ -14,12 +14,12 @@ from PREEMACS.group.cohort import MEASURES, Cohort, damage_caution
 from PREEMACS.group.confounds import Adjustment
 from PREEMACS.group.contrasts import Contrast, contrasts_of
 from PREEMACS.group.formula import REPEATED, Formula
-from PREEMACS.group.inference import Finding, fit
 from PREEMACS.group.members import Known, case_name, known_values, side_signs, with_case
-from PREEMACS.group.missing import MIN_DEGREES_OF_FREEDOM, testable
 from PREEMACS.group.participants import Participants, Value, are_categories
-from PREEMACS.group.sheet import Sheet
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.stats.inference import Finding, fit
+from PREEMACS.stats.missing import MIN_DEGREES_OF_FREEDOM, testable
+from PREEMACS.stats.sheet import Sheet
 
 UNBALANCED = 2  # times as many animals in one group as in another
 

@@ -7,9 +7,9 @@ import formulaic
 from formulaic.errors import FormulaicError
 
 from PREEMACS.errors import InputError
+from PREEMACS.formats.user_tables import plain_name
 from PREEMACS.group.cohort import MEASURES
 from PREEMACS.group.columns import names_sites
-from PREEMACS.io.user_tables import plain_name
 
 VARIABLE = re.compile(r"c\(\s*(?P<category>\w+)\s*\)|(?P<name>\w+)(?:\s*\^\s*(?P<power>[23])\b)?")
 RANDOM_TERM = re.compile(r"\(((?:[^()|]|[cC]\(\w+\))*)\|\|?([^()|]*)\)")

@@ -5,13 +5,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import digest_of
-from PREEMACS.io.layout import AVERAGE, AveragePaths, OutputPaths
-from PREEMACS.io.ratings import EXCLUDE, read_ratings
 from PREEMACS.outputs.folder import PAGE, RESULTS, ResultFolder
+from PREEMACS.outputs.layout import AVERAGE, AveragePaths, OutputPaths
 from PREEMACS.outputs.pages import put_notice
+from PREEMACS.outputs.ratings import EXCLUDE, read_ratings
 from PREEMACS.outputs.record import Entry, Record
 from PREEMACS.outputs.state import State, state
+from PREEMACS.system.files import digest_of
 
 MEASURES = ("_morph.tsv", "den-41k_thickness.shape.gii", "den-41k_myelin.shape.gii")
 MOST_NAMED = 5

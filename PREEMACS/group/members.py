@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from PREEMACS.errors import InputError
+from PREEMACS.formats.user_tables import SESSION, Row, bare_label, meant_label
 from PREEMACS.group.columns import holds_codes, stated_levels
 from PREEMACS.group.formula import Variable
 from PREEMACS.group.levels import misspelt
 from PREEMACS.group.participants import Participants, Value
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.user_tables import SESSION, Row, bare_label, meant_label
+from PREEMACS.outputs.layout import OutputPaths
 
 Known = dict[OutputPaths, dict[Variable, Value]]
 

@@ -9,11 +9,9 @@ from functools import cached_property
 from pathlib import Path
 
 from PREEMACS.errors import InputError
-from PREEMACS.group.levels import levels_of
-from PREEMACS.io.layout import AveragePaths, OutputPaths
-from PREEMACS.io.time_units import PARTICIPANTS, YEARS_PER_UNIT, is_age, unit_in_name, unit_of
-from PREEMACS.io.unknowns import check_measurements
-from PREEMACS.io.user_tables import (
+from PREEMACS.formats.time_units import PARTICIPANTS, YEARS_PER_UNIT, is_age, unit_in_name, unit_of
+from PREEMACS.formats.unknowns import check_measurements
+from PREEMACS.formats.user_tables import (
     NUMBER,
     SESSION,
     SUBJECT,
@@ -23,7 +21,9 @@ from PREEMACS.io.user_tables import (
     plain_name,
     read_animal_table,
 )
-from PREEMACS.io.wording import first_few, shortened
+from PREEMACS.group.levels import levels_of
+from PREEMACS.outputs.layout import AveragePaths, OutputPaths
+from PREEMACS.system.wording import first_few, shortened
 
 DASHES = "-\u2013\u2014\u2212"
 PLACEHOLDER = re.compile(rf"[{DASHES}?.]+|[{DASHES}]99+|#[A-Z/0]+[!?]")  # or a spreadsheet's error

@@ -12,10 +12,10 @@ from PREEMACS.anatomy.damage import SHARE_COLUMNS
 from PREEMACS.group.asymmetry import side_pairs
 from PREEMACS.group.cohort import MEASURES, engine, method, myelin_gains, regional_rows, verdict
 from PREEMACS.group.design import Design
-from PREEMACS.group.effect_sizes import smallest_effect, standardized
-from PREEMACS.group.inference import ALPHA, Finding
 from PREEMACS.group.participants import Participants
-from PREEMACS.io.layout import AveragePaths, OutputPaths
+from PREEMACS.outputs.layout import AveragePaths, OutputPaths
+from PREEMACS.stats.effect_sizes import smallest_effect, standardized
+from PREEMACS.stats.inference import ALPHA, Finding
 from PREEMACS.surface.tables import Row
 
 Region = tuple[str, str, str | None]

@@ -10,14 +10,14 @@ from scipy import sparse
 
 from PREEMACS.anatomy.template import LOBES, Template
 from PREEMACS.errors import InputError
-from PREEMACS.group.inference import Finding
-from PREEMACS.group.sheet import Sheet
-from PREEMACS.io.gifti import read_values
-from PREEMACS.io.layout import SIDES
+from PREEMACS.formats.gifti import read_values
 from PREEMACS.mesh.mesh import Mesh, join
 from PREEMACS.mesh.smoothing import smoothed
-from PREEMACS.spaces.correspondence import Correspondence
-from PREEMACS.spaces.space import TEMPLATE, Space
+from PREEMACS.outputs.layout import SIDES
+from PREEMACS.references.correspondence import Correspondence
+from PREEMACS.references.space import TEMPLATE, Space
+from PREEMACS.stats.inference import Finding
+from PREEMACS.stats.sheet import Sheet
 
 WALL_ROUNDS = 6  # of the template's edges: within about 3 mm of the medial wall, animals differ in its start
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from PREEMACS.errors import InputError
+from PREEMACS.formats.time_units import MAX_AGE_YEARS
 from PREEMACS.group.cohort import LABELS
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.time_units import MAX_AGE_YEARS
-from PREEMACS.io.wording import listed
 from PREEMACS.longitudinal.label_order import in_order
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.system.wording import listed
 
 RATED = ("thickness_mean_mm", "area_mm2", "volume_mm3", "myelin_mean", "gyrification_index")
 MAX_SHARE_CHANGE = 0.005  # in a region's damage: less than rescans differ in its volume

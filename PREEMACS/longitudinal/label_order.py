@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from string import ascii_lowercase
 
-from PREEMACS.io.time_units import YEARS_PER_UNIT, known_unit
+from PREEMACS.formats.time_units import YEARS_PER_UNIT, known_unit
 
 # How labels start, earliest first.
 PHASES = (

@@ -11,7 +11,7 @@ from PREEMACS.anatomy.identity import are_one_brain
 from PREEMACS.anatomy.linear_fit import align
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.preprocessing.pose import UPRIGHT, find_pose
 from PREEMACS.surface.t2_check import t2_is_poor

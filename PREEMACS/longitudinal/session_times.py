@@ -12,11 +12,9 @@ from pathlib import Path
 from dateutil import parser
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import read_json_or_nothing, write_json
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.time_units import DAYS_PER_YEAR, MAX_AGE_YEARS, YEARS_PER_UNIT, unit_of
-from PREEMACS.io.unknowns import check_measurements
-from PREEMACS.io.user_tables import (
+from PREEMACS.formats.time_units import DAYS_PER_YEAR, MAX_AGE_YEARS, YEARS_PER_UNIT, unit_of
+from PREEMACS.formats.unknowns import check_measurements
+from PREEMACS.formats.user_tables import (
     SESSION,
     SUBJECT,
     Row,
@@ -27,6 +25,8 @@ from PREEMACS.io.user_tables import (
     plain_name,
     read_animal_table,
 )
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.system.files import read_json_or_nothing, write_json
 
 SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 # By preference. BIDS gives age in years, and its whole numbers would be the coarsest of these.

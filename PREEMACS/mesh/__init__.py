@@ -1,1 +1,1 @@
-"""Geometry kernels that know nothing about brains."""
+"""The one mesh type, and geometry that knows nothing about brains."""

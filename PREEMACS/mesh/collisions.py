@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from PREEMACS.mesh.kernels import kernel
 from PREEMACS.mesh.mesh import Mesh
-from PREEMACS.threads import in_parts
+from PREEMACS.system.kernels import kernel
+from PREEMACS.system.threads import in_parts
 
 CELL_SIZE = 2.0  # of the search grid, in mean face widths
 FEW_FACES = 0.25  # when a larger share moves, it is quicker to test them all

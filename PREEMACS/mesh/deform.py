@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from PREEMACS.mesh.collisions import move_without_crossing
-from PREEMACS.mesh.kernels import kernel
 from PREEMACS.mesh.mesh import Mesh, dot, unit
+from PREEMACS.system.kernels import kernel
 
 STIFFNESS = 0.35  # flattens bumps without shrinking the surface
 SPACING = 0.7  # evens out the vertices along it

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from PREEMACS.mesh.kernels import kernel
 from PREEMACS.mesh.mesh import Mesh, dot
+from PREEMACS.system.kernels import kernel
 
 ROUNDS, STEPS_PER_ROUND = 30, 10
 MOMENTUM = 0.9

@@ -6,8 +6,8 @@ import igl
 import numpy as np
 from scipy import sparse
 
-from PREEMACS.mesh.caching import cached
-from PREEMACS.mesh.kernels import kernel
+from PREEMACS.system.caching import cached
+from PREEMACS.system.kernels import kernel
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from numpy.polynomial import Chebyshev
 from scipy import sparse
 
 from PREEMACS.mesh.mesh import Mesh
-from PREEMACS.threads import in_threads
+from PREEMACS.system.threads import in_threads
 
 VARIANCE_PER_SQUARED_FWHM = 1 / (8 * np.log(2))
 STEPS = 32  # of diffusion, whose joint effect is applied as one polynomial

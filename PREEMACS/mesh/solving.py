@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from PREEMACS.mesh.kernels import kernel
+from PREEMACS.system.kernels import kernel
 
 
 def solver(system: sparse.csr_array) -> Callable[[np.ndarray], np.ndarray]:

@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.optimize import minimize
 
 from PREEMACS.errors import PreemacsError
-from PREEMACS.mesh.kernels import kernel
 from PREEMACS.mesh.mesh import Mesh, dot, unit
 from PREEMACS.mesh.solving import solver
+from PREEMACS.system.kernels import kernel
 
 RADIUS = 100.0  # FreeSurfer's
 MIN_FACE_AREA = 1e-6

@@ -8,8 +8,8 @@ from nibabel.affines import apply_affine, voxel_sizes
 from scipy import ndimage
 from skimage.measure import marching_cubes
 
-from PREEMACS.mesh.kernels import kernel
 from PREEMACS.mesh.mesh import Mesh
+from PREEMACS.system.kernels import kernel
 
 # Above 0.75, the interpolated mask joins background across a cube's diagonal and never joins
 # solid across a face's, which is the connectivity that `topology` uses.

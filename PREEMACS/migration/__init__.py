@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from PREEMACS.io.dataset import FORMAT_VERSION, animal_folders, check_format
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.dataset import FORMAT_VERSION, animal_folders, check_format
+from PREEMACS.outputs.layout import OutputPaths
 
 FIRST_RECORDS = ("failure.json", "preprocess.json")  # every animal of format 1 has one, if it has a log
 LAST_RECORD = "report.json"

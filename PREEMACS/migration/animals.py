@@ -6,15 +6,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from PREEMACS.io.files import checksum, copy_file, read_json_or_nothing
-from PREEMACS.io.integrity import is_broken
-from PREEMACS.io.layout import EDITABLE, OutputPaths
+from PREEMACS.edits.masks import SENTENCES
+from PREEMACS.formats.integrity import is_broken
 from PREEMACS.migration.lost_records import guessed_records
 from PREEMACS.migration.stages import OldStage
+from PREEMACS.outputs.layout import EDITABLE, OutputPaths
 from PREEMACS.outputs.record import Entry, Record, Written
 from PREEMACS.outputs.source import FIRST_STAGE
 from PREEMACS.outputs.state import REPORT, SHOWN
-from PREEMACS.workflow.edits import SENTENCES
+from PREEMACS.system.files import checksum, copy_file, read_json_or_nothing
 
 STAGES = (
     *(FIRST_STAGE, "damage", "register", "segment", "quality", "cortex", "spheres", "measure", "regions"),

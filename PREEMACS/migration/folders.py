@@ -6,13 +6,13 @@ from pathlib import Path
 
 from PREEMACS.group.cohort import scans_of
 from PREEMACS.group.freshness import label, resting_on
-from PREEMACS.io.files import checksum, read_json_or_nothing, read_table, visible_files
-from PREEMACS.io.layout import GROUP_PAGE, GROUP_TABLE, AveragePaths, OutputPaths
 from PREEMACS.migration.animals import OldAnimal
 from PREEMACS.outputs.folder import RESULTS, ResultFolder
+from PREEMACS.outputs.layout import GROUP_PAGE, GROUP_TABLE, AveragePaths, OutputPaths
 from PREEMACS.outputs.record import LEAVING, Entry, Record, Written
 from PREEMACS.outputs.roll import SCANS
 from PREEMACS.outputs.source import Source
+from PREEMACS.system.files import checksum, read_json_or_nothing, read_table, visible_files
 
 LEDGER, TABLE_LEDGER, TABLE_CHECKSUM = ".written.json", ".group.json", ".group.sha256"
 

@@ -13,13 +13,13 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from PREEMACS.engine.locks import locked
-from PREEMACS.io.dataset import FORMAT_VERSION, check_format, describe_dataset
-from PREEMACS.io.layout import AveragePaths, OutputPaths
+from PREEMACS.execution.locks import locked
 from PREEMACS.migration import FIRST_RECORDS, LAST_RECORD, has_old_records
 from PREEMACS.migration.animals import OldAnimal
 from PREEMACS.migration.folders import group_records, old_group_files, overview_record, recon_all_record
 from PREEMACS.migration.sentences import add_sentences
+from PREEMACS.outputs.dataset import FORMAT_VERSION, check_format, describe_dataset
+from PREEMACS.outputs.layout import AveragePaths, OutputPaths
 from PREEMACS.outputs.record import UNSAVED
 
 log = logging.getLogger(__name__)

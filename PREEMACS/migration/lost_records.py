@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.atlases.atlas import AtlasStore
-from PREEMACS.io.files import checksum
-from PREEMACS.io.layout import AveragePaths, OutputPaths
+from PREEMACS.outputs.layout import AveragePaths, OutputPaths
 from PREEMACS.outputs.source import FIRST_STAGE
+from PREEMACS.references.atlas import AtlasStore
+from PREEMACS.system.files import checksum
 
 UNKNOWN_METHOD = 0
 MODULE_1 = (

@@ -2,10 +2,10 @@
 
 from contextlib import suppress
 
-from PREEMACS.io.layout import OutputPaths
 from PREEMACS.migration.lost_records import UNKNOWN_METHOD
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import Record
-from PREEMACS.workflow.job import Job
+from PREEMACS.stages.job import Job
 
 # By stage: the last method that today's sentence is wrong for, and the words that it takes in that case.
 EARLIER_WORDS = {

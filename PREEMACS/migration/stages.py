@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.files import digest_of
-from PREEMACS.io.layout import AveragePaths, OutputPaths
-from PREEMACS.io.resources import SHIPPED
 from PREEMACS.migration.lost_records import UNKNOWN_METHOD
+from PREEMACS.outputs.layout import AveragePaths, OutputPaths
 from PREEMACS.outputs.record import LEAVING, Entry
 from PREEMACS.outputs.source import FIRST_STAGE, FLAGS, Source
 from PREEMACS.outputs.state import REPORT
+from PREEMACS.scans.corrections import Corrections
+from PREEMACS.system.files import digest_of
+from PREEMACS.system.resources import SHIPPED
 
 # How the SHA-256 of each model, template and patch of release 0.6.0 starts. It did not list them as shipped.
 FIRST_SHIPPED = (

@@ -7,7 +7,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import atomic
+from PREEMACS.system.files import atomic
 
 
 def save_arrays(path: Path, arrays: list[np.ndarray]) -> None:

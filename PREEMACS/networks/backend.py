@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from PREEMACS.environment import environment
-from PREEMACS.memory import uncollected
+from PREEMACS.system.environment import environment
+from PREEMACS.system.memory import uncollected
 
 # These are read as the libraries load. oneDNN is twice as fast, and off by default on older processors.
 DEFAULTS = {"TF_CPP_MIN_LOG_LEVEL": "3"}

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from PREEMACS.io.files import checksum
-from PREEMACS.memory import return_freed_memory
 from PREEMACS.networks.arrays import load_arrays
 from PREEMACS.networks.backend import as_graph, keras
 from PREEMACS.networks.convolution import CubeConv, joined, residual_block
 from PREEMACS.networks.scales import boundary_weights
+from PREEMACS.system.files import checksum
+from PREEMACS.system.memory import return_freed_memory
 
 CHANNELS = 12
 WIDTHS = (16, 32, 64)

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import read_json, write_json
-from PREEMACS.io.resources import data_folder
 from PREEMACS.networks.architectures import ARCHITECTURES
 from PREEMACS.networks.arrays import load_arrays, save_weights
 from PREEMACS.networks.scales import COARSE, FINE, Scale
+from PREEMACS.system.files import read_json, write_json
+from PREEMACS.system.resources import data_folder
 
 if TYPE_CHECKING:
     from PREEMACS.networks.mask_network import VolumeNetwork

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from PREEMACS.io.resources import data_folder
+from PREEMACS.system.resources import data_folder
 
 VOXEL_MM = 0.5  # of the working grid, on which the boundary network is trained and used
 MASK_MARGIN_MM = 0.15  # beyond NMT's outline, so that the mask never cuts cortex

@@ -8,8 +8,8 @@ import time
 from collections.abc import Iterable
 from pathlib import Path
 
-from PREEMACS.io.files import checksum, copy_file
-from PREEMACS.io.layout import SET_ASIDE
+from PREEMACS.outputs.layout import SET_ASIDE
+from PREEMACS.system.files import checksum, copy_file
 
 log = logging.getLogger(__name__)
 

@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from PREEMACS.io.dataset import describe_dataset
-from PREEMACS.io.files import link_file, write_text
-from PREEMACS.io.layout import SET_ASIDE, OutputPaths
 from PREEMACS.outputs.aside import copy_aside, new_occasion, set_aside
+from PREEMACS.outputs.dataset import describe_dataset
+from PREEMACS.outputs.layout import SET_ASIDE, OutputPaths
 from PREEMACS.outputs.record import Entry, Record, Written, updating
 from PREEMACS.outputs.source import Source
 from PREEMACS.outputs.state import REPORT, SHOWN, outdated_stages, strays, swap_mark
+from PREEMACS.system.files import link_file, write_text
 
 log = logging.getLogger(__name__)
 

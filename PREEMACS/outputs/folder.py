@@ -9,8 +9,8 @@ from typing import Any
 
 from filelock import FileLock
 
-from PREEMACS.io.files import checksum, link_file
 from PREEMACS.outputs.record import Entry, Record, Written, updating
+from PREEMACS.system.files import checksum, link_file
 
 PAGE, RESULTS = "index.html", "results"
 

@@ -3,12 +3,12 @@
 import html
 import re
 
-from PREEMACS.io.files import atomic
-from PREEMACS.io.layout import OutputPaths
 from PREEMACS.outputs.aside import set_aside
 from PREEMACS.outputs.draft import set_aside_outdated_maps
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import Entry, Home, Record, Written, updating
 from PREEMACS.outputs.state import REPORT, State, state, swap_mark
+from PREEMACS.system.files import atomic
 
 START = '<p id="outdated" style="padding:1em;background:#fce8e6;border-left:6px solid #c5221f">'
 PLACE = re.compile(f"<body>({re.escape(START)}.*?</p>)?", re.DOTALL)

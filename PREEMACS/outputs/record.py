@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, Protocol
 
 from filelock import FileLock
 
-from PREEMACS.io.files import checksum, read_json_or_nothing, write_json
-from PREEMACS.io.integrity import is_broken
+from PREEMACS.formats.integrity import is_broken
 from PREEMACS.outputs.aside import set_aside
+from PREEMACS.system.files import checksum, read_json_or_nothing, write_json
 
 LEAVING = re.compile(r"^/|//|(^|/)\.\.(/|$)")  # OUT may come from someone else
 CHANGED = "Not known to be as PREEMACS wrote it"

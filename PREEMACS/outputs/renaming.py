@@ -3,9 +3,9 @@
 import logging
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.layout import AVERAGE, OutputPaths
 from PREEMACS.outputs.aside import set_aside
 from PREEMACS.outputs.draft import Draft
+from PREEMACS.outputs.layout import AVERAGE, OutputPaths
 from PREEMACS.outputs.record import Record, updating
 
 log = logging.getLogger(__name__)

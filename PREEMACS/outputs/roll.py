@@ -5,11 +5,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.dataset import is_preprocessed, started_animals
-from PREEMACS.io.layout import RATINGS_TABLE, OutputPaths
-from PREEMACS.io.ratings import Rating, read_ratings, save_rating
 from PREEMACS.outputs.aside import set_aside
+from PREEMACS.outputs.dataset import is_preprocessed, started_animals
 from PREEMACS.outputs.folder import ResultFolder
+from PREEMACS.outputs.layout import RATINGS_TABLE, OutputPaths
+from PREEMACS.outputs.ratings import Rating, read_ratings, save_rating
 from PREEMACS.outputs.record import Record, updating
 from PREEMACS.outputs.source import Source
 

@@ -7,10 +7,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.files import checksum
-from PREEMACS.io.scan_formats import stored_parts
+from PREEMACS.image.file_types import stored_parts
 from PREEMACS.outputs.record import Record
+from PREEMACS.scans.corrections import Corrections
+from PREEMACS.system.files import checksum
 
 FIRST_STAGE = "preprocess"  # whose entry in the record holds the source
 FLAGS = {"T1w": "--t1", "T2w": "--t2", "mask": "--mask"}

@@ -7,11 +7,11 @@ from enum import StrEnum
 from fnmatch import fnmatch
 from pathlib import Path
 
-from PREEMACS.io.files import read_json_or_nothing
-from PREEMACS.io.integrity import is_broken
-from PREEMACS.io.layout import EDITABLE, AveragePaths, OutputPaths, average_of
+from PREEMACS.formats.integrity import is_broken
+from PREEMACS.outputs.layout import EDITABLE, AveragePaths, OutputPaths, average_of
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.source import FIRST_STAGE
+from PREEMACS.system.files import read_json_or_nothing
 
 REPORT = "report"  # the last stage of every pipeline, which also runs after a failure
 SHOWN = "shown "  # how the entries start that only put a copy of another file in `anat`

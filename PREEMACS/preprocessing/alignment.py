@@ -9,7 +9,7 @@ from PREEMACS.anatomy.linear_fit import align
 from PREEMACS.anatomy.registration import register
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.preprocessing.pose import UPRIGHT, find_pose
 from PREEMACS.surface.t2_check import detail_agreement
 

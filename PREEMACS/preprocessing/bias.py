@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg, ndimage
 
-from PREEMACS.io.volume import Volume
-from PREEMACS.mesh.topology import without_cavities
+from PREEMACS.image.topology import without_cavities
+from PREEMACS.image.volume import Volume
 from PREEMACS.preprocessing.splines import Splines
 
 VOXEL_MM = 1.0  # cortex and white matter must show as two levels

@@ -11,14 +11,14 @@ from skimage.feature import peak_local_max
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
-from PREEMACS.io.masks import Mask
-from PREEMACS.io.scans import Scan
-from PREEMACS.io.volume import Volume, largest_component
+from PREEMACS.image.volume import Volume, largest_component
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import COARSE, FINE, Scale, normalized
 from PREEMACS.preprocessing.flair import check_not_flair
 from PREEMACS.preprocessing.mask_check import check_placement
 from PREEMACS.preprocessing.pose import SURE_LIKENESS, Pose, find_pose, relative_length
+from PREEMACS.scans.masks import Mask
+from PREEMACS.scans.reading import Scan
 
 PLAUSIBLE_SIZE = (0.35, 2.2)  # times the volume that the model expects: an infant to a large male
 MAX_FIELD_OF_VIEW_MM = 600.0

@@ -4,7 +4,7 @@ import numpy as np
 
 from PREEMACS.anatomy.damage import RIM_MM, Damage
 from PREEMACS.anatomy.segmentation import Brain
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.preprocessing.bias import VOXEL_MM, bias_field, product_field
 
 CLEARANCE_MM = 2.0  # an outline that was found in the brightened image falls short

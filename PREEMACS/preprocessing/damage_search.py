@@ -11,7 +11,7 @@ from PREEMACS.anatomy.damage import Damage
 from PREEMACS.anatomy.damage_channels import damage_channels, expectation
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.networks.scales import DAMAGE
 from PREEMACS.preprocessing.brain_mask import PLAUSIBLE_SIZE
 from PREEMACS.preprocessing.damage_bias import has_large_damage, with_even_signal

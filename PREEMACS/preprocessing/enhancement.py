@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 from scipy import ndimage
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 
 REACH_MM = 2.0  # on both sides of the brain's outline: the pial veins, the dura and its sinuses, and no fat
 SMOOTHING_MM = 0.7  # quiets the noise, and leaves two thirds of the brightness of a vein 2 mm wide

@@ -11,8 +11,8 @@ from PREEMACS.anatomy.contrast import with_t1_contrast
 from PREEMACS.anatomy.linear_fit import align
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.volume import Volume, flanked
-from PREEMACS.mesh.distances import distance_to
+from PREEMACS.image.distances import distance_to
+from PREEMACS.image.volume import Volume, flanked
 from PREEMACS.preprocessing.damage_search import ALL_NEIGHBOURS
 from PREEMACS.preprocessing.pose import UPRIGHT, Pose, find_pose
 from PREEMACS.quality.metrics import is_stripped

@@ -5,8 +5,8 @@ import numpy as np
 from PREEMACS.anatomy.structures import FLUID, Structure
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
-from PREEMACS.io.scans import Scan
 from PREEMACS.preprocessing.pose import Pose
+from PREEMACS.scans.reading import Scan
 
 VOXEL_MM, SHADING_MM = 1.0, 6.0
 MIN_DEPTH_MM = 2.0  # nearer to the brain's rim, fluid cannot be told from bone

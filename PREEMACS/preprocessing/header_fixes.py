@@ -5,9 +5,9 @@ from nibabel.affines import apply_affine, from_matvec
 from nibabel.orientations import aff2axcodes, axcodes2ornt, io_orientation
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.scans import Scan
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
+from PREEMACS.scans.corrections import Corrections
+from PREEMACS.scans.reading import Scan
 
 # The animal lies on its belly facing into the bore, and the header assumes a human on their back.
 SPHINX = from_matvec(np.array([[-1.0, 0, 0], [0, 0, 1], [0, 1, 0]]))  # as `mri_convert --sphinx`

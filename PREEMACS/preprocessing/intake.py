@@ -8,9 +8,6 @@ import numpy as np
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
-from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.masks import Mask
-from PREEMACS.io.scans import Scan
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing import header_fixes, run_checks
 from PREEMACS.preprocessing.brain_mask import NoBrainError, Outline, find_brain, given_brain
@@ -18,6 +15,9 @@ from PREEMACS.preprocessing.flair import FlairError, check_not_flair
 from PREEMACS.preprocessing.pose import SURE_LIKENESS, UPRIGHT, relative_length
 from PREEMACS.preprocessing.voxel_size import find_brain_of_true_size
 from PREEMACS.quality.metrics import is_stripped
+from PREEMACS.scans.corrections import Corrections
+from PREEMACS.scans.masks import Mask
+from PREEMACS.scans.reading import Scan
 
 MIN_CLARITY = 0.6  # of the best run's
 SAME_LENGTH = 0.1  # two outlines of one brain differ by less than this share

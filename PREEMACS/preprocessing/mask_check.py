@@ -7,8 +7,8 @@ import numpy as np
 from scipy.stats import rankdata
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.masks import MAX_FILLED_SHARE
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
+from PREEMACS.scans.masks import MAX_FILLED_SHARE
 
 # Shares of the brain's radius, which is about 29 mm in a macaque.
 LAYER = 0.035

@@ -11,10 +11,7 @@ from PREEMACS.anatomy.identity import are_one_brain
 from PREEMACS.anatomy.linear_fit import align
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.masks import Mask
-from PREEMACS.io.scans import Scan
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.preprocessing.alignment import MIN_T2_AGREEMENT
@@ -23,8 +20,11 @@ from PREEMACS.preprocessing.brain_mask import Outline, refined, whole_if_bare
 from PREEMACS.preprocessing.enhancement import enhanced_runs
 from PREEMACS.preprocessing.field_of_view import Cut
 from PREEMACS.preprocessing.intake import Run, take_in
+from PREEMACS.scans.corrections import Corrections
+from PREEMACS.scans.masks import Mask
+from PREEMACS.scans.reading import Scan
 from PREEMACS.surface.t2_check import detail_agreement, t2_is_poor
-from PREEMACS.threads import in_threads
+from PREEMACS.system.threads import in_threads
 
 HEAD_MARGIN_MM = 8.0  # keeps the skull, and some air for the quality metrics
 SHADING_SIGMA_MM = 8.0

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from threadpoolctl import threadpool_limits
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 
 QUARTER_TURNS = Rotation.create_group("O").as_matrix().round()
 SEARCH_VOXEL_MM = 1.0

@@ -4,9 +4,9 @@ import numpy as np
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
-from PREEMACS.io.scans import Scan
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.preprocessing.brain_mask import Outline
+from PREEMACS.scans.reading import Scan
 
 DETAIL_MM = (0.5, 2.0)  # between these Gaussian widths, motion does its harm
 MIN_DEPTH_MM = 3.0

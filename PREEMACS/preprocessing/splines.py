@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from scipy.interpolate import BSpline
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 
 
 class Splines:

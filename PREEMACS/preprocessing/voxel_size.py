@@ -6,10 +6,10 @@ import numpy as np
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
-from PREEMACS.io.scans import Scan
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing.brain_mask import NoBrainError, Outline, find_brain
 from PREEMACS.preprocessing.pose import SURE_LIKENESS, relative_length
+from PREEMACS.scans.reading import Scan
 
 # Faked for human tools, of another primate, or in an undeclared unit
 ENLARGEMENTS = (2, 1.5, 2.7, 3.6, 10, 1000, 0.001)

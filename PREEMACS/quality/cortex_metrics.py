@@ -10,8 +10,8 @@ from scipy import ndimage, stats
 
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import Structure
-from PREEMACS.io.volume import Volume
-from PREEMACS.mesh.filters import boxes
+from PREEMACS.image.filters import boxes
+from PREEMACS.image.volume import Volume
 from PREEMACS.quality.glossary import CORTEX_METRICS
 
 MIN_CONTRAST = 0.01  # of the white level, so that a scan with none gets the worst values

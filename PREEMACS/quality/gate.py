@@ -13,10 +13,10 @@ from scipy.spatial.distance import cdist
 from scipy.special import expit
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import read_json, write_json
-from PREEMACS.io.resources import data_folder
 from PREEMACS.quality.glossary import CAUSES, GATE_METRICS, VERDICTS, Cause, figure, title
 from PREEMACS.quality.metrics import Metrics
+from PREEMACS.system.files import read_json, write_json
+from PREEMACS.system.resources import data_folder
 
 GATE_FILE, GATE_TABLE, GATE_FORMAT = "gate.json", "training_table.tsv", 1
 MINIMAL_ERROR_MM = 0.15  # mean thickness error, which is `large` from twice that

@@ -10,10 +10,10 @@ from PREEMACS.anatomy.contrast import with_t1_contrast
 from PREEMACS.anatomy.graft import grafted
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import FLUID, Structure
-from PREEMACS.io.volume import Volume, flanked, largest_component
+from PREEMACS.image.volume import Volume, flanked, largest_component
 from PREEMACS.quality.boundary_metrics import stated_errors
 from PREEMACS.quality.cortex_metrics import cortex_metrics
-from PREEMACS.threads import together
+from PREEMACS.system.threads import together
 
 Metrics = dict[str, float | None]  # None where a metric cannot be computed
 

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 
 from PREEMACS.anatomy.segmentation import Brain
+from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.group.cohort import read_regions
-from PREEMACS.io.files import read_json
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import SIDES, AveragePaths, OutputPaths
+from PREEMACS.outputs.layout import SIDES, AveragePaths, OutputPaths
 from PREEMACS.outputs.record import Record
 from PREEMACS.report.figures import as_jpeg
 from PREEMACS.report.page import outline_figure
 from PREEMACS.report.rendering import embedded, rendered
 from PREEMACS.report.surface_views import painted, spread, views_of
+from PREEMACS.system.files import read_json
 
 LEAST_REACH_MM = 0.3  # of the colours, or the noise of a rescan would look like change
 

@@ -12,7 +12,7 @@ from PREEMACS.anatomy.damage import Damage
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.report.plain_text import with_plain_text
 from PREEMACS.report.slices import (

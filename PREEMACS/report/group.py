@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from PREEMACS.io.files import read_json_or_nothing as stored
-from PREEMACS.io.layout import GROUP_TABLE, OutputPaths
+from PREEMACS.outputs.layout import GROUP_TABLE, OutputPaths
 from PREEMACS.outputs.state import State, Status, state, verdict
 from PREEMACS.quality.glossary import VERDICTS, title
 from PREEMACS.report.rendering import rendered
+from PREEMACS.system.files import read_json_or_nothing as stored
 
 SHOWN = ("thickness_mm", "thickness_asymmetry", "boundary_contrast", "mask_uncertainty", "cjv", "snr_gm")
 STATUS_WORDS = {Status.CURRENT: "done", Status.STOPPED: "stopped by the gate"}

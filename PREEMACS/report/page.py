@@ -11,23 +11,23 @@ from matplotlib.figure import Figure
 from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
-from PREEMACS.atlases.atlas import PUBLISHED
+from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.freesurfer.installation import UNTRIED
-from PREEMACS.io.files import read_json, read_json_or_nothing, read_table
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import EDITABLE, OWN_SEGMENTATIONS, PICTURES, SIDES, OutputPaths, average_of
+from PREEMACS.outputs.layout import EDITABLE, OWN_SEGMENTATIONS, PICTURES, SIDES, OutputPaths, average_of
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.state import MEASURING_STAGES
 from PREEMACS.quality.gate import MINIMAL_ERROR_MM
 from PREEMACS.quality.glossary import CAUSES, title
+from PREEMACS.references.atlas import PUBLISHED
+from PREEMACS.references.store import written_spaces
 from PREEMACS.report import figures
 from PREEMACS.report.doubts import least_certain_places
 from PREEMACS.report.drawings import Drawings
 from PREEMACS.report.rendering import embedded, rendered
+from PREEMACS.report.scene import ShownHemisphere, scene
 from PREEMACS.report.surface_views import View, painted, spread, views_of
-from PREEMACS.report.viewer import ShownHemisphere, scene
-from PREEMACS.spaces.store import written_spaces
 from PREEMACS.surface.stored import load_hemispheres
+from PREEMACS.system.files import read_json, read_json_or_nothing, read_table
 
 MOST_PLACES = 4  # of damage, in the picture
 SHOWN_ATLASES, LEAST_SHARE = ("lobes", "aseg", "CHARM4"), 0.005  # in the table of damage

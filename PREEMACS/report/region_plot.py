@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from PREEMACS.io.wording import shortened
+from PREEMACS.system.wording import shortened
 
 MOST_REGIONS = 16
 LINE_LETTERS = 40  # as many as fit beside or under the axes

@@ -12,9 +12,9 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.sampling import mapped
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
-from PREEMACS.mesh.sampling import mapped
 
 WIDTH_INCHES = 16
 PIXELS = 400  # along the longest side of the box

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import HINDBRAIN, LIMBIC, UNDER_WHITE_SURFACE, Structure
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.deform import deform
 from PREEMACS.mesh.mesh import Mesh, join
 from PREEMACS.mesh.voxels import enclosed, share_enclosed, signed_distances

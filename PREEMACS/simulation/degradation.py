@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from PREEMACS.io.volume import Volume, largest_component
+from PREEMACS.image.volume import Volume, largest_component
 from PREEMACS.simulation import artefacts
 from PREEMACS.simulation.contrasts import Contrast
 from PREEMACS.simulation.meninges import hull_distance_mm

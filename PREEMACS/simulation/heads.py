@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.networks.scales import MASK_MARGIN_MM, Scale
 from PREEMACS.simulation.artefacts import smooth_noise
 from PREEMACS.simulation.views import posed_points, roughly_normalized, scanned

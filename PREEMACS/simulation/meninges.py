@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.simulation.artefacts import smooth_noise
 

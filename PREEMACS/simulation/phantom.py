@@ -10,12 +10,12 @@ from scipy.spatial.transform import Rotation
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import Template
 from PREEMACS.anatomy.tissue_model import FOLDED
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import SIDES
-from PREEMACS.io.volume import Volume
+from PREEMACS.formats.gifti import read_mesh, read_values
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.mesh import Mesh, join
 from PREEMACS.mesh.voxels import share_enclosed, signed_distances
 from PREEMACS.networks.scales import VOXEL_MM
+from PREEMACS.outputs.layout import SIDES
 from PREEMACS.preprocessing.header_fixes import SPHINX
 from PREEMACS.simulation.artefacts import smooth_noise, with_bias, with_rician_noise
 from PREEMACS.simulation.meninges import hull_distance_mm, mixed, share_beyond, vessel_share

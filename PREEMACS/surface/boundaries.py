@@ -9,8 +9,8 @@ from scipy import ndimage
 from PREEMACS.anatomy.damage import beyond_rim_mm
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import Structure
-from PREEMACS.io.volume import Volume
-from PREEMACS.mesh.distances import distance_to
+from PREEMACS.image.distances import distance_to
+from PREEMACS.image.volume import Volume
 from PREEMACS.surface.channels import input_reader, network_input
 from PREEMACS.surface.fill import WHITE_VOXEL_MM, filled
 

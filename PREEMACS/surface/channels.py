@@ -9,9 +9,9 @@ from scipy import ndimage
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import HINDBRAIN, LIMBIC, UNDER_WHITE_SURFACE, Structure
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.volume import Volume
-from PREEMACS.mesh.rows import by_rows
-from PREEMACS.threads import in_threads
+from PREEMACS.image.volume import Volume
+from PREEMACS.system.rows import by_rows
+from PREEMACS.system.threads import in_threads
 
 ATLAS_GROUPS = ([Structure.WHITE], [Structure.CORTEX], UNDER_WHITE_SURFACE, (*HINDBRAIN, *LIMBIC))
 ATLAS_SIGMA_MM = 0.5

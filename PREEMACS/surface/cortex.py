@@ -6,9 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from PREEMACS.anatomy.segmentation import Anatomy
-from PREEMACS.io.layout import SIDES
-from PREEMACS.mesh.caching import cached
 from PREEMACS.mesh.mesh import Mesh, dot, join
+from PREEMACS.outputs.layout import SIDES
 from PREEMACS.surface.boundaries import Boundaries
 from PREEMACS.surface.damaged_cortex import damaged_vertices
 from PREEMACS.surface.fins import without_fins
@@ -17,7 +16,8 @@ from PREEMACS.surface.midsurface import hemisphere_mesh
 from PREEMACS.surface.nesting import nested
 from PREEMACS.surface.placement import INWARDS, OUTWARDS, centred, moved_to_boundary
 from PREEMACS.surface.tips import with_round_tips
-from PREEMACS.threads import in_threads, together
+from PREEMACS.system.caching import cached
+from PREEMACS.system.threads import in_threads, together
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import FLUID, Structure, freesurfer_labels
 from PREEMACS.anatomy.template import LOBES, Template
 from PREEMACS.anatomy.tissue_model import loosened
-from PREEMACS.io.gifti import read_values
-from PREEMACS.io.layout import SIDES
+from PREEMACS.formats.gifti import read_values
+from PREEMACS.outputs.layout import SIDES
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.faint_cortex import with_faint_hidden
 from PREEMACS.surface.tables import Row

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 
 MARGIN_MM = 1.3  # from mid-cortex to the rim of the damage: half of the cortex, and the blur of its edge

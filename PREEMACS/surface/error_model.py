@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from PREEMACS.io.files import read_json, write_json
-from PREEMACS.io.resources import data_folder
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.surface.boundaries import Boundaries
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.placement import RIM_ROUNDS, STANDOFF_MM
+from PREEMACS.system.files import read_json, write_json
+from PREEMACS.system.resources import data_folder
 
 ROUNDS = 2  # of smoothing, which reach about as far as a vertex may lie from its true place
 

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from PREEMACS.anatomy.damage import Damage, beyond_rim_mm
 from PREEMACS.anatomy.segmentation import Brain
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.damaged_cortex import large_patches
 

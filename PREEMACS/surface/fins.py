@@ -4,7 +4,7 @@ import igl
 import numpy as np
 from scipy import ndimage
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.collisions import move_without_crossing
 from PREEMACS.mesh.mesh import Mesh, unit
 from PREEMACS.surface.boundaries import Boundaries

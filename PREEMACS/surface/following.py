@@ -6,7 +6,7 @@ import numpy as np
 from nibabel.affines import apply_affine
 
 from PREEMACS.anatomy.segmentation import Anatomy, Brain
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.collisions import move_without_crossing, untangled
 from PREEMACS.mesh.mesh import Mesh, dot, join, unit
 from PREEMACS.surface.boundaries import Boundaries

@@ -5,7 +5,7 @@ from nibabel.affines import apply_affine
 from scipy.spatial import KDTree
 from skimage.measure import marching_cubes
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.voxels import enclosed
 from PREEMACS.surface.cortex import Hemisphere

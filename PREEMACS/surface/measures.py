@@ -7,12 +7,12 @@ from scipy.spatial import KDTree
 
 from PREEMACS.anatomy.structures import Structure, freesurfer_labels
 from PREEMACS.anatomy.template import LOBES, Template
-from PREEMACS.io.gifti import read_values
-from PREEMACS.io.layout import SIDES
-from PREEMACS.io.volume import Volume
+from PREEMACS.formats.gifti import read_values
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import resampling
 from PREEMACS.mesh.voxels import enclosed
+from PREEMACS.outputs.layout import SIDES
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.myelin_level import has_gaps, whole_cortex_gain
 from PREEMACS.surface.spherical_registration import template_sphere

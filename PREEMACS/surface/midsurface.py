@@ -7,12 +7,12 @@ plain to see. And vertices that are even there serve both the gyral crowns and t
 import numpy as np
 
 from PREEMACS.errors import PreemacsError
-from PREEMACS.io.volume import Volume
-from PREEMACS.memory import return_freed_memory
+from PREEMACS.image.topology import spherical_solid
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.pruning import pruned
-from PREEMACS.mesh.topology import spherical_solid
 from PREEMACS.mesh.voxels import outline, simplified
+from PREEMACS.system.memory import return_freed_memory
 
 VERTEX_AREA_MM2 = 0.19  # edges of just under 0.5 mm
 MIDLINE_GAP_MM = 0.2  # each side, so that the two cuts through the corpus callosum never touch

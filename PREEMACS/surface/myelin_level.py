@@ -6,7 +6,7 @@ These functions take maps on the template's 41k mesh, left then right, with 0 in
 import numpy as np
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.gifti import read_values
+from PREEMACS.formats.gifti import read_values
 
 MAX_LACKING_SHARE = 0.02  # of the template's cortex: an intact animal's medial wall differs by less
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.collisions import untangled
 from PREEMACS.mesh.deform import deform
 from PREEMACS.mesh.mesh import Mesh, dot, unit

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from PREEMACS.anatomy.template import LOBES, Template
-from PREEMACS.io.gifti import read_values
-from PREEMACS.io.volume import Volume
+from PREEMACS.formats.gifti import read_values
+from PREEMACS.image.volume import Volume
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.faint_cortex import is_faint, white_contrast
 

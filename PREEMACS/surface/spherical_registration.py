@@ -10,11 +10,11 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from PREEMACS.anatomy.template import DENSITIES, Template
-from PREEMACS.io.gifti import read_values
-from PREEMACS.io.volume import Volume
+from PREEMACS.formats.gifti import read_values
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh import sphere as spherical
 from PREEMACS.mesh.mesh import Mesh, dot
-from PREEMACS.mesh.rows import row_sums
+from PREEMACS.system.rows import row_sums
 
 DEPTH, CURVATURE = 0, 1
 # Feature, rounds of smoothing, steps: broad sulci first, then their finer shape.

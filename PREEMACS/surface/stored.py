@@ -8,16 +8,16 @@ import numpy as np
 from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Anatomy, Brain
 from PREEMACS.anatomy.template import Template, load_probabilities
-from PREEMACS.io.damage_files import read_damage
-from PREEMACS.io.files import read_json
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import SIDES, OutputPaths
-from PREEMACS.io.masks import read_mask
-from PREEMACS.io.remembering import remembered
-from PREEMACS.io.scans import read_as_stored
-from PREEMACS.io.volume import Volume
+from PREEMACS.formats.gifti import read_mesh, read_values
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import SIDES, OutputPaths
+from PREEMACS.scans.damage_files import read_damage
+from PREEMACS.scans.masks import read_mask
+from PREEMACS.scans.reading import read_as_stored
 from PREEMACS.surface.cortex import Hemisphere
-from PREEMACS.threads import in_threads
+from PREEMACS.system.files import read_json
+from PREEMACS.system.remembering import remembered
+from PREEMACS.system.threads import in_threads
 
 
 def load_head(animal: OutputPaths) -> Brain:

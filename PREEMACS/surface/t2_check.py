@@ -6,7 +6,7 @@ import numpy as np
 
 from PREEMACS.anatomy.identity import detail_agreements
 from PREEMACS.anatomy.segmentation import Anatomy, Brain
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 
 DETAIL_MM = (0.3, 1.0)  # between these Gaussian widths lie the sulci and the white blades
 MIN_AGREEMENT = 0.55  # good pairs reach 0.7, and a T2w of 3 mm slices or 4% too large reaches 0.5

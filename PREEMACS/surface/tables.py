@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from PREEMACS.anatomy.structures import FLUID, Structure, freesurfer_labels
-from PREEMACS.io.layout import SIDES
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import SIDES
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.error_model import ErrorModel
 

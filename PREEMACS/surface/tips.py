@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.collisions import move_without_crossing
 from PREEMACS.mesh.mesh import Mesh, dot, unit
 from PREEMACS.surface.fins import normal_spread

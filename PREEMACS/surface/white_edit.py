@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import Structure
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.surface.boundaries import Boundaries, found_again
 
 

@@ -5,14 +5,14 @@ import shutil
 import numpy as np
 
 from PREEMACS.anatomy.damage import Damage
-from PREEMACS.engine.locks import running
+from PREEMACS.edits.mask_check import check_mask_edit
+from PREEMACS.edits.masks import EditableMask, apply_edits
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import checksum
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.volume import Volume
+from PREEMACS.execution.locks import running
+from PREEMACS.image.volume import Volume
 from PREEMACS.outputs.aside import set_aside
-from PREEMACS.workflow.edits import EditableMask, apply_edits
-from PREEMACS.workflow.mask_edit_check import check_mask_edit
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.system.files import checksum
 
 
 def mask_to_paint(animal: OutputPaths, key: str, grid: Volume) -> tuple[bytes, str]:

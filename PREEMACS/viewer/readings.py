@@ -10,13 +10,13 @@ from matplotlib.colors import Normalize, to_hex, to_rgb
 
 from PREEMACS.anatomy.damage import Damage
 from PREEMACS.anatomy.structures import label_names
-from PREEMACS.io.files import read_table
-from PREEMACS.io.layout import SIDES
-from PREEMACS.io.volume import Volume
-from PREEMACS.mesh.sampling import mapped
+from PREEMACS.image.sampling import mapped
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import SIDES
 from PREEMACS.report.figures import DAMAGE_COLOURS
 from PREEMACS.report.page import PAINTED
 from PREEMACS.report.surface_views import WALL_GREY, spread
+from PREEMACS.system.files import read_table
 from PREEMACS.viewer.shown import Shown
 
 GREY = (WALL_GREY,) * 3 + (1.0,)

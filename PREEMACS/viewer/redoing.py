@@ -6,9 +6,9 @@ import threading
 from itertools import product
 from typing import Any
 
-from PREEMACS.io.files import read_table
-from PREEMACS.io.layout import SIDES, OutputPaths
+from PREEMACS.outputs.layout import SIDES, OutputPaths
 from PREEMACS.outputs.state import Status, state, verdict
+from PREEMACS.system.files import read_table
 from PREEMACS.viewer.shown import Shown
 
 

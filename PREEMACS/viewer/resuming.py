@@ -13,7 +13,7 @@ from pathlib import Path
 
 from platformdirs import user_state_path
 
-from PREEMACS.io.files import digest_of
+from PREEMACS.system.files import digest_of
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.dataset import ignore_in_bids, is_started, started_animals
-from PREEMACS.io.layout import SIDES, OutputPaths
-from PREEMACS.io.ratings import EXCLUDE, RATINGS, Rating, read_ratings, save_rating
+from PREEMACS.outputs.dataset import ignore_in_bids, is_started, started_animals
+from PREEMACS.outputs.layout import SIDES, OutputPaths
+from PREEMACS.outputs.ratings import EXCLUDE, RATINGS, Rating, read_ratings, save_rating
 from PREEMACS.outputs.state import Status, state, verdict
 from PREEMACS.report.group import Summary
 from PREEMACS.viewer.niivue import niivue_module

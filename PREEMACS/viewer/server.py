@@ -11,8 +11,8 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from PREEMACS.errors import InputError, PreemacsError
-from PREEMACS.io.dataset import started_animals
 from PREEMACS.migration import migrate
+from PREEMACS.outputs.dataset import started_animals
 from PREEMACS.outputs.roll import call_roll
 from PREEMACS.viewer.niivue import niivue_module
 from PREEMACS.viewer.resuming import Access, last_port

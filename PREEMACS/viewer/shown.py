@@ -14,10 +14,10 @@ import nibabel as nb
 import numpy as np
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import EDITABLE, SCAN, SIDES, OutputPaths
-from PREEMACS.io.volume import Volume
-from PREEMACS.mesh.sampling import mapped
+from PREEMACS.formats.gifti import read_mesh, read_values
+from PREEMACS.image.sampling import mapped
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import EDITABLE, SCAN, SIDES, OutputPaths
 from PREEMACS.report.doubts import least_certain_places
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.stored import load_hemispheres

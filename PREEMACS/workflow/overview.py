@@ -8,13 +8,13 @@ from filelock import FileLock
 
 from PREEMACS.errors import InputError
 from PREEMACS.group.freshness import mark_group_results
-from PREEMACS.io.dataset import check_format, ignore_lone_sidecars, started_animals
-from PREEMACS.io.files import table_text, write_text
-from PREEMACS.io.layout import GROUP_PAGE, GROUP_TABLE, OutputPaths
+from PREEMACS.outputs.dataset import check_format, ignore_lone_sidecars, started_animals
 from PREEMACS.outputs.folder import ResultFolder
+from PREEMACS.outputs.layout import GROUP_PAGE, GROUP_TABLE, OutputPaths
 from PREEMACS.outputs.pages import tend
 from PREEMACS.outputs.roll import call_roll
 from PREEMACS.report.group import Summary, group_rows, render_group
+from PREEMACS.system.files import table_text, write_text
 
 log = logging.getLogger(__name__)
 

@@ -8,23 +8,25 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from PREEMACS.engine.execution import Execution
-from PREEMACS.engine.locks import running
-from PREEMACS.engine.plan import conclude, tell_of_newer_methods
-from PREEMACS.engine.pool import concurrency
-from PREEMACS.engine.runner import run_tasks
-from PREEMACS.engine.task import Failures
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
-from PREEMACS.io.dataset import is_preprocessed
+from PREEMACS.execution.locks import running
+from PREEMACS.execution.plan import conclude, tell_of_newer_methods
+from PREEMACS.execution.pool import concurrency
+from PREEMACS.execution.runner import run_tasks
+from PREEMACS.execution.settings import Execution
+from PREEMACS.execution.task import Failures
+from PREEMACS.outputs.dataset import is_preprocessed
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.source import FIRST_STAGE
 from PREEMACS.outputs.state import failed_checks
-from PREEMACS.spaces.space import named_spaces
-from PREEMACS.threads import one_blas_thread
-from PREEMACS.workflow.given_scans import with_source
-from PREEMACS.workflow.job import Job, with_lesion_mask
-from PREEMACS.workflow.references import References, checked_gate, checked_mask_model, optional_path
-from PREEMACS.workflow.surface_engines import check_engine, warn_of_untried_engine
+from PREEMACS.references.space import named_spaces
+from PREEMACS.stages.given_scans import with_source
+from PREEMACS.stages.job import Job, with_lesion_mask
+from PREEMACS.stages.models import checked_gate, checked_mask_model
+from PREEMACS.stages.surface_engines import check_engine, warn_of_untried_engine
+from PREEMACS.system.paths import optional_path
+from PREEMACS.system.threads import one_blas_thread
+from PREEMACS.workflow.references import References
 
 log = logging.getLogger(__name__)
 
@@ -59,11 +61,11 @@ def process(
     out: Path, jobs: Sequence[Job], modules: Sequence[int], request: Request, bids_dir: Path | None = None
 ) -> Failures:
     """Run the modules on the animals, and return what stopped each, with any session that was drawn in."""
-    from PREEMACS.atlases.atlas import AtlasStore  # these imports are too slow for --help
-    from PREEMACS.atlases.stocking import warn_of_missing
+    from PREEMACS.references.atlas import AtlasStore  # these imports are too slow for --help
+    from PREEMACS.references.stocking import warn_of_missing
+    from PREEMACS.stages.shared_files import provide_shared_files
     from PREEMACS.workflow.overview import refresh_overview
-    from PREEMACS.workflow.shared_files import provide_shared_files
-    from PREEMACS.workflow.stages import stage_names
+    from PREEMACS.workflow.pipeline import stage_names
 
     jobs, refused = _settled(with_lesion_mask(jobs, request.lesion_mask), request)
     if refused and not jobs:  # before the folder's template or atlases can change

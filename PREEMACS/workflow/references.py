@@ -1,30 +1,22 @@
 """An output folder's template, models, atlases and spaces. It keeps copies, so later commands name none."""
 
 import logging
-import os
 import shutil
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import filterfalse
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from filelock import FileLock
 
 from PREEMACS.errors import PreemacsError
-from PREEMACS.io.dataset import started_animals
-from PREEMACS.io.files import PARTIAL, checksum, digest_of
-from PREEMACS.io.resources import SHIPPED, data_folder, is_shipped
 from PREEMACS.outputs.aside import set_aside
-from PREEMACS.spaces.space import YERKES, Space
-
-if TYPE_CHECKING:
-    from PREEMACS.quality.gate import Gate
-
-PathLike = str | os.PathLike[str]
-Paths = PathLike | Sequence[PathLike]
-MASK_MODEL, GATE_MODEL = "mask_model", "gate_model"  # folders of OUT/sourcedata
+from PREEMACS.outputs.dataset import started_animals
+from PREEMACS.references.space import YERKES, Space
+from PREEMACS.stages.models import GATE_MODEL, MASK_MODEL, kept_model
+from PREEMACS.system.files import PARTIAL, checksum
+from PREEMACS.system.paths import PathLike, Paths, optional_path, path_list
+from PREEMACS.system.resources import SHIPPED, is_shipped
 
 log = logging.getLogger(__name__)
 
@@ -73,9 +65,9 @@ class References:
 
     def choose_spaces(self, out: Path) -> PreemacsError | None:
         """Add the named spaces to those of OUT. Return why, if some have to be left out for now."""
-        from PREEMACS.atlases.surface_atlases import stock_m132
-        from PREEMACS.spaces.fetching import UnavailableError
-        from PREEMACS.spaces.store import SpaceStore
+        from PREEMACS.references.fetching import UnavailableError
+        from PREEMACS.references.store import SpaceStore
+        from PREEMACS.references.surface_atlases import stock_m132
 
         store, unmet = SpaceStore(out), {}
         for space in dict.fromkeys([*store.chosen, *(space for space in self.spaces if space.is_standard)]):
@@ -104,10 +96,10 @@ class References:
         _keep_copy({GATE_FILE: gate} | table, out, GATE_MODEL)
 
     def _bring_atlases(self, out: Path) -> None:
-        from PREEMACS.atlases.atlas import AtlasStore
-        from PREEMACS.atlases.stocking import stock
-        from PREEMACS.atlases.surface_atlases import custom_surface_atlases
-        from PREEMACS.io.surface_files import is_surface_file
+        from PREEMACS.formats.surface_files import is_surface_file
+        from PREEMACS.references.atlas import AtlasStore
+        from PREEMACS.references.stocking import stock
+        from PREEMACS.references.surface_atlases import custom_surface_atlases
 
         store, files = AtlasStore(out), path_list(self.atlas)
         on_meshes = custom_surface_atlases([*filter(is_surface_file, files)], out, self.spaces_dir)
@@ -115,61 +107,6 @@ class References:
         stock(store, optional_path(self.atlas_dir), volumes, names, self.spaces_dir)
         for atlas in on_meshes:
             atlas.keep_in(store)
-
-
-def kept_model(out: Path, name: str) -> Path | None:
-    """Return the folder with OUT's copy of a lab's own model, if it has one."""
-    return folder if (folder := out / "sourcedata" / name).exists() else None
-
-
-def model_digest(files: Sequence[Path]) -> str:
-    """Return what tells a lab's own model from others. Ours is part of the method."""
-    if all(map(is_shipped, files)):
-        return SHIPPED
-    return digest_of(sorted(checksum(path) for path in files if path.exists()))
-
-
-def checked_mask_model(given: PathLike | None) -> Path | None:
-    """Return the folder of a mask model that can be read."""
-    if not given:
-        return None
-    from PREEMACS.networks.mask_model import MaskModel
-
-    return MaskModel.read(None if _means_shipped(given) else Path(given)).folder
-
-
-def checked_gate(given: PathLike | None) -> Path | None:
-    """Return the file of a gate that can be read, given it or its folder."""
-    if not given:
-        return None
-    from PREEMACS.quality.gate import GATE_FILE
-
-    path = data_folder("qc") if _means_shipped(given) else Path(given).absolute()
-    read_gate(path := path / GATE_FILE if path.is_dir() else path)
-    return path
-
-
-def read_gate(path: Path) -> "Gate":
-    """Read a gate. One that reads metrics that are not measured is fitted again without them."""
-    from PREEMACS.quality.gate import Gate
-
-    if (gate := Gate.load(path)).unmeasured:
-        from PREEMACS.training.gate.refit import refitted
-
-        return refitted(gate, path)
-    return gate
-
-
-def path_list(given: Paths | None) -> list[Path]:
-    return [Path(path) for path in ([given] if isinstance(given, str | os.PathLike) else given or [])]
-
-
-def optional_path(given: PathLike | None) -> Path | None:
-    return Path(given) if given else None
-
-
-def _means_shipped(given: PathLike) -> bool:
-    return str(given) == SHIPPED and not Path(SHIPPED).exists()
 
 
 def _keep_copy(named: dict[str, Path], out: Path, name: str) -> bool:

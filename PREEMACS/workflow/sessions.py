@@ -5,20 +5,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from PREEMACS.engine.locks import running
-from PREEMACS.engine.task import Failures
+from PREEMACS.edits.masks import apply_edits
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
-from PREEMACS.io.dataset import is_preprocessed, started_animals
-from PREEMACS.io.layout import AveragePaths, OutputPaths, average_of
-from PREEMACS.io.user_tables import SESSION, Row, read_animal_table
+from PREEMACS.execution.locks import running
+from PREEMACS.execution.task import Failures
+from PREEMACS.formats.user_tables import SESSION, Row, read_animal_table
 from PREEMACS.longitudinal.session_times import SessionTimes, read_times_table
+from PREEMACS.outputs.dataset import is_preprocessed, started_animals
 from PREEMACS.outputs.draft import Draft
+from PREEMACS.outputs.layout import AveragePaths, OutputPaths, average_of
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.state import outdated_stages, verdict
-from PREEMACS.workflow.edits import apply_edits
-from PREEMACS.workflow.job import Job
-from PREEMACS.workflow.stages import AVERAGE_STAGES
-from PREEMACS.workflow.surface_engines import FREESURFER, engine_of
+from PREEMACS.stages.job import Job
+from PREEMACS.stages.surface_engines import FREESURFER, engine_of
+from PREEMACS.workflow.pipeline import AVERAGE_STAGES
 
 AVERAGE = tuple(AVERAGE_STAGES)[:-2]  # all before the change and the report, which need the sessions
 

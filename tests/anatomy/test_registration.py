@@ -9,8 +9,8 @@ from scipy.spatial.transform import Rotation
 from PREEMACS.anatomy.information import Information
 from PREEMACS.anatomy.linear_fit import align
 from PREEMACS.anatomy.registration import register, source_points
-from PREEMACS.io.ants_calls import repeatable_ants, to_ants
-from PREEMACS.io.volume import Volume
+from PREEMACS.formats.ants_calls import repeatable_ants, to_ants
+from PREEMACS.image.volume import Volume
 
 TURN = from_matvec(Rotation.from_rotvec([0.04, -0.03, 0.05]).as_matrix(), [1.5, -1, 2])
 

@@ -3,9 +3,9 @@ import pytest
 
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import LOBES
-from PREEMACS.io.files import read_json
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.resources import data_folder
+from PREEMACS.formats.gifti import read_mesh, read_values
+from PREEMACS.system.files import read_json
+from PREEMACS.system.resources import data_folder
 
 
 def test_the_atlas_is_symmetric_and_holds_every_structure(template):

@@ -6,8 +6,8 @@ import pytest
 
 from PREEMACS.cli.main import main
 from PREEMACS.commands.old_scripts import OldFolder
-from PREEMACS.io.files import checksum
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
+from PREEMACS.system.files import checksum
 
 
 @pytest.fixture

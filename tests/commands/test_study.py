@@ -10,15 +10,15 @@ import pytest
 from bids import BIDSLayout
 
 from PREEMACS.cli.main import main
-from PREEMACS.engine.execution import Execution
-from PREEMACS.engine.pool import concurrency
-from PREEMACS.io.dataset import BIDS_IGNORED
-from PREEMACS.io.files import read_json, read_table, write_json, write_table, write_text
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.ratings import Rating, save_rating
-from PREEMACS.io.volume import Volume
-from PREEMACS.workflow.job import Job
-from PREEMACS.workflow.stages import STAGES
+from PREEMACS.execution.pool import concurrency
+from PREEMACS.execution.settings import Execution
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.dataset import BIDS_IGNORED
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.outputs.ratings import Rating, save_rating
+from PREEMACS.stages.job import Job
+from PREEMACS.system.files import read_json, read_table, write_json, write_table, write_text
+from PREEMACS.workflow.pipeline import STAGES
 
 
 def outcomes(out):

@@ -13,8 +13,8 @@ from PREEMACS.errors import InputError, PreemacsError
 from PREEMACS.freesurfer import driver
 from PREEMACS.freesurfer.installation import Installation
 from PREEMACS.freesurfer.steps import plan
-from PREEMACS.io.files import checksum
 from PREEMACS.outputs.folder import ResultFolder
+from PREEMACS.system.files import checksum
 
 
 @pytest.fixture

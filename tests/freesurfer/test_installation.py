@@ -2,7 +2,7 @@ import pytest
 
 from PREEMACS.errors import InputError
 from PREEMACS.freesurfer.installation import Installation
-from PREEMACS.workflow.surface_engines import checked_freesurfer
+from PREEMACS.stages.surface_engines import checked_freesurfer
 
 
 @pytest.mark.parametrize(

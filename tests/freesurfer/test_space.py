@@ -4,9 +4,9 @@ import pytest
 from nibabel.affines import apply_affine, from_matvec
 
 from PREEMACS.errors import InputError
+from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.freesurfer.space import FakedSpace
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.surface.cortex import Hemisphere
 
 

@@ -6,8 +6,8 @@ import nibabel as nb
 import numpy as np
 import pytest
 
+from PREEMACS.formats.freesurfer import SubjectFolder
 from PREEMACS.freesurfer.stats import Parcellations
-from PREEMACS.io.freesurfer import SubjectFolder
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.surface.cortex import Hemisphere
 

@@ -9,7 +9,7 @@ import pytest
 from PREEMACS.freesurfer.installation import VERSIONS
 from PREEMACS.freesurfer.own_steps import OwnSteps
 from PREEMACS.freesurfer.steps import expert_options, patch_files, plan
-from PREEMACS.io.files import read_table
+from PREEMACS.system.files import read_table
 
 
 @pytest.mark.parametrize(("version", "has_t2"), list(product(VERSIONS, (True, False))))

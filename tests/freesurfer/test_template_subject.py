@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from PREEMACS.anatomy.template import Template
+from PREEMACS.formats.gifti import read_values, write_labels
 from PREEMACS.freesurfer import template_subject
 from PREEMACS.freesurfer.template_subject import provide_template_subject
-from PREEMACS.io.gifti import read_values, write_labels
 
 
 def visible(folder):

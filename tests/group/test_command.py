@@ -10,12 +10,12 @@ from scipy import stats
 
 from PREEMACS.cli.main import main
 from PREEMACS.commands.group import _subset_name, free_label
+from PREEMACS.formats.gifti import read_values
 from PREEMACS.group.formula import Formula
-from PREEMACS.io.files import read_table, write_json
-from PREEMACS.io.gifti import read_values
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.ratings import Rating, save_rating
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.outputs.ratings import Rating, save_rating
 from PREEMACS.outputs.record import updating
+from PREEMACS.system.files import read_table, write_json
 from PREEMACS.workflow.overview import write_overview
 
 NAME = "<b>=x"

@@ -11,12 +11,12 @@ from PREEMACS.group.atlases import chosen_atlases
 from PREEMACS.group.cohort import Cohort
 from PREEMACS.group.design import Choices, Design
 from PREEMACS.group.formula import Formula
-from PREEMACS.group.inference import fit
 from PREEMACS.group.participants import Participants
 from PREEMACS.group.regional import RegionalValues, regional_findings
-from PREEMACS.io.files import read_json, read_table, write_json, write_table
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import Entry, Record
+from PREEMACS.stats.inference import fit
+from PREEMACS.system.files import read_json, read_table, write_json, write_table
 
 GROUP = np.repeat([0, 1], 6)
 

@@ -6,7 +6,7 @@ from PREEMACS.group.cohort import Cohort
 from PREEMACS.group.design import Choices, Design
 from PREEMACS.group.formula import Formula
 from PREEMACS.group.participants import Participants
-from PREEMACS.io.layout import AveragePaths, OutputPaths
+from PREEMACS.outputs.layout import AveragePaths, OutputPaths
 
 TABLE = """participant_id,group,Age (years),site
 sub-01,control,4.5,1

@@ -6,7 +6,7 @@ from PREEMACS.group.columns import holds_codes
 from PREEMACS.group.design import Design
 from PREEMACS.group.formula import Formula
 from PREEMACS.group.participants import Participants
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.layout import OutputPaths
 
 
 @pytest.fixture

@@ -6,13 +6,13 @@ import pytest
 
 from PREEMACS.anatomy.template import LOBES
 from PREEMACS.cli.main import main
+from PREEMACS.formats.gifti import read_values, write_values
 from PREEMACS.group.cohort import myelin_gains
-from PREEMACS.io.files import read_table, write_table
-from PREEMACS.io.gifti import read_values, write_values
-from PREEMACS.io.layout import SIDES, OutputPaths
+from PREEMACS.outputs.layout import SIDES, OutputPaths
 from PREEMACS.outputs.record import Entry, updating
 from PREEMACS.surface.measures import over_whole_cortex
 from PREEMACS.surface.spherical_registration import template_sphere
+from PREEMACS.system.files import read_table, write_table
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ from PREEMACS.cli import commands
 from PREEMACS.cli.main import main
 from PREEMACS.group.cohort import Cohort
 from PREEMACS.group.participants import Participants
-from PREEMACS.io.files import write_json, write_text
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.system.files import write_json, write_text
 
 AGES, IN_MONTHS = "4.5 6 5.2 7.1 4.9", json.dumps({"age": {"Units": "months"}})
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from PREEMACS.cli.main import main
-from PREEMACS.io.files import read_json, read_table
-from PREEMACS.io.gifti import read_mesh, read_values, write_mesh, write_values
-from PREEMACS.io.layout import SIDES, OutputPaths
-from PREEMACS.io.surface_files import read_vertex_maps
-from PREEMACS.spaces.space import MEBRAINS, YERKES, YERKES_10K
+from PREEMACS.formats.gifti import read_mesh, read_values, write_mesh, write_values
+from PREEMACS.formats.surface_files import read_vertex_maps
+from PREEMACS.outputs.layout import SIDES, OutputPaths
+from PREEMACS.references.space import MEBRAINS, YERKES, YERKES_10K
 from PREEMACS.surface.spherical_registration import template_sphere
+from PREEMACS.system.files import read_json, read_table
 
 
 def write_animal(animal, thickness_mm, template):

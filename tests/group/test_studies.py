@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 from PREEMACS.cli.main import main
-from PREEMACS.io.files import read_json, read_table, write_table
-from PREEMACS.io.gifti import read_values
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.formats.gifti import read_values
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.system.files import read_json, read_table, write_table
 
 HOSTILE = "<i>=b"
 LOSS_MM = 1.4

@@ -5,14 +5,14 @@ import pytest
 
 from PREEMACS import InputError
 from PREEMACS.anatomy.template import LOBES
+from PREEMACS.formats.gifti import read_values, write_labels, write_values
 from PREEMACS.group.cohort import read_regions
-from PREEMACS.io.files import write_table
-from PREEMACS.io.gifti import read_values, write_labels, write_values
-from PREEMACS.io.layout import SIDES, OutputPaths
 from PREEMACS.longitudinal.change import Timeline
-from PREEMACS.workflow.job import Job
+from PREEMACS.outputs.layout import SIDES, OutputPaths
+from PREEMACS.stages import change
+from PREEMACS.stages.job import Job
+from PREEMACS.system.files import write_table
 from PREEMACS.workflow.sessions import Longitudinal
-from PREEMACS.workflow.stages import change
 
 
 @pytest.fixture

@@ -3,10 +3,10 @@ import json
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.io.files import write_json, write_text
-from PREEMACS.io.layout import OutputPaths
 from PREEMACS.longitudinal.change import Timeline
-from PREEMACS.workflow.job import Job
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.stages.job import Job
+from PREEMACS.system.files import write_json, write_text
 from PREEMACS.workflow.sessions import Longitudinal
 
 OWN, BESIDE, TOP = "sub-01/sub-01_sessions.tsv", "sub-01/sub-01_sessions.json", "sessions.json"

@@ -7,12 +7,12 @@ from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from PREEMACS.image.sampling import trilinear
 from PREEMACS.mesh.collisions import intersecting_faces, move_without_crossing
 from PREEMACS.mesh.deform import deform
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.mesh.mesh import Mesh, unit
 from PREEMACS.mesh.pruning import pruned
-from PREEMACS.mesh.sampling import trilinear
 from PREEMACS.mesh.sphere import RADIUS, icosphere, map_to_sphere, resampling, signed_areas
 from PREEMACS.mesh.voxels import enclosed, share_enclosed, signed_distances
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.io.files import write_json
 from PREEMACS.networks.arrays import save_arrays
 from PREEMACS.networks.mask_model import DESCRIPTION, MaskModel
 from PREEMACS.networks.scales import COARSE, FINE
+from PREEMACS.system.files import write_json
 
 GOOD = {"Format": 1, "Architecture": "hcnet", "BrainScale": 0.5, "MinLikeness": 0.2}
 

@@ -11,18 +11,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from PREEMACS.atlases import stocking
 from PREEMACS.errors import PreemacsError
-from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.dataset import find_animals
-from PREEMACS.io.files import read_json, write_json, write_text
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.volume import Volume
-from PREEMACS.workflow import overview, shared_files
-from PREEMACS.workflow.given_scans import with_stored_scans
-from PREEMACS.workflow.job import Job
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.dataset import find_animals
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.references import stocking
+from PREEMACS.scans.corrections import Corrections
+from PREEMACS.stages import shared_files
+from PREEMACS.stages.given_scans import with_stored_scans
+from PREEMACS.stages.job import Job
+from PREEMACS.system.files import read_json, write_json, write_text
+from PREEMACS.workflow import overview
+from PREEMACS.workflow.pipeline import STAGES
 from PREEMACS.workflow.process import Request, process
-from PREEMACS.workflow.stages import STAGES
 
 WHOLE = 200  # voxels in an automatic mask
 RUINOUS = 170  # an edit that leaves fewer is stopped by the gate

@@ -1,6 +1,6 @@
 import pytest
 
-from PREEMACS.io.integrity import is_broken
+from PREEMACS.formats.integrity import is_broken
 from PREEMACS.outputs.aside import set_aside
 from PREEMACS.outputs.folder import ResultFolder
 

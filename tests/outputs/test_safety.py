@@ -8,14 +8,14 @@ import pytest
 from nibabel.affines import from_matvec
 
 from PREEMACS import InputError, QualityGateError
-from PREEMACS.io.dataset import started_animals
-from PREEMACS.io.files import read_json, write_json, write_text
-from PREEMACS.io.ratings import Rating, read_ratings, save_rating
-from PREEMACS.io.volume import Volume
+from PREEMACS.edits import moving
+from PREEMACS.image.volume import Volume
 from PREEMACS.outputs import record
+from PREEMACS.outputs.dataset import started_animals
+from PREEMACS.outputs.ratings import Rating, read_ratings, save_rating
 from PREEMACS.outputs.state import state
 from PREEMACS.quality.gate import shipped_gate_path
-from PREEMACS.workflow import moved_edits
+from PREEMACS.system.files import read_json, write_json, write_text
 from PREEMACS.workflow.overview import refresh_overview
 
 
@@ -142,7 +142,7 @@ def test_a_new_first_run_does_not_move_the_scan_from_under_an_edit(lab, in_place
 
 def test_an_edit_and_a_lesion_mask_are_aligned_with_a_new_first_run(lab, monkeypatch):
     shift = from_matvec(np.eye(3), [1, 0, 0])
-    monkeypatch.setattr(moved_edits, "_aligned", lambda *_: shift)
+    monkeypatch.setattr(moving, "_aligned", lambda *_: shift)
     lab.run("x", "b")
     drawn, x = lab.edit("x", 190), lab.animal("x")
     before = Volume.load(x.edit("mask"))
@@ -157,7 +157,7 @@ def test_a_first_run_that_cannot_be_aligned_with_an_edit_needs_replace(lab, monk
     def fail(*_):
         raise InputError("Another brain.")
 
-    monkeypatch.setattr(moved_edits, "_aligned", fail)
+    monkeypatch.setattr(moving, "_aligned", fail)
     lab.run("x", "b")
     drawn = lab.edit("x", 190)
     lab.run("x")

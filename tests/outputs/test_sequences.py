@@ -9,8 +9,8 @@ import pytest
 
 from PREEMACS import InputError, QualityGateError
 from PREEMACS.group.cohort import Cohort
-from PREEMACS.io.dataset import started_animals
-from PREEMACS.io.ratings import Rating, read_ratings, save_rating
+from PREEMACS.outputs.dataset import started_animals
+from PREEMACS.outputs.ratings import Rating, read_ratings, save_rating
 from PREEMACS.outputs.record import Record, updating
 from PREEMACS.outputs.state import state
 from PREEMACS.workflow.overview import refresh_overview

@@ -3,11 +3,11 @@ import pytest
 from nibabel.affines import from_matvec
 
 from PREEMACS import InputError
-from PREEMACS.io.masks import Mask
-from PREEMACS.io.scans import read_scans
 from PREEMACS.preprocessing.brain_mask import Outline, find_brain, whole_if_bare
 from PREEMACS.preprocessing.pipeline import preprocess_scans
 from PREEMACS.preprocessing.pose import QUARTER_TURNS, UPRIGHT
+from PREEMACS.scans.masks import Mask
+from PREEMACS.scans.reading import read_scans
 from PREEMACS.simulation.artefacts import smooth_noise
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 
 from PREEMACS.anatomy.damage import Damage
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.preprocessing.damage_search import sure_places
 
 

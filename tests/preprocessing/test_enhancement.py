@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.preprocessing.enhancement import enhanced_runs
 
 GRID = Volume.box(np.array([[-24.0] * 3, [24.0] * 3]), 0.6)

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from PREEMACS.anatomy.structures import FLUID, Structure
-from PREEMACS.io.scans import Scan
 from PREEMACS.preprocessing.flair import FlairError, check_not_flair
 from PREEMACS.preprocessing.pose import UPRIGHT
+from PREEMACS.scans.reading import Scan
 
 
 @pytest.mark.parametrize(

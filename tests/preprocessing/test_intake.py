@@ -8,13 +8,13 @@ from nibabel.orientations import axcodes2ornt
 from scipy.spatial.transform import Rotation
 
 from PREEMACS import InputError
-from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.scans import read_scans
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing.header_fixes import SPHINX
 from PREEMACS.preprocessing.intake import take_in
 from PREEMACS.preprocessing.pose import QUARTER_TURNS
+from PREEMACS.scans.corrections import Corrections
+from PREEMACS.scans.reading import read_scans
 from PREEMACS.simulation.artefacts import with_motion, with_rician_noise
 
 MODEL = MaskModel()

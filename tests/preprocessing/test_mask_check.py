@@ -6,11 +6,11 @@ import pytest
 from nibabel.affines import from_matvec
 
 from PREEMACS import InputError
-from PREEMACS.io.masks import Mask
-from PREEMACS.io.scans import Scan, read_scans
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing.brain_mask import given_brain
 from PREEMACS.preprocessing.mask_check import check_placement
+from PREEMACS.scans.masks import Mask
+from PREEMACS.scans.reading import Scan, read_scans
 
 NAMES = Path("mask.nii"), Path("scan.nii")
 

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.preprocessing.pipeline import _corrected
 
 

@@ -5,14 +5,15 @@ import numpy as np
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.io.files import checksum, read_json, read_table, write_json, write_table
-from PREEMACS.io.resources import data_folder
 from PREEMACS.quality.gate import Gate, grade_for, shipped_gate_path, verdict_for
 from PREEMACS.quality.glossary import CAUSES, GATE_METRICS, VERDICTS
 from PREEMACS.simulation.degradation import ARTEFACTS
+from PREEMACS.stages.models import checked_gate, read_gate
+from PREEMACS.system.files import checksum, read_json, read_table, write_json, write_table
+from PREEMACS.system.resources import data_folder
 from PREEMACS.training.gate.fit import MIDDLE, SELECTIONS, SHIPPED, Examples, fit_gate
 from PREEMACS.training.gate.validation import leave_one_brain_out
-from PREEMACS.workflow.references import References, checked_gate, read_gate
+from PREEMACS.workflow.references import References
 
 
 @pytest.fixture(scope="module")

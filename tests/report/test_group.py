@@ -4,9 +4,9 @@ import cohorts
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.io.files import read_table, write_json, write_text
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import note
+from PREEMACS.system.files import read_table, write_json, write_text
 from PREEMACS.workflow.overview import write_overview
 
 MARKUP = '=1+1,@SUM(A1)\t"</td><img src=//localhost/x onerror=alert(1)>.nii'

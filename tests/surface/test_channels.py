@@ -5,7 +5,7 @@ import pytest
 
 from PREEMACS.anatomy.segmentation import Anatomy, Brain
 from PREEMACS.anatomy.structures import Structure
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.surface.channels import measure_levels, tissue_regions
 
 

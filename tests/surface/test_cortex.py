@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from PREEMACS.io.gifti import read_values
+from PREEMACS.formats.gifti import read_values
 from PREEMACS.mesh.mesh import unit
 from PREEMACS.mesh.sphere import RADIUS, signed_areas
 from PREEMACS.surface import measures

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from nibabel.affines import from_matvec
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.collisions import intersecting_faces
 from PREEMACS.surface.boundaries import Boundaries
 from PREEMACS.surface.cortex import Hemisphere

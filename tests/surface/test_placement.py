@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.collisions import intersecting_faces
 from PREEMACS.mesh.mesh import join
 from PREEMACS.surface.placement import INWARDS, OUTWARDS, moved_to_boundary

@@ -6,9 +6,9 @@ import pytest
 from PREEMACS.anatomy import registration
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.cli.main import main
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import SIDES
+from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.mesh.sphere import icosphere
+from PREEMACS.outputs.layout import SIDES
 from PREEMACS.simulation.degradation import in_simulated_head
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.training.common import reconstruction

@@ -12,11 +12,11 @@ import pytest
 
 from PREEMACS import InputError
 from PREEMACS.cli.main import main
-from PREEMACS.engine.locks import running
-from PREEMACS.io.files import checksum
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.ratings import read_ratings
-from PREEMACS.io.volume import Volume
+from PREEMACS.execution.locks import running
+from PREEMACS.formats.gifti import read_mesh, read_values
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.ratings import read_ratings
+from PREEMACS.system.files import checksum
 from PREEMACS.viewer import niivue
 from PREEMACS.viewer.server import Viewer
 

@@ -7,12 +7,12 @@ from nibabel.affines import apply_affine, from_matvec
 from scipy.spatial.transform import Rotation
 
 import PREEMACS
-from PREEMACS.io.files import checksum, read_json
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.scans import read_scans
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.preprocessing.header_fixes import MIRROR, SPHINX
+from PREEMACS.scans.reading import read_scans
 from PREEMACS.simulation.artefacts import with_motion, with_rician_noise, with_thick_slices
+from PREEMACS.system.files import checksum, read_json
 
 pytestmark = pytest.mark.slow
 AIR_METRICS = {"snrd_total", "summary_bg_mean"}

@@ -5,8 +5,8 @@ import PREEMACS
 from PREEMACS.anatomy.structures import label_names
 from PREEMACS.freesurfer.stats import read_volumes
 from PREEMACS.group.cohort import Cohort
-from PREEMACS.io.files import read_json, read_table, write_json
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
+from PREEMACS.system.files import read_json, read_table, write_json
 
 
 def test_implausible_surfaces_count_as_a_large_verdict(copy, as_if_written):

@@ -6,16 +6,16 @@ import pytest
 from nibabel.affines import from_matvec
 
 from PREEMACS import InputError
-from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.files import read_json, write_json
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.volume import Volume
+from PREEMACS.edits.masks import apply_edits
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import Written, updating
 from PREEMACS.outputs.source import Source
+from PREEMACS.scans.corrections import Corrections
+from PREEMACS.stages import damage
+from PREEMACS.stages.job import Job, with_lesion_mask
 from PREEMACS.surface.stored import load_head
-from PREEMACS.workflow.edits import apply_edits
-from PREEMACS.workflow.job import Job, with_lesion_mask
-from PREEMACS.workflow.stages import damage
+from PREEMACS.system.files import read_json, write_json
 
 QUARTER_TURN = from_matvec(np.array([[0, -1.0, 0], [1, 0, 0], [0, 0, 1]]))
 

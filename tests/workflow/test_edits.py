@@ -5,15 +5,15 @@ import numpy as np
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.engine.stage import Stage
-from PREEMACS.io.files import write_json
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.masks import read_mask
-from PREEMACS.io.volume import Volume
+from PREEMACS.edits.masks import EditableMask, apply_edits, check_for_unused_edits
+from PREEMACS.execution.stage import Stage
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.scans.masks import read_mask
+from PREEMACS.stages.job import Job
 from PREEMACS.surface.stored import load_head
-from PREEMACS.workflow.edits import EditableMask, apply_edits, check_for_unused_edits
-from PREEMACS.workflow.job import Job
-from PREEMACS.workflow.stages import STAGES
+from PREEMACS.system.files import write_json
+from PREEMACS.workflow.pipeline import STAGES
 
 
 @pytest.fixture

@@ -14,16 +14,16 @@ import PREEMACS
 from PREEMACS.anatomy.structures import HINDBRAIN, LIMBIC, Structure
 from PREEMACS.anatomy.template import LOBES
 from PREEMACS.errors import InputError, PreemacsError
+from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.freesurfer import pial, white_matter
 from PREEMACS.freesurfer.importing import import_hemisphere
 from PREEMACS.freesurfer.own_steps import OwnSteps
-from PREEMACS.io.files import checksum, read_json, read_table
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.mesh import dot, unit
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.stages.surface_engines import checked_freesurfer
 from PREEMACS.surface.stored import load_anatomy
-from PREEMACS.workflow.surface_engines import checked_freesurfer
+from PREEMACS.system.files import checksum, read_json, read_table
 
 
 @pytest.fixture(scope="module")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import PREEMACS
-from PREEMACS.io.scans import read_scans
 from PREEMACS.quality.glossary import CAUSES
+from PREEMACS.scans.reading import read_scans
 from PREEMACS.simulation.artefacts import with_motion, with_rician_noise
 
 pytestmark = pytest.mark.slow

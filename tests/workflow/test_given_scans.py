@@ -3,11 +3,11 @@ from dataclasses import replace
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.io.corrections import Corrections
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.source import Source
-from PREEMACS.workflow.given_scans import with_source
-from PREEMACS.workflow.job import new_job
+from PREEMACS.scans.corrections import Corrections
+from PREEMACS.stages.given_scans import with_source
+from PREEMACS.stages.job import new_job
 
 
 @pytest.fixture

@@ -11,11 +11,11 @@ import pytest
 
 import PREEMACS
 from PREEMACS.cli.main import main
-from PREEMACS.io.files import checksum, read_table, visible_files, write_json
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.state import state
+from PREEMACS.system.files import checksum, read_table, visible_files, write_json
 
 
 def results(animal):

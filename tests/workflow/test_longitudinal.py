@@ -5,10 +5,10 @@ import shutil
 import numpy as np
 import pytest
 
+from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.group.cohort import read_regions
-from PREEMACS.io.files import read_table
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import AveragePaths, OutputPaths
+from PREEMACS.outputs.layout import AveragePaths, OutputPaths
+from PREEMACS.system.files import read_table
 
 pytestmark = pytest.mark.slow
 

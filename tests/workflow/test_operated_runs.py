@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from PREEMACS.group.cohort import read_regions
-from PREEMACS.io.files import read_json
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.surface.stored import load_hemispheres
+from PREEMACS.system.files import read_json
 
 pytestmark = pytest.mark.slow
 

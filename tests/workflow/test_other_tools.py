@@ -8,9 +8,9 @@ import pytest
 from nibabel.affines import apply_affine
 from nilearn.surface import vol_to_surf
 
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import OutputPaths, template_sphere_name
-from PREEMACS.io.volume import Volume
+from PREEMACS.formats.gifti import read_mesh, read_values
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import OutputPaths, template_sphere_name
 
 
 @pytest.fixture

@@ -8,11 +8,11 @@ import pytest
 import PREEMACS
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import checksum
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.volume import Volume
+from PREEMACS.formats.gifti import read_mesh, read_values
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import Record
+from PREEMACS.system.files import checksum
 from PREEMACS.workflow.references import References
 
 SHRINKING = np.diag([0.85, 0.85, 0.85, 1])

@@ -8,11 +8,11 @@ import pytest
 from nibabel.affines import apply_affine
 
 import PREEMACS
-from PREEMACS.atlases.atlas import PUBLISHED, AtlasStore
+from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.group.cohort import read_regions
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.references.atlas import PUBLISHED, AtlasStore
 
 
 def column(animal, atlas, name):

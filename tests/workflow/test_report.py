@@ -12,12 +12,12 @@ from playwright.sync_api import expect
 
 import PREEMACS
 from PREEMACS.errors import PreemacsError
-from PREEMACS.io.files import read_json, read_table, write_json
-from PREEMACS.io.layout import OutputPaths
 from PREEMACS.outputs.draft import Draft
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import Record
-from PREEMACS.workflow.job import Job
-from PREEMACS.workflow.stages import STAGES
+from PREEMACS.stages.job import Job
+from PREEMACS.system.files import read_json, read_table, write_json
+from PREEMACS.workflow.pipeline import STAGES
 
 MARKUP = "</script><img src=//localhost/x onerror=alert(1)>{{ 1 / 0 }}.nii"
 BEFORE_SURFACES = ["pose_before", "pose_after", "marker", "mask", "uncertainty", "bias", "t2", "template"]

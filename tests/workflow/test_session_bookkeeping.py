@@ -8,17 +8,18 @@ from types import SimpleNamespace
 
 import pytest
 
-from PREEMACS.engine.execution import Execution
-from PREEMACS.engine.runner import run_tasks
+from PREEMACS import stages
+from PREEMACS.edits import masks
 from PREEMACS.errors import PreemacsError, QualityGateError
-from PREEMACS.io.files import read_json, write_json, write_text
-from PREEMACS.io.layout import AveragePaths, OutputPaths
-from PREEMACS.io.resources import is_shipped
+from PREEMACS.execution.runner import run_tasks
+from PREEMACS.execution.settings import Execution
 from PREEMACS.longitudinal.session_times import SessionTimes
+from PREEMACS.outputs.layout import AveragePaths, OutputPaths
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.state import state
-from PREEMACS.workflow import edits, stages
-from PREEMACS.workflow.job import Job
+from PREEMACS.stages.job import Job
+from PREEMACS.system.files import read_json, write_json, write_text
+from PREEMACS.system.resources import is_shipped
 from PREEMACS.workflow.sessions import Longitudinal
 
 OUTPUTS = {
@@ -73,7 +74,7 @@ def study(tmp_path, monkeypatch):
     for table in (stages.STAGES, stages.AVERAGE_STAGES):
         for name, stage in table.items():
             monkeypatch.setitem(table, name, stand_in(stage))
-    monkeypatch.setattr(edits.EditableMask, "bring_up_to_date", lambda *_: None)
+    monkeypatch.setattr(masks.EditableMask, "bring_up_to_date", lambda *_: None)
     base = AveragePaths(tmp_path, "a")
     return SimpleNamespace(
         run=run,

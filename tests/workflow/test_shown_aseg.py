@@ -2,11 +2,11 @@ import gzip
 
 import pytest
 
-from PREEMACS.engine.stage import Stage
-from PREEMACS.io.files import write_text
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.execution.stage import Stage
 from PREEMACS.outputs.draft import Draft
-from PREEMACS.workflow.job import Job
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.stages.job import Job
+from PREEMACS.system.files import write_text
 
 
 def text(path):

@@ -14,17 +14,17 @@ import pytest
 from scipy.spatial import KDTree
 
 import PREEMACS
-from PREEMACS.atlases.atlas import AtlasStore
+from PREEMACS.formats.gifti import read_mesh, read_values, write_labels
+from PREEMACS.formats.surface_files import read_vertex_maps
 from PREEMACS.group.cohort import read_regions
-from PREEMACS.io.files import checksum, visible_files
-from PREEMACS.io.gifti import read_mesh, read_values, write_labels
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.surface_files import read_vertex_maps
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import Record
+from PREEMACS.references.atlas import AtlasStore
+from PREEMACS.references.published import M132, YERKES_CIFTI
+from PREEMACS.references.space import MEBRAINS, NMT, STANDARD, YERKES
 from PREEMACS.report.drawings import PICTURE
-from PREEMACS.spaces.published import M132, YERKES_CIFTI
-from PREEMACS.spaces.space import MEBRAINS, NMT, STANDARD, YERKES
+from PREEMACS.system.files import checksum, visible_files
 
 
 @pytest.fixture(scope="module")

@@ -5,12 +5,13 @@ import pytest
 
 import PREEMACS
 from PREEMACS.errors import PreemacsError
-from PREEMACS.io.files import checksum, write_json
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.resources import is_shipped
 from PREEMACS.networks.mask_model import MaskModel
-from PREEMACS.workflow.job import Job
-from PREEMACS.workflow.stages import STAGES, preprocess
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.stages import preprocess
+from PREEMACS.stages.job import Job
+from PREEMACS.system.files import checksum, write_json
+from PREEMACS.system.resources import is_shipped
+from PREEMACS.workflow.pipeline import STAGES
 
 # Each stage's method version, and how the checksums of the shipped files that it reads start.
 METHODS = {

@@ -12,13 +12,13 @@ from PREEMACS import InputError
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.cli.main import main
 from PREEMACS.group.cohort import maps, method_caution
-from PREEMACS.io.dataset import describe_dataset, ignore_lone_sidecars
-from PREEMACS.io.files import read_json, write_json
-from PREEMACS.io.layout import SCAN, OutputPaths
 from PREEMACS.longitudinal.session_average import average_sessions
+from PREEMACS.outputs.dataset import describe_dataset, ignore_lone_sidecars
+from PREEMACS.outputs.layout import SCAN, OutputPaths
 from PREEMACS.quality.gate import NO_FLUID_REASON, T2_ALONE_REASON, Gate, shipped_gate_path
-from PREEMACS.workflow.job import Job
-from PREEMACS.workflow.stages import quality as quality_stage
+from PREEMACS.stages import quality as quality_stage
+from PREEMACS.stages.job import Job
+from PREEMACS.system.files import read_json, write_json
 
 
 def preprocessed(out, subject, t1_runs):

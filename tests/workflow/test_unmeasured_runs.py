@@ -6,10 +6,10 @@ from scipy.spatial import KDTree
 
 import PREEMACS
 from PREEMACS.group.cohort import read_regions
-from PREEMACS.io.files import read_json
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.surface.stored import load_head, load_hemispheres
+from PREEMACS.system.files import read_json
 
 pytestmark = pytest.mark.slow
 

@@ -9,9 +9,9 @@ import pytest
 from browser import LAPTOP, settled, viewer_page
 from playwright.sync_api import expect, sync_playwright
 
-from PREEMACS.io.gifti import read_mesh
-from PREEMACS.io.ratings import Rating, read_ratings, save_rating
-from PREEMACS.io.volume import Volume
+from PREEMACS.formats.gifti import read_mesh
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.ratings import Rating, read_ratings, save_rating
 from PREEMACS.viewer.server import Viewer
 
 OUTLINES = "document.querySelectorAll('#slices canvas')[1].toDataURL()"

@@ -12,17 +12,17 @@ from scipy.spatial.transform import Rotation
 
 import PREEMACS
 from PREEMACS.anatomy.structures import Structure
-from PREEMACS.io.files import checksum, read_json, read_table, write_json
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import HEMISPHERE_NAMES, NAMES, OutputPaths
-from PREEMACS.io.scans import read_scans
-from PREEMACS.io.volume import Volume
+from PREEMACS.formats.gifti import read_mesh, read_values
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.voxels import enclosed
+from PREEMACS.outputs.layout import HEMISPHERE_NAMES, NAMES, OutputPaths
 from PREEMACS.outputs.record import updating
 from PREEMACS.preprocessing.pose import QUARTER_TURNS
 from PREEMACS.quality.gate import Gate, shipped_gate_path
+from PREEMACS.scans.reading import read_scans
 from PREEMACS.simulation.phantom import simulate_animal
 from PREEMACS.surface.stored import load_hemispheres
+from PREEMACS.system.files import checksum, read_json, read_table, write_json
 
 
 def mean_thickness(table):

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.files import atomic, copy_file, write_json
 from PREEMACS.networks.arrays import load_arrays, save_weights
 from PREEMACS.networks.backend import keras, training_precision
 from PREEMACS.networks.boundary_net import (
@@ -18,6 +17,7 @@ from PREEMACS.networks.boundary_net import (
 from PREEMACS.networks.scales import boundary_weights
 from PREEMACS.simulation.cortex_shapes import vary_shape
 from PREEMACS.surface.channels import network_input
+from PREEMACS.system.files import atomic, copy_file, write_json
 from PREEMACS.training.boundaries.examples import RealBrain
 from PREEMACS.training.boundaries.fit import fit
 from PREEMACS.training.common.parallel import in_parallel

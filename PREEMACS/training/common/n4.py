@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 from scipy.interpolate import BSpline
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.preprocessing.splines import along_axes
 
 BINS, PADDED_BINS = 200, 512

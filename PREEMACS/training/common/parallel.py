@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
 
-from PREEMACS.threads import limited_threads
+from PREEMACS.system.threads import limited_threads
 
 Result = TypeVar("Result")
 

@@ -8,11 +8,11 @@ import numpy as np
 from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Anatomy, segment
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.files import atomic
-from PREEMACS.io.layout import SIDES
 from PREEMACS.mesh.mesh import Mesh
+from PREEMACS.outputs.layout import SIDES
 from PREEMACS.surface.boundaries import find_boundaries
 from PREEMACS.surface.cortex import Hemisphere, reconstruct_cortex
+from PREEMACS.system.files import atomic
 from PREEMACS.training.common.sources import TrainingBrain
 
 PARTS = ("white", "pial", "faces", "cortex")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from PREEMACS.io.files import check_writable, checksum
+from PREEMACS.system.files import check_writable, checksum
 from PREEMACS.version import __version__
 
 

@@ -11,8 +11,8 @@ from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.syn import register_by_syn
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
-from PREEMACS.io.headers import open_image
-from PREEMACS.io.volume import Volume, largest_component
+from PREEMACS.formats.headers import open_image
+from PREEMACS.image.volume import Volume, largest_component
 from PREEMACS.networks.scales import VOXEL_MM
 from PREEMACS.training.common.n4 import n4_field
 from PREEMACS.training.common.parallel import in_parallel

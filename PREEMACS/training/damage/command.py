@@ -8,14 +8,14 @@ import numpy as np
 from PREEMACS.anatomy.damage_channels import expectation
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.files import write_json
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.mesh import unit
 from PREEMACS.networks.arrays import save_weights
 from PREEMACS.networks.backend import keras, tf, training_precision
 from PREEMACS.networks.damage_net import DAMAGED, HIDDEN, build_damage_net
 from PREEMACS.networks.scales import DAMAGE, damage_weights
 from PREEMACS.preprocessing.pose import UPRIGHT, find_pose
+from PREEMACS.system.files import write_json
 from PREEMACS.training.common.loop import Batches, Schedule, Trainer
 from PREEMACS.training.common.run import TrainingRun
 from PREEMACS.training.common.sources import TrainingBrain, aligned_brains

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from scipy.special import expit
 
 from PREEMACS.anatomy.damage_channels import damage_channels
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.networks.scales import DAMAGE
 from PREEMACS.simulation.artefacts import smooth_noise, with_bias, with_rician_noise, with_thick_slices
 from PREEMACS.simulation.heads import Brain, HeadSynthesizer, brain_intensities, field_of_view, remapped

@@ -9,7 +9,6 @@ from scipy.spatial import KDTree
 
 from PREEMACS.anatomy.segmentation import Brain, segment
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.files import atomic
 from PREEMACS.networks.scales import boundary_weights
 from PREEMACS.simulation.contrasts import Contrast
 from PREEMACS.simulation.cortex_shapes import MISREGISTRATION_MM, Map, VariedBrain, vary_shape
@@ -20,6 +19,7 @@ from PREEMACS.surface.boundaries import find_boundaries
 from PREEMACS.surface.cortex import reconstruct_cortex
 from PREEMACS.surface.error_model import signs_of_error
 from PREEMACS.surface.t2_check import without_poor_t2
+from PREEMACS.system.files import atomic
 from PREEMACS.training.common.reconstruction import reconstructed
 from PREEMACS.training.common.sources import TrainingBrain
 

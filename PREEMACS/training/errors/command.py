@@ -3,8 +3,8 @@
 import logging
 from pathlib import Path
 
-from PREEMACS.io.files import write_json
 from PREEMACS.surface.error_model import error_model_path
+from PREEMACS.system.files import write_json
 from PREEMACS.training.common.parallel import in_parallel
 from PREEMACS.training.common.run import TrainingRun
 from PREEMACS.training.common.sources import aligned_brains

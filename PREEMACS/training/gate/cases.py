@@ -13,19 +13,19 @@ from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Anatomy, Brain, segment
 from PREEMACS.anatomy.template import Template, load_probabilities, save_probabilities
 from PREEMACS.errors import PreemacsError
-from PREEMACS.io.files import read_json, write_json
-from PREEMACS.io.scans import read_scans
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.preprocessing.alignment import register_brain
 from PREEMACS.preprocessing.damage_bias import with_even_signal
 from PREEMACS.preprocessing.damage_search import find_damage
 from PREEMACS.preprocessing.pipeline import Preprocessed, preprocess_scans
 from PREEMACS.quality.metrics import Metrics, bias_metrics, measure_quality
+from PREEMACS.scans.reading import read_scans
 from PREEMACS.simulation.degradation import CleanScan, as_t2w, in_simulated_head, stripped
 from PREEMACS.simulation.phantom import thickness_error_mm
 from PREEMACS.surface.boundaries import find_boundaries
 from PREEMACS.surface.channels import measure_levels, tissue_regions
 from PREEMACS.surface.cortex import Hemisphere, reconstruct_cortex
+from PREEMACS.system.files import read_json, write_json
 from PREEMACS.training.common.reconstruction import load_cortex, save_cortex
 from PREEMACS.training.common.sources import TrainingBrain
 from PREEMACS.version import __version__

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import check_writable, checksum, write_json, write_table
 from PREEMACS.quality.gate import GATE_FILE, GATE_TABLE, GRADE_LIMITS, PROMISE_CHANCE, grade_for
 from PREEMACS.quality.glossary import VERDICTS
+from PREEMACS.system.files import check_writable, checksum, write_json, write_table
 from PREEMACS.training.common.parallel import in_parallel
 from PREEMACS.training.common.run import TrainingRun
 from PREEMACS.training.gate.fit import SELECTIONS, SHIPPED, Examples, gate_from

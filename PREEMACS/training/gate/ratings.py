@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.dataset import started_animals
-from PREEMACS.io.files import read_json_or_nothing
-from PREEMACS.io.layout import OutputPaths
-from PREEMACS.io.ratings import RATINGS, with_session_apart
-from PREEMACS.io.user_tables import NUMBER, SESSION, SUBJECT, Row, read_animal_table
-from PREEMACS.io.wording import listed
+from PREEMACS.formats.user_tables import NUMBER, SESSION, SUBJECT, Row, read_animal_table
+from PREEMACS.outputs.dataset import started_animals
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.outputs.ratings import RATINGS, with_session_apart
 from PREEMACS.outputs.state import state
 from PREEMACS.quality.gate import GRADE_LIMITS, GRADE_RANGE
 from PREEMACS.quality.glossary import GATE_METRICS, VERDICTS
 from PREEMACS.quality.metrics import Metrics
+from PREEMACS.system.files import read_json_or_nothing
+from PREEMACS.system.wording import listed
 
 COLUMNS = ("rating", "score", "class")
 WORDS = {name: float(grade) for grade, name in enumerate(VERDICTS)} | {"minimum": 0.0}  # as in the paper

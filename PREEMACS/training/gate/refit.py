@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import read_table
 from PREEMACS.quality.gate import GATE_TABLE, Gate, grade_for
+from PREEMACS.system.files import read_table
 from PREEMACS.training.gate.fit import Examples, fit_gate, gate_from, tuned
 
 

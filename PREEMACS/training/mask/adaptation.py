@@ -10,11 +10,11 @@ import numpy as np
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import checksum, read_json, write_json
 from PREEMACS.networks.backend import keras, training_precision
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import COARSE, FINE
 from PREEMACS.preprocessing.brain_mask import Outline
+from PREEMACS.system.files import checksum, read_json, write_json
 from PREEMACS.training.common.loop import Schedule, Trainer
 from PREEMACS.training.common.run import TrainingRun, fingerprint
 from PREEMACS.training.mask import lab_outlines

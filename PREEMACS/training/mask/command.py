@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.resources import SHIPPED
 from PREEMACS.networks.architectures import ARCHITECTURES
 from PREEMACS.networks.mask_model import MaskModel
+from PREEMACS.system.resources import SHIPPED
 from PREEMACS.training.common.run import TrainingRun
 from PREEMACS.training.common.sources import NMT
 from PREEMACS.training.mask.lab_scans import images_in, read_lab_scans

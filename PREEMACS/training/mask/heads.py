@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.networks.scales import COARSE, DAMAGE, FINE, Scale
 from PREEMACS.simulation.heads import Brain, Head, HeadSynthesizer
 from PREEMACS.training.common.sources import TrainingBrain

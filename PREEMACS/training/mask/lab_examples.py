@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.networks.scales import COARSE, FINE, Scale
 from PREEMACS.preprocessing.brain_mask import Outline
 from PREEMACS.simulation.views import posed_points, roughly_normalized, scanned

@@ -8,12 +8,12 @@ from pathlib import Path
 from scipy.spatial import KDTree
 
 from PREEMACS.errors import InputError
-from PREEMACS.io.masks import Mask, is_mask
-from PREEMACS.io.scan_files import scan_files
-from PREEMACS.io.scan_formats import EXTENSIONS, stored_parts
-from PREEMACS.io.scans import Scan, read_scans
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.file_types import EXTENSIONS, stored_parts
+from PREEMACS.image.volume import Volume
 from PREEMACS.preprocessing.mask_check import check_placement
+from PREEMACS.scans.masks import Mask, is_mask
+from PREEMACS.scans.reading import Scan, read_scans
+from PREEMACS.scans.scan_files import scan_files
 
 MASK_ENDING = re.compile(r"[_.-]((space-orig_)?desc-brain_|brain_?)?mask$", re.IGNORECASE)
 CONTRAST_ENDING = re.compile(r"(_desc-preproc)?_T[12]w$")

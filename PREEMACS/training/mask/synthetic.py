@@ -4,11 +4,11 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
-from PREEMACS.io.files import checksum, write_json
 from PREEMACS.networks.backend import keras, training_precision
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.mask_network import VolumeNetwork
 from PREEMACS.networks.scales import COARSE, FINE, Scale
+from PREEMACS.system.files import checksum, write_json
 from PREEMACS.training.common.loop import Schedule, Trainer
 from PREEMACS.training.common.run import TrainingRun, fingerprint
 from PREEMACS.training.common.sources import TrainingBrain, aligned_brains

@@ -9,17 +9,17 @@ import numpy as np
 from PREEMACS.anatomy.registration import read_warp
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
-from PREEMACS.io.files import checksum, write_json
-from PREEMACS.io.gifti import read_mesh
-from PREEMACS.io.layout import SIDES
-from PREEMACS.io.volume import Volume
+from PREEMACS.formats.gifti import read_mesh
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.mesh.sphere import map_to_sphere
+from PREEMACS.outputs.layout import SIDES
 from PREEMACS.preprocessing.alignment import register_image
-from PREEMACS.spaces import space
-from PREEMACS.spaces.shipped import FILE, Registrations
+from PREEMACS.references import space
+from PREEMACS.references.shipped import FILE, Registrations
 from PREEMACS.surface.average_registration import register_average
 from PREEMACS.surface.spherical_registration import folding_features
+from PREEMACS.system.files import checksum, write_json
 from PREEMACS.training.common.parallel import in_parallel
 from PREEMACS.training.common.run import TrainingRun
 from PREEMACS.training.common.sources import NMT, Nmt

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.environment import environment
 from PREEMACS.freesurfer.parameterization import write_parameterization
 from PREEMACS.freesurfer.steps import shipped_tiff
-from PREEMACS.io.dataset import started_animals
-from PREEMACS.io.files import write_json
-from PREEMACS.io.layout import SIDES
+from PREEMACS.outputs.dataset import started_animals
+from PREEMACS.outputs.layout import SIDES
+from PREEMACS.system.environment import environment
+from PREEMACS.system.files import write_json
 from PREEMACS.training.common.run import TrainingRun, fingerprint
 from PREEMACS.training.common.sources import TrainingBrain, aligned_brains
 from PREEMACS.training.template.lab import LabBrain, build_lab_template, lab_brains

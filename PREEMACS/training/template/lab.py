@@ -10,16 +10,16 @@ from PREEMACS.anatomy.registration import source_points
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import LOBES, Template, load_probabilities
 from PREEMACS.errors import InputError
+from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.group.cohort import Cohort
-from PREEMACS.io.dataset import started_animals
-from PREEMACS.io.files import checksum
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import SIDES, OutputPaths
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
+from PREEMACS.outputs.dataset import started_animals
+from PREEMACS.outputs.layout import SIDES, OutputPaths
 from PREEMACS.preprocessing.alignment import register_brain
 from PREEMACS.preprocessing.pose import relative_length
 from PREEMACS.surface.spherical_registration import FoldingAtlas
 from PREEMACS.surface.stored import load_brain, load_hemispheres
+from PREEMACS.system.files import checksum
 from PREEMACS.training.common.parallel import in_parallel
 from PREEMACS.training.common.run import recipe_input
 from PREEMACS.training.template.surfaces import HemisphereMaps, average_surfaces

@@ -6,15 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from PREEMACS.anatomy.template import DENSITIES, LOBES, Template
-from PREEMACS.io.files import atomic
-from PREEMACS.io.gifti import write_labels, write_mesh, write_values
-from PREEMACS.io.layout import SIDES
-from PREEMACS.io.volume import Volume
+from PREEMACS.formats.gifti import write_labels, write_mesh, write_values
+from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.collisions import untangled
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import map_to_sphere, resampling
 from PREEMACS.networks.scales import boundary_weights
+from PREEMACS.outputs.layout import SIDES
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.spherical_registration import (
     FoldingAtlas,
@@ -22,6 +21,7 @@ from PREEMACS.surface.spherical_registration import (
     register_sphere,
     template_sphere,
 )
+from PREEMACS.system.files import atomic
 from PREEMACS.training.common.parallel import in_parallel
 from PREEMACS.training.common.reconstruction import reconstructed
 from PREEMACS.training.common.sources import TrainingBrain

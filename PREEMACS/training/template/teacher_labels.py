@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from PREEMACS.anatomy.structures import HINDBRAIN, Structure
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.training.common.sources import Nmt, TrainingBrain
 
 PRIOR_SIGMA_MM = 0.4  # about the error of registration. More would wear thin structures away.

@@ -11,9 +11,9 @@ from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.structures import Structure
 from PREEMACS.anatomy.template import Template, load_probabilities, save_probabilities
 from PREEMACS.anatomy.tissue_model import fit_tissue_model
-from PREEMACS.io.files import copy_file
-from PREEMACS.io.volume import Volume, largest_component
+from PREEMACS.image.volume import Volume, largest_component
 from PREEMACS.networks.scales import VOXEL_MM
+from PREEMACS.system.files import copy_file
 from PREEMACS.training.common.parallel import in_parallel
 from PREEMACS.training.common.sources import TrainingBrain
 from PREEMACS.training.template.teacher_labels import starting_priors

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from PREEMACS.io.files import checksum, read_json
 from PREEMACS.networks.arrays import load_arrays
 from PREEMACS.networks.scales import boundary_weights
+from PREEMACS.system.files import checksum, read_json
 from PREEMACS.training.boundaries import command, fit
 from PREEMACS.training.common import reconstruction
 from PREEMACS.training.common.sources import TrainingBrain

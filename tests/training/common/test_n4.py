@@ -2,7 +2,7 @@ import ants
 import numpy as np
 import pytest
 
-from PREEMACS.io.ants_calls import to_ants
+from PREEMACS.formats.ants_calls import to_ants
 from PREEMACS.training.common.n4 import n4, n4_field
 
 

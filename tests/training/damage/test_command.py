@@ -1,7 +1,7 @@
 import numpy as np
 
-from PREEMACS.io.files import read_json
 from PREEMACS.networks.damage_net import CHANNELS, damage_logits, trained_damage_net
+from PREEMACS.system.files import read_json
 from PREEMACS.training.damage import command
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from PREEMACS.io.files import read_json
 from PREEMACS.surface.error_model import ErrorModel
+from PREEMACS.system.files import read_json
 
 
 @pytest.mark.slow

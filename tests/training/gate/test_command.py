@@ -3,9 +3,9 @@ from itertools import product
 import pandas as pd
 import pytest
 
-from PREEMACS.io.files import read_json
 from PREEMACS.quality.gate import GATE_FILE, Gate, verdict_for
 from PREEMACS.quality.glossary import GATE_METRICS
+from PREEMACS.system.files import read_json
 from PREEMACS.training.common.run import TrainingRun
 from PREEMACS.training.common.sources import NMT, training_brains
 from PREEMACS.training.gate import command, table

@@ -4,10 +4,10 @@ import pytest
 
 from PREEMACS import InputError
 from PREEMACS.cli.main import main
-from PREEMACS.io.files import read_json, write_json
-from PREEMACS.io.layout import OutputPaths
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.quality.gate import GRADE_LIMITS, Gate
 from PREEMACS.quality.glossary import GATE_METRICS, VERDICTS
+from PREEMACS.system.files import read_json, write_json
 from PREEMACS.training.gate.fit import MIDDLE, Examples, fit_gate
 from PREEMACS.training.gate.ratings import read_ratings
 from PREEMACS.training.gate.validation import scores

@@ -5,12 +5,12 @@ import pytest
 
 import PREEMACS
 from PREEMACS.cli.main import main
-from PREEMACS.io.files import checksum, read_json
-from PREEMACS.io.scans import read_scans
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.preprocessing.brain_mask import find_brain
 from PREEMACS.preprocessing.pose import relative_length
+from PREEMACS.scans.reading import read_scans
+from PREEMACS.system.files import checksum, read_json
 from PREEMACS.training.common.loop import Trainer
 from PREEMACS.training.mask import adaptation
 

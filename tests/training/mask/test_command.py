@@ -1,10 +1,10 @@
 import numpy as np
 
-from PREEMACS.io.files import checksum, read_json
 from PREEMACS.networks.arrays import load_arrays
 from PREEMACS.networks.backend import keras
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import COARSE, FINE
+from PREEMACS.system.files import checksum, read_json
 from PREEMACS.training.common.sources import NMT, Nmt
 
 

@@ -4,7 +4,7 @@ import pytest
 from nibabel.affines import from_matvec
 
 from PREEMACS import InputError
-from PREEMACS.io.volume import Volume
+from PREEMACS.image.volume import Volume
 from PREEMACS.training.mask.lab_scans import read_lab_scans
 
 

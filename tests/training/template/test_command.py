@@ -4,10 +4,10 @@ import numpy as np
 import tifffile
 
 from PREEMACS.anatomy.template import Template
+from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.freesurfer.steps import shipped_tiff
-from PREEMACS.io.files import read_json
-from PREEMACS.io.gifti import read_mesh, read_values
-from PREEMACS.io.layout import SIDES
+from PREEMACS.outputs.layout import SIDES
+from PREEMACS.system.files import read_json
 from PREEMACS.training.template import command, surfaces
 
 

@@ -1,0 +1,1 @@
+"""Users' corrections to masks, and their outlines of lesions."""

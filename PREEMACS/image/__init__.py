@@ -1,0 +1,1 @@
+"""The one image type, and filters that know nothing about brains."""

@@ -1,1 +1,0 @@
-"""Reading scans, output names and file formats."""

@@ -1,0 +1,1 @@
+"""Published atlases and standard meshes, and the way from an animal to each."""

@@ -1,0 +1,130 @@
+"""Reading the names of an atlas's labels, as BIDS, AFNI, FreeSurfer, FSL, ITK-SNAP and people write them."""
+
+import re
+from itertools import dropwhile, takewhile
+from pathlib import Path
+from xml.etree import ElementTree
+
+from PREEMACS.errors import InputError
+from PREEMACS.formats.table_notes import is_marked, is_prose, name_note
+from PREEMACS.formats.user_tables import (
+    DELIMITERS,
+    MISSING,
+    Line,
+    check_quotes,
+    decoded,
+    plain_name,
+    split_lines,
+)
+from PREEMACS.references.atlas import Region
+
+INDEX_COLUMNS = ("index", "id", "label_id", "number", "value", "label")
+NAME_COLUMNS = ("abbreviation", "name", "label_name", "region", "structure", "label", "full_name")
+INDEX = re.compile(r"(\d+)([.,]0+)?")
+WITH_COLOURS = (
+    re.compile(r'\s*(\d+)(?:\s+[\d.]+){6}\s+"(.*)"\s*'),  # ITK-SNAP
+    re.compile(r"\s*(\d+)\s+(\S.*?)(?:\s+\d+){4}\s*"),  # FreeSurfer
+)
+SPACED = re.compile(rf"\s*(\d+) +([^\s{DELIMITERS}].*)")
+NOTE = re.compile(r"(notes?|comments?|source) ?:", re.IGNORECASE)  # a region may be called "V1: fovea"
+REMEDY = "give it the columns index and name, or move it away."
+
+
+def read_regions(path: Path) -> dict[int, Region]:
+    """Return each label's region, by the label's value in the atlas image."""
+    regions: dict[int, Region] = {}
+    for line, (index, *cells) in _fsl_rows(path) if path.suffix == ".xml" else _index_and_names(path):
+        names = [" ".join(cell.split()) for cell in cells if cell.lower() not in ("", "n/a")]
+        if (number := INDEX.fullmatch(index)) and names:
+            region = Region(*names[:2])
+            if regions.setdefault(int(number[1]), region) != region:
+                raise InputError(f"{path} gives label {number[1]} two names: delete one of the lines.")
+        elif names and index.lower() in MISSING and not is_marked(names[0]):
+            raise InputError(
+                f"{path}, line {line}: {names[0]!r} has no index: fill it in, or delete the row."
+            )
+        elif regions and not number and (index or names):
+            name_note(path, line, [index, *names])
+    if not regions:
+        raise InputError(f"{path} names no label: {REMEDY}")
+    return regions
+
+
+def _fsl_rows(path: Path) -> list[Line]:
+    """Read FSL's XML. A probabilistic atlas numbers its volumes from 0, and their summary image from 1."""
+    try:
+        root = ElementTree.parse(path).getroot()
+        start = (root.findtext("header/type") or "").strip().lower().startswith("prob")
+        rows = [[str(int(one.attrib["index"]) + start), one.text or ""] for one in root.iter("label")]
+    except (ElementTree.ParseError, KeyError, ValueError):
+        raise InputError(
+            f"{path} is not an atlas's XML as FSL writes it: mend it, or move it away."
+        ) from None
+    return list(enumerate(rows, 1))
+
+
+def _listed_names(path: Path) -> list[Line]:
+    """Number a plain list of names from 0. Any other table gives no rows."""
+    names = [text.strip(f' "{DELIMITERS}') for text in decoded(path).splitlines()]
+    names = [name for name in names if name and not name.startswith("#")]
+    if any(re.search(rf"^\d+\b(?![/.-]\w)|[{DELIMITERS}]\s*\d+\b", name) for name in names):
+        return []
+    names = (
+        names[1:]
+        if names and re.split(f"[{DELIMITERS}]", names[0].lower())[0] in (*INDEX_COLUMNS, *NAME_COLUMNS)
+        else names
+    )
+    return [(number + 1, [str(number), name]) for number, name in enumerate(names)]
+
+
+def _index_and_names(path: Path) -> list[Line]:
+    """Return each row's index and then its names, the shortest first."""
+    if listed := _listed_names(path):
+        return listed
+    rows = [(line, cells) for line, cells in _rows(path) if any(cells)]
+    for start, (_, header) in enumerate(rows, 1):
+        if columns := _columns(header):
+            return [(line, [dict(enumerate(row)).get(n, "") for n in columns]) for line, row in rows[start:]]
+    filled = [(line, [*filter(None, cells)]) for line, cells in rows]
+    if filled and len(filled[0][1]) > 2 and len(filled[-1][1]) > 2 and not INDEX.fullmatch(filled[0][1][0]):
+        raise InputError(f"{path} has a header that does not say which column is which: {REMEDY}")
+    indented = {line for line, cells in rows if not cells[0]}
+    return [
+        (line, ["", cells[0]] if line in indented and not INDEX.fullmatch(cells[0]) else cells[:2])
+        for line, cells in dropwhile(lambda row: not INDEX.fullmatch(row[1][0]), filled)
+    ]
+
+
+def _rows(path: Path) -> list[Line]:
+    texts = [re.sub(r"^ *#.*", "", text) for text in decoded(path).splitlines()]
+    lines = {line: text for line, text in enumerate(texts, 1) if text.strip()}
+    # Notes go first, or they would have a say in which format this is.
+    for line in sorted(takewhile(lambda line: _is_note(lines[line]), reversed(lines))):
+        name_note(path, line, [lines.pop(line).strip(DELIMITERS)])
+        texts[line - 1] = ""
+    for pattern in WITH_COLOURS:
+        found = {line: pattern.fullmatch(text) for line, text in lines.items()}
+        if any(found.values()) and all(found[n] or not re.search(r"\d", lines[n]) for n in lines):
+            return [(line, list(match.groups()) if match else [lines[line]]) for line, match in found.items()]
+    delimiter = max(DELIMITERS, key=lambda mark: sum(mark in text for text in lines.values()))
+    if sum(delimiter in text and not SPACED.fullmatch(text) for text in lines.values()) <= len(lines) / 2:
+        return [
+            (line, re.sub(r"(\s+\d+){4}\s*$", "", text).split(maxsplit=1)) for line, text in lines.items()
+        ]
+    check_quotes(path, numbered := split_lines("\n".join(texts), delimiter))
+    return numbered
+
+
+def _is_note(text: str) -> bool:
+    """Say whether a line starts with free text and has no cell that could be an index."""
+    first, *rest = (cell.strip(' "') for cell in re.split(f"[{DELIMITERS}]", text))
+    has_index = SPACED.fullmatch(text) or any(map(INDEX.fullmatch, rest))
+    return bool(NOTE.match(first)) or (is_prose(first) and not has_index)
+
+
+def _columns(row: list[str]) -> list[int] | None:
+    """Return the column of the index and then those of names, or None if the row is no header."""
+    header = [plain_name(cell.lower()) for cell in row]
+    indices = [header.index(column) for column in INDEX_COLUMNS if column in header]
+    names = [header.index(column) for column in NAME_COLUMNS if column in header]
+    return [indices[0], *names] if indices and (names := [n for n in names if n != indices[0]]) else None

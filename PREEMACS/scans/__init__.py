@@ -1,0 +1,1 @@
+"""Taking in users' scans: DICOM, BIDS, repeats and headers."""

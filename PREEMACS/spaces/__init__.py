@@ -1,1 +1,0 @@
-"""The field's standard meshes and volumes, and the way from an animal to each."""

@@ -1,0 +1,1 @@
+"""The machine that we run on: files, threads, memory and compiled kernels."""

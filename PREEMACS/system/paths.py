@@ -1,0 +1,16 @@
+"""The ways in which a caller may give paths."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Sequence[PathLike]
+
+
+def path_list(given: Paths | None) -> list[Path]:
+    return [Path(path) for path in ([given] if isinstance(given, str | os.PathLike) else given or [])]
+
+
+def optional_path(given: PathLike | None) -> Path | None:
+    return Path(given) if given else None

@@ -1,9 +1,0 @@
-import pytest
-
-from PREEMACS.mapping.volumes import PlacedVolume
-
-
-@pytest.fixture
-def unchecked(monkeypatch):
-    """Saves the time of the picture."""
-    monkeypatch.setattr(PlacedVolume, "write_checks", lambda *_: [])
