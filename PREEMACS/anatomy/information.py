@@ -25,11 +25,23 @@ class Information:
         cells, above = self._rows + columns, (places - np.floor(places)) * self._weights
         upper = np.bincount(cells, above, BINS**2)
         counts = np.bincount(cells, self._weights, BINS**2) - upper + np.roll(upper, 1)
-        joint = _KERNEL @ counts.reshape(BINS, BINS).clip(0) @ _KERNEL.T + FLOOR
-        surprise = np.log(joint / np.outer(joint.sum(1), joint.sum(0)))
+        information, surprise = _information(_KERNEL @ counts.reshape(BINS, BINS).clip(0) @ _KERNEL.T)
         slopes = np.diff(_KERNEL.T @ surprise @ _KERNEL, append=0) * (BINS - 1)
         pulls = slopes.astype("f4").ravel()[cells] * self._weights
-        return float(np.vdot(joint, surprise)), pulls.reshape(moving.shape)
+        return information, pulls.reshape(moving.shape)
+
+
+def binned_information(first: np.ndarray, second: np.ndarray, bins: int) -> float:
+    """Return the mutual information of two arrays of bin numbers. It is quick, but has no derivative."""
+    counts = np.bincount(first * bins + second, minlength=bins**2)
+    return _information(counts.reshape(bins, bins) / len(first))[0]
+
+
+def _information(joint: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return a joint density's mutual information, and each cell's log ratio to what chance would give."""
+    joint = joint + FLOOR
+    surprise = np.log(joint / np.outer(joint.sum(1), joint.sum(0)))
+    return float(np.vdot(joint, surprise)), surprise
 
 
 def on_unit_scale(image: np.ndarray) -> np.ndarray:

@@ -40,7 +40,7 @@ def align(
         # On the lattice itself, interpolation would blur least, and so pull the fit towards whole voxels.
         chosen = voxels[np.sort(rng.integers(len(voxels), size=count))] + rng.uniform(-0.5, 0.5, (count, 3))
         points, sigma_mm = mapped(fixed.affine, chosen), sigma_voxels * fixed.spacing_mm.min()
-        is_seen = _covers(moving, mapped(matrix, points))
+        is_seen = moving.covers(mapped(matrix, points))
         if is_seen.any():
             information = Information(own.smoothed(sigma_mm).sample(points[is_seen]))
             matrix = _refined(matrix, other.smoothed(sigma_mm), points[is_seen], information, kind)
@@ -71,8 +71,3 @@ def _refined(
     options = {"maxiter": STEPS, "ftol": TOLERANCE, "maxls": 6}
     best = minimize(cost, np.zeros(len(generators)), jac=True, method="L-BFGS-B", options=options).x
     return from_centred @ expm(np.tensordot(best, generators, 1)) @ np.linalg.inv(to_centre)
-
-
-def _covers(image: Volume, points_mm: np.ndarray) -> np.ndarray:
-    voxels = mapped(np.linalg.inv(image.affine), points_mm)
-    return ((voxels >= 0) & (voxels <= np.array(image.shape) - 1)).all(1)

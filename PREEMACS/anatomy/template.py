@@ -142,8 +142,7 @@ class Template:
         return read_mesh(self.surface_path(side, "41k", name))
 
     def midthickness(self, side: str) -> Mesh:
-        white, pial = (self.surface(name, side) for name in ("white", "pial"))
-        return Mesh((white.points + pial.points) / 2, white.faces)
+        return self.surface("white", side).midway_to(self.surface("pial", side))
 
 
 def own_template_folder(out: Path) -> Path:

@@ -9,15 +9,16 @@ from typing import Any
 
 from PREEMACS.image.file_types import EXTENSIONS
 
+# The last are formats that nibabel reads if a user names the file, but that no folder is searched for.
+ENDINGS = (*EXTENSIONS, ".json", ".img", ".img.gz", ".nii.bz2", ".mnc", ".mnc.gz", ".par", ".head", ".brik")
 IN_DATASET = re.compile(r"/sub-[^/]+(/ses-[^/]+)?/anat$")
-TRAILING_WORDS = re.compile(
-    r"[-. ](t[12]|run|ses|acq|mprage|anat|scan|rep).*"
-)  # as in sub-01-T1w, with no underscore
+# These may follow a label with no underscore between, as in sub-01-T1w.
+TRAILING_WORDS = re.compile(r"[-. ](t[12]|run|ses|acq|mprage|anat|scan|rep).*")
 
 
 def stem(path: Path) -> str:
     """Return a file's name without the extension of its image format."""
-    ending = next((end for end in (*EXTENSIONS, ".img", ".json") if path.name.lower().endswith(end)), "")
+    ending = next((end for end in ENDINGS if path.name.lower().endswith(end)), "")
     return path.name[: len(path.name) - len(ending)]
 
 

@@ -97,9 +97,23 @@ class Volume:
     def corners_mm(self) -> np.ndarray:
         return apply_affine(self.affine, list(product(*[(0, size - 1) for size in self.shape])))
 
+    def covers(self, points_mm: np.ndarray, margin_mm: float = 0) -> np.ndarray:
+        """Return whether each point (..., 3) lies at least `margin_mm` inside the outermost voxel centres."""
+        voxels = mapped(np.linalg.inv(self.affine), points_mm)
+        margins = margin_mm / self.spacing_mm
+        return ((voxels >= margins) & (voxels <= np.array(self.shape) - 1 - margins)).all(-1)
+
     def sample(self, points_mm: np.ndarray) -> np.ndarray:
         """Interpolate the image trilinearly at points (..., 3). Beyond the grid, its edge repeats."""
         values = trilinear(self._channels, points_mm.reshape(-1, 3), np.linalg.inv(self.affine))
+        return values.reshape(points_mm.shape[:-1] + self.data.shape[3:])
+
+    def sample_nearest(self, points_mm: np.ndarray) -> np.ndarray:
+        """Return the value of the voxel nearest to each point (..., 3), or 0 beyond the grid."""
+        voxels = apply_affine(np.linalg.inv(self.affine), points_mm.reshape(-1, 3)).round().astype(int)
+        is_inside = ((voxels >= 0) & (voxels < self.shape)).all(1)
+        values = np.zeros((len(voxels), *self.data.shape[3:]), self.data.dtype)
+        values[is_inside] = self.data[tuple(voxels[is_inside].T)]
         return values.reshape(points_mm.shape[:-1] + self.data.shape[3:])
 
     def sample_on(self, grid: "Volume") -> np.ndarray:

@@ -27,6 +27,10 @@ class Mesh:
         moved.__dict__["averaging"] = self.averaging
         return moved
 
+    def midway_to(self, other: "Mesh") -> "Mesh":
+        """Return the mesh halfway to one with the same faces, as the midthickness is from white to pial."""
+        return self.at((self.points + other.points) / 2)
+
     def mirrored(self) -> "Mesh":
         return Mesh(self.points * [-1, 1, 1], self.faces[:, ::-1])
 

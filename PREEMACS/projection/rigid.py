@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 from nibabel.affines import from_matvec
 from scipy.spatial.transform import Rotation
-from scipy.special import rel_entr
 
+from PREEMACS.anatomy.information import binned_information
 from PREEMACS.image.sampling import mapped
 from PREEMACS.image.volume import Volume
 from PREEMACS.projection.agreement import Agreement
@@ -113,13 +113,7 @@ class Pair:
 
     def _sees(self, matrix: np.ndarray, count: int | None = None, margin_mm: float = 0) -> np.ndarray:
         """Return whether each of the appearance's points lies in the image."""
-        voxels = mapped(self._to_voxels @ matrix, self.appearance.points_mm[:count])
-        margins = margin_mm and margin_mm / self.image.spacing_mm
-        return ((voxels >= margins) & (voxels <= np.array(self.image.shape) - 1 - margins)).all(1)
-
-    @cached_property
-    def _to_voxels(self) -> np.ndarray:
-        return np.linalg.inv(self.image.affine)
+        return self.image.covers(mapped(matrix, self.appearance.points_mm[:count]), margin_mm)
 
     @cached_property
     def _smoothed(self) -> Callable[[float], Volume]:
@@ -153,9 +147,7 @@ class Pair:
         if (seen := self._sees(matrix, count)).sum() < BINS**2:
             return 0.0
         values = self._levels.sample(mapped(matrix, self.appearance.points_mm[:count][seen])).astype(int)
-        counts = np.bincount(self._scan_levels[:count][seen] * BINS + values, minlength=BINS**2)
-        joint = counts.reshape(BINS, BINS) / len(values)
-        return float(rel_entr(joint, np.outer(joint.sum(1), joint.sum(0))).sum() * seen.mean())
+        return binned_information(self._scan_levels[:count][seen], values, BINS) * float(seen.mean())
 
     def _shifted(self, start: np.ndarray, steps_mm: Sequence[int]) -> list[np.ndarray]:
         """Return the matrix with the brain's centre at places around that of the image's bright part."""

@@ -42,7 +42,7 @@ class Hemisphere:
 
     @property
     def midthickness(self) -> Mesh:
-        return self.white.at((self.white.points + self.pial.points) / 2)
+        return self.white.midway_to(self.pial)
 
     @cached
     def areas_mm2(self) -> np.ndarray:

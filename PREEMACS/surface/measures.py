@@ -15,7 +15,7 @@ from PREEMACS.mesh.voxels import enclosed
 from PREEMACS.outputs.layout import SIDES
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.myelin_level import has_gaps, whole_cortex_gain
-from PREEMACS.surface.spherical_registration import template_sphere
+from PREEMACS.surface.spherical_registration import resampling_to_template, template_sphere
 
 MYELIN_DEPTHS = np.linspace(0.3, 0.7, 5)  # from white to pial, clear of partial volume at both
 CURVATURE_RINGS = 2  # of neighbours, to which a quadric is fitted, as in mris_anatomical_stats
@@ -49,7 +49,7 @@ def over_whole_cortex(
     """Scale myelin maps so that a gap does not move the rest. `spheres` are registered to the template."""
     resampled = np.concatenate(
         [
-            on_template(own, own > 0, resampling(spheres[side], template_sphere(side, "41k").points))
+            on_template(own, own > 0, resampling_to_template(spheres[side], side, "41k"))
             for side, own in myelin.items()
         ]
     )

@@ -39,6 +39,7 @@ def _cortex(template: Template) -> np.ndarray:
 
 def _traits(template: Template) -> np.ndarray:
     """Return a constant, the T1w and the thickness as (vertex, 3): myelinated cortex is bright and thin."""
-    white, pial = (template.surface(name).points for name in ("white", "pial"))
-    brightness, thickness_mm = template.t1.sample((white + pial) / 2), np.linalg.norm(pial - white, axis=1)
-    return np.tile(np.column_stack([np.ones(len(white)), brightness, thickness_mm]), (2, 1))
+    white, pial = template.surface("white"), template.surface("pial")
+    brightness = template.t1.sample(white.midway_to(pial).points)
+    thickness_mm = np.linalg.norm(pial.points - white.points, axis=1)
+    return np.tile(np.column_stack([np.ones(len(brightness)), brightness, thickness_mm]), (2, 1))

@@ -65,6 +65,11 @@ def template_sphere(side: str, density: str) -> Mesh:
     return sphere if side == "L" else sphere.mirrored()
 
 
+def resampling_to_template(registered: Mesh, side: str, density: str) -> sparse.csr_array:
+    """Return the matrix that carries values from a registered sphere to the template's vertices."""
+    return spherical.resampling(registered, template_sphere(side, density).points)
+
+
 def folding_features(white: Mesh, depth_mm: np.ndarray, damaged: np.ndarray | None = None) -> np.ndarray:
     """Return sulcal depth and curvature (n, 2), each standardized so that brain size does not matter.
 

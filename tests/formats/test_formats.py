@@ -9,6 +9,7 @@ from PREEMACS import InputError
 from PREEMACS.formats.ants_calls import to_ants
 from PREEMACS.formats.freesurfer import SubjectFolder
 from PREEMACS.formats.itk import read_affine, write_affine
+from PREEMACS.formats.sidecars import stem
 from PREEMACS.image.volume import Volume
 from PREEMACS.outputs.dataset import animal_folders, check_format
 from PREEMACS.outputs.layout import OutputPaths
@@ -59,6 +60,11 @@ def test_a_failed_write_leaves_the_old_file_alone(tmp_path):
         partial.write_text("ne")
         raise OSError
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("ending", ["", ".nii", ".NII.GZ", ".hdr.gz", ".img", ".nrrd", ".mnc", ".HEAD"])
+def test_a_stem_loses_only_the_extension_of_an_image(tmp_path, ending):
+    assert stem(tmp_path / f"atlas_v1.2{ending}") == "atlas_v1.2"
 
 
 def test_names_follow_bids(tmp_path):

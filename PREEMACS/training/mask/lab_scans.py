@@ -8,6 +8,7 @@ from pathlib import Path
 from scipy.spatial import KDTree
 
 from PREEMACS.errors import InputError
+from PREEMACS.formats.sidecars import stem
 from PREEMACS.image.file_types import EXTENSIONS, stored_parts
 from PREEMACS.image.volume import Volume
 from PREEMACS.preprocessing.mask_check import check_placement
@@ -57,8 +58,8 @@ def read_lab_scans(folder: Path) -> list[LabScan]:
         raise InputError(f"{nested[0]} is in a subfolder: put every scan and mask, or links, in {folder}.")
     if scan_files([folder]) == [folder]:
         raise InputError(f"{folder} holds DICOM files, and no scan beside them: convert each scan to NIfTI.")
-    files = [path for path in scan_files([folder]) if not _stem(path).endswith(UNCERTAINTY_ENDINGS)]
-    scans = [path for path in files if not MASK_ENDING.search(_stem(path))]
+    files = [path for path in scan_files([folder]) if not stem(path).endswith(UNCERTAINTY_ENDINGS)]
+    scans = [path for path in files if not MASK_ENDING.search(stem(path))]
     masks: dict[Path, Path] = {}
     for mask in (path for path in files if path not in scans):
         scan = _owner(mask, scans)
@@ -88,17 +89,13 @@ def images_in(folder: Path, pattern: str = "*") -> list[Path]:
 
 
 def _owner(mask: Path, scans: list[Path]) -> Path:
-    name = MASK_ENDING.sub("", _stem(mask))
-    owners = [scan for scan in scans if _stem(scan) == name]
-    owners = owners or [scan for scan in scans if CONTRAST_ENDING.sub("", _stem(scan)) == name]
+    name = MASK_ENDING.sub("", stem(mask))
+    owners = [scan for scan in scans if stem(scan) == name]
+    owners = owners or [scan for scan in scans if CONTRAST_ENDING.sub("", stem(scan)) == name]
     if len(owners) == 1:
         return owners[0]
     problem = f"could belong to {' or '.join(scan.name for scan in owners)}" if owners else "has no scan"
     raise InputError(f"{mask} {problem}: name it as its one scan, with _mask at the end.")
-
-
-def _stem(path: Path) -> str:
-    return next(path.name[: -len(ending)] for ending in EXTENSIONS if path.name.lower().endswith(ending))
 
 
 def _described(volume: Volume) -> str:

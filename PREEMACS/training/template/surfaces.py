@@ -11,7 +11,7 @@ from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.collisions import untangled
 from PREEMACS.mesh.inflation import inflate
 from PREEMACS.mesh.mesh import Mesh
-from PREEMACS.mesh.sphere import map_to_sphere, resampling
+from PREEMACS.mesh.sphere import map_to_sphere
 from PREEMACS.networks.scales import boundary_weights
 from PREEMACS.outputs.layout import SIDES
 from PREEMACS.surface.cortex import Hemisphere
@@ -19,6 +19,7 @@ from PREEMACS.surface.spherical_registration import (
     FoldingAtlas,
     folding_features,
     register_sphere,
+    resampling_to_template,
     template_sphere,
 )
 from PREEMACS.system.files import atomic
@@ -67,7 +68,7 @@ class HemisphereMaps:
             np.savez(partial, sphere=self.sphere.points, faces=self.sphere.faces, values=self.values)
 
     def on_template_mesh(self, density: str) -> np.ndarray:
-        return resampling(self.sphere, template_sphere("L", density).points) @ self.values
+        return resampling_to_template(self.sphere, "L", density) @ self.values
 
 
 def build_surface_templates(
