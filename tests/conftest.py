@@ -1,3 +1,4 @@
+import os
 import re
 import runpy
 import shlex
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from filelock import FileLock
 
 from PREEMACS.anatomy.template import Template
 from PREEMACS.execution.locks import running
@@ -22,6 +24,7 @@ from PREEMACS.stages.job import Job
 from PREEMACS.viewer.server import Viewer
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+STORED_FORMATS = Path(__file__).with_name("migration")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -98,18 +101,44 @@ def spaces_dir(data):
 
 
 @pytest.fixture(scope="session")
-def migrated(tmp_path_factory):
-    out = shutil.copytree(
-        Path(__file__).with_name("migration") / "format-1", tmp_path_factory.mktemp("old") / "out"
-    )
-    migrate(out)
-    return out
+def made_once(tmp_path_factory):
+    """Returns a folder that `make` has filled.
+
+    Test processes that are given the same new folder in PREEMACS_TEST_RUNS share what is made there.
+    """
+    runs = Path(os.environ.get("PREEMACS_TEST_RUNS") or tmp_path_factory.mktemp("runs"))
+
+    def folder(name, make):
+        out, mark = runs / name, runs / f"{name}.done"
+        with FileLock(runs / f"{name}.lock"):
+            if not mark.exists():
+                shutil.rmtree(out, ignore_errors=True)
+                make(out)
+                mark.touch()
+        return out
+
+    return folder
+
+
+@pytest.fixture(scope="session")
+def shrunk_demo(demo, made_once):
+    def shrink(out):
+        subprocess.run([sys.executable, STORED_FORMATS / "shrink.py", demo.out, out], check=True)
+
+    return made_once("shrunk", shrink)
 
 
 @pytest.fixture
-def small(migrated, tmp_path):
-    """A finished animal of release 0.6.0, with 2 mm voxels and 642 vertices a side."""
-    return OutputPaths.named(shutil.copytree(migrated, tmp_path / "out"), "demo")
+def small(shrunk_demo, tmp_path):
+    """A copy of the simulated animal with 2 mm voxels, 642 vertices a side and an edited brain mask."""
+    return OutputPaths.named(shutil.copytree(shrunk_demo, tmp_path / "out"), "demo")
+
+
+@pytest.fixture
+def old_animal(tmp_path):
+    """A small animal as release 0.6.0 stored it, migrated. It is for tests of stored formats alone."""
+    migrate(out := shutil.copytree(STORED_FORMATS / "format-1", tmp_path / "out"))
+    return OutputPaths.named(out, "demo")
 
 
 @pytest.fixture(scope="session")
@@ -245,24 +274,29 @@ def rng():
 
 
 @pytest.fixture(scope="session")
-def inb(inb_scans, preemacs, tmp_path_factory):
+def inb(inb_scans, preemacs, made_once):
     """One whole run on the real animal."""
-    out, (t1, t2) = tmp_path_factory.mktemp("l'animal [é], 1"), inb_scans
-    result = preemacs("run", "--t1", t1, "--t2", t2, "--subject", "inb", "--out", out)
-    assert result.returncode == 0, result.stderr
-    assert re.search(r"White and pial surfaces +\d+ s", result.stderr)
-    assert "lobes only" in result.stderr
-    return OutputPaths.named(out, "inb")
+
+    def run(out):
+        t1, t2 = inb_scans
+        result = preemacs("run", "--t1", t1, "--t2", t2, "--subject", "inb", "--out", out)
+        assert result.returncode == 0, result.stderr
+        assert re.search(r"White and pial surfaces +\d+ s", result.stderr)
+        assert "lobes only" in result.stderr
+
+    return OutputPaths.named(made_once("l'animal [é], 1", run), "inb")
 
 
 @pytest.fixture(scope="session")
-def demo(preemacs, tmp_path_factory):
+def demo(preemacs, made_once):
     """One whole run on a simulated animal, which needs nothing but the clone."""
-    out = tmp_path_factory.mktemp("l'animal [é], 2")
-    result = preemacs("demo", out)
-    assert result.returncode == 0, result.stderr
-    (out / ".printed").write_text(result.stdout)
-    return OutputPaths.named(out, "demo")
+
+    def run(out):
+        result = preemacs("demo", out)
+        assert result.returncode == 0, result.stderr
+        (out / ".printed").write_text(result.stdout)
+
+    return OutputPaths.named(made_once("l'animal [é], 2", run), "demo")
 
 
 @pytest.fixture(scope="session")
@@ -272,7 +306,7 @@ def demo_scans(demo):
 
 @pytest.fixture
 def copy(demo, tmp_path):
-    """Its results in a folder that a test may change."""
+    """A copy of the simulated animal's results, which a test may change."""
     return OutputPaths.named(
         shutil.copytree(demo.out, tmp_path / "out", ignore=shutil.ignore_patterns("simulated")), "demo"
     )
@@ -308,7 +342,7 @@ def assert_valid(judge):
 
 @pytest.fixture(scope="session")
 def usual_stages(tmp_path_factory):
-    """Those of a run that asks for no space."""
+    """The stages of a run that asks for no standard space."""
     job = Job(OutputPaths.named(tmp_path_factory.mktemp("none"), "a"))
     return {name: stage for name, stage in job.stages().items() if stage.applies_to(job)}
 

@@ -1,7 +1,8 @@
-"""Make the fixture of today's output format from a finished demo. One that is released is never made again.
+"""Shrink a finished demo, for the tests' `small` animal or for the stored folder of a new output format.
 
-python tests/migration/shrink.py preemacs-demo tests/migration/format-2
+python tests/migration/shrink.py preemacs-demo tests/migration/format-3
 
+The stored folder of a released format is never made again.
 Images go to 2 mm and meshes to 642 vertices, and the product measures and exports those again. Maps on the
 template are then rounded, and the report loses what it embeds. The raw scans and the template's spheres go.
 """
@@ -47,7 +48,7 @@ def shrink_images(animal):
 
 
 def edit_the_brain_mask(animal):
-    """Its lowest slice is erased in place, as a user would."""
+    """Erase the lowest slice of the mask in place, as a user would."""
     mask = Volume.load(animal.path("mask"))
     mask.data[..., np.flatnonzero(mask.data.any((0, 1)))[0]] = 0
     mask.save(animal.path("mask"))

@@ -296,11 +296,11 @@ def test_atlases_are_added_and_change_no_result(first, nmt_release):
     assert before.items() < results(first.anat).items() and "CHARM2" in first.segmentations
 
 
-def test_freesurfers_surfaces_gain_outputs_on_a_machine_without_it(small, monkeypatch):
+def test_freesurfers_surfaces_gain_outputs_on_a_machine_without_it(old_animal, monkeypatch):
     monkeypatch.delenv("FREESURFER_HOME", raising=False)
-    with updating(small) as stored:
+    with updating(old_animal) as stored:
         stored.stages["cortex"].settings = {"Engine": "freesurfer", "Build": "of another machine"}
-    assert "cortex" in Plan.of(Job(small), ("segment", "cortex")).remaining
+    assert "cortex" in Plan.of(Job(old_animal), ("segment", "cortex")).remaining
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""The viewer's server, on the small animal of the first release."""
+"""The viewer's server, on the small simulated animal."""
 
 import json
 import os
