@@ -5,7 +5,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
-from nibabel import Nifti2Image, cifti2
+from nibabel import cifti2
 
 from PREEMACS.formats.gifti import STRUCTURES
 from PREEMACS.system.files import atomic, write_text
@@ -33,23 +33,10 @@ def write_cifti(path: Path, name: str, values: BySide, cortex: BySide) -> None:
 
 def write_dense(path: Path, maps: cifti2.Axis, values: BySide, cortex: BySide) -> None:
     """Write the maps, labels or times that the axis lists. Values are (vertex,) or (vertex, map)."""
-    # nibabel's own axis and image go through every vertex in Python, several times over.
-    models, offset = cifti2.Cifti2MatrixIndicesMap([1], "CIFTI_INDEX_TYPE_BRAIN_MODELS"), 0
-    for side, structure in STRUCTURES.items():
-        vertices, name = (
-            np.flatnonzero(cortex[side]).tolist(),
-            cifti2.CIFTI_BRAIN_STRUCTURES.ciftiname[structure],
-        )
-        kind = "CIFTI_MODEL_TYPE_SURFACE", name, len(cortex[side])
-        indices = cifti2.Cifti2VertexIndices(vertices)
-        models.append(cifti2.Cifti2BrainModel(offset, len(vertices), *kind, vertex_indices=indices))
-        offset += len(vertices)
-    matrix = cifti2.Cifti2Matrix()
-    matrix.extend([maps.to_mapping(0), models])
+    left, right = (cifti2.BrainModelAxis.from_mask(cortex[side], name) for side, name in STRUCTURES.items())
     columns = np.concatenate([values[side][cortex[side]] for side in STRUCTURES])
-    image = Nifti2Image(np.atleast_2d(columns.T).astype("f4")[None, None, None, None], None)
-    image.header.extensions.append(cifti2.Cifti2Extension.from_bytes(cifti2.Cifti2Header(matrix).to_xml()))
-    image.header.set_intent(INTENTS[type(maps)], name=INTENTS[type(maps)])
+    image = cifti2.Cifti2Image(np.atleast_2d(columns.T).astype("f4"), (maps, left + right))
+    image.nifti_header.set_intent(INTENTS[type(maps)], name=INTENTS[type(maps)])
     with atomic(path) as partial:
         image.to_filename(partial)
 

@@ -21,16 +21,16 @@ class Splines:
         self._shape = [basis.shape[1] for basis in self._bases]
 
     def image(self, coefficients: np.ndarray) -> np.ndarray:
-        return along_axes(coefficients.reshape(self._shape), self._bases)
+        return _along_axes(coefficients.reshape(self._shape), self._bases)
 
     def sums(self, image: np.ndarray) -> np.ndarray:
         """Return the sum of the image times each spline."""
-        return along_axes(image, [basis.T for basis in self._bases]).ravel()
+        return _along_axes(image, [basis.T for basis in self._bases]).ravel()
 
     def products(self, weights: np.ndarray) -> np.ndarray:
         """Return the matrix of the weighted sums of each spline times each other."""
         pairs = [np.einsum("va,vb->abv", basis, basis).reshape(-1, len(basis)) for basis in self._bases]
-        sums = along_axes(weights, pairs).reshape(np.repeat(self._shape, 2))
+        sums = _along_axes(weights, pairs).reshape(np.repeat(self._shape, 2))
         return sums.transpose(0, 2, 4, 1, 3, 5).reshape(np.prod(self._shape), -1)
 
     def roughness(self) -> np.ndarray:
@@ -43,7 +43,7 @@ class Splines:
         return reduce(np.add, terms)
 
 
-def along_axes(values: np.ndarray, matrices: Sequence[np.ndarray]) -> np.ndarray:
+def _along_axes(values: np.ndarray, matrices: Sequence[np.ndarray]) -> np.ndarray:
     """Multiply each axis of an array by its own matrix (new size, old size)."""
     for matrix in matrices:
         values = np.tensordot(values, matrix, (0, 1))

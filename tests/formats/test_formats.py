@@ -10,6 +10,7 @@ from PREEMACS.formats.ants_calls import to_ants
 from PREEMACS.formats.freesurfer import SubjectFolder
 from PREEMACS.formats.itk import read_affine, write_affine
 from PREEMACS.formats.sidecars import stem
+from PREEMACS.formats.workbench import write_cifti
 from PREEMACS.image.volume import Volume
 from PREEMACS.outputs.dataset import animal_folders, check_format
 from PREEMACS.outputs.layout import OutputPaths
@@ -52,6 +53,13 @@ def test_a_freesurfer_surface_overlays_its_volume(tmp_path, radii, ball):
         9, abs=0.02
     )
     assert geometry["cras"] == pytest.approx(image.header["Pxyz_c"], abs=1e-4)
+
+
+def test_a_cifti_file_opens_when_one_side_has_no_cortex(tmp_path):
+    cortex = {"L": np.zeros(5, bool), "R": np.arange(5) > 2}
+    write_cifti(tmp_path / "a.dscalar.nii", "thickness", {"L": np.ones(5), "R": np.arange(5)}, cortex)
+    image = nb.load(tmp_path / "a.dscalar.nii")
+    assert image.header.get_axis(1).vertex.tolist() == image.get_fdata()[0].tolist() == [3, 4]
 
 
 def test_a_failed_write_leaves_the_old_file_alone(tmp_path):
