@@ -1,21 +1,49 @@
 """Cortical surfaces and thickness from raw macaque MRI. Only the names in `__all__` are public."""
 
-from PREEMACS.api import assess_quality, map_data, preprocess, reconstruct, run, surface_image
+from PREEMACS.api.groups import fit_group
+from PREEMACS.api.maps import map_data, surface_image
+from PREEMACS.api.modules import assess_quality, preprocess, reconstruct, run
+from PREEMACS.api.studies import run_bids
+from PREEMACS.api.tools import fetch, run_demo, simulate_study, strip_skull, view
+from PREEMACS.api.training import (
+    train_boundaries,
+    train_damage,
+    train_errors,
+    train_gate,
+    train_mask,
+    train_spaces,
+    train_template,
+)
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
-from PREEMACS.results import PreprocessResult, QualityResult, SurfaceResult
+from PREEMACS.results import Outcome, PreprocessResult, QualityResult, SurfaceResult
 from PREEMACS.version import __version__ as __version__
 
 __all__ = [
     "InputError",
+    "Outcome",
     "PreemacsError",
     "PreprocessResult",
     "QualityGateError",
     "QualityResult",
     "SurfaceResult",
     "assess_quality",
+    "fetch",
+    "fit_group",
     "map_data",
     "preprocess",
     "reconstruct",
     "run",
+    "run_bids",
+    "run_demo",
+    "simulate_study",
+    "strip_skull",
     "surface_image",
+    "train_boundaries",
+    "train_damage",
+    "train_errors",
+    "train_gate",
+    "train_mask",
+    "train_spaces",
+    "train_template",
+    "view",
 ]

@@ -5,12 +5,15 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Literal
 
+from PREEMACS.errors import PreemacsError
 from PREEMACS.outputs.layout import SIDES, OutputPaths
 from PREEMACS.system.files import read_json
 
 
 @dataclass(frozen=True)
 class Result:
+    """An animal, the folder of its results, and its report."""
+
     subject: str
     session: str | None
     anat: Path
@@ -19,6 +22,8 @@ class Result:
 
 @dataclass(frozen=True)
 class PreprocessResult(Result):
+    """What Module 1 made of one animal. A scan that the animal lacks is None."""
+
     t1: Path | None
     t2: Path | None
     mask: Path
@@ -26,6 +31,8 @@ class PreprocessResult(Result):
 
 @dataclass(frozen=True)
 class QualityResult(Result):
+    """The gate's verdict on one animal, and what it rests on."""
+
     verdict: Literal["minimal", "medium", "large"]
     probabilities: dict[str, float]
     reasons: list[str]
@@ -34,7 +41,7 @@ class QualityResult(Result):
 
 @dataclass(frozen=True)
 class SurfaceResult(Result):
-    """Files of a hemisphere are keyed by "L" and "R"."""
+    """The surfaces and thickness of one animal. Files of a hemisphere are keyed by "L" and "R"."""
 
     white: dict[str, Path]
     pial: dict[str, Path]
@@ -43,6 +50,17 @@ class SurfaceResult(Result):
     freesurfer: Path
     quality: QualityResult
     warnings: list[str] = field(default_factory=list)  # of Module 1, and of implausible surfaces
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one animal of a study. Its status is done, failed, stopped by the gate or left out."""
+
+    name: str
+    status: str
+    reason: str
+    error: PreemacsError | None = None
+    result: SurfaceResult | None = None
 
 
 def preprocess_result(animal: OutputPaths) -> PreprocessResult:

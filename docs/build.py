@@ -7,7 +7,7 @@ import inspect
 import re
 import shutil
 import sys
-from argparse import Action, ArgumentParser
+from argparse import Action
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from pathlib import Path
@@ -17,9 +17,8 @@ from mkdocs.commands.build import build
 from mkdocs.config import load_config
 
 import PREEMACS
-from PREEMACS.arguments import MEANINGS
-from PREEMACS.cli.arguments import COMMANDS, TRAINED
-from PREEMACS.cli.options import add_options
+from PREEMACS.api.meanings import meanings_in
+from PREEMACS.cli.arguments import build_parser, commands_of
 
 ROOT = Path(__file__).resolve().parents[1]
 NOTICE = "<!-- Written by docs/build.py from the code. -->"
@@ -28,10 +27,12 @@ LINK = re.compile(r"\]\((?!https?:|#)([^)#]+)")
 
 def command_lines() -> Iterator[str]:
     yield "# Commands\n\n`preemacs COMMAND --help` prints the same. Arguments in bold are required."
-    for name, (_, summary, options) in (COMMANDS | {f"train {n}": own for n, own in TRAINED.items()}).items():
-        add_options(parser := ArgumentParser(add_help=False), options)
+    for parser in commands_of(build_parser()):
+        name, summary = parser.prog.removeprefix("preemacs "), str(parser.description)
         yield f"\n## {name}\n\n{summary[0].upper()}{summary[1:]}.\n\n| Argument | Meaning |\n|---|---|"
-        for action in parser._actions:
+        for action in sorted(
+            parser._actions[1:], key=lambda one: (bool(one.option_strings), not one.required)
+        ):
             yield f"| {_spelling(action)} | {_cell(str(action.help) % vars(action))} |"
 
 
@@ -48,15 +49,16 @@ def function_lines() -> Iterator[str]:
         own = getattr(PREEMACS, name)
         yield f"\n## {name}\n"
         if is_dataclass(own):
-            yield f"A result, with the fields {', '.join(f'`{field.name}`' for field in fields(own))}."
+            names = ", ".join(f"`{one.name}`" for one in fields(own))
+            yield f"{inspect.getdoc(own)}\n\nIts fields are {names}."
             continue
         yield str(inspect.getdoc(own)).partition("\n\nParameters")[0]
         if inspect.isfunction(own):
             yield "\n| Argument | Default | Meaning |\n|---|---|---|"
             for one in inspect.signature(own).parameters.values():
                 default = "Required" if one.default is one.empty else f"`{one.default!r}`"
-                sign = "=" * (one.kind is one.KEYWORD_ONLY)
-                yield f"| `{one.name}{sign}` | {default} | {_cell(MEANINGS[one.name])} |"
+                sign = "=" if one.kind is one.KEYWORD_ONLY else ""
+                yield f"| `{one.name}{sign}` | {default} | {_cell(meanings_in(own)[one.name])} |"
 
 
 def _cell(text: str) -> str:

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-LEAVES = ("arguments", "errors", "version")
+LEAVES = ("errors", "version")
 
 
 def imported(path):

@@ -14,12 +14,13 @@ from PREEMACS.system.threads import default_threads, limit_threads
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(build_parser().parse_args(arguments))
+    action, _ = options.pop("action"), options.pop("function")
     atexit.register(gc.freeze)  # or Python would spend a second on collecting garbage as it exits
     if threads := options.get("nprocs") or default_threads():
         limit_threads(threads)
     try:
         with progress_display(), scratch_in(options.get("work_dir")):
-            options.pop("action")(**options)
+            action(**options)
     except PreemacsError as error:
         print(f"preemacs: {error}", file=sys.stderr)
         return error.exit_code

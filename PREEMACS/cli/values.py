@@ -46,7 +46,7 @@ def gigabytes(text: str) -> float:
 
 
 def plugin_arguments(text: str) -> dict[str, Any]:
-    """JSON, a JSON file, or one KEY=VALUE."""
+    """Read JSON, a JSON file, or one KEY=VALUE."""
     if pair := re.fullmatch(r"(\w+)=(.*)", text):
         return {pair[1]: int(pair[2]) if pair[2].isdecimal() else pair[2]}
     try:

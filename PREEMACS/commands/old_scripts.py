@@ -4,14 +4,14 @@ import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from PREEMACS import api
+from PREEMACS.commands.modules import run_modules, run_on_stored
 from PREEMACS.edits.masks import EditableMask, apply_edits
 from PREEMACS.errors import InputError
 from PREEMACS.execution.locks import running
+from PREEMACS.execution.settings import Execution
 from PREEMACS.formats.freesurfer import conformed_grid
 from PREEMACS.freesurfer.template_subject import provide_template_subject
 from PREEMACS.image.volume import Volume
@@ -20,9 +20,11 @@ from PREEMACS.outputs.aside import set_aside
 from PREEMACS.outputs.folder import ResultFolder
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import CHANGED, Record, note
+from PREEMACS.scans.corrections import Corrections
 from PREEMACS.scans.masks import read_mask
-from PREEMACS.stages.surface_engines import check_engine
+from PREEMACS.stages.job import new_job
 from PREEMACS.system.files import checksum, copy_file, read_json, write_json
+from PREEMACS.workflow.settings import Settings
 
 NAMES = {
     "t1": "T1_conform.nii.gz",
@@ -51,26 +53,26 @@ class OldFolder:
         migrate(out / name / RESULTS)
         return cls(out / name, OutputPaths.named(out / name / RESULTS, label))
 
-    def preprocess(self, t1: Path, t2: Path | None, **options: Any) -> None:
+    def preprocess(self, t1: Path, t2: Path | None, corrections: Corrections, settings: Settings) -> None:
         """Do what M1 does."""
         if self._is_from_2021:
             raise InputError(f"{self.path} holds the results of the 2021 scripts: choose another -out_path.")
         self._keep_corrected_mask()
-        api.preprocess(t1, t2, subject=self.animal.subject, out=self.animal.out, **options)
+        run_modules([new_job(self.animal, t1, t2, None, corrections)], (1,), settings)
         with running(self.animal):
             self._write("t1", self._conformed("t1"))
             self._write("t2", self._conformed("t2") if self.animal.path("t2").exists() else None)
             if self._file("mask").exists():  # or it would be stale
                 self._write_mask()
 
-    def draw_mask(self, nprocs: int | None) -> None:
+    def draw_mask(self, execution: Execution) -> None:
         """Do what BM does."""
-        self._adopt(nprocs)
+        self._adopt(execution)
         self._keep_corrected_mask()
         with running(self.animal):
             self._write_mask()
 
-    def reconstruct(self, subjects_dir: Path, **options: Any) -> Path:
+    def reconstruct(self, subjects_dir: Path, settings: Settings) -> Path:
         """Do what M3 does, and return the FreeSurfer subject."""
         subject = subjects_dir / self.path.name
         taken = [subject / part for part in ("mri", "surf", "label", "stats") if (subject / part).exists()]
@@ -78,9 +80,8 @@ class OldFolder:
             raise InputError(
                 f"{subject} holds results that M3 did not write: move it, or set another SUBJECTS_DIR."
             )
-        check_engine(options.get("engine"))
-        self.draw_mask(options["nprocs"])
-        api.reconstruct(self.animal.out, **options)
+        self.draw_mask(settings.execution)
+        run_on_stored(self.animal.out, None, None, (2, 3), settings)
         write_json(subject / OWNER, {"Results": str(self.animal.out)})
         with ResultFolder(self.animal.out, subject.resolve()).replacing() as draft:
             shutil.copytree(self.animal.freesurfer, draft, dirs_exist_ok=True)
@@ -91,7 +92,7 @@ class OldFolder:
     def _is_from_2021(self) -> bool:
         return self._file("t1").exists() and (ADOPTED in self._written or not self.animal.out.exists())
 
-    def _adopt(self, nprocs: int | None) -> None:
+    def _adopt(self, execution: Execution) -> None:
         """Go on from the files of the 2021 M1, which are left as they are."""
         if not self._file("t1").exists():
             raise InputError(f"{self.path} has no {NAMES['t1']}: run `preemacs M1` first.")
@@ -103,8 +104,8 @@ class OldFolder:
                 copy_file(self._file("mask"), earlier_mask)
             self._note({ADOPTED: self._file("t1"), "mask": self._file("mask")})
         t2, mask = (path if path.exists() else None for path in (self._file("t2"), earlier_mask))
-        api.preprocess(
-            self._file("t1"), t2, mask=mask, subject=self.animal.subject, out=self.animal.out, nprocs=nprocs
+        run_modules(
+            [new_job(self.animal, self._file("t1"), t2, mask, Corrections())], (1,), Settings(execution)
         )
 
     def _keep_corrected_mask(self) -> None:

@@ -18,15 +18,13 @@ def write_study(folder: Path, count: int) -> None:
     check_writable(folder)
     if folder.exists() and any(folder.iterdir()):
         raise InputError(f"{folder} is not empty: name a new folder.")
-    template, groups = (
-        Template(),
-        {f"sub-{n + 1:02}": "thinned" if 2 * n >= count else "control" for n in range(count)},
-    )
+    template = Template()
+    groups = {f"sub-{n + 1:02}": "thinned" if 2 * n >= count else "control" for n in range(count)}
     write_json(folder / "dataset_description.json", {"Name": "Simulated macaques", "BIDSVersion": "1.10.0"})
     write_table(
         folder / "participants.tsv", [{"participant_id": name, "group": groups[name]} for name in groups]
     )
     for seed, (name, group) in enumerate(groups.items(), 1):
         log.debug("Simulating %s", name, extra={"running": True})
-        phantom = simulate_animal(template, seed, THINNING_MM * (group == "thinned"))
+        phantom = simulate_animal(template, seed, THINNING_MM if group == "thinned" else 0.0)
         phantom.t1.save(folder / name / "anat" / f"{name}_T1w.nii.gz")

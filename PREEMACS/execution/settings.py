@@ -13,6 +13,7 @@ from PREEMACS.errors import InputError
 from PREEMACS.execution.batch import DEFAULTS
 from PREEMACS.execution.schedulers import SCHEDULERS
 from PREEMACS.system.files import check_writable
+from PREEMACS.system.paths import PathLike
 
 LOCAL_PLUGINS = ("Linear", "MultiProc")
 JOB_MINUTES = 60  # many times the longest native stage's, for slow nodes and many runs
@@ -34,10 +35,10 @@ class Execution:
     @classmethod
     def checked(
         cls,
-        nprocs: int | None,
-        work_dir: Path | None,
-        plugin: str | None,
-        plugin_args: PluginArgs | None,
+        nprocs: int | None = None,
+        work_dir: PathLike | None = None,
+        plugin: str | None = None,
+        plugin_args: PluginArgs | None = None,
         memory_gb: float | None = None,
     ) -> "Execution":
         if nprocs is not None and nprocs < 1:

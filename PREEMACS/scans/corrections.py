@@ -1,9 +1,8 @@
 """The options by which a user corrects a scan's header."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 from PREEMACS.errors import InputError
 
@@ -45,11 +44,6 @@ class Corrections:
                 f"{commissures} does not place both commissures: give three voxel indices for each."
             )
         return cls(bool(sphinx), code, bool(flip_lr), sizes and (sizes * 3)[:3], places)
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "Corrections":
-        """Check those of a command's arguments that are corrections."""
-        return cls.checked(**{one.name: arguments[one.name] for one in fields(cls) if one.name in arguments})
 
     @property
     def give_the_pose(self) -> bool:

@@ -19,7 +19,7 @@ from PREEMACS.outputs.state import FROM_SCANS
 from PREEMACS.scans.corrections import Corrections
 from PREEMACS.stages.models import model_digest
 from PREEMACS.system.files import check_writable
-from PREEMACS.system.paths import PathLike, Paths, path_list
+from PREEMACS.system.paths import PathLike, Paths, label_list, path_list
 from PREEMACS.workflow.references import References
 
 
@@ -197,7 +197,7 @@ def stored_jobs(
     out: PathLike, subject: str | Sequence[str] | None, session: str | None, references: References
 ) -> list[Job]:
     """Find the animals for Modules 2 and 3. These draw no mask, so a named model must be Module 1's."""
-    found = find_animals(Path(out), [subject] if isinstance(subject, str) else list(subject or []), session)
+    found = find_animals(Path(out), label_list(subject), session)
     wanted = references.mask_model and model_digest(references.mask_model_files)
     for animal in found:
         check_writable(animal.anat)

@@ -1,4 +1,4 @@
-"""The ways in which a caller may give paths."""
+"""The ways in which a caller may give paths and labels: one, several or none."""
 
 import os
 from collections.abc import Sequence
@@ -14,3 +14,7 @@ def path_list(given: Paths | None) -> list[Path]:
 
 def optional_path(given: PathLike | None) -> Path | None:
     return Path(given) if given else None
+
+
+def label_list(given: str | Sequence[str] | None) -> list[str]:
+    return [given] if isinstance(given, str) else list(given or [])

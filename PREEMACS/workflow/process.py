@@ -1,64 +1,34 @@
 """Carrying out a command on its animals, whether it names one or a whole study."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.execution.locks import running
 from PREEMACS.execution.plan import conclude, tell_of_newer_methods
 from PREEMACS.execution.pool import concurrency
 from PREEMACS.execution.runner import run_tasks
-from PREEMACS.execution.settings import Execution
 from PREEMACS.execution.task import Failures
 from PREEMACS.outputs.dataset import is_preprocessed
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.source import FIRST_STAGE
 from PREEMACS.outputs.state import failed_checks
-from PREEMACS.references.space import named_spaces
 from PREEMACS.stages.given_scans import with_source
 from PREEMACS.stages.job import Job, with_lesion_mask
-from PREEMACS.stages.models import checked_gate, checked_mask_model
-from PREEMACS.stages.surface_engines import check_engine, warn_of_untried_engine
+from PREEMACS.stages.surface_engines import warn_of_untried_engine
 from PREEMACS.system.paths import optional_path
 from PREEMACS.system.threads import one_blas_thread
-from PREEMACS.workflow.references import References
+from PREEMACS.workflow.settings import Settings
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Request:
-    """The checked options that hold for all animals of a command."""
-
-    execution: Execution
-    references: References
-    job_options: dict[str, Any]
-    longitudinal: bool | None
-    session_times: Path | None
-    lesion_mask: Path | None
-
-    @classmethod
-    def checked(cls, arguments: Mapping[str, Any]) -> "Request":
-        """Take them by name from a public function's arguments, among which some may be absent."""
-        get = arguments.get
-        check_engine(get("engine"))
-        execution = Execution.checked(*map(get, ("nprocs", "work_dir", "plugin", "plugin_args", "memory_gb")))
-        models = checked_mask_model(get("mask_model")), checked_gate(get("gate_model"))
-        options = {name: arguments[name] for name in ("ignore_gate", "redo", "engine") if name in arguments}
-        options |= {"mask_model": models[0], "gate_model": models[1], "replaces": bool(get("replace"))}
-        spaces = named_spaces(get("output_spaces")), optional_path(get("spaces_dir"))
-        references = References(get("template"), *models, get("atlas_dir"), get("atlas"), *spaces)
-        times = optional_path(get("session_times"))
-        return cls(execution, references, options, get("longitudinal"), times, get("lesion_mask"))
-
-
 def process(
-    out: Path, jobs: Sequence[Job], modules: Sequence[int], request: Request, bids_dir: Path | None = None
+    out: Path, jobs: Sequence[Job], modules: Sequence[int], settings: Settings, bids_dir: Path | None = None
 ) -> Failures:
     """Run the modules on the animals, and return what stopped each, with any session that was drawn in."""
     from PREEMACS.references.atlas import AtlasStore  # these imports are too slow for --help
@@ -67,25 +37,26 @@ def process(
     from PREEMACS.workflow.overview import refresh_overview
     from PREEMACS.workflow.pipeline import stage_names
 
-    jobs, refused = _settled(with_lesion_mask(jobs, request.lesion_mask), request)
+    jobs, refused = _settled(with_lesion_mask(jobs, settings.lesion_mask), settings)
     if refused and not jobs:  # before the folder's template or atlases can change
         return refused
     sessions = None
     if 3 in modules:
         warn_of_untried_engine(jobs)
         was_longitudinal = any(job.animal.times.exists() for job in jobs)
-        if request.longitudinal or request.session_times or was_longitudinal:
+        if settings.longitudinal or settings.session_times or was_longitudinal:
             from PREEMACS.workflow.sessions import Longitudinal
 
-            sessions = Longitudinal.checked(request.longitudinal, request.session_times, jobs, bids_dir)
-    execution, names = request.execution, stage_names(modules)
+            table = optional_path(settings.session_times)
+            sessions = Longitudinal.checked(settings.longitudinal, table, jobs, bids_dir)
+    execution, names = settings.execution, stage_names(modules)
     if not execution.scheduler and concurrency(jobs, names, execution) > 1:
         execution = replace(execution, side_by_side=True)
     run = partial(run_tasks, execution=execution)
     try:
         with one_blas_thread():
-            request.references.bring_into(out, makes_regions=3 in modules and bool(jobs))
-            unmet = request.references.choose_spaces(out)
+            settings.references.bring_into(out, makes_regions=3 in modules and bool(jobs))
+            unmet = settings.references.choose_spaces(out)
         failures = sessions.run(jobs, names, run) if sessions else run(jobs, names)
         for job, error in failures.items():
             if not error:
@@ -116,12 +87,21 @@ def _stop_by_check(job: Job) -> QualityGateError | None:
     return QualityGateError(f"{finding} See {job.animal.report}: correct them, or go on with --ignore-gate.")
 
 
-def _settled(jobs: Sequence[Job], request: Request) -> tuple[list[Job], Failures]:
+def _settled(jobs: Sequence[Job], settings: Settings) -> tuple[list[Job], Failures]:
     """Return the jobs with the command's options and their source, and those that are refused."""
     settled, refused = [], Failures()
     for job in jobs:
+        asked = replace(
+            job,
+            engine=settings.engine,
+            ignore_gate=settings.ignore_gate,
+            redo=settings.redo,
+            replaces=settings.replace,
+            mask_model=settings.references.mask_model,
+            gate_model=settings.references.gate_model,
+        )
         try:
-            settled.append(with_source(replace(job, **request.job_options)))
+            settled.append(with_source(asked))
         except InputError as error:
             refused[job] = error
     return settled, refused

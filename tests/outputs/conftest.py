@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from PREEMACS.errors import PreemacsError
+from PREEMACS.execution.settings import Execution
 from PREEMACS.image.volume import Volume
 from PREEMACS.outputs.dataset import find_animals
 from PREEMACS.outputs.layout import OutputPaths
@@ -23,7 +24,8 @@ from PREEMACS.stages.job import Job
 from PREEMACS.system.files import read_json, write_json, write_text
 from PREEMACS.workflow import overview
 from PREEMACS.workflow.pipeline import STAGES
-from PREEMACS.workflow.process import Request, process
+from PREEMACS.workflow.process import process
+from PREEMACS.workflow.settings import Settings
 
 WHOLE = 200  # voxels in an automatic mask
 RUINOUS = 170  # an edit that leaves fewer is stopped by the gate
@@ -105,8 +107,8 @@ class Lab:
         try:
             if not t1:
                 find_animals(self.out, [job.animal.subject], None)
-            request = Request.checked({"nprocs": 1} | options)
-            return next(iter(process(self.out, [job], modules if t1 else modules[1:], request).values()))
+            settings = Settings(Execution(nprocs=1), **options)
+            return next(iter(process(self.out, [job], modules if t1 else modules[1:], settings).values()))
         except PreemacsError as error:
             return error
 

@@ -1,24 +1,17 @@
-"""The public functions. Heavy libraries load only once the arguments have been checked."""
+"""The public functions that run the three modules."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from PREEMACS import results
-from PREEMACS.arguments import explained
-from PREEMACS.errors import combined
-from PREEMACS.execution.task import Failures
-from PREEMACS.migration import migrate
+from PREEMACS.api.meanings import explained
+from PREEMACS.commands.modules import opened, run_modules, run_on_stored
+from PREEMACS.execution.settings import Execution
 from PREEMACS.outputs.layout import OutputPaths
-from PREEMACS.references.space import named_spaces
 from PREEMACS.scans.corrections import Corrections
-from PREEMACS.stages.job import new_job, stored_jobs
-from PREEMACS.system.paths import PathLike, Paths, optional_path, path_list
-from PREEMACS.system.threads import one_blas_thread
-from PREEMACS.workflow.process import Request, process
-
-if TYPE_CHECKING:
-    from nilearn.surface import SurfaceImage
+from PREEMACS.stages.job import new_job
+from PREEMACS.system.paths import PathLike, Paths
+from PREEMACS.workflow.settings import Settings, named_references
 
 
 @explained
@@ -58,9 +51,20 @@ def run(
 
     Raises InputError for unusable input, and QualityGateError when the gate expects large errors.
     """
-    request, animal = Request.checked(locals()), OutputPaths.named(_opened(out), subject, session)
-    job = new_job(animal, t1, t2, mask, Corrections.among(locals()))
-    _raise_any(process(animal.out, [job], (1, 2, 3), request))
+    settings = Settings(
+        Execution.checked(nprocs, work_dir, plugin, plugin_args),
+        named_references(template, mask_model, gate_model, atlas_dir, atlas, output_spaces, spaces_dir),
+        engine=engine,
+        ignore_gate=ignore_gate,
+        redo=redo,
+        replace=replace,
+        lesion_mask=lesion_mask,
+        longitudinal=longitudinal,
+        session_times=session_times,
+    )
+    animal = OutputPaths.named(opened(out), subject, session)
+    corrections = Corrections.checked(sphinx, orientation, flip_lr, voxel_size, commissures)
+    run_modules([new_job(animal, t1, t2, mask, corrections)], (1, 2, 3), settings)
     return results.surface_result(animal)
 
 
@@ -98,9 +102,17 @@ def preprocess(
 
     It runs no gate, and takes the gate's options so that one set of options serves all modules.
     """
-    request, animal = Request.checked(locals()), OutputPaths.named(_opened(out), subject, session)
-    job = new_job(animal, t1, t2, mask, Corrections.among(locals()))
-    _raise_any(process(animal.out, [job], (1,), request))
+    settings = Settings(
+        Execution.checked(nprocs, work_dir, plugin, plugin_args),
+        named_references(template, mask_model, gate_model, atlas_dir, atlas, output_spaces, spaces_dir),
+        ignore_gate=ignore_gate,
+        redo=redo,
+        replace=replace,
+        lesion_mask=lesion_mask,
+    )
+    animal = OutputPaths.named(opened(out), subject, session)
+    corrections = Corrections.checked(sphinx, orientation, flip_lr, voxel_size, commissures)
+    run_modules([new_job(animal, t1, t2, mask, corrections)], (1,), settings)
     return results.preprocess_result(animal)
 
 
@@ -127,10 +139,14 @@ def assess_quality(
     memory_gb: float | None = None,
 ) -> list[results.QualityResult]:
     """Run Module 2 on preprocessed animals, and return each verdict. A `large` one is not raised."""
-    request = Request.checked(locals())
-    jobs = stored_jobs(_opened(out), subject, session, request.references)
-    _raise_any(process(jobs[0].animal.out, jobs, (2,), request))
-    return [results.quality_result(job.animal) for job in jobs]
+    settings = Settings(
+        Execution.checked(nprocs, work_dir, plugin, plugin_args, memory_gb),
+        named_references(template, mask_model, gate_model, atlas_dir, atlas, output_spaces, spaces_dir),
+        ignore_gate=ignore_gate,
+        redo=redo,
+        lesion_mask=lesion_mask,
+    )
+    return [results.quality_result(animal) for animal in run_on_stored(out, subject, session, (2,), settings)]
 
 
 @explained
@@ -162,70 +178,15 @@ def reconstruct(
 
     If some animals fail or are stopped by the gate, the others are finished before that is raised.
     """
-    request = Request.checked(locals())
-    jobs = stored_jobs(_opened(out), subject, session, request.references)
-    _raise_any(process(jobs[0].animal.out, jobs, (2, 3), request))
-    return [results.surface_result(job.animal) for job in jobs]
-
-
-@explained
-def map_data(
-    out: PathLike,
-    files: Paths,
-    subject: str | Sequence[str] | None = None,
-    *,
-    session: str | None = None,
-    output_spaces: str | Sequence[str] | None = None,
-    source_space: str | None = None,
-    align: bool = False,
-    reference: PathLike | None = None,
-    labels: bool | None = None,
-    period: float | None = None,
-    name: str | None = None,
-    spaces_dir: PathLike | None = None,
-) -> list[Path]:
-    """Take your volumes to an animal's surface, or maps and labels between its mesh and standard ones.
-
-    It returns the files that it has written, which are in the animal's maps folder.
-    """
-    from PREEMACS.projection.owners import animals_with_surfaces  # these imports are slow
-    from PREEMACS.references.store import SpaceStore
-
-    named, animals = named_spaces(output_spaces), animals_with_surfaces(_opened(out), subject, session)
-    from PREEMACS.commands.map import Mapper
-
-    targets = named if output_spaces else SpaceStore(animals[0].out).chosen
-    options = source_space, align, optional_path(reference), labels, period, name, optional_path(spaces_dir)
-    with one_blas_thread():
-        return Mapper(animals, targets, *options).map_files(path_list(files))
-
-
-@explained
-def surface_image(
-    out: PathLike,
-    subject: str | None = None,
-    data: str = "thickness",
-    *,
-    session: str | None = None,
-    space: str = "native",
-    surface: str = "midthickness",
-    spaces_dir: PathLike | None = None,
-) -> "SurfaceImage":
-    """Return one of an animal's results as nilearn's SurfaceImage, with NaN where it has no value."""
-    from PREEMACS.projection.images import image_of  # these imports are slow
-    from PREEMACS.projection.owners import animals_with_surfaces, only_one
-    from PREEMACS.references.store import SpaceStore
-
-    animal = only_one(animals_with_surfaces(_opened(out), subject, session), f"The {data}")
-    SpaceStore(animal.out).stock(spaces := named_spaces(space), optional_path(spaces_dir))
-    return image_of(animal, data, spaces[0] if spaces else None, surface)
-
-
-def _opened(out: PathLike) -> Path:
-    migrate(Path(out))
-    return Path(out)
-
-
-def _raise_any(failures: Failures) -> None:
-    if errors := [error for error in dict.fromkeys(failures.values()) if error]:
-        raise combined(errors)
+    settings = Settings(
+        Execution.checked(nprocs, work_dir, plugin, plugin_args, memory_gb),
+        named_references(template, mask_model, gate_model, atlas_dir, atlas, output_spaces, spaces_dir),
+        engine=engine,
+        ignore_gate=ignore_gate,
+        redo=redo,
+        lesion_mask=lesion_mask,
+        longitudinal=longitudinal,
+        session_times=session_times,
+    )
+    animals = run_on_stored(out, subject, session, (2, 3), settings)
+    return [results.surface_result(animal) for animal in animals]

@@ -1,6 +1,7 @@
 """What each argument of the public functions means, written once for all their docstrings."""
 
 import inspect
+import re
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -9,9 +10,9 @@ Function = TypeVar("Function", bound=Callable[..., object])
 MEANINGS = {
     "t1": "T1w files, or folders of runs or of DICOM. True repeats are aligned to the first and averaged.",
     "t2": "T2w files or folders likewise, if there are any. They may be given without a T1w.",
-    "subject": "The animal's label, with or without sub-. Modules 2 and 3 take a list, and all by default.",
+    "subject": "The animal's label, with or without sub-. Where a list may be given, the default is all.",
     "out": "The output folder, which animals can share.",
-    "session": "The session's label, for an animal scanned more than once. Modules 2 and 3 default to all.",
+    "session": "The session's label, for an animal scanned more than once. Stored ones default to all.",
     "mask": "Your own brain mask of the first run, in place of the network's. That is a T1w if there is one.",
     "lesion_mask": "Your outline of damage on the first run, in place of the search. The output keeps it.",
     "engine": '"native" or "freesurfer". The default is the one last used for the animal, or else "native".',
@@ -26,7 +27,7 @@ MEANINGS = {
     "flip_lr": "Left and right are swapped in the headers, so mirror the scans.",
     "voxel_size": "The true voxel size in mm, as one number or three, where the header's is false.",
     "commissures": "Six voxel indices in the first run, of the anterior then the posterior commissure.",
-    "plugin": '"SLURM", "SGE" or "PBS", to submit each stage to a cluster. The default is this machine.',
+    "plugin": '"SLURM", "SGE" or "PBS", to submit each animal to a cluster. The default is this machine.',
     "plugin_args": 'Settings for that scheduler, as in {"sbatch_args": "--partition=short"}.',
     "template": 'A folder from `preemacs train template`, or "shipped". The output folder remembers it.',
     "atlas_dir": "AFNI's NMT v2 release, for CHARM, SARM and D99. By default they come from TemplateFlow.",
@@ -37,6 +38,18 @@ MEANINGS = {
     "session_times": "A table with the date or age of each session, for rates per year.",
     "redo": "Remake an earlier release's results by today's methods. By default they stay as they are.",
     "replace": "Put other scans or options in a finished animal's place, and set its results aside.",
+    "bids_dir": "The dataset, which holds the sub- folders.",
+    "bids_filter_file": 'A JSON file that chooses scans by their "t1w" and "t2w" entities.',
+    "corrections": "A table of header corrections for each animal.",
+    "participants": "A table with a participant_id column, and the variables of the formula.",
+    "formula": 'A linear model of the group, as in "thickness ~ group + age".',
+    "compare": "Test this animal, or ID_ses-X, against all the others.",
+    "site": "The column of sites to adjust for. Harmonized values are exported too.",
+    "side": "The column with each animal's treated side, which an asymmetry starts from.",
+    "equal_variance": "Pool the groups' variances. By default each has its own.",
+    "fwhm": "The width in mm of smoothing along the surface, up to 40. The default is 3.",
+    "permutations": "How many null maps correct the tests, up to 1,000,000. The default is 5,000.",
+    "seed": "The seed of the random numbers. The default is 0.",
     "files": "Volumes (3-D or 4-D), or GIFTI, CIFTI or FreeSurfer files on an animal's or standard mesh.",
     "source_space": "Where they are: orig, T1w or NMT31Sym for volumes, or a mesh. The default is inferred.",
     "align": "Align each volume rigidly to the animal's anatomy first.",
@@ -52,6 +65,22 @@ MEANINGS = {
 
 def explained(function: Function) -> Function:
     """Add a NumPy-style section on every argument to the function's docstring."""
-    entries = (f"{name}\n    {MEANINGS[name]}" for name in inspect.signature(function).parameters)
-    function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Parameters", "----------", *entries])
-    return function
+    return explained_with()(function)
+
+
+def explained_with(**own: str) -> Callable[[Function], Function]:
+    """Do what `explained` does, for a function in which some arguments have meanings of their own."""
+
+    def explain(function: Function) -> Function:
+        meanings = MEANINGS | own
+        entries = (f"{name}\n    {meanings[name]}" for name in inspect.signature(function).parameters)
+        summary = inspect.getdoc(function) or ""
+        function.__doc__ = "\n".join([summary, "", "Parameters", "----------", *entries])
+        return function
+
+    return explain
+
+
+def meanings_in(function: Callable[..., object]) -> dict[str, str]:
+    """Return what an explained function's docstring says of each argument, for --help and the manual."""
+    return dict(re.findall(r"^(\w+)\n    (.*)", function.__doc__ or "", re.MULTILINE))

@@ -1,0 +1,67 @@
+"""The public functions that take data to and from the surface."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PREEMACS.api.meanings import explained
+from PREEMACS.commands.modules import opened
+from PREEMACS.references.space import named_spaces
+from PREEMACS.system.paths import PathLike, Paths, optional_path, path_list
+from PREEMACS.system.threads import one_blas_thread
+
+if TYPE_CHECKING:
+    from nilearn.surface import SurfaceImage
+
+
+@explained
+def map_data(
+    out: PathLike,
+    files: Paths,
+    subject: str | Sequence[str] | None = None,
+    *,
+    session: str | None = None,
+    output_spaces: str | Sequence[str] | None = None,
+    source_space: str | None = None,
+    align: bool = False,
+    reference: PathLike | None = None,
+    labels: bool | None = None,
+    period: float | None = None,
+    name: str | None = None,
+    spaces_dir: PathLike | None = None,
+) -> list[Path]:
+    """Take your volumes to an animal's surface, or maps and labels between its mesh and standard ones.
+
+    It returns the files that it has written, which are in the animal's maps folder.
+    """
+    from PREEMACS.projection.owners import animals_with_surfaces  # these imports are slow
+    from PREEMACS.references.store import SpaceStore
+
+    named, animals = named_spaces(output_spaces), animals_with_surfaces(opened(out), subject, session)
+    from PREEMACS.commands.map import Mapper
+
+    targets = named if output_spaces else SpaceStore(animals[0].out).chosen
+    options = source_space, align, optional_path(reference), labels, period, name, optional_path(spaces_dir)
+    with one_blas_thread():
+        return Mapper(animals, targets, *options).map_files(path_list(files))
+
+
+@explained
+def surface_image(
+    out: PathLike,
+    subject: str | None = None,
+    data: str = "thickness",
+    *,
+    session: str | None = None,
+    space: str = "native",
+    surface: str = "midthickness",
+    spaces_dir: PathLike | None = None,
+) -> "SurfaceImage":
+    """Return one of an animal's results as nilearn's SurfaceImage, with NaN where it has no value."""
+    from PREEMACS.projection.images import image_of  # these imports are slow
+    from PREEMACS.projection.owners import animals_with_surfaces, only_one
+    from PREEMACS.references.store import SpaceStore
+
+    animal = only_one(animals_with_surfaces(opened(out), subject, session), f"The {data}")
+    SpaceStore(animal.out).stock(spaces := named_spaces(space), optional_path(spaces_dir))
+    return image_of(animal, data, spaces[0] if spaces else None, surface)
