@@ -1,4 +1,4 @@
-"""Changing one row of a user's table, and leaving every other character as it is."""
+"""Changing one row of a user's text table, and leaving every other character as it is."""
 
 import csv
 import io
@@ -6,37 +6,41 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from PREEMACS.formats.user_tables import SUBJECT, encoding_of, find_header, read_animal_table
+from PREEMACS.formats.table_text import encoding_of, read_bytes
+from PREEMACS.formats.user_tables import SUBJECT, read_animal_table, text_table
 from PREEMACS.system.files import as_text, atomic
 
 
 def put_cells(path: Path, line: int | None, cells: Mapping[str, str]) -> None:
-    """Set cells in the row that ends on a line, or else in a new row. Columns are added as needed."""
-    content = path.read_bytes()
+    """Set cells in the row that ends on `line`, or with None in a new row. Columns are added as needed."""
+    content = read_bytes(path)
     encoding = encoding_of(content)
-    text = content.decode(encoding, "surrogateescape" if encoding == "cp1252" else "replace")
-    header, lines = find_header(path, text, SUBJECT), io.StringIO(text, newline="").readlines()
-    ending = lines[0][len(lines[0].rstrip("\r\n")) :] or "\n"
-    lines[-1] += ending * (not lines[-1].endswith(("\r", "\n")))
-    header_end, added = header.lines[header.row][0], [name for name in cells if name not in header.columns]
-    lines[header_end - 1] = header.delimiter.join([lines[header_end - 1].rstrip("\r\n"), *added]) + ending
+    table, delimiter = text_table(path, content.decode(encoding, "replace"), SUBJECT)
+    # Escaped bytes are written back as they were, so a table in an encoding that we do not know stays whole.
+    text = content.decode(encoding, "replace" if "16" in encoding else "surrogateescape")
+    lines = io.StringIO(text, newline="").readlines()
+    ending = lines[0].removeprefix(lines[0].rstrip("\r\n")) or "\n"
+    if not lines[-1].endswith(("\r", "\n")):
+        lines[-1] += ending
+    added = [name for name in cells if name not in table.columns]
+    lines[table.header - 1] = delimiter.join([lines[table.header - 1].rstrip("\r\n"), *added]) + ending
     if line:
-        start, end = max(number for number, _ in header.lines if number < line), line
+        start, end = max([table.header, *(number for number, _ in table.body if number < line)]), line
     else:
-        start = end = max([header_end, *(row.line for row in read_animal_table(path))])
-    columns = [*header.columns, *added]
-    row = _raw_cells("".join(lines[start:end]).rstrip("\r\n"), header.delimiter)
+        start = end = max([table.header, *(row.line for row in read_animal_table(path))])
+    columns = [*table.columns, *added]
+    row = _raw_cells("".join(lines[start:end]).rstrip("\r\n"), delimiter)
     row += [""] * (len(columns) - len(row))
     for name, cell in cells.items():
-        csv.writer(written := io.StringIO(), delimiter=header.delimiter).writerow([as_text(cell)])
+        csv.writer(written := io.StringIO(), delimiter=delimiter).writerow([as_text(cell)])
         row[columns.index(name)] = written.getvalue().rstrip("\r\n")
-    text = "".join([*lines[:start], header.delimiter.join(row), ending, *lines[end:]])
+    text = "".join([*lines[:start], delimiter.join(row), ending, *lines[end:]])
     with atomic(path.resolve()) as partial:
         partial.write_bytes(_encoded(text, encoding))
 
 
 def _raw_cells(row: str, delimiter: str) -> list[str]:
-    """Split a row where csv would, but leave its quotes and spaces in."""
+    """Split a row into its cells, but leave their quotes and spaces in."""
     mark = re.escape(delimiter)
     return re.findall(rf'( *(?:"(?:[^"]|"")*")?[^{mark}]*){mark}', row + delimiter)
 

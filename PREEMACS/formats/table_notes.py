@@ -1,4 +1,4 @@
-"""Telling a row of free notes from a row of data."""
+"""Telling free notes from data, and warning that they are passed over."""
 
 import logging
 import re
@@ -9,7 +9,7 @@ from PREEMACS.system.wording import MOST_LISTED, listed, shortened
 
 MARKED = re.compile(r"[#*\u2020]+\s|[^\W\d]+ ?:(\s|$)|(notes?|comments?|remarks?|legend)$", re.IGNORECASE)
 WORD = re.compile(r"[^\W\d_]{2,}")
-PROSE_WORDS = 3  # IDs and categories seldom have as many
+PROSE_WORDS = 3  # an ID or a category seldom has so many words
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +33,7 @@ def name_note(path: Path, line: int, cells: Sequence[str]) -> None:
 def name_notes(path: Path, notes: Mapping[int, Sequence[str]]) -> None:
     """Name each note by its line, or only list the lines if they are many."""
     if len(notes) > MOST_LISTED:
-        return log.warning("%s, lines %s are passed over as notes.", path, listed(notes))
-    for line, cells in notes.items():
-        name_note(path, line, cells)
+        log.warning("%s, lines %s are passed over as notes.", path, listed(notes))
+    else:
+        for line, cells in notes.items():
+            name_note(path, line, cells)

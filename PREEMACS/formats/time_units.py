@@ -1,6 +1,5 @@
 """The unit of a column of times, from its heading and its table's JSON sidecars."""
 
-import json
 import re
 from collections import defaultdict
 from collections.abc import Mapping
@@ -8,13 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from PREEMACS.errors import InputError
+from PREEMACS.formats.roster import likeness
+from PREEMACS.formats.table_sidecars import column_entry, sidecar_of
 from PREEMACS.formats.user_tables import (
+    DATA_FRAME,
     MISSING,
     SUBJECT,
     Row,
-    bare_label,
-    decoded,
-    likeness,
     number_column,
     plain_name,
     read_animal_table,
@@ -39,14 +38,17 @@ def is_relative(column: str) -> bool:
 
 def is_age(column: str) -> bool:
     """Say whether a column is named like age, age_months or age_at_scan, and not like age_group."""
-    after = re.fullmatch(r"(?:.+_)?age(?:_(.+))?", column)
-    return bool(
-        after and (not after[1] or unit_in_name(column) or re.match("at_|scan|mri", after[1]))
-    ) and not is_relative(column)
+    found = re.fullmatch(r"(?:.+_)?age(?:_(.+))?", column)
+    if not found or is_relative(column):
+        return False
+    ending = found[1]
+    return not ending or bool(unit_in_name(column) or re.match("at_|scan|mri", ending))
 
 
 def unit_in_name(column: str) -> str | None:
-    return next(filter(None, (known_unit(word) for word in column.split("_") if word != "a")), None)
+    """Return the unit of time in a name such as age_months, if it has one."""
+    units = (known_unit(word) for word in column.split("_") if word != "a")
+    return next(filter(None, units), None)
 
 
 def unit_of(numbers: Mapping[Row, float], heading: str, bids_dir: Path | None = None) -> str | None:
@@ -56,9 +58,10 @@ def unit_of(numbers: Mapping[Row, float], heading: str, bids_dir: Path | None = 
     `bids_dir` is the dataset that is being run, if any.
     """
     table, column = next(iter(numbers)).path, plain_name(heading)
-    in_heading, top = unit_in_name(column) or "", _dataset_of(table, bids_dir)
+    in_heading = unit_in_name(column) or ""
+    top = None if table == DATA_FRAME else _dataset_of(table, bids_dir)
     inherited = [top / "sessions.json"] if top and table.name != PARTICIPANTS else []
-    for sidecar in (table.with_suffix(".json"), *inherited):
+    for sidecar in (sidecar_of(table), *inherited):
         if unit := _stated_unit(sidecar, column, in_heading):
             return unit
     if in_heading:
@@ -76,7 +79,8 @@ def unit_of(numbers: Mapping[Row, float], heading: str, bids_dir: Path | None = 
 
 
 def _dataset_of(table: Path, bids_dir: Path | None) -> Path | None:
-    top = bids_dir and bids_dir.resolve()
+    """Return the top folder of the BIDS dataset that a table lies in, if it lies in one."""
+    top = bids_dir.resolve() if bids_dir else None
     for folder in (table.parent.resolve(), *table.parent.resolve().parents):
         if folder == top or (folder / "dataset_description.json").exists():
             return folder
@@ -84,7 +88,7 @@ def _dataset_of(table: Path, bids_dir: Path | None) -> Path | None:
 
 
 def _are_years(numbers: Mapping[Row, float], participants: Path, heading: str, unit: str) -> bool:
-    """Say whether another table's ages match those of the participants better as years than in their unit."""
+    """Say whether a table's ages match those of participants.tsv better as years than in `unit`."""
     ages, own = _listed_ages(participants, heading), defaultdict(list)
     for row, value in numbers.items():
         own[_subject(row)].append(value)
@@ -105,21 +109,22 @@ def _listed_ages(participants: Path, heading: str) -> dict[str, float]:
 
 
 def _subject(row: Row) -> str:
-    return likeness(bare_label(row.cells.get(SUBJECT, row.path.parent.name)))
+    return likeness(row.cells.get(SUBJECT, row.path.parent.name))
 
 
-def _stated_unit(sidecar: Path, column: str, in_heading: str = "") -> str | None:
+def _stated_unit(sidecar: Path | None, column: str, in_heading: str = "") -> str | None:
     """Return the unit in a column's Units or else its Description, or None if the sidecar gives none."""
-    entry = _entry(sidecar, column)
+    entry = {key: str(value).strip() for key, value in column_entry(sidecar, column).items()}
     words = " ".join(entry.get(key, "") for key in ("longname", "description")).lower()
-    is_sum = re.search(
-        r"/ ?\d|divid|convert|calculat|comput|deriv", words
-    )  # which names the unit that it came from
-    described = set() if is_sum else _units_among(words, r"\bin (?:\w+ )?|[(\[]|, |^ ?")
+    # A description such as "age in days / 365" names the unit that the column was converted from.
+    is_converted = re.search(r"/ ?\d|divid|convert|calculat|comput|deriv", words)
+    described = set() if is_converted else _units_among(words, r"\bin (?:\w+ )?|[(\[]|, |^ ?")
     if (text := entry.get("units") or entry.get("unit", "")).lower() in MISSING:
         units = set() if in_heading else described
     elif unit := known_unit(text) or _only(_units_among(text.lower(), r"\b")):
-        units = {unit, in_heading or unit} | (set() if unit in described else described)
+        units = {unit, in_heading or unit}
+        if unit not in described:
+            units |= described
     else:
         raise InputError(
             f"{sidecar} gives {column} in {shortened(text)!r}, which is no known unit of time: "
@@ -134,6 +139,7 @@ def _stated_unit(sidecar: Path, column: str, in_heading: str = "") -> str | None
 
 
 def _units_among(words: str, lead: str) -> set[str]:
+    """Return the units that directly follow the pattern `lead` in a text."""
     return set(re.findall(rf"(?:{lead})({'|'.join(SPELLINGS)})\b", words))
 
 
@@ -142,23 +148,8 @@ def _only(units: set[str]) -> str | None:
 
 
 def known_unit(text: str) -> str | None:
+    """Return the unit that a text such as "mo" or "years old" spells, if it spells one."""
     for unit, spellings in SPELLINGS.items():
         if re.fullmatch(rf"(in_|postnatal_)?({spellings})(_?s)?(_old)?", plain_name(text.lower())):
             return unit
     return None
-
-
-def _entry(sidecar: Path, column: str) -> dict[str, str]:
-    """Return what a sidecar says of a column, with its keys in lower case."""
-    found = [path for path in (sidecar, sidecar.with_suffix(".JSON")) if path.exists()]
-    try:
-        content = json.loads(decoded(found[0])) if found else {}
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{sidecar} is not valid JSON ({error}), so the unit of {column} is unknown: correct the file."
-        ) from None
-    for heading, entry in content.items() if isinstance(content, dict) else ():
-        if plain_name(heading.lower()) == column:
-            fields = entry if isinstance(entry, dict) else {"description": entry}
-            return {key.lower(): str(value).strip() for key, value in fields.items() if value}
-    return {}

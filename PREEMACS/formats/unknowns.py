@@ -14,7 +14,9 @@ WEIGHT = re.compile(
 AMOUNTS = {"dose", "dosage", "volume", "icv", "etiv", "count", "duration", "height", "length", "weight"}
 TIMES = {"time", "timepoint", "since", "visit", "dpi", "hours", "minutes", *YEARS_PER_UNIT}
 MAX_WEIGHT_KG = 35  # an obese male has about 25
-FAR, FAR_IN_TIME = 2, 5  # in ranges of the other values. The last of a study's scans often comes late.
+# How far from a column's other values a code lies, in multiples of their range.
+# Times get more room, since the last scan of a study often comes late.
+FAR, FAR_IN_TIME = 2, 5
 
 
 def check_measurements(numbers: Mapping[Row, float], heading: str, unit: str | None = None) -> None:
@@ -43,14 +45,14 @@ def _stands_apart(code: float, others: set[float], name: str) -> bool:
     """Say whether a number that could be a code is out of keeping with the column's other values."""
     if not others:
         return abs(code) >= 999
-    low, high, words = min(others), max(others), {*name.split("_")}
-    is_time = bool(is_age(name) or unit_in_name(name) or {*words, *(f"{word}s" for word in words)} & TIMES)
+    low, high, words = min(others), max(others), set(name.split("_"))
+    is_time = is_age(name) or bool(unit_in_name(name)) or any({word, f"{word}s"} & TIMES for word in words)
     if code < 0 <= low and not is_relative(name):
         if code <= (-99 if is_time else -77) or (words & AMOUNTS and not is_time and len(others) > 1):
             return True
-        if code >= -9 and not is_time:  # beside 0 or 1, it is the low end of a scale
+        if code >= -9 and not is_time:  # close below the other values, it may be the low end of a scale
             return len(others) > 1 and low >= 1 and low - code > high - low
-    if abs(code) < 77:  # as 9 in a column of 1 and 2
+    if abs(code) < 77:  # the only small code is a 9 in a column of two categories
         return code == 9 and not is_time and others in ({0, 1}, {1, 2})
     if (0 < code < 1000 and len(others) < 2) or (is_time and -99 < code < 100):
         return False
@@ -83,7 +85,7 @@ def _out_of_scale(numbers: Mapping[Row, float], most: float) -> list[Row]:
     if not (over and (usual := [value for value in numbers.values() if value <= most])):
         return []
     are_strays = len(over) < len(usual) and min(over.values()) > FAR * max(usual)
-    return [*over] if are_strays or all(map(_is_code, over.values())) else []
+    return list(over) if are_strays or all(map(_is_code, over.values())) else []
 
 
 def _refuse_any(rows: Collection[Row], heading: str, why: str) -> None:

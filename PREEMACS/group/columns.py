@@ -4,9 +4,8 @@ from collections.abc import Collection
 from pathlib import Path
 from string import digits
 
+from PREEMACS.formats.table_sidecars import column_entry, sidecar_of
 from PREEMACS.formats.time_units import unit_in_name
-from PREEMACS.formats.user_tables import plain_name
-from PREEMACS.system.files import read_json_or_nothing
 
 SITES = {"site", "scanner", "centre", "center", "institution", "facility", "magnet"}
 SITES |= {"institute", "hospital"}
@@ -16,16 +15,18 @@ CODES |= {"cohort", "batch", "study", "dataset", "source", "lab", "location", "m
 CODES |= {"species", "origin", "colony", "troop", "strain", "genotype", "sex", "gender"}
 CODES |= {"litter", "family", "dam", "sire", "operator", "rater", "surgeon"}
 CODES |= {"category", "class", "type", "id", "code"}
-# These words leave the meaning as it is, unlike those of lesion_site or litter_size.
+# Words that leave a name's meaning as it is: site_id and scan_site are sites, but lesion_site is not.
 ENDINGS = ("id", "code", "name", "label", "no", "nr", "num", "number", "index", "idx", "serial")
 OF_SCANS = {"scan", "scanning", "mr", "mri", "imaging", "acq", "acquisition", "study", "data", "t1", "t1w"}
 OF_SCANS |= {"head", "receive", "model", "type", "version", "magnetic", "strength", "of"}
-OF_AMOUNTS = {"n", "in", "per", "at", "of", "on", "since", "to", "from"}  # as in years_in_colony
+# Words that turn a category's name into an amount's, as in years_in_colony.
+OF_AMOUNTS = {"n", "in", "per", "at", "of", "on", "since", "to", "from"}
 OF_AMOUNTS |= {"age", "time", "post", "pre", "after", "before", "duration", "interval", "weight", "dose"}
 OF_BINS = ("group", "category", "class")  # as in age_group
 
 
 def names_sites(column: str) -> bool:
+    """Return whether a column says where the scans were made."""
     return _is_one_of(column, SITES)
 
 
@@ -37,21 +38,20 @@ def names_settings(column: str) -> bool:
 def holds_codes(column: str, texts: Collection[str], table: Path) -> bool:
     """Return whether a column's distinct cells name categories, even if they are numbers.
 
-    Two numbers give the same test either way, and keep the column's plain name for it.
+    A column of two numbers stays numeric: its test is the same either way, and keeps the column's name.
     """
     words = _words(column)
-    is_amount = bool(OF_AMOUNTS & {*words} or unit_in_name(column)) and words[-1] not in OF_BINS
-    is_code = bool({*words[-1:], column.rpartition("_")[2]} & CODES) and not is_amount
-    is_code |= len(stated_levels(column, table)) > 2
+    is_amount = bool(OF_AMOUNTS.intersection(words) or unit_in_name(column)) and words[-1] not in OF_BINS
+    is_named_as_code = (words[-1] in CODES or column.rpartition("_")[2] in CODES) and not is_amount
+    is_code = is_named_as_code or len(stated_levels(column, table)) > 2
     return len(texts) > 2 and (names_sites(column) or (is_code and all(text.isdigit() for text in texts)))
 
 
 def stated_levels(column: str, table: Path) -> list[str]:
     """Return the levels that the table's BIDS sidecar lists for a column that has no unit."""
-    entries = read_json_or_nothing(table.with_suffix(".json")).items()
-    entry = next((own for heading, own in entries if plain_name(heading.lower()) == column), None)
-    levels = isinstance(entry, dict) and "Units" not in entry and entry.get("Levels")
-    return [*levels] if isinstance(levels, dict) else []
+    entry = column_entry(sidecar_of(table), column)
+    levels = entry.get("levels")
+    return list(levels) if isinstance(levels, dict) and "units" not in entry else []
 
 
 def _is_one_of(column: str, kinds: set[str]) -> bool:

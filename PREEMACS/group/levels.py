@@ -9,14 +9,15 @@ SEXES = {"m": "male", "f": "female", "o": "other"}
 HANDS = {"l": "left", "r": "right", "a": "ambidextrous"}
 # BIDS allows each word and its initial. The keys are words of a column's name.
 INITIALS = {"sex": SEXES, "gender": SEXES, "handedness": HANDS, "hand": HANDS}
-WORD = re.compile(r"[^\W\d_]+|\d+|[+<>/]|(?<![^\W\d_])-|-(?![^\W\d_]|\d)")  # or a sign, as of SIV+ or -/-
+# A word, a number, or a sign such as those of SIV+ and -/-.
+WORD = re.compile(r"[^\W\d_]+|\d+|[+<>/]|(?<![^\W\d_])-|-(?![^\W\d_]|\d)")
 NUMERAL = re.compile(r"\d+|[ivx]+")
 NEGATIONS = ("a", "an", "un", "in", "no", "non", "de")
 SERIES = ("abcdefgh", "lr", "mf", "xyz")  # letters that tell levels apart, as in groupa and groupb
 SYNONYMS = ({"control", "ctrl", "ctl", "cntrl", "cntl", "ctr", "con", "cont"}, {"wildtype", "wt"})
-ENDINGS = ("s", "ed")  # of controls and lesioned
+ENDINGS = ("s", "ed")  # as in controls and lesioned
 MIN_TYPO_LETTERS = 6  # shorter words often differ by one letter on purpose
-MOST_SLIPS = 2  # a level of so few animals has no test, and more likely is a slip
+MOST_SLIPS = 2  # a level with so few animals cannot be tested, and is more likely a slip
 
 
 def levels_of(column: str, texts: Iterable[str]) -> dict[str, str]:
@@ -33,7 +34,7 @@ def levels_of(column: str, texts: Iterable[str]) -> dict[str, str]:
 
 
 def misspelt(counts: Mapping[str, int]) -> tuple[str, str] | None:
-    """Return a level that looks like a slip for another, and that other. `counts` are of animals."""
+    """Return a level that looks like a slip, and the one meant. `counts` has each level's animals."""
     for rare, usual in combinations(sorted(counts, key=lambda level: (counts[level], len(level))), 2):
         one, other = (WORD.findall(re.sub("(?<=[a-z])(?=[A-Z])", " ", _plain(own))) for own in (rare, usual))
         if len(one) != len(other):
@@ -46,6 +47,7 @@ def misspelt(counts: Mapping[str, int]) -> tuple[str, str] | None:
 
 
 def _plain(text: str) -> str:
+    """Drop accents."""
     return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
 
 
@@ -56,7 +58,7 @@ def _bare(text: str) -> str:
 
 
 def _is_slip(words: tuple[str, str], is_rare: bool) -> bool:
-    """Say whether two words mean the same. If one `is_rare`, they need be less alike for that."""
+    """Say whether two words mean the same. A looser match is enough if one of them `is_rare`."""
     short, long = sorted(words, key=len)
     is_acronym = short.isupper() and 1 < len(short) < MIN_TYPO_LETTERS - 1
     short, long = short.casefold(), long.casefold()
@@ -70,13 +72,11 @@ def _is_slip(words: tuple[str, str], is_rare: bool) -> bool:
     if is_rare:
         letters = iter(long)
         is_initial = len(short) == 1 and len(long) > 3 and long.startswith(short)
-        is_skeleton = (
-            len(short) > 1 and not re.search("[aeiou]", short[1:]) and all(n in letters for n in short)
-        )
-        is_near = short[0] == long[0] and edits == 2 and len(short) > MIN_TYPO_LETTERS
-        return (
-            (edits == 1 and len(long) > 3) or is_near or is_initial or (is_skeleton and short[0] == long[0])
-        )
+        has_no_vowels = len(short) > 1 and not re.search("[aeiou]", short[1:])
+        is_contraction = has_no_vowels and all(letter in letters for letter in short)
+        is_near = edits == 2 and len(short) > MIN_TYPO_LETTERS
+        starts_alike = short[0] == long[0]
+        return (edits == 1 and len(long) > 3) or is_initial or (starts_alike and (is_near or is_contraction))
     is_inside = short[0] == long[0] and (short[-1] == long[-1] or sorted(short) == sorted(long))
     return edits == 1 and len(long) >= MIN_TYPO_LETTERS and (is_inside or long == short + short[-1])
 
@@ -87,9 +87,11 @@ def _are_opposed(short: str, long: str) -> bool:
         return True
     if long.endswith(short) and long.removesuffix(short) in NEGATIONS:
         return True
-    ends = [
-        {short[n], long[n]} for n, rest in ((0, slice(1, None)), (-1, slice(-1))) if short[rest] == long[rest]
-    ]
+    ends = []
+    if short[1:] == long[1:]:
+        ends.append({short[0], long[0]})
+    if short[:-1] == long[:-1]:
+        ends.append({short[-1], long[-1]})
     return any(letters <= set(series) for letters in ends for series in SERIES)
 
 

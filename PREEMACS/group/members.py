@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from PREEMACS.errors import InputError
-from PREEMACS.formats.user_tables import SESSION, Row, bare_label, meant_label
+from PREEMACS.formats.roster import meant_label
+from PREEMACS.formats.table_sidecars import sidecar_of
+from PREEMACS.formats.user_tables import SESSION, Row, bare_label
 from PREEMACS.group.columns import holds_codes, stated_levels
 from PREEMACS.group.formula import Variable
 from PREEMACS.group.levels import misspelt
@@ -15,7 +17,7 @@ from PREEMACS.outputs.layout import OutputPaths
 
 Known = dict[OutputPaths, dict[Variable, Value]]
 
-SESSION_COLUMNS = (SESSION, "session")  # which stand for a scan's label, and need no table
+SESSION_COLUMNS = (SESSION, "session")  # these stand for a scan's session label, so they need no table
 SIGNS = {"l": 1, "left": 1, "r": -1, "right": -1}
 
 
@@ -59,24 +61,26 @@ def known_values(
 
 
 def _column(table: Participants, variable: Variable) -> dict[Row, Value]:
-    heading, rows = table.columns[variable.column], (row for own in table.rows.values() for row in own)
-    texts = {row.cells[heading].removesuffix(".0") for row in rows if heading in row.cells}
-    return table.column(
-        variable.column, variable.as_categories or holds_codes(variable.column, texts, table.path)
-    )
+    """Return a variable's values by row, as categories if the formula, the table or its name says so."""
+    name = variable.column
+    heading = table.columns[name]
+    texts = {row.cells[heading].removesuffix(".0") for row in table.filled(heading)}
+    is_marked = variable.as_categories or name in table.categorical
+    return table.column(name, is_marked or holds_codes(name, texts, table.path))
 
 
 def _check_spelling(table: Participants, variable: Variable, known: Known) -> None:
     """Refuse a level that looks like a slip for another, which would be fitted as a group of its own."""
     once_each = dict.fromkeys((scan.subject, own[variable]) for scan, own in known.items())
     twins = misspelt(Counter(level for _, level in once_each if isinstance(level, str)))
-    if twins and not {*twins} <= {*stated_levels(variable.column, table.path)}:
+    if twins and not set(twins) <= set(stated_levels(variable.column, table.path)):
         scan = next(scan for scan, own in known.items() if own[variable] == twins[0])
         row = next(row for row in table.rows_of(scan) if table.columns[variable.column] in row.cells)
+        sidecar = sidecar_of(table.path)
+        remedy = f", or list both as the column's Levels in {sidecar.name}" if sidecar else ""
         raise row.refusal(
             f"{variable.column} is {twins[0]!r}, which looks like {twins[1]!r} of other animals: "
-            "spell them alike if they are one. If they are two, give them names that differ more, or "
-            f"list both as the column's Levels in {table.path.with_suffix('.json').name}."
+            f"spell them alike if they are one. If they are two, give them names that differ more{remedy}."
         )
 
 
@@ -90,10 +94,9 @@ def with_case(
     subject, session = meant_label(bare_label(given), {scan.subject for scan in known}), bare_label(session)
     own = [scan for scan in known if scan.subject == subject]
     if not (chosen := [scan for scan in own if session in ("", scan.session)]):
-        start = f"sub-{bare_label(given)}" + f"_ses-{session}" * bool(session)
-        why = next(
-            (why for one, why in left_out.items() if f"{one}_".startswith(f"{start}_")), "Check its label."
-        )
+        start = f"sub-{bare_label(given)}_ses-{session}_" if session else f"sub-{bare_label(given)}_"
+        reasons = (why for one, why in left_out.items() if f"{one}_".startswith(start))
+        why = next(reasons, "Check its label.")
         raise InputError(f"--compare {name} names none of the model's animals. {why}")
     others = {
         scan.name: "It is another session of the compared animal." for scan in own if scan not in chosen
@@ -103,6 +106,7 @@ def with_case(
 
 
 def case_name(scans: Sequence[OutputPaths], case: np.ndarray) -> str:
+    """Name the compared scan, or its subject if several of its sessions are compared."""
     first = scans[int(case.argmax())]
     return first.name if case.sum() == 1 else first.entities[0]
 
@@ -110,18 +114,19 @@ def case_name(scans: Sequence[OutputPaths], case: np.ndarray) -> str:
 def side_signs(
     scans: Sequence[OutputPaths], table: Participants | None, column: str | None
 ) -> tuple[np.ndarray, list[str]]:
-    """Return -1 for each scan whose treated side is the right, and else 1, with a note on those without.
+    """Return -1 for each scan whose treated side is the right and 1 for the others, and any note on that.
 
-    These get sides in the same proportion, or the brain's own asymmetry would pass for an effect.
+    Animals with no side are dealt sides in the same proportion as the treated ones.
+    Otherwise the brain's own asymmetry would pass for an effect.
     """
     if not column:
         return np.ones(len(scans)), []
-    known, signs = known_values([variable := Variable(column, True)], table, scans)[0], dict[str, int]()
+    variable = Variable(column, True)
+    known, _ = known_values([variable], table, scans)
+    signs: dict[str, int] = {}
     for scan, values in known.items():
-        if (
-            not (sign := SIGNS.get(str(values[variable]).lower()))
-            or signs.setdefault(scan.subject, sign) != sign
-        ):
+        sign = SIGNS.get(str(values[variable]).lower())
+        if not sign or signs.setdefault(scan.subject, sign) != sign:
             raise InputError(
                 f"The {column} of {scan.name} is {values[variable]!r}: "
                 "write left, right or n/a, and one for each animal."
@@ -134,4 +139,4 @@ def side_signs(
         f"{len(others)} animals have no {column}, so they get sides in the proportion of the others: "
         f"right for {', '.join(f'sub-{subject}' for subject in as_right) or 'none'}, and left for the rest."
     )
-    return np.array([signs[scan.subject] for scan in scans], "f8"), [note] * bool(others)
+    return np.array([signs[scan.subject] for scan in scans], "f8"), [note] if others else []

@@ -7,16 +7,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from PREEMACS.errors import InputError
+from PREEMACS.formats.roster import Labels, Roster, one_row_each
 from PREEMACS.formats.time_units import PARTICIPANTS, YEARS_PER_UNIT, is_age, unit_in_name, unit_of
 from PREEMACS.formats.unknowns import check_measurements
 from PREEMACS.formats.user_tables import (
+    DATA_FRAME,
     NUMBER,
     SESSION,
     SUBJECT,
     Row,
-    by_likeness,
     number_column,
     plain_name,
     read_animal_table,
@@ -25,46 +27,53 @@ from PREEMACS.group.levels import levels_of
 from PREEMACS.outputs.layout import AveragePaths, OutputPaths
 from PREEMACS.system.wording import first_few, shortened
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 DASHES = "-\u2013\u2014\u2212"
-PLACEHOLDER = re.compile(rf"[{DASHES}?.]+|[{DASHES}]99+|#[A-Z/0]+[!?]")  # or a spreadsheet's error
+# What people and spreadsheets put where there is no value, such as ?, -99 or #DIV/0!.
+PLACEHOLDER = re.compile(rf"[{DASHES}?.]+|[{DASHES}]99+|#[A-Z/0]+[!?]")
 MAX_LEVEL_LETTERS = 80  # levels go into the names of files
 
 Value = float | str
 
 
 def are_categories(values: Sequence[Value]) -> bool:
-    """Return whether a column parts the scans into groups, as words do, or just two numbers."""
+    """Return whether a column parts the scans into groups, which words do, and so do just two numbers."""
     return isinstance(values[0], str) or len(set(values)) == 2
 
 
 @dataclass(frozen=True)
 class Participants:
-    path: Path
-    rows: dict[tuple[str, str | None], list[Row]]  # by subject, and by session or None. The first row wins.
-    strangers: list[str]  # the first few that are listed, but not in the output folder
+    """The rows of a participants table that belong to the animals of an output folder."""
+
+    path: Path  # for a DataFrame, only a name for messages
+    rows: dict[Labels, list[Row]]  # where two rows have a column, the first wins
+    strangers: list[str]  # the first few animals that are listed, but are not in the output folder
+    categorical: frozenset[str] = frozenset()  # the columns whose type in a DataFrame says so
 
     @classmethod
-    def read(cls, path: Path, animals: Sequence[OutputPaths]) -> "Participants":
+    def read(cls, source: "Path | DataFrame", animals: Sequence[OutputPaths]) -> "Participants":
         """Read a table. A dataset's participants.tsv, even a missing one, is joined with sessions files."""
-        rows: dict[tuple[str, str | None], list[Row]] = {}
-        strangers, labels = [], defaultdict[str | None, set[str]](set)
-        for animal in animals:
-            labels[animal.subject] |= {animal.session} if animal.session else set()
-        alike = by_likeness(animal.subject for animal in animals)
-        joined = [*_session_rows(path.parent, labels)] if path.name == PARTICIPANTS else []
-        for row in read_animal_table(path) if path.exists() or not joined else ():
-            subject = row.known_subject(alike)
-            sessions = labels[subject]
-            session = row.known_label(SESSION, sessions)
-            if subject is None or (sessions and SESSION in row.cells and session is None):
+        path = source if isinstance(source, Path) else DATA_FRAME
+        roster = Roster((animal.subject, animal.session) for animal in animals)
+        joined = one_row_each(_session_rows(path.parent, roster)) if path.name == PARTICIPANTS else {}
+        matches, strangers = [], []
+        for row in read_animal_table(source) if path.exists() or not joined else ():
+            labels = roster.match(row)
+            if not roster.sessions.get(labels.subject):  # its one scan was run without a session label
+                labels = Labels(labels.subject)
+            if labels in roster:
+                matches.append((labels, row))
+            else:
                 strangers.append(" ".join(row.cells[key] for key in (SUBJECT, SESSION) if key in row.cells))
-            elif rows.setdefault((subject, session), [row])[0].cells != row.cells:
-                raise row.refusal(f"sub-{subject} is listed twice: delete one of the rows.")
-        for key, row in joined:
-            rows.setdefault(key, []).insert(0, row)
+        rows = {labels: [row] for labels, row in one_row_each(matches).items()}
+        for labels, row in joined.items():
+            rows.setdefault(labels, []).insert(0, row)
         if not rows:
             raise InputError(f"{path} lists none of the processed animals: check its {SUBJECT} column.")
-        return cls(path, rows, first_few(strangers))
+        typed = [] if isinstance(source, Path) else source.select_dtypes("category").columns
+        return cls(path, rows, first_few(strangers), frozenset(plain_name(str(one).lower()) for one in typed))
 
     @cached_property
     def columns(self) -> dict[str, str]:
@@ -85,7 +94,7 @@ class Participants:
         """Return a session's row and then its subject's, or for an average the subject's row first."""
         if isinstance(animal, AveragePaths):
             return sorted(self._by_subject[animal.subject], key=lambda row: SESSION in row.cells)
-        keys = dict.fromkeys([(animal.subject, animal.session), (animal.subject, None)])
+        keys = dict.fromkeys([Labels(animal.subject, animal.session), Labels(animal.subject)])
         return [row for key in keys for row in self.rows.get(key, ())]
 
     @cached_property
@@ -99,7 +108,7 @@ class Participants:
     def _levels(self) -> dict[str, dict[str, str]]:
         """The level of each cell's text, by column."""
         return {
-            name: levels_of(name, [row.cells[heading] for row in self._filled(heading)])
+            name: levels_of(name, [row.cells[heading] for row in self.filled(heading)])
             for name, heading in self.columns.items()
         }
 
@@ -114,19 +123,20 @@ class Participants:
     def _tidied(self, name: str, row: Row) -> str:
         if row in self._converted.get(name, ()):
             return f"{self._converted[name][row]:.6g}"
-        number = (text := row.cells[self.columns[name]]).replace("\u2212", "-")
+        text = row.cells[self.columns[name]]
+        number = text.replace("\u2212", "-")
         return number.replace(",", ".") if NUMBER.fullmatch(number) else self._levels[name][text]
 
     @cached_property
     def _converted(self) -> dict[str, dict[Row, float]]:
-        """The ages that a sidecar gives in another unit, as years. Only a model refuses a faulty column."""
+        """The ages that are in another unit, as years. A faulty column is left for a model to refuse."""
         found = {}
         for name in filter(is_age, self.columns):
             with suppress(InputError):
-                written = number_column(self._filled(heading := self.columns[name]), heading)
-                found[name] = {
-                    row: age for row, age in _measured([*written], heading).items() if age != written[row]
-                }
+                heading = self.columns[name]
+                written = number_column(self.filled(heading), heading)
+                years = _measured(list(written), heading)
+                found[name] = {row: age for row, age in years.items() if age != written[row]}
         return found
 
     def value(self, animal: OutputPaths, name: str, values: dict[Row, Value]) -> Value | None:
@@ -140,41 +150,41 @@ class Participants:
         return values[rows[0]] if rows else None
 
     def _deciding(self, animal: OutputPaths, heading: str) -> list[Row]:
+        """Return the row that gives an animal's cell, or for an average all its sessions' rows."""
         rows = [row for row in self.rows_of(animal) if heading in row.cells]
         if isinstance(animal, AveragePaths):
             return rows if all(SESSION in row.cells for row in rows) else rows[:1]
-        # An animal's one age is not that of a session which lacks the age that its others have.
-        if any(
-            row.path != self.path and heading in row.cells for row in self._by_subject[animal.subject]
-        ) and is_age(plain_name(heading)):
+        # Where a sessions file gives ages, a session without one must not take the animal's single age.
+        own = self._by_subject[animal.subject]
+        if is_age(plain_name(heading)) and any(row.path != self.path and heading in row.cells for row in own):
             rows = [row for row in rows if SESSION in row.cells]
         return rows[:1]
 
-    def _filled(self, heading: str) -> list[Row]:
+    def filled(self, heading: str) -> list[Row]:
+        """Return the rows that have a value under a heading."""
         return [row for own in self.rows.values() for row in own if heading in row.cells]
 
     def column(self, name: str, as_categories: bool = False) -> dict[Row, Value]:
         """Return a column's values by row: numbers if it holds them, and otherwise categories."""
-        filled = self._filled(heading := self.columns[name])
+        heading = self.columns[name]
+        filled = self.filled(heading)
         words = [row for row in filled if not NUMBER.fullmatch(row.cells[heading].replace("\u2212", "-"))]
         if as_categories or words:
             if not as_categories:
                 _check_categories(words, heading, len(filled))
             _check_placeholders(filled, heading)
             return {row: self._levels[name][row.cells[heading]] for row in filled}
-        return {**_measured(filled, heading)}
+        return dict(_measured(filled, heading))
 
 
-def _session_rows(dataset: Path, labels: dict[str | None, set[str]]) -> Iterator[tuple[tuple[str, str], Row]]:
-    """Yield a dataset's rows for the processed sessions, whose `labels` are given by subject."""
-    for subject, sessions in labels.items():
-        path, rows = dataset / f"sub-{subject}" / f"sub-{subject}_sessions.tsv", dict[str, Row]()
-        for row in read_animal_table(path, SESSION) if sessions and path.exists() else ():
-            if (session := row.known_label(SESSION, sessions)) and rows.setdefault(
-                session, row
-            ).cells != row.cells:
-                raise row.refusal(f"ses-{session} is listed twice: delete one of the rows.")
-        yield from (((str(subject), session), row) for session, row in rows.items())
+def _session_rows(dataset: Path, roster: Roster) -> Iterator[tuple[Labels, Row]]:
+    """Yield the rows of a dataset's sessions files that belong to processed sessions."""
+    for subject, sessions in roster.sessions.items():
+        path = dataset / f"sub-{subject}" / f"sub-{subject}_sessions.tsv"
+        if sessions and path.exists():
+            for row in read_animal_table(path, SESSION):
+                if (labels := roster.match(row, subject)) in roster:
+                    yield labels, row
 
 
 def _measured(rows: list[Row], heading: str) -> dict[Row, float]:
@@ -203,6 +213,7 @@ def _check_categories(words: list[Row], heading: str, filled: int) -> None:
 
 
 def _check_placeholders(rows: list[Row], heading: str) -> None:
+    """Refuse a category that stands for no value, or whose name is too long. Beside +, a dash is a level."""
     is_signed = any(row.cells[heading] == "+" for row in rows)
     for row in rows:
         if PLACEHOLDER.fullmatch(text := row.cells[heading]) and not (is_signed and text in DASHES):

@@ -12,38 +12,31 @@ from pathlib import Path
 from dateutil import parser
 
 from PREEMACS.errors import InputError
+from PREEMACS.formats.roster import Roster, meant_label, one_row_each
 from PREEMACS.formats.time_units import DAYS_PER_YEAR, MAX_AGE_YEARS, YEARS_PER_UNIT, unit_of
 from PREEMACS.formats.unknowns import check_measurements
-from PREEMACS.formats.user_tables import (
-    SESSION,
-    SUBJECT,
-    Row,
-    bare_label,
-    by_likeness,
-    meant_label,
-    number_column,
-    plain_name,
-    read_animal_table,
-)
+from PREEMACS.formats.user_tables import SESSION, SUBJECT, Row, number_column, plain_name, read_animal_table
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.system.files import read_json_or_nothing, write_json
 
 SPREADSHEET_EPOCH = datetime(1899, 12, 30)
-# By preference. BIDS gives age in years, and its whole numbers would be the coarsest of these.
+# The columns that give times, best first. Age comes last, since it is often in whole years.
 DATES = ("acq_time", "date", "scan_date", "session_date", "acq_date")
 DURATIONS = (*(f"{prefix}{unit}" for unit in YEARS_PER_UNIT for prefix in ("", "age_")), "age")
 # What converters, databases and spreadsheets write for no date. Anonymising may also start from one of them.
 STAND_INS = {date(year, 1, 1) for year in (1900, 1901, 1904, 1925, 1960, 1970, 1980, 2000)}
-MAX_YEARS_FROM_STAND_IN = 10  # to the nearest other session
+MAX_YEARS_FROM_STAND_IN = 10  # with no other session so near, such a date is not a true one
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class SessionTimes:
-    years: dict[str, float] = field(default_factory=dict)  # also of sessions that are still to come
-    column: str | None = None  # each has its own origin
-    is_given: bool = False  # by the user, and not found in the dataset
+    """The times of one subject's sessions, including any that have not been scanned yet."""
+
+    years: dict[str, float] = field(default_factory=dict)  # by session
+    column: str | None = None  # where they came from. Times from different columns have different zeros.
+    is_given: bool = False  # whether they came from the user's table, and not from the dataset
 
     @classmethod
     def load(cls, path: Path) -> "SessionTimes":
@@ -59,20 +52,15 @@ class SessionTimes:
         cls, rows: Sequence[Row], subject: str, animals: Sequence[OutputPaths], bids_dir: Path | None = None
     ) -> "SessionTimes":
         """Read one subject's times from a table's rows. `bids_dir` may hold a sidecar with their unit."""
-        alike = by_likeness(animal.subject for animal in animals)
-        labels = {animal.session for animal in animals if animal.subject == subject and animal.session}
-        own: dict[str, Row] = {}
-        for row in (row for row in rows if SESSION in row.cells):
-            if SUBJECT in row.cells and row.known_subject(alike) != subject:
-                continue
-            label = row.known_label(SESSION, labels) or bare_label(row.cells[SESSION])
-            if own.setdefault(label, row).cells != row.cells:
-                raise row.refusal(f"ses-{label} of sub-{subject} is listed twice: delete one of the rows.")
+        roster = Roster((animal.subject, animal.session) for animal in animals)
+        matches = ((roster.match(row, None if SUBJECT in row.cells else subject), row) for row in rows)
+        listed = one_row_each((one, row) for one, row in matches if one.subject == subject and one.session)
+        own = {str(labels.session): row for labels, row in listed.items()}
         if not (heading := _best_heading(list(own.values()), subject)):
             return cls()
         timed = {label: row for label, row in own.items() if heading in row.cells}
         if (column := plain_name(heading)) in DATES:
-            years = _dates_in_years([*timed.values()], heading)
+            years = _dates_in_years(list(timed.values()), heading)
         else:
             column, years = _durations_in_years(rows, heading, bids_dir)
         _check_span({row: years[row] for row in timed.values()}, heading)
@@ -119,7 +107,10 @@ def _best_heading(rows: Sequence[Row], subject: str) -> str | None:
             if heading != ranked[0]:
                 log.warning(
                     "%s: the %s of sub-%s is always the same day, as after anonymising, so %s is used.",
-                    *(rows[0].path, ranked[0], subject, heading),
+                    rows[0].path,
+                    ranked[0],
+                    subject,
+                    heading,
                 )
             return heading
     return ranked[0] if ranked else None
@@ -136,7 +127,7 @@ def _dates_in_years(rows: Sequence[Row], heading: str) -> dict[Row, float]:
     dates = {row: _date(row, heading) for row in rows}
     years = {row: (one - datetime(2000, 1, 1)) / timedelta(DAYS_PER_YEAR) for row, one in dates.items()}
     for row, one in dates.items():
-        # West of Greenwich, a clock's zero is on the day before.
+        # A time zone west of Greenwich turns a stand-in into the day before it.
         if any(0 <= (stand_in - one.date()).days <= 2 for stand_in in STAND_INS):
             gaps = [abs(years[other] - years[row]) for other in rows if dates[other].date() != one.date()]
             if min(gaps, default=0) > MAX_YEARS_FROM_STAND_IN:
@@ -153,13 +144,15 @@ def _durations_in_years(
     """Return the name to store a column under, and its numbers in years."""
     numbers, column = number_column(rows, heading), plain_name(heading)
     check_measurements(numbers, heading, unit := unit_of(numbers, heading, bids_dir) or "years")
-    # With its unit in the name, it replaces stored ages that were taken for years.
+    # A name with the unit makes these times replace any stored ages that were wrongly taken for years.
     name = f"age_{unit}" if column == "age" and unit != "years" else column
     return name, {row: value * YEARS_PER_UNIT[unit] for row, value in numbers.items()}
 
 
 def _check_span(years: Mapping[Row, float], heading: str) -> None:
-    first, last = sorted((end(years, key=years.__getitem__) for end in (min, max)), key=lambda row: row.line)
+    """Refuse sessions that lie further apart than a macaque lives."""
+    earliest, latest = min(years, key=lambda row: years[row]), max(years, key=lambda row: years[row])
+    first, last = sorted([earliest, latest], key=lambda row: row.line)
     if (span := abs(years[last] - years[first])) > MAX_AGE_YEARS:
         raise first.refusal(
             f"{heading} is {first.cells[heading]}, and on line {last.line} it is {last.cells[heading]}. "
@@ -168,11 +161,12 @@ def _check_span(years: Mapping[Row, float], heading: str) -> None:
 
 
 def _date(row: Row, heading: str) -> datetime:
+    """Read a date in any usual spelling or as a spreadsheet's serial number, and refuse an unclear one."""
     text, readings = row.cells[heading], set()
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         return SPREADSHEET_EPOCH + timedelta(float(text.replace(",", ".")))
     with suppress(ValueError, OverflowError):
-        # What the text leaves open comes out differently in the two.
+        # The two readings differ if the text lacks a part, or if its day and month could be swapped.
         readings = {
             parser.parse(text, default=default, dayfirst=day_first and not text[:4].isdigit(), ignoretz=True)
             for day_first, default in ((False, datetime(2000, 1, 1)), (True, datetime(2004, 3, 3)))

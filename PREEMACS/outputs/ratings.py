@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from filelock import FileLock
 
+from PREEMACS.formats.roster import Roster, likeness
 from PREEMACS.formats.table_edits import put_cells
-from PREEMACS.formats.user_tables import SESSION, SUBJECT, Row, by_likeness, likeness, read_animal_table
+from PREEMACS.formats.user_tables import SESSION, SUBJECT, Row, read_animal_table
 from PREEMACS.outputs.dataset import started_animals
 from PREEMACS.outputs.layout import RATINGS_TABLE, OutputPaths
 from PREEMACS.system.files import write_text
@@ -27,9 +28,9 @@ class Rating(NamedTuple):
 
 
 def read_ratings(out: Path, among: Sequence[OutputPaths] | None = None) -> dict[str, Rating]:
-    """Return the ratings by the animals' names. A row without a session is for those that have no other.
+    """Return the ratings by the animals' names. A subject's row rates its sessions that have no row.
 
-    Without `among`, all animals are looked for, and a row that names none is warned of.
+    Without `among`, it reads those of all the folder's animals, and warns of a row that names none.
     """
     ratings, unused = dict[str, Rating](), []
     for row, animals in sorted(_matched(out, among), key=lambda pair: SESSION in pair[0].cells):
@@ -53,12 +54,13 @@ def check_exclusions(out: Path, among: Sequence[OutputPaths]) -> None:
 def save_rating(animal: OutputPaths, rating: Rating, seen: Rating | None = None) -> Rating:
     """Put an animal's rating in its row of the table, and return what that then holds.
 
-    `seen` is what the user started from. What they left as it was is not saved over another's change,
-    and a note that both have changed keeps both texts.
+    `seen` is the rating that the user started from. A field that they did not change keeps any change
+    that someone else has made meanwhile, and a note that both have changed keeps both texts.
     """
     with FileLock(animal.out / ".ratings.lock", mode=0o666):
         if not (path := animal.out / RATINGS_TABLE).exists():
             write_text(path, "\t".join([SUBJECT, SESSION, "rating", "note"]) + "\n")
+        # Only subjects with a like label could be meant by the same row.
         kin = [
             one for one in started_animals(animal.out) if likeness(one.subject) == likeness(animal.subject)
         ]
@@ -68,7 +70,8 @@ def save_rating(animal: OutputPaths, rating: Rating, seen: Rating | None = None)
         lines = [row.line for row in rows if (SESSION in row.cells) == bool(animal.session)]
         cells = {} if lines else dict(zip((SUBJECT, SESSION), animal.entities, strict=False))
         for column, text, before in zip(("rating", "note"), new, stored, strict=True):
-            cells |= {column: text or "n/a"} if text != before or not lines else {}
+            if text != before or not lines:
+                cells[column] = text or "n/a"
         if new != stored:
             put_cells(path, max(lines, default=None), cells)
         return new
@@ -78,33 +81,25 @@ def _merged(stored: Rating, given: Rating, seen: Rating) -> Rating:
     word = stored.word if given.word == seen.word else given.word
     if given.note == seen.note:
         return Rating(word, stored.note)
-    is_unseen = stored.note != seen.note and stored.note not in given.note
-    return Rating(word, " | ".join(filter(None, [stored.note * is_unseen, given.note])))
+    if stored.note == seen.note or stored.note in given.note:
+        return Rating(word, given.note)
+    return Rating(word, f"{stored.note} | {given.note}" if given.note else stored.note)
 
 
 def _matched(out: Path, among: Sequence[OutputPaths] | None) -> Iterator[tuple[Row, Sequence[OutputPaths]]]:
     """Yield each row of the table with the animals that it names."""
     if not (path := out / RATINGS_TABLE).exists():
         return
-    scans: dict[str | None, list[OutputPaths]] = {}
-    for animal in (everyone := started_animals(out) if among is None else among):
-        scans.setdefault(animal.subject, []).append(animal)
-    alike = by_likeness(animal.subject for animal in everyone)
-    for row in map(with_session_apart, read_animal_table(path)):
-        own = scans.get(row.known_subject(alike), [])
-        if SESSION in row.cells:
-            session = row.known_label(SESSION, [animal.session for animal in own if animal.session])
-            yield row, [one for one in own if session and one.session == session]
+    animals = {(one.subject, one.session): one for one in (started_animals(out) if among is None else among)}
+    roster = Roster(animals)
+    for row in read_animal_table(path):
+        subject, session = labels = roster.match(row)
+        if labels in animals:
+            yield row, [animals[labels]]
+        elif session is None:
+            yield row, [animals[subject, one] for one in sorted(roster.sessions.get(subject, ()))]
         else:
-            yield row, [one for one in own if not one.session] or own
-
-
-def with_session_apart(row: Row) -> Row:
-    """Split an ID that is written as a report is named, such as sub-01_ses-2."""
-    subject, joined, session = row.cells[SUBJECT].partition("_ses-")
-    if joined and row.cells.get(SESSION, session).removeprefix("ses-").lstrip("0") != session.lstrip("0"):
-        raise row.refusal(f"its {SUBJECT} and {SESSION} name different sessions: correct one of them.")
-    return Row(row.path, row.line, row.cells | {SUBJECT: subject} | ({SESSION: session} if joined else {}))
+            yield row, []
 
 
 def _as_typed(cell: str) -> str:

@@ -13,13 +13,14 @@ from PREEMACS.outputs.ratings import Rating, read_ratings, save_rating
 from PREEMACS.outputs.record import Record, updating
 from PREEMACS.outputs.source import Source
 
-SCANS = "FirstRuns"  # the note with their checksums by the animals' names, and GONE for a name that was used
-RATINGS = "RatingsOfScans"  # the note with the last rating of each scan that has lost its name
-GONE = ""
+# The keys of two notes in the output folder's record.
+SCANS = "FirstRuns"  # the checksum of each animal's first run, by the animal's name
+RATINGS = "RatingsOfScans"  # the last rating of each scan that has lost its name, by its checksum
+GONE = ""  # stands in SCANS for the checksum of an animal that has left the folder
 
 
 def first_run(animal: OutputPaths) -> str | None:
-    """Return the checksum of the run that an animal's results are in, even if its own record is lost."""
+    """Return the checksum of an animal's first run, which sets its space, even if its own record is lost."""
     if source := Source.stored(Record.of(animal)):
         return source.first
     known = Record.of(ResultFolder(animal.out, animal.out)).notes.get(SCANS, {})
@@ -29,7 +30,7 @@ def first_run(animal: OutputPaths) -> str | None:
 def past_and_present(out: Path) -> list[OutputPaths]:
     """Return the animals of a folder, and those that it is known to have held."""
     names = Record.of(ResultFolder(out, out)).notes.get(SCANS, {})
-    return [*{*started_animals(out), *(OutputPaths.called(out, name) for name in names)}]
+    return list(set(started_animals(out)) | {OutputPaths.called(out, name) for name in names})
 
 
 def call_roll(out: Path) -> None:
@@ -46,7 +47,7 @@ def call_roll(out: Path) -> None:
     set_aside(remains, out, "Of an animal that is gone")
     now = known | {one.name: GONE for one in gone} | {one.name: own.first for one, own in sources.items()}
     if now != known:
-        # Until a table that cannot be read is mended, no command goes by it.
+        # An unreadable table can wait for a later call: no command uses its ratings until it is mended.
         with suppress(InputError), updating(ResultFolder(out, out)) as record:
             ratings = read_ratings(out, [*animals, *gone])
             rated = {name: ratings.get(name, Rating()) for name in known if known[name]}
@@ -62,7 +63,7 @@ def call_roll(out: Path) -> None:
 
 
 def _rate(animal: OutputPaths, due: Rating, ratings: Mapping[str, Rating], is_new_name: bool) -> None:
-    """Give an animal the rating of its scan. A row that was typed for a new name is the user's word."""
+    """Give an animal the rating of its scan. A row that the user typed for a new name is kept."""
     if (typed := ratings.get(animal.name, Rating())) == due or (is_new_name and any(typed)):
         return
     if any(typed):

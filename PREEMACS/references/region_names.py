@@ -7,15 +7,15 @@ from xml.etree import ElementTree
 
 from PREEMACS.errors import InputError
 from PREEMACS.formats.table_notes import is_marked, is_prose, name_note
-from PREEMACS.formats.user_tables import (
+from PREEMACS.formats.table_text import (
     DELIMITERS,
-    MISSING,
     Line,
-    check_quotes,
+    check_limit,
     decoded,
-    plain_name,
     split_lines,
+    with_closed_quotes,
 )
+from PREEMACS.formats.user_tables import MISSING, plain_name
 from PREEMACS.references.atlas import Region
 
 INDEX_COLUMNS = ("index", "id", "label_id", "number", "value", "label")
@@ -26,7 +26,8 @@ WITH_COLOURS = (
     re.compile(r"\s*(\d+)\s+(\S.*?)(?:\s+\d+){4}\s*"),  # FreeSurfer
 )
 SPACED = re.compile(rf"\s*(\d+) +([^\s{DELIMITERS}].*)")
-NOTE = re.compile(r"(notes?|comments?|source) ?:", re.IGNORECASE)  # a region may be called "V1: fovea"
+# Only these words start a note, since a region may be called "V1: fovea".
+NOTE = re.compile(r"(notes?|comments?|source) ?:", re.IGNORECASE)
 REMEDY = "give it the columns index and name, or move it away."
 
 
@@ -63,29 +64,29 @@ def _fsl_rows(path: Path) -> list[Line]:
     return list(enumerate(rows, 1))
 
 
-def _listed_names(path: Path) -> list[Line]:
+def _listed_names(texts: list[str]) -> list[Line]:
     """Number a plain list of names from 0. Any other table gives no rows."""
-    names = [text.strip(f' "{DELIMITERS}') for text in decoded(path).splitlines()]
+    names = [text.strip(f' "{DELIMITERS}') for text in texts]
     names = [name for name in names if name and not name.startswith("#")]
     if any(re.search(rf"^\d+\b(?![/.-]\w)|[{DELIMITERS}]\s*\d+\b", name) for name in names):
         return []
-    names = (
-        names[1:]
-        if names and re.split(f"[{DELIMITERS}]", names[0].lower())[0] in (*INDEX_COLUMNS, *NAME_COLUMNS)
-        else names
-    )
+    if names and re.split(f"[{DELIMITERS}]", names[0].lower())[0] in (*INDEX_COLUMNS, *NAME_COLUMNS):
+        del names[0]
     return [(number + 1, [str(number), name]) for number, name in enumerate(names)]
 
 
 def _index_and_names(path: Path) -> list[Line]:
     """Return each row's index and then its names, the shortest first."""
-    if listed := _listed_names(path):
+    texts = decoded(path).splitlines()
+    check_limit(path, sum(bool(text.strip(f" {DELIMITERS}")) for text in texts), "rows")
+    check_limit(path, max((len(text) for text in texts), default=0), "characters")
+    if listed := _listed_names(texts):
         return listed
-    rows = [(line, cells) for line, cells in _rows(path) if any(cells)]
+    rows = [(line, cells) for line, cells in _rows(path, texts) if any(cells)]
     for start, (_, header) in enumerate(rows, 1):
         if columns := _columns(header):
-            return [(line, [dict(enumerate(row)).get(n, "") for n in columns]) for line, row in rows[start:]]
-    filled = [(line, [*filter(None, cells)]) for line, cells in rows]
+            return [(line, [row[n] if n < len(row) else "" for n in columns]) for line, row in rows[start:]]
+    filled = [(line, [cell for cell in cells if cell]) for line, cells in rows]
     if filled and len(filled[0][1]) > 2 and len(filled[-1][1]) > 2 and not INDEX.fullmatch(filled[0][1][0]):
         raise InputError(f"{path} has a header that does not say which column is which: {REMEDY}")
     indented = {line for line, cells in rows if not cells[0]}
@@ -95,8 +96,9 @@ def _index_and_names(path: Path) -> list[Line]:
     ]
 
 
-def _rows(path: Path) -> list[Line]:
-    texts = [re.sub(r"^ *#.*", "", text) for text in decoded(path).splitlines()]
+def _rows(path: Path, texts: list[str]) -> list[Line]:
+    """Split lines into cells, as a lookup table with colours, at spaces, or at a delimiter."""
+    texts = [re.sub(r"^ *#.*", "", text) for text in texts]
     lines = {line: text for line, text in enumerate(texts, 1) if text.strip()}
     # Notes go first, or they would have a say in which format this is.
     for line in sorted(takewhile(lambda line: _is_note(lines[line]), reversed(lines))):
@@ -111,8 +113,7 @@ def _rows(path: Path) -> list[Line]:
         return [
             (line, re.sub(r"(\s+\d+){4}\s*$", "", text).split(maxsplit=1)) for line, text in lines.items()
         ]
-    check_quotes(path, numbered := split_lines("\n".join(texts), delimiter))
-    return numbered
+    return with_closed_quotes(path, split_lines(path, "\n".join(texts), delimiter))
 
 
 def _is_note(text: str) -> bool:

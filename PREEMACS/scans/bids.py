@@ -12,7 +12,7 @@ from typing import Any
 from bids.layout import BIDSLayout, BIDSLayoutIndexer, Query
 
 from PREEMACS.errors import InputError
-from PREEMACS.formats.user_tables import decoded
+from PREEMACS.formats.table_text import decoded
 from PREEMACS.scans.bids_lesions import LESION
 from PREEMACS.scans.repeats import SERVING, Runs, true_repeats
 from PREEMACS.scans.scan_kinds import Contrast, Kind, natural_order
@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Visit:
-    """One imaging session of one subject, named by its folders. With no scan, it cannot be processed."""
+    """One imaging session of one subject, named by its folders. It may have no usable scan."""
 
     subject: str
     session: str | None
@@ -41,7 +41,7 @@ class Visit:
     left_out: tuple[str, ...] = ()  # a sentence on each scan that is not used
     is_filtered_out: bool = False  # the filter leaves it nothing to process, which is no failure
     offered: tuple[Path, ...] = ()  # the scans that pass the filter
-    misfiled: tuple[Path, ...] = ()  # those of its runs that are named for another subject of the dataset
+    misfiled: tuple[Path, ...] = ()  # its runs whose names are those of another subject of the dataset
 
     @property
     def has_scans(self) -> bool:
@@ -81,12 +81,12 @@ def find_visits(
                     visit = replace(visit, t2=(), is_filtered_out=True)
                 visits.append(visit)
     if all(visit.is_filtered_out for visit in visits):
-        example = "".join([f" {visit.left_out[0]}" for visit in visits if visit.left_out][:1])
+        example = next((f" {visit.left_out[0]}" for visit in visits if visit.left_out), "")
         raise InputError(
             f"{root} has no T1w scan that matches, and no T2w alone: "
             f"check the labels and the filter file.{example}"
         )
-    # These get no sidecar to hold their warnings.
+    # A visit without scans gets no sidecar to hold its warnings, so they are logged here.
     for visit in (visit for visit in visits if not visit.has_scans and (visit.left_out or is_filtered)):
         log.warning(" ".join([f"{visit.name} has no T1w to process.", *visit.left_out]))
     return visits
@@ -116,10 +116,12 @@ def read_filters(path: Path | None) -> Filters:
 
 
 def labels(root: Path, *patterns: str) -> list[str]:
+    """Return the labels of the sub- or ses- folders that match any of the patterns."""
     return sorted({path.name[4:] for pattern in patterns for path in root.glob(pattern) if path.is_dir()})
 
 
 def _chosen(root: Path, entity: str, given: Sequence[str], present: list[str]) -> list[str]:
+    """Return the given labels, or all that are present if none is given. An absent one is refused."""
     if not present and entity == "sub":
         inner = sorted({path.parent for path in root.glob("*/sub-*") if path.is_dir()})
         remedy = (
@@ -148,7 +150,7 @@ def _visit(place: Place, folder: Path, t1: Runs, t2: Runs) -> Visit:
 
 
 def _with_misfiled(visit: Visit, subjects: Sequence[str]) -> Visit:
-    """Mark the runs that may be another animal's. A name that is nobody's is a slip, or an earlier label."""
+    """Mark the runs that are named for another animal. A name that no animal has only gets a warning."""
     strays = [path for path in (*visit.t1, *visit.t2) if not path.name.startswith(f"sub-{visit.subject}_")]
     misfiled = [path for path in strays if path.name.split("_")[0].removeprefix("sub-") in subjects]
     for path in (path for path in strays if path not in misfiled):
@@ -199,7 +201,7 @@ def _scans(
         serves = "suffix" in entities or _suffix(path) in SERVING[contrast]
         is_scan = path.name.lower().endswith(EXTENSIONS) and not LESION.search(path.name)
         if serves and is_scan and (place := _place(root, path.parent)):
-            folders[place][_words(path)] = path  # of a run stored both compressed and not, one copy
+            folders[place][_words(path)] = path  # a run that is stored both compressed and not counts once
     return {place: list(paths.values()) for place, paths in folders.items()}
 
 
@@ -214,7 +216,7 @@ def _filtered_out(path: Path, contrast: Contrast, entities: Mapping[str, Any]) -
         for value in asked
         if word not in asked and word.lower() == value.lower()
     ]
-    return f'{path.name} is left out by the "{contrast}" filter.' + "".join(hints[:1])
+    return f'{path.name} is left out by the "{contrast}" filter.' + (hints[0] if hints else "")
 
 
 def _place(root: Path, folder: Path) -> Place | None:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from PREEMACS.errors import InputError
-from PREEMACS.formats.user_tables import NUMBER, SESSION, SUBJECT, Row, read_animal_table
+from PREEMACS.formats.roster import Roster
+from PREEMACS.formats.user_tables import NUMBER, SESSION, Row, read_animal_table
 from PREEMACS.outputs.dataset import started_animals
 from PREEMACS.outputs.layout import OutputPaths
-from PREEMACS.outputs.ratings import RATINGS, with_session_apart
+from PREEMACS.outputs.ratings import RATINGS
 from PREEMACS.outputs.state import state
 from PREEMACS.quality.gate import GRADE_LIMITS, GRADE_RANGE
 from PREEMACS.quality.glossary import GATE_METRICS, VERDICTS
@@ -20,7 +21,7 @@ from PREEMACS.system.wording import listed
 
 COLUMNS = ("rating", "score", "class")
 WORDS = {name: float(grade) for grade, name in enumerate(VERDICTS)} | {"minimum": 0.0}  # as in the paper
-WORDS |= {name: float(grade) for grade, name in enumerate(RATINGS)}  # those of `preemacs view`
+WORDS |= {name: float(grade) for grade, name in enumerate(RATINGS)}  # as in `preemacs view`
 # The paper's points, and their grades. It calls 0 to 9 minimal, 10 to 15 medium and 16 to 48 large.
 POINTS, POINT_GRADES = (0, 9.5, 15.5, 48), (GRADE_RANGE[0], *GRADE_LIMITS, GRADE_RANGE[1])
 
@@ -35,11 +36,15 @@ def read_ratings(path: Path, out: Path) -> list[dict[str, Any]]:
         raise InputError(f"{path} has no ratings: put minimal, medium or large, or 0 to 48, under `rating`.")
     if unrated := [str(row.line) for row in rows if column not in row.cells]:
         log.warning("%s has no %s on line %s, so those are left out.", path, column, listed(unrated))
-    if not (animals := started_animals(out)):
+    if not (animals := {(one.subject, one.session): one for one in started_animals(out)}):
         raise InputError(f"{out} holds no animal: give the output folder of those in {path} as DATA.")
+    roster = Roster(animals)
     rated: dict[OutputPaths, dict[str, Any]] = {}
     for row in (row for row in rows if column in row.cells):
-        if (animal := _animal(with_session_apart(row), animals)) in rated:
+        subject, session = roster.require(row)
+        if (subject, session) not in animals:
+            session = _only_session(row, subject, roster.sessions[subject])
+        if (animal := animals[subject, session]) in rated:
             raise row.refusal(f"{animal.name} is rated twice: keep one rating, such as the raters' mean.")
         if (found := state(animal)).is_stale or (found.failure and not animal.path("quality").exists()):
             log.warning("The rating of %s is left out, as it has no current metrics. %s", animal.name, found)
@@ -48,14 +53,10 @@ def read_ratings(path: Path, out: Path) -> list[dict[str, Any]]:
     return list(rated.values())
 
 
-def _animal(row: Row, animals: list[OutputPaths]) -> OutputPaths:
-    label = row.label(SUBJECT, {animal.subject for animal in animals})
-    own = {animal.session: animal for animal in animals if animal.subject == label}
-    if (chosen := row.label(SESSION, [name for name in own if name])) in own:
-        return own[chosen]
-    if len(own) > 1:
-        raise row.refusal(f"sub-{label} has {len(own)} sessions: say which in a {SESSION} column.")
-    return next(iter(own.values()))
+def _only_session(row: Row, subject: str, sessions: set[str]) -> str:
+    if len(sessions) > 1:
+        raise row.refusal(f"sub-{subject} has {len(sessions)} sessions: say which in a {SESSION} column.")
+    return next(iter(sessions))
 
 
 def _grade(row: Row, column: str) -> float:
