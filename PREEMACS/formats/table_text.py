@@ -45,7 +45,7 @@ def encoding_of(content: bytes) -> str:
 
     name = chardet.detect(content, max_bytes=len(content) + 1, include_encodings=ENCODINGS)["encoding"]
     # ASCII is written back as UTF-8, which holds any note. None is for bytes that look like no text.
-    return {"ascii": "utf-8", None: "cp1252"}.get(name, name)
+    return "utf-8" if name == "ascii" else name or "cp1252"
 
 
 def decoded(path: Path) -> str:
