@@ -7,7 +7,7 @@ from pathlib import Path
 
 from PREEMACS.system.wording import MOST_LISTED, listed, shortened
 
-MARKED = re.compile(r"[#*\u2020]+\s|[^\W\d]+ ?:(\s|$)|(notes?|comments?|remarks?|legend)$", re.IGNORECASE)
+MARKED = re.compile(r"[#*\u2020]+\s|[^\W\d]+ ?:(\s|$)|(note|comment|remark|legend|total)s?$", re.IGNORECASE)
 WORD = re.compile(r"[^\W\d_]{2,}")
 PROSE_WORDS = 3  # an ID or a category seldom has so many words
 
@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 def is_marked(text: str) -> bool:
-    """Say whether the text starts as notes do: with a footnote's sign, or a word and a colon."""
+    """Say whether text starts as notes do: with a footnote's sign, a word and a colon, or a heading."""
     return bool(MARKED.match(text))
 
 

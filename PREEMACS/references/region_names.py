@@ -21,6 +21,8 @@ from PREEMACS.references.atlas import Region
 INDEX_COLUMNS = ("index", "id", "label_id", "number", "value", "label")
 NAME_COLUMNS = ("abbreviation", "name", "label_name", "region", "structure", "label", "full_name")
 INDEX = re.compile(r"(\d+)([.,]0+)?")
+# A line with a number of its own, unlike the name of an area such as 9/46d.
+HAS_INDEX = re.compile(rf"^\d+(\.0+)?\b(?![/.-]\w)|[{DELIMITERS}]\s*\d+\b")
 WITH_COLOURS = (
     re.compile(r'\s*(\d+)(?:\s+[\d.]+){6}\s+"(.*)"\s*'),  # ITK-SNAP
     re.compile(r"\s*(\d+)\s+(\S.*?)(?:\s+\d+){4}\s*"),  # FreeSurfer
@@ -68,7 +70,7 @@ def _listed_names(texts: list[str]) -> list[Line]:
     """Number a plain list of names from 0. Any other table gives no rows."""
     names = [text.strip(f' "{DELIMITERS}') for text in texts]
     names = [name for name in names if name and not name.startswith("#")]
-    if any(re.search(rf"^\d+\b(?![/.-]\w)|[{DELIMITERS}]\s*\d+\b", name) for name in names):
+    if any(HAS_INDEX.search(name) for name in names):
         return []
     if names and re.split(f"[{DELIMITERS}]", names[0].lower())[0] in (*INDEX_COLUMNS, *NAME_COLUMNS):
         del names[0]

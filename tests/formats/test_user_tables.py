@@ -1,7 +1,12 @@
+import subprocess
+import sys
+
 import pytest
 
 from PREEMACS import InputError
 from PREEMACS.commands.study_corrections import read_corrections
+from PREEMACS.formats.table_text import decoded
+from PREEMACS.formats.user_tables import read_animal_table
 from PREEMACS.system.files import table_text
 
 PLAIN = "participant_id,voxel_size,flip_lr\nsub-01,0.5,no\nsub-002,,yes\n"
@@ -37,8 +42,46 @@ def test_every_way_of_saving_gives_the_same_table(read, text, encoding):
 
 
 @pytest.mark.parametrize(
+    ("word", "encodings"),
+    [
+        *(
+            (word, ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+            for word in ("Inés", "Ñandú", "café", "µg", "É")
+        ),
+        *((word, ["utf-8", "utf-8-sig", "utf-16"]) for word in ("\u22120.5", "猿", "Łódź")),
+        ("\x1b[31mné\x1b[0m", ["utf-8", "cp1252"]),
+    ],
+)
+@pytest.mark.parametrize("plain_rows", [0, 30_000])
+def test_a_single_accent_is_read_rightly(tmp_path, word, encodings, plain_rows):
+    for encoding in encodings:
+        (tmp_path / "t.tsv").write_text(
+            "subject\tgroup\n" + "1\tcontrol\n" * plain_rows + f"2\t{word}", encoding
+        )
+        assert decoded(tmp_path / "t.tsv").endswith(f"2\t{word}")
+
+
+def test_a_cell_of_several_lines_keeps_its_row_whole_and_the_lines_counted(tmp_path):
+    (tmp_path / "t.csv").write_text('subject,"Age\n(years)",note,side\n\n1,4,"a,\nb",L\n2,5\n')
+    assert [(row.line, list(row.cells.values())) for row in read_animal_table(tmp_path / "t.csv")] == [
+        (5, ["1", "4", "a,\nb", "L"]),
+        (6, ["2", "5"]),
+    ]
+
+
+def test_a_folder_without_a_users_table_loads_no_library_for_tables(tmp_path):
+    script = (
+        "import sys, pathlib, PREEMACS.workflow.sessions, PREEMACS.outputs.ratings as ratings;"
+        "ratings.read_ratings(pathlib.Path());"
+        "print(*{'pandas', 'openpyxl'} & sys.modules.keys())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "\n"
+
+
+@pytest.mark.parametrize(
     ("row", "cause"),
     [
+        ('sub-03,"0.5,no\nsub-003,1,no', "never closed"),
         ("3,0.5,no", "3 could be 003 or 03"),
         ("sub-03,0,5,no", "more cells than there are columns"),
         ("sub-03,half,no", "not a number"),
@@ -58,6 +101,7 @@ def test_what_is_ambiguous_is_named_with_its_line(read, row, cause):
     [
         "Checked by AB",
         "Notes",
+        "Total,0.5,",
         "*estimated",
         "see above,,",
         "Note: sub-01 was rescanned, 2021",
@@ -99,6 +143,11 @@ def test_a_row_of_data_is_not_taken_for_a_note(read, row, cause):
 def test_a_table_past_a_limit_is_refused(read, part, count, limit):
     with pytest.raises(InputError, match=f"table.csv has .*more than {limit}, which is the limit"):
         read(PLAIN + part * count + "1")
+
+
+def test_one_wide_row_cannot_blow_up_a_long_table(read):
+    with pytest.raises(InputError, match="more than 16,000,000 cells"):
+        read("," * 19_000 + "\n" + PLAIN + "1\n" * 90_000)
 
 
 def test_the_empty_rows_of_a_whole_sheet_do_not_count(read):

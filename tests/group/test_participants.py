@@ -1,13 +1,16 @@
-"""Numbers that are no measurements, the units of ages, and a dataset's sessions files."""
+"""Numbers that are no measurements, the units of ages, sessions files and DataFrames."""
 
 import json
 
+import pandas as pd
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.cli import commands
+from PREEMACS.cli import study
 from PREEMACS.cli.main import main
 from PREEMACS.group.cohort import Cohort
+from PREEMACS.group.formula import Variable
+from PREEMACS.group.members import known_values
 from PREEMACS.group.participants import Participants
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.system.files import write_json, write_text
@@ -118,9 +121,65 @@ def test_a_sessions_value_wins_over_the_animals(dataset, tmp_path):
 def test_sessions_files_are_enough(dataset, tmp_path, monkeypatch):
     (tmp_path / "participants.tsv").unlink()
     tables = []
-    monkeypatch.setattr(commands, "group", lambda participants, **_: tables.append(participants))
+    monkeypatch.setattr(study, "fit_group", lambda out, participants, **_: tables.append(participants))
+    monkeypatch.setattr(study, "print_group", lambda *_: None)
     assert main(["bids", str(tmp_path), str(tmp_path / "out"), "group", "--formula", "age"]) == 0
     assert [*Participants.read(tables[0], dataset).column("age").values()] == [4, 5.5]
+
+
+def test_an_id_may_name_its_session(dataset, tmp_path):
+    write_text(tmp_path / "p.csv", "participant_id,dose\nsub-a,1\nsub-a_ses-2,5\n")
+    table = Participants.read(tmp_path / "p.csv", dataset)
+    assert [table.described(scan)["dose"] for scan in dataset] == ["1", "5", "1", None]
+
+
+def modelled(source, animals, name):
+    known, _ = known_values([variable := Variable(name, False)], Participants.read(source, animals), animals)
+    return [values[variable] for values in known.values()]
+
+
+@pytest.mark.parametrize("sidecar", ["\ufeff{}", "{"])
+def test_a_sidecars_levels_are_never_passed_over(tmp_path, sidecar):
+    animals = [OutputPaths(tmp_path, label) for label in "abc"]
+    write_text(path := tmp_path / "p.csv", "subject,diet\na,1\nb,2\nc,3\n")
+    levels = '"Diet": {"Levels": {"1": "chow", "2": "fruit", "3": "both"}}'
+    write_text(tmp_path / "p.json", sidecar.replace("{", "{" + levels))
+    if sidecar.endswith("}"):
+        assert modelled(path, animals, "diet") == ["1", "2", "3"]
+    else:
+        with pytest.raises(InputError, match=r"p\.json is not valid JSON"):
+            modelled(path, animals, "diet")
+
+
+@pytest.fixture
+def frame():
+    ages = pd.Series([4.1, None, 6, 7], dtype="float32")
+    return pd.DataFrame({"Subject": [1.0, 2, 3, 9], "Age": ages, "diet": pd.Categorical([1, 2, 3, 1])})
+
+
+@pytest.mark.parametrize("is_indexed", [False, True])
+def test_a_data_frame_is_read_like_a_file_and_has_no_sidecar(frame, tmp_path, monkeypatch, is_indexed):
+    monkeypatch.chdir(tmp_path)
+    write_text(tmp_path / "dataset_description.json", "{}")
+    write_text(tmp_path / "participants.json", IN_MONTHS)
+    animals = [OutputPaths(tmp_path, label) for label in ("01", "02", "03")]
+    source = frame.set_index("Subject") if is_indexed else frame
+    assert modelled(source, animals, "age") == [4.1, 6]
+    assert modelled(source, animals, "diet") == ["1", "2", "3"]
+    assert Participants.read(source, animals).strangers == ["9.0"]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"Age": [4, -999, 6, 7]}, "position 1: age is -999"),
+        ({"Subject": [1, 2, 2, 3]}, "position 2: sub-02 is listed twice"),
+        ({"Subject": [1, 2, None, 3]}, "position 2: its participant_id is empty"),
+    ],
+)
+def test_a_data_frame_gets_a_files_checks(frame, tmp_path, change, cause):
+    with pytest.raises(InputError, match=f"the DataFrame, {cause}"):
+        modelled(frame.assign(**change), [OutputPaths(tmp_path, label) for label in ("01", "02")], "age")
 
 
 def test_only_the_first_strangers_are_named(dataset, tmp_path):

@@ -1,4 +1,5 @@
 import cohorts
+import openpyxl
 import pytest
 
 from PREEMACS import InputError
@@ -72,6 +73,22 @@ def test_a_note_in_letters_that_the_tables_encoding_lacks_is_kept(animals, tmp_p
     (tmp_path / RATINGS_TABLE).write_bytes("subject,rating,note\n1,good,né\n".encode("cp1252"))
     save_rating(animals[2], Rating("good", "猿"))
     assert [one.note for one in read_ratings(tmp_path).values()] == ["né", "né", "猿"]
+
+
+def test_a_table_in_an_unknown_encoding_keeps_its_bytes(animals, tmp_path):
+    own = "subject,rating,note\n1,good,対照群、動いた\n".encode("shift-jis")
+    (tmp_path / RATINGS_TABLE).write_bytes(own)
+    save_rating(animals[2], Rating("good", "still"))
+    assert (tmp_path / RATINGS_TABLE).read_bytes() == own + b"sub-02,good,still\n"
+
+
+def test_a_workbook_under_the_tables_name_is_refused_and_left_whole(animals, tmp_path):
+    (book := openpyxl.Workbook()).active.append(["participant_id", "rating"])
+    book.save(path := tmp_path / RATINGS_TABLE)
+    before = path.read_bytes()
+    with pytest.raises(InputError, match="no participant_id column"):
+        save_rating(animals[2], Rating("good"))
+    assert path.read_bytes() == before
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from PREEMACS.references.shipped import shipped
         "index\tname\n1\tarea 4\n70000\tV1\n",
         "My atlas;\n\nName;Colour;ID\narea 4;red;1,0\nV1;blue;70000\n",
         '\ufefflabel,name\r\n1,"area 4"\r\n70000,V1\r\n',
+        "index\tname\n1.0\tarea 4\n70000.0\tV1\n",
         " 1 area 4\n 70000 V1\n",
         ",My atlas\n,1,area 4\n70000,V1\n",
         "# FreeSurfer\n1   area 4   20 30 40 0\n70000  V1   1 2 3 0\n",
