@@ -1,4 +1,6 @@
-"""How well results land in the standard spaces, and how near `map` comes to Workbench. This resumes.
+"""How well results land in the standard spaces, and how near `map` comes to Workbench.
+
+A second run reuses the animals that are finished.
 
 python benchmarks/spaces.py OUT
 """
@@ -15,9 +17,9 @@ import PREEMACS
 from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.image.volume import Volume
 from PREEMACS.outputs.layout import SIDES, OutputPaths
-from PREEMACS.references.published import SPHERES
+from PREEMACS.references.mesh_files import SPHERES
 from PREEMACS.references.space import MEBRAINS, NMT, STANDARD, YERKES, Space
-from PREEMACS.references.store import SpaceStore
+from PREEMACS.references.store import ReferenceStore
 
 SPACES_DIR = SHARED / "data/spaces/RheMAP-Surf"
 NMT_RELEASE = TRAIN / "NMT_v2.0_sym"
@@ -25,7 +27,7 @@ NMT_RELEASE = TRAIN / "NMT_v2.0_sym"
 
 def in_spaces(out: Path, name: str) -> OutputPaths:
     animal = run_case(out, name)
-    PREEMACS.reconstruct(out, name, output_spaces=[*map(str, STANDARD)], spaces_dir=SPACES_DIR)
+    PREEMACS.reconstruct(out, name, output_spaces=[str(space) for space in STANDARD], spaces_dir=SPACES_DIR)
     return animal
 
 
@@ -47,7 +49,7 @@ def resampled_by_workbench(
 ) -> np.ndarray:
     """Resample a map or labels from the animal's mesh to a standard one, or `back`."""
     spheres = [animal.in_space(f"space-{space.name}", "registered", side)]
-    spheres.append(SpaceStore(animal.out).path(SPHERES[space][side]))
+    spheres.append(ReferenceStore(animal.out).mesh_path(SPHERES[space][side]))
     areas = [animal.path("midthickness", side), animal.in_space(space.entities, "midthickness", side)]
     order, command = -1 if back else 1, "-label-resample" if ".label." in path.name else "-metric-resample"
     return workbench(

@@ -1,48 +1,45 @@
 """`preemacs fetch`: all that the product would otherwise download when it first needs it."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 from PREEMACS.errors import InputError, PreemacsError, combined
-from PREEMACS.references.download import filled_home
-from PREEMACS.references.fetching import UnavailableError, cache_folder, contents, kept, save
-from PREEMACS.references.network import OFFLINE, is_forbidden
-from PREEMACS.references.published import ALL
-from PREEMACS.references.releases import fetched_home, templateflow_needs
+from PREEMACS.references.download import OFFLINE, UnavailableError, is_offline
+from PREEMACS.references.mesh_sources import cache_folder, fill_mesh_folder
+from PREEMACS.references.templateflow_home import FETCHED_HOME, fill_home, users_home
 from PREEMACS.system.files import check_writable
 
 
-def fetch_all(folder: Path | None) -> list[str]:
-    """Fill a folder for --spaces-dir, or else the caches, and return the lines to print."""
-    check_writable(folder or cache_folder())
-    lines, errors = [], []
-    for fetch in (_meshes, _atlases):
+class FetchedFolders(NamedTuple):
+    """The folders that hold the published files."""
+
+    meshes: Path  # the standard meshes and M132
+    atlases: Path  # a TemplateFlow home with CHARM, SARM and D99
+
+
+def fetch_references(folder: Path | None) -> FetchedFolders:
+    """Fill a folder for --spaces-dir, or else the caches. A failure of one source does not stop the other."""
+    meshes, atlases = (folder, folder / FETCHED_HOME) if folder else (cache_folder(), users_home())
+    check_writable(meshes)
+    errors = []
+    for what, fill, place in (
+        ("The standard meshes and M132", fill_mesh_folder, meshes),
+        ("CHARM, SARM and D99", fill_home, atlases),
+    ):
         try:
-            lines.append(fetch(folder))
-        except PreemacsError as error:
-            errors.append(error)
-    if errors and is_forbidden():
+            fill(place)
+        except (UnavailableError, OSError) as error:
+            errors.append(PreemacsError(f"{what} could not be fetched into {place}: {error}."))
+    if errors and is_offline():
         raise InputError(f"{OFFLINE} is set, which forbids the network: unset it for this command.")
     if errors:
-        raise combined([*map(PreemacsError, lines), *errors])
-    return lines + [f"Pass --spaces-dir {folder} to use them."] * bool(folder)
+        remedy = "Repeat this command where there is a network, with a folder that you can write to."
+        raise combined([*errors, PreemacsError(remedy)])
+    return FetchedFolders(meshes, atlases)
 
 
-def _meshes(folder: Path | None) -> str:
-    folder = folder or cache_folder()
-    try:
-        for file, content in contents((file for file in ALL if not kept(file, folder)), None).items():
-            save(file, content, folder)
-    except UnavailableError as error:
-        raise PreemacsError(f"{error.cause}: repeat this command where there is a network.") from error
-    return f"The standard meshes and M132 are in {folder}."
-
-
-def _atlases(folder: Path | None) -> str:
-    with filled_home(folder and fetched_home(folder)) as home:
-        is_whole = not templateflow_needs(home)
-    if not (is_whole and home.exists()):  # a read-only home is stood in for by a temporary one
-        raise PreemacsError(
-            "CHARM, SARM and D99 could not be fetched from TemplateFlow: "
-            "repeat this command where there is a network, with a folder that you can write to."
-        )
-    return f"CHARM, SARM and D99 are in {home}."
+def fetch_all(folder: Path | None) -> list[str]:
+    """Fetch the published files, and return the lines to print."""
+    meshes, atlases = fetch_references(folder)
+    lines = [f"The standard meshes and M132 are in {meshes}.", f"CHARM, SARM and D99 are in {atlases}."]
+    return [*lines, f"Pass --spaces-dir {folder} to use them."] if folder else lines

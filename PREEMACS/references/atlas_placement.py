@@ -14,8 +14,8 @@ from PREEMACS.references.atlas import Atlas
 from PREEMACS.surface.cortex import Hemisphere
 
 DEPTHS = np.linspace(0.2, 0.8, 5)  # from white to pial
-BLANK_VOTE = 0.3  # an atlas that fills two of those depths labels the vertex
-CORTICAL_SHARE = 0.6  # a region with more than this in NMT's cortex has no part outside the animal's
+BLANK_VOTE = 0.3  # the weight of a depth with no label, so that two labelled depths outvote three
+CORTICAL_SHARE = 0.6  # a region with more than this in NMT's cortex is confined to the animal's ribbon
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,12 @@ class Placement:
 
     def warped(self, atlas: Atlas) -> np.ndarray:
         """Return the atlas's label at each voxel of the mask by registration alone, also in damage."""
-        return _labels_at(atlas.labels, self.voxels_mm)
+        return atlas.labels.sample_nearest(self.voxels_mm)
 
     def on_surfaces(self, atlas: Atlas) -> dict[str, np.ndarray]:
+        """Return the atlas's label at each vertex, by side."""
         return {
-            side: _majority_labels(half, _labels_at(atlas.labels, self._columns_in_cortex[side]))
+            side: _majority_labels(half, atlas.labels.sample_nearest(self._columns_in_cortex[side]))
             for side, half in self.halves.items()
         }
 
@@ -45,18 +46,20 @@ class Placement:
         labels = self.warped(atlas)
         if on_surfaces:
             labels[np.isin(labels, self._cortical_labels(atlas))] = 0
-            labels[self.in_ribbon] = np.concatenate([*on_surfaces.values()])[self._nearest_vertices]
+            labels[self.in_ribbon] = np.concatenate(list(on_surfaces.values()))[self._nearest_vertices]
         return labels if self.damage is None else labels * (self.damage == 0)
 
     @cached_property
     def _columns_in_cortex(self) -> dict[str, np.ndarray]:
         """The columns' points, with any that lie beside NMT's cortex moved to its nearest voxel."""
         cortex = self.nmt_cortex
-        nearest = ndimage.distance_transform_edt(cortex.data == 0, cortex.spacing_mm, False, True)
+        nearest = ndimage.distance_transform_edt(
+            cortex.data == 0, cortex.spacing_mm, return_distances=False, return_indices=True
+        )
         nearest_mm = cortex.like(apply_affine(cortex.affine, np.moveaxis(nearest, 0, -1)))
         return {
-            side: np.where(_labels_at(cortex, points)[..., None], points, _labels_at(nearest_mm, points))
-            for side, points in self.columns_mm.items()
+            side: np.where(cortex.sample_nearest(mm)[..., None], mm, nearest_mm.sample_nearest(mm))
+            for side, mm in self.columns_mm.items()
         }
 
     @cached_property
@@ -68,19 +71,11 @@ class Placement:
         return cortex[KDTree(points.reshape(-1, 3)).query(ribbon_mm)[1] // len(DEPTHS)]
 
     def _cortical_labels(self, atlas: Atlas) -> np.ndarray:
+        """Return the labels that lie mostly in NMT's cortex."""
         labelled = atlas.labels.data > 0
         numbers, members = np.unique(atlas.labels.data[labelled], return_inverse=True)
-        in_cortex = _labels_at(self.nmt_cortex, atlas.labels.points_mm(labelled))
+        in_cortex = self.nmt_cortex.sample_nearest(atlas.labels.points_mm(labelled))
         return numbers[np.bincount(members, in_cortex) > CORTICAL_SHARE * np.bincount(members)]
-
-
-def _labels_at(volume: Volume, points_mm: np.ndarray) -> np.ndarray:
-    """Return the value of the voxel nearest to each point, or 0 beyond the grid."""
-    voxels = np.moveaxis(apply_affine(np.linalg.inv(volume.affine), points_mm).round().astype(int), -1, 0)
-    inside = np.all([(axis >= 0) & (axis < n) for axis, n in zip(voxels, volume.shape, strict=True)], axis=0)
-    values = volume.data[tuple(voxels * inside)]
-    values[~inside] = 0
-    return values
 
 
 def _majority_labels(half: Hemisphere, votes: np.ndarray) -> np.ndarray:

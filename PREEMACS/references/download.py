@@ -1,106 +1,121 @@
-"""Fetching NMT's files from TemplateFlow."""
+"""Downloading published files, with messages that name the cause of a failure."""
 
-import hashlib
 import logging
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from importlib.metadata import distribution
+import re
+import threading
+import time
+from concurrent.futures import Future
+from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from zipfile import ZipFile
 
+import pooch
 import requests
-from platformdirs import user_cache_dir
 
-from PREEMACS.errors import InputError
-from PREEMACS.references.network import STALL_SECONDS, answers, is_forbidden
-from PREEMACS.references.releases import TEMPLATEFLOW_MD5, templateflow_folder, templateflow_needs
-from PREEMACS.system.files import atomic, check_writable, has_content
+from PREEMACS.errors import PreemacsError
+from PREEMACS.system.files import atomic
 
-SERVER = "https://templateflow.s3.amazonaws.com"
-SKELETON = "templateflow/conf/templateflow-skel.zip"  # the client's tables, and an empty file for each image
-GZIP_START = b"\x1f\x8b"
+OFFLINE = "PREEMACS_OFFLINE"
+FIRST_ANSWER_SECONDS = 4.0  # a run that has no network loses this much time
+STALL_SECONDS = 15.0  # for a server that has answered before
+BUSY_STATUSES = (429, 500, 502, 503, 504)
+RETRY_SECONDS = (1, 2, 4)  # the wait before each retry, unless the server names one
+MAX_RETRY_SECONDS = 20  # a server may ask for an hour
+MAX_BYTES = 64 * 2**20  # many times the largest published file
 
 log = logging.getLogger(__name__)
 
 
-@contextmanager
-def filled_home(home: Path | None = None) -> Iterator[Path]:
-    """Yield a TemplateFlow home with as much of what we need as could be had.
+class UnavailableError(PreemacsError):
+    """A file is not on this machine, and cannot be fetched."""
 
-    It is the given one or the user's own, or a temporary one if that lacks something and is read-only.
-    """
-    home = Path(home or os.environ.get("TEMPLATEFLOW_HOME") or user_cache_dir("templateflow")).absolute()
-    needed = templateflow_needs(home)
-    with ExitStack() as cleanup:
-        if needed and not is_forbidden() and answers(_url(needed[0])):
-            if _is_writable(home):
-                log.info("Fetching the atlases from TemplateFlow into %s", home)
-            else:
-                log.info("Fetching the atlases from TemplateFlow for this folder, as %s is read-only", home)
-                home = _mirror(home, Path(cleanup.enter_context(TemporaryDirectory())))
+
+def is_offline() -> bool:
+    """Return whether the user has ruled out the network."""
+    return os.environ.get(OFFLINE, "0") not in ("", "0")
+
+
+@dataclass
+class Server:
+    """A server of published files. `holds` says what they are, for the log."""
+
+    address: str
+    holds: str
+    _has_answered: bool = False
+
+    def fetch(self, name: str, checksum: str, path: Path) -> Path:
+        """Download the file `name` to `path`, unless that has the `checksum`, such as md5:0a1b, already."""
+        pooch.get_logger().setLevel(logging.WARNING)
+        try:
+            pooch.retrieve(f"{self.address}/{name}", checksum, path.name, path.parent, downloader=self._save)
+        except ValueError as error:
+            raise UnavailableError(
+                f"the download of {path.name} has the wrong checksum, "
+                "as when it is damaged on the way or a network wants a login"
+            ) from error
+        return path
+
+    def _save(self, url: str, destination: str, _: object) -> None:
+        """Stand in for pooch's own downloader, which has no deadline and ignores Retry-After."""
+        if is_offline():
+            raise UnavailableError(f"{OFFLINE} is set")
+        try:
+            with self._get_patiently(url) as answer:
+                content = _content(answer)
+        except (OSError, ValueError) as error:
+            without_passwords = re.sub(r"//\S*@", "//", self._cause(error))
+            raise UnavailableError(without_passwords[:400]) from error
+        # This replaces pooch's temporary file, which only its owner could read in a shared cache.
+        with atomic(Path(destination)) as partial:
+            partial.write_bytes(content)
+
+    def _get_patiently(self, url: str) -> requests.Response:
+        """Repeat a request while the server is busy. Any other failure ends it at once."""
+        for seconds in RETRY_SECONDS:
+            answer = self._get(url)
+            if answer.status_code not in BUSY_STATUSES:
+                return answer
+            answer.close()
+            asked = answer.headers.get("Retry-After", "")
+            time.sleep(min(int(asked), MAX_RETRY_SECONDS) if asked.isdecimal() else seconds)
+        return self._get(url)
+
+    def _get(self, url: str) -> requests.Response:
+        """Make one request. A timeout alone leaves out DNS, and starts anew for each address of a host."""
+        request: Future[requests.Response] = Future()
+
+        def send() -> None:
             try:
-                _add_name_tables(home)
-                _download(templateflow_needs(home))
-            except OSError as error:  # those of requests are too
-                log.warning("The atlases could not be fetched (%s).", " ".join(str(error).split())[:300])
-        yield home
+                request.set_result(requests.get(url, stream=True, timeout=STALL_SECONDS))
+            except Exception as error:
+                request.set_exception(error)
+
+        threading.Thread(target=send, daemon=True).start()
+        answer = request.result(STALL_SECONDS if self._has_answered else FIRST_ANSWER_SECONDS)
+        if not self._has_answered:
+            log.info("Fetching %s", self.holds)
+        self._has_answered = True
+        return answer
+
+    def _cause(self, error: BaseException) -> str:
+        if isinstance(error, requests.HTTPError) and error.response is not None:
+            return f"{self.address} answered {error.response.status_code} {error.response.reason}"
+        root = error
+        while earlier := root.__cause__ or root.__context__:
+            root = earlier
+        detail = " ".join(str(root).split()) or "timed out"
+        if isinstance(error, requests.exceptions.SSLError):
+            return f"the TLS connection to {self.address} failed ({detail}), so check REQUESTS_CA_BUNDLE"
+        if requests.utils.select_proxy(self.address, requests.utils.get_environ_proxies(self.address)):
+            return f"the connection through your proxy to {self.address} failed ({detail})"
+        return f"the connection to {self.address} failed ({detail})"
 
 
-def _is_writable(home: Path) -> bool:
-    with suppress(InputError, OSError):
-        check_writable(templateflow_folder(home))
-        return True
-    return False
-
-
-def _mirror(home: Path, scratch: Path) -> Path:
-    """Make `scratch` a home with links to the NMT files that `home` already has, and return it."""
-    templateflow_folder(scratch).mkdir()
-    with suppress(OSError):  # the folder may be missing, or another user's
-        for path in filter(has_content, templateflow_folder(home).iterdir()):
-            (templateflow_folder(scratch) / path.name).symlink_to(path)
-    return scratch
-
-
-def _add_name_tables(home: Path) -> None:
-    """Unpack TemplateFlow's tables of names without importing its client, which writes to the home."""
-    if (home / ".datalad").exists():
-        return
-    # The client takes a home with any file in it for a complete one, so a new home gets every template.
-    prefix = templateflow_folder(home).name if any(home.glob("*")) else ""
-    with ZipFile(str(distribution("templateflow").locate_file(SKELETON))) as skeleton:
-        for name in skeleton.namelist():
-            if name.startswith(prefix) and not os.path.lexists(home / name):
-                with suppress(FileExistsError):  # another run is unpacking too
-                    skeleton.extract(name, home)
-
-
-def _download(paths: Sequence[Path]) -> None:
-    """Download files whole. TemplateFlow's client would index every template, and keep half a file."""
-    with requests.Session() as session:
-        for path in paths:
-            if path.is_symlink():
-                raise OSError(f"{path} is left to `datalad get`")
-            answer = session.get(_url(path), timeout=STALL_SECONDS)
-            answer.raise_for_status()
-            _check(path.name, answer.content)
-            with atomic(path) as partial:
-                partial.write_bytes(answer.content)
-
-
-def _check(name: str, content: bytes) -> None:
-    """Refuse a download that is not the published file."""
-    if not content.startswith(GZIP_START):
-        raise OSError(f"the answer for {name} is no image, as when a network wants a login")
-    found, published = hashlib.md5(content, usedforsecurity=False).hexdigest(), TEMPLATEFLOW_MD5[name]
-    if found != published:
-        raise OSError(
-            f"{name} has the checksum {found}, not the published {published}, so it was damaged on the way "
-            "or TemplateFlow has changed it: if this happens again, use --atlas-dir"
-        )
-
-
-def _url(path: Path) -> str:
-    return f"{SERVER}/{path.parent.name}/{path.name}"
+def _content(answer: requests.Response) -> bytes:
+    answer.raise_for_status()
+    content = bytearray()
+    for chunk in answer.iter_content(2**16):
+        content += chunk
+        if len(content) > MAX_BYTES:
+            raise UnavailableError("the server's answer is far larger than the published file")
+    return bytes(content)

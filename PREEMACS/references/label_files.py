@@ -1,4 +1,4 @@
-"""Reading label volumes."""
+"""Reading and checking label volumes, with the tables of names beside them."""
 
 import logging
 import re
@@ -9,24 +9,27 @@ import numpy as np
 
 from PREEMACS.errors import InputError
 from PREEMACS.formats.headers import open_image
+from PREEMACS.formats.sidecars import stem
 from PREEMACS.formats.surface_files import MAX_LABEL, counts_from_zero, is_no_region
 from PREEMACS.image.limits import MAX_STACKED_RUNS
 from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.neighbours import Neighbours
 from PREEMACS.outputs.layout import OWN_SEGMENTATIONS
 from PREEMACS.references.atlas import Atlas, Region
+from PREEMACS.references.file_names import entity
 from PREEMACS.references.label_patterns import holds_labels
 from PREEMACS.references.nmt_versions import OLDER, REMEDY, check_origin, fills_nmt, names_older_nmt
 from PREEMACS.references.region_names import read_regions
 from PREEMACS.scans.reading import read_volumes
 from PREEMACS.scans.scan_files import scan_files
 
-MIN_SHARE_IN_BRAIN = 0.8
+MIN_SHARE_IN_BRAIN = 0.8  # with fewer of its voxels in or beside NMT's brain, an atlas is in another space
 
 log = logging.getLogger(__name__)
 
 
 def check_header(path: Path) -> None:
+    """Refuse a file that cannot be an atlas, without reading its voxels."""
     if path.is_dir():
         raise InputError(f"{path} is a folder: pass the image itself.")
     image = open_image(scan_files([path])[0], is_anatomical=False)
@@ -51,9 +54,7 @@ def read_levels(path: Path) -> list[Volume]:
 def custom_atlases(path: Path, brain: Volume) -> list[Atlas]:
     """Read a user's atlas, named after its file. A table of the same name may name its regions."""
     levels = read_levels(path)
-    stem = _stem(path)
-    entity = re.search(r"(?:^|_)(?:seg|atlas)-([A-Za-z0-9+]+)", stem)
-    name = entity[1] if entity else re.sub(r"[^A-Za-z0-9]", "", stem)
+    name = entity(path, "seg", "atlas") or re.sub(r"[^A-Za-z0-9]", "", stem(path))
     if not name or name.lower() in OWN_SEGMENTATIONS:
         raise InputError(f"{path} cannot give its name to an atlas: rename it, as in MyAtlas.nii.gz.")
     if names_older_nmt(path) and not fills_nmt(levels[0]):
@@ -74,7 +75,7 @@ def custom_atlases(path: Path, brain: Volume) -> list[Atlas]:
 
 
 def regions_beside(path: Path, numbers: set[int]) -> dict[int, Region]:
-    """Read the table that has a label volume's name, if there is one."""
+    """Read the regions of a label volume's `numbers` from the table of the same name, if there is one."""
     if not (table := table_beside(path)):
         return {}
     regions = _counted_as(numbers, read_regions(table), table, path)
@@ -84,12 +85,12 @@ def regions_beside(path: Path, numbers: set[int]) -> dict[int, Region]:
 
 
 def table_beside(path: Path) -> Path | None:
-    tables = (path.with_name(f"{_stem(path)}.{end}") for end in ("tsv", "csv", "txt", "xml"))
+    tables = (path.with_name(f"{stem(path)}.{end}") for end in ("tsv", "csv", "txt", "xml"))
     return next(filter(Path.exists, tables), None)
 
 
 def _counted_as(numbers: set[int], regions: dict[int, Region], table: Path, image: Path) -> dict[int, Region]:
-    """Renumber a table that counts from another start than its image, and refuse one that may."""
+    """Renumber a table that clearly starts one off from its image, and refuse one where that is unclear."""
     first, last, numbers = min(regions), max(regions), {number for number in numbers if number > 0}
     if counts_from_zero({number: region.name for number, region in regions.items()}, numbers):
         return {number + 1: region for number, region in regions.items()}
@@ -100,7 +101,7 @@ def _counted_as(numbers: set[int], regions: dict[int, Region], table: Path, imag
             "off by one: number the regions from 1 in both, and call 0 background."
         )
     is_one_longer = first == 1 and len(regions) == last > 1 and numbers == set(range(1, last))
-    if is_one_longer and table.suffix != ".xml":  # which says how it counts
+    if is_one_longer and table.suffix != ".xml":  # FSL's XML states how it counts
         if starts_blank:
             return {number - 1: region for number, region in regions.items()}
         raise InputError(
@@ -108,7 +109,3 @@ def _counted_as(numbers: set[int], regions: dict[int, Region], table: Path, imag
             f"off by one: number the regions from 1 in both, or delete row {last} if the image lacks it."
         )
     return regions
-
-
-def _stem(path: Path) -> str:
-    return re.sub(r"(\.nii)?\.\w+$", "", path.name, flags=re.IGNORECASE)

@@ -9,18 +9,20 @@ from nibabel.affines import apply_affine, from_matvec
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.image.volume import Volume
-from PREEMACS.references.shipped import shipped
+from PREEMACS.references.shipped_registrations import shipped
 
-MENTION = re.compile(  # in NMT_V1_mask, V1 is the visual area, and in NMT_1mm the 1 is a voxel size
+# In NMT_V1_mask, V1 is the visual area, and in NMT_1mm the 1 is a voxel size. Neither is a version.
+MENTION = re.compile(
     r"(?i)(?<![a-z])(?:in|to)?NMT"
     r"(?:[ _.-]?(?:version|ver|v)?[ _.-]?(?!(?-i:(?<=V)1(?!\.?\d)))([12])(?![\d.p]*(?:mm|iso|run)))?"
 )
 ASYMMETRIC = re.compile(r"(?i)NMT[v\d _.-]*asym(?!metry)")
-COMMISSURE_MM = (0, 20, 13)  # in NMT v2. It is the origin of NMT v1, and of D99, F99 and Yerkes19.
-BOX_SLACK_MM = 4.0
-WHOLE, PARTLY = 0.95, 0.8  # of a brain in a box, or of a map in a brain
-BOX_MARGIN, MASK_MARGIN = 0.03, 0.2  # by which those shares must be smaller in NMT v2
-MOST_POINTS = 20_000
+# The anterior commissure in NMT v2. It is the origin of NMT v1, and of D99, F99 and Yerkes19.
+COMMISSURE_MM = (0, 20, 13)
+BOX_SLACK_MM = 4.0  # corners this near to those of NMT's box count as about the same
+WHOLE, PARTLY = 0.95, 0.8  # shares of a brain that lie in a box, or of a map that lie in a brain
+BOX_MARGIN, MASK_MARGIN = 0.03, 0.2  # a map fits NMT v1 better if its share is larger by this
+MOST_POINTS = 20_000  # enough to estimate a share
 OLDER = "NMT v1, whose origin lies 24 mm from that of NMT v2"
 REMEDY = "warp it to NMT v2 first"
 
@@ -31,7 +33,7 @@ def mentions_nmt(path: Path) -> bool:
 
 def names_older_nmt(path: Path) -> bool:
     """Return whether the last version of NMT in a name, as in NMT_v1.2 or NMT13, is the first."""
-    versions = [*filter(None, MENTION.findall(path.name))]
+    versions = [version for version in MENTION.findall(path.name) if version]
     return versions[-1:] == ["1"]
 
 
@@ -41,11 +43,12 @@ def fills_nmt(volume: Volume) -> bool:
 
 
 def nearly_fills_nmt(volume: Volume, origin_mm: tuple[int, int, int] = (0, 0, 0)) -> bool:
-    """Return whether it has about that box, if its origin lies at a place in NMT v2."""
+    """Return whether a volume has about NMT v2's box, once its origin is put at `origin_mm` there."""
     return _box_gap_mm(volume.moved(from_matvec(np.eye(3), origin_mm))) <= BOX_SLACK_MM
 
 
 def share_in_box(volume: Volume, points_mm: np.ndarray) -> float:
+    """Return the share of the points that lie within a volume's field of view."""
     voxels, shape = apply_affine(np.linalg.inv(volume.affine), points_mm), np.array(volume.shape)
     return float((abs(voxels - (shape - 1) / 2) <= shape / 2).all(1).mean())
 
@@ -77,5 +80,6 @@ def _shares_in_brain(volume: Volume) -> tuple[float, float]:
 
 
 def _box_gap_mm(volume: Volume) -> float:
+    """Return how far a volume's corners lie from those of NMT's grid, at most."""
     own, nmt = (np.sort(grid.corners_mm(), axis=0) for grid in (volume, shipped().nmt_grid))
     return float(abs(own - nmt).max())

@@ -54,7 +54,7 @@ class Regions:
         return rows
 
     def _damage_shares(self, voxels: np.ndarray) -> dict[int, dict[str, float]]:
-        """Return the shares of damage in some voxels, for each region that has any there."""
+        """Return the damaged shares of each region that has damage among `voxels`, a mask of the brain's."""
         if self.placement.damage is None:
             return {}
         labels, damage = self.placement.warped(self.atlas)[voxels], self.placement.damage[voxels]

@@ -9,6 +9,8 @@ from PREEMACS.errors import InputError
 if TYPE_CHECKING:  # --help needs this file, and must not wait for numpy
     import numpy as np
 
+    from PREEMACS.outputs.layout import OutputPaths
+
 NATIVE_NAMES = ("native", "fsnative", "anat", "t1w")  # the last three are sMRIPrep's
 ALIASES = {"nmt": "nmt31sym"}
 NMT_RESOLUTION = "res-2"  # TemplateFlow's name for 0.5 mm
@@ -16,19 +18,24 @@ NMT_RESOLUTION = "res-2"  # TemplateFlow's name for 0.5 mm
 
 @dataclass(frozen=True)
 class Space:
+    """A mesh of both hemispheres: a published one, or our template's."""
+
     name: str
     density: str
     vertices: tuple[int, int]  # left and right
 
     def __str__(self) -> str:
-        """Spell it as users do, with its density only if that is not the default."""
+        """Spell the space as users do, with its density only if that is not the default."""
         return self.name if Space.named(self.name) == self else f"{self.name}:den-{self.density}"
 
     @classmethod
     def named(cls, text: str) -> "Space":
+        """Return the space that a user means by a word such as Yerkes19:den-10k."""
         name, *modifiers = str(text).lower().split(":")
         for space in (*STANDARD, *TEMPLATES):
-            allowed = {f"den-{space.density}", *[NMT_RESOLUTION] * (space == NMT)}
+            allowed = {f"den-{space.density}"}
+            if space == NMT:
+                allowed.add(NMT_RESOLUTION)
             if space.name.lower() == ALIASES.get(name, name) and allowed.issuperset(modifiers):
                 return space
         raise InputError(f"There is no space called {text}: choose from {', '.join(map(str, STANDARD))}.")
@@ -68,3 +75,8 @@ def named_spaces(given: str | Sequence[str] | None) -> tuple[Space, ...]:
     """Return the spaces of a user's list. The animal's own mesh is always written, and so is left out."""
     words = " ".join([given] if isinstance(given, str) else given or []).replace(",", " ").split()
     return tuple(dict.fromkeys(Space.named(word) for word in words if word.lower() not in NATIVE_NAMES))
+
+
+def written_spaces(animal: "OutputPaths") -> list[Space]:
+    """Return the standard spaces in which an animal has results."""
+    return [space for space in STANDARD if animal.in_space(space.entities, "thickness", "L").exists()]

@@ -12,10 +12,11 @@ from PREEMACS.formats.gifti import read_values, write_labels
 from PREEMACS.freesurfer.stats import Parcellations, read_volumes
 from PREEMACS.image.volume import Volume
 from PREEMACS.outputs.layout import CORTEX, SCAN, SIDES, OutputPaths, average_of
-from PREEMACS.references.atlas import PUBLISHED, SARM, AtlasStore
+from PREEMACS.references.atlas import PUBLISHED, SARM
 from PREEMACS.references.atlas_placement import DEPTHS, Placement
+from PREEMACS.references.nmt_registration import template_to_atlases
 from PREEMACS.references.regions import Regions
-from PREEMACS.references.release_registration import template_in_release
+from PREEMACS.references.store import ReferenceStore
 from PREEMACS.stages.job import Job
 from PREEMACS.surface.faint_cortex import with_faint_hidden
 from PREEMACS.surface.stored import load_head, load_hemispheres
@@ -26,29 +27,27 @@ CITATIONS = {"CHARM": "Jung et al., 2021", "SARM": "Hartig et al., 2021", "D99":
 
 def reads(job: Job) -> list[Path]:
     labelled = SCAN, "from_template", *CORTEX
-    own, store = (
-        job.animal.paths("mask", "damage", *labelled, "error", "ribbon", "myelin", "structure_table"),
-        AtlasStore(job.animal.out),
-    )
+    own = job.animal.paths("mask", "damage", *labelled, "error", "ribbon", "myelin", "structure_table")
     template = Template.inputs(job.animal.out, "t1_path")
-    return [*own, *template, *job.animal.average_paths(*labelled), *store.files]
+    atlases = ReferenceStore(job.animal.out).atlas_files
+    return [*own, *template, *job.animal.average_paths(*labelled), *atlases]
 
 
 def writes(job: Job) -> list[Path]:
     kinds = job.animal.region_labels, job.animal.region_names, job.animal.region_table
-    return [path_of(name) for name in AtlasStore(job.animal.out).names for path_of in kinds]
+    return [path_of(name) for name in ReferenceStore(job.animal.out).atlas_names for path_of in kinds]
 
 
 def make(job: Job, draft: OutputPaths) -> None:
-    animal, store = job.animal, AtlasStore(job.animal.out)
-    if not store.names:
+    animal, store = job.animal, ReferenceStore(job.animal.out)
+    if not store.atlas_names:
         return
     placement = _placement(animal, store)
     myelin = {side: read_values(path) for side in SIDES if (path := animal.path("myelin", side)).exists()}
     folder = SubjectFolder(draft.freesurfer, placement.brain.like(placement.brain.data.astype("u1")))
     parcellations = Parcellations(folder, placement.halves, read_volumes(animal.path("structure_table")))
-    for name in store.names:
-        regions = Regions.of(store.load(name), placement, is_deep=name in SARM)
+    for name in store.atlas_names:
+        regions = Regions.of(store.load_atlas(name), placement, is_deep=name in SARM)
         regions.volume.save(draft.region_labels(name))
         listed = regions.atlas.regions.items()
         write_table(draft.region_names(name), [{"index": n, "name": region.name} for n, region in listed])
@@ -59,20 +58,22 @@ def make(job: Job, draft: OutputPaths) -> None:
             parcellations.write(side, name, np.searchsorted(list(names), labels), list(names.values()))
 
 
-def _placement(animal: OutputPaths, store: AtlasStore) -> Placement:
+def _placement(animal: OutputPaths, store: ReferenceStore) -> Placement:
     """Place the animal in NMT. Sessions are placed by their average, so their regions share vertices."""
-    in_nmt, halves = template_in_release(store), load_hemispheres(animal)
+    to_nmt, halves = template_to_atlases(store), load_hemispheres(animal)
     head = with_faint_hidden(load_head(animal), halves)
     ribbon = Volume.load(animal.path("ribbon")).data > 0
     brain, labelled = head.scan.like(head.whole | ribbon), average_of(animal) or animal
-    own = of_labelled = source_points(animal.path("from_template"), head.scan)
+    in_template = source_points(animal.path("from_template"), head.scan)
+    labelled_in_template, labelled_halves = in_template, halves
     if labelled != animal:
-        of_labelled = source_points(labelled.path("from_template"), Volume.load(labelled.path(SCAN)))
+        labelled_in_template = source_points(labelled.path("from_template"), Volume.load(labelled.path(SCAN)))
+        labelled_halves = load_hemispheres(labelled)
     columns_mm = {
-        side: in_nmt(of_labelled.sample(half.columns(DEPTHS)))
-        for side, half in (halves if labelled == animal else load_hemispheres(labelled)).items()
+        side: to_nmt(labelled_in_template.sample(half.columns(DEPTHS)))
+        for side, half in labelled_halves.items()
     }
-    voxels_mm, cortex = in_nmt(own.data[brain.data]), Volume.load(store.cortex_path)
+    voxels_mm, cortex = to_nmt(in_template.data[brain.data]), Volume.load(store.nmt_cortex_path)
     damage = None if head.damage is None else head.damage[brain.data]
     return Placement(halves, columns_mm, brain, voxels_mm, ribbon[brain.data], cortex, damage)
 

@@ -10,15 +10,16 @@ from PREEMACS.formats.workbench import write_cifti, write_spec
 from PREEMACS.outputs.layout import BRAIN, SCAN, SIDES, OutputPaths
 from PREEMACS.outputs.record import Record
 from PREEMACS.references.correspondence import Correspondence
-from PREEMACS.references.nmt import animal_to_nmt, in_nmt, nmt_to_animal
-from PREEMACS.references.shipped import shipped_path
-from PREEMACS.references.space import CREDITS, NMT, Space
-from PREEMACS.references.store import SpaceStore, written_spaces
+from PREEMACS.references.nmt_registration import animal_to_nmt, in_nmt, nmt_to_animal
+from PREEMACS.references.shipped_registrations import shipped_path
+from PREEMACS.references.space import CREDITS, NMT, Space, written_spaces
+from PREEMACS.references.store import ReferenceStore
 from PREEMACS.stages.job import Job
 from PREEMACS.surface.stored import load_masked_head
 from PREEMACS.system.files import read_json, write_json
 
-MAPS = {"thickness": "thickness", "error": "thicknesserror", "myelin": "myelin"}  # their keys and names
+# The output key of each map, and its name in files.
+MAPS = {"thickness": "thickness", "error": "thicknesserror", "myelin": "myelin"}
 SURFACES = ("midthickness", "white", "pial", "inflated")
 NMT_REFERENCE = f"https://github.com/templateflow/tpl-{NMT.name}"
 
@@ -29,15 +30,16 @@ def reads(job: Job) -> list[Path]:
 
 
 def writes(job: Job) -> list[Path]:
-    return [_thickness(job.animal, space) for space in SpaceStore(job.animal.out).chosen]
+    return [_thickness(job.animal, space) for space in ReferenceStore(job.animal.out).chosen_spaces]
 
 
 def make(job: Job, draft: OutputPaths) -> None:
-    _write(job.animal, SpaceStore(job.animal.out).chosen, draft)
+    _write(job.animal, ReferenceStore(job.animal.out).chosen_spaces, draft)
 
 
 def add_outputs(job: Job, draft: OutputPaths) -> None:
-    done, chosen = [*map(job.animal.place, Record.of(job.animal).outputs)], SpaceStore(job.animal.out).chosen
+    done = [job.animal.place(key) for key in Record.of(job.animal).outputs]
+    chosen = ReferenceStore(job.animal.out).chosen_spaces
     _write(job.animal, (space for space in chosen if _thickness(job.animal, space) not in done), draft)
 
 
@@ -70,9 +72,8 @@ def _write_maps(
                 write_values(draft.in_space(space.entities, key, side), {name: values[side]}, side)
             if space.has_cifti:
                 ciftis.append(draft.in_space(space.entities, f"{name}.dscalar.nii"))
-                write_cifti(
-                    ciftis[-1], name, values, {s: half.standard.in_cifti for s, half in halves.items()}
-                )
+                vertices = {side: half.standard.in_cifti for side, half in halves.items()}
+                write_cifti(ciftis[-1], name, values, vertices)
     return ciftis
 
 
@@ -89,13 +90,15 @@ def _write_surfaces(
 
 
 def _write_volumes(animal: OutputPaths, draft: OutputPaths) -> None:
+    """Write the transforms to NMT and back, and the scan and its mask on NMT's grid."""
     head, from_nmt, entities = load_masked_head(animal), nmt_to_animal(animal), f"space-{NMT.name}"
     from_nmt.save_for_itk(draft.path(f"from-T1w_to-{NMT.name}_mode-image_xfm.h5"))
     animal_to_nmt(animal).save_for_itk(draft.path(f"from-{NMT.name}_to-T1w_mode-image_xfm.h5"))
     keys = "t1" if head.t1 else "t2", "mask"
     facts = {"SkullStripped": read_json(animal.path("sidecar"))["SkullStripped"]}, {"Type": "Brain"}
     for key, image, own in zip(keys, in_nmt(head.scan, head.mask, from_nmt), facts, strict=True):
-        image.save(path := draft.in_space(entities, key))
+        path = draft.in_space(entities, key)
+        image.save(path)
         write_json(path.with_suffix("").with_suffix(".json"), own | {"SpatialReference": NMT_REFERENCE})
 
 
@@ -117,6 +120,6 @@ STAGE = Stage(
     method=1,
     sentence=sentence,
     module=3,
-    is_wanted=lambda job: bool(SpaceStore(job.animal.out).chosen),
+    is_wanted=lambda job: bool(ReferenceStore(job.animal.out).chosen_spaces),
     add_outputs=add_outputs,
 )

@@ -13,10 +13,10 @@ from PREEMACS.formats.freesurfer import MEDIAL_WALL
 from PREEMACS.formats.gifti import read_values, write_coloured_labels
 from PREEMACS.formats.surface_files import NO_LABEL
 from PREEMACS.outputs.layout import ANATOMY, CORTEX, SIDES, OutputPaths
-from PREEMACS.references.atlas import M132, AtlasStore
+from PREEMACS.references.atlas import M132, SurfaceAtlas
 from PREEMACS.references.correspondence import Correspondence
-from PREEMACS.references.shipped import shipped_path
-from PREEMACS.references.surface_atlases import SurfaceAtlas
+from PREEMACS.references.shipped_registrations import shipped_path
+from PREEMACS.references.store import ReferenceStore
 from PREEMACS.stages.job import Job
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.damage_tables import cortical_damage
@@ -28,25 +28,26 @@ from PREEMACS.system.files import write_table
 def reads(job: Job) -> list[Path]:
     own = job.animal.paths(*ANATOMY, *CORTEX, "registered", "error", "myelin")
     shared = shipped_path(), *Template.inputs(job.animal.out, "folding_path")
-    return [*own, *shared, *AtlasStore(job.animal.out).surface_files]
+    return [*own, *shared, *ReferenceStore(job.animal.out).surface_atlas_files]
 
 
 def writes(job: Job) -> list[Path]:
-    return [job.animal.region_table(name) for name in AtlasStore(job.animal.out).surface_names]
+    return [job.animal.region_table(name) for name in ReferenceStore(job.animal.out).surface_atlas_names]
 
 
 def make(job: Job, draft: OutputPaths) -> None:
-    animal, store = job.animal, AtlasStore(job.animal.out)
-    atlases = {(one.name, one.side): one for one in map(SurfaceAtlas.load, store.surface_files)}
-    halves, meeting = load_hemispheres(animal), cache(partial(Correspondence.of, animal))
+    animal, store = job.animal, ReferenceStore(job.animal.out)
+    atlases = {(one.name, one.side): one for one in store.load_surface_atlases()}
+    halves = load_hemispheres(animal)
+    correspondence = cache(partial(Correspondence.of, animal))  # atlases on one mesh share it
     damage = cortical_damage(load_anatomy(animal), halves) if _has_gaps(animal, halves) else {}
-    for name in store.surface_names:
+    for name in store.surface_atlas_names:
         rows: list[Row] = []
         for side in SIDES:
             atlas, half = atlases.get((name, side)), halves[side]
             labels, table = np.zeros(len(half.cortex)), {0: NO_LABEL._replace(name=MEDIAL_WALL)}
             if atlas:
-                labels = meeting(atlas.space, side).to_animal.labels(atlas.labels) * half.cortex
+                labels = correspondence(atlas.space, side).to_animal.labels(atlas.labels) * half.cortex
                 shares = _damage_shares(atlas, animal.out, *damage[side]) if damage else {}
                 rows += _rows(atlas, half, labels, animal.path("myelin", side), shares)
                 table |= atlas.regions
@@ -71,13 +72,14 @@ def _rows(
 def _damage_shares(
     atlas: SurfaceAtlas, out: Path, vertices: np.ndarray, damage: np.ndarray
 ) -> dict[int, Row]:
-    """Judge by where the template puts each region, since the surfaces only bridge the damage."""
+    """Return the damaged shares of regions as the template places them, since surfaces only bridge damage."""
     labels = Correspondence.of_template(out, atlas.space, atlas.side).to_animal.labels(atlas.labels)[vertices]
     return {number: damage_shares(damage[labels == number]) for number in np.unique(labels[damage > 0])}
 
 
 def sentence(job: Job) -> str:
-    names = [name for name in AtlasStore(job.animal.out).surface_names if name in job.animal.segmentations]
+    stored = ReferenceStore(job.animal.out).surface_atlas_names
+    names = [name for name in stored if name in job.animal.segmentations]
     listed = ", ".join(f"{name} (Markov et al., 2014)" if name == M132 else name for name in names)
     text = f"Regions of {listed} were brought along the sphere from the mesh that they are drawn on."
     return text if names else ""
@@ -92,5 +94,5 @@ STAGE = Stage(
     method=1,
     sentence=sentence,
     module=3,
-    is_wanted=lambda job: bool(AtlasStore(job.animal.out).surface_files),
+    is_wanted=lambda job: bool(ReferenceStore(job.animal.out).surface_atlas_files),
 )

@@ -11,11 +11,11 @@ from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.sphere import signed_areas
 from PREEMACS.references.correspondence import Correspondence
-from PREEMACS.references.recognition import label_of
-from PREEMACS.references.release_registration import is_symmetric_release
-from PREEMACS.references.shipped import shipped, shipped_path
+from PREEMACS.references.file_names import entity, label_of
+from PREEMACS.references.nmt_registration import is_symmetric_release
+from PREEMACS.references.shipped_registrations import shipped, shipped_path
 from PREEMACS.references.space import MEBRAINS, NMT, STANDARD, YERKES, YERKES_10K, named_spaces
-from PREEMACS.references.store import SpaceStore
+from PREEMACS.references.store import ReferenceStore
 from PREEMACS.system.files import checksum, read_json
 
 
@@ -37,6 +37,11 @@ def test_spaces_are_named_as_in_smriprep():
 )
 def test_a_label_leaves_out_whose_a_file_is_and_where(name, label):
     assert label_of(Path(name)) == label
+
+
+def test_an_entity_keeps_its_spelling_and_the_first_of_several_keys_counts():
+    assert entity(Path("sub-007_atlas-MyAreas_seg-17n_dseg.nii.gz"), "seg", "atlas") == "MyAreas"
+    assert entity(Path("sub-007+tlrc.HEAD"), "sub") == "007"
 
 
 def test_the_registrations_are_those_of_the_shipped_template(template):
@@ -63,7 +68,7 @@ def test_only_the_symmetric_nmt_takes_the_shipped_warp(nmt_release):
 
 @pytest.mark.parametrize(("space", "side"), list(zip(STANDARD, "LRRL", strict=True)))
 def test_our_cortex_meets_each_published_one_without_a_fold(space, side, spaces_dir, template, tmp_path):
-    SpaceStore(tmp_path).stock([space], spaces_dir)
+    ReferenceStore(tmp_path).add_meshes([space], spaces_dir)
     meeting = Correspondence.of_template(tmp_path, space, side)
     assert signed_areas(meeting.sphere).min() > 0
     ours = meeting.to_space.labels(read_values(template.lobes_path)) > 0
@@ -73,7 +78,7 @@ def test_our_cortex_meets_each_published_one_without_a_fold(space, side, spaces_
 def test_the_sphere_and_the_warp_agree_on_where_nmts_vertices_are(
     spaces_dir, nmt_release, template, tmp_path
 ):
-    SpaceStore(tmp_path).stock([NMT], spaces_dir)
+    ReferenceStore(tmp_path).add_meshes([NMT], spaces_dir)
     meeting = Correspondence.of_template(tmp_path, NMT, "L")
     ours = shipped().to_nmt(meeting.remeshed(template.midthickness("L")).points)
     theirs = read_mesh(nmt_release / "NMT_v2.0_sym_surfaces/lh.mid_surface.rsl.gii").points

@@ -12,7 +12,8 @@ from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.group.cohort import read_regions
 from PREEMACS.image.volume import Volume
 from PREEMACS.outputs.layout import OutputPaths
-from PREEMACS.references.atlas import PUBLISHED, AtlasStore
+from PREEMACS.references.atlas import PUBLISHED
+from PREEMACS.references.store import ReferenceStore
 
 
 def column(animal, atlas, name):
@@ -21,7 +22,7 @@ def column(animal, atlas, name):
 
 @pytest.fixture(scope="module")
 def labelled(inb, nmt_release, preemacs, tmp_path_factory):
-    """With the published atlases, and a lab's own at 0.25 mm: V1 on the left alone."""
+    """The real animal with the published atlases, and with a lab's own of the left V1 at 0.25 mm."""
     folder = tmp_path_factory.mktemp("atlases")
     animal = OutputPaths.named(shutil.copytree(inb.out, folder / "out"), "inb")
     d99 = Volume.load(nmt_release / "NMT_v2.0_sym/D99_atlas_in_NMT_v2.0_sym.nii.gz")
@@ -129,6 +130,6 @@ def test_on_nmt_itself_the_labels_are_the_published_ones(data, tmp_path):
     animal = labelled_nmt(tmp_path)
     assert min(agreement(animal, 2, side) for side in "LR") >= 0.9
     assert not animal.path("myelin", "L").exists()
-    next(AtlasStore(tmp_path).folder.glob("seg-D99*.gz")).unlink()
+    next(ReferenceStore(tmp_path).atlas_folder.glob("seg-D99*.gz")).unlink()
     PREEMACS.reconstruct(tmp_path)
     assert "D99" not in animal.segmentations

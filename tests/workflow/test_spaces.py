@@ -20,9 +20,9 @@ from PREEMACS.group.cohort import read_regions
 from PREEMACS.image.volume import Volume
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import Record
-from PREEMACS.references.atlas import AtlasStore
-from PREEMACS.references.published import M132, YERKES_CIFTI
+from PREEMACS.references.mesh_files import M132_FILE, YERKES_CIFTI
 from PREEMACS.references.space import MEBRAINS, NMT, STANDARD, YERKES
+from PREEMACS.references.store import ReferenceStore
 from PREEMACS.report.drawings import PICTURE
 from PREEMACS.system.files import checksum, visible_files
 
@@ -94,7 +94,7 @@ def test_without_the_meshes_the_native_results_are_whole_and_the_message_says_wh
 def test_label_files_on_any_mesh_are_atlases(small, spaces_dir, nmt_release, tmp_path):
     fronts_mm = read_mesh(nmt_release / "NMT_v2.0_sym_surfaces/lh.mid_surface.rsl.gii").points[:, 1]
     write_labels(own := tmp_path / "lh.Ends.label.gii", 1 + (fronts_mm > 15), ["", "back", "=front"], "L")
-    dlabel = shutil.copy(spaces_dir / M132.path, tmp_path / "Areas.32k_fs_LR.dlabel.nii")
+    dlabel = shutil.copy(spaces_dir / M132_FILE.path, tmp_path / "Areas.32k_fs_LR.dlabel.nii")
     PREEMACS.reconstruct(small.out, atlas=[own, dlabel], spaces_dir=spaces_dir)
     assert small.segmentations[3:] == ["Areas", "Ends"]
     assert [(row["name"], row["hemisphere"]) for row in read_regions(small, "Ends")] == [
@@ -103,7 +103,7 @@ def test_label_files_on_any_mesh_are_atlases(small, spaces_dir, nmt_release, tmp
     ]
     labels, points = read_values(small.region_labels("Ends", "L")), read_mesh(small.path("white", "L")).points
     assert np.percentile(points[labels == 2, 1], 5) > np.percentile(points[labels == 1, 1], 90)
-    for path in AtlasStore(small.out).surface_files:
+    for path in ReferenceStore(small.out).surface_atlas_files:
         path.unlink()
     PREEMACS.reconstruct(small.out)
     assert small.segmentations[3:] == []
@@ -114,7 +114,7 @@ def test_every_space_has_its_files_and_ants_and_the_validator_accept_them(
     added, spaces_dir, nmt_release, tmp_path
 ):
     animal = OutputPaths.named(shutil.copytree(added[0].out, tmp_path / "out"), "inb")
-    PREEMACS.reconstruct(animal.out, output_spaces=[*map(str, STANDARD)], spaces_dir=spaces_dir)
+    PREEMACS.reconstruct(animal.out, output_spaces=[str(space) for space in STANDARD], spaces_dir=spaces_dir)
     for key in ("thickness", "error", "myelin"):
         own = read_values(animal.path(key, "R"))
         for space in STANDARD:

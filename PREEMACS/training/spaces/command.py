@@ -16,7 +16,7 @@ from PREEMACS.mesh.sphere import map_to_sphere
 from PREEMACS.outputs.layout import SIDES
 from PREEMACS.preprocessing.alignment import register_image
 from PREEMACS.references import space
-from PREEMACS.references.shipped import FILE, Registrations
+from PREEMACS.references.shipped_registrations import FILE, Registrations
 from PREEMACS.surface.average_registration import register_average
 from PREEMACS.surface.spherical_registration import folding_features
 from PREEMACS.system.files import checksum, write_json
@@ -30,13 +30,14 @@ log = logging.getLogger(__name__)
 def train_spaces(data: Path, spaces_dir: Path, run: TrainingRun) -> None:
     run.check_folders()
     template, surfaces, nmt = Template(), _surfaces(data / NMT, spaces_dir), Nmt(data / NMT)
-    inputs = [*(path for pair in surfaces.values() for path in pair), nmt.path("{}_SS.nii.gz")]
+    brain_path = nmt.path("{}_SS.nii.gz")
+    inputs = [path for pair in surfaces.values() for path in pair] + [brain_path]
     if missing := [path for path in inputs if not path.exists()]:
         raise InputError(f"{missing[0]} is missing: pass the folder with NMT v2, and a clone of RheMAP-Surf.")
     log.info("Registering the surfaces of Yerkes19 and NMT")
-    places = in_parallel(_on_our_sphere, [*surfaces], surfaces, template, nprocs=run.nprocs)
+    places = in_parallel(_on_our_sphere, list(surfaces), surfaces, template, nprocs=run.nprocs)
     log.info("Registering the image of NMT")
-    image = Volume.load(inputs[-1])
+    image = Volume.load(brain_path)
     with TemporaryDirectory() as folder:
         onto_ours, onto_nmt = Path(folder, "there.h5"), Path(folder, "back.h5")
         register_image(image, template, onto_ours, onto_nmt)

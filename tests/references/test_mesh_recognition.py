@@ -6,15 +6,15 @@ from nilearn.datasets import load_fsaverage
 
 from PREEMACS import InputError
 from PREEMACS.formats.surface_files import VertexMaps
-from PREEMACS.references.meshes import StandardMesh
+from PREEMACS.references.mesh_recognition import space_of
 from PREEMACS.references.nmt_versions import mentions_nmt, names_older_nmt
-from PREEMACS.references.recognition import space_of
 from PREEMACS.references.space import NMT, TEMPLATE, YERKES_10K
-from PREEMACS.references.store import SpaceStore
+from PREEMACS.references.standard_mesh import StandardMesh
+from PREEMACS.references.store import ReferenceStore
 
 
 def mesh_of(values, out, name="lh.a.gii", spaces_dir=None):
-    return space_of(VertexMaps(Path(name), "L", values[:, None], [""]), SpaceStore(out), spaces_dir)
+    return space_of(VertexMaps(Path(name), "L", values[:, None], [""]), ReferenceStore(out), spaces_dir)
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_fsaverage_is_known_by_the_order_of_its_vertices(tmp_path, rng):
 
 @pytest.mark.parametrize("space", [YERKES_10K, NMT, TEMPLATE])
 def test_a_macaques_mesh_of_that_size_passes(tmp_path, spaces_dir, rng, space):
-    SpaceStore(tmp_path).stock([NMT, YERKES_10K], spaces_dir)
+    ReferenceStore(tmp_path).add_meshes([NMT, YERKES_10K], spaces_dir)
     values = StandardMesh(space, "L", tmp_path).sphere.points[:, 1]
     assert mesh_of(values + rng.normal(size=len(values)), tmp_path) == space
     assert mesh_of(rng.normal(size=10242), tmp_path) == YERKES_10K
