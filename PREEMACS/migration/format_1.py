@@ -14,8 +14,8 @@ from pathlib import Path
 from filelock import FileLock
 
 from PREEMACS.execution.locks import locked
-from PREEMACS.migration import FIRST_RECORDS, LAST_RECORD, has_old_records
 from PREEMACS.migration.animals import OldAnimal
+from PREEMACS.migration.detection import FIRST_RECORDS, LAST_RECORD, has_old_records
 from PREEMACS.migration.folders import group_records, old_group_files, overview_record, recon_all_record
 from PREEMACS.migration.sentences import add_sentences
 from PREEMACS.outputs.dataset import FORMAT_VERSION, check_format, describe_dataset
