@@ -6,6 +6,7 @@ import threading
 from itertools import product
 from typing import Any
 
+from PREEMACS.errors import InputError
 from PREEMACS.outputs.layout import SIDES, OutputPaths
 from PREEMACS.outputs.state import Status, state, verdict
 from PREEMACS.system.files import read_table
@@ -13,7 +14,7 @@ from PREEMACS.viewer.shown import Shown
 
 
 class Redo:
-    """It keeps the surfaces and the lobes' thickness from before, to be shown beside the new ones."""
+    """One run of `preemacs surface`. It keeps the earlier surfaces, to show them beside the new ones."""
 
     def __init__(self, before: Shown, last: "Redo | None") -> None:
         self.animal = animal = before.animal
@@ -26,7 +27,8 @@ class Redo:
         self._lines: list[str] = []
         words = ["surface", str(animal.out), f"--subject={animal.entities[0]}"]
         words += [f"--session={entity}" for entity in animal.entities[1:]]
-        words += ["--ignore-gate"] * (verdict(animal) == "large")  # as the button then says
+        if verdict(animal) == "large":  # the button then says that it ignores the gate
+            words.append("--ignore-gate")
         command = [sys.executable, "-P", "-m", "PREEMACS", *words]
         self._process = subprocess.Popen(
             command,
@@ -50,12 +52,13 @@ class Redo:
             for lobe, mm in self._thickness_mm.items()
             if lobe in after
         ]
-        ending = {
+        return {
+            "isRunning": is_running,
+            "lines": list(self._lines),
             "hasFailed": bool(self._process.returncode),
             "changes": changes,
             "hasBefore": bool(self.surfaces),
         }
-        return {"isRunning": is_running, "lines": list(self._lines)} | ending
 
     def stop(self) -> None:
         self._process.terminate()
@@ -65,6 +68,26 @@ class Redo:
         with self._process as process:
             for line in process.stderr or ():
                 self._lines.append(line.rstrip())
+
+
+class Redos:
+    """The latest redo of each animal. Only one runs at a time."""
+
+    def __init__(self) -> None:
+        self.by_name: dict[str, Redo] = {}
+        self._starting = threading.Lock()
+
+    def start(self, before: Shown) -> Redo:
+        name = before.animal.name
+        with self._starting:
+            if busy := [other for other, redo in self.by_name.items() if redo.is_running]:
+                raise InputError(f"The surfaces of {busy[0]} are being redone: wait for that to end.")
+            self.by_name[name] = Redo(before, self.by_name.get(name))
+            return self.by_name[name]
+
+    def stop(self) -> None:
+        for redo in self.by_name.values():
+            redo.stop()
 
 
 def _lobe_thickness_mm(animal: OutputPaths) -> dict[str, float]:

@@ -1,180 +1,195 @@
-"""What the page can ask for. It names animals and kinds of result, and never a file."""
+"""What the page can ask for. A request names an animal and a kind of result, and never a file in OUT."""
 
-import json
 import os
 import threading
-from contextlib import suppress
-from dataclasses import dataclass, field
-from importlib.resources import files
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from flask import Blueprint, Response, abort, current_app, jsonify, request, send_file, send_from_directory
 
 from PREEMACS.errors import InputError
 from PREEMACS.outputs.dataset import ignore_in_bids, is_started, started_animals
-from PREEMACS.outputs.layout import SIDES, OutputPaths
+from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.ratings import EXCLUDE, RATINGS, Rating, read_ratings, save_rating
 from PREEMACS.outputs.state import Status, state, verdict
 from PREEMACS.report.group import Summary
 from PREEMACS.viewer.niivue import niivue_module
 from PREEMACS.viewer.painting import mask_to_paint, save_painted
 from PREEMACS.viewer.readings import colouring, map_titles, place_at
-from PREEMACS.viewer.redoing import Redo
 from PREEMACS.viewer.shown import Shown, shown
 from PREEMACS.workflow.overview import refresh_overview
 
-BYTES, HTML, SCRIPT = "application/octet-stream", "text/html; charset=utf-8", "text/javascript; charset=utf-8"
-KINDS = {"html": HTML, "js": SCRIPT, "css": "text/css; charset=utf-8"}
+BYTES = "application/octet-stream"
 MAX_NOTE_LENGTH = 2000
 PATIENCE_SECONDS = 2  # the overview of a large study is finished after the page has its answer
-PAGES = {file.name: file for file in (files("PREEMACS.viewer") / "page").iterdir()}
-PAGES["sections.js"] = files("PREEMACS.report") / "pages" / "sections.js"
+# OUT may come from someone else, so a report is kept away from the viewer's token and from the network.
+REPORT_POLICY = (
+    "sandbox allow-scripts; default-src 'none'; img-src data:; "
+    "style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+)
+
+routes = Blueprint("viewer", __name__)
 
 
-class NotFoundError(Exception):
-    """The request names nothing that the viewer has."""
+@routes.get("/")
+@routes.get("/<file>")
+def page_file(file: str = "index.html") -> Response:
+    return send_from_directory("page", file)
 
 
-class Answer(NamedTuple):
-    content: bytes
-    kind: str = BYTES
-    version: str = ""  # of a mask
-    is_foreign: bool = False  # a page from OUT, which may come from someone else
+@routes.get("/sections.js")
+def sections_script() -> Response:
+    return send_file("../report/pages/sections.js")
 
 
-@dataclass
-class Routes:
-    out: Path
-    secret: str = ""  # by which the page outlasts a restart
-    redos: dict[str, Redo] = field(default_factory=dict)
-    _starting: threading.Lock = field(default_factory=threading.Lock)
+@routes.get("/niivue.js")
+def niivue_script() -> Response:
+    return Response(niivue_module(), mimetype="text/javascript")
 
-    def get(self, path: list[str]) -> Answer:
-        match path:
-            case [name] if (name := name or "index.html") in PAGES:
-                return Answer(PAGES[name].read_bytes(), KINDS[name.rpartition(".")[2]])
-            case ["niivue.js"]:
-                return Answer(niivue_module(), SCRIPT)
-            case ["animals"]:
-                return _json(
-                    {
-                        "out": self.out.name,
-                        "isWritable": os.access(self.out, os.W_OK),
-                        "animals": self._listed(),
-                        "secret": self.secret,
-                    }
-                )
-            case ["animals", name, "redo"]:
-                return _json(self.redos[name].described() if name in self.redos else None)
-            case ["animals", name, "before", surface, side] if (
-                name in self.redos and (surface, side) in self.redos[name].surfaces
-            ):
-                return Answer(self.redos[name].surfaces[surface, side])
-            case ["animals", name, *rest]:
-                return _of_animal(shown(self._animal(name)), rest)
-        raise NotFoundError
 
-    def post(self, path: list[str], content: bytes) -> Answer:
-        match path:
-            case ["animals", name, "rating"]:
-                sent = json.loads(content)
-                word, note = (sent[key] for key in Rating._fields)
-                if word not in ("", *RATINGS) or len(note) > MAX_NOTE_LENGTH:
-                    raise InputError(
-                        f"A rating is good, doubtful or exclude, with up to {MAX_NOTE_LENGTH} letters."
-                    )
-                seen = Rating(**sent.get("seen", {}))
-                saved = save_rating(self._animal(name), Rating(word, note), seen)
-                ignore_in_bids(self.out)
-                if EXCLUDE in (saved.word, seen.word):
-                    self._mark_pages()
-                return _json(saved._asdict())
-            case ["animals", name, "mask", key, version] if key in (own := shown(self._animal(name))).masks:
-                version = save_painted(own.animal, key, own.grid, content, version)
-                self._mark_pages()
-                return _json(version)
-            case ["animals", name, "redo"]:
-                with self._starting:
-                    if busy := [other for other, redo in self.redos.items() if redo.is_running]:
-                        raise InputError(f"The surfaces of {busy[0]} are being redone: wait for that to end.")
-                    self.redos[name] = Redo(shown(self._animal(name)), self.redos.get(name))
-                return _json(self.redos[name].described())
-        raise NotFoundError
+@routes.get("/animals")
+def list_animals() -> dict[str, Any]:
+    out = current_app.config["OUT"]
+    ratings = read_ratings(out)
+    animals = [
+        {"name": animal.name, **_state(animal), **ratings.get(animal.name, Rating())._asdict()}
+        for animal in started_animals(out)
+    ]
+    secret = current_app.config["ACCESS"].secret  # by which the page outlasts a restart
+    return {"out": out.name, "isWritable": os.access(out, os.W_OK), "animals": animals, "secret": secret}
 
-    def prepare(self, name: str) -> None:
-        """Load an animal and the compiled code before the page asks for them."""
-        with suppress(Exception):  # the page will ask again, and show the error
-            self.get(["animals", name])
 
-    def close(self) -> None:
-        for redo in self.redos.values():
-            redo.stop()
+@routes.get("/animals/<name>")
+def about_animal(name: str) -> dict[str, Any]:
+    own = _shown(name)
+    found = state(own.animal)
+    about = {"isWritable": _is_writable(own.animal), "notice": str(found) if found.is_stale else ""}
+    if found.status is Status.DAMAGED or not own.has("sidecar"):
+        return about | {"scans": [], "maps": {}}
+    return about | own.described() | {"maps": map_titles(own)}
 
-    def _mark_pages(self) -> None:
-        (marking := threading.Thread(target=refresh_overview, args=(self.out,))).start()
-        marking.join(PATIENCE_SECONDS)
 
-    def _animal(self, name: str) -> OutputPaths:
-        try:
-            animal = OutputPaths.called(self.out, name)
-        except InputError:
-            raise NotFoundError from None
-        if animal.name != name or not is_started(animal):
-            raise NotFoundError
-        if not _is_inside(animal):
-            raise InputError(
-                f"{name} is a link to a place outside {self.out}: view the folder that holds it."
-            )
-        return animal
+@routes.get("/animals/<name>/report")
+def report(name: str) -> Response:
+    page = _shown(name).animal.report
+    _require(page.exists())
+    return Response(page.read_bytes(), headers={"Content-Security-Policy": REPORT_POLICY})
 
-    def _listed(self) -> list[dict[str, Any]]:
-        ratings = read_ratings(self.out)
-        return [
-            {"name": animal.name, **_state(animal), **ratings.get(animal.name, Rating())._asdict()}
-            for animal in started_animals(self.out)
-        ]
+
+@routes.get("/animals/<name>/scan/<any(t1, t2):key>")
+def scan(name: str, key: str) -> Response:
+    own = _shown(name)
+    _require(own.has(key))
+    return Response(own.scan(key), mimetype=BYTES)
+
+
+@routes.get("/animals/<name>/surface/<key>/<any(L, R):side>")
+def surface(name: str, key: str, side: str) -> Response:
+    own = _shown(name)
+    _require(key in own.surfaces)
+    return Response(own.surface(key, side), mimetype=BYTES)
+
+
+@routes.get("/animals/<name>/before/<key>/<side>")
+def surface_before_redo(name: str, key: str, side: str) -> Response:
+    redo = current_app.config["REDOS"].by_name.get(name)
+    _require(redo is not None and (key, side) in redo.surfaces)
+    return Response(redo.surfaces[key, side], mimetype=BYTES)
+
+
+@routes.get("/animals/<name>/colours/<key>")
+def colours(name: str, key: str) -> dict[str, Any]:
+    own = _shown(name)
+    _require(key in map_titles(own))
+    return colouring(own, key)
+
+
+@routes.get("/animals/<name>/place/<x>/<y>/<z>")
+def place(name: str, x: str, y: str, z: str) -> dict[str, Any]:
+    page_mm = np.array([x, y, z], "f8")
+    _require(bool(np.isfinite(page_mm).all()))
+    return place_at(_shown(name), page_mm)
+
+
+@routes.get("/animals/<name>/mask/<key>")
+def mask(name: str, key: str) -> Response:
+    own = _shown(name)
+    _require(key in own.masks)
+    voxels, version = mask_to_paint(own.animal, key, own.grid)
+    return Response(voxels, mimetype=BYTES, headers={"X-Version": version})
+
+
+@routes.post("/animals/<name>/mask/<key>/<version>")
+def save_mask(name: str, key: str, version: str) -> Response:
+    own = _shown(name)
+    _require(key in own.masks)
+    new_version = save_painted(own.animal, key, own.grid, request.get_data(), version)
+    _mark_pages(own.animal.out)
+    return jsonify(new_version)
+
+
+@routes.post("/animals/<name>/rating")
+def rate(name: str) -> dict[str, Any]:
+    animal, sent = _animal(name), request.get_json(force=True)
+    rating, seen = Rating(sent["word"], sent["note"]), Rating(**sent.get("seen", {}))
+    if rating.word not in ("", *RATINGS) or len(rating.note) > MAX_NOTE_LENGTH:
+        raise InputError(f"A rating is good, doubtful or exclude, with up to {MAX_NOTE_LENGTH} letters.")
+    saved = save_rating(animal, rating, seen)
+    ignore_in_bids(animal.out)
+    if EXCLUDE in (saved.word, seen.word):
+        _mark_pages(animal.out)
+    return saved._asdict()
+
+
+@routes.get("/animals/<name>/redo")
+def redo_progress(name: str) -> Response:
+    redo = current_app.config["REDOS"].by_name.get(name)
+    return jsonify(redo.described() if redo else None)
+
+
+@routes.post("/animals/<name>/redo")
+def start_redo(name: str) -> dict[str, Any]:
+    return current_app.config["REDOS"].start(_shown(name)).described()
+
+
+def _require(exists: bool) -> None:
+    if not exists:
+        abort(404)
+
+
+def _animal(name: str) -> OutputPaths:
+    try:
+        animal = OutputPaths.called(current_app.config["OUT"], name)
+    except InputError:
+        abort(404)
+    _require(animal.name == name and is_started(animal))
+    if not _is_inside(animal):
+        raise InputError(f"{name} is a link to a place outside {animal.out}: view the folder that holds it.")
+    return animal
+
+
+def _shown(name: str) -> Shown:
+    return shown(_animal(name))
+
+
+def _mark_pages(out: Path) -> None:
+    marking = threading.Thread(target=refresh_overview, args=(out,))
+    marking.start()
+    marking.join(PATIENCE_SECONDS)
 
 
 def _state(animal: OutputPaths) -> dict[str, Any]:
     if not _is_inside(animal):
         return {"status": "linked, not shown", "verdict": None, "warnings": [], "hasReport": False}
-    one = Summary.of(animal)
+    summary = Summary.of(animal)
     return {
-        "status": one.status,
-        "verdict": one.verdict,
+        "status": summary.status,
+        "verdict": summary.verdict,
         "isGated": verdict(animal) == "large",
-        "warnings": one.notes,
-        "hasReport": bool(one.page),
+        "warnings": summary.notes,
+        "hasReport": bool(summary.page),
     }
-
-
-def _of_animal(own: Shown, path: list[str]) -> Answer:
-    match path:
-        case []:
-            return _json(_described(own))
-        case ["report"] if own.animal.report.exists():
-            return Answer(own.animal.report.read_bytes(), HTML, is_foreign=True)
-        case ["scan", "t1" | "t2" as key] if own.has(key):
-            return Answer(own.scan(key))
-        case ["surface", name, side] if name in own.surfaces and side in SIDES:
-            return Answer(own.surface(name, side))
-        case ["colours", key] if key in map_titles(own):
-            return _json(colouring(own, key))
-        case ["mask", key] if key in own.masks:
-            voxels, version = mask_to_paint(own.animal, key, own.grid)
-            return Answer(voxels, version=version)
-        case ["place", *numbers] if len(numbers) == 3 and np.isfinite(mm := np.array(numbers, "f8")).all():
-            return _json(place_at(own, mm))
-    raise NotFoundError
-
-
-def _described(own: Shown) -> dict[str, Any]:
-    found, can_be_shown = state(own.animal), own.animal.path("sidecar").exists()
-    about = {"isWritable": _is_writable(own.animal), "notice": str(found) * found.is_stale}
-    if found.status is Status.DAMAGED or not can_be_shown:
-        return about | {"scans": [], "maps": {}}
-    return about | own.described() | {"maps": map_titles(own)}
 
 
 def _is_inside(animal: OutputPaths) -> bool:
@@ -184,7 +199,3 @@ def _is_inside(animal: OutputPaths) -> bool:
 def _is_writable(animal: OutputPaths) -> bool:
     folders = animal.out, animal.anat.parent, animal.anat, animal.log, animal.edits
     return all(os.access(folder, os.W_OK) for folder in folders if folder.exists())
-
-
-def _json(content: Any) -> Answer:
-    return Answer(json.dumps(content).encode(), "application/json")

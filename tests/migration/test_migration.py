@@ -139,11 +139,11 @@ def test_a_read_only_folder_is_read_and_viewed_as_it_is(old, monkeypatch, served
     monkeypatch.setattr(os, "access", lambda _, mode: mode != os.W_OK)
     before = {path: path.stat().st_mtime_ns for path in old.out.rglob("*")}
     assert np.nanmedian(PREEMACS.surface_image(old.out).data.parts["left"]) == pytest.approx(2, abs=0.5)
-    routes = served(old.out).routes
-    assert b'"status": "done"' in routes.get(["animals"]).content
-    assert b'"pial"' in routes.get(["animals", "sub-demo"]).content and routes.get(
-        ["animals", "sub-demo", "mask", "mask"]
-    )
+    viewer = served(old.out)
+    client, animals = viewer.app.test_client(), f"/{viewer.token}/animals"
+    assert client.get(animals).json["animals"][0]["status"] == "done"
+    assert "pial" in client.get(f"{animals}/sub-demo").json["surfaces"]
+    assert client.get(f"{animals}/sub-demo/mask/mask").status_code == 200
     assert before == {path: path.stat().st_mtime_ns for path in old.out.rglob("*")}
 
 

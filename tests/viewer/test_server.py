@@ -17,7 +17,8 @@ from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.image.volume import Volume
 from PREEMACS.outputs.ratings import read_ratings
 from PREEMACS.system.files import checksum
-from PREEMACS.viewer import niivue
+from PREEMACS.viewer import niivue, routes
+from PREEMACS.viewer.app import MAX_BYTES
 from PREEMACS.viewer.server import Viewer
 
 
@@ -62,6 +63,13 @@ def test_only_the_printed_link_opens_from_this_machine_or_a_tunnel(ask):
     assert {response.status for response in refused} == {403}
 
 
+def test_only_the_salt_is_given_without_the_token_and_only_to_the_viewers_page(ask):
+    client = ask.viewer.app.test_client()
+    assert client.get("/salt").text == ask.viewer.access.salt
+    assert client.get("/salt", headers={"Origin": "http://lab.example"}).status_code == 403
+    assert [client.get(path).status_code for path in ("/", "/salt/animals", "/animals")] == [403] * 3
+
+
 @pytest.mark.parametrize("origin", [None, "null", "http://lab.example", "http://127.0.0.1:1"])
 def test_no_other_page_can_change_anything(ask, small, origin):
     assert ask("{}/rating", rating(), Origin=origin).status == 403 and not read_ratings(small.out)
@@ -82,6 +90,39 @@ def test_no_other_page_can_change_anything(ask, small, origin):
 )
 def test_a_request_can_name_no_file(ask, path):
     assert ask(path).status == 404
+
+
+def test_every_answer_has_the_security_headers_and_its_own_type(ask):
+    kinds = {"": "text/html", "view.js": "text/javascript", "sections.js": "text/javascript"}
+    kinds |= {"view.css": "text/css", "animals": "application/json", "none": "text/plain"}
+    for path, kind in kinds.items():
+        assert ask(path).getheader("Content-Type").partition(";")[0] == kind
+    for response in (*map(ask, kinds), ask("", token="")):
+        assert "frame-ancestors 'none'" in response.getheader("Content-Security-Policy")
+        assert response.getheader("X-Content-Type-Options") == "nosniff"
+        assert response.getheader("Referrer-Policy") == "same-origin"
+        assert response.getheader("Cache-Control") == "no-store"
+
+
+def test_a_body_larger_than_any_mask_is_refused_unread(ask, small):
+    declared = {"Content-Length": str(MAX_BYTES + 1)}
+    assert ask(painted(ask, erase_one)[0], b"", **declared).status == 413 and not small.edit("white_mask")
+
+
+def test_a_failure_is_one_line_without_the_token_even_in_flasks_debug_mode(
+    small, monkeypatch, caplog, capfd, request
+):
+    monkeypatch.setenv("FLASK_DEBUG", "1")
+    monkeypatch.setattr(routes, "colouring", lambda *_: 1 / 0)
+    ask = request.getfixturevalue("ask")
+    with caplog.at_level("INFO"):
+        failed = ask("{}/colours/thickness")
+        assert [ask("").status, ask("none").status] == [200, 404]
+    assert (failed.status, failed.content) == (500, b"That failed (division by zero).")
+    assert caplog.messages == [
+        "animals/sub-demo/colours/thickness failed (ZeroDivisionError: division by zero)."
+    ]
+    assert ask.viewer.token not in "".join(capfd.readouterr())
 
 
 def test_links_out_of_the_folder_are_not_followed(ask, small, tmp_path_factory):
