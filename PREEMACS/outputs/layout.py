@@ -61,11 +61,13 @@ HEMISPHERE_NAMES = {
     "lobes": "seg-lobes_dseg.label.gii",
     **{f"{name}_{n}": f"space-PREEMACS_den-{n}_{name}.shape.gii" for name in MAPS for n in ("41k", "164k")},
 }
-# What the report shows of things that Module 1 alone has at hand.
+# The pictures that Module 1 draws for the report, since only it has the raw scans at hand.
 PICTURES = {
     "marker": "marker.png",
     **{key: f"{key}.jpg" for key in ("pose_before", "pose_after", "uncertainty", "bias")},
 }
+# The pictures that the report draws from stored results.
+REPORT_PICTURES = ("mask", "t2", "damage", "template", "outlines", "thickness", "myelin", "errors", "doubts")
 GROUP_PAGE, GROUP_TABLE = "group.html", "group_quality.tsv"
 RATINGS_TABLE, SET_ASIDE = "view_ratings.tsv", "set_aside"
 EDITABLE = ("mask", "damage", "white_mask")
@@ -300,6 +302,9 @@ class OutputPaths:
 
     def picture(self, key: str) -> Path:
         return self.log / PICTURES[key]
+
+    def report_picture(self, key: str) -> Path:
+        return self.log / f"report_{key}.jpg"
 
     def edit_places(self, key: str) -> list[Path]:
         """Return the files in which the user can save a correction of an EDITABLE output."""

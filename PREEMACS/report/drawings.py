@@ -1,31 +1,21 @@
-"""A page's pictures and 3-D scene. Drawing is slow, so an earlier page's are reused where they still hold."""
+"""The pictures that a report draws. Drawing is slow, so they are stored for the next page."""
 
-import json
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from matplotlib.figure import Figure
 
 from PREEMACS.report.figures import as_jpeg
-from PREEMACS.report.rendering import embedded
 
-PICTURE = r'<img id="(\w+)" src="(data:image/\w+;base64,[\w+/=]+)"'
-SCENE = r'<script id="scene" type="application/json">([^<]+)</script>'
+PICTURE = r'<img id="(\w+)" src="(data:image/\w+;base64,[\w+/=]+)"'  # a picture in a page, for the tests
 
 
 @dataclass
 class Drawings:
-    earlier_page: str = ""
-    pictures: dict[str, str] = field(default_factory=dict)  # as data URLs
+    """Collects a page's pictures as JPEG bytes, by their keys in `REPORT_PICTURES`."""
 
-    def __post_init__(self) -> None:
-        self._earlier = dict(re.findall(PICTURE, self.earlier_page))
+    reusable: Mapping[str, bytes] = field(default_factory=dict)  # stored ones that show the same results
+    shown: dict[str, bytes] = field(default_factory=dict)
 
     def add(self, key: str, draw: Callable[[], Figure], dpi: int = 110) -> None:
-        self.pictures[key] = self._earlier.get(key) or embedded(as_jpeg(draw(), dpi))
-
-    def scene(self, make: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-        earlier = re.search(SCENE, self.earlier_page)
-        return json.loads(earlier[1]) if earlier else make()
+        self.shown[key] = self.reusable.get(key) or as_jpeg(draw(), dpi)

@@ -29,14 +29,15 @@ from PREEMACS.report.surface_views import View, painted, spread, views_of
 from PREEMACS.surface.stored import load_hemispheres
 from PREEMACS.system.files import read_json, read_json_or_nothing, read_table
 
-MOST_PLACES = 4  # of damage, in the picture
-SHOWN_ATLASES, LEAST_SHARE = ("lobes", "aseg", "CHARM4"), 0.005  # in the table of damage
+MOST_PLACES = 4  # the most places of damage that the picture shows
+# The table of damage lists those regions of these atlases that have lost at least this share.
+SHOWN_ATLASES, LEAST_SHARE = ("lobes", "aseg", "CHARM4"), 0.005
 
 
 class Painting(NamedTuple):
     picture: str
     label: str
-    limits: tuple[float, float] | None  # or those of its values
+    limits: tuple[float, float] | None  # None takes them from the values
     colours: str = "viridis"
 
 
@@ -64,7 +65,7 @@ class MetricRow:
 
     @property
     def place(self) -> float | None:
-        """0 and 1 are the ends of the usable range."""
+        """The value's place on an axis where the usable range runs from 0 to 1."""
         if self.value is None or not self.usable:
             return None
         low, high = self.usable
@@ -72,7 +73,7 @@ class MetricRow:
 
     @property
     def is_flagged(self) -> bool:
-        """Outside the usable range, and not on a side that is known to be good."""
+        """Whether the value is outside the usable range, on a side that is not known to be good."""
         if self.place is None or 0 <= self.place <= 1:
             return False
         return self.name not in CAUSES or CAUSES[self.name].is_high_good != (self.place > 1)
@@ -83,25 +84,28 @@ def render_report(
     head: Brain | None,
     steps: Mapping[str, float | None],
     methods: str,
-    earlier_page: str = "",
+    drawings: Drawings,
 ) -> str:
-    """`head` is None if Module 1 failed. `steps` has each one's seconds, or None if it is not done.
+    """Return the animal's page, and add the pictures that it draws to `drawings`.
 
-    The pictures of `earlier_page` are taken over, so it must show the same results.
+    `head` is None if Module 1 failed. `steps` has each step's seconds, or None if it is not done.
     """
     content: dict[str, Any] = {"name": animal.name, "steps": steps, "warnings": []}
-    content["failure"], drawings = Record.of(animal.finished).failure, Drawings(earlier_page)
+    content["failure"], pictures = Record.of(animal.finished).failure, {}
     if head:
         for add in (_add_preprocessing, _add_damage, _add_quality, _add_surfaces):
             add(content, animal, head, drawings)
         made = (entry for name, entry in Record.of(animal).stages.items() if name in MEASURING_STAGES)
         releases = dict.fromkeys(entry.version for entry in made if entry.version)
         content |= {"methods": methods, "releases": releases}
-    return rendered("animal.html", content | {"pictures": drawings.pictures})
+        pictures = {key: path.read_bytes() for key in PICTURES if (path := animal.picture(key)).exists()}
+    content["pictures"] = {key: embedded(image) for key, image in (pictures | drawings.shown).items()}
+    return rendered("animal.html", content)
 
 
 def outline_figure(animal: OutputPaths, head: Brain) -> Figure:
-    return figures.outlines(head, *([*map(read_mesh, animal.paths(name))] for name in ("white", "pial")))
+    white, pial = ([read_mesh(path) for path in animal.paths(key)] for key in ("white", "pial"))
+    return figures.outlines(head, white, pial)
 
 
 def _template_figure(animal: OutputPaths, head: Brain) -> Figure:
@@ -121,8 +125,6 @@ def _add_preprocessing(content: dict[str, Any], animal: OutputPaths, head: Brain
         "edits": edits.values(),
         "edited": edits.keys(),
     }
-    stored = {key: path for key in PICTURES if (path := animal.picture(key)).exists()}
-    drawings.pictures |= {key: embedded(path.read_bytes()) for key, path in stored.items()}
     drawings.add("mask", lambda: figures.mask(head))
     if head.t1 and (t2 := head.t2):
         drawings.add("t2", lambda: figures.t2_alignment(head, t2))
@@ -153,17 +155,18 @@ def _add_quality(content: dict[str, Any], animal: OutputPaths, head: Brain, draw
 
 def _add_surfaces(content: dict[str, Any], animal: OutputPaths, head: Brain, drawings: Drawings) -> None:
     content["freesurfer"] = read_json_or_nothing(animal.freesurfer_sidecar)
-    content["warnings"] += [UNTRIED] if content["freesurfer"] else []
+    if content["freesurfer"]:
+        content["warnings"].append(UNTRIED)
     if all(path.exists() for path in animal.paths("white", "pial")):
         drawings.add("outlines", lambda: outline_figure(animal, head))
     if animal.path("lobe_table").exists():
-        halves = cache(lambda: {side: ShownHemisphere.of(animal, side) for side in SIDES})
-        views = cache(lambda: views_of({side: half.meshes["inflated"] for side, half in halves().items()}))
+        halves = {side: ShownHemisphere.of(animal, side) for side in SIDES}
+        views = cache(lambda: views_of({side: half.meshes["inflated"] for side, half in halves.items()}))
         for key in (key for key in PAINTED if animal.path(f"{key}_41k", "L").exists()):
             drawings.add(PAINTED[key].picture, partial(_painted_map, animal, key, views), dpi=240)
         if animal.path("error_41k", "L").exists():
             _add_errors(content, animal, head, drawings)
-        content["scene"] = drawings.scene(lambda: scene(halves(), head))
+        content["scene"] = scene(halves, head)
         content["lobes"] = read_table(animal.path("lobe_table"))
         content["atlases"] = [name for name in animal.segmentations if name not in OWN_SEGMENTATIONS]
         content["has_published_atlases"] = any(name in PUBLISHED for name in content["atlases"])

@@ -5,14 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from PREEMACS.execution.stage import Stage
-from PREEMACS.outputs.layout import CORTEX, HEAD, PICTURES, OutputPaths
+from PREEMACS.outputs.layout import CORTEX, HEAD, PICTURES, REPORT_PICTURES, OutputPaths
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.source import FIRST_STAGE
 from PREEMACS.outputs.state import REPORT, SHOWN
+from PREEMACS.report.drawings import Drawings
 from PREEMACS.report.page import render_report
 from PREEMACS.stages.job import Job
 from PREEMACS.surface.stored import load_head
-from PREEMACS.system.files import write_text
+from PREEMACS.system.files import atomic, write_text
 from PREEMACS.version import __version__
 
 
@@ -29,7 +30,7 @@ def settings(job: Job) -> dict[str, Any]:
 
 
 def _sentences(job: Job) -> Iterator[str]:
-    """Yield what each stage stored of its method. One that could store nothing then is asked again."""
+    """Yield the sentence that each stage stored on its method. A stage that stored none is asked now."""
     stored = Record.of(job.animal).stages
     for name, stage in job.stages(as_last_run=True).items():
         if name in stored:
@@ -39,15 +40,18 @@ def _sentences(job: Job) -> Iterator[str]:
 
 
 def make(job: Job, draft: OutputPaths) -> None:
-    animal, (*stages, _) = job.animal, job.stages(as_last_run=True).values()
-    head, done = load_head(animal) if animal.path("sidecar").exists() else None, Record.of(animal).stages
+    animal, done = job.animal, Record.of(job.animal).stages
+    head = load_head(animal) if animal.path("sidecar").exists() else None
     seconds = {
         stage.title: done[stage.name].seconds if stage.name in done else None
-        for stage in stages
-        if stage.applies_to(job)
+        for stage in job.stages(as_last_run=True).values()
+        if stage.name != REPORT and stage.applies_to(job)
     }
-    methods, earlier = settings(job)["Methods"], _page_with_same_pictures(job)
-    write_text(draft.report, render_report(animal, head, seconds, methods, earlier))
+    drawings = Drawings(_reusable_pictures(animal))
+    write_text(draft.report, render_report(animal, head, seconds, settings(job)["Methods"], drawings))
+    for key, jpeg in drawings.shown.items():
+        with atomic(draft.report_picture(key)) as partial:
+            partial.write_bytes(jpeg)
 
 
 def _drawn(animal: OutputPaths) -> list[Path]:
@@ -57,16 +61,16 @@ def _drawn(animal: OutputPaths) -> list[Path]:
     return [*shown, *told, animal.freesurfer_sidecar, *map(animal.picture, PICTURES)]
 
 
-def _page_with_same_pictures(job: Job) -> str:
-    """Return the stored page if only atlases or spaces have been added since, and else nothing."""
-    record, page = Record.of(job.animal), job.animal.report
-    if (
-        not record.is_as_written(job.animal.key(page))
-        or (entry := record.stages[REPORT]).version != __version__
-    ):
-        return ""
-    is_same = record.checksums_now(_drawn(job.animal)).items() <= entry.inputs.items()
-    return page.read_text("utf-8", "replace") if is_same else ""
+def _reusable_pictures(animal: OutputPaths) -> dict[str, bytes]:
+    """Return the stored pictures that are intact, if this release drew them from the present results."""
+    record = Record.of(animal)
+    entry = record.stages.get(REPORT)
+    if not entry or entry.version != __version__:
+        return {}
+    if not record.checksums_now(_drawn(animal)).items() <= entry.inputs.items():
+        return {}
+    paths = {key: animal.report_picture(key) for key in REPORT_PICTURES}
+    return {key: path.read_bytes() for key, path in paths.items() if record.is_as_written(animal.key(path))}
 
 
 STAGE = Stage(REPORT, "Report", make, reads, writes=lambda job: [job.animal.report], settings=settings)

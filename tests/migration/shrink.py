@@ -23,7 +23,7 @@ from PREEMACS.edits.masks import apply_edits
 from PREEMACS.formats.gifti import read_mesh, read_values, write_labels, write_mesh, write_values
 from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.sphere import icosphere, resampling
-from PREEMACS.outputs.layout import EDITABLE, MAPS, PICTURES, SIDES, OutputPaths
+from PREEMACS.outputs.layout import EDITABLE, MAPS, SIDES, OutputPaths
 from PREEMACS.outputs.record import Written, updating
 from PREEMACS.surface.stored import load_brain
 from PREEMACS.system.files import write_text
@@ -91,7 +91,7 @@ def round_template_maps(animal):
 
 
 def shrink_pictures(animal):
-    for path in map(animal.picture, PICTURES):
+    for path in (*animal.log.glob("*.jpg"), *animal.log.glob("*.png")):
         picture = Image.open(path)
         picture.thumbnail((PICTURE_PIXELS, PICTURE_PIXELS))
         picture.save(path)
@@ -124,6 +124,7 @@ if __name__ == "__main__":
     renew_checksums(animal, ("report", "export"))
     PREEMACS.reconstruct(animal.out)
     write_text(animal.report, re.sub(r"[\w+/=\\]{200,}", "", animal.report.read_text("utf-8")))
+    shrink_pictures(animal)
     renew_checksums(animal)
     shutil.rmtree(animal.freesurfer.with_name("tpl-PREEMACS"))
     shutil.rmtree(animal.out / "sourcedata" / "spheres")

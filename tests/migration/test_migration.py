@@ -25,7 +25,7 @@ from PREEMACS.outputs.ratings import read_ratings
 from PREEMACS.outputs.record import Record, updating
 from PREEMACS.outputs.source import Source
 from PREEMACS.outputs.state import state
-from PREEMACS.stages import damage
+from PREEMACS.stages import damage, report
 from PREEMACS.stages.job import Job
 from PREEMACS.system.files import checksum, read_json, read_table, write_json
 from PREEMACS.system.resources import is_shipped
@@ -200,10 +200,10 @@ def test_an_animal_that_has_lost_records_is_still_read_and_can_be_outdated(first
 
 
 def test_a_table_that_is_newer_than_its_stage_is_not_taken_on_the_reports_word(first):
-    table, report = first.path("lobe_table"), read_json(first.log / "report.json")
+    table, noted = first.path("lobe_table"), read_json(first.log / "report.json")
     table.write_text("".join(table.read_text().splitlines(keepends=True)[:3]))
-    report["Inputs"][table.name] = checksum(table)
-    write_json(first.log / "report.json", report)
+    noted["Inputs"][table.name] = checksum(table)
+    write_json(first.log / "report.json", noted)
     for path in (path for path in first.home.rglob("*") if path != table):
         os.utime(path, (0, 1000 * (path.name != "preprocess.json")))
     migrate(first.out)
@@ -287,6 +287,12 @@ def test_a_copy_that_may_have_been_changed_is_kept_when_it_is_written_anew(first
     PREEMACS.reconstruct(first.out)
     kept = next(first.out.glob(f"set_aside/*/{stats.relative_to(first.out)}"))
     assert kept.read_text() == "mine\n" != stats.read_text()
+
+
+def test_a_report_from_before_its_pictures_were_stored_is_current(tmp_path, monkeypatch):
+    animal = OutputPaths.named(shutil.copytree(HERE / "format-2", tmp_path / "out"), "demo")
+    monkeypatch.setattr(report, "__version__", Record.of(animal).stages["report"].version)
+    assert report.STAGE.is_current(Job(animal)) and not report.STAGE.missing_outputs(Job(animal))
 
 
 @pytest.mark.slow

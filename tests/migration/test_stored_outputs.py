@@ -15,6 +15,7 @@ from PREEMACS.migration import migrate
 from PREEMACS.outputs.dataset import FORMAT_VERSION, find_animals
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.state import state
+from PREEMACS.report.drawings import Drawings
 from PREEMACS.report.page import render_report
 from PREEMACS.results import surface_result
 from PREEMACS.surface.spherical_registration import template_sphere
@@ -68,7 +69,7 @@ def test_the_edit_holds_and_can_be_undone(animal):
 
 def test_the_report_and_the_group_show_what_is_stored(animal, preemacs):
     before, lobes = checksums(animal.anat.parent), read_table(animal.path("lobe_table"))
-    page = render_report(animal, load_head(animal), {}, "")
+    page = render_report(animal, load_head(animal), {}, "", Drawings())
     assert all(f"{float(row['thickness_mean_mm']):.2f}" in page for row in lobes)
     result = preemacs("group", animal.out)
     assert result.returncode == 0 and "methods differ" not in result.stderr, result.stderr

@@ -13,8 +13,11 @@ from playwright.sync_api import expect
 import PREEMACS
 from PREEMACS.errors import PreemacsError
 from PREEMACS.outputs.draft import Draft
-from PREEMACS.outputs.layout import OutputPaths
-from PREEMACS.outputs.record import Record
+from PREEMACS.outputs.layout import REPORT_PICTURES, OutputPaths
+from PREEMACS.outputs.record import Record, updating
+from PREEMACS.outputs.state import state
+from PREEMACS.report import drawings
+from PREEMACS.report.figures import as_jpeg
 from PREEMACS.stages.job import Job
 from PREEMACS.system.files import read_json, read_table, write_json
 from PREEMACS.workflow.pipeline import STAGES
@@ -115,6 +118,38 @@ def test_the_slices_scroll_with_their_outlines(demo, opened):
     assert abs(pictures[0] - pictures[1]).mean() > 2
 
 
+@pytest.fixture
+def drawn_anew(monkeypatch):
+    """Lists the figures that are drawn during a test."""
+    figures = []
+
+    def noting(figure, dpi):
+        figures.append(figure)
+        return as_jpeg(figure, dpi)
+
+    monkeypatch.setattr(drawings, "as_jpeg", noting)
+    return figures
+
+
+def test_a_lost_page_and_a_cut_picture_are_mended_and_no_other_picture_is_drawn(copy, drawn_anew):
+    files = copy.report, *copy.log.glob("report_*.jpg")
+    before = {path: path.read_bytes() for path in files}
+    assert len(files) == len(REPORT_PICTURES)  # the page, and every picture but that of damage
+    copy.report.unlink()
+    copy.report_picture("t2").write_bytes(before[copy.report_picture("t2")][:999])
+    assert state(copy).is_current
+    PREEMACS.reconstruct(copy.out)
+    assert {path: path.read_bytes() for path in files} == before and len(drawn_anew) == 1
+
+
+def test_stored_pictures_of_other_results_are_not_reused(small, drawn_anew):
+    stored = len(list(small.log.glob("report_*.jpg")))
+    with updating(small) as record:
+        record.stages["report"].inputs[small.key(small.path("pial", "L"))] = "of an earlier surface"
+    PREEMACS.reconstruct(small.out)
+    assert len(drawn_anew) == stored > 0
+
+
 def test_a_failed_animal_shows_how_far_it_got(copy, opened, monkeypatch, as_if_written):
     (draft := Draft(copy)).open({})
     draft.drop(["spheres"])
@@ -129,6 +164,7 @@ def test_a_failed_animal_shows_how_far_it_got(copy, opened, monkeypatch, as_if_w
         PREEMACS.reconstruct(copy.out)
     page = opened(copy.report)
     assert pictures(page) == [*BEFORE_SURFACES, "outlines"]
+    assert not copy.report_picture("thickness").exists()
     assert '"Spheres and their registration" failed' in page.inner_text("h1 + .note")
     assert page.inner_text("body").count(MARKUP) == 3
     assert "6 of 10 steps" in page.inner_text("body")
