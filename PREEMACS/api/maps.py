@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from PREEMACS.api.meanings import explained
 from PREEMACS.commands.modules import opened
+from PREEMACS.projection.settings import MapSettings
 from PREEMACS.references.space import named_spaces
 from PREEMACS.system.paths import PathLike, Paths, optional_path, path_list
 from PREEMACS.system.threads import one_blas_thread
@@ -37,13 +38,22 @@ def map_data(
     from PREEMACS.projection.owners import animals_with_surfaces  # these imports are slow
     from PREEMACS.references.store import SpaceStore
 
-    named, animals = named_spaces(output_spaces), animals_with_surfaces(opened(out), subject, session)
-    from PREEMACS.commands.map import Mapper
+    named = named_spaces(output_spaces)
+    animals = animals_with_surfaces(opened(out), subject, session)
+    settings = MapSettings(
+        output_spaces=named if output_spaces else SpaceStore(animals[0].out).chosen,
+        source_space=source_space,
+        align=align,
+        reference=optional_path(reference),
+        labels=labels,
+        period=period,
+        name=name,
+        spaces_dir=optional_path(spaces_dir),
+    )
+    from PREEMACS.commands.map import map_files  # the slowest import waits until the animals are found
 
-    targets = named if output_spaces else SpaceStore(animals[0].out).chosen
-    options = source_space, align, optional_path(reference), labels, period, name, optional_path(spaces_dir)
     with one_blas_thread():
-        return Mapper(animals, targets, *options).map_files(path_list(files))
+        return map_files(path_list(files), animals, settings)
 
 
 @explained
@@ -63,5 +73,6 @@ def surface_image(
     from PREEMACS.references.store import SpaceStore
 
     animal = only_one(animals_with_surfaces(opened(out), subject, session), f"The {data}")
-    SpaceStore(animal.out).stock(spaces := named_spaces(space), optional_path(spaces_dir))
+    spaces = named_spaces(space)
+    SpaceStore(animal.out).stock(spaces, optional_path(spaces_dir))
     return image_of(animal, data, spaces[0] if spaces else None, surface)

@@ -24,13 +24,15 @@ from PREEMACS.image.limits import check_claim, check_room
 
 CIFTI_INTENTS = range(3000, 3100)
 NIFTI_2_BYTES = 540
-IMAGE_ENDINGS = (".mgh", ".mgz", ".nii", ".nii.gz")  # in which FreeSurfer keeps values as a row of voxels
+# FreeSurfer stores vertex values in these as a row of voxels.
+IMAGE_ENDINGS = (".mgh", ".mgz", ".nii", ".nii.gz")
 MIN_ROW = 600  # the coarsest mesh has 642 vertices, and no slice is that long and one voxel wide
 CURV_MAGIC = b"\xff\xff\xff"  # how lh.thickness and its like begin
-HUMAN_CORTEX_VERTICES = (29696, 29716)  # in the Human Connectome Project's files, whose mesh is as large
+# These counts mark the Human Connectome Project's files, whose mesh is as large as Yerkes19's.
+HUMAN_CORTEX_VERTICES = (29696, 29716)
 SIDE_WORDS = {"L": "hemi-l|lh|l|left", "R": "hemi-r|rh|r|right"}
 UNASSIGNED = "???"  # Workbench's name for no label, whose number need not be 0
-NO_REGION = (  # what label 0 is called where it is none
+NO_REGION = (  # the names that tables give to label 0 when it is the background
     r"(?i)(.*[ _.-])?(\?*|un(known|labell?ed|assigned|defined)|no(ne|thing|.?label|n.?cortex)|clear label|"
     r"back.?ground.*|bk?g|air|null|nil|empty|blank|void|zero|non.?brain|not?.?(region|area|data)|exterior|"
     r"n/?a|(medial.?)?wall|outside.*|0+)"
@@ -42,7 +44,7 @@ log = logging.getLogger(__name__)
 
 
 class Cycle(NamedTuple):
-    """The range of angles, whose end is its start again."""
+    """The range of a map of angles, which wraps around from `start + period` to `start`."""
 
     start: float
     period: float
@@ -54,11 +56,15 @@ class VertexMaps:
 
     path: Path
     side: str
-    values: np.ndarray  # (vertex, map). Where there is none, maps have NaN and labels 0.
-    names: list[str]  # of the maps
+    values: np.ndarray  # (vertex, map). A missing value is NaN in a map and 0 in labels.
+    names: list[str]  # one for each map
     labels: LabelTable | None = None
     seconds_per_frame: float | None = None
-    cycles: dict[int, Cycle] = field(default_factory=dict)  # of the maps that are angles
+    cycles: dict[int, Cycle] = field(default_factory=dict)  # by map, for those that hold angles
+
+    def without_zeros(self, where: np.ndarray) -> "VertexMaps":
+        """Turn the zeros at some vertices into NaN, so that they are not averaged into their neighbours."""
+        return replace(self, values=np.where(where[:, None] & (self.values == 0), np.nan, self.values))
 
     def as_labels(self) -> list["VertexMaps"]:
         """Return each map as labels. Those that the file does not name are named by their numbers."""
@@ -141,17 +147,20 @@ def _intent(array: nb.gifti.GiftiDataArray) -> str:
 
 
 def _lists_all_vertices(array: nb.gifti.GiftiDataArray) -> bool:
-    """Return whether it is the index that SUMA writes also where no vertex is left out."""
+    """Return whether an array is a node index that lists every vertex in order, as SUMA writes."""
     return _intent(array) == "node index" and np.array_equal(array.data.ravel(), np.arange(array.data.size))
 
 
 def _row_shape(path: Path) -> tuple[int, ...]:
-    """Return the shape of an image that is a row of vertices, which FreeSurfer may fold. Others give ()."""
+    """Return the shape of an image that holds a row of vertex values, or () for any other file.
+
+    FreeSurfer may fold a long row along the third axis.
+    """
     if not path.name.lower().endswith(IMAGE_ENDINGS):
         return ()
     try:
         shape = tuple(map(int, declared_shape(path) or nb.load(path).shape))
-    except (*READ_FAILURES, struct.error):  # which reading it as a volume will name
+    except (*READ_FAILURES, struct.error):  # reading it as a volume will report the fault
         return ()
     return shape if shape[0] >= MIN_ROW and shape[1:2] in ((), (1,)) else ()
 
@@ -246,18 +255,21 @@ def _cifti_maps(half: VertexMaps, axis: cifti2.Axis) -> list[VertexMaps]:
 
 
 def _labelled(half: VertexMaps, table: LabelTable) -> VertexMaps:
-    """Keep the labels that occur, with 0 for none. A region that has that number gets a free one."""
+    """Return labels with a table of those that occur, where 0 is no region.
+
+    A true region that the file numbers 0 gets an unused number.
+    """
     values, table = np.nan_to_num(half.values).round().astype("i4"), dict(table)
     blank = [number for number, label in table.items() if label.name == UNASSIGNED]
-    is_blank = np.isnan(half.values) | np.isin(values, blank) | ((values < 0) & ~np.isin(values, [*table]))
-    if counts_from_zero({n: label.name for n, label in table.items()}, {*np.unique(values[values > 0])}):
+    is_blank = np.isnan(half.values) | np.isin(values, blank) | ((values < 0) & ~np.isin(values, list(table)))
+    if counts_from_zero({n: label.name for n, label in table.items()}, set(np.unique(values[values > 0]))):
         table = {number + 1: label for number, label in table.items()}
     if 0 in table and not is_no_region(table[0].name):
         free = max(*table, values.max()) + 1
         values[values == 0], table[free] = free, table[0]
     values[is_blank] = 0
     labels = numbered_labels(np.unique(values[values != 0]).tolist())
-    for number in {*labels} & {*table}:
+    for number in labels.keys() & table.keys():
         name, rgba = table[number]
         labels[number] = Label(name or labels[number].name, labels[number].rgba if None in rgba else rgba)
     return replace(half, values=values, labels=labels)
@@ -268,7 +280,7 @@ def _side(path: Path, structure: str | None) -> str:
     words = re.split(r"[._ ]", path.name.lower())
     named = [side for side, known in SIDE_WORDS.items() if any(re.fullmatch(known, word) for word in words)]
     # In stat-r_lh or seed_left_hemi-R, the entity or FreeSurfer's word decides.
-    named = [side for side in named if {f"hemi-{side.lower()}", f"{side.lower()}h"} & {*words}] or named
+    named = [side for side in named if {f"hemi-{side.lower()}", f"{side.lower()}h"} & set(words)] or named
     tagged = [side for side, name in STRUCTURES.items() if name == structure]
     is_explicit = any(re.fullmatch(r"hemi-[lr]|[lr]h", word) for word in words)
     if tagged and is_explicit and named != tagged:

@@ -1,4 +1,4 @@
-"""Whether the folds of an aligned image are those of the animal."""
+"""Judging whether an aligned image of any contrast shows the animal's own folds."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -7,7 +7,8 @@ import numpy as np
 
 from PREEMACS.image.volume import Volume
 
-SHIFTS_MM = np.array(list(product(range(-2, 3), repeat=3)))  # tried for each block, along the image's axes
+# Each block is tried at these shifts along the image's axes.
+SHIFTS_MM = np.array(list(product(range(-2, 3), repeat=3)))
 BLOCK_MM, MIN_BLOCK_POINTS, MIN_BLOCKS = 12.0, 60, 6
 DEEP_MM = 4.0  # from here inwards, the outline of a masked map plays no part
 MIN_MATCH = 0.4  # a noisy PET reaches 0.55, and blobs or masked noise 0.3
@@ -17,8 +18,10 @@ LEAST_MISFIT = 0.2  # so that a trifling gain does not count in an image that ma
 
 @dataclass(frozen=True)
 class Agreement:
+    """How well an image's fine detail matches the animal's. The defaults mean that nothing does."""
+
     match: float = 0.0  # the correlation of the image's detail with the animal's, in a typical block
-    deep_match: float = 0.0  # the same, away from the outline
+    deep_match: float = 0.0  # that correlation, away from the brain's outline
     stray: float = 1.0  # the share of the misfit that goes if blocks may shift along more than one axis
 
     @classmethod
@@ -32,9 +35,8 @@ class Agreement:
             return cls()
         points_mm, expected, blocks = points_mm[kept], expected[kept], blocks[kept]
         observed, deep = detail.sample(points_mm), depths_mm[kept] > DEEP_MM
-        match, deep_match = (
-            _typical_match(observed[own], expected[own], blocks[own]) for own in (np.s_[:], deep)
-        )
+        match = _typical_match(observed, expected, blocks)
+        deep_match = _typical_match(observed[deep], expected[deep], blocks[deep])
         return cls(match, deep_match, _stray(detail, points_mm, expected, blocks))
 
     @property
@@ -60,13 +62,17 @@ def _typical_match(observed: np.ndarray, expected: np.ndarray, blocks: np.ndarra
 
 
 def _stray(detail: Volume, points_mm: np.ndarray, expected: np.ndarray, blocks: np.ndarray) -> float:
-    """EPI is distorted along one axis, whereas the folds of another brain lie off in all directions."""
+    """Return the share of the misfit that shifts in 3-D remove, beyond what shifts along one axis do.
+
+    EPI is distorted along one axis, whereas the folds of another brain lie off in all directions.
+    """
     steps_mm = SHIFTS_MM @ (detail.affine[:3, :3] / detail.spacing_mm).T
     matches = np.array([_cosines(detail.sample(points_mm + step), expected, blocks) for step in steps_mm])
     lines = [~np.delete(SHIFTS_MM, axis, 1).any(1) for axis in range(3)]
     sizes = np.sqrt(np.bincount(blocks, expected**2)) + 1e-9
-    free, *bound = (np.average(matches[own].max(0), weights=sizes) for own in (np.s_[:], *lines))
-    return float((free - max(bound)) / max(1 - max(bound), LEAST_MISFIT))
+    free = np.average(matches.max(0), weights=sizes)
+    along_one = max(np.average(matches[line].max(0), weights=sizes) for line in lines)
+    return float((free - along_one) / max(1 - along_one, LEAST_MISFIT))
 
 
 def _cosines(first: np.ndarray, second: np.ndarray, blocks: np.ndarray) -> np.ndarray:

@@ -9,13 +9,16 @@ from PREEMACS.errors import InputError
 from PREEMACS.formats.surface_files import Cycle
 from PREEMACS.mesh.neighbours import MIN_MASK_SHARE, Neighbours, piles_up
 
-PERIODS = (360.0, 180.0, 2 * np.pi, np.pi)  # of directions and of orientations, in degrees and radians
-SPANS = (0.97, 1.001)  # of its period, which the values of a map that wraps cover
-END = 0.1  # of the values' range: the part at either end that a wrap joins
-MIN_WRAPS = 10  # pairs of neighbours
-MAX_STRAY_SHARE = 0.2  # other large steps for each wrap, in a map that is smooth but for its wraps
-MIN_END_SPREAD = 0.002  # of the range. The ends of a probability or a clipped map are plateaus.
-MOST_JUDGED = 12  # of a file's maps. A longer stack is a series of one kind.
+# The full turn of a direction and of an orientation, in degrees and in radians.
+PERIODS = (360.0, 180.0, 2 * np.pi, np.pi)
+SPANS = (0.97, 1.001)  # the values of a map that wraps cover this much of its period
+END = 0.1  # a wrap joins values within this share of either end of their range
+MIN_WRAPS = 10  # this many pairs of neighbours must jump from end to end
+# A map that is smooth but for its wraps has fewer other large steps than this for each wrap.
+MAX_STRAY_SHARE = 0.2
+# As a share of the range. The ends of a probability or a clipped map are plateaus, and spread less.
+MIN_END_SPREAD = 0.002
+MOST_JUDGED = 12  # only this many of a file's maps are judged, since a longer stack is a series of one kind
 
 
 def cycles_of(
@@ -51,6 +54,7 @@ def averaged(
 
 
 def _cycle(found: Neighbours, path: Path) -> Cycle | None:
+    """Return the cycle of a map that wraps, or None. Refuse one that wraps at no usual period."""
     paired = found.values[found.filled_pairs if found.zero_share > MIN_MASK_SHARE else found.pairs]
     if not paired.size or not (span := float(np.ptp(paired))):
         return None

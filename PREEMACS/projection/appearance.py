@@ -31,14 +31,16 @@ TISSUES = (
     LIMBIC,
     FLUID,
 )
-VOXEL_MM, MARGIN_MM = 1.0, 8.0  # of the grid that the tissues are blurred on
-RIM_MM = 2.5  # around the brain, whose edge is all that a blurred image shows
+VOXEL_MM, MARGIN_MM = 1.0, 8.0  # the tissues are blurred on a grid with this voxel size and margin
+RIM_MM = 2.5  # points reach this far beyond the brain, since its edge is all that a blurred image shows
 WARP_MM = 4.0  # fine enough to find the midline
 POINTS = 24_000
 
 
 @dataclass(frozen=True)
 class Appearance:
+    """An animal's tissues, as patterns whose weighted sum can imitate an image of any contrast."""
+
     head: Brain
     posteriors: Volume
     in_template: Callable[[np.ndarray], np.ndarray]
@@ -79,7 +81,7 @@ class Appearance:
         places = (self.points_mm - self.points_mm.mean(0)) / self.points_mm.std(0)
         slopes = [parts * along[:, None] for along in places.T]
         bends = [
-            parts[:, :2] * places[:, axes].prod(1, keepdims=True)  # of the cortex and white matter
+            parts[:, :2] * places[:, axes].prod(1, keepdims=True)  # only for cortex and white matter
             for order in (() if is_rough else (2, 3))
             for axes in combinations_with_replacement(range(3), order)
         ]

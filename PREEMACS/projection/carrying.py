@@ -1,6 +1,6 @@
-"""Maps and labels between an animal's own mesh, whose space is None, and other meshes."""
+"""Carrying maps and labels between an animal's own mesh and others. A space of None is its own mesh."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
@@ -19,6 +19,8 @@ from PREEMACS.references.space import Space
 
 @dataclass(frozen=True)
 class Carrier:
+    """Resamples maps to and from one animal's mesh, and works out each correspondence only once."""
+
     animal: OutputPaths
 
     def to_animal(self, half: VertexMaps, source: Space | None) -> VertexMaps:
@@ -39,6 +41,20 @@ class Carrier:
     @cached_property
     def meeting(self) -> Callable[[Space, str], Correspondence]:
         return cache(partial(Correspondence.of, self.animal))
+
+
+@dataclass(frozen=True)
+class Projection:
+    """A user's maps on one animal's own mesh, ready to be carried to the meshes that they are wanted on."""
+
+    carrier: Carrier
+    halves: Sequence[VertexMaps]
+    facts: Mapping[str, Mapping[str, object]]  # what each side's sidecar says of where the maps came from
+    targets: Sequence[Space | None]
+
+    @property
+    def animal(self) -> OutputPaths:
+        return self.carrier.animal
 
 
 def _resampled(half: VertexMaps, resampler: Resampler) -> VertexMaps:

@@ -18,18 +18,21 @@ from PREEMACS.references.space import Space
 
 PARTS = {"L": "left", "R": "right"}
 SURFACES = ("midthickness", "white", "pial", "inflated")
-MEASURES = ("thickness", "thicknesserror", "myelin", "sulc", "curv")
-SIGNED = ("sulc", "curv")  # in the other measures, 0 means not measured
+NEVER_ZERO = ("thickness", "thicknesserror", "myelin")  # in these, 0 means not measured
+MEASURES = (*NEVER_ZERO, "sulc", "curv")
 
 
 def image_of(animal: OutputPaths, name: str, space: Space | None, surface: str) -> SurfaceImage:
+    """Return a measure, an atlas or a mapped file on one of the animal's surfaces, meshed as in `space`."""
     if surface not in SURFACES:
         raise InputError(f"There is no surface called {surface!r}: choose from {', '.join(SURFACES)}.")
     carrier, meshes, data = Carrier(animal), {}, {}
     for side in SIDES:
         mesh = read_mesh(animal.path(surface, side))
         half = _stored(animal, name, side, len(mesh.points))
-        values = carrier.to_space(_without_blanks(half, name, carrier.cortex(side)), space).values
+        if half.labels is None:
+            half = half.without_zeros(~carrier.cortex(side) | (name in NEVER_ZERO))
+        values = carrier.to_space(half, space).values
         mesh = carrier.meeting(space, side).remeshed(mesh) if space else mesh
         meshes[PARTS[side]] = InMemoryMesh(mesh.points.astype("f4"), mesh.faces.astype("i4"))
         data[PARTS[side]] = values[:, 0] if values.shape[1] == 1 else values
@@ -37,7 +40,10 @@ def image_of(animal: OutputPaths, name: str, space: Space | None, surface: str) 
 
 
 def _stored(animal: OutputPaths, name: str, side: str, vertices: int) -> VertexMaps:
-    """Read a measure, an atlas or a mapped file on the animal's own mesh. One side may lack the last."""
+    """Read a measure, an atlas or a mapped file on the animal's own mesh.
+
+    If a file was mapped to the other hemisphere alone, this side comes back with no values.
+    """
     own, other = (_path(animal, name, one) for one in (side, SIDES[1 - SIDES.index(side)]))
     if not (path := own or other):
         known = [one for one in (*MEASURES, *animal.segmentations) if _path(animal, one, side)]
@@ -56,14 +62,6 @@ def _stored(animal: OutputPaths, name: str, side: str, vertices: int) -> VertexM
     if len(half.values) != vertices:
         raise InputError(f"{path} is on surfaces that have been redone since: repeat `preemacs map`.")
     return replace(half, cycles=Mapped(animal, name).cycles(side)) if path.parent == animal.maps else half
-
-
-def _without_blanks(half: VertexMaps, name: str, cortex: np.ndarray) -> VertexMaps:
-    """Turn the zeros that stand for no value into NaN, or they would be averaged into their neighbours."""
-    if half.labels is not None:
-        return half
-    could_be_blank = ~cortex | (name in MEASURES and name not in SIGNED)
-    return replace(half, values=np.where(could_be_blank[:, None] & (half.values == 0), np.nan, half.values))
 
 
 def _path(animal: OutputPaths, name: str, side: str) -> Path | None:

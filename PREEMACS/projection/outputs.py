@@ -1,8 +1,9 @@
 """The files of a user's mapped data, in the animal's maps folder."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,28 +17,34 @@ from PREEMACS.formats.workbench import write_dense
 from PREEMACS.outputs.draft import set_aside_outdated_maps
 from PREEMACS.outputs.layout import SIDES, OutputPaths
 from PREEMACS.outputs.record import Entry, Record, Written, updating
+from PREEMACS.projection.carrying import Projection
 from PREEMACS.references.meshes import StandardMesh
 from PREEMACS.references.space import STANDARD, TEMPLATES, Space
+from PREEMACS.references.surface_atlases import numbered
 from PREEMACS.system.files import checksum, read_json_or_nothing, write_json
 from PREEMACS.version import __version__
 
 VALUES, LABELS = "map.func.gii", "dseg.label.gii"
 DSCALAR, DTSERIES, DLABEL = "map.dscalar.nii", "map.dtseries.nii", "dseg.dlabel.nii"
-SURFACES = ("white", "pial", "registered")  # that mapped data rest on
+SURFACES = ("white", "pial", "registered")  # mapped data are out of date once one of these changes
 PICTURE, TRANSFORM = "outlines.jpg", "from-source_to-T1w_mode-image_xfm.txt"
 
 
 @dataclass(frozen=True)
 class Mapped:
-    """The results of one name. A space of None is the animal's own mesh."""
+    """The files of one name in an animal's maps folder. A space of None is the animal's own mesh."""
 
     animal: OutputPaths
     name: str
-    surfaces: Mapping[str, str | None] = field(default_factory=dict, compare=False)  # as they were read
+    surfaces: Mapping[str, str | None] = field(default_factory=dict, compare=False)  # their checksums
 
     def path(self, ending: str, space: Space | None = None, side: str | None = None) -> Path:
-        places = [f"hemi-{side}"] * bool(side) + ([space.entities] if space else [])
-        return self.animal.maps / "_".join([self.animal.name, *places, f"desc-{self.name}", ending])
+        words = [self.animal.name]
+        if side:
+            words.append(f"hemi-{side}")
+        if space:
+            words.append(space.entities)
+        return self.animal.maps / "_".join([*words, f"desc-{self.name}", ending])
 
     def sidecar(self, side: str) -> Path:
         return self.path("map.json", side=side)
@@ -46,6 +53,13 @@ class Mapped:
         """Return the cycle of each map of angles, as its sidecar has it."""
         stored = read_json_or_nothing(self.sidecar(side)).get("Angles", [])
         return {one["Map"] - 1: Cycle(one["Start"], one["Period"]) for one in stored}
+
+    def split(self, halves: Sequence[VertexMaps]) -> dict["Mapped", list[VertexMaps]]:
+        """Group hemispheres by their files, since each of several maps of labels gets a numbered name."""
+        groups = defaultdict(list)
+        for name, half in numbered(self.name, halves):
+            groups[replace(self, name=name)].append(half)
+        return groups
 
     def check_free(self, source: Path, side: str) -> None:
         """Refuse to let one file's results replace another's under a name that the user did not choose."""
@@ -57,7 +71,7 @@ class Mapped:
             )
 
     def begin(self, half: VertexMaps, facts: Mapping[str, Any]) -> None:
-        """Record how a side is made, and remove its results that were made in another way."""
+        """Write a hemisphere's sidecar, and remove its earlier results if those were made in another way."""
         source, side = half.path.resolve(), half.side
         record: dict[str, Any] = {
             "Source": str(source),
@@ -71,13 +85,13 @@ class Mapped:
         used = [self.surfaces[self.animal.key(self.animal.path(key, side))] for key in SURFACES]
         record |= {**facts, "SurfaceSHA256": used, "Version": __version__}
         if read_json_or_nothing(self.sidecar(side)) != record:
-            self._clear({*self._possible_results(side)} - {source})
+            self._clear(set(self._possible_results(side)) - {source})
             with self.writing(self.sidecar(side)) as path:
                 write_json(path, record)
 
     @contextmanager
     def writing(self, path: Path) -> Iterator[Path]:
-        """Make way for one file, and record it with the surfaces that it belongs to."""
+        """Clear a path and yield it for writing. Then record the file, with the surfaces that it rests on."""
         self._clear([path])
         yield path
         with updating(self.animal) as record:
@@ -85,6 +99,7 @@ class Mapped:
             entry.outputs[self.animal.key(path)] = Written.of(path)
 
     def write(self, halves: Sequence[VertexMaps], space: Space | None) -> list[Path]:
+        """Write a GIFTI file for each hemisphere, and a CIFTI file of both if the space has one."""
         paths = []
         for half in halves:
             with self.writing(self.path(VALUES if half.labels is None else LABELS, space, half.side)) as path:
@@ -104,7 +119,8 @@ class Mapped:
     def _clear(self, paths: Iterable[Path]) -> None:
         with updating(self.animal) as record:
             set_aside_outdated_maps(record)
-            record.clear(keys := [self.animal.key(path) for path in paths if path.exists()])
+            keys = [self.animal.key(path) for path in paths if path.exists()]
+            record.clear(keys)
             if entry := record.maps.get(self.name):
                 entry.outputs = {key: one for key, one in entry.outputs.items() if key not in keys}
 
@@ -128,6 +144,21 @@ class Mapped:
         return [own or f"{self.name} {n}" for n, own in enumerate(half.names, 1)]
 
 
+def write_projection(projection: Projection, mapped: Mapped, may_replace: bool) -> list[Path]:
+    """Write maps on each of their target meshes. Another file's results stay unless `may_replace`."""
+    groups, written = mapped.split(projection.halves), []
+    if not may_replace:
+        for files, halves in groups.items():
+            for half in halves:
+                files.check_free(half.path, half.side)
+    for files, halves in groups.items():
+        for half in halves:
+            files.begin(half, projection.facts[half.side])
+        for target in projection.targets:
+            written += files.write([projection.carrier.to_space(half, target) for half in halves], target)
+    return written
+
+
 def surface_checksums(animal: OutputPaths) -> dict[str, str | None]:
     return Record.of(animal).checksums_now(animal.paths(*SURFACES))
 
@@ -137,4 +168,4 @@ def _belong_together(halves: Sequence[VertexMaps]) -> bool:
     if len(halves) != 2 or len({(np.shape(half.values)[1], half.labels is None) for half in halves}) > 1:
         return False
     first, second = (half.labels or {} for half in halves)
-    return all(first[number].name == second[number].name for number in {*first} & {*second})
+    return all(first[number].name == second[number].name for number in first.keys() & second.keys())

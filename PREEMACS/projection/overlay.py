@@ -18,14 +18,17 @@ from PREEMACS.references.nmt_versions import COMMISSURE_MM, PARTLY, WHOLE, boxed
 from PREEMACS.references.space import NMT
 from PREEMACS.system.files import read_json
 
-ENLARGEMENTS, BRAIN_WIDTH_MM = (2, 1.5, 2.7, 3.6), 55.0  # of voxel sizes that are faked for human tools
-MAX_OFFSET_MM, MAX_OFFSET_VOXELS = 1.0, 0.6  # the larger counts. Half the cortex's thickness is the first.
-DARK, MIN_DARK_SHARE = 0.3, 0.1  # of the bright level, and of the voxels: a head has air around it
-MAX_NEGATIVE_SHARE = 0.1  # of the summed sizes, as the noise of a PET has
-BRAIN_SIZES = (0.6, 1.5)  # times the animal's, of a map that is masked to a brain
-MIN_INSIDE_SHARE = 0.2  # of a smaller map, such as a slab or some clusters
-CLEAR_RATIO = 1.15  # of how much of the brain a map covers in one place, to how much in another
-RIM_MM = 3.0  # by which a mask from another tool may be wider than ours
+ENLARGEMENTS = (2, 1.5, 2.7, 3.6)  # voxel sizes are faked by these factors for human tools
+BRAIN_WIDTH_MM = 55.0
+# A volume may lie off its place by the larger of these. The first is half the cortex's thickness.
+MAX_OFFSET_MM, MAX_OFFSET_VOXELS = 1.0, 0.6
+DARK = 0.3  # a voxel under this share of the bright level is dark
+MIN_DARK_SHARE = 0.1  # a scan has more dark voxels than this, since a head has air around it
+MAX_NEGATIVE_SHARE = 0.1  # this share of a scan's summed magnitudes may be negative, as the noise of a PET is
+BRAIN_SIZES = (0.6, 1.5)  # a map that is masked to a brain fills this many times the animal's brain volume
+MIN_INSIDE_SHARE = 0.2  # this much of a smaller map, such as a slab or some clusters, must lie in the brain
+CLEAR_RATIO = 1.15  # a place wins if the map covers this many times more of the brain there
+RIM_MM = 3.0  # another tool's mask may be this much wider than ours
 OVERRULE = f"If it is in the right place, say so with {CHOICES}."
 
 
@@ -49,10 +52,11 @@ def aligned(reference: Series, coordinates: str | None, animal: OutputPaths) -> 
         raise InputError(f"{reference.path} is in NMT, which no rigid move undoes: leave out --align.")
     if np.ptp(reference.mean.data) == 0:
         raise InputError(f"{reference.path} is blank: pass an image that shows the brain to --reference.")
-    starts = [*_places(coordinates, animal).values()]
+    starts = list(_places(coordinates, animal).values())
     if len({np.linalg.det(start) > 0 for start in starts}) > 1:  # a blurred brain is like its mirror image
         raise _either_side_of_correction(reference, animal)
-    found = (pair := Pair(Appearance.of(animal), _prepared(reference))).aligned(starts, is_thorough=True)
+    pair = Pair(Appearance.of(animal), _prepared(reference))
+    found = pair.aligned(starts, is_thorough=True)
     if fault := _other_brain(reference, pair, found, animal):
         raise InputError(fault)
     if not found.agreement.is_same_brain:
@@ -68,7 +72,7 @@ def _by_anatomy(series: Series, places: Mapping[str, np.ndarray], animal: Output
     pair = Pair(Appearance.of(animal), _prepared(series))
     found = max(map(pair.fitted, places.values()), key=lambda one: one.agreement.match)
     if not found.agreement.is_same_brain:
-        found = pair.aligned([*places.values()], is_thorough=False)
+        found = pair.aligned(list(places.values()), is_thorough=False)
     if fault := _other_brain(series, pair, found, animal):
         raise InputError(f"{fault} {OVERRULE}")
     if not found.agreement.is_same_brain:
@@ -83,14 +87,14 @@ def _by_anatomy(series: Series, places: Mapping[str, np.ndarray], animal: Output
 
 
 def _places(coordinates: str | None, animal: OutputPaths) -> dict[str, np.ndarray]:
-    """Return the matrix into each of the coordinates that are possible and differ."""
+    """Return a matrix from the animal's mm for each distinct set of coordinates that a volume may be in."""
     places = {own: matrix_into(own, animal) for own in ([coordinates] if coordinates else [ORIGINAL, OUTPUT])}
     is_uncorrected = not coordinates and np.allclose(places[ORIGINAL], places[OUTPUT], atol=1e-4)
     return {ORIGINAL: places[ORIGINAL]} if is_uncorrected else places
 
 
 def _prepared(series: Series) -> Volume:
-    """Return the mean from 0 to 1. Air is at 0, also where it was negative."""
+    """Return the series' mean, scaled from 0 to 1. Air is at 0, even if it was negative."""
     data = series.mean.data
     above = data - np.percentile(data, 1)
     return series.mean.like(on_unit_scale(above if above.max() > 0 else data - data.min()))
@@ -111,7 +115,7 @@ def _offset_mm(found: Alignment, matrix: np.ndarray, pair: Pair) -> float:
 
 
 def _other_brain(series: Series, pair: Pair, found: Alignment, animal: OutputPaths) -> str | None:
-    """Say so if an image shows the animal's brain mirrored or enlarged, or shows another one."""
+    """Return a message if an image shows another brain, or the animal's own mirrored or enlarged."""
     if found.agreement.shows_folds and pair.is_mirrored(found):
         return (
             f"{series.path} shows the brain of {animal.name} with left and right swapped: correct its header."
@@ -137,7 +141,10 @@ def _other_brain(series: Series, pair: Pair, found: Alignment, animal: OutputPat
 
 
 def _best_covered(series: Series, places: Mapping[str, np.ndarray], animal: OutputPaths) -> str:
-    """Return the coordinates in which a volume has values on clearly more of the brain, or go by its box."""
+    """Return the coordinates in which a volume covers clearly more of the brain.
+
+    If neither does, its field of view decides.
+    """
     if len(places) == 1:
         return next(iter(places))
     brain = Volume.load(animal.path("mask"))
@@ -145,7 +152,7 @@ def _best_covered(series: Series, places: Mapping[str, np.ndarray], animal: Outp
     shares = {own: series.filled.sample(mapped(matrix, points_mm)).mean() for own, matrix in places.items()}
     if max(shares.values()) > CLEAR_RATIO * min(shares.values()):
         return max(shares, key=shares.__getitem__)
-    # Only resampling to our results takes the fault out, and that leaves their box or a part of it.
+    # A volume in the corrected coordinates was resampled to our results, so it lies within their box.
     corners = mapped(np.linalg.inv(brain.affine), series.volume.corners_mm())
     beyond = np.r_[-corners.min(0), corners.max(0) + 1 - brain.shape] * brain.spacing_mm.max()
     if beyond.max() > (slack_mm := 2 * series.volume.spacing_mm.max()):
@@ -163,7 +170,7 @@ def _either_side_of_correction(series: Series, animal: OutputPaths) -> InputErro
 
 
 def _doubt(series: Series, coordinates: str, evident: str | None, animal: OutputPaths) -> str | None:
-    """Say what speaks against the place of a volume that shows no anatomy."""
+    """Return a reason to doubt the place of a volume that shows no anatomy, or None if there is none."""
     if _is_of_another_session(series, evident, animal):
         return f"is from ses-{named_in(series.path, 'ses')}, unlike {animal.name}"
     if not evident and _suggests_a_template(series, coordinates, animal):

@@ -1,4 +1,4 @@
-"""Which animals of an output folder a file is for."""
+"""Deciding which animals of an output folder a user's file belongs to."""
 
 import logging
 import re
@@ -13,6 +13,7 @@ from PREEMACS.references.recognition import entity
 from PREEMACS.system.files import read_json
 
 AVERAGES = re.compile(r"(?i)|all|group\w*|mean|average|avg|template|cortical")  # labels that name no animal
+LEADING_ZEROS = re.compile(r"(?<!\d)0+(?=\d)")
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +21,10 @@ log = logging.getLogger(__name__)
 def animals_with_surfaces(
     out: Path, subject: str | Sequence[str] | None, session: str | None
 ) -> list[OutputPaths]:
-    """Return the chosen animals, or by default all that are current. A subject needs one such session."""
+    """Return the chosen animals whose results are current, and by default all such animals.
+
+    A subject that was asked for and has no current session is refused.
+    """
     subjects = [subject] if isinstance(subject, str) else list(subject or [])
     found = find_animals(out, subjects, session)
     faults = {one: with_folder(str(own), out) for one in found if not (own := state(one)).is_current}
@@ -34,7 +38,7 @@ def animals_with_surfaces(
 
 
 def owners(path: Path, animals: Sequence[OutputPaths]) -> list[OutputPaths]:
-    """Return the animals that a file's sub- and ses- name, or else all."""
+    """Return the animals that match the sub- and ses- in a file's name, or all if it names none."""
     _check_is_not_left_out(path, animals)
     exact = [one for one in animals if one.subject == entity(path, "sub")]
     named = exact or [one for one in animals if _is_called(one, entity(path, "sub"))]
@@ -59,11 +63,11 @@ def check_named_for(path: Path, animal: OutputPaths) -> None:
 
 def _is_called(animal: OutputPaths, label: str | None) -> bool:
     """Return whether a label is the animal's own, or that in the names of its scans."""
-    runs = label and read_json(animal.path("sidecar"))
-    scans = [*runs["T1wRuns"], *runs["T2wRuns"]] if runs else []
-    return any(
-        same_label(label, own) for own in (animal.subject, *(entity(Path(one), "sub") for one in scans))
-    )
+    if not label:
+        return False
+    sidecar = read_json(animal.path("sidecar"))
+    in_scans = [entity(Path(scan), "sub") for scan in (*sidecar["T1wRuns"], *sidecar["T2wRuns"])]
+    return any(same_label(label, own) for own in (animal.subject, *in_scans))
 
 
 def _named_for_another(path: Path, subject: str | None, animal: OutputPaths) -> InputError:
@@ -81,8 +85,9 @@ def named_in(path: Path, key: str) -> str | None:
 
 def same_label(first: str | None, second: str | None) -> bool:
     """Return whether two labels differ at most in letter case and leading zeros."""
-    plain = {label and re.sub(r"(?<!\d)0+(?=\d)", "", label.lower()) for label in (first, second)}
-    return len(plain) == 1 and None not in plain
+    if first is None or second is None:
+        return False
+    return LEADING_ZEROS.sub("", first.lower()) == LEADING_ZEROS.sub("", second.lower())
 
 
 def _check_is_not_left_out(path: Path, animals: Sequence[OutputPaths]) -> None:

@@ -1,4 +1,4 @@
-"""In whose coordinates a user's volume is, and so where an animal's cortex lies in it."""
+"""Telling which coordinates a user's volume is in, and mapping an animal's points into them."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -43,7 +43,7 @@ def named_coordinates(text: str) -> str:
 
 
 def evident_coordinates(series: Series, animals: Sequence[OutputPaths]) -> str | None:
-    """Return the space that a file's space- entity or grid shows, or failing those a word in its name."""
+    """Return the coordinates that a file's name or grid shows it to be in, or None if neither does."""
     path, named = series.path, entity(series.path, "space")
     spelled = SPELLINGS.get((named or "").lower())
     if spelled not in (None, NMT.name):
@@ -72,7 +72,7 @@ def evident_coordinates(series: Series, animals: Sequence[OutputPaths]) -> str |
 
 
 def held_share(series: Series, coordinates: str, animal: OutputPaths) -> float:
-    """Return how much of an animal's brain lies in a volume's box, if that is in those coordinates."""
+    """Return the share of an animal's brain that a volume's box holds, taking it to be in `coordinates`."""
     brain = Volume.load(animal.path("mask")).moved(matrix_into(coordinates, animal))
     return share_in_box(series.volume, brain.points_mm(brain.data > 0))
 
@@ -88,13 +88,14 @@ def check_shares_place(series: Series, reference: Series) -> None:
 
 
 def matrix_into(coordinates: str, animal: OutputPaths) -> np.ndarray:
-    """Return the matrix from the mm of an animal's results to those of its raw scan, or to themselves."""
+    """Return the matrix from the mm of an animal's results to `coordinates`, which are orig or T1w."""
     if coordinates == OUTPUT:
         return np.eye(4)
     return np.linalg.inv(read_json(animal.path("sidecar"))["InputToOutput"])
 
 
 def way_into(coordinates: str, animal: OutputPaths) -> Callable[[np.ndarray], np.ndarray]:
+    """Return the function that takes points from the mm of an animal's results to `coordinates`."""
     if coordinates == NMT.name:
         return animal_to_nmt(animal)
     return partial(apply_affine, matrix_into(coordinates, animal))

@@ -9,8 +9,8 @@ from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.resampler import MIN_KNOWN_SHARE
 
 SAMPLES_PER_VOXEL, DEPTH_COUNTS = 2, (5, 9)
-MIN_KEPT_SHARE = 0.02  # of a line's weight. A line with less barely touches the mask.
-FRAMES_AT_ONCE = 16  # nilearn holds every sample of them
+MIN_KEPT_SHARE = 0.02  # a line with less of its weight in the mask barely touches it
+FRAMES_AT_ONCE = 16  # nilearn holds all their samples in memory
 
 
 def sampled(
@@ -23,7 +23,7 @@ def sampled(
     """Return the mean, or the commonest label, along each line from white to pial, as (vertex, frame).
 
     Voxels that are not finite are left out. Where those prevail, or outside the image, the result is NaN.
-    So are the `masked` ones, but a coarse mask is ragged, so a little of it is enough for a value.
+    The `masked` voxels are left out too. A coarse mask is ragged, so a line need only touch what it keeps.
     """
     ends = apply_affine(np.linalg.inv(volume.affine), np.array([white_mm, pial_mm]))
     seen = (abs(ends.mean(0) - (np.array(volume.shape) - 1) / 2) <= np.array(volume.shape) / 2).all(1)
@@ -33,7 +33,8 @@ def sampled(
         kept = np.ones(volume.shape, bool) if masked is None else ~masked
         kept_share = 1.0 if kept.all() else _along_lines(kept[..., None], ends, "linear")
         for start in range(0, values.shape[1], FRAMES_AT_ONCE):
-            data = volume.data[..., (frames := slice(start, start + FRAMES_AT_ONCE))]
+            frames = slice(start, start + FRAMES_AT_ONCE)
+            data = volume.data[..., frames]
             values[seen, frames] = (
                 _along_lines(data, ends, "nearest_most_frequent")
                 if are_labels
@@ -56,7 +57,7 @@ def _mean_of_known(
 
 
 def _along_lines(data: np.ndarray, ends: np.ndarray, interpolation: str) -> np.ndarray:
-    """`ends` has the voxel coordinates of each line's white end, and then those of its pial end."""
+    """Sample along lines. `ends` has the voxel coordinates of their white ends, then of their pial ends."""
     typical_voxels = np.median(np.linalg.norm(ends[1] - ends[0], axis=1))
     count = int(np.clip(SAMPLES_PER_VOXEL * typical_voxels, *DEPTH_COUNTS)) | 1  # odd, so votes seldom tie
     white, pial = (InMemoryMesh(own, np.zeros((1, 3), int)) for own in ends)

@@ -18,22 +18,18 @@ from PREEMACS.projection.appearance import Appearance
 POINTS, SEARCH_POINTS, BINS = 6000, 1000, 12  # for the mutual information by which a start is chosen
 SEARCH_MM, FINALISTS = range(-15, 16, 5), 30
 ROUGH_BLURS_MM = (3.0, 1.5)  # added to both sides at first, so that a far start finds its way
-OWN_BLURS_MM = (
-    0.5,
-    0.8,
-    1.2,
-    1.8,
-    2.6,
-)  # Gaussian widths that the image may have, from MRI to a clinical PET
+# Gaussian widths that the image may have, from MRI to a clinical PET.
+OWN_BLURS_MM = (0.5, 0.8, 1.2, 1.8, 2.6)
 LEVELLING_MM = (1.5, 6.0)
 STEPS, SETTLED_MM = 25, 0.02
-MIN_SEEN_SHARE = 0.05  # of the brain
+MIN_SEEN_SHARE = 0.05  # an image must cover this much of the brain to be fitted
 DETAIL_MM, MIN_DEPTH_MM = (0.5, 2.0), 1.0  # folds are compared between these blurs, and this far inside
-LIKELY_TURNS = 2  # of the 24 orders of the axes, which are tried even in a quick look
+LIKELY_TURNS = 2  # even a quick search tries this many of the 24 quarter turns
 SURE_MATCH = 0.5  # no wrong pose reaches this
-MIRROR_GAIN = 0.05  # of the match. A fine image of the wrong hand gains 0.1.
+# Mirroring must improve the match by this much. A sharp image that was mirrored gains 0.1.
+MIRROR_GAIN = 0.05
 TILTS = Rotation.from_rotvec(25 * np.vstack([np.eye(3), -np.eye(3)]), degrees=True).as_matrix()
-OUTLIER = 2.5  # times the median misfit, beyond which a point, as in a hot spot, pulls no harder
+OUTLIER = 2.5  # beyond this many times the median misfit, as in a hot spot, a point pulls no harder
 
 
 @dataclass(frozen=True)
@@ -44,6 +40,8 @@ class Alignment:
 
 @dataclass(frozen=True)
 class Pair:
+    """An animal's appearance, and an image to align to it. Matrices go from the animal's mm to its mm."""
+
     appearance: Appearance
     image: Volume  # from 0 to about 1
 
@@ -51,7 +49,8 @@ class Pair:
         """Return the first alignment that clearly lies on a brain, or else the best of those tried."""
         tried = []
         for start in self._guesses(starts, is_thorough):
-            tried.append(found := self.fitted(self._roughly(start)))
+            found = self.fitted(self._roughly(start))
+            tried.append(found)
             if found.agreement.is_same_brain or found.agreement.deep_match > SURE_MATCH:
                 return found
         return max(tried, key=lambda one: one.agreement.match)
@@ -77,7 +76,8 @@ class Pair:
         if seen.mean() < MIN_SEEN_SHARE:
             return Alignment(matrix, Agreement())
         blur_mm = min(OWN_BLURS_MM, key=lambda mm: _misfit(appearance.patterns(mm)[seen], values))
-        matrix = self._refined(matrix, image, patterns := appearance.patterns(blur_mm))
+        patterns = appearance.patterns(blur_mm)
+        matrix = self._refined(matrix, image, patterns)
         seen, values = observed()
         broad = appearance.patterns(float(np.hypot(blur_mm, DETAIL_MM[1])))
         expected = (patterns - broad) @ _solved(patterns[seen], values)
@@ -129,15 +129,14 @@ class Pair:
             own, back = points_mm[seen], image.moved(np.linalg.inv(matrix))
             slopes = np.column_stack([back.sample(own + mm) - back.sample(own - mm) for mm in probes_mm])
             slopes /= 2 * probes_mm.max()
-            design, values = (
-                np.hstack([-np.cross(own - centre_mm, slopes), -slopes, patterns[seen]]),
-                back.sample(own),
-            )
+            design = np.hstack([-np.cross(own - centre_mm, slopes), -slopes, patterns[seen]])
+            values = back.sample(own)
             solution = _solved(design * trust[seen, None], values * trust[seen])
             misfits = abs(values - design @ solution)
             trust[seen] = np.maximum(misfits / (OUTLIER * np.median(misfits) + 1e-9), 1) ** -0.5
             turn = Rotation.from_rotvec(solution[:3]).as_matrix()
-            matrix = matrix @ (step := from_matvec(turn, centre_mm - turn @ centre_mm + solution[3:6]))
+            step = from_matvec(turn, centre_mm - turn @ centre_mm + solution[3:6])
+            matrix = matrix @ step
             if abs(mapped(step, own) - own).max() < SETTLED_MM:
                 break
         return matrix
@@ -150,7 +149,7 @@ class Pair:
         return binned_information(self._scan_levels[:count][seen], values, BINS) * float(seen.mean())
 
     def _shifted(self, start: np.ndarray, steps_mm: Sequence[int]) -> list[np.ndarray]:
-        """Return the matrix with the brain's centre at places around that of the image's bright part."""
+        """Return shifted copies of `start` that put the brain on a grid around the image's bright centre."""
         offset_mm = self._centre_mm - start[:3, :3] @ self.appearance.points_mm.mean(0)
         return [from_matvec(start[:3, :3], offset_mm + step) for step in product(steps_mm, repeat=3)]
 
@@ -164,11 +163,8 @@ class Pair:
 
     @cached_property
     def _scan_levels(self) -> np.ndarray:
-        return (
-            self.appearance.scan.like(_levelled(self.appearance.scan))
-            .sample(self.appearance.points_mm)
-            .astype(int)
-        )
+        scan = self.appearance.scan
+        return scan.like(_levelled(scan)).sample(self.appearance.points_mm).astype(int)
 
 
 def _solved(design: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -8,8 +8,9 @@ from PREEMACS.errors import InputError
 from PREEMACS.image.volume import Volume
 
 COARSEST_MM = 6.0  # no scanner's voxels are wider along all axes
-FINE_MM, SMALLEST_BOX_MM = 0.2, 20.0  # no image that is finer than the first is smaller than the second
-WIDEST_BOX_MM = 400.0  # beyond this, the content decides, since a clinical PET is mostly air
+# An image this fine with a field of view this small is too tiny for a head.
+FINE_MM, SMALLEST_BOX_MM = 0.2, 20.0
+WIDEST_BOX_MM = 400.0  # a wider image is judged by its content, since a clinical PET is mostly air
 WIDEST_MM = 250.0  # no monkey is wider in two directions
 
 

@@ -27,7 +27,7 @@ from PREEMACS.scans.scan_files import scan_files
 
 SECONDS_PER_UNIT = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
 LABEL_INTENT = 1002
-TEMPLATE_CODES = (3, 4, 5)  # of NIfTI's sform
+TEMPLATE_CODES = (3, 4, 5)  # NIfTI's sform codes for Talairach, MNI and any other template
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ class Series:
     volume: Volume  # (x, y, z, frame)
     image: headers.Image
     labels: LabelTable | None = None
-    cycles: dict[int, Cycle] = field(default_factory=dict)  # of the frames that are angles
+    cycles: dict[int, Cycle] = field(default_factory=dict)  # by frame, for those that hold angles
 
     @classmethod
     def read(cls, path: Path) -> "Series":
@@ -55,12 +55,15 @@ class Series:
         return series
 
     def interpreted(self, as_labels: bool | None, period: float | None) -> "Series":
-        """Return it as labels, or with the cycles of its angles. The content settles what is None."""
+        """Return the series as labels, or with the cycles of any angles.
+
+        An argument that is None is judged from the values.
+        """
         data = self.volume.data
         if as_labels is None and not period:
             is_declared = self._header.get("intent_code") == LABEL_INTENT or bool(table_beside(self.path))
-            as_labels = holds_labels(Neighbours.in_volume(data[..., 0]), self.path, is_declared)
-            as_labels = as_labels and are_labels(np.nan_to_num(data))
+            has_regions = holds_labels(Neighbours.in_volume(data[..., 0]), self.path, is_declared)
+            as_labels = has_regions and are_labels(np.nan_to_num(data))
         if as_labels:
             return self._as_labels()
         judged = map(Neighbours.in_volume, np.moveaxis(data, 3, 0)[:MOST_JUDGED])
@@ -83,7 +86,7 @@ class Series:
 
     @property
     def is_in_a_template(self) -> bool:
-        """Whether its header says so."""
+        """Whether its header, or AFNI's +tlrc in its name, puts it in a template's space."""
         return int(self._header.get("sform_code", 0)) in TEMPLATE_CODES or "+tlrc" in self.path.name
 
     @property
@@ -110,16 +113,16 @@ class Series:
         if not are_labels(data := np.nan_to_num(self.volume.data)):
             raise InputError(f"{self.path} holds no labels, which are whole numbers: leave out --labels.")
         table = numbered_labels([int(number) for number in np.unique(data.round()) if number])
-        names = {n: region.name for n, region in regions_beside(self.path, {*table}).items()}
+        names = {n: region.name for n, region in regions_beside(self.path, set(table)).items()}
         table = {n: label._replace(name=names.get(n, label.name)) for n, label in table.items()}
         return replace(self, volume=self.volume.like(data.round()), labels=table)
 
 
 def _unwrapped(data: np.ndarray, image: headers.Image) -> list[str]:
     """Restore, in place, the values of a scan that overflowed their type. A signed map is left alone."""
-    if image.get_data_dtype().kind != "i" or not 0 < np.sum(data < 0) < SHIFTED_SHARE * np.count_nonzero(
-        data
-    ):
+    if image.get_data_dtype().kind != "i":
+        return []
+    if not 0 < np.sum(data < 0) < SHIFTED_SHARE * np.count_nonzero(data):
         return []
     slope = float(getattr(image.dataobj, "slope", 1))
     return [note for frame in np.moveaxis(data, 3, 0) for note in encodings.unwrap(frame, slope)][:1]

@@ -1,4 +1,4 @@
-"""What the numbers of a user's maps on a mesh stand for: regions, angles, or no value."""
+"""Working out whether the numbers of a user's maps on a mesh are regions, angles or missing values."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -13,8 +13,9 @@ from PREEMACS.projection.angles import MOST_JUDGED, cycles_of
 from PREEMACS.projection.zeros import Edge, edge_of, largest_of
 from PREEMACS.references.label_patterns import holds_labels
 
-NEVER_ZERO = r"(?i)thickness|myelin"  # in the names of files in which 0 means not measured
-MAX_UNMEASURED_SHARE = 0.3  # of such a file. One with more zeros may be a thresholded statistic of it.
+NEVER_ZERO = r"(?i)thickness|myelin"  # in a file with such a name, 0 means not measured
+# With a larger share of zeros, such a file may be a thresholded statistic of that measure.
+MAX_UNMEASURED_SHARE = 0.3
 
 
 def interpreted(
@@ -23,9 +24,10 @@ def interpreted(
     labels: bool | None,
     period: float | None,
 ) -> list[VertexMaps]:
-    """Return hemispheres as labels, or with their cycles and with NaN for the zeros that are no values.
+    """Return hemispheres as labels, or with their cycles and with NaN for each missing value.
 
-    `meshes` has each side's mesh and mask of the cortex. What one side shows holds for both.
+    `meshes` has each side's mesh and mask of the cortex. If one side shows labels or angles, both are
+    taken as such.
     """
     if labels is None and not period and all(are_labels(np.nan_to_num(half.values)) for half in halves):
         labels = any(
@@ -45,15 +47,15 @@ def interpreted(
 
 
 def _as_values(half: VertexMaps, mesh: Mesh, cortex: np.ndarray, period: float | None) -> VertexMaps:
-    values = np.where(~cortex[:, None] & (half.values == 0), np.nan, half.values)
-    judged = (Neighbours.on_mesh(column, mesh) for column in values.T[:MOST_JUDGED])
-    cycles, found = cycles_of(values, judged, half.path, period), Neighbours.on_mesh(largest_of(values), mesh)
+    """Find the cycles of a hemisphere's angles, and turn the zeros that stand for no value into NaN."""
+    half = half.without_zeros(~cortex)
+    judged = (Neighbours.on_mesh(column, mesh) for column in half.values.T[:MOST_JUDGED])
+    cycles = cycles_of(half.values, judged, half.path, period)
+    found = Neighbours.on_mesh(largest_of(half.values), mesh)
     if cycles:
         is_masked = found.zero_share > MIN_MASK_SHARE
     elif re.search(NEVER_ZERO, half.path.name) and found.zero_share < MAX_UNMEASURED_SHARE:
         is_masked = True
     else:
         is_masked = edge_of(found) == Edge.MASK
-    return replace(
-        half, values=np.where(is_masked & (found.values == 0)[:, None], np.nan, values), cycles=cycles
-    )
+    return replace(half.without_zeros(is_masked & (found.values == 0)), cycles=cycles)

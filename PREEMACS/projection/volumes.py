@@ -1,8 +1,8 @@
-"""A user's volume on an animal's own mesh, with a picture to check its place by."""
+"""Finding where a user's volume lies on an animal, and sampling it at the animal's cortex."""
 
 import logging
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -10,79 +10,88 @@ import numpy as np
 from nibabel.affines import apply_affine
 
 from PREEMACS.errors import InputError
-from PREEMACS.formats.itk import write_affine
 from PREEMACS.formats.surface_files import VertexMaps
 from PREEMACS.formats.surface_limits import check_size
 from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.neighbours import MIN_MASK_SHARE
-from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.outputs.layout import SIDES, OutputPaths
 from PREEMACS.projection import placement
 from PREEMACS.projection.angles import averaged
-from PREEMACS.projection.outputs import PICTURE, TRANSFORM, Mapped
+from PREEMACS.projection.carrying import Carrier, Projection
+from PREEMACS.projection.overlay import aligned, overlaid
+from PREEMACS.projection.owners import check_named_for, owner, owners
 from PREEMACS.projection.ribbon import sampled
 from PREEMACS.projection.series import Series
+from PREEMACS.projection.settings import MapSettings
 from PREEMACS.projection.zeros import masked_voxels
 from PREEMACS.references.nmt import nmt_to_animal
-from PREEMACS.references.space import NMT
-from PREEMACS.report.figures import as_jpeg, outlines_on
+from PREEMACS.references.nmt_versions import check_origin
+from PREEMACS.references.space import NMT, Space
+from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.stored import load_hemispheres
-from PREEMACS.system.files import atomic
 
-MIN_COVERED_SHARE = 0.9  # of the cortex, below which the user is told
+MIN_COVERED_SHARE = 0.9  # the user is warned of a volume that covers less of the cortex
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class PlacedVolume:
+    """A user's volume whose place on one animal is known."""
+
     series: Series
     animal: OutputPaths
     coordinates: str
-    reference: Series | None = None  # what was aligned in its place, or itself
-    matrix: np.ndarray | None = None  # of that alignment, from the animal's mm
+    reference: Series | None = None  # the image that was aligned, which may be the series itself
+    matrix: np.ndarray | None = None  # that alignment, from the animal's mm to the image's
 
-    @property
-    def facts(self) -> dict[str, object]:
-        """What its sidecar says of how it was placed, and how much of the cortex has no value."""
-        missing = {"MissingShare": round(1 - self._covered_share, 4)}
+    @cached_property
+    def hemispheres(self) -> dict[str, Hemisphere]:
+        return load_hemispheres(self.animal)
+
+    @cached_property
+    def brain_mask(self) -> Volume:
+        return Volume.load(self.animal.path("mask"))
+
+    def projection(self, spaces: Sequence[Space]) -> Projection:
+        """Sample the volume between the white and pial surfaces, for the animal's own mesh and `spaces`."""
+        halves = self._sampled()
+        cortex_count = sum(np.count_nonzero(half.cortex) for half in self.hemispheres.values())
+        covered_share = float(sum(np.isfinite(half.values).any(1).sum() for half in halves) / cortex_count)
+        self._check_cover(covered_share)
+        if self.series.labels is not None:
+            halves = [labels for half in halves for labels in half.as_labels()]
+        facts = self._origin() | {"MissingShare": round(1 - covered_share, 4)}
+        return Projection(Carrier(self.animal), halves, dict.fromkeys(SIDES, facts), [None, *spaces])
+
+    def on_animal_grid(self) -> Volume:
+        """Return the mean of the volume, or of the image aligned in its place, on the brain mask's grid."""
+        shown = (self.reference or self.series).mean.padded()
+        return self.brain_mask.like(shown.sample(self._way(self.brain_mask.points_mm())))
+
+    def _origin(self) -> dict[str, object]:
+        """Return the sidecar's fields that say how the volume was placed."""
         if self.reference is None or self.matrix is None:
-            return {"From": self.coordinates, **missing}
-        return {
-            "AlignedBy": str(self.reference.path.resolve()),
-            "OutputToSource": self.matrix.tolist(),
-            **missing,
-        }
+            return {"From": self.coordinates}
+        return {"AlignedBy": str(self.reference.path.resolve()), "OutputToSource": self.matrix.tolist()}
 
-    def on_surface(self) -> list[VertexMaps]:
-        self._check_cover(self._covered_share)
-        is_labels = self.series.labels is not None
-        return [own for half in self._halves for own in half.as_labels()] if is_labels else self._halves
-
-    @cached_property
-    def _covered_share(self) -> float:
-        count = sum(np.count_nonzero(half.cortex) for half in load_hemispheres(self.animal).values())
-        return float(sum(np.isfinite(half.values).any(1).sum() for half in self._halves) / count)
-
-    @cached_property
-    def _halves(self) -> list[VertexMaps]:
-        series, hemispheres, halves = self.series, load_hemispheres(self.animal), []
-        check_size(
-            series.path, sum(len(half.cortex) for half in hemispheres.values()), series.volume.data.shape[3]
-        )
+    def _sampled(self) -> list[VertexMaps]:
+        series, frames = self.series, self.series.volume.data.shape[3]
+        check_size(series.path, sum(len(half.cortex) for half in self.hemispheres.values()), frames)
         ends_mm = {
             side: [self._way(mesh.points[half.cortex]) for mesh in (half.white, half.pial)]
-            for side, half in hemispheres.items()
+            for side, half in self.hemispheres.items()
         }
-        masked = self._masked(np.hstack([*ends_mm.values()]).mean(0))
+        masked = self._masked(np.hstack(list(ends_mm.values())).mean(0))
 
         def mean(side: str, data: np.ndarray) -> np.ndarray:
             white_mm, pial_mm = ends_mm[side]
             return sampled(series.volume.like(data), white_mm, pial_mm, series.labels is not None, masked)
 
-        for side, half in hemispheres.items():
-            values = np.full((len(half.cortex), series.volume.data.shape[3]), np.nan, "f4")
+        halves, names = [], [""] * frames
+        for side, half in self.hemispheres.items():
+            values = np.full((len(half.cortex), frames), np.nan, "f4")
             values[half.cortex] = averaged(partial(mean, side), series.volume.data, series.cycles)
-            names = [""] * values.shape[1]
             halves.append(
                 VertexMaps(
                     series.path, side, values, names, series.labels, series.seconds_per_frame, series.cycles
@@ -90,27 +99,15 @@ class PlacedVolume:
             )
         return halves
 
-    def write_checks(self, mapped: Mapped) -> list[Path]:
-        """Write the picture of the surfaces on the volume, and the transform if one was found."""
-        brain, halves = Volume.load(self.animal.path("mask")), load_hemispheres(self.animal).values()
-        shown = (self.reference or self.series).mean.padded().sample(self._way(brain.points_mm()))
-        meshes = ([getattr(half, name) for half in halves] for name in ("white", "pial"))
-        with mapped.writing(mapped.path(PICTURE)) as picture, atomic(picture) as draft:
-            draft.write_bytes(as_jpeg(outlines_on(brain.like(shown), brain, *meshes)))
-        if self.matrix is None:
-            return [picture]
-        with mapped.writing(mapped.path(TRANSFORM)) as transform:
-            write_affine(transform, self.matrix)
-        return [transform, picture]
-
     @cached_property
     def _way(self) -> Callable[[np.ndarray], np.ndarray]:
+        """The function from points in the animal's mm to the same places in the volume's."""
         if self.matrix is None:
             return placement.way_into(self.coordinates, self.animal)
         return partial(apply_affine, self.matrix)
 
     def _masked(self, cortex_mm: np.ndarray) -> np.ndarray | None:
-        """Return the voxels whose zeros are no values."""
+        """Return the voxels in which zero stands for a missing value, or None if there are none."""
         series = self.series
         if series.labels is not None or not (is_zero := series.sizes.data == 0).any():
             return None
@@ -119,7 +116,7 @@ class PlacedVolume:
         return masked_voxels(series.sizes, cortex_mm, self._is_in_brain)
 
     def _is_in_brain(self, points_mm: np.ndarray) -> np.ndarray:
-        brain = Volume.load(self.animal.path("mask")).padded()
+        brain = self.brain_mask.padded()
         if self.coordinates == NMT.name:
             return brain.sample(nmt_to_animal(self.animal)(points_mm)) > 0.5
         matrix = placement.matrix_into(self.coordinates, self.animal) if self.matrix is None else self.matrix
@@ -135,3 +132,41 @@ class PlacedVolume:
             log.warning(
                 "%s covers %.0f%% of the cortex. The rest has no value.", self.series.path, 100 * share
             )
+
+
+@dataclass(frozen=True)
+class VolumePlacer:
+    """Places the volumes of one command. A reference that several of them share is aligned only once."""
+
+    animals: Sequence[OutputPaths]
+    settings: MapSettings
+    _alignments: dict[tuple[OutputPaths, Path], np.ndarray] = field(default_factory=dict)
+
+    def place(self, path: Path) -> Iterator[PlacedVolume]:
+        """Yield a volume on the one animal that it is from, or on every animal if it is in NMT."""
+        series = Series.read(path).interpreted(self.settings.labels, self.settings.period)
+        coordinates: str | None
+        if self.settings.source_space:
+            coordinates = placement.named_coordinates(self.settings.source_space)
+        else:
+            coordinates = placement.evident_coordinates(series, owners(path, self.animals))
+        is_in_nmt = coordinates == NMT.name
+        if is_in_nmt:
+            check_origin(series.sizes, path)
+        for animal in owners(path, self.animals) if is_in_nmt else [owner(path, self.animals)]:
+            if self.settings.wants_alignment:
+                yield self._aligned(series, coordinates, animal)
+            elif coordinates and (self.settings.source_space or is_in_nmt):
+                yield PlacedVolume(series, animal, coordinates)
+            else:
+                yield PlacedVolume(series, animal, overlaid(series, coordinates, animal))
+
+    def _aligned(self, series: Series, coordinates: str | None, animal: OutputPaths) -> PlacedVolume:
+        reference = Series.read(self.settings.reference) if self.settings.reference else series
+        check_named_for(reference.path, animal)
+        placement.check_shares_place(series, reference)
+        key = animal, reference.path
+        if key not in self._alignments:
+            self._alignments[key] = aligned(reference, coordinates, animal)
+        matrix = self._alignments[key]
+        return PlacedVolume(series, animal, coordinates or placement.ORIGINAL, reference, matrix)

@@ -1,9 +1,7 @@
 import pytest
 
-from PREEMACS.projection.volumes import PlacedVolume
-
 
 @pytest.fixture
 def unchecked(monkeypatch):
-    """Saves the time of the picture."""
-    monkeypatch.setattr(PlacedVolume, "write_checks", lambda *_: [])
+    """Leave out the picture of a mapped volume, which is slow to draw."""
+    monkeypatch.setattr("PREEMACS.commands.map._write_checks", lambda *_: [])
