@@ -1,15 +1,17 @@
-"""The contrast of a T2w alone, and its look as a T1w for the steps that know only that contrast."""
+"""Judging the contrast of a T2w alone, and making it look like a T1w for the steps that need one."""
 
 import numpy as np
 from scipy import ndimage
 
 from PREEMACS.anatomy.segmentation import Brain
 
-WHITE_PERCENTILE, GREY_PERCENTILE = 15, 60  # of a T2w's brain: within 7% of these tissues' medians
-DARKEST_TISSUE = 0.75  # of the white level. Darker still are vessels, and the fluid around a fixed brain.
+# In a T2w's brain, these percentiles are within 7% of the two tissues' medians.
+WHITE_PERCENTILE, GREY_PERCENTILE = 15, 60
+# As a share of the white level. Darker still are vessels, and the fluid around a fixed brain.
+DARKEST_TISSUE = 0.75
 RIM_VOXELS = 2
 FLUID_PERCENTILE = 99
-MIN_FLUID_LEVEL = 1.3  # of the grey level. A living animal has 1.8 or more, and a blurred average has 1.4.
+MIN_FLUID_LEVEL = 1.3  # times the grey level. A living animal has 1.8 or more, and a blurred average has 1.4.
 
 
 def lacks_bright_fluid(brain: Brain) -> bool:

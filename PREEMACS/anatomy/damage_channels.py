@@ -6,7 +6,7 @@ from PREEMACS.anatomy.template import Template
 from PREEMACS.image.volume import Volume
 
 MARGIN_MM = 8.0  # around the template's brain
-DEPTH_MM = 8.0  # the unit of depth, which is told up to twice this
+DEPTH_MM = 8.0  # the unit of the depth channel, which is clipped at twice this
 BLUR_SIGMA_MM = 0.7  # the folds of an animal that is only posed lie about this far from the template's
 BRIGHTEST = 3.5  # times the brain's median
 

@@ -40,10 +40,10 @@ def painted_over(anatomy: Anatomy) -> Anatomy:
         members = (scan.data[seen & (anatomy.structures == structure)] for structure in Structure)
         levels = [np.median(values) if values.size else np.nan for values in members]
         levels = np.nan_to_num(levels, nan=np.nan_to_num(levels[Structure.CORTEX]))
-        # A slab stays as short as it is.
+        # A second scan that covers only a slab is not painted beyond it.
         spoiled = brain.spoiled & ((data > 0) | (scan is brain.scan))
         data[spoiled] = anatomy.posteriors.data[spoiled] @ levels
         return scan.like(data)
 
-    t1, t2 = (scan and painted(scan) for scan in (brain.t1, brain.t2))
+    t1, t2 = (painted(scan) if scan else None for scan in (brain.t1, brain.t2))
     return replace(anatomy, brain=replace(brain, t1=t1, t2=t2, mask=brain.whole))

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 BINS = 128
 KERNEL_BINS = 2.5  # the width of a B-spline over 32 bins
-FLOOR = 1e-9  # of the joint density, so that a pair of levels that never occurs has a finite cost
+FLOOR = 1e-9  # added to the joint density, so that a pair of levels that never occurs has a finite cost
 
 _KERNEL = ndimage.gaussian_filter1d(np.eye(BINS), KERNEL_BINS, axis=0)
 

@@ -18,7 +18,7 @@ Level = tuple[float, int]  # the blur in voxels of the fixed image, and how many
 LEVELS = ((2.0, 10_000), (1.0, 30_000), (0.5, 120_000))
 PROBE_MM = 0.02
 STEPS = 40
-TOLERANCE = 1e-6  # of the information's gain in a step
+TOLERANCE = 1e-6  # the fit stops once a step gains less information than this
 
 _UNITS = np.eye(16).reshape(4, 4, 4, 4)  # the matrices that hold a single 1
 TURNS = np.array([_UNITS[a, b] - _UNITS[b, a] for a, b in ((0, 1), (0, 2), (1, 2))])

@@ -54,8 +54,9 @@ class Brain:
     def divided_by(self, fields: Volume) -> "Brain":
         """Return the brain with a field (x, y, z, scan) divided out of each scan that it has."""
         gains = fields.sample_on(self.scan)
-        t1 = self.t1 and self.t1.like(self.t1.data / gains[..., 0])
-        return replace(self, t1=t1, t2=self.t2 and self.t2.like(self.t2.data / gains[..., -1]))
+        t1 = self.t1.like(self.t1.data / gains[..., 0]) if self.t1 else None
+        t2 = self.t2.like(self.t2.data / gains[..., -1]) if self.t2 else None
+        return replace(self, t1=t1, t2=t2)
 
     def cropped(self) -> "Brain":
         def crop(volume: Volume) -> Volume:
@@ -63,7 +64,8 @@ class Brain:
 
         damage = None if self.damage is None else crop(self.scan.like(self.damage)).data
         mask = crop(self.scan.like(self.mask)).data
-        return Brain(self.t1 and crop(self.t1), self.t2 and crop(self.t2), mask, damage)
+        t1, t2 = (crop(scan) if scan else None for scan in (self.t1, self.t2))
+        return Brain(t1, t2, mask, damage)
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class Anatomy:
         return by_rows(lambda own: own.argmax(-1).astype("u1"), self.posteriors.data)
 
     def probability(self, structures: Iterable[Structure]) -> np.ndarray:
-        return row_sums(self.posteriors.data, [*structures])
+        return row_sums(self.posteriors.data, list(structures))
 
     def prior(self, structures: Iterable[Structure]) -> np.ndarray:
         """Return the template's probability of the structures at each voxel of this brain."""

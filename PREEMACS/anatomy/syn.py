@@ -1,4 +1,4 @@
-"""Registration by ANTs SyN, for building templates and for going between them, which is done once."""
+"""Registration by ANTs SyN. It is slow, and so only builds templates and registers one to another."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory

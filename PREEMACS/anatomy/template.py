@@ -41,7 +41,10 @@ class Template:
 
     @classmethod
     def inputs(cls, out: Path, *names: str) -> list[Path]:
-        """Return files such as "t1_path" in the place for a lab's own template, and as they are in use."""
+        """Return the template files that a stage depends on, by property names such as "t1_path".
+
+        They include the paths that a lab's own template would have, so that adding one redoes the stage.
+        """
         templates = dict.fromkeys([cls(own_template_folder(out)), cls.used_in(out)])
         return [getattr(template, name) for template in templates for name in names]
 
@@ -166,6 +169,5 @@ def _shared_bytes(path: Path, _checksum: str) -> Volume:
     """Read stored probabilities. The array is too large to copy for each caller, so none may change it."""
     image = nb.load(path)
     planes = in_threads(np.ascontiguousarray, np.moveaxis(image.dataobj.get_unscaled(), -1, 0))
-    return Volume(
-        by_rows(lambda *own: np.stack(own, -1), *planes), image.affine
-    )  # turning all at once is slow
+    # Moving the channels last is slow when it is done for the whole array at once.
+    return Volume(by_rows(lambda *own: np.stack(own, -1), *planes), image.affine)

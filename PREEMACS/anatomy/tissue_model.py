@@ -15,8 +15,11 @@ from PREEMACS.system.rows import by_rows, row_sums
 from PREEMACS.system.threads import in_parts, in_threads
 
 ITERATIONS = 3  # with more, classes drift away from their anatomy
-INTENSITY_WEIGHT = 0.5  # of a voxel's own evidence, since its neighbours bring much the same again
-NUCLEUS_WEIGHT = 0.2  # of that, and of denoising: nuclei register better than folds, and some are thin
+# A voxel's own evidence counts this much, since its neighbours bring much the same again.
+INTENSITY_WEIGHT = 0.5
+# In nuclei, intensity and denoising count only this much, since they register better than folds, and some are
+# thin.
+NUCLEUS_WEIGHT = 0.2
 MRF_BETA = 0.04
 LOCAL_SIGMA_MM = 1.5  # the thalamus, for one, is like white matter at its side and like cortex at the midline
 OVERALL_MEAN_WEIGHT = 0.02  # a class that fills less of a neighbourhood has mostly its overall mean there
@@ -24,7 +27,7 @@ BIAS_SIGMA_MM = 8.0
 MIN_LOG_SD = 0.03  # keeps a class from collapsing on a noise-free template
 OUTLIER_DENSITY = 0.002  # vessels and fat fit no class, and should not stretch one
 FLUID_OUTLIER_DENSITY = 0.03  # that class also holds dura and bone, or the bath of a fixed brain
-EDGE_MM = 2.0  # of the mask, within which those lie
+EDGE_MM = 2.0  # dura, bone and bath lie within this distance of the mask's edge
 EDGE_WEIGHT = 0.02  # so that the edge gives the level of fluid only to a brain with none further in
 TISSUE_PRIOR_FLOOR = 0.02  # an animal's folds may lie where no template brain had them
 PART_VOXELS = 10_000  # single precision is enough to sum this many
@@ -51,18 +54,20 @@ def fit_tissue_model(scan: Volume, mask: np.ndarray, priors: np.ndarray, terms: 
     measured = np.maximum(scan.data[mask] / np.median(scan.data[mask]), 0.1).astype("f4")
     priors, cells, neighbours = by_rows(loosened, priors), _Cells(scan, mask), Neighbours(mask)
     cliques = _clique_priors(priors, neighbours) ** MRF_BETA
-    trust = 1 - (1 - NUCLEUS_WEIGHT) * np.minimum(2 * row_sums(priors, [*NUCLEI]), 1)
+    trust = 1 - (1 - NUCLEUS_WEIGHT) * np.minimum(2 * row_sums(priors, list(NUCLEI)), 1)
     inner = np.where(scan.like(mask).signed_distance_mm()[mask] < -EDGE_MM, 1, EDGE_WEIGHT).astype("f4")
     values, weights = np.log(measured), priors * priors * priors  # start from where the atlas is sure
     for remaining in reversed(range(ITERATIONS)):
         means = _class_means(values, weights)
-        means[list(FLUID)] = _pure_mean(values, row_sums(weights, [*FLUID]) * inner, means[Structure.CORTEX])
+        means[list(FLUID)] = _pure_mean(
+            values, row_sums(weights, list(FLUID)) * inner, means[Structure.CORTEX]
+        )
         squares = cells.squared_residuals(values, weights, means)
         variance = _shared_variance(squares, weights)
         # Near the mask's edge the local mean is that of dura and bone, which in a T2w are unlike fluid.
         as_fluid = _gaussian((values - means[Structure.CSF]) ** 2, variance)
         density = by_rows(partial(_gaussian, variance=variance), squares)
-        del squares, weights  # these arrays set the stage's memory
+        del squares, weights  # these arrays would set the stage's peak memory
         posteriors = by_rows(_own_posteriors, priors, density, as_fluid, trust)
         if Term.MRF in terms:
             # Neighbours pass on only what the scan adds to the atlas. The rest would favour large classes.
@@ -140,7 +145,7 @@ def loosened(priors: np.ndarray) -> np.ndarray:
     """Return priors (n, structure) that sum to 1, and that allow folds where the template has none."""
     priors = priors.astype("f4")
     priors[:, Structure.CSF] += np.maximum(1 - row_sums(priors), 0)  # beyond the template's brain
-    priors[:, FOLDED] += TISSUE_PRIOR_FLOOR * row_sums(priors, [*FOLDED])[:, None]
+    priors[:, FOLDED] += TISSUE_PRIOR_FLOOR * row_sums(priors, list(FOLDED))[:, None]
     return _normalized(priors)
 
 
@@ -170,8 +175,8 @@ def _shared_variance(squares: np.ndarray, weights: np.ndarray) -> float:
 
     With one each, the broader class takes the voxels that both share.
     """
-    sums = by_rows(lambda own, shares: row_sums(own * shares, [*SOLID]), squares, weights).sum(dtype="f8")
-    totals = row_sums(weights, [*SOLID]).sum(dtype="f8")
+    sums = by_rows(lambda own, shares: row_sums(own * shares, list(SOLID)), squares, weights).sum(dtype="f8")
+    totals = row_sums(weights, list(SOLID)).sum(dtype="f8")
     return max(float(sums / (totals + 1e-6)), MIN_LOG_SD**2)
 
 
@@ -179,6 +184,6 @@ def _log_bias(
     grid: Volume, mask: np.ndarray, values: np.ndarray, weights: np.ndarray, means: np.ndarray
 ) -> np.ndarray:
     """Estimate the log bias field as the smoothed residual of the solid tissues (Wells et al. 1996)."""
-    amounts = row_sums(weights, [*SOLID]) + 1e-6
+    amounts = row_sums(weights, list(SOLID)) + 1e-6
     residual = grid.scattered(values - weights @ (means * np.isin(list(Structure), SOLID)) / amounts, mask)
     return residual.local_mean(grid.scattered(amounts, mask).data, BIAS_SIGMA_MM)[mask]

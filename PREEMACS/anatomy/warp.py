@@ -19,7 +19,10 @@ class Warp:
 
     @classmethod
     def of(cls, targets: Volume) -> "Warp":
-        """Take the place that each voxel of a grid goes to. The matrix is what holds at the grid's faces."""
+        """Build a warp from the place that each voxel of a grid goes to.
+
+        Its matrix is fitted to the grid's faces.
+        """
         points, faces = targets.points_mm(), np.ones(targets.shape, bool)
         faces[1:-1, 1:-1, 1:-1] = False
         matrix = fitted_affine(points[faces], targets.data[faces])

@@ -6,7 +6,7 @@ from PREEMACS.anatomy.information import Information
 from PREEMACS.image.filters import gaussian
 from PREEMACS.image.volume import Volume
 
-# The size of a level's voxels in those of the finest, the blur in those, and its number of steps.
+# Each level has a voxel size and a blur, both in the finest level's voxels, and a number of steps.
 # More steps on the coarse levels, or a narrower flow, distort the deep structures and match no better.
 LEVELS = ((4, 2.0, 8), (2, 1.0, 15), (1, 0.0, 12))
 STEP_VOXELS = (0.25, 0.1)  # the longest shift in a level's first step, and in its last
@@ -49,4 +49,4 @@ def _flow(warped: np.ndarray, pulls: np.ndarray) -> np.ndarray:
     flow = np.array([gaussian(pulls * slope, [FLOW_SIGMA_VOXELS] * 3, 3) for slope in np.gradient(warped)])
     flow[:, [0, -1]] = flow[:, :, [0, -1]] = flow[:, :, :, [0, -1]] = 0  # beyond the grid, nothing shifts
     flow /= np.sqrt(np.einsum("axyz,axyz->xyz", flow, flow).max()) + 1e-30
-    return np.stack([*flow], -1)
+    return np.stack(list(flow), -1)

@@ -46,9 +46,8 @@ def strip_skull(
         scan.save_mask(mask, Path(folder, mask_path.name))
         scan.save_share(outline.uncertainty.resampled(scan.volume).data, Path(folder, map_path.name))
         others = [path for path in drawn if path.exists() and checksum(path) != checksum(drawn[path])]
-        set_aside(
-            others, mask_path.absolute().parent, "Replaced by another mask"
-        )  # it may have been corrected
+        # An earlier mask is kept, since the user may have corrected it.
+        set_aside(others, mask_path.absolute().parent, "Replaced by another mask")
         for path, new in drawn.items():
             copy_file(new, path)
     size = f"Mask: {mask_path} ({mask.sum() * scan.volume.voxel_mm3 / 1000:.1f} ml)"

@@ -1,4 +1,4 @@
-"""Calling ANTs repeatably. It is slow to import, so an animal's own stages do without it."""
+"""Calling ANTs with repeatable results. It is slow to import, so an animal's own stages do without it."""
 
 import os
 from collections.abc import Iterator

@@ -80,7 +80,7 @@ class SubjectFolder:
         freesurfer.write_geometry(self._path("surf", side, name), points, mesh.faces, CREATOR, geometry)
 
     def write_values(self, side: str, name: str, values: np.ndarray) -> None:
-        face_count = 2 * len(values) - 4  # of any closed mesh with no handles
+        face_count = 2 * len(values) - 4  # Euler's formula, for a closed mesh with no handles
         freesurfer.write_morph_data(self._path("surf", side, name), values, face_count)
 
     def write_label(self, side: str, name: str, white: Mesh, members: np.ndarray) -> None:
@@ -88,7 +88,8 @@ class SubjectFolder:
         rows = np.column_stack([vertices, apply_affine(self.to_surface_ras, white.points[vertices])])
         header = f"#!ascii label, from subject {self.folder.name} vox2ras=TkReg\n{len(rows)}"
         path = self._path("label", side, f"{name}.label")
-        path.write_text(f"{header}\n" + "%d %.3f %.3f %.3f 0\n" * len(rows) % tuple(rows.ravel().tolist()))
+        lines = ("%d %.3f %.3f %.3f 0\n" * len(rows)) % tuple(rows.ravel().tolist())  # quicker than by row
+        path.write_text(f"{header}\n{lines}")
 
     def write_annotation(self, side: str, name: str, labels: np.ndarray, names: Sequence[str]) -> None:
         colours = np.pad(label_colours(len(names)), [(0, 0), (0, 1)])

@@ -1,4 +1,4 @@
-"""What a scan's header says, and whether that can be believed. No voxel is read here."""
+"""Opening a scan, and reading and checking its header before any of its voxels."""
 
 import struct
 import zlib
@@ -30,6 +30,7 @@ Image: TypeAlias = nb.spatialimages.SpatialImage
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
+    """Turn a library's failure to read a scan into an InputError that names the file."""
     try:
         yield
     except READ_FAILURES as error:
@@ -75,6 +76,7 @@ def affine_mm(image: Image) -> np.ndarray:
 
 
 def header_doubts(image: Image) -> list[str]:
+    """Return warnings about the header's orientation, each worded to follow the file's name."""
     if not isinstance(image, nb.AnalyzeImage):
         return []
     is_nifti = isinstance(image, nb.Nifti1Pair)

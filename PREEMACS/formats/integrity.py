@@ -1,4 +1,4 @@
-"""Telling a file that was cut short or spoiled from one that a program has saved."""
+"""Checking whether a file was cut short or corrupted."""
 
 import gzip
 import json
@@ -18,7 +18,7 @@ def is_broken(path: Path, written_bytes: int = 0) -> bool:
     try:
         if path.suffix in (".gz", ".mgz"):
             with gzip.open(path) as stream:
-                return not stream.seek(0, os.SEEK_END)  # which unpacks it piece by piece
+                return not stream.seek(0, os.SEEK_END)  # seeking unpacks it piece by piece
         content = path.read_bytes()
         if path.suffix in (".gii", ".spec"):
             return not expat.ParserCreate().Parse(content, True)

@@ -1,4 +1,7 @@
-"""ITK's transform files, which ANTs reads. They hold LPS coordinates, and ours are RAS."""
+"""ITK's transform files, which ANTs reads. They hold LPS coordinates, and ours are RAS.
+
+nitransforms cannot write a composite file and rounds a matrix to six digits, and ANTs is slow to import.
+"""
 
 import re
 from collections.abc import Sequence
@@ -32,10 +35,10 @@ def write_affine(path: Path, matrix: np.ndarray) -> None:
 def read_affine(path: Path) -> np.ndarray:
     """Read an ITK text transform as a matrix from the target's RAS mm to the source's."""
     lines = dict(re.findall(r"(?m)^(\w*Parameters):(.*)", path.read_text("utf-8")))
-    return affine_of(*(np.array(lines[key].split(), "f8") for key in ("Parameters", "FixedParameters")))
+    return _affine_of(*(np.array(lines[key].split(), "f8") for key in ("Parameters", "FixedParameters")))
 
 
-def affine_of(parameters: np.ndarray, centre: np.ndarray) -> np.ndarray:
+def _affine_of(parameters: np.ndarray, centre: np.ndarray) -> np.ndarray:
     """Return the RAS matrix of an ITK affine transform's twelve parameters and its centre of rotation."""
     linear = parameters[:9].reshape(3, 3).astype("f8")
     return RAS_TO_LPS @ from_matvec(linear, parameters[9:] + centre - linear @ centre) @ RAS_TO_LPS
@@ -61,7 +64,10 @@ def read_composite(path: Path) -> list[Step]:
     with h5py.File(BytesIO(path.read_bytes())) as file:  # HDF5 would lock it, which network disks may refuse
         parts = [file[f"TransformGroup/{number}"] for number in range(1, len(file["TransformGroup"]))]
         stored = [(part["TransformParameters"][:], part["TransformFixedParameters"][:]) for part in parts]
-    return [(affine_of if len(fixed) == 3 else _field_of)(values, fixed) for values, fixed in stored[::-1]]
+    return [
+        _affine_of(values, fixed) if len(fixed) == 3 else _field_of(values, fixed)
+        for values, fixed in reversed(stored)
+    ]
 
 
 def _parameters(matrix: np.ndarray) -> np.ndarray:

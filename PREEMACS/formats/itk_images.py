@@ -37,7 +37,7 @@ def read_itk_image(path: Path) -> nb.Nifti1Image:
     scaling = np.diag([MM_PER_UNIT.get(unit[1] if unit else "mm", 1.0)] * 3 + [1])
     placement = from_matvec(found.direction[:3, :3] * found.spacing[:3], found.origin[:3])
     image = nb.Nifti1Image(data, scaling @ RAS_TO_LPS @ placement)
-    code = int(bool(ORIENTATION_FIELDS & {*fields}))
+    code = "scanner" if ORIENTATION_FIELDS & fields.keys() else "unknown"
     image.header.set_sform(image.affine, code)
     image.header.set_qform(image.affine, code)
     return image

@@ -1,4 +1,4 @@
-"""What the name of an image says in BIDS's terms, and what its JSON sidecars say."""
+"""Reading the BIDS entities in an image's name, and the fields of its JSON sidecars."""
 
 import json
 import os
@@ -29,7 +29,7 @@ def named_entities(path: Path) -> dict[str, str]:
 
 
 def read_sidecar(path: Path) -> dict[str, Any]:
-    """Read the JSON file beside an image, over all that the image inherits in a BIDS dataset."""
+    """Read the JSON file beside an image. In a BIDS dataset, inherited sidecars fill in what it lacks."""
     files = *_inherited(Path(os.path.normpath(path.absolute()))), path.with_name(f"{stem(path)}.json")
     return {key: value for file in files for key, value in _fields(file).items()}
 
@@ -52,7 +52,7 @@ def _words(path: Path) -> set[str]:
 
 
 def _has_own_image(sidecar: Path) -> bool:
-    """Return whether a sidecar describes one image, as that of `T1w` does beside `ce-gad_T1w`."""
+    """Return whether an image has the sidecar's name. Such a sidecar is not inherited by other images."""
     return any(os.path.lexists(sidecar.with_suffix(ending)) for ending in (".nii", ".nii.gz"))
 
 

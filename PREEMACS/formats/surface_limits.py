@@ -1,4 +1,4 @@
-"""The largest files of vertex values that are read. Each is judged by its header, before any value is."""
+"""Size limits for files of vertex values, checked from the header before any value is read."""
 
 import gzip
 from math import prod
@@ -39,5 +39,5 @@ def check_gifti(path: Path) -> None:
 
     parser = expat.ParserCreate()
     parser.StartElementHandler = count
-    with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as stream:
+    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as stream:
         parser.ParseFile(stream)

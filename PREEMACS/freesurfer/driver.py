@@ -18,7 +18,7 @@ from PREEMACS.system.files import checksum, has_content
 from PREEMACS.system.threads import available_cores
 
 FOLDERS = ("mri/transforms", "surf", "label", "scripts/logs")
-SHOWN_LINES = 8  # of a failed command's log
+SHOWN_LINES = 8  # an error shows this much of a failed command's log
 LICENCE_COMPLAINT = re.compile(r"FreeSurfer license (file|key)|newly formatted license", re.IGNORECASE)
 SERIAL_PROGRAMS = ("mris_fix_topology",)  # as in recon-all 8, for the same result every time
 
@@ -32,7 +32,7 @@ def carry_out(
     run_own: Callable[[Step], None],
     sources: str,
 ) -> None:
-    """Run the steps that are out of date. `sources` identifies what ours read outside the folder."""
+    """Run the steps that are out of date. `sources` identifies what our own steps read outside the folder."""
     folder = work.path
     for name in FOLDERS:
         (folder / name).mkdir(parents=True, exist_ok=True)
@@ -44,7 +44,8 @@ def carry_out(
             if _stands(step, settings, Record.of(work)):
                 continue
             log.debug("FreeSurfer, %d of %d: %s", number, len(steps), step.title, extra={"running": True})
-            with updating(work) as record:  # forgotten first, so that half a file is never taken for a result
+            # The step's entry goes first, so that half a file is never taken for a result.
+            with updating(work) as record:
                 record.clear(step.writes)
                 record.stages.pop(step.name, None)
             if step.is_own:
@@ -57,7 +58,10 @@ def carry_out(
 
 
 def _stands(step: Step, settings: dict[str, str], record: Record) -> bool:
-    """Return whether a step's results can be reused. One that was changed may be half an edit, or damage."""
+    """Return whether a step's results can be reused.
+
+    A file that has changed is not trusted, since it may be half edited or damaged.
+    """
     entry = record.stages.get(step.name)
     return bool(entry and entry.settings == settings and all(map(record.is_as_written, step.writes)))
 

@@ -87,12 +87,14 @@ class OwnSteps:
         write_text(record, f"{mesh.euler}\n")
 
     def part_hemispheres(self, brain: Path, left: Path, right: Path, result: Path) -> None:
-        shared = pial.claimed_twice([*map(self.space.read_surface, (left, right))], self.space.grid)
+        shared = pial.claimed_twice(
+            [self.space.read_surface(path) for path in (left, right)], self.space.grid
+        )
         self.space.write_volume(result, self.space.read_volume(brain) * ~shared)
 
     def blank_t2(self, t2: Path, *paths: Path) -> None:
         """Blank misleading T2w voxels. `paths` are two T1w pials, two T2w pials and the result."""
-        pials = [*map(self.space.read_surface, paths[:4])]
+        pials = [self.space.read_surface(path) for path in paths[:4]]
         misleading = pial.misleading_in_t2(pials[:2], pials[2:], self.anatomy)
         self.space.write_volume(paths[4], self.space.read_volume(t2) * ~misleading, as_floats=True)
 

@@ -39,7 +39,7 @@ def frames(template: Template, side: str) -> np.ndarray:
     atlas, sphere = FoldingAtlas.of(template), template_sphere(side, "41k")
     inflated = folding_features(*inflate(template.surface("white")))[:, 1]
     variance = sphere.smooth(atlas.variance, SMOOTHING_ROUNDS)
-    variance += np.median(variance, axis=0)  # or a spot where the few agree by chance would rule the fit
+    variance += np.median(variance, axis=0)  # or a spot where a few brains agree by chance would rule the fit
     means = np.column_stack([inflated, atlas.mean])
     variances = np.column_stack([np.ones(len(inflated)), variance])
     onto = resampling(sphere, pixel_directions().reshape(-1, 3))

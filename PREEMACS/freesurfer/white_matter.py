@@ -17,7 +17,8 @@ CLAUSTRUM_RISE = 30
 BRIGHT_GREY, MOST_DARKENING = 80, 20
 BLEND_MM = 0.3  # a sharp edge would look like a boundary between tissues
 PRECENTRAL_REACH_MM = 7.0  # from the floor of the central sulcus, up its front wall and over the crown
-ABOVE_INSULA = 0.58  # of the cerebrum's height, below which those lobes meet far from motor cortex
+# Below this share of the cerebrum's height, the frontal and parietal lobes meet far from motor cortex.
+ABOVE_INSULA = 0.58
 UNDER_CORTEX_MM = 0.8  # any deeper, the strict thresholds would only make holes in the white matter
 MIN_WHITE, FILLED, ADDED, ERASED = 5, 250, 255, 1  # what the values of wm.mgz mean
 RARELY_CORTEX = 0.2

@@ -28,7 +28,7 @@ def distance_to(region: np.ndarray, spacing: np.ndarray) -> np.ndarray:
 
 @kernel(nogil=True, fastmath=True)
 def _spread(squares: np.ndarray, step_square: np.float32) -> np.ndarray:
-    """Return the lowest of each column's values plus the square of the way to them.
+    """For each entry, return the least over its column of a value plus the squared distance to it.
 
     Whole rows are compared at once, which is quicker than a lower envelope in spite of more comparisons.
     """

@@ -13,10 +13,12 @@ from typing import BinaryIO
 ITK_EXTENSIONS = (".nrrd", ".nhdr", ".mha", ".mhd")
 EXTENSIONS = (".nii", ".nii.gz", ".mgz", ".mgh", ".hdr", ".hdr.gz", *ITK_EXTENSIONS)
 MAX_HEADER_BYTES = 2**20  # Slicer lists every segment there
-MAX_GZIP_RATIO = 1032  # the most that its format can shrink anything
+MAX_GZIP_RATIO = 1032  # gzip cannot shrink anything by more
 EITHER_PACKING = zlib.MAX_WBITS | 32  # zlib then tells its own header from gzip's
-TYPE_WORDS = {8: "double|64|long.?long", 2: "short|16", 1: "char|8", 4: "float|int|long"}  # by their bytes
-SEVERAL_FILES = re.compile(r"(?i)list\b(?!\.)|.*%\d*d")  # a header names them in a list, or by a pattern
+# The words for each size of value, in bytes.
+TYPE_WORDS = {8: "double|64|long.?long", 2: "short|16", 1: "char|8", 4: "float|int|long"}
+# A header may name its data files in a list, or by a pattern.
+SEVERAL_FILES = re.compile(r"(?i)list\b(?!\.)|.*%\d*d")
 
 
 def stored_parts(path: Path) -> list[Path]:
@@ -61,9 +63,12 @@ def _data_name(fields: dict[str, str]) -> str:
 
 
 def declared_shape(path: Path) -> tuple[int, ...]:
-    """Return the shape that a NRRD, MetaImage or MGH header claims, with channels last. Others give ()."""
+    """Return the shape that a NRRD, MetaImage or MGH header claims, with channels last.
+
+    Other formats give ().
+    """
     if path.name.lower().endswith((".mgh", ".mgz")):
-        with (gzip.open if path.suffix.lower() == ".mgz" else open)(path, "rb") as stream:
+        with gzip.open(path) if path.suffix.lower() == ".mgz" else path.open("rb") as stream:
             return struct.unpack(">4x4i", stream.read(20))
     if not is_itk_format(path):
         return ()
@@ -120,6 +125,6 @@ def check_compression(name: str | Path) -> float:
         with gzip.open(name) as stream:
             return sum(map(len, iter(partial(stream.read, 2**24), b"")))
     except gzip.BadGzipFile as error:
-        if not str(error).startswith("Not a gzipped file"):  # or padded after its end
+        if not str(error).startswith("Not a gzipped file"):  # which it also says of padding after the end
             raise
     return inf

@@ -37,7 +37,8 @@ def filtered(data: np.ndarray, matrices: Sequence[np.ndarray]) -> np.ndarray:
 
     in_parts(within, len(data), PART_VALUES // data[0].size)
     in_parts(between, result.shape[1], PART_VALUES // len(data))
-    if not np.isfinite(result[0, 0]) and (is_bad := ~np.isfinite(data)).any():  # the zeros have spread it
+    # A NaN has spread everywhere, through the matrices' zeros.
+    if not np.isfinite(result[0, 0]) and (is_bad := ~np.isfinite(data)).any():
         is_reached = filtered(is_bad, [(matrix != 0).astype("f4") for matrix in matrices]) > 0
         return np.where(is_reached, np.float32("nan"), filtered(np.where(is_bad, 0, data), matrices))
     return result.reshape(len(across), *slices.shape[1:])

@@ -1,4 +1,4 @@
-"""The largest and oddest images that are read. Each is judged by its header, before any voxel is."""
+"""Limits on an image's size and shape, checked from its header before any voxel is read."""
 
 from collections.abc import Callable, Sequence
 from math import prod
@@ -11,10 +11,11 @@ import psutil
 from PREEMACS.errors import InputError
 from PREEMACS.image.file_types import most_bytes_in
 
-MAX_VOXELS = 400_000_000  # of a scan with all its runs, or of one volume. A brain at 0.1 mm has half as many.
+# In a scan with all its runs, or in one volume of a series. A brain at 0.1 mm has half as many.
+MAX_VOXELS = 400_000_000
 MAX_STACKED_RUNS = 12
 MIN_VOXELS_PER_AXIS = 8
-MAX_VOLUMES = 20_000  # of a series: four hours at a repetition time of 0.72 s
+MAX_VOLUMES = 20_000  # in a series: four hours at a repetition time of 0.72 s
 MAX_DICOM_SLICES = 25_000  # in one folder: twelve runs of four echoes, with 512 slices each
 BYTES_PER_VALUE = 8  # a series is held twice while it is read, as 32-bit floats
 VOXEL_SIZES_MM = (1e-5, 1e4)  # so wide that metres or microns pass, and are told from the brain's size

@@ -59,7 +59,7 @@ def main_part(solid: np.ndarray) -> np.ndarray:
 
 
 def without_cavities(solid: np.ndarray) -> np.ndarray:
-    """Do what SciPy's binary_fill_holes does, in one pass where it takes one for each layer of voxels."""
+    """Fill a mask's cavities in one pass. SciPy's binary_fill_holes takes one for each layer of voxels."""
     parts, _ = ndimage.label(np.pad(~solid, 1, constant_values=True))
     return parts[1:-1, 1:-1, 1:-1] != parts[0, 0, 0]
 

@@ -18,7 +18,8 @@ from PREEMACS.image.topology import main_part, without_cavities
 from PREEMACS.system.files import atomic
 
 FWHM_PER_SIGMA = 2.3548
-BINS_PER_VOXEL = 3  # blocks are averaged down to this, so that smoothing costs no more at any fineness
+# A finer image is first averaged in blocks, to this many along each new voxel, so that smoothing stays quick.
+BINS_PER_VOXEL = 3
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Volume:
         image.set_qform(self.affine, "scanner")
         image.set_sform(self.affine, "scanner")
         image.header.set_xyzt_units("mm")
-        image.header.set_slope_inter(scale, scale and 0)
+        image.header.set_slope_inter(scale, None if scale is None else 0)
         with atomic(path) as partial:
             image.to_filename(partial)
 
@@ -125,7 +126,8 @@ class Volume:
 
     @property
     def _channels(self) -> np.ndarray:
-        is_bytes = self.data.dtype == "u1" and self.data.ndim > 3  # which would take four times the memory
+        # As floats, they would take four times the memory.
+        is_bytes = self.data.dtype == "u1" and self.data.ndim > 3
         return np.ascontiguousarray(self.data, None if is_bytes else "f4").reshape(*self.shape, -1)
 
     def resampled(self, grid: "Volume", order: int = 1) -> "Volume":

@@ -37,7 +37,10 @@ def average_sessions(heads: Sequence[Brain], template: Template) -> tuple[Brain,
 
 
 def brains_among(heads: Sequence[Brain], placements: list[np.ndarray], average: Brain) -> np.ndarray:
-    """Give each session the number of the brain that it shows. One that grows need only be like the next."""
+    """Give each session the number of the brain that it shows.
+
+    A brain changes as it grows, so sessions need only be linked by a chain of similar ones.
+    """
     scans = (head.scan.like(head.scan.data * ~head.spoiled) for head in heads)
     placed = [
         scan.moved(np.linalg.inv(matrix)).resampled(average.scan)

@@ -6,11 +6,11 @@ from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.system.kernels import kernel
 from PREEMACS.system.threads import in_parts
 
-CELL_SIZE = 2.0  # of the search grid, in mean face widths
+CELL_SIZE = 2.0  # the width of a cell of the search grid, in mean face widths
 FEW_FACES = 0.25  # when a larger share moves, it is quicker to test them all
 LANES = 8  # numbers that a processor compares in one instruction
 PART_CELLS = 20_000
-ANY_AXIS = (0.36, 0.48, 0.8)  # from which the turns around a vertex are counted
+ANY_AXIS = (0.36, 0.48, 0.8)  # the turns around a vertex are counted from this arbitrary direction
 
 Vector = tuple[float, float, float]
 Triangle = tuple[Vector, Vector, Vector]
@@ -27,7 +27,7 @@ def move_without_crossing(mesh: Mesh, target: np.ndarray) -> tuple[Mesh, np.ndar
     points = target.astype("f4").astype("f8")  # what is checked is what a file will hold
     grid = _search_grid(mesh.points, points, mesh.faces)
     blocked = np.zeros(len(points), bool)
-    changed = _touching(mesh.faces, np.logical_or.reduce([*(points != mesh.points).T]))
+    changed = _touching(mesh.faces, np.logical_or.reduce(list((points != mesh.points).T)))
     changed |= changed.mean() > FEW_FACES
     while changed.any():
         culprits = np.zeros(len(points), bool)

@@ -57,7 +57,8 @@ def _evened(
 ) -> np.ndarray:
     """Slide each vertex towards the middle of its neighbours.
 
-    It leaves its tangent plane only to make up its lag, which draws a dent out before its sides meet.
+    It leaves its tangent plane only by as much as it lags behind its drive (`lag_mm`).
+    That draws a dent out before its sides meet.
     """
     before, points, lag_mm = points.copy(), points.copy(), lag_mm.copy()
     for _ in range(rounds):

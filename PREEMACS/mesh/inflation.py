@@ -32,7 +32,7 @@ def inflate(mesh: Mesh) -> tuple[Mesh, np.ndarray]:
 def _relaxed(
     points: np.ndarray, velocity: np.ndarray, edges: np.ndarray, rest_mm: np.ndarray, shares: np.ndarray
 ) -> np.ndarray:
-    """`shares` are one over each vertex's number of edges."""
+    """Let the edges pull on the vertices. `shares` are one over each vertex's number of edges."""
     forces = np.zeros(points.shape)
     for _ in range(STEPS_PER_ROUND):
         for edge in range(len(edges)):

@@ -7,14 +7,14 @@ import numpy as np
 
 from PREEMACS.mesh.mesh import Mesh
 
-MIN_MASK_SHARE = 0.1  # of a map's places. Fewer zeros are values that happen to be 0.
-MOST_VOXELS = 1_000_000  # that are judged. Of more, every second or third along each axis is.
+MIN_MASK_SHARE = 0.1  # if a smaller share of a map is zero, those are values that happen to be 0
+MOST_VOXELS = 1_000_000  # in a larger image, only every second or third voxel along each axis is judged
 
 
 @dataclass(frozen=True)
 class Neighbours:
-    values: np.ndarray  # (place,), with NaN for none
-    pairs: np.ndarray  # (2, pair) places, which both have a value, and not both zero
+    values: np.ndarray  # (place,), with NaN where there is no value
+    pairs: np.ndarray  # (2, pair) neighbours that both have a value, and are not both zero
 
     @classmethod
     def in_volume(cls, data: np.ndarray) -> "Neighbours":

@@ -6,7 +6,9 @@ import numpy as np
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import rough_sphere, signed_areas
 
-CROWDED_SHARE = 0.03  # of the mean area on the sphere, where even the poles of a brain keep ten times more
+# A face with under this share of the mean area on the sphere is crowded. Even the poles of a brain keep ten
+# times more.
+CROWDED_SHARE = 0.03
 
 
 def pruned(mesh: Mesh) -> Mesh:

@@ -18,8 +18,9 @@ class Resampler:
     def of(
         cls, onto: sparse.csr_array, back: sparse.csr_array, source_areas: np.ndarray, areas: np.ndarray
     ) -> "Resampler":
-        """`onto` interpolates the source at the target's vertices, and `back` does the reverse.
+        """Combine the interpolations in both directions into one set of weights.
 
+        `onto` interpolates the source at the target's vertices, and `back` does the reverse.
         Where the source is finer, interpolation would skip vertices, so each hands out its value instead.
         """
         handed_out = sparse.csr_array(back.T)
@@ -29,7 +30,10 @@ class Resampler:
         return cls(_scaled(weights, 1 / weights.sum(1).clip(1e-30)))
 
     def values(self, maps: np.ndarray) -> np.ndarray:
-        """Resample maps, (vertex,) or (vertex, map). NaN is left out, and results where it prevails."""
+        """Resample maps, (vertex,) or (vertex, map).
+
+        NaN is left out, and a vertex that draws mostly on NaN gets NaN.
+        """
         known = np.isfinite(maps)
         share, total = self.weights @ known.astype("f4"), self.weights @ np.where(known, maps, 0)
         return np.where(share > MIN_KNOWN_SHARE, total / share.clip(MIN_KNOWN_SHARE), np.nan).astype("f4")

@@ -9,7 +9,7 @@ from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.system.threads import in_threads
 
 VARIANCE_PER_SQUARED_FWHM = 1 / (8 * np.log(2))
-STEPS = 32  # of diffusion, whose joint effect is applied as one polynomial
+STEPS = 32  # the steps of diffusion are applied together, as one polynomial
 FASTEST_PER_MM2 = 1000.0  # a sliver's vertex is given more area than it has, or it would set the degree
 TOLERANCE = 1e-9
 MAPS_AT_ONCE = 4
@@ -61,7 +61,10 @@ def _polynomial(reach: float) -> np.ndarray:
 
 
 def _applied(weights: np.ndarray, doubled: sparse.csr_array, values: np.ndarray) -> np.ndarray:
-    """Apply a Chebyshev series of half the `doubled` matrix to values (vertex, column), as Clenshaw did."""
+    """Apply a Chebyshev series of half the `doubled` matrix to values (vertex, column).
+
+    It uses Clenshaw's recurrence.
+    """
     last, before = np.zeros_like(values), np.zeros_like(values)
     for weight in weights[:0:-1]:
         before -= weight * values

@@ -13,7 +13,7 @@ from PREEMACS.system.kernels import kernel
 def solver(system: sparse.csr_array) -> Callable[[np.ndarray], np.ndarray]:
     """Return a function that solves a symmetric, positive definite system for vectors (vertex, 3).
 
-    SuperLU's own solution takes the columns one by one, and several times as long.
+    SuperLU's own solver goes column by column, and takes several times as long.
     """
     # Minimum degree halves the factors, but is quick only on vertices that are already in a good order.
     banded, options = reverse_cuthill_mckee(system, symmetric_mode=True), {"SymmetricMode": True}

@@ -15,10 +15,10 @@ from PREEMACS.system.kernels import kernel
 
 RADIUS = 100.0  # FreeSurfer's
 MIN_FACE_AREA = 1e-6
-ROOMY_SHARE = 0.15  # of the mean area, to which folded faces are opened
-MAX_FOLDED_SHARE = 0.05  # of the faces: beyond this, a fold is not local
+ROOMY_SHARE = 0.15  # folded faces are opened to this share of the mean area
+MAX_FOLDED_SHARE = 0.05  # if more of the faces are folded, the fold is not local
 ROUNDING_STEPS, EQUALIZING_STEPS, EQUALIZING_RATE = 6, 40, 0.5
-SHAPE_WEIGHT = 0.25  # of well-shaped faces against true areas
+SHAPE_WEIGHT = 0.25  # how much well-shaped faces count against true areas
 
 
 @cache

@@ -56,7 +56,8 @@ def as_graph(model: keras.Model, **options: bool) -> Callable[..., np.ndarray]:
         return model(inputs[0] if len(inputs) == 1 else list(inputs), **options)
 
     graph = tf.function(call, [tf.TensorSpec(one.shape) for one in model.inputs], autograph=False)
-    traced = cache(graph.get_concrete_function)  # or several networks would pass for one that is retraced
+    # Otherwise TensorFlow takes several networks for one that is being retraced.
+    traced = cache(graph.get_concrete_function)
     return lambda *arrays: traced()(*(tf.constant(np.asarray(one, "f4")) for one in arrays)).numpy()
 
 

@@ -19,8 +19,9 @@ SIZE_MULTIPLE = 2 ** (len(WIDTHS) - 1)
 DISTANCES_MM, LOG_ERRORS_MM = slice(0, 2), slice(2, 4)  # the outputs, each for white and pial
 USUAL_LOG_ERROR_MM = -2.3
 ENTRY, EXIT = "entry", "exit"  # the layers before and after the levels of half and quarter size
-SLAB_VOXELS = 500_000  # at full size, in one call
-ENTRY_REACH, EXIT_REACH = 2, 4  # in voxels, as far as the full-size layers on each side see, made even
+SLAB_VOXELS = 500_000  # the full-size layers see this many voxels in one call
+# How many voxels the first and the last full-size layers see to each side, rounded up to even.
+ENTRY_REACH, EXIT_REACH = 2, 4
 
 
 def build_boundary_net(dtype: str = "float32") -> keras.Model:
@@ -66,7 +67,10 @@ def trained_boundary_net(weights: Path | None = None) -> keras.Model:
 
 
 class BoundaryNet:
-    """The trained network in use. Its full-size layers see one slab at a time, to the same effect."""
+    """Runs the trained network.
+
+    Its full-size layers see one slab at a time, which saves memory and changes no result.
+    """
 
     def __init__(self, model: keras.Model) -> None:
         entry, coarse = (model.get_layer(name).output for name in (ENTRY, EXIT))

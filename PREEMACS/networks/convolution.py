@@ -7,7 +7,7 @@ import numpy as np
 from PREEMACS.networks.backend import keras, tf
 
 LEAK = 0.1
-Gradients = tuple[tf.Tensor, tf.Tensor]  # of the inputs and of the kernel
+Gradients = tuple[tf.Tensor, tf.Tensor]  # with respect to the inputs and to the kernel
 
 
 class CubeConv(keras.layers.Conv3D):

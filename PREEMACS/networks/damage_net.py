@@ -13,7 +13,8 @@ from PREEMACS.networks.scales import damage_weights
 CHANNELS = 4
 WIDTHS = (16, 24, 40, 56)
 SIZE_MULTIPLE = 2 ** (len(WIDTHS) - 1)
-DAMAGED, HIDDEN = 0, 1  # the output logits: of any damage, and that it is a void and no lesion
+# The output channels are the logits of any damage, and of its being a void rather than a lesion.
+DAMAGED, HIDDEN = 0, 1
 USUAL_LOGITS = (-3.0, 0.0)
 
 
@@ -42,4 +43,4 @@ def damage_logits(model: keras.Model, channels: np.ndarray) -> np.ndarray:
     """Return the mean logits (x, y, z, 2) of an upright head and of its mirror image."""
     padded, logits = whole_blocks(channels, SIZE_MULTIPLE), as_graph(model)
     views = [logits(padded[None, ::step])[0, ::step] for step in (1, -1)]
-    return np.mean(views, 0)[*map(slice, channels.shape[:3])]
+    return np.mean(views, 0)[tuple(slice(size) for size in channels.shape[:3])]

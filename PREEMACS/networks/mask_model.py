@@ -25,9 +25,10 @@ class MaskModel:
     """The two skull-stripping networks and the brains they expect. The default is the shipped model."""
 
     folder: Path = field(default_factory=lambda: data_folder("templates"))
-    architecture: str = ARCHITECTURES[0]  # of the fine network: only a 3-D one copes with any pose
+    # This is the fine network's. The coarse one is always 3-D, since only that copes with any pose.
+    architecture: str = ARCHITECTURES[0]
     brain_scale: float = 1.0  # a brain's length over the template's
-    min_likeness: float = 0.3  # to the template, below which a scan is taken to hold no brain
+    min_likeness: float = 0.3  # a scan that is less like the template is taken to hold no brain
     _loaded: dict[Scale, "VolumeNetwork"] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     @classmethod
@@ -91,6 +92,7 @@ class MaskModel:
             "BrainScale": self.brain_scale,
             "MinLikeness": self.min_likeness,
         }
-        write_json(self.folder / DESCRIPTION, description)  # first, since weights alone pass for a macaque's
+        # This is written first, since weights with no description pass for a macaque's model.
+        write_json(self.folder / DESCRIPTION, description)
         for scale, network in networks.items():
             save_weights(scale.weights(self.folder), network.model.get_weights())

@@ -59,12 +59,12 @@ class SliceNetwork(VolumeNetwork):
     """A network that sees three slices at a time. Its answers in the three planes are averaged."""
 
     size_multiple = 16
-    samples = 2  # each holds three planes
+    samples = 2  # each sample already averages three planes
 
     def batch(self, image: np.ndarray, target: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
         axis = int(rng.integers(3))
         blocks, targets = _blocks(self._padded(image), axis), np.moveaxis(self._padded(target), axis, 0)
-        # Spread evenly, they have the statistics of the whole plane, which inference normalizes by.
+        # Slices that are spread evenly have the statistics of the whole plane, which inference normalizes by.
         chosen = ((np.arange(SLICES_PER_STEP) + rng.random()) * len(blocks) / SLICES_PER_STEP).astype(int)
         return [blocks[chosen], targets[chosen, ..., None]]
 

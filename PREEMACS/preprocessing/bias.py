@@ -10,7 +10,7 @@ from PREEMACS.preprocessing.splines import Splines
 VOXEL_MM = 1.0  # cortex and white matter must show as two levels
 BLUR_SIGMA_MM = 0.55  # so that fine, coarse and noisy scans look alike
 MARGIN_MM = 4.0  # the field is carried on this far around the brain
-WHOLE_SHARE = 0.9  # of a voxel must be brain, and scanned, for it to count
+WHOLE_SHARE = 0.9  # this much of a voxel must be brain, and scanned, for it to count
 DARK_SHARE, NEIGHBOURS_SIGMA_MM = 0.7, 3.0  # cortex is seldom darker than this share of its neighbours
 SULCUS_MM = 4.0  # a dark gap up to this wide is inside the brain
 KNOT_MM = 20.0
@@ -18,11 +18,14 @@ STIFFNESS_MM = 5.0  # a stiffer field misses a small coil's, and a softer one fo
 DEPTH_SIGMA_MM = 2.0  # depth is read from the blurred mask, so it tells apart only the outer few mm
 DEPTH_CLASSES = 6
 STEPS = 20  # three times as many change the field by less than 1%
-STEP_SHARE = 0.8  # of a Newton step
+STEP_SHARE = 0.8  # each step is this share of a Newton step
 BINS, KERNEL_BINS = 400, 4
-KERNEL_SHARE = 0.07  # of the interquartile range of the log image, so that any contrast is treated alike
-MIN_SPREAD = 1e-3  # of the log image, for one that is flat
-RARE_SHARE = 0.03  # of a histogram's peak. Rarer levels, as of vessels or a void, hardly pull on the field.
+# The histogram's blur is this share of the log image's interquartile range, so that any contrast is treated
+# alike.
+KERNEL_SHARE = 0.07
+MIN_SPREAD = 1e-3  # a floor for that range, in case the image is flat
+# Levels under this share of a histogram's peak, as of vessels or a void, hardly pull on the field.
+RARE_SHARE = 0.03
 PRODUCT_SIGMA_MM = 5.0
 
 
@@ -42,9 +45,8 @@ def bias_field(scan: Volume, mask: Volume, cut_off: Volume | None = None) -> Vol
     # Blended with the zeros beyond a slab or a stripped brain, an edge would look like a steep field.
     scanned = (scan.like(scan.data > 0).resampled(grid).data > WHOLE_SHARE) & (small.data > 0)
     beyond = cut_off.resampled(grid).data > 1 - WHOLE_SHARE if cut_off else np.zeros_like(brain)
-    roughly_corrected = grid.like(
-        small.data / _fitted_field(small, brain | beyond, scanned := scanned & ~beyond)
-    )
+    scanned &= ~beyond
+    roughly_corrected = grid.like(small.data / _fitted_field(small, brain | beyond, scanned))
     brain = _without_dark_rim(roughly_corrected, brain | beyond, scanned)
     return grid.like(_fitted_field(small, brain, scanned))
 

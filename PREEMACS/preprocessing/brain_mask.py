@@ -25,12 +25,14 @@ MAX_FIELD_OF_VIEW_MM = 600.0
 BRAIN_RADIUS_MM = 12.0  # as a Gaussian's width, to tell a brain from scattered false alarms
 MAX_QUICK_PASSES = 4
 SETTLED_MM = 4.0  # the fine network was trained on poses that are wrong by about this much
-GIVEN_MARGIN_MM = 15.0  # around a user's mask, as far as a misplaced one is traced
-PLACES = 6  # where a brain is looked for in a large field of view
+GIVEN_MARGIN_MM = 15.0  # kept around a user's mask, which is as far as a misplaced one is searched for
+PLACES = 6  # a brain is looked for in this many places of a large field of view
 BARE_REACH_MM = 1.0  # the fine network's voxel, and the most that it shaves off a bare brain
-MIN_SIGNAL = 0.25  # of the brain's median
-MIN_UNCOVERED_SHARE, END_VOXELS = 0.002, 5  # less is the tip of the brainstem
-MAX_STRAY_SHARE = 0.02  # of the brain's volume: scraps of dura and nerve. A head holds many times more.
+MIN_SIGNAL = 0.25  # as a share of the brain's median
+# A scan that misses less of the brain lacks only the tip of the brainstem.
+MIN_UNCOVERED_SHARE, END_VOXELS = 0.002, 5
+# Scraps of dura and nerve add up to this share of the brain's volume. A head holds many times more.
+MAX_STRAY_SHARE = 0.02
 
 
 class NoBrainError(InputError):
@@ -149,7 +151,7 @@ def whole_if_bare(outline: Outline, scan: Volume) -> Outline:
     if (signal & ~near).sum() > MAX_STRAY_SHARE * inside.sum():
         return outline
     whole = largest_component(inside | signal & near)
-    uncertainty = outline.uncertainty and outline.uncertainty.resampled(scan)
+    uncertainty = outline.uncertainty.resampled(scan) if outline.uncertainty else None
     return Outline(scan.like(whole.astype("f4")), outline.pose, uncertainty)
 
 

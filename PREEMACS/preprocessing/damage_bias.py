@@ -8,7 +8,7 @@ from PREEMACS.image.volume import Volume
 from PREEMACS.preprocessing.bias import VOXEL_MM, bias_field, product_field
 
 CLEARANCE_MM = 2.0  # an outline that was found in the brightened image falls short
-LARGE_SHARE = 0.01  # of the brain. Less damage sways neither the bias field nor the pose.
+LARGE_SHARE = 0.01  # damage to less of the brain sways neither the bias field nor the pose.
 
 
 def has_large_damage(head: Brain) -> bool:

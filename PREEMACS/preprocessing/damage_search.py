@@ -20,8 +20,8 @@ from PREEMACS.preprocessing.tracks import track_mask
 
 SURE_CHANCE = 0.95
 MIN_SURE_MM3 = 8.0  # a place counts as damage only if the network is sure of this much of it
-MIN_KIND_SHARE = 0.2  # less of a place than this takes the kind of the rest
-REPEATS = 2  # of the search for large damage, each with a better pose and bias field
+MIN_KIND_SHARE = 0.2  # if one kind of damage makes up less of a place, the whole place takes the other kind
+REPEATS = 2  # large damage is searched for again this often, each time with a better pose and bias field
 SHAPE_DOUBT_MM = 2.0  # how far a brain may have reached beyond the posed template. The eyes lie further out.
 ALL_NEIGHBOURS = np.ones((3, 3, 3))
 
@@ -50,7 +50,10 @@ def find_damage(head: Brain, weights: Path | None = None) -> np.ndarray:
 
 
 def _with_known(found: np.ndarray, head: Brain) -> np.ndarray:
-    """Join the head's known damage and what was found apart from it. The network takes its rim for more."""
+    """Add newly found damage to what is known.
+
+    The network takes the rim of known damage for more, so what it finds there is ignored.
+    """
     assert head.damage is not None
     return np.where(head.spoiled | (head.scan.data == 0), head.damage, found)
 

@@ -12,8 +12,8 @@ REACH_MM = 2.0  # on both sides of the brain's outline: the pial veins, the dura
 SMOOTHING_MM = 0.7  # quiets the noise, and leaves two thirds of the brightness of a vein 2 mm wide
 GAIN_MM = 5.0  # broader differences are those of the coil
 MAX_GAIN_CHANGE = 0.1  # more is left after bias correction only where one run has lost its signal
-MIN_EXCESS = 0.25  # of the brain's median. An agent adds 0.5 to 2 to blood.
-MIN_BRIGHTNESS = 0.7  # of that median: enhanced blood is as bright as cortex, and noise in bone is not
+MIN_EXCESS = 0.25  # times the brain's median. An agent adds 0.5 to 2 to blood.
+MIN_BRIGHTNESS = 0.7  # times that median: enhanced blood is as bright as cortex, and noise in bone is not
 MIN_ENHANCED_MM3 = 100.0  # the sagittal sinus alone holds about twice this
 MIN_IMBALANCE = 5.0  # noise and motion brighten both runs here and there, and an agent only one
 

@@ -17,14 +17,14 @@ from PREEMACS.preprocessing.damage_search import ALL_NEIGHBOURS
 from PREEMACS.preprocessing.pose import UPRIGHT, Pose, find_pose
 from PREEMACS.quality.metrics import is_stripped
 
-TISSUE_LEVEL = 0.7  # of a T1w's median in the brain, which is just under that of cortex
+TISSUE_LEVEL = 0.7  # times a T1w's median in the brain, which is just under that of cortex
 MIN_CUT_MM2 = 30.0  # a crop that only touches the brain shows less tissue on its face
-MIN_STRIPPED_CUT_MM2 = 40.0  # and so does the last slice of a whole brain that is stripped
+MIN_STRIPPED_CUT_MM2 = 40.0  # the last slice of a whole, stripped brain shows less than this
 BRAINSTEM_END_MM = 14.0
 MASK_SHORTFALL_VOXELS = 2  # a mask ends just short of a cut, and the gap would part the brain from its graft
 FIT_MARGIN_VOXELS = 20
 SKIRT_MM = 4.0  # this far around a cut, cortex lies too near to the edge of the scan to be measured
-OVERHANG_MM = 1.2  # what is hidden behind a cut even where the template has ended
+OVERHANG_MM = 1.2  # this depth behind a cut counts as hidden even where the template has ended
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,14 @@ class Cut:
     def of(cls, head: Brain, pose: Pose | None = None) -> Self | None:
         scan, template, is_bare = head.scan, Template(), is_stripped(head.scan, head.mask)
         unseen = _outside_box(scan.data > 0) if is_bare else _outside_outline(scan.data > 0)
-        if not (faces := _cut_faces(head, unseen, MIN_STRIPPED_CUT_MM2 if is_bare else MIN_CUT_MM2)).any():
+        faces = _cut_faces(head, unseen, MIN_STRIPPED_CUT_MM2 if is_bare else MIN_CUT_MM2)
+        if not faces.any():
             return None
         seen = scan.like(head.mask & ~unseen)
         to_template = np.linalg.inv((pose or find_pose(scan, seen, template, UPRIGHT)).from_template)
         faces[faces] = ~_is_brainstem(apply_affine(to_template, scan.points_mm(faces)), template)
-        if not (faces := _large_parts(faces, scan, MIN_CUT_MM2)).any():
+        faces = _large_parts(faces, scan, MIN_CUT_MM2)
+        if not faces.any():
             return None
         # A pose follows the outline too, and so squeezes the template into the part that was scanned.
         to_template = align(template.t1.padded(FIT_MARGIN_VOXELS), scan, seen.data, to_template, "Affine")
@@ -87,7 +89,7 @@ def _large_parts(sheets: np.ndarray, grid: Volume, least_mm2: float) -> np.ndarr
 
 
 def _outside_outline(signal: np.ndarray) -> np.ndarray:
-    """Return the blank voxels that lie between no two others with signal, as those of dark bone do."""
+    """Return the blank voxels outside the scan. Dark bone is blank too, but has signal on both sides."""
     return ~np.any([flanked(signal, axis) for axis in range(3)], axis=0)
 
 

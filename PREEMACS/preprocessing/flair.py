@@ -1,4 +1,4 @@
-"""Knowing a FLAIR by its contrast. It passes for a T2w by its cortex, and for a T1w by its fluid."""
+"""Recognizing a FLAIR by its contrast. It passes for a T2w by its cortex, and for a T1w by its fluid."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from PREEMACS.scans.reading import Scan
 
 VOXEL_MM, SHADING_MM = 1.0, 6.0
 MIN_DEPTH_MM = 2.0  # nearer to the brain's rim, fluid cannot be told from bone
-SURE_TISSUE, LIKELY_FLUID = 0.85, 0.5  # of the template's priors
+SURE_TISSUE, LIKELY_FLUID = 0.85, 0.5  # thresholds on the template's priors
 # As shares of the level of white matter. A T2w's fluid is above 1.1, and an infant's cortex under 1.
 MIN_CORTEX_LEVEL, MAX_FLUID_LEVEL = 1.08, 0.75
 
@@ -21,10 +21,8 @@ class FlairError(InputError):
 
 def check_not_flair(scan: Scan, pose: Pose, template: Template) -> None:
     grid = template.t1.empty_grid(VOXEL_MM)
-    image, brain = (
-        scan.volume.resampled(grid.moved(pose.from_template)),
-        template.mask.resampled(grid).data > 0.5,
-    )
+    image = scan.volume.resampled(grid.moved(pose.from_template))
+    brain = template.mask.resampled(grid).data > 0.5
     inner = (grid.like(brain).signed_distance_mm() < -MIN_DEPTH_MM) & (image.data > 0)
     if not inner.any():
         return
@@ -34,7 +32,7 @@ def check_not_flair(scan: Scan, pose: Pose, template: Template) -> None:
     fluid = even[priors[:, FLUID].sum(1) > LIKELY_FLUID]
     if not (white.size and cortex.size and fluid.size):
         return
-    # The template puts much of the fluid where this animal has tissue, so its darkest quarter speaks.
+    # The template puts much of the fluid where this animal has tissue, so only the darkest quarter is judged.
     level = np.median(white)
     if np.median(cortex) > MIN_CORTEX_LEVEL * level and np.quantile(fluid, 0.25) < MAX_FLUID_LEVEL * level:
         raise FlairError(

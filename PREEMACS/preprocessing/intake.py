@@ -19,7 +19,7 @@ from PREEMACS.scans.corrections import Corrections
 from PREEMACS.scans.masks import Mask
 from PREEMACS.scans.reading import Scan
 
-MIN_CLARITY = 0.6  # of the best run's
+MIN_CLARITY = 0.6  # a run with less than this share of the best run's clarity is left out
 SAME_LENGTH = 0.1  # two outlines of one brain differ by less than this share
 
 

@@ -14,7 +14,8 @@ from PREEMACS.scans.masks import MAX_FILLED_SHARE
 LAYER = 0.035
 REACH = 0.42
 NOTABLE_OFFSET, LARGE_OFFSET = 0.055, 0.14
-NEAR_GAIN = 1.25  # a mask that is in its place gains up to 1.15, and one that is 2 mm off 1.3 or more
+# Shifting improves the fit of a well-placed mask up to 1.15 times, and of one 2 mm off by 1.3 or more.
+NEAR_GAIN = 1.25
 FAR_GAIN = 1.5  # a mask that is 4 mm too loose gains up to 1.3 in a wrong place
 INNER_LAYERS, OUTER_LAYERS = 7, 3  # deep enough to find the edge of the brain under a loose mask
 SAMPLES = 4000

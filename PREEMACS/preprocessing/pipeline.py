@@ -28,7 +28,8 @@ from PREEMACS.system.threads import in_threads
 
 HEAD_MARGIN_MM = 8.0  # keeps the skull, and some air for the quality metrics
 SHADING_SIGMA_MM = 8.0
-STEP_SHARE = 1 / 512  # of the brain's median: a tenth of the noise of the best scans
+# Values are rounded to this share of the brain's median, a tenth of the noise of the best scans.
+STEP_SHARE = 1 / 512
 MAX_CORRECTION_MM = 4.0  # two outlines of one brain agree far better than this
 
 
@@ -61,14 +62,17 @@ def preprocess_scans(
     first, warnings = intake.first, list(intake.warnings)
     lead, *others = intake.t1 + intake.t2
     to_first = np.linalg.inv(intake.uprighting)
-    runs = [*dict.fromkeys([first, lead, *others])]
+    runs = list(dict.fromkeys([first, lead, *others]))
     cuts = dict(zip(runs, in_threads(_cut, runs), strict=True))
 
     def field_of(run: Run) -> Volume:
-        return bias_field(run.scan.volume, run.outline.mask, cut.lost if (cut := cuts[run]) else None)
+        cut = cuts[run]
+        return bias_field(run.scan.volume, run.outline.mask, cut.lost if cut else None)
 
     fields = dict(zip(runs, in_threads(field_of, runs), strict=True))
-    spanned = [first.outline.mask, *([cut.whole] if (cut := cuts[first]) else [])]
+    spanned = [first.outline.mask]
+    if first_cut := cuts[first]:
+        spanned.append(first_cut.whole)
     grid = working_grid(*(image.moved(intake.uprighting) for image in (first.scan.volume, *spanned)))
     inside = first.outline.mask_on(grid.moved(to_first))
 
@@ -102,7 +106,8 @@ def preprocess_scans(
     if t1_mean and t2_mean:
         field = product_field(t1_mean, t2_mean, inside)
         t1_mean, t2_mean = grid.like(t1_mean.data / field), grid.like(t2_mean.data / field)
-    brain = Brain(t1_mean and _in_steps(t1_mean, inside), t2_mean and _in_steps(t2_mean, inside), inside)
+    t1_mean, t2_mean = (_in_steps(mean, inside) if mean else None for mean in (t1_mean, t2_mean))
+    brain = Brain(t1_mean, t2_mean, inside)
     if t2_is_poor(brain):
         warnings.append(
             "The T2w is too blurred, noisy or distorted: surfaces use the T1w alone, with no myelin."
@@ -171,6 +176,6 @@ def _average(images: list[Volume], brain: np.ndarray) -> Volume:
 
 
 def _in_steps(image: Volume, brain: np.ndarray) -> Volume:
-    """Round away the digits that hold nothing but noise, and half of the file. Only zero stays zero."""
+    """Round away the digits that hold only noise, which halves the file. No voxel with signal becomes 0."""
     step = np.float32(2 ** np.floor(np.log2(STEP_SHARE * np.median(image.data[brain & (image.data > 0)]))))
     return image.like(np.maximum(np.round(image.data / step), image.data > 0) * step)

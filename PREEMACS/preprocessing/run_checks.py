@@ -15,7 +15,7 @@ MIN_DEPTH_MM = 3.0
 def check_contrast(scan: Scan, outline: Outline, contrast: str) -> None:
     if (outline.pose.likeness > 0) != (contrast == "T1w"):
         shade, usual = ("darker", "T2w or ex vivo scan") if contrast == "T1w" else ("brighter", "T1w")
-        alone = " With no T1w, give --t2 alone." * (contrast == "T1w")
+        alone = " With no T1w, give --t2 alone." if contrast == "T1w" else ""
         raise InputError(
             f"{scan.path} does not have {contrast} contrast, since its white matter is {shade} than grey, "
             f"as in a {usual}: check which scans go to --t1 and --t2.{alone}"

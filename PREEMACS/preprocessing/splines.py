@@ -28,7 +28,7 @@ class Splines:
         return _along_axes(image, [basis.T for basis in self._bases]).ravel()
 
     def products(self, weights: np.ndarray) -> np.ndarray:
-        """Return the matrix of the weighted sums of each spline times each other."""
+        """Return the weighted sums of the products of every pair of splines."""
         pairs = [np.einsum("va,vb->abv", basis, basis).reshape(-1, len(basis)) for basis in self._bases]
         sums = _along_axes(weights, pairs).reshape(np.repeat(self._shape, 2))
         return sums.transpose(0, 2, 4, 1, 3, 5).reshape(np.prod(self._shape), -1)

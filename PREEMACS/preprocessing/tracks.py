@@ -13,15 +13,18 @@ from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.mesh import dot, unit
 
 SIGMA_MM = 0.4
-MIN_CURVATURE = 0.1  # across a seed, in the brain's median per mm²
+MIN_CURVATURE = 0.1  # the least curvature of intensity across a seed, in the brain's median per mm²
 SEED_CELL_MM, MOST_SEEDS = 2.0, 1500
-PAIR_MM, MIN_ALIGNMENT = (3.0, 14.0), 0.93  # of two seeds, and the cosine of their axes with their line
+PAIR_MM = (3.0, 14.0)  # two seeds this far apart may define a line
+MIN_ALIGNMENT = 0.93  # the least cosine between their axes and that line
 ALONG_MM = np.arange(-35, 35.1, 1.0)
 RING_MM, RING_SIDES = 1.9, 12
-# In the brain's median: against three quarters of the ring, and against all of it in white matter.
+# As shares of the brain's median, a track differs by the first from three quarters of the ring around it, and
+# in white matter by the second from all of that ring.
 MIN_CONTRAST, MIN_DEPTH = 0.15, 0.25
-MIN_SHOWN_MM, MIN_PIERCED_MM = 15, 6  # in intact brains, lines as long as that pierce up to 3 mm
-MAX_ENTRY_MM = 3  # under the mask's edge, which may hold dura
+# In intact brains, lines that show for 15 mm pierce up to 3 mm of white matter.
+MIN_SHOWN_MM, MIN_PIERCED_MM = 15, 6
+MAX_ENTRY_MM = 3  # a track starts within this depth of the mask's edge, which may hold dura
 RADIUS_MM = 1.0
 
 
@@ -110,7 +113,10 @@ def _ring(image: Volume, points: np.ndarray) -> np.ndarray:
 def _entering(
     points: np.ndarray, inside: np.ndarray, is_dark: np.ndarray, shows: np.ndarray, pierces: np.ndarray
 ) -> Track | None:
-    """Return the dark stretch of a line that pierces most, if it reaches the surface as no ventricle does."""
+    """Return the dark stretch of a line that pierces the most white matter.
+
+    It must reach the brain's surface, which tells it from a ventricle.
+    """
     numbers = ndimage.label(is_dark & inside)[0]
     stretch = numbers == np.bincount(numbers[pierces]).argmax()
     entry = stretch & ndimage.binary_dilation(~inside, iterations=MAX_ENTRY_MM)

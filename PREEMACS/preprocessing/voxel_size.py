@@ -11,7 +11,8 @@ from PREEMACS.preprocessing.brain_mask import NoBrainError, Outline, find_brain
 from PREEMACS.preprocessing.pose import SURE_LIKENESS, relative_length
 from PREEMACS.scans.reading import Scan
 
-# Faked for human tools, of another primate, or in an undeclared unit
+# A brain looks this many times too long if its voxel size was faked for human tools, if it is another
+# primate's, or if its unit is undeclared.
 ENLARGEMENTS = (2, 1.5, 2.7, 3.6, 10, 1000, 0.001)
 PRIMATE_LENGTHS = (1.0, 2.8)  # times a macaque's brain, up to a human's
 LARGEST_VOLUME = 1.65  # times the expected: above the largest male's, so likelier a faked size

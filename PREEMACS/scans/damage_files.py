@@ -9,7 +9,7 @@ from PREEMACS.image.volume import Volume
 from PREEMACS.scans.masks import MAX_LABEL, Mask, is_mask
 from PREEMACS.scans.reading import read_volumes
 
-HIDDEN = 2  # the one label of a damage file that does not mean removed
+HIDDEN = 2  # in a damage file, every other label means removed
 MIN_COVERED_SHARE = 0.4  # an outline of an implant may take in much of the scalp and the air
 ROUNDING = 0.02  # labels that were saved with a scale factor are not quite whole
 DAMAGE_NAME = "desc-damage_dseg"
@@ -18,19 +18,23 @@ DAMAGE_NAME = "desc-damage_dseg"
 def read_outline(path: Path, is_damage_file: bool = False) -> Volume:
     """Read labels of 1 for removed and 2 for hidden. A blank image says that there is no damage.
 
-    Only a damage file, or one that is named as such, has the second label. In a lesion mask, all is removed.
+    Only a damage file, or one that is named as such, has the second label. A lesion mask has only the first.
     """
     layers = read_volumes(path)
     values = np.nan_to_num([layer.data for layer in layers])
     labels = values.round()
     are_labels = labels.min() >= 0 and labels.max() <= MAX_LABEL and abs(values - labels).max() < ROUNDING
     inside = labels.any(0) if are_labels else _graded(values.max(0), path)
-    hidden = (labels == HIDDEN).any(0) & (are_labels and (is_damage_file or DAMAGE_NAME in path.name))
-    return layers[0].like(np.where(hidden, HIDDEN, inside).astype("u1"))
+    if are_labels and (is_damage_file or DAMAGE_NAME in path.name):
+        inside = np.where((labels == HIDDEN).any(0), HIDDEN, inside)
+    return layers[0].like(inside.astype("u1"))
 
 
 def _graded(values: np.ndarray, path: Path) -> np.ndarray:
-    """Read a mask of other values. A small one with a soft edge has no flat core to show its height."""
+    """Read a mask whose values are not labels.
+
+    A small one with a soft edge has no flat core to show its height, so it is cut at half its peak.
+    """
     inside, filled = Mask.read(path).volume.data, values[values > 0]
     fades = (
         len(np.unique(filled)) > MAX_LABEL and np.median(filled) < values.max() / 2 and not is_mask(values)

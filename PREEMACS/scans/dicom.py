@@ -29,7 +29,7 @@ DAMAGE = ("Interslice distance varies", "Missing images", "not large enough")
 FAILURE = re.compile(r"error|unsupported|unable to (?!determine)|not compiled|not set up|no valid", re.I)
 HIDDEN = re.compile(r"(^|/)\.")
 PREAMBLE = bytes(128) + b"DICM"
-HEADER_BYTES = 512  # enough for the first three elements
+HEADER_BYTES = 512  # enough to hold the preamble, or the first three elements
 
 
 def holds_dicom(path: Path) -> bool:
@@ -43,7 +43,7 @@ def is_dicom(path: Path) -> bool:
 
 
 def checked_contents(path: Path) -> "Contents":
-    """Check the headers in a DICOM folder or file, and return what they say."""
+    """Check the headers in a DICOM folder or file, and return its files, size and contrast agents."""
     if not (find_spec("dcm2niix") and find_spec("pydicom")):
         raise InputError(
             f'{path} is DICOM: install the extra, as in `pip install ".[dicom]"`, or convert it.'
@@ -87,7 +87,8 @@ def _convert(path: Path, source: Path, folder: Path) -> Runs:
             f"{path} could not be converted (dcm2niix: {reason}): "
             "export the series again, whole and uncompressed, or pass it as NIfTI."
         )
-    images = sorted((f for f in folder.glob("*.nii") if "_ROI" not in f.name), key=natural_order)  # overlays
+    # dcm2niix writes overlays as _ROI files.
+    images = sorted((file for file in folder.glob("*.nii") if "_ROI" not in file.name), key=natural_order)
     series = [file for file in images if min(nb.load(file).shape[:3]) >= limits.MIN_VOXELS_PER_AXIS]
     if damage or not series:
         said = f" (dcm2niix: {damage[0]})" if damage else ""
@@ -100,7 +101,7 @@ def _convert(path: Path, source: Path, folder: Path) -> Runs:
 def _gathered(files: Sequence[Path], folder: Path) -> Path:
     """Link the files into one new folder, since dcm2niix looks only a few levels deep, and return it.
 
-    Without a preamble, it reads a file that begins with group 8, but not one with its meta group.
+    dcm2niix cannot read a file that has a meta group and no preamble, so that is copied with one.
     """
     folder.mkdir()
     for number, file in enumerate(files):
@@ -162,7 +163,10 @@ def _first_bytes(path: Path) -> bytes:
 
 
 def _begins_with_elements(start: bytes) -> bool:
-    """Return whether the bytes begin with three DICOM elements of group 2 or 8, in rising order."""
+    """Return whether the bytes begin with three DICOM elements of group 2 or 8, in rising order.
+
+    pydicom's own test knows only the preamble, and this one must work without the extra.
+    """
     offset, last = 0, (0, 0)
     for _ in range(3):
         if len(start) < offset + 12:

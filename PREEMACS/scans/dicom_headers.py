@@ -1,4 +1,4 @@
-"""What DICOM headers say and dcm2niix does not: the size, whether slices are missing, and any agent."""
+"""Reading from DICOM headers what dcm2niix does not report: size, missing slices and contrast agents."""
 
 import struct
 import warnings
@@ -18,8 +18,9 @@ from PREEMACS.errors import InputError
 from PREEMACS.image import limits
 from PREEMACS.scans.contrast_agents import AGENT_FIELDS, DOSE_FIELDS, signs_in
 
-FRAME_GROUP = 0x5200  # of the tags that describe each frame, which are slow to read
-GAP_TOLERANCE = 0.4  # of the usual gap: rounded positions stay within this, and a missing slice doubles it
+FRAME_GROUP = 0x5200  # the tags of this group describe each frame, and are slow to read
+# Rounded positions stay within this share of the usual gap, and a missing slice doubles the gap.
+GAP_TOLERANCE = 0.4
 SAME_PLACE_MM = 0.005  # a tenth of the thinnest slices
 FAILURES = (InvalidDicomError, BytesLengthException, struct.error, OSError, EOFError, ValueError, TypeError,
             NotImplementedError)  # fmt: skip
@@ -30,7 +31,7 @@ class Slice:
     """One image in a DICOM file. A second copy of the file gives an equal one."""
 
     stack: tuple[object, ...]  # shared by the slices of one volume, or of several in one place
-    number: int  # of its file in the series
+    number: int  # its file's InstanceNumber
     echo: str
     height_mm: float  # along its normal
     spacing_mm: float  # as declared, or 0
@@ -48,14 +49,12 @@ def read_contents(path: Path, files: Sequence[Path]) -> Contents:
     frames, stacks = Counter[tuple[str, int, int]](), defaultdict(set)
     agents: dict[str, dict[str, Any]] = defaultdict(dict)
     for file in files:
-        # Scanners break many of the standard's rules. What dcm2niix cannot read either, it names.
+        # Scanners break many of the standard's rules. dcm2niix will report a file that it cannot read either.
         with suppress(*FAILURES), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="pydicom")
             header = _header(file)
-            series, count = (
-                str(header.get("SeriesInstanceUID")),
-                max(int(header.get("NumberOfFrames") or 1), 1),
-            )
+            series = str(header.get("SeriesInstanceUID"))
+            count = max(int(header.get("NumberOfFrames") or 1), 1)
             grid = series, int(header.get("Columns") or 0), int(header.get("Rows") or 0)
             frames[grid] += count
             limits.check_voxel_count(path, (*grid[1:], frames[grid]))
@@ -63,10 +62,11 @@ def read_contents(path: Path, files: Sequence[Path]) -> Contents:
             for one in _slices(dcmread(file, stop_before_pixels=True, force=True) if count > 1 else header):
                 stacks[one.stack].add(one)
             agents[series] |= _agent_fields(header, file)
-    if fault := next(filter(None, (_fault(list(stack)) for stack in stacks.values())), None):
-        raise InputError(
-            f"{path} is not a whole 3-D DICOM series ({fault}): pass a folder with all its files."
-        )
+    for stack in stacks.values():
+        if fault := _fault(list(stack)):
+            raise InputError(
+                f"{path} is not a whole 3-D DICOM series ({fault}): pass a folder with all its files."
+            )
     return Contents(
         files, sum(columns * rows * count for (_, columns, rows), count in frames.items()), agents
     )

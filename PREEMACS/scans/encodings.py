@@ -11,9 +11,10 @@ from PREEMACS.scans.intensities import SHIFTED_SHARE
 
 SIGNED_BITS = (8, 12, 16, 32)  # 12 is DICOM's
 NEAR_LIMIT = 0.9  # values that wrapped around reach both ends of their type's range
-ALL_WRAPPED_SHARE = 0.95  # of the negative voxels: the rest are then lone spikes, and wrapped as well
-GREY_SPREAD = 4  # of 255, between the channels: lossy compression leaves this much
-MAX_COLOURED_SHARE = 0.01  # of the lit voxels, as in burnt-in lettering
+# Once this share of the negative voxels has wrapped, the rest are lone spikes that have wrapped too.
+ALL_WRAPPED_SHARE = 0.95
+GREY_SPREAD = 4  # lossy compression leaves the channels of grey this far apart, out of 255
+MAX_COLOURED_SHARE = 0.01  # this share of the lit voxels may be coloured, as by burnt-in lettering
 
 
 def grey_levels(colours: np.ndarray, path: Path) -> np.ndarray:

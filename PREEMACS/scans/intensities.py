@@ -8,17 +8,19 @@ from PREEMACS.system.kernels import kernel
 SAMPLE_SIZE = 500_000
 CEILING = 2.0  # times the 99.9th percentile: above all tissue, and too low to ring when interpolated
 FILLED_BORDER_SHARE = 0.8
-SHIFTED_SHARE = 0.3  # of the measured voxels: more are negative if z-scored, or in MP2RAGE from -0.5 to 0.5
-MIN_SOUND_NEIGHBOURS = 4  # of 6
+# A larger share of the voxels is negative in a z-scored scan, or in an MP2RAGE from -0.5 to 0.5.
+SHIFTED_SHARE = 0.3
+MIN_SOUND_NEIGHBOURS = 4  # a bad voxel is mended if this many of its 6 neighbours are sound
 
 
 def clean(data: np.ndarray) -> list[str]:
     """Make one run finite and non-negative, with no spikes and a background of zero, in place.
 
-    Returns what the user should know of it.
+    Returns the warnings for the user.
     """
     stride = max(round(np.cbrt(data.size / SAMPLE_SIZE)), 1)
-    sample, doubts = data[::stride, ::stride, ::stride], []
+    sample = data[::stride, ::stride, ::stride]  # a view, which follows the changes below
+    doubts = []
     fill = _background_fill(data)
     floor = _negative_floor(sample[np.isfinite(sample) & (sample != fill)])
     background = _reaching_the_border(data == fill) if fill is not None and (fill or floor) else None

@@ -11,7 +11,7 @@ from PREEMACS.scans.reading import read_volumes
 
 MAX_LABEL = 16  # whole numbers up to this are labels, and never the steps of a soft edge
 MAX_PROBABILITY = 1.5  # splines overshoot 1
-MAX_FILLED_SHARE = 0.9  # of the voxels: even a tight box around a brain is half empty
+MAX_FILLED_SHARE = 0.9  # a mask fills less of its image, since even a tight box around a brain is half empty
 MIN_FREESURFER_LEVEL = 50  # its tissue is near 110, and its brush is 255
 MIN_OVERLAP = 0.9
 
@@ -82,11 +82,12 @@ def _height_of_soft_mask(values: np.ndarray) -> float | None:
     is_flat = np.mean(abs(values[core] / height - 1) < 0.02) > 0.5
     # Labels are flat and tissue is rough, where a soft edge keeps rising along one axis or another.
     steps = ((np.roll(values, 1, axis) - values, values - np.roll(values, -1, axis)) for axis in range(3))
-    rising = np.any([before[skirt] * after[skirt] > 0 for before, after in steps], 0).sum() / max(
-        skirt.sum(), 1
-    )
-    is_soft = is_flat or rising > 0.99 if is_share else is_flat and rising > 0.9 and skirt.sum() < core.sum()
-    return float(height if is_share else np.median(values[core])) if is_soft else None
+    is_rising = np.any([before[skirt] * after[skirt] > 0 for before, after in steps], 0)
+    rising = is_rising.sum() / max(skirt.sum(), 1)
+    if is_share:
+        return float(height) if is_flat or rising > 0.99 else None
+    is_soft = is_flat and rising > 0.9 and skirt.sum() < core.sum()
+    return float(np.median(values[core])) if is_soft else None
 
 
 def _marks_erased_with_ones(values: np.ndarray, path: Path) -> bool:
@@ -99,7 +100,7 @@ def _marks_erased_with_ones(values: np.ndarray, path: Path) -> bool:
 
 
 def is_mask(values: np.ndarray) -> bool:
-    """Return whether an image looks like a mask or labels, where unlike in a scan most neighbours agree."""
+    """Return whether an image looks like a mask or labels, in which many neighbouring voxels are equal."""
     own, next_one = values[1:, 1:, 1:], values[:-1, :-1, :-1]
     lit = own > np.median(values[values > values.mean()]) / 10
     return not np.mean(np.isclose(own[lit], next_one[lit], rtol=2e-3)) < 0.4

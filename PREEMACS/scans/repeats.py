@@ -1,4 +1,4 @@
-"""Choosing the runs to average. Only repeats of one kind are, and every other file is named."""
+"""Choosing the runs to average. They must be repeats of one kind, and every other file gets a warning."""
 
 import re
 from collections import Counter
@@ -15,7 +15,7 @@ from PREEMACS.formats import headers
 from PREEMACS.formats.sidecars import named_entities, read_sidecar, stem
 from PREEMACS.scans.scan_kinds import Contrast, Kind, piece_of
 
-# The contrasts that serve for each that is wanted, best first.
+# For each wanted contrast, the contrasts that can stand in for it, best first.
 SERVING: dict[Contrast, tuple[str, ...]] = {"t1w": ("t1w", "unit1"), "t2w": ("t2w",)}
 NOT_MAGNITUDE = {"phase", "real", "imaginary"}  # in a DICOM image type
 NATIVE_SPACES = (None, "orig", "native", "scanner")
@@ -65,7 +65,7 @@ def true_repeats(
 
 
 def check_one_head(runs: Sequence[Path], conversions: Mapping[Path, Path]) -> None:
-    """Refuse runs of one kind among which no rule can choose, since they show different things."""
+    """Refuse runs that are of different animals, sessions or parts of the head."""
     check_one_animal(runs)
     _refuse_several(
         {path: read_sidecar(conversions.get(path, path)).get("PatientID") for path in runs},
@@ -101,8 +101,9 @@ def _objection(path: Path, kept: Path, kinds: dict[Path, Kind]) -> str | None:
     name, other = (f"{p.parent.name}/{p.name}" if path.name == kept.name else p.name for p in (path, kept))
     if (path.parent, stem(path)) == (kept.parent, stem(kept)):
         return f"{name} is left out: it is {other} in another format."
-    difference = kinds[path].difference(kinds[kept])
-    return difference and f"{name} is left out, and {other} is used: they differ in {difference}."
+    if difference := kinds[path].difference(kinds[kept]):
+        return f"{name} is left out, and {other} is used: they differ in {difference}."
+    return None
 
 
 def _prevalence(kind: Kind, study: Study) -> tuple[int, int]:

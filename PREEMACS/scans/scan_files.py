@@ -29,10 +29,11 @@ def runs_in(paths: Sequence[Path], contrast: Contrast) -> Runs:
     """Return the true repeats among files and folders as absolute paths, with notes on the rest."""
     files = list(dict.fromkeys(path.absolute() for path in scan_files(paths)))
     masks = [file for file in files if len(files) > 1 and file.is_file() and looks_like_mask(file)]
-    masks = masks if masks != files else []  # with no scan among them, reading says what is wrong
+    if masks == files:  # keep them all, so that reading them says what is wrong
+        masks = []
     scans = [file for file in files if file not in masks]
     with ExitStack() as stack:  # only its conversion shows a DICOM series' settings
-        compared = filter(holds_dicom, scans) if len(scans) > 1 else ()
+        compared = [path for path in scans if holds_dicom(path)] if len(scans) > 1 else []
         conversions = {path: stack.enter_context(converted_runs(path)).files[0] for path in compared}
         runs = true_repeats(scans, contrast, conversions=conversions)
         check_one_head(runs.files, conversions)
@@ -59,7 +60,7 @@ def _scans_in(folder: Path) -> list[Path]:
 
 
 def _unused_notes(folder: Path, taken: list[Path]) -> Iterator[str]:
-    """Name what may be a scan in a folder, or one level below it, and is not among the `taken` files."""
+    """Yield a note on each possible scan in a folder, or one level below it, that is not `taken`."""
     if folder in taken:
         yield from map(_mask_note, images_in(folder))
     for place in (folder, *sorted(path for path in folder.glob("[!.]*") if path.is_dir())):

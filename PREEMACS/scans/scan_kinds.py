@@ -1,4 +1,4 @@
-"""What kind of image a file holds, by its name and the JSON sidecar beside it."""
+"""Telling what kind of image a file holds, from its name and the JSON sidecar beside it."""
 
 import math
 import re
@@ -39,7 +39,7 @@ TOLERANCE = 0.02  # a scanner set to the shortest TR or TE varies it a little fr
 MIN_T2W_ECHO_S = 0.03  # T1w echoes are under 20 ms
 MAX_LABELS = 16  # a scan has far more values
 
-# The words by which people and converters tell in a file's name what BIDS tells by an entity.
+# For each BIDS entity, the plain words that people and converters put in a file's name in its place.
 WORDS = {
     "part": re.compile(r"ph|phase|real|imaginary"),
     "echo": re.compile(r"e(?:cho)?(\d+)"),
@@ -56,8 +56,9 @@ MASK_WORD = re.compile(r"(brain)?mask|roi\d*|[ad]?seg|probseg|segmentation|label
 class Kind:
     """All that is known of how an image was acquired and reconstructed."""
 
-    entities: tuple[tuple[str, str], ...]  # one that is absent differs from one that is given
-    settings: tuple[tuple[str, float | str], ...]  # one that is absent is unknown, and differs from none
+    entities: tuple[tuple[str, str], ...]  # a scan that lacks an entity differs from one that has it
+    # A missing setting is unknown, and so agrees with any value.
+    settings: tuple[tuple[str, float | str], ...]
     agent: tuple[str, ...]  # the signs of a contrast agent
     is_piece: bool  # it shows a part of the head, as a chunk does
 
@@ -98,7 +99,7 @@ def looks_like_mask(path: Path) -> bool:
     words = _plain_words(path)
     if any(map(MASK_WORD.fullmatch, words)):
         return True
-    if words and words[-1] in ("t1w", "t2w", "unit1"):  # which spares a study the reading
+    if words and words[-1] in ("t1w", "t2w", "unit1"):  # so that a whole study need not be read
         return False
     with suppress(InputError), headers.reading(path):  # a damaged file is refused when it is read
         values = np.asarray(headers.open_image(path).dataobj[:, :, ::4])

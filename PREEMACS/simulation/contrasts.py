@@ -35,7 +35,7 @@ class Contrast:
 
     @classmethod
     def ex_vivo(cls, rng: np.random.Generator) -> "Contrast":
-        """Draw a fixed brain's: it lies bare in fixative, or in an oil without signal."""
+        """Draw the contrast of a fixed brain, which lies bare in fixative, or in an oil without signal."""
         white, fluid, vessel = rng.uniform([0.3, 0, 0], [0.88, rng.choice([0.4, 1.6]), 1]).tolist()
         bath = fluid if rng.random() < 0.4 else 0
         return cls(white, fluid, bath, vessel, bath, bath, bath)

@@ -40,9 +40,9 @@ class Map(IntEnum):
     OTHER_TISSUE = 6  # brain outside the pial surface
     AWAY = 7  # far enough from both surfaces for the real scan to show
     WALL = 8  # the nearest white vertex is not cortex
-    TONE = 9  # of the real scan
+    TONE = 9  # the real scan's tone
     CORTEX_TONE = 10  # its local mean in the cortex, which follows myelin
-    ATLAS = 11  # and onwards
+    ATLAS = 11  # the first of the atlas's channels
 
 
 @dataclass(frozen=True)

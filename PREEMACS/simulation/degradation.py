@@ -25,7 +25,7 @@ ARTEFACTS = (
 )
 FLUID_LEVELS = (0.35, 1.9)  # in a T1w and in a T2w, where cortex is 1
 HEAD_MARGIN_MM = 12.0
-USUAL_NOISE = (0.03, 0.15)  # of the grey-white contrast: no scan is as clean as an atlas
+USUAL_NOISE = (0.03, 0.15)  # as shares of the grey-white contrast: no scan is as clean as an atlas
 USUAL_BIAS_LOG_SD = 0.1
 
 
@@ -120,6 +120,6 @@ def in_simulated_head(brain: Volume, rng: np.random.Generator, is_t2: bool = Fal
     # The layers of the head are for white matter of 1 in a T1w, and for cortex of 0.5 in a T2w.
     unit = 2 * np.median(brain.data[inside]) if is_t2 else np.percentile(brain.data[inside], 90)
     with_fluid = np.where(inside, brain.data / unit, 1) if is_t2 else np.maximum(brain.data / unit, 0.15)
-    contrasts = np.stack([with_fluid] * (1 + is_t2), -1)
+    contrasts = np.stack([with_fluid, with_fluid] if is_t2 else [with_fluid], -1)
     head = with_head_layers(contrasts, hull_distance_mm([brain.like(inside)]), rng)[..., -1]
     return brain.like((unit * head.clip(1e-3)).astype("f4"))

@@ -33,7 +33,7 @@ class Head:
 @dataclass(frozen=True)
 class HeadSynthesizer:
     brains: list[Brain]
-    chances: np.ndarray  # of drawing each brain
+    chances: np.ndarray  # the probability of drawing each brain
     heads: list[Head]
     scale: Scale
 

@@ -8,7 +8,7 @@ from scipy.interpolate import BSpline
 from PREEMACS.simulation.artefacts import with_bias
 from PREEMACS.surface.channels import Levels
 
-CONTRAST_TO_NOISE = (3.0, 60.0)  # of white matter against cortex
+CONTRAST_TO_NOISE = (3.0, 60.0)  # the contrast is that of white matter against cortex
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Protocol:
 
     @classmethod
     def random(cls, contrast: float, rng: np.random.Generator) -> "Protocol":
-        """Draw one for a scan whose white matter differs from cortex by `contrast`."""
+        """Draw a protocol for a scan whose white matter differs from cortex by `contrast`."""
         # Up to the blur of a population average.
         blur = rng.uniform(-0.25, 0.58) if rng.random() < 0.8 else rng.uniform(0.6, 1.3)
         band = coarse_band(rng) if rng.random() < 0.3 else np.ones(3)
@@ -35,13 +35,13 @@ class Protocol:
 
     @classmethod
     def good(cls, contrast: float, rng: np.random.Generator) -> "Protocol":
-        """Draw one that is sharp and quiet enough to show whether the cortex has layers."""
+        """Draw a protocol that is sharp and quiet enough to show whether the cortex has layers."""
         blur = rng.uniform(-0.25, 0.6) + rng.normal(0, 0.06, 3)
         return replace(cls.plain(contrast / log_uniform(5, CONTRAST_TO_NOISE[1], rng)), blur=blur)
 
     @classmethod
     def second(cls, rng: np.random.Generator) -> "Protocol":
-        """Draw one for the T2w of a pair. A quarter are noisy, thick-sliced or misaligned."""
+        """Draw a protocol for the T2w of a pair. A quarter are noisy, thick-sliced or misaligned."""
         noisy, thick, misaligned = rng.random(3) < 0.1
         usual = cls.random(0, rng)
         return replace(

@@ -12,7 +12,7 @@ from PREEMACS.simulation.scanner import log_uniform
 
 KINDS = {"cavity": 0.19, "aspiration": 0.07, "lobe": 0.02, "changed": 0.17, "track": 0.35, "void": 0.2}
 HIDING_GAIN = 0.6  # a void that leaves less than this hides the cortex's boundaries
-PILE_UP = 0.55  # and so does a rim that adds more
+PILE_UP = 0.55  # a rim that adds more signal than this hides them too
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Operation:
         softest = 1.4 if kind == "track" else 2.5
         softness = rng.uniform(1, 3.5) if kind == "changed" else log_uniform(0.8, softest, rng)
         share = site.within(_outline_mm(kind, site, rng), softness)
-        if kind == "aspiration":  # of the grey matter alone
+        if kind == "aspiration":  # it removes grey matter alone
             share *= site.grey * site.within(-site.height_mm - rng.uniform(4, 12))
         # Some openings go on through the dura and the skull.
         reach_mm = rng.uniform(2, 6) if kind != "changed" and rng.random() < 0.3 else rng.uniform(-0.3, 1)
@@ -84,7 +84,7 @@ class Operation:
 
 
 def eye_share(site: Site, rng: np.random.Generator) -> np.ndarray:
-    """Return a ball beside the brain. Full of fluid, it looks like a cavity and is none."""
+    """Return a ball beside the brain. It is full of fluid, and so could be mistaken for a cavity."""
     ball = site.within(_ball_mm(site, site.place(7, 14, rng), rng.uniform(6, 10), rng))
     return ball * site.within(rng.uniform(1, 2.5) - site.height_mm)
 

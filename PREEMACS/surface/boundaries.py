@@ -17,8 +17,10 @@ from PREEMACS.surface.fill import WHITE_VOXEL_MM, filled
 REACH_MM = 2.0  # distances are learned up to here
 SWAY_MM, CONTEXT_MM = 6.0, 14.0  # how far a change sways the network, and what it then needs to see
 MIN_UNCOVERED_MM3 = 20.0
-T2_EDGE_MM = (2.0, 5.0)  # from its end: a T2w counts for nothing up to the first, and fully from the second
-DEEPEST_MIDDLE_MM = 1.1  # below the pial surface, or it would dip into every pocket of the white matter
+# A T2w counts for nothing within the first distance of its edge, and fully beyond the second.
+T2_EDGE_MM = (2.0, 5.0)
+# The middle surface lies no deeper below the pial one, or it would dip into every pocket of the white matter.
+DEEPEST_MIDDLE_MM = 1.1
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,11 @@ ATLAS_SIGMA_MM = 0.5
 WIDEST_SHARE, WIDTH_SIGMA_MM = 0.03, 0.5
 # Labels drawn from a T2w single out its brightest fluid. This share gives the level that a T1w's labels do.
 T2_WIDEST_SHARE = 0.4
-MIN_WHITE_CONTRAST, MIN_FLUID_CONTRAST = 0.08, 0.2  # of the cortex's level
+MIN_WHITE_CONTRAST, MIN_FLUID_CONTRAST = 0.08, 0.2  # as shares of the cortex's level
 
 
 class Levels(NamedTuple):
-    """A scan's usual tissue intensities. That of fluid tells a narrow sulcus from a wider, paler one."""
+    """A scan's usual tissue intensities. The fluid's level tells a narrow sulcus from a wider, paler one."""
 
     grey: float
     white: float
@@ -53,7 +53,7 @@ def input_reader(anatomy: Anatomy, with_t2: bool) -> Callable[[Any], np.ndarray]
     atlas = _atlas(anatomy.template)
 
     def channels(part: Any) -> np.ndarray:
-        scans = (scan and Scaled(scan.image[part], scan.levels) for scan in (first, second))
+        scans = (Scaled(scan.image[part], scan.levels) if scan else None for scan in (first, second))
         return np.concatenate([scan_channels(*scans), atlas.sample(anatomy.in_template.data[part])], -1)
 
     return channels

@@ -32,7 +32,7 @@ class Hemisphere:
 
     @property
     def lost(self) -> np.ndarray:
-        """The damaged vertices, also where none were recorded."""
+        """The mask of the damaged vertices, which is all False if no damage was recorded."""
         return np.zeros(len(self.cortex), bool) if self.damaged is None else self.damaged
 
     @cached

@@ -43,7 +43,7 @@ def cortical_damage(
 
 
 def _members(places_mm: np.ndarray, anatomy: Anatomy) -> dict[str, np.ndarray]:
-    """Return, by a row's name, which of some places in the template belong to it."""
+    """Return, for each row's name, a mask of the places in the template that belong to that row."""
     template = anatomy.template
     structures = _structures(places_mm, template)
     is_cortex, nearest = structures == Structure.CORTEX, np.zeros(len(structures), int)

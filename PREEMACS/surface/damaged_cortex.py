@@ -1,4 +1,4 @@
-"""Which vertices damage takes out of the cortex."""
+"""Finding the vertices that damage takes out of the cortex."""
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -7,8 +7,8 @@ from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
 
 MARGIN_MM = 1.3  # from mid-cortex to the rim of the damage: half of the cortex, and the blur of its edge
-SCRAP_ROUNDS = 6  # of smoothing, which takes in strips of cortex about a millimetre wide
-MIN_ISLAND_MM2 = 300.0  # less than this, and cut off by damage, is more often fluid or scar than cortex
+SCRAP_ROUNDS = 6  # this much smoothing takes in strips of cortex about a millimetre wide
+MIN_ISLAND_MM2 = 300.0  # a smaller island that damage has cut off is more often fluid or scar than cortex
 
 
 def damaged_vertices(middle: Mesh, cortex: np.ndarray, damage_mm: Volume | None) -> np.ndarray:

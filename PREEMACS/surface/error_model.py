@@ -13,7 +13,7 @@ from PREEMACS.surface.placement import RIM_ROUNDS, STANDOFF_MM
 from PREEMACS.system.files import read_json, write_json
 from PREEMACS.system.resources import data_folder
 
-ROUNDS = 2  # of smoothing, which reach about as far as a vertex may lie from its true place
+ROUNDS = 2  # these rounds of smoothing reach about as far as a vertex may lie from its true place
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def error_model_path() -> Path:
 
 
 def signs_of_error(half: Hemisphere, boundaries: Boundaries) -> dict[str, np.ndarray]:
-    """Return what grows with each vertex's error.
+    """Return, by name, the quantities that grow with each vertex's error.
 
     A `doubt` is the network's own estimate. A `miss` is how far a surface stopped short of where it reads
     its distance, as at a buried bank, and an `edge` how far from it the network puts the boundary itself.

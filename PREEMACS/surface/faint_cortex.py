@@ -13,8 +13,8 @@ from PREEMACS.surface.damaged_cortex import large_patches
 
 WHITE_DEPTH_MM = 0.4  # within all but the thinnest blades
 FAINT_CONTRAST = 0.03
-PATCH_ROUNDS = 20  # of smoothing, so that noise makes no faint patch
-MIN_PATCH_MM2 = 25.0  # a boundary is carried across a smaller one. Adults have them of up to 16 mm².
+PATCH_ROUNDS = 20  # rounds of smoothing, so that noise makes no faint patch
+MIN_PATCH_MM2 = 25.0  # a boundary is carried across a smaller patch. Adults have patches of up to 16 mm².
 BESIDE_DAMAGE_MM = 3.0  # vertices that are lost this near to damage are its margin
 REACH_MM = 1.5  # from the middle of the cortex to just beyond its boundaries
 

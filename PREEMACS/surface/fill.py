@@ -5,7 +5,7 @@ import numpy as np
 from PREEMACS.anatomy.segmentation import Anatomy
 from PREEMACS.anatomy.structures import HINDBRAIN, LIMBIC, UNDER_WHITE_SURFACE, Structure
 
-WHITE_VOXEL_MM = 0.1  # a voxel this near counts as white, so that thinner blades show
+WHITE_VOXEL_MM = 0.1  # a voxel this near to the white boundary counts as white, so that thinner blades show
 CEREBRUM = (Structure.CORTEX, Structure.WHITE, *UNDER_WHITE_SURFACE, *LIMBIC)
 ATLAS_DOUBT_MM = 1.2  # so about 2.5 mm beyond the atlas's cerebrum is allowed
 CLEFT_MM = 1.25  # half the widest gap that is closed around hippocampus and amygdala

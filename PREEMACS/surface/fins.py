@@ -14,14 +14,14 @@ ASTRAY_MM = 0.2  # a vertex this far outside the white matter has been held back
 FULLY_ASTRAY_MM = 0.45
 WITHDRAWALS = 6
 WITHDRAWAL_STEPS_MM = (0, 0, 0.3, 0.3, 0.3)  # at 0, smoothing alone parts the two sides of a fin
-EDGE_SPREAD = 0.3  # of the normals around a fin's edge
+EDGE_SPREAD = 0.3  # the normals around a fin's edge spread this much
 WIDENINGS = 4
 SEARCH_CELL_MM = 1.5  # a face across a thin blade has a corner within this
 
 
 def without_fins(white: Mesh, cortex: np.ndarray, boundaries: Boundaries) -> Mesh:
     """Pull fins back into the white matter, and give a blade's width to those that cannot go."""
-    near_erased = boundaries.erased and boundaries.erased.smoothed(0.5)
+    near_erased = boundaries.erased.smoothed(0.5) if boundaries.erased else None
     for _ in range(WITHDRAWALS):
         astray = cortex & (boundaries.white_mm.sample(white.points) > ASTRAY_MM)
         stuck = astray & (blade_width_mm(white, astray) < MIN_BLADE_MM)
@@ -41,7 +41,10 @@ def without_fins(white: Mesh, cortex: np.ndarray, boundaries: Boundaries) -> Mes
 
 
 def blade_width_mm(white: Mesh, where: np.ndarray) -> np.ndarray:
-    """Return the way through thin white matter from the chosen vertices. Elsewhere it may be infinite."""
+    """Return the width of the white matter under the chosen vertices.
+
+    Where that is thick, the width may be infinite.
+    """
     widths, tree = np.full(len(where), np.inf), igl.AABB()
     if where.any():
         cells = ((white.points - white.points.min(0)) // SEARCH_CELL_MM).astype(int).T

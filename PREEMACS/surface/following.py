@@ -15,7 +15,7 @@ from PREEMACS.surface.damaged_cortex import damaged_vertices
 from PREEMACS.surface.nesting import nested
 
 GROWTH_STEPS, GROWTH_STEP_MM = 10, 0.3
-GROWTH_ROUNDS = 40  # of smoothing: what an affine fit leaves of growth is broad
+GROWTH_ROUNDS = 40  # rounds of smoothing: what an affine fit leaves of growth is broad
 SLACK_MM = 0.25  # a start this near the middle of the cortex will do, and moving it would add noise
 SHADING_SIGMA_MM = 5.0
 CHANGE_ROUNDS = 10  # about 2.4 mm at half maximum. Finer change than that is noise.
@@ -24,8 +24,10 @@ CHANGE_ROUNDS = 10  # about 2.4 mm at half maximum. Finer change than that is no
 def session_anatomy(average: Anatomy, brain: Brain, to_session: np.ndarray) -> Anatomy:
     """Give a session's scans the average's labels, so that no registration adds noise of its own."""
     points = apply_affine(np.linalg.inv(to_session), brain.scan.points_mm())
-    t1 = average.brain.t1 and brain.t1 and _shaded_like(average.brain.t1, brain.t1, brain.intact, points)
-    t2 = average.brain.t2 and brain.t2 and _shaded_like(average.brain.t2, brain.t2, brain.intact, points)
+    t1, t2 = (
+        _shaded_like(mean, scan, brain.intact, points) if mean and scan else None
+        for mean, scan in ((average.brain.t1, brain.t1), (average.brain.t2, brain.t2))
+    )
     return Anatomy(
         replace(brain, t1=t1, t2=t2),
         brain.scan.like(average.in_template.sample(points)),

@@ -18,7 +18,7 @@ from PREEMACS.surface.myelin_level import has_gaps, whole_cortex_gain
 from PREEMACS.surface.spherical_registration import resampling_to_template, template_sphere
 
 MYELIN_DEPTHS = np.linspace(0.3, 0.7, 5)  # from white to pial, clear of partial volume at both
-CURVATURE_RINGS = 2  # of neighbours, to which a quadric is fitted, as in mris_anatomical_stats
+CURVATURE_RINGS = 2  # a quadric is fitted to this many rings of neighbours, as in mris_anatomical_stats
 
 
 def lobe_labels(half: Hemisphere, registered: Mesh, side: str, template: Template) -> np.ndarray:

@@ -25,5 +25,5 @@ def hemisphere_mesh(middle_mm: Volume, lateral_mm: np.ndarray) -> Mesh:
         raise PreemacsError("No white matter was found in one hemisphere: check the scan and its mask.")
     own = own.cropped(own.data > 0.5, margin_mm=1)
     mesh = simplified(outline(spherical_solid(own.data), own.affine), VERTEX_AREA_MM2)
-    return_freed_memory()  # a run's peak comes next
+    return_freed_memory()  # the next step needs the most memory of a whole run
     return pruned(mesh)

@@ -1,4 +1,4 @@
-"""The level of myelin maps that lack part of the cortex, to damage or beyond the T2w.
+"""Scaling myelin maps that have gaps, where the cortex is damaged or lies beyond the T2w.
 
 These functions take maps on the template's 41k mesh, left then right, with 0 in the gaps.
 """
@@ -8,11 +8,12 @@ import numpy as np
 from PREEMACS.anatomy.template import Template
 from PREEMACS.formats.gifti import read_values
 
-MAX_LACKING_SHARE = 0.02  # of the template's cortex: an intact animal's medial wall differs by less
+# An intact animal lacks less of the template's cortex, where its medial wall differs.
+MAX_LACKING_SHARE = 0.02
 
 
 def has_gaps(myelin: np.ndarray, template: Template) -> np.ndarray:
-    """Say of one map, or of each row of several, whether it lacks enough to move its median."""
+    """Return whether a map, or each row of a stack of maps, lacks enough cortex to move its median."""
     return np.mean((myelin == 0)[..., _cortex(template)], axis=-1) > MAX_LACKING_SHARE
 
 
@@ -27,7 +28,7 @@ def whole_cortex_gain(myelin: np.ndarray, template: Template) -> float:
     filled = np.where(known, myelin, np.roll(myelin, len(myelin) // 2))
     gaps, traits = _cortex(template) & (filled == 0), _traits(template)
     expected = traits @ np.linalg.lstsq(traits[known], myelin[known])[0]
-    # By rank, since a fit's own values lie too close to the mean.
+    # Gaps are filled by rank, since a fit's own values lie too close to the mean.
     ranks = np.searchsorted(np.sort(expected[known]), expected[gaps])
     filled[gaps] = np.sort(myelin[known])[ranks.clip(max=known.sum() - 1)]
     return float(np.median(myelin[known]) / np.median(filled[filled > 0]))

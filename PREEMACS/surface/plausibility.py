@@ -14,11 +14,12 @@ from PREEMACS.surface.faint_cortex import is_faint, white_contrast
 
 SIDE_NAMES = {"L": "left", "R": "right"}
 # Each limit lies well beyond all of the training brains.
-THICKNESS_SHARES = (0.7, 1.35)  # of the template's
-MAX_LOBE_DEPARTURE = 0.15  # from the share that the animal's other lobes have
+THICKNESS_SHARES = (0.7, 1.35)  # times the template's thickness
+# A lobe's share of the template's thickness may differ this much from that of the other lobes.
+MAX_LOBE_DEPARTURE = 0.15
 MAX_THICKNESS_ASYMMETRY, MAX_AREA_ASYMMETRY = 0.08, 0.15
 MIN_CONTRAST = 0.10
-MAX_FAINT_SHARE = 0.05  # of a lobe, in patches that are each too small to be left out
+MAX_FAINT_SHARE = 0.05  # this much of a lobe may be faint, in patches that are each too small to be left out
 MAX_ERROR_MM = 0.3  # the gate calls this large, but judges before the surfaces, and can underrate it
 
 
@@ -29,7 +30,7 @@ class Lobe:
     area_mm2: float
     thickness_mm: float
     contrast: float  # white minus grey over their mean, across the white surface
-    faint_share: float = 0.0  # of its area, in patches with next to no contrast
+    faint_share: float = 0.0  # the share of its area in patches with next to no contrast
     error_mm: float = 0.0  # the mean of the stated errors, where the engine states any
 
     @classmethod
@@ -74,7 +75,7 @@ def surface_metrics(lobes: list[Lobe]) -> dict[str, float]:
 def implausibilities(
     lobes: list[Lobe], usual_mm: dict[str, float], damaged: Collection[tuple[str, str]] = ()
 ) -> list[str]:
-    """Return the faults. Lobes that are `damaged`, by name and side, are compared with no other."""
+    """Return the faults. Lobes that are `damaged`, by name and side, are left out of comparisons."""
     intact = [lobe for lobe in lobes if (lobe.name, lobe.side) not in damaged]
     paired = [name for name in LOBES[1:] if name not in dict(damaged)]
     odd = _odd_thickness(intact, usual_mm) if intact else ()

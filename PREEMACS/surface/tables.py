@@ -67,7 +67,7 @@ def structure_rows(aseg: Volume, mask: np.ndarray, cortex_mm3: Sequence[float]) 
         sides = SIDES if label.left != label.right else (None,)
         mm3 = cortex_mm3 if structure == Structure.CORTEX else labelled_mm3[list(label.numbers[: len(sides)])]
         brain_mm3 += sum(mm3) * (structure not in FLUID)
-        if structure != Structure.CSF:  # which is whatever else the mask holds
+        if structure != Structure.CSF:  # that class is whatever else the mask holds
             found += [(label.name, side, own) for side, own in zip(sides, mm3, strict=True)]
     found = [("Brain", None, brain_mm3), ("Brain-Mask", None, mask.sum() * aseg.voxel_mm3), *found]
     return [{"name": name, "hemisphere": side, "volume_mm3": float(volume)} for name, side, volume in found]

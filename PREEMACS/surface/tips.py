@@ -7,9 +7,10 @@ from PREEMACS.mesh.collisions import move_without_crossing
 from PREEMACS.mesh.mesh import Mesh, dot, unit
 from PREEMACS.surface.fins import normal_spread
 
-FADING_STEP, CLEAR_STEP = 0.45, 0.68  # in whiteness across a tip, where a sharp edge gives about 0.9
+# The change of whiteness across a tip, where a sharp edge gives about 0.9.
+FADING_STEP, CLEAR_STEP = 0.45, 0.68
 STEP_MM = 0.5  # each way
-KEEN_SPREAD = 0.1  # of the normals around a ridge
+KEEN_SPREAD = 0.1  # the normals around a keen ridge spread this much
 ROUNDS = 5
 
 

@@ -29,7 +29,8 @@ def edited_boundaries(
 
     # The network looks again at scans that agree with the edit, so that the pial boundary follows too.
     brain = anatomy.brain
-    brain = replace(brain, t1=brain.t1 and repainted(brain.t1), t2=brain.t2 and repainted(brain.t2))
+    t1, t2 = (repainted(scan) if scan else None for scan in (brain.t1, brain.t2))
+    brain = replace(brain, t1=t1, t2=t2)
     found = found_again(automatic, added | removed, replace(anatomy, brain=brain))
     drawn_mm = brain.scan.like(edit).signed_distance_mm()
     white_mm = np.where(ndimage.binary_dilation(added | removed, iterations=2), drawn_mm, found.white_mm.data)

@@ -25,7 +25,7 @@ from PREEMACS.training.common.reconstruction import reconstructed
 from PREEMACS.training.common.run import TrainingRun
 from PREEMACS.training.common.sources import TrainingBrain, aligned_brains
 
-VARIATIONS = 3  # of each brain
+VARIATIONS = 3  # this many shapes are made of each brain
 
 log = logging.getLogger(__name__)
 

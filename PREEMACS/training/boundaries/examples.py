@@ -25,7 +25,7 @@ from PREEMACS.surface.channels import (
 
 PATCH = 32
 RIM = 4  # painted around the patch and then cut off, since the scanner wraps around
-ATLAS_CORTEX = -3  # among a real brain's maps
+ATLAS_CORTEX = -3  # the index of that channel among a real brain's maps
 # Most training brains are young, and their cortex is thick. In doubt, thin cortex is drawn towards theirs.
 THINNER_SHARE, EVEN_THINNER_SHARE = 0.35, 0.8
 # Only good scans get even tissue. In a poor one, the network must expect the layers that real cortex has.
@@ -67,7 +67,7 @@ class RealBrain:
             return Scaled(image, measure_levels(image, regions))
 
         brain, regions = anatomy.brain, tissue_regions(anatomy)
-        t1, t2 = relative(brain.scan.data), brain.t2 and relative(brain.t2.data)
+        t1, t2 = relative(brain.scan.data), relative(brain.t2.data) if brain.t2 else None
         places = anatomy.in_template.data + random_shifts(brain.scan, MISREGISTRATION_MM, 12, rng)
         scans = np.stack([t1.image, t2.image if t2 else 0 * t1.image, brain.mask], -1)
         maps = np.concatenate([scans, distances, atlas_channels(anatomy.template, places)], -1, dtype="f2")
@@ -98,7 +98,8 @@ def draw_painted(shapes: list[np.ndarray], rng: np.random.Generator) -> Example:
     kept = patch.kept_by_stripping() if rng.random() < (0.7 if scans == "ex vivo" else 0.2) else 1
 
     def scanned(contrast: Contrast, protocol: Protocol | None = None) -> Scaled:
-        protocol = protocol or (Protocol.good if even else Protocol.random)(abs(contrast.white - 1), rng)
+        random_protocol = Protocol.good if even else Protocol.random
+        protocol = protocol or random_protocol(abs(contrast.white - 1), rng)
         image = patch.painted(contrast, real_surroundings=scans == "T1w" and rng.random() < 0.5)
         if scans != "ex vivo" and rng.random() < 0.22:
             image = image + patch.displaced_fat(contrast)
@@ -123,14 +124,15 @@ def draw_rescanned(brains: list[RealBrain], rng: np.random.Generator) -> Rescan:
     while brain.maps[*(centre := rng.integers(brain.maps.shape[:3])), ATLAS_CORTEX] < 0.6:
         pass
     t1_image, t2_image, in_brain, white_mm, pial_mm, *atlas = _cube(brain.maps, centre, rng)
-    t1, t2 = Scaled(t1_image, brain.t1_levels), brain.t2_levels and Scaled(t2_image, brain.t2_levels)
+    t1 = Scaled(t1_image, brain.t1_levels)
+    t2 = Scaled(t2_image, brain.t2_levels) if brain.t2_levels else None
     first: Scaled | None = t1
     second = None
     if t2 and rng.random() < 0.7:
         first, second = t1 if rng.random() < 0.2 else None, t2
     elif rng.random() < 0.12:
         first, second = None, _inverted(t1, in_brain, rng)
-    worse_t1, worse_t2 = (scan and _worse(scan, rng) for scan in (first, second))
+    worse_t1, worse_t2 = (_worse(scan, rng) if scan else None for scan in (first, second))
     wall = (atlas[0] + atlas[1] < 0.1) | (atlas[2] + atlas[3] > 0.5)
     targets = _core(np.stack([white_mm, pial_mm, wall], -1, dtype="f4"))
     priors = _other_atlas(np.array(atlas), rng)
@@ -144,7 +146,7 @@ def _other_atlas(atlas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def _inverted(t1: Scaled, in_brain: np.ndarray, rng: np.random.Generator) -> Scaled:
-    """Make a stripped T2w or a fixed brain of a T1w, which lends them its real texture."""
+    """Turn a T1w into a stripped T2w or a fixed brain, keeping its real texture."""
     contrast = Contrast.t2w(rng) if rng.random() < 0.6 else Contrast.ex_vivo(rng)
     image = contrast.repainted(t1.image, t1.levels.white, t1.levels.fluid)
     return Scaled(image * in_brain, Levels(1, contrast.white, contrast.fluid))
@@ -179,7 +181,7 @@ def _worse(scan: Scaled, rng: np.random.Generator) -> Scaled:
 
 
 def _inputs(t1: Scaled | None, t2: Scaled | None, atlas: np.ndarray) -> np.ndarray:
-    t1, t2 = (scan and Scaled(_core(scan.image), scan.levels) for scan in (t1, t2))
+    t1, t2 = (Scaled(_core(scan.image), scan.levels) if scan else None for scan in (t1, t2))
     return np.concatenate([scan_channels(t1, t2), _core(np.moveaxis(atlas, 0, -1))], -1)
 
 

@@ -15,21 +15,21 @@ from PREEMACS.training.common.loop import Batches, Schedule, Trainer
 
 LEARNING_RATE = 1.2e-3
 WARMUP_STEPS = 100
-PAINTED = 4  # in a batch, which ends with one real cube as it is and made worse
+PAINTED = 4  # a batch has this many painted cubes, and then one real cube both as it is and made worse
 POOL, SIGHTINGS = 256, 2  # an example is costly to draw, so it is seen about twice
 # Errors count most where each surface reads its distance. Doubt draws an answer towards the focus,
 # so one nearer the boundary would thin the cortex of every poor scan.
 FOCUS_MM = (STANDOFF_MM, -STANDOFF_MM)
-VOXEL_FOCUS_MM, REGION_FOCUS_MM = 0.8, 0.35  # widths
+VOXEL_FOCUS_MM, REGION_FOCUS_MM = 0.8, 0.35  # the widths of that focus
 REGION_VOXELS = 16
-# Of the terms beside the distances' own.
+# The weights of the other terms of the loss, where that of the distances is 1.
 REGION_WEIGHT, PROTOCOL_WEIGHT, ERROR_WEIGHT = 1.4, 5.0, 0.015
 
 
 class FixedWarmup(Schedule):
     def rate(self, steps_done: int, progress: float) -> float:
         step = steps_done + 1
-        # It falls early and to nothing, or the last few batches would shift every surface.
+        # The rate falls early and to nothing, or the last few batches would shift every surface.
         return self.learning_rate * min(step / WARMUP_STEPS, 1.002 - (step / self.steps) ** 0.5)
 
 

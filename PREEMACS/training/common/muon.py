@@ -22,7 +22,7 @@ class KernelMuon(keras.optimizers.Adam):
 
 
 def _orthogonalized(tall: tf.Tensor) -> tf.Tensor:
-    """Five Newton-Schulz steps bring all singular values near 1."""
+    """Bring all of a matrix's singular values near 1, by five Newton-Schulz steps."""
     tall /= tf.norm(tall) + 1e-12
     for _ in range(5):
         gram = tf.matmul(tall, tall, transpose_a=True)

@@ -23,8 +23,9 @@ from PREEMACS.training.damage.examples import Example, OperatedHeads
 from PREEMACS.training.mask.heads import head_synthesizer
 
 LEARNING_RATE = 1.5e-3
-NEW, RECENT, POOL = 2, 1, 200  # cubes in a batch. One is costly to draw, so some are seen again, mirrored.
-KIND_WEIGHT = 0.3  # of telling a void from a lesion
+# A batch has new cubes and recent ones from a pool, mirrored, since a cube is costly to draw.
+NEW, RECENT, POOL = 2, 1, 200
+KIND_WEIGHT = 0.3  # how much telling a void from a lesion counts in the loss
 
 
 def train_damage(data: Path, steps: int, run: TrainingRun) -> None:

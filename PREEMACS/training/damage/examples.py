@@ -38,7 +38,10 @@ class OperatedHeads:
 
     def draw(self, rng: np.random.Generator) -> Example:
         number = rng.choice(len(self.poses), p=self.heads.chances)
-        brain, contrast = self.heads.brains[number], str(rng.choice(list(CONTRASTS), p=[*CONTRASTS.values()]))
+        brain, contrast = (
+            self.heads.brains[number],
+            str(rng.choice(list(CONTRASTS), p=list(CONTRASTS.values()))),
+        )
         places = self._window(rng)
         posed, in_ventricles = self._with_ventricles(_misplaced(places, rng), rng)
         points = apply_affine(self.poses[number], posed)

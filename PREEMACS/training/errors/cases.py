@@ -28,7 +28,7 @@ RESCANNED = 3  # one case in this many is scanned twice
 MASK_MM = 0.4  # beyond the brain's envelope
 
 MEASURES = ("points_mm", "areas_mm2", "thickness_mm", "error_mm")
-Measured = dict[str, np.ndarray]  # those, and the signs of error, at the cortical vertices of a result
+Measured = dict[str, np.ndarray]  # the measures and the signs of error at the cortical vertices of a result
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,9 @@ class Case:
 
 def _scanned(image: np.ndarray, protocol: Protocol, rng: np.random.Generator) -> np.ndarray:
     cube = np.pad(image, [(0, max(image.shape) - size) for size in image.shape], mode="edge")
-    return np.ascontiguousarray(protocol.scanned(cube.astype("f4"), rng)[*map(slice, image.shape)])
+    return np.ascontiguousarray(
+        protocol.scanned(cube.astype("f4"), rng)[tuple(slice(size) for size in image.shape)]
+    )
 
 
 def _measured(brain: Brain, varied: VariedBrain, rng: np.random.Generator) -> Measured:

@@ -1,4 +1,4 @@
-"""Fitting the model of errors: the vertices' to the truth, and the regions' to rescans."""
+"""Fitting the error model: vertices' errors to the known truth, and regions' errors to rescans."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,13 +14,13 @@ from PREEMACS.training.errors.cases import MEASURES, Measured
 
 COVERAGE = 0.9
 SAMPLE = 20_000  # vertices of each scan
-RADII_MM, REGIONS = (1.5, 3, 6, 12, 24), 60  # of each radius
+RADII_MM, REGIONS = (1.5, 3, 6, 12, 24), 60  # this many regions are drawn at each radius
 
 
 class Region(NamedTuple):
     errors_mm: np.ndarray
     areas_mm2: np.ndarray
-    change_mm: float  # of its mean thickness, between two scans
+    change_mm: float  # how much its mean thickness differs between two scans
 
 
 def fit_errors(cases: Sequence[Sequence[Measured]]) -> ErrorModel:

@@ -27,7 +27,7 @@ STEPS = 200
 EPOCHS = 5
 SUPERVISED_EPOCHS = 2  # before pseudo-labels join the lab's masks: 40%, as in BEN
 MAX_CANDIDATES = 12  # unlabelled scans that are outlined in one epoch
-SIZED_SCANS = 3  # brains that are sought at any size, when no mask tells it
+SIZED_SCANS = 3  # when no mask gives the brain's size, this many scans are searched at every size
 POOR_DICE = 0.9
 
 log = logging.getLogger(__name__)

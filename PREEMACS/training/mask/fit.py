@@ -13,7 +13,10 @@ Draw = Callable[[np.random.Generator], tuple[np.ndarray, np.ndarray]]  # one ima
 
 
 def mask_batches(network: VolumeNetwork, draw: Draw, seed: int, steps_done: int) -> Batches:
-    """Each step has a seed of its own, so a resumed run sees the batches that it would have seen."""
+    """Generate the batches of training.
+
+    Each step has its own seed, so a resumed run sees the same batches.
+    """
     for step in count(steps_done):
         rng = np.random.default_rng([seed, step])
         yield network.batch(*draw(rng), rng)

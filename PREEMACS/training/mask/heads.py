@@ -7,7 +7,7 @@ from PREEMACS.networks.scales import COARSE, DAMAGE, FINE, Scale
 from PREEMACS.simulation.heads import Brain, Head, HeadSynthesizer
 from PREEMACS.training.common.sources import TrainingBrain
 
-MARGIN_MM = {COARSE: 40.0, FINE: 14.0, DAMAGE: 14.0}  # of head around the brain
+MARGIN_MM = {COARSE: 40.0, FINE: 14.0, DAMAGE: 14.0}  # this much head is kept around the brain
 
 
 def head_synthesizer(brains: list[TrainingBrain], scale: Scale) -> HeadSynthesizer:
@@ -33,7 +33,7 @@ def _brain(brain: TrainingBrain, scale: Scale) -> Brain:
     slope = wide.like(slope).smoothed(2.0).data
     return Brain(
         _prepared(brain.t1().cropped(mask.data, 6), mask, scale),
-        t2 and _prepared(t2.cropped(mask.data, 6), mask, scale),
+        _prepared(t2.cropped(mask.data, 6), mask, scale) if t2 else None,
         around.like(around.signed_distance_mm()).smoothed(0.5),
         brain.in_nmt(wide),
         wide.like(slope / np.linalg.norm(slope, axis=-1, keepdims=True).clip(1e-3)),

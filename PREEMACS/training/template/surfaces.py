@@ -29,7 +29,7 @@ from PREEMACS.training.common.sources import TrainingBrain
 from PREEMACS.training.template.teacher_labels import nmt_lobes
 from PREEMACS.training.template.volume import MIRROR
 
-ROUNDS = 2  # to the start, then to the average of all
+ROUNDS = 2  # hemispheres are registered to the starting atlas, then to the average of all
 # The columns of a hemisphere's vertex values.
 WHITE, PIAL, FOLDING, REGIONS = slice(0, 3), slice(3, 6), slice(6, 8), slice(8, None)
 

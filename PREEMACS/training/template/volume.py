@@ -18,7 +18,8 @@ from PREEMACS.training.common.parallel import in_parallel
 from PREEMACS.training.common.sources import TrainingBrain
 from PREEMACS.training.template.teacher_labels import starting_priors
 
-GREY_LEVEL, WHITE_LEVEL = 130, 200  # of 255, where each brain's tissues are put before averaging
+# Each brain's tissues are scaled to these levels, out of 255, before averaging.
+GREY_LEVEL, WHITE_LEVEL = 130, 200
 PRIOR_SIGMA_MM = 0.35  # so few brains would otherwise leave the priors too sure
 SAME_SIZE = np.eye(4)
 MIRROR = np.array([-1, 1, 1])
