@@ -239,5 +239,5 @@ def test_one_call_gives_a_surface_image(small):
     assert image.data.parts["right"] == near(np.where(half.cortex, half.thickness_mm, np.nan))
     lobes = PREEMACS.surface_image(small.out, data="lobes", space="PREEMACS")
     assert lobes.shape == (2 * 40962,) and set(lobes.data.parts["left"]) == {0, 1, 2, 3, 4}
-    with pytest.raises(InputError, match="no 'M132' on its surface: choose from thickness, myelin"):
+    with pytest.raises(InputError, match="no 'M132' on its surface: choose from thickness, thicknesserror"):
         PREEMACS.surface_image(small.out, data="M132")
