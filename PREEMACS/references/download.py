@@ -45,7 +45,7 @@ class Server:
 
     def fetch(self, name: str, checksum: str, path: Path) -> Path:
         """Download the file `name` to `path`, unless that has the `checksum`, such as md5:0a1b, already."""
-        pooch.get_logger().setLevel(logging.WARNING)
+        pooch.get_logger().disabled = True  # it would print every address to stderr
         try:
             pooch.retrieve(f"{self.address}/{name}", checksum, path.name, path.parent, downloader=self._save)
         except ValueError as error:
@@ -53,6 +53,8 @@ class Server:
                 f"the download of {path.name} has the wrong checksum, "
                 "as when it is damaged on the way or a network wants a login"
             ) from error
+        finally:
+            pooch.get_logger().disabled = False
         return path
 
     def _save(self, url: str, destination: str, _: object) -> None:

@@ -9,6 +9,7 @@ import sys
 import time
 from types import SimpleNamespace
 
+import pooch
 import pytest
 
 from PREEMACS.references import download
@@ -117,6 +118,14 @@ def test_offline_asks_no_server(fetch, served, monkeypatch):
     with pytest.raises(UnavailableError, match="PREEMACS_OFFLINE is set"):
         fetch()
     assert served.requests == []
+
+
+def test_pooch_is_silent_for_our_downloads_alone(fetch, caplog, monkeypatch):
+    monkeypatch.setattr(pooch.get_logger(), "handlers", [caplog.handler])
+    pooch.get_logger().info("before")
+    fetch()
+    pooch.get_logger().info("after")
+    assert [record.message for record in caplog.records if record.name == "pooch"] == ["before", "after"]
 
 
 def test_processes_fetch_one_file_side_by_side_and_print_nothing(fetch, served, tmp_path):
