@@ -14,6 +14,7 @@ nav:
       - docs/studies.md
       - docs/keeping.md
       - docs/clusters.md
+      - docs/nipype.md
   - Check and correct:
       - docs/viewer.md
       - docs/reports.md

@@ -1,4 +1,7 @@
-"""Cortical surfaces and thickness from raw macaque MRI. Only the names in `__all__` are public."""
+"""Cortical surfaces and thickness from raw macaque MRI. Only `__all__` and `interfaces` are public."""
+
+from importlib import import_module
+from types import ModuleType
 
 from PREEMACS.api.groups import fit_group
 from PREEMACS.api.maps import map_data, surface_image
@@ -47,3 +50,10 @@ __all__ = [
     "train_template",
     "view",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Load `interfaces` on its first use, since nipype is a slow import."""
+    if name == "interfaces":
+        return import_module("PREEMACS.interfaces")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -2,7 +2,6 @@
 
 import logging
 import re
-import shlex
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,8 +18,10 @@ DEFAULTS = {
     "retry_timeout": 2,  # seconds between them, as in nipype
     "outage_timeout": 900,  # seconds, enough for a controller's host to restart
     "job_finished_timeout": 30,  # seconds, for a finished job's files to show on a network disk
+    "stuck_timeout": 30,  # seconds, since Slurm's next round of scheduling can still clear a reason
+    "queue_interval": 60,  # seconds between readings of the queue, which burden a scheduler's controller
 }
-LISTING_SECONDS = 1  # how long one reading of the queue serves all jobs: under nipype's round of 2 s
+FIRST_READING_SECONDS = 5  # the wait then doubles up to `queue_interval`, so that a bad request shows soon
 WITHDRAWN = "withdrawn"
 
 log = logging.getLogger(__name__)
@@ -45,11 +46,17 @@ class BatchJob:
     refusals: int = 0
     retry_at: float = -inf
     ended_at: float | None = None
+    stuck_at: float | None = None
 
     @property
     def claim(self) -> Path:
         """The link by which its latest submission is either started or withdrawn, whichever comes first."""
         return self.script.with_suffix(f".{self.submissions}.claim")
+
+    @property
+    def end_mark(self) -> Path:
+        """The file that the job makes last, so that its end is seen without asking the scheduler."""
+        return self.script.with_suffix(".ended")
 
 
 class Batch:
@@ -58,20 +65,23 @@ class Batch:
     def __init__(self, scheduler: Scheduler, options: Mapping[str, Any]) -> None:
         self._scheduler, self._options = scheduler, {**DEFAULTS, **options}
         self._queued: dict[str, BatchJob] = {}
-        self._queue: Queue = {}
-        self._read_at = self._full_at = -inf
+        self._queue: Queue = {}  # our jobs as last read, and those sent since
+        self._started_at = self._read_at = monotonic()
+        self._is_full = False
         self._silent_since: float | None = None
         self._complaint = ""
 
     def advance(self, job: BatchJob) -> bool:
         """Submit the job or check on it. Return whether its result is ready, or raise JobError."""
-        if monotonic() > self._read_at + LISTING_SECONDS:
-            self._read_queue()
+        pause = max(self._read_at - self._started_at, FIRST_READING_SECONDS)
+        self._read_queue(max_age_seconds=min(pause, self._options["queue_interval"]))
+        if job.id and job.end_mark.exists():
+            return self._collect(job, State(Phase.ENDED))
         if self._silent_since is not None:
-            return self._wait_out_silence(job, monotonic() - self._silent_since)
+            return self._wait_out_silence(job, self._read_at - self._silent_since)
         if job.id:
             return self._check(job, self._queue.get(job.id, State(Phase.ENDED)))
-        if monotonic() >= max(job.retry_at, self._full_at + self._options["retry_timeout"]):
+        if not self._is_full and monotonic() >= job.retry_at:
             self._submit(job)
         return False
 
@@ -79,20 +89,25 @@ class Batch:
         """Take every job that has not ended out of the queue."""
         for job in self._queued.values():
             _withdraw(job)  # in case the scheduler is out of reach
-        if self._queued:
+        for line in self._scheduler.cancelling_lines(list(self._queued)) if self._queued else ():
             with suppress(SchedulerError):
-                call(shlex.join([self._scheduler.cancel, *self._queued]))
+                call(line)
 
-    def _read_queue(self) -> None:
+    def _read_queue(self, max_age_seconds: float) -> None:
+        if monotonic() < self._read_at + max_age_seconds:
+            return
         try:
-            self._queue = self._scheduler.read_queue(list(self._queued), self._options)
-            self._silent_since = None
+            queue = self._scheduler.read_queue(list(self._queued), self._options)
         except SchedulerError as error:
-            self._complaint = str(error)
+            self._read_at, self._complaint = monotonic(), str(error)
             if self._silent_since is None:
-                self._silent_since = monotonic()
+                self._silent_since = self._read_at
                 log.warning("The scheduler does not answer (%s). Trying again.", error)
-        self._read_at = monotonic()
+        else:
+            self._queue = {
+                job: state for job, state in queue.items() if job in self._queue or job in self._queued
+            }
+            self._read_at, self._silent_since, self._is_full = monotonic(), None, False
 
     def _wait_out_silence(self, job: BatchJob, silent_seconds: float) -> bool:
         if silent_seconds < (limit := self._options["outage_timeout"]):
@@ -106,18 +121,25 @@ class Batch:
         )
 
     def _check(self, job: BatchJob, state: State) -> bool:
+        if state.phase is Phase.ENDED:
+            return self._collect(job, state)
+        job.ended_at = None  # it may have been requeued
         if state.phase is Phase.ACTIVE:
-            job.ended_at = None  # it may have been requeued
+            job.stuck_at = None
             return False
-        if state.phase is Phase.STUCK:
-            raise JobError(
-                f"cannot start ({state.words}): check --plugin-args, and that nodes see {job.script}."
-            )
+        job.stuck_at = job.stuck_at or self._read_at
+        if self._read_at < job.stuck_at + self._options["stuck_timeout"]:
+            return False
+        raise JobError(f"cannot start ({state.words}): check --plugin-args, and that nodes see {job.script}.")
+
+    def _collect(self, job: BatchJob, state: State) -> bool:
+        """Wait for the result of a job that has ended."""
         job.ended_at = job.ended_at or monotonic()
         is_ready = job.result.exists()
         if not is_ready and monotonic() < job.ended_at + self._options["job_finished_timeout"]:
             return False
         del self._queued[str(job.id)]
+        self._is_full = False
         if is_ready:
             return True
         cause = (
@@ -145,24 +167,31 @@ class Batch:
     def _send(self, job: BatchJob) -> str:
         scheduler, script = self._scheduler, job.claim.with_suffix(".sh")
         *top, work = job.script.read_text().splitlines()
-        start = f'ln -s "${scheduler.id_variable}" {job.claim} || true'  # a requeued job finds its own link
-        script.write_text(
-            "\n".join([*top, start, f"readlink {job.claim} | grep -q {WITHDRAWN} && exit", work, ""])
+        own_id = scheduler.id_in_job(
+            "\n".join([job.arguments, *(line for line in top if line.startswith("#"))])
         )
+        lines = [
+            f'ln -s "{own_id}" {job.claim} || true',  # a requeued job finds its own link
+            f"readlink {job.claim} | grep -q {WITHDRAWN} && exit",
+            f"{work} && touch {job.end_mark}",
+        ]
+        script.write_text("\n".join([*top, *lines, ""]))
         name = job.name[: self._options.get("max_jobname_len", scheduler.name_length)]
         naming = scheduler.naming.format(name=name, logs=script.parent)
         said = call(f"{scheduler.command} {naming} {job.arguments} {script}")
-        if found := re.search(self._options.get("jobid_re", scheduler.id_pattern), said, re.MULTILINE):
-            return found[1]
+        if job_id := scheduler.job_id(said, self._options.get("jobid_re", scheduler.id_pattern)):
+            return job_id
         raise SchedulerError(f"{scheduler.command} printed no job id: {said.strip()!r}")
 
     def _note_refusal(self, job: BatchJob, words: str) -> None:
         """Count a failed submission, unless the scheduler is out of reach or is full of our own jobs."""
-        self._read_queue()
-        is_busy = any(self._queue[one].phase is Phase.ACTIVE for one in self._queued if one in self._queue)
+        is_busy = any(state.phase is Phase.ACTIVE for state in self._queue.values())
         if is_busy and re.search(self._scheduler.full_pattern, words):
-            self._full_at = monotonic()
-        elif self._silent_since is None:
+            self._is_full = True
+            return
+        # Only a reading shows whether the scheduler is down. One serves all refusals of a round.
+        self._read_queue(max_age_seconds=self._options["retry_timeout"])
+        if self._silent_since is None:
             job.refusals += 1
             job.retry_at = monotonic() + self._options["retry_timeout"]
             if job.refusals > self._options["max_tries"]:

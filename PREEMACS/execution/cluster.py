@@ -1,6 +1,7 @@
-"""A nipype plugin for Slurm, SGE and PBS, in which a lost or refused job fails only the nodes after it.
+"""A nipype plugin for Slurm, SGE and PBS, in which a lost or refused job fails only its own node.
 
-nipype's own three take a failed call for a finished job, or wait for ever, so this extends their base.
+nipype's base class writes the scripts, keeps to `max_jobs` and runs the graph. Its three plugins ask about
+every job every 2 s, end all jobs at one refusal, and cancel none, so submitting and watching are ours.
 """
 
 from collections.abc import Callable
@@ -24,7 +25,7 @@ class SchedulerPlugin(SGELikeBatchManagerBase):
     def __init__(self, scheduler: Scheduler, plugin_args: dict[str, Any], fail: OnFailure) -> None:
         super().__init__(scheduler.template, plugin_args)
         self.batch = Batch(scheduler, plugin_args)
-        self._scheduler, self._fail, self._task_ids = scheduler, fail, count(1)
+        self._fail, self._task_ids = fail, count(1)
 
     def run(self, *arguments: Any, **options: Any) -> None:
         try:
@@ -35,7 +36,7 @@ class SchedulerPlugin(SGELikeBatchManagerBase):
     def _submit_batchtask(self, scriptfile: str, node: Node) -> int:
         """Only list the job. It is sent from `_get_result`, where nipype lets one node fail alone."""
         result = Path(node.output_dir(), f"result_{node.name}.pklz")
-        job = BatchJob(node.name, Path(scriptfile), node.plugin_args[self._scheduler.arguments], result)
+        job = BatchJob(node.name, Path(scriptfile), node.plugin_args["arguments"], result)
         self._pending[task := next(self._task_ids)] = node, job
         return task
 

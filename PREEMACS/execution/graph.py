@@ -1,12 +1,12 @@
-"""The nipype graph of a run on a cluster. Each node brings one stage of one subject up to date."""
+"""The nipype graph of a run on a cluster. Each node is one job, which runs all that one subject needs."""
 
 import logging
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from itertools import pairwise
 from pathlib import Path
+from pkgutil import resolve_name
 from tempfile import mkdtemp
 from typing import Any
 
@@ -20,32 +20,33 @@ from PREEMACS.errors import PreemacsError
 from PREEMACS.execution.batch import JobError, RefusedJobError
 from PREEMACS.execution.cluster import SchedulerPlugin
 from PREEMACS.execution.locks import current_run
-from PREEMACS.execution.plan import Plan, explained, run_stages
+from PREEMACS.execution.plan import Plan, explained
 from PREEMACS.execution.schedulers import SCHEDULERS
 from PREEMACS.execution.scratch import scratch_in
 from PREEMACS.execution.settings import Execution
-from PREEMACS.execution.task import Failures
-from PREEMACS.outputs.state import REPORT
+from PREEMACS.execution.stage import Failures, Needs
 from PREEMACS.system.threads import limit_threads
+
+# A job is a program of its own, so it starts at the top of the package, as the command line does.
+JOB_PROGRAM = "PREEMACS.interfaces:run_as_workflow"
+CONFIG = {"crashfile_format": "txt", "create_report": False, "remove_unnecessary_outputs": False}
 
 log = logging.getLogger(__name__)
 
 
 class _Inputs(TraitedSpec):
-    task = traits.Any(mandatory=True)
-    stage = traits.Str(mandatory=True)
+    plan = traits.Any(mandatory=True, nohash=True)
     run = traits.Str(mandatory=True)
     threads = traits.Int(mandatory=True)
     work_dir = traits.Any()
-    stopped = traits.Any()
 
 
 class _Outputs(TraitedSpec):
     stopped = traits.Any()
 
 
-class StageInterface(SimpleInterface):
-    """One stage as a node. A failure travels on as a value, which keeps its type and spares the others."""
+class PlanJob(SimpleInterface):
+    """One subject's job. What stops the subject comes back as a value, which keeps its type."""
 
     input_spec = _Inputs
     output_spec = _Outputs
@@ -53,11 +54,12 @@ class StageInterface(SimpleInterface):
 
     def _run_interface(self, runtime: Any) -> Any:
         given = self.inputs
-        if given.run != current_run(given.task.folder):
+        if given.run != current_run(given.plan.task.folder):
             raise PreemacsError("This job was queued by a command that another has since replaced.")
         limit_threads(given.threads)
         with scratch_in(given.work_dir):
-            self._results["stopped"] = run_stages(given.task, [given.stage], given.stopped or None)
+            done = resolve_name(JOB_PROGRAM)(given.plan, {**CONFIG, "crashdump_dir": runtime.cwd})
+        self._results["stopped"] = done.stopped
         return runtime
 
 
@@ -76,8 +78,8 @@ def _quiet_nipype() -> Iterator[None]:
 
 @_quiet_nipype()
 def run_on_cluster(plans: Sequence[Plan], execution: Execution) -> Failures:
-    """Run the remaining stages of every plan as a scheduler's jobs, and return what stopped each task."""
-    parent, progress, folder = execution.work_parent(plans[0].task.folder.out), _Progress(), None
+    """Run the remaining stages of every plan as one job, and return what stopped each task."""
+    parent, progress, folder = execution.work_parent(plans[0].task.folder.out), _Progress(len(plans)), None
     try:
         parent.mkdir(parents=True, exist_ok=True)
         folder = Path(mkdtemp(prefix="preemacs-", dir=parent))
@@ -97,44 +99,33 @@ def run_on_cluster(plans: Sequence[Plan], execution: Execution) -> Failures:
 
 @dataclass
 class _Progress:
+    count: int
     has_lost_jobs: bool = False  # whose logs are worth keeping
     ended: Failures = field(default_factory=dict)
 
     def note(self, node: nipype.Node, status: str) -> None:
-        if status != "end":
-            return
-        task, name, stopped = node.inputs.task, node.inputs.stage, node.result.outputs.stopped or None
-        if stopped or name == REPORT:
-            self.ended[task] = stopped
-        if not stopped:
-            log.info("%s: %s", task.folder.name, task.stages()[name].title)
+        if status == "end":
+            task = node.inputs.plan.task
+            self.ended[task] = node.result.outputs.stopped or None
+            log.info("%s has ended: %d of %d", task.folder.name, len(self.ended), self.count)
 
     def fail(self, node: nipype.Node, error: JobError) -> None:
-        task, title = node.inputs.task, node.inputs.task.stages()[node.inputs.stage].title
+        task = node.inputs.plan.task
         self.has_lost_jobs |= not isinstance(error, RefusedJobError)
-        self.ended.setdefault(task, PreemacsError(f'The job for "{title}" of {task.folder.name} {error}'))
+        self.ended.setdefault(task, PreemacsError(f"The job for {task.folder.name} {error}"))
 
 
 def _graph(plans: Sequence[Plan], execution: Execution, folder: Path) -> nipype.Workflow:
     graph = nipype.Workflow("preemacs", base_dir=str(folder))
-    graph.config["execution"] = {
-        "crashdump_dir": str(folder),
-        "crashfile_format": "txt",
-        "create_report": False,
-        "remove_unnecessary_outputs": False,
-    }
-    nodes = [[_node(plan, name, execution) for name in plan.remaining] for plan in plans]
-    graph.add_nodes([node for own in nodes for node in own])
-    graph.connect([(*pair, [("stopped", "stopped")]) for own in nodes for pair in pairwise(own)])
+    graph.config["execution"] = {**CONFIG, "crashdump_dir": str(folder)}
+    graph.add_nodes([_node(plan, execution) for plan in plans])
     return graph
 
 
-def _node(plan: Plan, name: str, execution: Execution) -> nipype.Node:
-    task, needs = plan.task, plan.task.stages()[name].needs
-    threads, memory_gb = min(needs.threads, execution.nprocs or 1), needs.memory_gb_for(task)
-    interface = StageInterface(task=task, stage=name, run=current_run(task.folder), threads=threads)
-    interface.inputs.trait_set(work_dir=execution.work_dir, stopped=plan.stopped)
-    label = f"{task.folder.name}_{name}".replace("+", "-")  # nipype refuses +, and no label has -
-    node = nipype.Node(interface, label, n_procs=threads, mem_gb=memory_gb)
-    node.plugin_args = execution.node_args(threads, memory_gb, needs.minutes)
+def _node(plan: Plan, execution: Execution) -> nipype.Node:
+    subject, needs = plan.task.folder, Needs.of(plan.task, plan.remaining)
+    threads = min(needs.threads, execution.nprocs or 1)
+    job = PlanJob(plan=plan, run=current_run(subject), threads=threads, work_dir=execution.work_dir)
+    node = nipype.Node(job, subject.name.replace("+", "-"))  # nipype refuses +, and no label has -
+    node.plugin_args = {"arguments": execution.job_arguments(threads, needs.memory_gb, needs.minutes)}
     return node

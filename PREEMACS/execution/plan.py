@@ -13,7 +13,7 @@ from pathlib import Path
 
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.execution.locks import writing
-from PREEMACS.execution.task import Task
+from PREEMACS.execution.stage import Task
 from PREEMACS.outputs.draft import Draft
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import Record, note
@@ -61,6 +61,13 @@ class Plan:
         if _is_concluded(task) and stages[REPORT].is_current(view):
             return cls(task, (*names[:done], REPORT), (), stopped)
         return cls(task, names[:done], (REPORT,), stopped)
+
+    def after(self, module: int) -> "Plan":
+        """Run the next stages, up to the first of a later module, and return what then remains."""
+        stages = self.task.latest.stages()
+        due = tuple(takewhile(lambda name: stages[name].module <= module, self.remaining))
+        stopped = run_stages(self.task, due, self.stopped)
+        return replace(self, remaining=self.remaining[len(due) :], stopped=stopped)
 
 
 def _is_concluded(task: Task) -> bool:

@@ -10,7 +10,7 @@ from PREEMACS.execution.plan import Plan, explained, run_stages
 from PREEMACS.execution.pool import run_in_pool
 from PREEMACS.execution.scratch import scratch_in
 from PREEMACS.execution.settings import Execution
-from PREEMACS.execution.task import Failures, Task
+from PREEMACS.execution.stage import Failures, Task
 from PREEMACS.system.threads import default_threads, limited_threads
 
 MAX_ROUNDS = 3  # an edit that is saved during a run may outdate what has just been made

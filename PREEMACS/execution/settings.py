@@ -1,5 +1,6 @@
 """Where a run's stages are carried out: in this process, or as a scheduler's jobs."""
 
+import os
 import re
 import shutil
 import sys
@@ -16,7 +17,6 @@ from PREEMACS.system.files import check_writable
 from PREEMACS.system.paths import PathLike
 
 LOCAL_PLUGINS = ("Linear", "MultiProc")
-JOB_MINUTES = 60  # many times the longest native stage's, for slow nodes and many runs
 MAX_JOBS = 100  # in the queue at once, which most sites allow
 PLAIN_PATH = re.compile(r"[\w./+=@:-]+", re.ASCII)  # nipype quotes no path in its job scripts
 PLUGINS = (*LOCAL_PLUGINS, *SCHEDULERS)
@@ -60,15 +60,19 @@ class Execution:
         execution._check_scheduler()
         return execution
 
-    def node_args(self, threads: int, memory_gb: float, minutes: int = JOB_MINUTES) -> dict[str, Any]:
-        """Return a job's request, followed by the user's own arguments so that those win."""
-        assert self.scheduler
-        scheduler = SCHEDULERS[self.scheduler]
-        usual = scheduler.request + scheduler.thread_request * (threads > 1)
-        request, own = self.plugin_args.get("request", usual), self.plugin_args.get(scheduler.arguments, "")
+    def job_arguments(self, threads: int, memory_gb: float, minutes: int) -> str:
+        """Return a job's request, followed by the user's own arguments."""
+        scheduler = SCHEDULERS[str(self.scheduler)]
+        own = self.plugin_args.get(scheduler.arguments, "")
+        request = self.plugin_args.get("request", scheduler.request(f"{own}\n{self._directives()}", threads))
         amounts = {"threads": threads, "memory_mb": ceil(memory_gb * 1e9 / 2**20), "minutes": minutes}
-        words = request.format(**amounts, seconds=60 * minutes), own
-        return {scheduler.arguments: " ".join(words).strip(), "overwrite": True}
+        return " ".join([request.format(**amounts, seconds=60 * minutes), own]).strip()
+
+    def _directives(self) -> str:
+        """Return the scheduler's lines in the user's template, which is a text or a file, as in nipype."""
+        template = self.plugin_args.get("template", "")
+        text = Path(template).read_text() if os.path.isfile(template) else template  # noqa: PTH113
+        return "\n".join(re.findall(r"^#(?:SBATCH|PBS|\$) .*", text, re.MULTILINE))
 
     def work_parent(self, out: Path) -> Path:
         """Return where the work folder goes, which a scheduler's nodes must all see."""
@@ -93,13 +97,15 @@ class Execution:
                 f"nipype cannot start jobs from {self.work_dir}: avoid spaces, accents and quotes."
             )
         try:
-            self.node_args(threads=1, memory_gb=1)
+            arguments = self.job_arguments(self.nprocs or 1, memory_gb=1, minutes=1)
         except (AttributeError, LookupError, TypeError, ValueError):
             raise InputError(
                 "--plugin-args cannot be made into a job's request: give the scheduler's arguments as text, "
                 "and use only {threads}, {memory_mb}, {minutes} and {seconds} in `request`."
             ) from None
+        if fault := SCHEDULERS[self.scheduler].fault(arguments):
+            raise InputError(fault)
         for key in sorted(self.plugin_args.keys() & {*DEFAULTS, "max_jobs"}):
-            value, least = self.plugin_args[key], int(key == "max_jobs")  # with no place, no job would start
+            value, least = self.plugin_args[key], 1 if key == "max_jobs" else 0
             if not (isinstance(value, int | float) and value >= least):
                 raise InputError(f"{key} in --plugin-args is {value!r}: give a number, {least} or more.")

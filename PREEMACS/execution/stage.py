@@ -1,4 +1,4 @@
-"""One step of a pipeline, which is redone when what it was made from has changed."""
+"""One step of a task, which is redone when what it was made from has changed."""
 
 import logging
 import time
@@ -6,12 +6,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
-from PREEMACS.errors import InputError
+from PREEMACS.errors import InputError, PreemacsError
 from PREEMACS.execution.locks import writing
-from PREEMACS.execution.settings import JOB_MINUTES
-from PREEMACS.execution.task import Task
 from PREEMACS.outputs.draft import Draft
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import Entry, Record
@@ -20,20 +18,64 @@ from PREEMACS.system.files import checksum
 from PREEMACS.system.resources import is_shipped
 from PREEMACS.version import __version__
 
+JOB_MINUTES = 60  # many times a whole native run, for slow nodes and many runs
+RETAINED_GB = 0.3  # what earlier stages leave loaded in a subject's process
+
 log = logging.getLogger(__name__)
+
+
+class Task(Protocol):
+    """What a command asks for one subject. It is hashable, and can be sent to another process."""
+
+    @property
+    def folder(self) -> OutputPaths: ...
+    @property
+    def redo(self) -> bool: ...
+    @property
+    def voxels(self) -> int: ...
+
+    @property
+    def latest(self) -> "Task":
+        """The same task, seeing its draft if it has one."""
+
+    @property
+    def purpose(self) -> dict[str, Any]:
+        """What a draft is made for. A command with another purpose does not go on from it."""
+
+    @property
+    def waits(self) -> bool:
+        """Whether the command will come back to it, so that its draft stays a draft for now."""
+
+    def stages(self, as_last_run: bool = False) -> dict[str, "Stage"]:
+        """Return every stage in order, as this command would run it or as the stored results were made."""
+
+    def start(self) -> None:
+        """Get ready, once the subject is locked."""
+
+    def take_in_edits(self) -> None:
+        """Put the user's corrections in place of the results that they correct."""
+
+
+Failures = dict[Any, PreemacsError | None]  # what stopped each task, if anything did
 
 
 @dataclass(frozen=True)
 class Needs:
-    """What a stage asks of a scheduler. benchmarks/stage_cost.py measures it."""
+    """What a stage asks of a machine. benchmarks/stage_cost.py measures it."""
 
     memory_gb: float = 1.5
     threads: int = 1  # the most that it can keep busy
     bytes_per_voxel: float = 0.0  # of the task's inputs, on top of `memory_gb`
     minutes: int = JOB_MINUTES
 
-    def memory_gb_for(self, task: Task) -> float:
-        return self.memory_gb + self.bytes_per_voxel * task.voxels / 1e9
+    @classmethod
+    def of(cls, task: Task, names: Iterable[str]) -> "Needs":
+        """Return what one process needs to take a task through the named stages."""
+        stages = task.stages()
+        each = [stages[name].needs for name in names] or [cls()]
+        memory_gb = max(one.memory_gb + one.bytes_per_voxel * task.voxels / 1e9 for one in each)
+        threads, minutes = max(one.threads for one in each), max(one.minutes for one in each)
+        return cls(RETAINED_GB + memory_gb, threads, minutes=minutes)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from PREEMACS.execution.locks import running
 from PREEMACS.execution.plan import conclude, tell_of_newer_methods
 from PREEMACS.execution.pool import concurrency
 from PREEMACS.execution.runner import run_tasks
-from PREEMACS.execution.task import Failures
+from PREEMACS.execution.stage import Failures
 from PREEMACS.outputs.dataset import is_preprocessed
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.source import FIRST_STAGE

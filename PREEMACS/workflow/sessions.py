@@ -8,7 +8,7 @@ from pathlib import Path
 from PREEMACS.edits.masks import apply_edits
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.execution.locks import running
-from PREEMACS.execution.task import Failures
+from PREEMACS.execution.stage import Failures
 from PREEMACS.formats.user_tables import SESSION, Row, read_animal_table
 from PREEMACS.longitudinal.session_times import SessionTimes, read_times_table
 from PREEMACS.outputs.dataset import is_preprocessed, started_animals

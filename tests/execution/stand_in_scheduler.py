@@ -1,4 +1,4 @@
-"""qsub, qstat and qdel, printing what those of SGE, PBS Pro or Torque print. qsub runs its job at once.
+"""Programs that print what those of SGE, PBS Pro or Torque print. qsub runs its job at once.
 
 Called as: stand_in_scheduler.py KIND FOLDER PROGRAM ARGUMENTS. Files in FOLDER order the faults:
 `down` stops the server, `full` allows one job, and `NAME.fate` holds what becomes of the job NAME.
@@ -82,6 +82,12 @@ def qdel():
         (folder / f"{job.partition('.')[0]}.job").write_text("end")
 
 
+def qselect():
+    if arguments != ["-pe", "shared"]:
+        sys.exit("no queues remaining after -pe queue selection")
+    print("all.q@node")
+
+
 if (folder / "down").exists():
     sys.exit(
         "error: commlib error: got select error (Connection refused)\n"
@@ -89,4 +95,4 @@ if (folder / "down").exists():
         if is_sge
         else f"Connection refused\n{program}: cannot connect to server server (errno=111)"
     )
-{"qsub": qsub, "qstat": qstat, "qdel": qdel}[program]()
+{"qsub": qsub, "qstat": qstat, "qdel": qdel, "qselect": qselect}[program]()

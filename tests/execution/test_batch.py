@@ -16,7 +16,7 @@ from PREEMACS.execution.settings import Execution
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.stages.job import Job
 
-NO_WAITING = {"retry_timeout": 0, "job_finished_timeout": 0}
+NO_WAITING = {"retry_timeout": 0, "job_finished_timeout": 0, "stuck_timeout": 0, "queue_interval": 0}
 ROUNDS = 5  # more than any job here needs, and more than a refusal is tried
 
 
@@ -24,7 +24,7 @@ ROUNDS = 5  # more than any job here needs, and more than a refusal is tried
 def plugin(request, tmp_path, monkeypatch):
     """Put the stand-ins on PATH, with their files in `tmp_path`, and return the plugin's name."""
     script = Path(__file__).with_name("stand_in_scheduler.py")
-    for program in ("qsub", "qstat", "qdel"):
+    for program in ("qsub", "qstat", "qdel", "qselect"):
         words = [sys.executable, "-IS", str(script), request.param, str(tmp_path), program]
         (tmp_path / program).write_text(f'#!/bin/sh\nexec {shlex.join(words)} "$@"\n')
         (tmp_path / program).chmod(0o755)
@@ -33,8 +33,7 @@ def plugin(request, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def queue(plugin, monkeypatch):
-    monkeypatch.setattr(batch, "LISTING_SECONDS", 0)
+def queue(plugin):
     return lambda **options: Batch(schedulers.SCHEDULERS[plugin], NO_WAITING | options)
 
 
@@ -65,12 +64,12 @@ def test_a_lost_refused_stuck_or_crashed_job_fails_its_own_animal_only(plugin, t
     }
     for name in ("lose", "refuse", "stick"):
         (tmp_path / f"sub-{name}.fate").write_text(name)
-    template = f"#$ -V\ngrep -q crash_report $0 && rm {jobs['crash'].animal.log}/.run"
+    template = f"#$ -V\ngrep -q sub-crash $0 && rm {jobs['crash'].animal.log}/.run"
     execution = Execution.checked(None, None, plugin, NO_WAITING | {"template": template, "max_tries": 0})
     endings = run_tasks(list(jobs.values()), (), execution)
     said = {name: str(endings[job]) for name, job in jobs.items()}
     assert endings[jobs["ok"]] is None and jobs["ok"].animal.report.exists()
-    assert 'The job for "Report" of sub-lose ended with no result' in said["lose"]
+    assert "The job for sub-lose ended with no result" in said["lose"]
     assert "was refused" in said["refuse"] and "unknown" in said["refuse"].lower()
     assert "cannot start" in said["stick"]
     assert "failed (FileNotFoundError" in said["crash"]
@@ -81,12 +80,15 @@ def test_a_lost_refused_stuck_or_crashed_job_fails_its_own_animal_only(plugin, t
 
 @pytest.mark.parametrize("is_queued", [False, True])
 def test_an_outage_is_waited_out(queue, job, tmp_path, is_queued):
-    jobs, one = queue(), job("a")
+    jobs, one = queue(), job("a", "wait" if is_queued else "run")
     if is_queued:
         jobs.advance(one)
     (tmp_path / "down").touch()
     assert not finishes(jobs, one)
     (tmp_path / "down").unlink()
+    if is_queued:
+        assert not finishes(jobs, one)
+        subprocess.run(["sh", tmp_path / "1.script"], capture_output=True)
     assert finishes(jobs, one)
     assert one.result.read_text() == "ran\n"
 
@@ -133,6 +135,38 @@ def test_a_result_may_show_after_its_job_has_left_the_queue(queue, job):
     assert not finishes(jobs, one)
     one.result.touch()
     assert jobs.advance(one)
+
+
+def test_the_queue_is_read_ever_less_often_and_an_end_is_seen_without_it(plugin, job, tmp_path, monkeypatch):
+    now, readings, scheduler = 0.0, [], schedulers.SCHEDULERS[plugin]
+    read_queue = scheduler.read_queue
+    monkeypatch.setattr(batch, "monotonic", lambda: now)
+    monkeypatch.setattr(
+        type(scheduler), "read_queue", lambda _, *given: readings.append(now) or read_queue(*given)
+    )
+    jobs, quick, waiting = Batch(scheduler, {}), job("a"), job("b", "wait")
+    assert finishes(jobs, quick) and readings == []
+    for now in range(300):  # noqa: B007
+        assert not jobs.advance(waiting)
+    assert readings == [5, 10, 20, 40, 80, 140, 200, 260]
+
+
+@pytest.mark.parametrize("plugin", ["SGE"], indirect=True)
+def test_a_job_that_is_stuck_only_for_a_while_is_waited_for(queue, job, tmp_path):
+    jobs, one = queue(stuck_timeout=3600), job("a", "stick")
+    assert not finishes(jobs, one)
+    subprocess.run(["sh", tmp_path / "1.script"], capture_output=True)
+    assert jobs.advance(one)
+
+
+@pytest.mark.parametrize("plugin", ["SGE"], indirect=True)
+def test_a_parallel_environment_that_no_queue_has_is_refused_before_any_work(plugin):
+    with pytest.raises(InputError, match="parallel environment smp: leave out --nprocs"):
+        Execution.checked(2, None, plugin, None)
+    own = Execution.checked(2, None, plugin, {"qsub_args": "-pe shared 2"})
+    assert "smp" not in own.job_arguments(2, 1, 60) + Execution.checked(1, None, plugin).job_arguments(
+        1, 1, 60
+    )
 
 
 def test_a_command_that_hangs_has_failed(monkeypatch):

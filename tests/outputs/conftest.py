@@ -25,7 +25,7 @@ from PREEMACS.system.files import read_json, write_json, write_text
 from PREEMACS.workflow import overview
 from PREEMACS.workflow.pipeline import STAGES
 from PREEMACS.workflow.process import process
-from PREEMACS.workflow.settings import Settings
+from PREEMACS.workflow.settings import Settings, named_references
 
 WHOLE = 200  # voxels in an automatic mask
 RUINOUS = 170  # an edit that leaves fewer is stopped by the gate
@@ -107,7 +107,8 @@ class Lab:
         try:
             if not t1:
                 find_animals(self.out, [job.animal.subject], None)
-            settings = Settings(Execution(nprocs=1), **options)
+            models = named_references(gate_model=options.pop("gate_model", None))
+            settings = Settings(Execution(nprocs=1), models, **options)
             return next(iter(process(self.out, [job], modules if t1 else modules[1:], settings).values()))
         except PreemacsError as error:
             return error
