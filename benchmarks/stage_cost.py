@@ -1,63 +1,46 @@
-"""Processor time and peak memory of each stage in a process of its own, as on a cluster, and the disk used.
+"""Processor time and peak memory of one animal's job on a cluster and of a plain run, and the disk used.
 
 python benchmarks/stage_cost.py NEW_FOLDER [CASE]
+
+A stand-in for sbatch runs the job's script at once, so no cluster is needed.
 """
 
 import os
+import re
 import resource
 import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 
-from cases import CASES, arguments
+from cases import arguments
 
-from PREEMACS.execution.plan import run_stages
-from PREEMACS.outputs.layout import OutputPaths
-from PREEMACS.scans.corrections import Corrections
-from PREEMACS.stages.given_scans import with_source
-from PREEMACS.stages.job import Job, new_job
-from PREEMACS.system.threads import limit_threads
-from PREEMACS.workflow.pipeline import STAGES
+SBATCH = """#!/bin/sh
+echo "$@" > "$(dirname "$0")/request"
+for script; do :; done
+SLURM_JOB_ID=1 bash "$script" >&2
+echo Submitted batch job 1
+"""
 
 
-def cost(job: Job, name: str) -> tuple[float, float]:
-    """Seconds and GB."""
-    limit_threads(1)
-    if error := run_stages(job, [name], None):
-        raise error
-    used = resource.getrusage(resource.RUSAGE_SELF)
-    return used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e9
+def core_hours(*words: str, **variables: str) -> float:
+    """Return what 1,000 such commands would cost, with every process that they start."""
+    started = sum(os.times()[2:4])
+    command = [sys.executable, "-m", "PREEMACS", "run", *words, "--nprocs", "1"]
+    subprocess.run(command, check=True, stdout=sys.stderr, env=os.environ | variables)
+    return (sum(os.times()[2:4]) - started) / 3.6
 
 
 if __name__ == "__main__":
-    out, case = Path(sys.argv[1]), (*sys.argv[2:], "phantom")[0]
-    job = new_job(OutputPaths.named(out, case), CASES[case][0], CASES[case][1:], None, Corrections())
-    job = with_source(replace(job, ignore_gate=True))
-    total_seconds = 0.0
-    for name, stage in STAGES.items():
-        if not stage.applies_to(job):
-            continue
-        with ProcessPoolExecutor(1, max_tasks_per_child=1) as fresh:
-            seconds, peak_gb = fresh.submit(cost, job, name).result()
-        total_seconds += seconds
-        asked_gb = stage.needs.memory_gb_for(job)
-        print(f"| `{name}` | {seconds:.0f} s | {peak_gb:.1f} GB | {asked_gb:.1f} GB |", flush=True)
-    files = [path for path in out.rglob("*") if path.is_file() and job.animal.name in str(path)]
-    megabytes = sum(path.stat().st_size for path in files) / 1e6
-    print(f"1,000 animals: {total_seconds / 3.6:.0f} core-hours, {megabytes:.0f} GB, {len(files)},000 files")
-    started = sum(os.times()[2:4])
-    command = [
-        sys.executable,
-        "-m",
-        "PREEMACS",
-        "run",
-        *arguments(out, case),
-        "--session",
-        "2",
-        "--nprocs",
-        "1",
-    ]
-    subprocess.run(command, check=True, stdout=sys.stderr)
-    print(f"In one process each, as by `bids`: {(sum(os.times()[2:4]) - started) / 3.6:.0f} core-hours")
+    folder, case = Path(sys.argv[1]).absolute(), (*sys.argv[2:], "phantom")[0]
+    (programs := folder / "bin").mkdir(parents=True)
+    for name, script in {"sbatch": SBATCH, "squeue": "#!/bin/sh\n"}.items():
+        (programs / name).write_text(script)
+        (programs / name).chmod(0o755)
+    path = f"{programs}:{os.environ['PATH']}"
+    as_job = core_hours(*arguments(folder / "job", case), "--plugin", "SLURM", PATH=path)
+    peak_gb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
+    asked_gb = int(re.findall(r"--mem=(\d+)M", (programs / "request").read_text())[0]) * 2**20 / 1e9
+    print(f"1,000 animals as jobs: {as_job:.0f} core-hours. A job takes {peak_gb:.1f} of {asked_gb:.1f} GB.")
+    print(f"On one machine: {core_hours(*arguments(folder / 'plain', case)):.0f} core-hours")
+    files = [one for one in (folder / "plain").rglob("*") if one.is_file() and f"sub-{case}" in str(one)]
+    print(f"They fill {sum(one.stat().st_size for one in files) / 1e6:.0f} GB, in {len(files)},000 files")

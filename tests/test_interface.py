@@ -1,4 +1,4 @@
-"""What is promised to users. Lines are added to interface.txt, and never taken out."""
+"""What is promised to users. interface.txt lists the names that the manual shows, and no others."""
 
 import dataclasses
 import inspect
@@ -7,7 +7,7 @@ from argparse import _SubParsersAction
 from pathlib import Path
 
 import PREEMACS
-from PREEMACS.cli.arguments import build_parser
+from PREEMACS.cli.arguments import build_parser, commands_of
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -41,6 +41,18 @@ def test_the_interface_is_the_listed_one():
     lines = (line.partition(":") for line in (ROOT / "tests/interface.txt").read_text().splitlines())
     found = {name: set(words) for name, words in (*command_lines(build_parser()), *python_names())}
     assert found == {name: set(words.split()) for name, _, words in lines}
+
+
+def test_every_command_has_a_public_function_that_takes_its_options():
+    only_printed = {"help", "version", "dry_run", "level", "skip_bids_validator"}
+    for command in commands_of(build_parser()):
+        function = command.get_default("function")
+        assert getattr(PREEMACS, function.__name__) is function
+        taken = {*inspect.signature(function).parameters}
+        if command.prog == "preemacs bids":
+            taken |= {*inspect.signature(PREEMACS.fit_group).parameters}
+        if command.prog.split()[1] not in ("M1", "BM", "M3"):  # they have the flags of the 2021 scripts
+            assert {one.dest for one in command._actions} - only_printed <= taken, command.prog
 
 
 def test_every_public_function_explains_every_argument():

@@ -19,7 +19,7 @@ from PREEMACS.scans.reading import read_volumes
 from PREEMACS.surface.stored import load_masked_head
 from PREEMACS.system.files import checksum, read_json, read_json_or_nothing, write_json
 
-DATASET_MASK = "DatasetLesionMask"  # the note with the checksum of the last one that was kept
+DATASET_MASK = "DatasetLesionMask"  # the record's note with the checksum of the last such mask that was kept
 BESIDE_BRAIN_MM = 2.0  # the mask often leaves a cavity out
 MAX_DAMAGED_SHARE = 0.75  # of the brain mask: more than a whole hemisphere and the hindbrain
 
@@ -44,13 +44,12 @@ def keep_lesion_mask(animal: OutputPaths, path: Path, scans: Sequence[Path]) -> 
 
 
 def keep_dataset_mask(animal: OutputPaths, paths: Sequence[Path], scans: Sequence[Path]) -> None:
-    """Keep a BIDS dataset's mask once, so that it undoes no later choice of the user's until it changes."""
+    """Copy a BIDS dataset's mask only when it is new or changed, so that a user's later mask stays."""
     (path, *others), taken = paths, Record.of(animal.finished).notes.get(DATASET_MASK)
     if others:
         kept = animal.lesion_mask.exists() and Volume.load(animal.lesion_mask)
-        if not kept or any(
-            _is_same(read_outline(one), kept) for one in paths
-        ):  # or else the user's own serves
+        is_users_own = kept and not any(_is_same(read_outline(one), kept) for one in paths)
+        if not is_users_own:
             raise InputError(f"{path} and {others[0]} outline lesions of one scan: join them in one.")
     elif checksum(path) != taken or (
         animal.edits != animal.finished.edits and not animal.lesion_mask.exists()
@@ -93,7 +92,8 @@ def noted_placement(animal: OutputPaths) -> dict[str, Any]:
 def _placement(outline: Volume, path: Path, animal: OutputPaths) -> dict[str, Any]:
     """Return the matrix from an outline's mm to the first run's, by the grid that it was drawn on.
 
-    On any other grid, it lies wherever it meets the brain, as the first run has that or as it was turned.
+    An outline on an unknown grid is taken to be in whichever of the two frames puts it on the brain:
+    that of the first run, or that of the preprocessed scan.
     """
     brains = [read_volumes(animal.path(key))[0] for key in ("original_mask", "mask")]
     matrices = np.eye(4), np.linalg.inv(_to_output(animal))

@@ -32,6 +32,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class EditableMask:
+    """One of an animal's masks: the automatic one, the user's edit, and the copy of either in `anat`."""
+
     animal: OutputPaths
     key: str
 
@@ -50,7 +52,7 @@ class EditableMask:
 
     @property
     def placement(self) -> Path:
-        """The note of the scan that the edit belongs to, and of how that lay."""
+        """The file that records which scan the edit was drawn on, and how that scan was oriented."""
         return self.drawn_on.with_name(f"{self.key}.json")
 
     @property
@@ -163,7 +165,7 @@ def apply_edits(animal: OutputPaths, read_again: bool = False) -> None:
 
 
 def check_for_unused_edits(animal: OutputPaths) -> None:
-    """Refuse what looks like the animal's only correction and would be passed over, and name other strays."""
+    """Refuse a misnamed or misplaced image if it is the animal's only edit. Warn of other unused files."""
     folders = {animal.edits, animal.out / animal.entities[0] / animal.edits.name}
     found = [path for folder in folders for path in folder.glob("[!.]*") if not path.is_dir()]
     found += [

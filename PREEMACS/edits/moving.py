@@ -47,7 +47,7 @@ def move_edits(draft: Draft) -> None:
 
 
 def _aligned(old: OutputPaths, new: OutputPaths, by_headers: np.ndarray) -> np.ndarray:
-    """Return the matrix from the old head's mm to the new one's. `by_headers` has any mirror and scale."""
+    """Return the matrix from the old head's mm to the new one's. `by_headers` mirrors and scales it."""
     from PREEMACS.anatomy.template import Template  # slow imports, and seldom needed
     from PREEMACS.preprocessing.alignment import between_heads
 

@@ -1,4 +1,4 @@
-"""The files in `anat` that show one of several others, so that those can come and go and redo no stage."""
+"""Files in `anat` that are copies of whichever source applies, such as an edit or else the automatic mask."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +13,7 @@ from PREEMACS.system.files import copy_file
 
 @dataclass(frozen=True)
 class ShownCopy:
-    """It has an entry in the record, as a stage does."""
+    """One such file. It has its own entry in the record, so a change redoes no stage that made a source."""
 
     animal: OutputPaths
     key: str

@@ -16,7 +16,7 @@ from PREEMACS.system.files import PARTIAL, write_text
 
 @contextmanager
 def running(subject: OutputPaths) -> Iterator[None]:
-    """Hold a subject's lock for a whole command. If nothing comes of that, leave no folder behind."""
+    """Hold a subject's lock for a whole command. If the command writes nothing, leave no folder behind."""
     new_folders = [folder for folder in (subject.log, *subject.log.parents) if not folder.exists()]
     with locked(subject, ".run.lock"):
         with writing(subject):  # a killed command's cluster job may still be at work

@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Plan:
-    """The named stages and the report, parted at the first that is not current."""
+    """A task's stages, split into those that are reused and those to run, from the first outdated one."""
 
     task: Task
     reused: tuple[str, ...]

@@ -93,10 +93,10 @@ class Stage:
     needs: Needs = field(default_factory=Needs)
     settings: Callable[[Any], dict[str, Any]] = lambda _: {}  # all else that its results rest on, as JSON
     ignores: Callable[[Any], Iterable[str]] = lambda _: ()  # settings whose change alone redoes nothing
-    is_wanted: Callable[[Any], bool] = lambda _: True  # or it is passed over, unless it has results
+    is_wanted: Callable[[Any], bool] = lambda _: True  # if not, it runs only to update results that it has
     add_outputs: Callable[[Any, Any], None] | None = None  # writes what the stored results lack
     check: Callable[[Any], None] = lambda _: None  # may stop the run, also when the results are reused
-    requires: Callable[[Any], None] = lambda _: None  # may stop it before earlier stages take their time
+    requires: Callable[[Any], None] = lambda _: None  # may stop the run before earlier stages start
 
     def applies_to(self, task: Task) -> bool:
         return self.is_wanted(task) or self.name in Record.of(task.folder).stages
@@ -110,7 +110,7 @@ class Stage:
         return self._is_asked_for(task) and not self.damaged_files(task)
 
     def damaged_files(self, task: Task) -> list[Path]:
-        """Return the outputs to mend. Those of another method count only if something reads them."""
+        """Return the outputs to make again. Under an older method, only those that a stage reads count."""
         record = Record.of(task.folder)
         if (keys := record.damaged(self.name)) and self.has_newer_method(task):
             keys = record.damaged(self.name, only_read=True)
@@ -176,7 +176,7 @@ class Stage:
         )
 
     def _check_method(self, task: Task) -> None:
-        """Let no newer method in unannounced, and none at all for the sake of a damaged file."""
+        """Warn if redoing the stage brings in a newer method, and refuse if it would only mend a file."""
         if task.redo or self.is_finished(task) or not self.has_newer_method(task):
             return
         if self._is_asked_for(task):

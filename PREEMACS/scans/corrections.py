@@ -28,7 +28,7 @@ class Corrections:
         voxel_size: float | Sequence[float] | None = None,
         commissures: Sequence[float] | None = None,
     ) -> "Corrections":
-        code = orientation and orientation.upper()
+        code = orientation.upper() if orientation else None
         if code and (len(code) != 3 or not all(set(axis) & set(code) for axis in AXES)):
             raise InputError(
                 f"{orientation!r} is not an orientation: give L or R, P or A, and I or S, as in LSP."

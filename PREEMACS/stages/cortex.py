@@ -35,9 +35,10 @@ def reads(job: Job) -> list[Path]:
 
 
 def white_edit(job: Job) -> list[Path]:
-    """Return the places of the user's white matter mask, and the mask that any was drawn on."""
+    """Return the paths that an edited white matter mask may have, and the automatic one that it corrects."""
     mask = EditableMask(job.animal, "white_mask")
-    return job.animal.edit_places(mask.key) + [mask.drawn_on] * bool(job.animal.edit(mask.key))
+    places = job.animal.edit_places(mask.key)
+    return [*places, mask.drawn_on] if job.animal.edit(mask.key) else places
 
 
 def make(job: Job, draft: OutputPaths) -> None:
@@ -71,7 +72,7 @@ def write_hemisphere(half: Hemisphere, side: str, draft: OutputPaths) -> None:
 
 
 def edited_masks(job: Job, head: Volume, grid: Volume) -> list[np.ndarray]:
-    """Read the files of `white_edit` that exist, by way of the head's grid."""
+    """Read the user's white matter edit, if there is one, from the head's grid onto the brain's."""
     paths = [path for path in white_edit(job) if path.exists()]
     return [head.like(read_mask(path, head)).resampled(grid, order=0).data > 0 for path in paths]
 

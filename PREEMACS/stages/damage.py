@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 
 def outlines(animal: OutputPaths) -> list[Path]:
-    """Return the places of the user's own outlines of damage."""
+    """Return the paths that the user's own outlines of damage may have."""
     return [animal.lesion_mask, *animal.edit_places("damage")]
 
 
@@ -80,7 +80,7 @@ def _places(damage: Volume) -> list[dict[str, Any]]:
 
 def _warnings(labels: np.ndarray, unseen: np.ndarray, source: str, voxel_mm3: float, job: Job) -> list[str]:
     """Say what is left out of all measures."""
-    warnings = [NOT_SEARCHED] * (source == "none")
+    warnings = [NOT_SEARCHED] if source == "none" else []
     if beyond_mm3 := np.count_nonzero(labels[unseen > 0]) * voxel_mm3:
         warnings.append(
             f"About {beyond_mm3:,.0f} mm³ of brain are cut off by the field of view, and count as hidden."
@@ -101,7 +101,7 @@ def sentence(job: Job) -> str:
         else "taken from a supplied outline"
     )
     left_out = "left out of registration, tissue labelling and all measures"
-    beyond = " So was the part of the brain beyond the field of view." * found.get("IsCut", False)
+    beyond = " So was the part of the brain beyond the field of view." if found.get("IsCut") else ""
     return f"Lesions and signal voids were {way}, and {left_out}.{beyond}" if found["Places"] else ""
 
 

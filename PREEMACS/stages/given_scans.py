@@ -1,4 +1,4 @@
-"""How the scans of a command stand to those that a finished animal was made from."""
+"""Comparing the scans that a command gives with those that a finished animal was made from."""
 
 import logging
 from dataclasses import replace
@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 
 def with_source(job: Job) -> Job:
-    """Settle which scans a job uses, and refuse those that would cost a finished animal its own."""
+    """Settle which scans a job uses, and refuse any that would replace a finished animal's unasked."""
     if not (job.t1 or job.t2):
         return job
     if stored := Source.stored(Record.of(job.animal)):
@@ -43,14 +43,14 @@ def with_stored_scans(job: Job) -> Job:
 
 
 def _runs(job: Job, stored: Source, kind: str, given: tuple[Path, ...]) -> tuple[Path, ...]:
-    """Return the runs to use. Our own choice among the user's files never undoes a finished animal."""
+    """Return the runs to use. A finished animal keeps its runs, even if we would now choose others."""
     used, chosen = stored.scans[kind], [one for scan in given for one in checksums_of(scan)]
     if not (used and given) or chosen == used:
         return given
     if {*used} <= {*chosen}:
         mask = checksums_of(job.mask) if job.mask else []
         if mask != stored.scans["mask"] or job.corrections != Corrections.checked(**stored.corrections):
-            return given  # what is new speaks of the first run that is given
+            return given  # the new mask or corrections refer to the first of the given runs
         if mask or job.has_edits or (len(chosen) == len(used) and not job.replaces):
             places = {one: place for place, one in enumerate(used)}
             return tuple(sorted(given, key=lambda scan: places.get(checksums_of(scan)[0], len(used))))
@@ -72,7 +72,7 @@ def _runs(job: Job, stored: Source, kind: str, given: tuple[Path, ...]) -> tuple
 def _check_choice_was_sound(
     job: Job, stored: Source, kind: str, earlier: tuple[Path, ...], given: tuple[Path, ...]
 ) -> None:
-    """Refuse to keep runs that are no repeats, or that had a contrast agent while another had none."""
+    """Refuse to keep the stored runs if they differ in kind, or had a contrast agent that others lack."""
     from PREEMACS.scans.scan_files import runs_in  # these imports are too slow for --help
     from PREEMACS.scans.scan_kinds import Contrast, Kind
 

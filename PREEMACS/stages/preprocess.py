@@ -39,7 +39,7 @@ def reads(job: Job) -> list[Path]:
 
 
 def settings(job: Job) -> dict[str, Any]:
-    """Return the source and the mask model. Our own model takes the brain's size from a lab's template."""
+    """Return the scans and the mask model, and any lab's template, since that gives the expected size."""
     source = job.source or Source.stored(Record.of(job.animal))
     own, template = _own_mask_model(job), Template.used_in(job.animal.out)
     return (source.settings if source else {}) | {
@@ -49,7 +49,7 @@ def settings(job: Job) -> dict[str, Any]:
 
 
 def ignores(job: Job) -> Iterator[str]:
-    """A finished animal keeps its mask until a command with its scans names another model."""
+    """Yield the settings that redo nothing. The mask model counts only if it is named along with scans."""
     yield from NOT_COMPARED
     stored = Record.of(job.animal).stages[FIRST_STAGE].settings
     if not (job.source and job.mask_model):
@@ -81,7 +81,7 @@ def _own_mask_model(job: Job) -> Path | None:
 
 
 def _mask_model(job: Job) -> MaskModel:
-    """Return the model. It sees brains in the shipped template's frame, so another gives only a size."""
+    """Return the mask model. It works in the shipped template's frame, and takes only a size from a lab's."""
     model, template = MaskModel.read(_own_mask_model(job)), Template.used_in(job.animal.out)
     if _own_mask_model(job) or template.is_shipped:
         return model
@@ -146,10 +146,8 @@ def _sidecar(result: Preprocessed, job: Job) -> dict[str, Any]:
 
 
 def sentence(job: Job, bias_method: str = BIAS_METHOD) -> str:
-    sidecar, source = (
-        read_json(job.animal.path("sidecar")),
-        job.source or Source.stored(Record.of(job.animal)),
-    )
+    sidecar = read_json(job.animal.path("sidecar"))
+    source = job.source or Source.stored(Record.of(job.animal))
     runs, parts = {f"{kind}-weighted": len(sidecar[f"{kind}wRuns"]) for kind in ("T1", "T2")}, []
     if size := source and source.corrections["voxel_size"]:
         parts.append(f"The header's voxel size was corrected to {TIMES.join(map(str, size))} mm.")
@@ -158,9 +156,11 @@ def sentence(job: Job, bias_method: str = BIAS_METHOD) -> str:
     for is_second, (kind, count) in enumerate(pair for pair in runs.items() if pair[1]):
         start = f"The {count} {kind} runs were" if count > 1 else f"The {kind} scan was"
         bias = "likewise" if is_second else f"with {bias_method}"
-        aligned = ", aligned rigidly" * (count > 1 or is_second) + " to the T1-weighted image" * is_second
+        aligned = ", aligned rigidly" if count > 1 or is_second else ""
+        target = " to the T1-weighted image" if is_second else ""
+        averaged = ", averaged" if count > 1 else ""
         parts.append(
-            f"{start} corrected for intensity bias {bias}{aligned}{', averaged' * (count > 1)} "
+            f"{start} corrected for intensity bias {bias}{aligned}{target}{averaged} "
             "and placed on a 0.5 mm grid in the animal's own space."
         )
     if all(runs.values()):

@@ -38,8 +38,10 @@ def make(job: Job, draft: OutputPaths) -> None:
     gate = read_gate(_gate_path(job))
     found, usable = gate.assess(metrics), gate.usable
     if job.animal.is_t2_only:
-        unknown = [T2_ALONE_REASON] * ("T2w" not in gate.scans)
-        if doubts := unknown + [NO_FLUID_REASON] * lacks_bright_fluid(anatomy.brain):
+        doubts = [] if "T2w" in gate.scans else [T2_ALONE_REASON]
+        if lacks_bright_fluid(anatomy.brain):
+            doubts.append(NO_FLUID_REASON)
+        if doubts:
             found = found.at_best_medium(*doubts)
         usable = {name: usable[name] for name in usable if name in GATE_METRICS}  # others differ in a T2w
     record: dict[str, Any] = {

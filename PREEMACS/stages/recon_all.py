@@ -98,10 +98,11 @@ def _without_damage(half: Hemisphere, brain: Brain) -> Hemisphere:
 
 def sentence(job: Job) -> str:
     used = read_json(job.animal.freesurfer_sidecar)
+    with_t2 = ", with the T2-weighted image for the pial surface" if used["UsedT2w"] else ""
     return (
         "The steps of recon-all, adapted to the macaque, were run with "
         f"FreeSurfer {used['FreeSurferVersion']} (Fischl, 2012) on voxels declared as 1 mm"
-        f"{', with the T2-weighted image for the pial surface' * used['UsedT2w']}. "
+        f"{with_t2}. "
         f"The surfaces were scaled back to true size{after_white_edit(job)}. "
         "Each hemisphere was registered to the template on the sphere by its folding, "
         "after Fischl et al. (1999)."

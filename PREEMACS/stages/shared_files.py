@@ -12,7 +12,7 @@ from PREEMACS.surface.spherical_registration import template_sphere
 
 
 def provide_shared_files(out: Path) -> None:
-    """Write those that are missing or damaged, or of another template."""
+    """Write the template's files, if they are missing or damaged, or were made from another template."""
     provide_template_subject(out, out / "sourcedata" / "freesurfer")
     ResultFolder(out, out / "sourcedata" / "spheres").provide(_write_spheres, {})
 

@@ -8,7 +8,7 @@ SHIPPED = "shipped"  # what users type in place of their own template's or model
 
 
 def data_folder(name: Literal["templates", "qc", "freesurfer_patches"]) -> Path:
-    """A data folder: beside the package in a checkout, inside it once installed from a wheel."""
+    """Return a data folder: beside the package in a checkout, inside it once installed from a wheel."""
     in_checkout = (PACKAGE.parent / "pyproject.toml").exists() and not (PACKAGE / "data").exists()
     return (PACKAGE.parent if in_checkout else PACKAGE / "data") / name
 

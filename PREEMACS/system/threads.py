@@ -92,7 +92,7 @@ def one_blas_thread() -> Iterator[None]:
 
 @contextmanager
 def quick_turns() -> Iterator[None]:
-    """Have threads take turns at Python sooner, or each short compiled call ends in a wait of 5 ms."""
+    """Switch between threads sooner. Otherwise one waits 5 ms for Python's lock after each compiled call."""
     before = sys.getswitchinterval()
     sys.setswitchinterval(TURN_SECONDS)
     try:

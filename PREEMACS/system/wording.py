@@ -16,7 +16,8 @@ def shortened(text: str, most_letters: int = MOST_LETTERS) -> str:
 def first_few(items: Collection[object]) -> list[str]:
     """Return the first items as short texts, and then how many more there are."""
     more = len(items) - MOST_LISTED
-    return [shortened(str(item)) for item in islice(items, MOST_LISTED)] + [f"and {more:,} more"] * (more > 0)
+    first = [shortened(str(item)) for item in islice(items, MOST_LISTED)]
+    return [*first, f"and {more:,} more"] if more > 0 else first
 
 
 def listed(items: Collection[object]) -> str:

@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 def process(
     out: Path, jobs: Sequence[Job], modules: Sequence[int], settings: Settings, bids_dir: Path | None = None
 ) -> Failures:
-    """Run the modules on the animals, and return what stopped each, with any session that was drawn in."""
+    """Run the modules on the animals, and on any session that shares an average. Return what stopped each."""
     from PREEMACS.references.atlas import AtlasStore  # these imports are too slow for --help
     from PREEMACS.references.stocking import warn_of_missing
     from PREEMACS.stages.shared_files import provide_shared_files
@@ -77,7 +77,7 @@ def process(
 
 
 def _stop_by_check(job: Job) -> QualityGateError | None:
-    """Implausible surfaces count as a `large` verdict. They are finished first, to be looked at."""
+    """Return the stop that implausible surfaces cause. They are finished first, so that users can look."""
     if not (faults := failed_checks(job.animal)):
         return None
     finding = f"The surfaces of {job.animal.name} are implausible, so groups leave it out. {' '.join(faults)}"
@@ -108,7 +108,7 @@ def _settled(jobs: Sequence[Job], settings: Settings) -> tuple[list[Job], Failur
 
 
 def report_failure(job: Job, error: PreemacsError) -> None:
-    """Write the page of an animal whose run never reached it. Bad input leaves earlier results alone."""
+    """Write the report of an animal that failed before it had one. Bad input leaves earlier results alone."""
     animal = job.animal
     is_kept = isinstance(error, InputError) and is_preprocessed(animal)
     if is_kept and FIRST_STAGE not in Record.of(animal).stages:

@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Longitudinal:
-    """What a command says about sessions. If it is silent, each subject stays as it was last run."""
+    """The subjects to run longitudinally. Unless the command says, each is run as it was last time."""
 
     times: dict[AveragePaths, SessionTimes]  # of the subjects that are longitudinal
 
@@ -59,7 +59,7 @@ class Longitudinal:
         return {j: end for j, end in failures.items() if j in jobs or not isinstance(end, QualityGateError)}
 
     def _run_together(self, jobs: list[Job], names: tuple[str, ...], process: Process) -> Failures:
-        """No draft replaces a finished session or average until the sessions have their new surfaces."""
+        """Run the sessions by way of their averages. Finished results stay until the new surfaces exist."""
 
         def begin(jobs: Sequence[Job], names: tuple[str, ...]) -> Failures:
             failures = process([replace(job, waits=True) for job in jobs], names)

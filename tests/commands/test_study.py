@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from bids import BIDSLayout
 
+import PREEMACS
 from PREEMACS.cli.main import main
 from PREEMACS.execution.pool import concurrency
 from PREEMACS.execution.settings import Execution
@@ -49,6 +50,19 @@ def test_failures_stop_no_other_animal_and_each_has_its_reason(copy, dataset, pr
     for row, (name, (status, reason)) in zip(listed, expected.items(), strict=True):
         assert row["status"] == status
         assert reason in (copy.out / f"{name}.html").read_text()
+
+
+def test_a_study_is_one_call_that_returns_each_animals_result_or_error(copy, dataset, radii):
+    radii.save(dataset / "sub-b/anat/sub-b_FLAIR.nii")
+    failed, done = PREEMACS.run_bids(str(dataset), str(copy.out))
+    assert (failed.name, failed.status, failed.result) == ("sub-b", "failed", None)
+    assert isinstance(failed.error, PREEMACS.InputError) and "has no T1w" in failed.reason
+    assert (done.status, done.error, done.result.thickness["L"]) == (
+        "done",
+        None,
+        copy.path("thickness", "L"),
+    )
+    assert [one.name for one in PREEMACS.run_bids(dataset, copy.out, "demo")] == ["sub-demo"]
 
 
 def test_an_animal_that_the_gate_stops_gives_exit_code_3(copy, dataset, preemacs, as_if_written):
