@@ -32,6 +32,7 @@ class Longitudinal:
     """The subjects to run longitudinally. Unless the command says, each is run as it was last time."""
 
     times: dict[AveragePaths, SessionTimes]  # of the subjects that are longitudinal
+    refused: dict[AveragePaths, InputError]  # the subjects whose own sessions file is faulty
 
     @classmethod
     def checked(
@@ -47,14 +48,24 @@ class Longitudinal:
             log.warning("An animal without sessions is run on its own: --longitudinal needs session labels.")
         _check_engines([job for job in jobs if job.animal.average in chosen and job.animal.session])
         given = read_times_table(table) if table else []
-        return cls(
-            {average: _times(average, animals, given, bids_dir).without_mere_hours() for average in chosen}
-        )
+        times, refused = {}, {}
+        for average in chosen:
+            try:
+                times[average] = _times(average, animals, given, bids_dir).without_mere_hours()
+            except InputError as error:
+                if given:  # the command's own table is at fault, and not one animal's file
+                    raise
+                log.warning(error)
+                refused[average] = error
+        return cls(times, refused)
 
     def run(self, jobs: Sequence[Job], names: tuple[str, ...], process: Process) -> Failures:
         """Run the jobs, and any session that the command did not name but that shares their average."""
-        own = [job for job in jobs if job.animal.session and job.animal.average in self.times]
-        failures = _run_apart([job for job in jobs if job not in own], names, process)
+        sessions = {job: job.animal.average for job in jobs if job.animal.session}
+        own = [job for job, average in sessions.items() if average in self.times]
+        refused = {job: self.refused[average] for job, average in sessions.items() if average in self.refused}
+        apart = [job for job in jobs if job not in own and job not in refused]
+        failures = {**refused, **_run_apart(apart, names, process)}
         failures |= self._run_together(own, names, process) if own else {}
         return {j: end for j, end in failures.items() if j in jobs or not isinstance(end, QualityGateError)}
 

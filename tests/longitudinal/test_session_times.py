@@ -33,9 +33,10 @@ def years(sessions, tmp_path):
             write_text(root / name, text)
         if stored:
             write_json(base.times, stored | {"Given": False})
-        return (
-            Longitudinal.checked(True, table and root / table, [*map(Job, sessions)], root).times[base].years
-        )
+        plan = Longitudinal.checked(True, table and root / table, [*map(Job, sessions)], root)
+        if base in plan.refused:
+            raise plan.refused[base]
+        return plan.times[base].years
 
     return read
 

@@ -10,7 +10,7 @@ import pytest
 
 from PREEMACS import stages
 from PREEMACS.edits import masks
-from PREEMACS.errors import PreemacsError, QualityGateError
+from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.execution.runner import run_tasks
 from PREEMACS.execution.settings import Execution
 from PREEMACS.longitudinal.session_times import SessionTimes
@@ -78,6 +78,7 @@ def study(tmp_path, monkeypatch):
     base = AveragePaths(tmp_path, "a")
     return SimpleNamespace(
         run=run,
+        process=process,
         base=base,
         large=large,
         failing=failing,
@@ -93,6 +94,17 @@ def test_a_new_session_redoes_the_others_surfaces_but_not_their_verdicts(study, 
     assert study.run("2") == {} and study.averaged() == ["1", "2"]
     assert (study.redone("quality"), study.redone("cortex")) == ({"2"}, {None, "1", "2"})
     assert study.run("1 2", gate_model=gate) == {} and study.redone("cortex") == set()
+
+
+def test_a_faulty_sessions_file_stops_only_its_animal_and_keeps_its_average(study, tmp_path):
+    assert study.run("1 2", wanted=True) == {}
+    write_text(tmp_path / "raw/sub-a/sub-a_sessions.tsv", "session_id\tage\nses-1\t4\nses-2\t-999\n")
+    jobs = [Job(OutputPaths(tmp_path, subject, session)) for subject in "ab" for session in "12"]
+    plan = Longitudinal.checked(True, None, jobs, tmp_path / "raw")
+    endings = plan.run(jobs, stages.stage_names((1, 2, 3)), study.process)
+    assert [isinstance(endings[job], InputError) for job in jobs[:2]] == [True, True]
+    assert [endings[job] for job in jobs[2:]] == [None, None]
+    assert study.averaged() == ["1", "2"] and jobs[2].animal.average.change_sidecar.exists()
 
 
 def test_a_stopped_session_is_left_out_and_fails_no_later_command(study):
