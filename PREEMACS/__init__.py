@@ -8,15 +8,7 @@ from PREEMACS.api.maps import map_data, surface_image
 from PREEMACS.api.modules import assess_quality, preprocess, reconstruct, run
 from PREEMACS.api.studies import run_bids
 from PREEMACS.api.tools import fetch, run_demo, simulate_study, strip_skull, view
-from PREEMACS.api.training import (
-    train_boundaries,
-    train_damage,
-    train_errors,
-    train_gate,
-    train_mask,
-    train_spaces,
-    train_template,
-)
+from PREEMACS.api.training import train
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.results import Outcome, PreprocessResult, QualityResult, SurfaceResult
 from PREEMACS.version import __version__ as __version__
@@ -41,13 +33,7 @@ __all__ = [
     "simulate_study",
     "strip_skull",
     "surface_image",
-    "train_boundaries",
-    "train_damage",
-    "train_errors",
-    "train_gate",
-    "train_mask",
-    "train_spaces",
-    "train_template",
+    "train",
     "view",
 ]
 
