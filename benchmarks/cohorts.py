@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from PREEMACS.anatomy.template import LOBES, Template
 from PREEMACS.formats.gifti import write_values
-from PREEMACS.group.vertexwise import CommonCortex
+from PREEMACS.group.common_cortex import CommonCortex
 from PREEMACS.outputs.dataset import describe_dataset
 from PREEMACS.outputs.layout import SIDES
 from PREEMACS.outputs.record import Entry, Record, Written

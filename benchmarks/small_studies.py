@@ -108,7 +108,7 @@ def repeated(
     design, variation = np.column_stack([ages**0, group, ages, group * ages]), Variation(group, animals)
     if site_sd is None:
         return values, design, variation
-    return values, np.column_stack([design, sites]), replace(variation, settings=sites)
+    return values, np.column_stack([design, sites]), replace(variation, protocols=sites)
 
 
 def small_site(rng: np.random.Generator, site_sd: float) -> Cohort:
@@ -116,7 +116,7 @@ def small_site(rng: np.random.Generator, site_sd: float) -> Cohort:
     values, design, variation = two_groups(rng, (8, 8), (1, 1))
     sites = np.isin(range(16), [0, 8, 9, 10]) * 1
     values *= np.take([1, site_sd], sites)[:, None]
-    return values, np.column_stack([design, sites]), replace(variation, settings=sites)
+    return values, np.column_stack([design, sites]), replace(variation, protocols=sites)
 
 
 def operated(rng: np.random.Generator) -> Cohort:

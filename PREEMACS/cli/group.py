@@ -8,7 +8,9 @@ from PREEMACS.api.groups import fit_group
 from PREEMACS.api.meanings import meanings_in
 from PREEMACS.cli import parents
 from PREEMACS.cli.parents import SEVERAL, Commands, add_command
-from PREEMACS.cli.values import natural, permutations, smoothing_mm
+from PREEMACS.cli.values import natural, positive, smoothing_mm
+from PREEMACS.group.results import GroupResult
+from PREEMACS.group.settings import DEFAULTS
 
 
 def add_commands(commands: Commands) -> None:
@@ -33,9 +35,9 @@ def analysis() -> ArgumentParser:
     parser.add_argument("--site", metavar="COLUMN")
     parser.add_argument("--side", metavar="COLUMN")
     parser.add_argument("--equal-variance", action="store_true")
-    parser.add_argument("--fwhm", type=smoothing_mm, default=3.0, metavar="MM")
-    parser.add_argument("--permutations", type=permutations, default=5000, metavar="N")
-    parser.add_argument("--seed", type=natural, default=0, metavar="N")
+    parser.add_argument("--fwhm", type=smoothing_mm, default=DEFAULTS.fwhm_mm, metavar="MM")
+    parser.add_argument("--permutations", type=positive, default=DEFAULTS.permutations, metavar="N")
+    parser.add_argument("--seed", type=natural, default=DEFAULTS.seed, metavar="N")
     parser.add_argument("--name", metavar="LABEL", help=meanings_in(fit_group)["name"])
     return parser
 
@@ -44,5 +46,19 @@ def group(**options: Any) -> None:
     print_group(fit_group(**options))
 
 
-def print_group(lines: list[str]) -> None:
-    print(*lines, sep="\n")
+def print_group(result: GroupResult) -> None:
+    """Print who was left out, what each model has found, and where the pages are."""
+    left_out = result.models[0].left_out if result.models else result.left_out
+    for animal, reason in left_out.items():
+        print(f"Left out: {animal}. {reason}")
+    if result.not_found:
+        print(
+            f"In the participants table but not in {result.overview.parent}: {', '.join(result.not_found)}."
+        )
+    print(f"Report: {result.overview}")
+    if result.page:
+        print(f"Tables and maps: {result.page}")
+    for model in result.models:
+        for contrast in model.contrasts.values():
+            print(contrast.conclusion)
+        print(f"Model: {model.page}")

@@ -1,199 +1,97 @@
-"""`preemacs group`: who counts, and which summaries and models are written."""
+"""`preemacs group`: summarize the animals that count, fit their model, and save both."""
 
 import logging
-import re
-from collections.abc import Sequence
-from itertools import count
 from pathlib import Path
-from typing import Any
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.commands.group_draft import Draft
-from PREEMACS.commands.group_mesh import GroupMesh
-from PREEMACS.commands.group_model import RECORD, Model
-from PREEMACS.commands.group_results import write_model
-from PREEMACS.commands.group_summary import write_summary
-from PREEMACS.errors import InputError
-from PREEMACS.formats.user_tables import plain_name
 from PREEMACS.group.atlases import chosen_atlases
-from PREEMACS.group.cohort import MEASURES, Cohort, method_caution, scans_of
-from PREEMACS.group.contrasts import label_of
-from PREEMACS.group.design import USUAL, Choices, Design
-from PREEMACS.group.formula import RANDOM_TERM, Formula
+from PREEMACS.group.cohort import Cohort, chosen_animals, method_caution
+from PREEMACS.group.common_cortex import CommonCortex
+from PREEMACS.group.fitting import FittedModel, fit_model
+from PREEMACS.group.folders import model_folder, subset_folder
+from PREEMACS.group.formula import Formula
 from PREEMACS.group.freshness import resting_on
+from PREEMACS.group.model import plan_models
 from PREEMACS.group.participants import Participants
+from PREEMACS.group.reading import WrittenFolder, folder_maps, folder_tables, model_result
+from PREEMACS.group.results import GroupResult, ModelResult
+from PREEMACS.group.settings import GroupSettings
+from PREEMACS.group.summary import GroupSummary, summarize
 from PREEMACS.migration import migrate
 from PREEMACS.outputs.dataset import describe_dataset, started_animals
 from PREEMACS.outputs.folder import PAGE, ResultFolder
-from PREEMACS.outputs.layout import OutputPaths, bids_label
+from PREEMACS.outputs.record import Entry
 from PREEMACS.outputs.state import with_folder
-from PREEMACS.references.space import TEMPLATE, Space, named_spaces
+from PREEMACS.references.space import TEMPLATE
 from PREEMACS.references.store import SpaceStore
-from PREEMACS.system.files import check_writable, digest_of, read_json_or_nothing
+from PREEMACS.report.group_figures import draw_measure
+from PREEMACS.report.group_files import write_measure, write_model, write_summary
+from PREEMACS.report.group_pages import write_model_pages, write_summary_page
+from PREEMACS.system.files import check_writable
 from PREEMACS.workflow.overview import write_overview
-
-MAX_LABEL_LENGTH = 40
 
 log = logging.getLogger(__name__)
 
 
-def run_group(
-    out: Path,
-    *,
-    subjects: Sequence[str],
-    sessions: Sequence[str],
-    ignore_gate: bool,
-    participants: Path | None,
-    formula: str | None,
-    fwhm_mm: float,
-    permutations: int,
-    seed: int,
-    name: str | None,
-    output_spaces: Sequence[str] | None = None,
-    spaces_dir: Path | None = None,
-    compare: str | None = None,
-    equal_variance: bool = False,
-    site: str | None = None,
-    side: str | None = None,
-    atlases: Sequence[str] | None = None,
-) -> list[str]:
-    """Write the group's tables and maps, and the model if there is a formula. Return the lines to print."""
+def run_group(out: Path, settings: GroupSettings) -> GroupResult:
+    """Write the group's summary, and its model in each space if the settings have one."""
     check_writable(out)
-    spaces, choices = (
-        _spaces(output_spaces),
-        Choices(compare, equal_variance, side and plain_name(side.lower())),
-    )
-    parsed = _formula(formula, site, choices, spaces)
+    formula = Formula.of(settings) if settings.has_model else None
     migrate(out)
     overview, store = write_overview(out), SpaceStore(out)
-    store.stock([*store.chosen, *spaces], spaces_dir)
+    spaces = dict.fromkeys([TEMPLATE, *store.chosen, *settings.spaces])
+    store.stock(spaces, settings.spaces_dir)
     template, everyone = Template.used_in(out), started_animals(out)
-    cohort = Cohort.of(chosen := _chosen(everyone, subjects, sessions), ignore_gate)
-    atlases = chosen_atlases(atlases, cohort.animals) if atlases and cohort.animals else []
-    if not parsed and (mixed := method_caution(cohort.animals)):  # a model is adjusted for them
-        log.warning(mixed)
-    table = Participants.read(participants, everyone) if participants else None
-    models, cautions = [], []
-    if parsed:
-        request = {
-            "Formula": "".join(parsed.text.lower().split()),
-            "FWHMmm": fwhm_mm,
-            "Table": participants and participants.name,
-            "Subjects": sorted(subjects),
-            "Sessions": sorted(sessions),
-        }
-        options = {
-            "Compare": compare,
-            "EqualVariance": equal_variance,
-            "Side": choices.side,
-            "Atlases": atlases,
-        }
-        request |= {key: value for key, value in options.items() if value}
-        design = Design.of(parsed, table, cohort.with_measure(parsed.measure), choices)
-        unit = Cohort(design.animals, {}).unit(parsed.measure)
-        settings = parsed, design, unit, fwhm_mm, permutations, seed
-        for space in spaces if MEASURES[parsed.measure].has_map else [TEMPLATE]:
-            own = request | ({"Space": str(space)} if space.is_standard else {})
-            named = name and name + _label_of(space) * (len(spaces) > 1)
-            label = bids_label(named or free_label(out / "group", parsed, own), "model")
-            models.append(Model(*settings, label, own, space))
-        lone = f"A {parsed.site} has only one scan, so no harmonized values are written."
-        for caution in design.cautions + [lone] * bool(parsed.site and models[0].sites is None):
-            log.warning(caution)
-            cautions.append(caution)
-    left_out = models[0].design.left_out if models else cohort.left_out
-    lines = [f"Left out: {animal}. {with_folder(why, out)}" for animal, why in left_out.items()]
-    if table and table.strangers:
-        lines.append(f"In {table.path.name} but not in {out}: {', '.join(table.strangers)}.")
-    lines.append(f"Report: {overview}")
-    is_subset = chosen != everyone
-    folder = out / "group" / (_subset_name(subjects, sessions) if is_subset else "")
+
+    chosen = chosen_animals(everyone, settings.subjects, settings.sessions)
+    cohort = Cohort.of(chosen, settings.ignore_gate)
+    atlases = chosen_atlases(settings.atlases, cohort.animals)
+    table = None if settings.participants is None else Participants.read(settings.participants, everyone)
+    models = plan_models(formula, table, cohort, atlases, settings) if formula else []
+    # A model is adjusted for mixed methods, so only a bare summary needs that warning.
+    for caution in models[0].cautions if models else filter(None, [method_caution(cohort.animals)]):
+        log.warning(caution)
+
+    folder = out / "group" if chosen == everyone else subset_folder(out, settings)
+    left_out, not_found = _with_folder(cohort.left_out, out), table.strangers if table else []
     if not cohort.animals and not (folder / PAGE).exists():
-        return lines
-    describe_dataset(out)
-    ours = GroupMesh.of(template)
-    meshes = {space: ours.in_space(space, out) for space in dict.fromkeys([TEMPLATE, *store.chosen, *spaces])}
-    # What each rests on is noted first, since another command may redo an animal meanwhile.
+        return GroupResult(None, overview, [], {}, {}, left_out, not_found)
+    # What the results rest on is noted first, since another command may redo an animal meanwhile.
     entry = resting_on([*cohort.animals, *cohort.with_measure("rate").animals])
-    used = [
-        resting_on([*m.design.animals, *(s for a in m.design.animals for s in scans_of(a))]) for m in models
+    plans = [(model, model_folder(out, model), resting_on(model.sources)) for model in models]
+    describe_dataset(out)
+    on_template = CommonCortex.of(template)
+    cortices = {space: on_template.in_space(space, out) for space in spaces}
+
+    log.debug("Tables and maps of %d scans", len(cohort.animals), extra={"running": True})
+    summary = summarize(cohort, table, list(cortices.values()), settings.fwhm_mm)
+    written = _save_summary(summary, out, folder, entry)
+    results = [
+        _save_model(fit_model(model, cortices[model.space]), out, place, rests_on)
+        for model, place, rests_on in plans
     ]
+    tables, maps = folder_tables(written), folder_maps(written, summary.cortices)
+    return GroupResult(folder / PAGE, overview, results, tables, maps, left_out, not_found)
+
+
+def _save_summary(summary: GroupSummary, out: Path, folder: Path, entry: Entry) -> WrittenFolder:
     with ResultFolder(out, folder).replacing(entry) as draft:
-        log.debug("Tables and maps of %d scans", len(cohort.animals), extra={"running": True})
-        write_summary(cohort, table, [*meshes.values()], fwhm_mm, Draft(draft), is_subset)
-    lines.append(f"Tables and maps: {folder / PAGE}")
-    for model, entry in zip(models, used, strict=True):
-        with ResultFolder(out, folder := out / "group" / f"model-{model.label}").replacing(
-            entry=entry
-        ) as draft:
-            lines += write_model(model, meshes[model.space], cautions, Draft(draft))
-        lines.append(f"Model: {folder / PAGE}")
-    return lines
+        tables, pictures = write_summary(summary, draft), []
+        for maps in summary.measures():
+            write_measure(maps, draft)
+            pictures += draw_measure(maps, draft)
+            del maps  # or all scans' maps would stay in memory while the next measure's are made
+        write_summary_page(summary.cohort, tables, pictures, folder != out / "group", draft)
+        return WrittenFolder.of(draft, folder)
 
 
-def _subset_name(subjects: Sequence[str], sessions: Sequence[str]) -> str:
-    """Name the folder with the summary of some animals, which never replaces that of the whole study."""
-    parts = [  # + parts the labels, so one within a label becomes -
-        f"{entity}-{'+'.join(sorted({bids_label(label, entity).replace('+', '-') for label in given}))}"
-        for entity, given in (("sub", subjects), ("ses", sessions))
-        if given
-    ]
-    label = "_".join(parts)
-    return f"subset_{label if len(label) <= MAX_LABEL_LENGTH else digest_of(label)[:8]}"
+def _save_model(fitted: FittedModel, out: Path, folder: Path, entry: Entry) -> ModelResult:
+    with ResultFolder(out, folder).replacing(entry) as draft:
+        write_model(fitted, draft)
+        write_model_pages(fitted, draft)
+        written = WrittenFolder.of(draft, folder)
+    return model_result(fitted, written, folder / PAGE, _with_folder(fitted.model.design.left_out, out))
 
 
-def _formula(text: str | None, site: str | None, choices: Choices, spaces: Sequence[Space]) -> Formula | None:
-    if text is None and choices.case is None:
-        if site or choices != USUAL:
-            raise InputError("--site, --side and --equal-variance belong to a model: give its --formula.")
-        return None
-    formula = Formula.parsed("thickness ~ 1" if text is None else text, site, choices.case is not None)
-    if choices.side and formula.measure != "asymmetry":
-        raise InputError(
-            '--side turns an asymmetry round: give it with a formula such as "asymmetry ~ group".'
-        )
-    if formula.measure == "asymmetry" and [*spaces] != [TEMPLATE]:
-        raise InputError("Asymmetry is tested on the template's symmetric mesh: leave out --output-spaces.")
-    return formula
-
-
-def _spaces(given: Sequence[str] | None) -> tuple[Space, ...]:
-    spaces = named_spaces(given)
-    if any(space != TEMPLATE and not space.is_standard for space in spaces):
-        raise InputError(f"A group is not tested on the template's finest mesh: use {TEMPLATE}.")
-    return spaces or (TEMPLATE,)
-
-
-def _label_of(space: Space) -> str:
-    return str(space).replace(":den-", "den")
-
-
-def _chosen(
-    animals: list[OutputPaths], subjects: Sequence[str], sessions: Sequence[str]
-) -> list[OutputPaths]:
-    for entity, given in (("sub", subjects), ("ses", sessions)):
-        wanted = {f"{entity}-{bids_label(label, entity)}" for label in given}
-        if missing := wanted - {part for animal in animals for part in animal.entities}:
-            raise InputError(
-                f"{animals[0].out} has no {min(missing)} among the chosen animals: check the label."
-            )
-        animals = [animal for animal in animals if not wanted or wanted & set(animal.entities)]
-    return animals
-
-
-def free_label(group: Path, formula: Formula, request: dict[str, Any]) -> str:
-    """Make a model's label from its formula, with a number if another model has that name."""
-    words = [f"compare {request['Compare']}"] if "Compare" in request else []
-    words += [
-        re.sub("[*:]", " by ", RANDOM_TERM.sub("slopes" if formula.has_slopes else "repeated", formula.text))
-    ]
-    words += ["equal variance"] * ("EqualVariance" in request) + [f"ses {one}" for one in request["Sessions"]]
-    words += request.get("Atlases", [])
-    start = label_of(" ".join([*words, f"fwhm {request['FWHMmm']:g}"]))
-    start += _label_of(Space.named(request["Space"])) if "Space" in request else ""
-    labels = (f"{start}v{n}" if n > 1 else start for n in count(1))
-    return next(
-        label
-        for label in labels
-        if read_json_or_nothing(group / f"model-{label}" / RECORD).get("Request", request) == request
-    )
+def _with_folder(reasons: dict[str, str], out: Path) -> dict[str, str]:
+    return {name: with_folder(reason, out) for name, reason in reasons.items()}

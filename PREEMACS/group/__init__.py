@@ -1,1 +1,1 @@
-"""Many animals, or many sessions of one: tables, statistics and change."""
+"""Cohorts, their summaries and their models. Stored results go in, and result objects come out."""

@@ -11,11 +11,11 @@ THICKNESS = "thickness_mean_mm"
 
 
 def left_less_right(values: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Turn maps (map, vertex) of both hemispheres into their difference, which the left one holds."""
-    (left, right), both = np.split(values, 2, 1), np.logical_and(*np.split(known, 2, 1))
-    return np.pad((left - right) * both, [(0, 0), (0, left.shape[1])]), np.pad(
-        both, [(0, 0), (0, left.shape[1])]
-    )
+    """Turn maps (map, vertex) of both hemispheres into left less right, stored at the left's vertices."""
+    left, right = np.split(values, 2, 1)
+    has_both = np.logical_and(*np.split(known, 2, 1))
+    empty_right = [(0, 0), (0, right.shape[1])]
+    return np.pad((left - right) * has_both, empty_right), np.pad(has_both, empty_right)
 
 
 def side_pairs(rows: Iterable[Row]) -> list[tuple[Row, Row]]:
@@ -28,11 +28,9 @@ def side_pairs(rows: Iterable[Row]) -> list[tuple[Row, Row]]:
 
 
 def asymmetry_row(left: Row, right: Row) -> Row:
-    """Return how a region's two sides differ in one animal. The index is over their mean."""
-    difference, errors = (
-        left[THICKNESS] - right[THICKNESS],
-        [row.get("thickness_se_mm") or 0 for row in (left, right)],
-    )
+    """Return how a region's two sides differ in one animal. The index is the difference over the mean."""
+    difference = left[THICKNESS] - right[THICKNESS]
+    errors = [row.get("thickness_se_mm") or 0 for row in (left, right)]
     return {
         "atlas": left["atlas"],
         "name": left["name"],

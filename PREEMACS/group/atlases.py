@@ -10,20 +10,20 @@ from PREEMACS.references.recognition import entity, label_of
 
 
 def chosen_atlases(given: Sequence[str], animals: Sequence[OutputPaths]) -> list[str]:
-    """Return the animals' atlases that are named, in any case, or by the file that they came from.
-
-    CHARM stands for all of its levels.
-    """
-    names, chosen = [*dict.fromkeys(name for one in animals for name in one.segmentations)], set()
-    for text in given:
-        path = Path(text)
-        stem = re.sub(r"(\.nii)?\.\w+$|[^a-z0-9]", "", path.name.lower())
-        meant = [*filter(None, [entity(path, "seg"), entity(path, "atlas"), stem, label_of(path)])]
-        patterns = [word + r"\d+" * is_family for is_family in (False, True) for word in meant]
-        matches = ([name for name in names if re.fullmatch(one, name, re.IGNORECASE)] for one in patterns)
-        if not (found := next(filter(None, matches), None)):
-            raise InputError(
-                f"--atlas {text} names no atlas of these animals: choose from {', '.join(names)}."
-            )
-        chosen.update(found)
+    """Return the animals' atlases that the user has named, in the order of their tables."""
+    if not (given and animals):
+        return []
+    names = list(dict.fromkeys(name for animal in animals for name in animal.segmentations))
+    chosen = {name for text in given for name in _meant(text, names)}
     return [name for name in names if name in chosen]
+
+
+def _meant(text: str, names: list[str]) -> list[str]:
+    """Match a name in any case, or the file that an atlas came from. CHARM stands for all of its levels."""
+    path = Path(text)
+    stem = re.sub(r"(\.nii)?\.\w+$|[^a-z0-9]", "", path.name.lower())
+    words = [word for word in (entity(path, "seg"), entity(path, "atlas"), stem, label_of(path)) if word]
+    for pattern in (*words, *(rf"{word}\d+" for word in words)):
+        if found := [name for name in names if re.fullmatch(pattern, name, re.IGNORECASE)]:
+            return found
+    raise InputError(f"--atlas {text} names no atlas of these animals: choose from {', '.join(names)}.")

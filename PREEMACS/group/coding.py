@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import formulaic
 import numpy as np
@@ -16,9 +17,17 @@ from PREEMACS.group.participants import Value
 Scan = Mapping[Variable, Value]
 
 
+class Term(NamedTuple):
+    """A part of a design that gets a test."""
+
+    title: str
+    columns: list[int]  # of the design matrix
+    variables: list[str]  # the columns of the participants table that it is made of
+
+
 @dataclass(frozen=True)
 class Coding:
-    """Numbers are centred, and categories are compared with the alphabetically first."""
+    """A formula's design, with numbers centred and categories compared with the alphabetically first."""
 
     formula: Formula
     scans: Sequence[Scan]
@@ -43,7 +52,7 @@ class Coding:
         return self._own_model.to_numpy("f8")
 
     def rows(self, scans: Sequence[Scan]) -> np.ndarray:
-        """Return the design's rows for any scans, which may be imagined."""
+        """Return the design's rows for any values of its variables, which no real scan need have."""
         return self._model(scans).to_numpy("f8")
 
     @property
@@ -51,15 +60,15 @@ class Coding:
         return [self._title(column) for column in self._own_model.columns]
 
     @property
-    def tested(self) -> list[tuple[str, list[int], list[str]]]:
-        """Each column, and then each term of several, with its title and the table's columns behind it."""
+    def tested(self) -> list[Term]:
+        """A term for each column, and then one for each variable or interaction that has several columns."""
         model, has_mean = self._own_model, MEASURES[self.formula.measure].is_signed
-        found = [(name, [n]) for n, name in enumerate(model.columns) if n or has_mean]
+        found = [(name, [n]) for n, name in enumerate(model.columns) if n > 0 or has_mean]
         found += [
             (str(term), list(own)) for term, own in model.model_spec.term_indices.items() if len(own) > 1
         ]
         return [
-            (self._title(name), columns, [one.column for one, _ in self._parts(name)])
+            Term(self._title(name), columns, [one.column for one, _ in self._parts(name)])
             for name, columns in found
         ]
 
@@ -72,7 +81,7 @@ class Coding:
         for name, variable in self.formula.variables.items():
             values, levels = [scan[variable] for scan in scans], self.levels[name]
             if isinstance(levels[0], str):
-                frame[name] = pd.Categorical([*map(levels.index, values)], range(len(levels)))
+                frame[name] = pd.Categorical([levels.index(value) for value in values], range(len(levels)))
             else:
                 centre = np.array([scan[variable] for scan in self.scans]).mean()
                 frame[name] = (np.array(values) - centre) ** variable.power
@@ -82,10 +91,10 @@ class Coding:
         """Return the variables of one of the model's columns, each with the words for its level."""
         parts = []
         for name, _, level in (part.partition("[") for part in column.split(":") if part != "Intercept"):
-            own = f" {self.levels[name][int(level.strip('T.]'))]}" if level else ""
-            parts.append(
-                (self.formula.variables[name], own + f" vs {self.levels[name][0]}" * level.startswith("T"))
-            )
+            words = f" {self.levels[name][int(level.strip('T.]'))]}" if level else ""
+            if level.startswith("T"):  # formulaic's mark for a comparison with the first level
+                words += f" vs {self.levels[name][0]}"
+            parts.append((self.formula.variables[name], words))
         return parts
 
     def _title(self, column: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from PREEMACS.anatomy.template import Template
 from PREEMACS.errors import InputError
 from PREEMACS.formats.time_units import MAX_AGE_YEARS
-from PREEMACS.outputs.layout import RATINGS_TABLE, SIDES, AveragePaths, OutputPaths, average_of
+from PREEMACS.outputs.layout import RATINGS_TABLE, SIDES, AveragePaths, OutputPaths, average_of, bids_label
 from PREEMACS.outputs.ratings import EXCLUDE, check_exclusions, read_ratings
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.roll import past_and_present
@@ -23,37 +23,42 @@ from PREEMACS.system.wording import listed, shortened
 
 
 class Measure(NamedTuple):
+    """Something that a formula can model."""
+
     column: str  # of the regional tables
     unit: str
-    has_map: bool
+    has_map: bool  # whether it has a value at each vertex
     is_signed: bool = False  # so that its mean is tested against 0
 
 
 MEASURES = {
-    "thickness": Measure("thickness_mean_mm", "mm", True),
-    "myelin": Measure("myelin_mean", "relative T1w/T2w", True),
-    "rate": Measure(
-        "thickness_mean_mm", "mm per", True, True
-    ),  # of thickness, in each subject's unit of time
-    "asymmetry": Measure("thickness_mean_mm", "mm", True, True),  # of thickness, left less right
-    "area": Measure("area_mm2", "mm²", False),
-    "volume": Measure("volume_mm3", "mm³", False),
-    "gyrification": Measure("gyrification_index", "index", False),
+    "thickness": Measure("thickness_mean_mm", "mm", has_map=True),
+    "myelin": Measure("myelin_mean", "relative T1w/T2w", has_map=True),
+    # The rate of thickness, whose unit is completed by the animals' unit of time.
+    "rate": Measure("thickness_mean_mm", "mm per", has_map=True, is_signed=True),
+    "asymmetry": Measure("thickness_mean_mm", "mm", has_map=True, is_signed=True),
+    "area": Measure("area_mm2", "mm²", has_map=False),
+    "volume": Measure("volume_mm3", "mm³", has_map=False),
+    "gyrification": Measure("gyrification_index", "index", has_map=False),
 }
-HIDING_METHOD = 3  # of the stage `cortex`: earlier ones only warned of a field of view that cuts the brain
-LABELS = ("name", "hemisphere", "full_name")
-MOST_NOTE_LETTERS = 400
-# Of the stage `measure`: earlier maps have a median of 1 over the cortex that is left.
+LABELS = ("name", "hemisphere", "full_name")  # the columns of a regional table that hold text
+MOST_NOTE_LETTERS = 400  # that a page quotes from a rating's note
+# Before this method of the stage `cortex`, a field of view that cut the brain only got a warning.
+HIDING_METHOD = 3
+# Before this method of the stage `measure`, myelin had a median of 1 over whatever cortex was left.
 WHOLE_MYELIN_METHOD = 3
 
 
 @dataclass(frozen=True)
 class Cohort:
+    """The scans or averages that an analysis can use, and why it cannot use the others."""
+
     animals: list[OutputPaths]
     left_out: dict[str, str]  # why, by name
 
     @classmethod
     def of(cls, animals: Sequence[OutputPaths], ignore_gate: bool) -> "Cohort":
+        """Keep the animals that are current, passed by the gate, and not rated exclude."""
         if not animals:
             return cls([], {})
         check_exclusions(out := animals[0].out, past_and_present(out))
@@ -67,6 +72,7 @@ class Cohort:
         return cls(list(animals), {}).without(objections).searched_alike()
 
     def without(self, objections: dict[OutputPaths, str | None]) -> "Cohort":
+        """Leave out each animal that there is an objection to."""
         kept = [animal for animal in self.animals if not objections.get(animal)]
         return Cohort(kept, self.left_out | {animal.name: why for animal, why in objections.items() if why})
 
@@ -92,6 +98,7 @@ class Cohort:
         return self
 
     def unit(self, measure: str) -> str:
+        """Return a measure's unit, and refuse rates that are not all in the same unit of time."""
         if measure != "rate":
             return MEASURES[measure].unit
         units = {time_unit(animal): animal.name for animal in self.animals}
@@ -120,6 +127,30 @@ class Cohort:
         return None if (found := state(base)).is_current else f"Its rate is out of date. {found}"
 
 
+def chosen_animals(
+    animals: list[OutputPaths], subjects: Sequence[str], sessions: Sequence[str]
+) -> list[OutputPaths]:
+    """Return the scans of the named subjects and sessions. Naming none chooses all."""
+    for entity, given in (("sub", subjects), ("ses", sessions)):
+        wanted = {f"{entity}-{bids_label(label, entity)}" for label in given}
+        if missing := wanted - {part for animal in animals for part in animal.entities}:
+            raise InputError(
+                f"{animals[0].out} has no {min(missing)} among the chosen animals: check the label."
+            )
+        animals = [animal for animal in animals if not wanted or wanted & set(animal.entities)]
+    return animals
+
+
+def identity(animal: OutputPaths) -> dict[str, Any]:
+    """Return an animal's ID columns, with sub- and ses- so that a spreadsheet leaves 007 alone."""
+    if isinstance(animal, AveragePaths):
+        return {"participant_id": animal.name}
+    return {
+        "participant_id": animal.entities[0],
+        "session_id": animal.entities[1] if animal.session else None,
+    }
+
+
 def engine(animal: OutputPaths) -> str:
     """Return the engine that made an animal's surfaces, with its version if it is FreeSurfer."""
     version = read_json_or_nothing(animal.freesurfer_sidecar).get("FreeSurferVersion")
@@ -127,11 +158,14 @@ def engine(animal: OutputPaths) -> str:
 
 
 def method(animal: OutputPaths) -> str:
-    """Return the method versions of the stages that its measures rest on, as in 2.1.1.1.1.1.1."""
+    """Return the method versions of the stages that an animal's measures rest on, as in 2.1.1.1.1.1.1."""
     record = Record.of(animal)
-    versions = (_method_of(record, name) for name in MEASURING_STAGES)
-    ways = " longitudinal" * bool(average_of(animal)) + " T2w alone" * animal.is_t2_only
-    return ".".join(map(str, versions)) + ways
+    words = [".".join(str(_method_of(record, stage)) for stage in MEASURING_STAGES)]
+    if average_of(animal):
+        words.append("longitudinal")
+    if animal.is_t2_only:
+        words.append("T2w alone")
+    return " ".join(words)
 
 
 def _method_of(record: Record, stage: str) -> int:
@@ -152,7 +186,7 @@ def method_caution(animals: Sequence[OutputPaths]) -> str | None:
 
 
 def damage_caution(animals: Sequence[OutputPaths]) -> str | None:
-    """Return a warning if some of the animals have damage. An average has that of its sessions."""
+    """Return a warning if some of the animals have damage. An average has its sessions' damage."""
     damaged = [scan.name for one in animals for scan in scans_of(one) if scan.has_damage]
     caution = (
         f"There is damage in {listed(damaged)}. A region's value is that of what is left of it, "
@@ -170,6 +204,7 @@ def scans_of(animal: OutputPaths) -> list[OutputPaths]:
 
 
 def time_unit(animal: OutputPaths) -> str:
+    """Return what an animal's rates are per: "year" or "session"."""
     return read_json(animal.average.change_sidecar)["TimeUnit"]
 
 
@@ -209,6 +244,7 @@ def myelin_gains(animals: Sequence[OutputPaths]) -> np.ndarray:
 
 
 def with_myelin_gain(row: dict[str, Any], gain: float) -> dict[str, Any]:
+    """Return a regional row whose myelin is scaled by one of `myelin_gains`."""
     return row | {"myelin_mean": row["myelin_mean"] * gain} if row.get("myelin_mean") else row
 
 
@@ -218,6 +254,7 @@ def regional_rows(animal: OutputPaths) -> list[dict[str, Any]]:
 
 
 def read_regions(animal: OutputPaths, atlas: str) -> list[dict[str, Any]]:
+    """Read an animal's table of one atlas, with numbers as numbers and n/a as None."""
     rows = read_table(animal.region_table(atlas))
     return [{column: _cell(column, text) for column, text in row.items()} for row in rows]
 
@@ -225,17 +262,19 @@ def read_regions(animal: OutputPaths, atlas: str) -> list[dict[str, Any]]:
 def _cell(column: str, text: str) -> str | float | None:
     if text == "n/a" or (text == "nan" and column not in LABELS):
         return None
-    return text if column in LABELS else int(text) if column in ("index", "vertices") else float(text)
+    if column in LABELS:
+        return text
+    return int(text) if column in ("index", "vertices") else float(text)
 
 
 def _objection(animal: OutputPaths, ignore_gate: bool) -> str | None:
+    """Return why a scan's results cannot be used, or None if they can."""
     if not (found := state(animal)).is_current:
         return str(found)
     if verdict(animal) == "large" and not ignore_gate:
         cause = "Its surfaces are implausible." if failed_checks(animal) else "The quality gate stopped it."
         return f"{cause} --ignore-gate takes its surfaces in."
-    if _method_of(Record.of(animal), "cortex") < HIDING_METHOD and "cuts the brain" in " ".join(
-        animal.warnings
-    ):
+    is_cut = any("cuts the brain" in warning for warning in animal.warnings)
+    if is_cut and _method_of(Record.of(animal), "cortex") < HIDING_METHOD:
         return "Its surfaces were drawn across the end of a scan. Repeat its `run` or `bids` with --redo."
     return None

@@ -3,83 +3,91 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from PREEMACS.errors import InputError
+from PREEMACS.formats.user_tables import plain_name
 from PREEMACS.group.circumstances import Circumstance, circumstances_of
-from PREEMACS.group.coding import Coding
+from PREEMACS.group.coding import Coding, Term
 from PREEMACS.group.cohort import MEASURES, Cohort, damage_caution
 from PREEMACS.group.confounds import Adjustment
 from PREEMACS.group.contrasts import Contrast, contrasts_of
 from PREEMACS.group.formula import REPEATED, Formula
 from PREEMACS.group.members import Known, case_name, known_values, side_signs, with_case
 from PREEMACS.group.participants import Participants, Value, are_categories
+from PREEMACS.group.settings import DEFAULTS, GroupSettings
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.stats.inference import Finding, fit
 from PREEMACS.stats.missing import MIN_DEGREES_OF_FREEDOM, testable
 from PREEMACS.stats.sheet import Sheet
 
-UNBALANCED = 2  # times as many animals in one group as in another
-
-
-@dataclass(frozen=True)
-class Choices:
-    """The options that change a design."""
-
-    case: str | None = None  # the animal or scan that is compared with the others
-    equal_variance: bool = False
-    side: str | None = None  # the column with each animal's treated side
-
-
-USUAL = Choices()
+UNBALANCED = 2  # a group with so many times the animals of another makes --equal-variance risky
 
 
 @dataclass(frozen=True)
 class Design:
+    """The scans of a model, its design matrix, and the contrasts that are tested."""
+
     animals: list[OutputPaths]  # a scan for each row
     matrix: np.ndarray
-    titles: list[str]  # of its columns
+    titles: list[str]  # of the matrix's columns
     contrasts: list[Contrast]
     left_out: dict[str, str]
     cautions: list[str]
-    values: dict[str, list[Value]]  # the table's, by column
+    values: dict[str, list[Value]]  # each scan's values from the participants table, by column
     case: np.ndarray | None  # marks the scans that are compared with the others, as does the last column
+    side: str | None  # the column with each animal's treated side
     signs: np.ndarray  # -1 where an asymmetry is right less left
     coding: Coding
-    adjustment: Adjustment  # whose matrix is the one that is fitted
+    adjustment: Adjustment  # its matrix, with the circumstances, is the one that is fitted
 
     @classmethod
     def of(
-        cls, formula: Formula, table: Participants | None, cohort: Cohort, choices: Choices = USUAL
+        cls, formula: Formula, table: Participants | None, cohort: Cohort, settings: GroupSettings = DEFAULTS
     ) -> "Design":
-        """Build the design, with numbers centred and categories compared with the alphabetically first."""
+        """Build the design from the cohort's animals that have all of the formula's values."""
         known, left_out = known_values(list(formula.variables.values()), table, cohort.animals)
-        known, left_out, case = with_case(known, cohort.left_out | left_out, choices.case)
+        known, left_out, case = with_case(known, cohort.left_out | left_out, settings.compare)
         _check_animals(scans := list(known), left_out, formula)
         values = {one.column: [own[one] for own in known.values()] for one in formula.variables.values()}
         coding = Coding.of(formula, list(known.values()))
         matrix, titles, terms, varying = coding.matrix, coding.titles, coding.tested, values
         if case is not None:
-            terms = [(f"{case_name(scans, case)} vs others", [len(titles)], [])]
-            matrix, titles = np.column_stack([matrix, case]), [*titles, terms[0][0]]
+            terms = [Term(f"{case_name(scans, case)} vs others", [len(titles)], [])]
+            matrix, titles = np.column_stack([matrix, case]), [*titles, terms[0].title]
             varying = {name: values[name] for name in values if name == formula.site}
         _check_matrix(matrix, titles, formula)
         if MEASURES[formula.measure].is_signed and case is None:  # so that the intercept is the mean of all
             matrix = np.hstack([matrix[:, :1], matrix[:, 1:] - matrix[:, 1:].mean(0)])
-        subjects, varying = [scan.subject for scan in scans], {} if choices.equal_variance else varying
-        contrasts = contrasts_of(terms, matrix, varying, formula.site, subjects, case)
+        varying = {} if settings.equal_variance else varying
+        contrasts = contrasts_of(terms, matrix, varying, formula.site, [scan.subject for scan in scans], case)
         circumstances = circumstances_of(formula, scans, table)
         adjustment = Adjustment.of(matrix, contrasts, circumstances, values)
-        allowing = partial(
-            replace, wants_slopes=formula.has_slopes, settings=_settings(circumstances, choices)
-        )
-        contrasts = [replace(one, variation=allowing(one.variation)) for one in contrasts]
-        signs, of_sides = side_signs(scans, table, choices.side)
-        cautions = [*_cautions(formula, known, choices), *of_sides]
+        protocols = None if settings.equal_variance else _protocols(circumstances)
+        contrasts = [
+            replace(
+                one, variation=replace(one.variation, wants_slopes=formula.has_slopes, protocols=protocols)
+            )
+            for one in contrasts
+        ]
+        side = plain_name(settings.side.lower()) if settings.side else None
+        signs, of_sides = side_signs(scans, table, side)
+        cautions = [*_cautions(formula, known, settings.equal_variance), *of_sides]
         return cls(
-            scans, matrix, titles, contrasts, left_out, cautions, values, case, signs, coding, adjustment
+            scans,
+            matrix,
+            titles,
+            contrasts,
+            left_out,
+            cautions,
+            values,
+            case,
+            side,
+            signs,
+            coding,
+            adjustment,
         )
 
     @cached_property
@@ -101,19 +109,28 @@ class Design:
         parts: np.ndarray | None = None,
     ) -> Finding:
         """Test a contrast in values (scan, place), given the other terms and the circumstances."""
-        own = self.adjustment
-        settings = permutations, seed, sheet, own.filled(known), contrast.variation
-        return fit(values, own.matrix, contrast.columns, *settings, contrast.title not in own.untold, parts)
+        return fit(
+            values,
+            self.adjustment.matrix,
+            contrast.columns,
+            permutations,
+            seed,
+            sheet,
+            known=self.adjustment.filled(known),
+            variation=contrast.variation,
+            is_testable=contrast.title not in self.adjustment.untested,
+            parts=parts,
+        )
 
 
-def _settings(circumstances: list[Circumstance], choices: Choices) -> np.ndarray | None:
-    """Number the scans' combinations of circumstances, if they may differ in noise."""
-    if choices.equal_variance or not circumstances:
+def _protocols(circumstances: list[Circumstance]) -> np.ndarray | None:
+    """Number each scan's combination of circumstances, since these may differ in noise."""
+    if not circumstances:
         return None
     return np.unique(np.transpose([one.levels for one in circumstances]), axis=0, return_inverse=True)[1]
 
 
-def _cautions(formula: Formula, known: Known, choices: Choices) -> Iterator[str]:
+def _cautions(formula: Formula, known: Known, equal_variance: bool) -> Iterator[str]:
     for variable in formula.variables.values():
         once_each = {(scan.subject, own[variable]) for scan, own in known.items()}
         counts, column = Counter(value for _, value in once_each), variable.column
@@ -121,12 +138,13 @@ def _cautions(formula: Formula, known: Known, choices: Choices) -> Iterator[str]
         if not are_categories([*counts]):
             if set(counts) <= set(range(len(counts) + 1)) and least > 1 and not formula.is_mixed:
                 yield f"{column} is fitted as a slope. For categories, write C({column})."
-        elif choices.equal_variance and most >= UNBALANCED * least:
+        elif equal_variance and most >= UNBALANCED * least:
             yield (
                 f"The groups of {column} range from {least} to {most} animals. "
                 "If a small one varies more, p values come out too low: leave out --equal-variance."
             )
-    yield from filter(None, [damage_caution(list(known))])
+    if caution := damage_caution(list(known)):
+        yield caution
 
 
 def _check_animals(animals: list[OutputPaths], left_out: dict[str, str], formula: Formula) -> None:

@@ -10,6 +10,8 @@ from PREEMACS.errors import InputError
 from PREEMACS.formats.user_tables import plain_name
 from PREEMACS.group.cohort import MEASURES
 from PREEMACS.group.columns import names_sites
+from PREEMACS.group.settings import GroupSettings
+from PREEMACS.references.space import TEMPLATE
 
 VARIABLE = re.compile(r"c\(\s*(?P<category>\w+)\s*\)|(?P<name>\w+)(?:\s*\^\s*(?P<power>[23])\b)?")
 RANDOM_TERM = re.compile(r"\(((?:[^()|]|[cC]\(\w+\))*)\|\|?([^()|]*)\)")
@@ -29,6 +31,8 @@ EXAMPLE = 'write it as in "thickness ~ group * sex + age + age^2 + C(site)"'
 
 @dataclass(frozen=True)
 class Variable:
+    """A column of the participants table, as a formula uses it."""
+
     column: str
     as_categories: bool = False
     power: int = 1
@@ -51,9 +55,24 @@ class Formula:
     has_slopes: bool = False  # whether each animal also changes at a rate of its own
 
     @classmethod
+    def of(cls, settings: GroupSettings) -> "Formula":
+        """Read the settings' formula, and refuse the options that do not fit it."""
+        text = "thickness ~ 1" if settings.formula is None else settings.formula
+        formula = cls.parsed(text, settings.site, has_case=settings.compare is not None)
+        if settings.side and formula.measure != "asymmetry":
+            raise InputError(
+                '--side turns an asymmetry round: give it with a formula such as "asymmetry ~ group".'
+            )
+        if formula.measure == "asymmetry" and settings.spaces != (TEMPLATE,):
+            raise InputError(
+                "Asymmetry is tested on the template's symmetric mesh: leave out --output-spaces."
+            )
+        return formula
+
+    @classmethod
     def parsed(cls, text: str, site: str | None = None, has_case: bool = False) -> "Formula":
-        """Read a formula. The column `site` becomes one of its terms, and a single case needs no other."""
-        site = site and plain_name(site.lower())
+        """Read a formula, and add the column `site` to its terms. With a single case, it needs no term."""
+        site = plain_name(site.lower()) if site else None
         if site and site not in re.findall(r"\w+", text.lower().rpartition("~")[2]):
             text += f" + C({site})"
         left, _, right = text.lower().rpartition("~")
@@ -89,7 +108,7 @@ class Formula:
 def _without_random_terms(right: str, text: str) -> tuple[str, bool, bool]:
     """Return the right side of a formula with fixed terms alone, and whether it had levels and slopes.
 
-    What animals have slopes of their own for is a fixed term too, which gives their mean slope.
+    A variable with a slope for each animal also becomes a fixed term, which gives their mean slope.
     """
     found = RANDOM_TERM.findall(right)
     if any(unit.strip() not in ANIMAL_COLUMNS for _, unit in found):

@@ -13,12 +13,13 @@ from PREEMACS.outputs.record import Entry, Record
 from PREEMACS.outputs.state import State, state
 from PREEMACS.system.files import digest_of
 
+# The endings of the files whose change outdates a group's results.
 MEASURES = ("_morph.tsv", "den-41k_thickness.shape.gii", "den-41k_myelin.shape.gii")
-MOST_NAMED = 5
+MOST_NAMED = 5  # changed animals in a notice
 
 
 def resting_on(animals: Sequence[OutputPaths]) -> Entry:
-    """Return the entry of results that are about to be made from these animals or averages."""
+    """Return a record's entry that notes the present measures of these animals or averages."""
     measures = {
         label(one): {
             key: own.checksum for key, own in Record.of(one).outputs.items() if key.endswith(MEASURES)
@@ -30,7 +31,8 @@ def resting_on(animals: Sequence[OutputPaths]) -> Entry:
 
 
 def label(animal: OutputPaths) -> str:
-    return animal.name + f" {AVERAGE}" * isinstance(animal, AveragePaths)
+    """Return the name under which an entry notes a scan or an average."""
+    return f"{animal.name} {AVERAGE}" if isinstance(animal, AveragePaths) else animal.name
 
 
 def mark_group_results(out: Path, states: Mapping[OutputPaths, State]) -> None:
@@ -43,6 +45,7 @@ def mark_group_results(out: Path, states: Mapping[OutputPaths, State]) -> None:
             }
 
     def change(name: str, digest: str, files: list[str]) -> str | None:
+        """Say what has happened to an animal since its `files` had this digest, if anything."""
         animal = OutputPaths.called(out, name.partition(" ")[0])
         animal = animal.average if name.endswith(AVERAGE) else animal
         record = records[animal] = records.get(animal) or Record.of(animal)
@@ -64,6 +67,6 @@ def mark_group_results(out: Path, states: Mapping[OutputPaths, State]) -> None:
 
 
 def _notice(changes: list[str]) -> str:
-    more = f", and {len(changes) - MOST_NAMED} more have changed" * (len(changes) > MOST_NAMED)
+    more = f", and {len(changes) - MOST_NAMED} more have changed" if len(changes) > MOST_NAMED else ""
     remedy = "Do not use this page or the files beside it: repeat its `preemacs group`."
     return f"Since it was made, {', '.join(changes[:MOST_NAMED])}{more}. {remedy}" if changes else ""

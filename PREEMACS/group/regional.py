@@ -1,25 +1,24 @@
-"""The table of all animals' regions, and models of it."""
+"""Fitting a model in each region of the animals' atlases."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from PREEMACS.anatomy.damage import SHARE_COLUMNS
 from PREEMACS.group.asymmetry import side_pairs
-from PREEMACS.group.cohort import MEASURES, engine, method, myelin_gains, regional_rows, verdict
+from PREEMACS.group.cohort import MEASURES, myelin_gains, regional_rows
 from PREEMACS.group.design import Design
-from PREEMACS.group.participants import Participants
-from PREEMACS.outputs.layout import AveragePaths, OutputPaths
 from PREEMACS.stats.effect_sizes import smallest_effect, standardized
 from PREEMACS.stats.inference import ALPHA, Finding
 from PREEMACS.surface.tables import Row
 
 Region = tuple[str, str, str | None]
 
+REGION = ("atlas", "name", "hemisphere")  # the columns that name a Region
 SIZE_COLUMNS = (
     "sd",
     "effect_in_sd",
@@ -28,36 +27,14 @@ SIZE_COLUMNS = (
     "smallest_effect",
     "smallest_effect_fwe",
 )
-REGION = ("atlas", "name", "hemisphere")
-LAST_COLUMNS = ("thickness_se_mm", *SHARE_COLUMNS)  # so that scripts find the others where they were
-# A size lacks whatever a void hides, and the mean of a remnant says little of its region.
-MAX_HIDDEN_SHARE, MAX_DAMAGED_SHARE = 0.02, 0.5
-
-
-def identity(animal: OutputPaths) -> Row:
-    """Return an animal's ID columns, with sub- and ses- so that a spreadsheet leaves 007 alone."""
-    return {"participant_id": animal.name if isinstance(animal, AveragePaths) else animal.entities[0]} | (
-        {} if isinstance(animal, AveragePaths) else {"session_id": animal.session and animal.entities[1]}
-    )
-
-
-def tidy_rows(animals: Sequence[OutputPaths], table: Participants | None) -> Iterator[Row]:
-    """Yield one row for each region and side of each animal, all with the same columns."""
-    columns = dict.fromkeys(REGION)
-    for path in (animal.region_table(atlas) for animal in animals for atlas in animal.segmentations):
-        with path.open(encoding="utf-8") as stream:
-            columns |= dict.fromkeys(stream.readline().split())
-    measures = dict.fromkeys(sorted(columns, key=LAST_COLUMNS.__contains__))
-    for animal in animals:
-        is_scan, listed = not isinstance(animal, AveragePaths), table.described(animal) if table else {}
-        own = identity(animal) | ({"verdict": verdict(animal), "engine": engine(animal)} if is_scan else {})
-        own |= {f"participant_{k}" if k in {*own, *measures, "method"} else k: v for k, v in listed.items()}
-        own |= measures | ({"method": method(animal)} if is_scan else {})
-        yield from (own | row for row in regional_rows(animal))
+MAX_HIDDEN_SHARE = 0.02  # a region's size lacks whatever a void hides
+MAX_DAMAGED_SHARE = 0.5  # the mean of a smaller remnant says little of its region
 
 
 @dataclass(frozen=True)
 class RegionalValues:
+    """One measure of each of a design's scans, in each region."""
+
     regions: list[Region]
     values: np.ndarray  # (scan, region), with NaN where a scan has none
 
@@ -79,6 +56,7 @@ class RegionalValues:
         return cls(list(compress(numbers, has_any)), gains[:, None] * values[:, has_any])
 
     def of_region(self, row: Row) -> np.ndarray:
+        """Return each scan's value in the region that a table's row names."""
         return self.values[:, self._numbers[region_of(row)]]
 
     @cached_property
@@ -86,47 +64,83 @@ class RegionalValues:
         return {region: n for n, region in enumerate(self.regions)}
 
 
+class RegionTest(NamedTuple):
+    """One contrast's results in the regions."""
+
+    finding: Finding
+    rows: list[Row]  # the columns of regions.tsv, and SIZE_COLUMNS
+
+    @property
+    def with_p(self) -> list[Row]:
+        """The rows of the regions in which there are enough animals for a valid test."""
+        return [row for row in self.rows if row["p"] is not None]
+
+    @property
+    def significant(self) -> list[Row]:
+        """The rows that pass either correction, strongest first."""
+        passed = [row for row in self.with_p if min(row["p_fwe"], row["p_fdr"]) <= ALPHA]
+        return sorted(passed, key=lambda row: row["p"])
+
+
 def region_of(row: Row) -> Region:
     return row["atlas"], row["name"], row["hemisphere"]
 
 
-def regional_findings(
-    design: Design, regional: RegionalValues, permutations: int, seed: int
-) -> list[tuple[Finding, list[Row]]]:
-    """Test each contrast in all regions as one family, if any can be fitted. Rows have SIZE_COLUMNS too."""
+def region_cells(region: Region) -> Row:
+    return dict(zip(REGION, region, strict=True))
+
+
+def fit_regions(design: Design, regional: RegionalValues, permutations: int, seed: int) -> list[RegionTest]:
+    """Test each contrast in all regions as one family. The list is empty if no region has enough animals."""
     known = np.isfinite(regional.values)
-    if not (places := np.flatnonzero(design.testable(known))).size:
+    places = np.flatnonzero(design.testable(known))
+    if not places.size:
         return []
-    values, known, results = np.nan_to_num(regional.values[:, places]), known[:, places], []
+    values, known = np.nan_to_num(regional.values[:, places]), known[:, places]
+    regions = [regional.regions[place] for place in places]
     counts = [len(set(design.subjects[has])) for has in known.T]
-    atlases = np.array([regional.regions[place][0] for place in places])
+    atlases = np.array([atlas for atlas, _, _ in regions])
+    tests = []
     for contrast in design.contrasts:
-        found, rows = design.fit(contrast, values, known, permutations, seed, parts=atlases), list[Row]()
-        columns = {"mean": values.sum(0) / known.sum(0)} | _columns(found, counts)
-        for n, place in enumerate(places):
-            row: Row = {"contrast": contrast.title, **dict(zip(REGION, regional.regions[place], strict=True))}
-            row |= {name: float(one[n]) if np.isfinite(one[n]) else None for name, one in columns.items()}
-            rows.append(row | {"n": counts[n]})
-        results.append((found, rows))
-    return results
+        finding = design.fit(contrast, values, known, permutations, seed, parts=atlases)
+        columns = {"mean": values.sum(0) / known.sum(0)} | _columns(finding)
+        rows = []
+        for n, region in enumerate(regions):
+            cells = {name: float(own[n]) if np.isfinite(own[n]) else None for name, own in columns.items()}
+            rows.append({"contrast": contrast.title, **region_cells(region), **cells, "n": counts[n]})
+        tests.append(RegionTest(finding, rows))
+    return tests
 
 
-def _columns(found: Finding, counts: list[int]) -> dict[str, np.ndarray]:
-    nothing, freedom = np.full(len(counts), np.nan), found.degrees_of_freedom
-    effect, error = (nothing if one is None else one for one in (found.effect, found.standard_error))
-    reach = stats.t.isf(ALPHA / 2, freedom)
-    own_error = np.where(np.isnan(found.spread), np.nan, error)
-    smallest = (smallest_effect(own_error, bar, freedom) for bar in (reach, found.critical))
-    sizes = *standardized(effect, own_error, found.spread, freedom), *smallest
-    return (
-        {"effect": effect, "ci95_low": effect - reach * error, "ci95_high": effect + reach * error}
-        | {"t": nothing, "F": nothing, found.statistic_name: found.statistic, "df": freedom}
-        | {"p": found.p, "p_fwe": found.p_fwe, "p_fdr": found.p_fdr, "n": np.array(counts)}
-        | dict(zip(SIZE_COLUMNS, (found.spread, *sizes), strict=True))
+def _columns(found: Finding) -> dict[str, np.ndarray]:
+    """Return a finding's statistics by the names of their columns, with NaN for those that it lacks."""
+    nothing, freedom = np.full(len(found.p), np.nan), found.degrees_of_freedom
+    effect = nothing if found.effect is None else found.effect
+    error = nothing if found.standard_error is None else found.standard_error
+    critical = stats.t.isf(ALPHA / 2, freedom)
+    error_if_varying = np.where(np.isnan(found.spread), np.nan, error)
+    sizes = (
+        found.spread,
+        *standardized(effect, error_if_varying, found.spread, freedom),
+        smallest_effect(error_if_varying, critical, freedom),
+        smallest_effect(error_if_varying, found.critical, freedom),
     )
+    return {
+        "effect": effect,
+        "ci95_low": effect - critical * error,
+        "ci95_high": effect + critical * error,
+        "t": nothing if found.effect is None else found.statistic,
+        "F": found.statistic if found.effect is None else nothing,
+        "df": freedom,
+        "p": found.p,
+        "p_fwe": found.p_fwe,
+        "p_fdr": found.p_fdr,
+        **dict(zip(SIZE_COLUMNS, sizes, strict=True)),
+    }
 
 
 def _values(rows: list[Row], measure: str) -> dict[Region, float | None]:
+    """Return one scan's measure in each region. An asymmetry belongs to neither hemisphere."""
     if measure != "asymmetry":
         return {region_of(row): _value(row, measure) for row in rows}
     pairs = [(left, _value(left, measure), _value(right, measure)) for left, right in side_pairs(rows)]

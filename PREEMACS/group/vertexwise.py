@@ -1,122 +1,162 @@
-"""Maps and models on a common mesh, with the left hemisphere's vertices before the right's."""
+"""Fitting a model at each vertex of a common mesh."""
 
-from collections.abc import Mapping
+import logging
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from PREEMACS.anatomy.template import LOBES, Template
-from PREEMACS.errors import InputError
-from PREEMACS.formats.gifti import read_values
-from PREEMACS.mesh.mesh import Mesh, join
-from PREEMACS.mesh.smoothing import smoothed
+from PREEMACS.group.asymmetry import left_less_right
+from PREEMACS.group.cohort import maps, myelin_gains
+from PREEMACS.group.common_cortex import CommonCortex
+from PREEMACS.group.model import Model
 from PREEMACS.outputs.layout import SIDES
-from PREEMACS.references.correspondence import Correspondence
-from PREEMACS.references.space import TEMPLATE, Space
-from PREEMACS.stats.inference import Finding
-from PREEMACS.stats.sheet import Sheet
+from PREEMACS.stats.effect_sizes import smallest_effect
+from PREEMACS.stats.inference import ALPHA, Finding
 
-WALL_ROUNDS = 6  # of the template's edges: within about 3 mm of the medial wall, animals differ in its start
+SAMPLED_VERTICES = 500  # enough for the median of the smallest effect, which is slow to find
+
+log = logging.getLogger(__name__)
+
+
+class Cluster(NamedTuple):
+    """A row of a table of significant clusters."""
+
+    hemisphere: str
+    lobe: str
+    area_mm2: float
+    mean_effect: float | None
+    p_cluster: float
+    peak_statistic: float
+    peak_p_fwe: float
+    peak_vertex: int  # counted within its hemisphere
+    x: float  # of the peak, in the template's mm
+    y: float
+    z: float
 
 
 @dataclass(frozen=True)
-class CommonCortex:
-    halves: dict[str, Mesh]  # the template's shape, midway between white and pial
-    lobes: np.ndarray
-    near_wall: np.ndarray
-    space: Space = TEMPLATE
+class VertexTest:
+    """One contrast's results at the vertices."""
 
-    @classmethod
-    def of(cls, template: Template) -> "CommonCortex":
-        lobes, halves = read_values(template.lobes_path), {s: template.midthickness(s) for s in SIDES}
-        near_wall = halves["L"].smooth((lobes == 0).astype("f8"), WALL_ROUNDS) > 0
-        return cls(halves, np.tile(lobes, 2), np.tile(near_wall, 2))
-
-    def remeshed(self, meetings: Mapping[str, Correspondence]) -> "CommonCortex":
-        """Return the template's cortex with the vertices of a standard mesh."""
-        lobes, near_wall = (
-            np.concatenate(
-                [meetings[side].to_space.labels(own) for side, own in self.space.by_side(whole).items()]
-            )
-            for whole in (self.lobes, self.near_wall)
-        )
-        halves = {side: meetings[side].remeshed(mesh) for side, mesh in self.halves.items()}
-        return CommonCortex(halves, lobes, near_wall, meetings["L"].standard.space)
-
-    @cached_property
-    def mesh(self) -> Mesh:
-        return join(*self.halves.values())
+    tested: np.ndarray  # marks the vertices that `finding` has values for
+    finding: Finding
+    clusters: list[Cluster]  # largest first
+    scan_means: dict[str, np.ndarray]  # each scan's value behind each finding, by its description
 
     @property
-    def mask(self) -> np.ndarray:
-        return self.lobes > 0
+    def has_p(self) -> np.ndarray:
+        """Marks the tested vertices at which there are enough animals for a valid test."""
+        return np.isfinite(self.finding.p)
 
-    def smoothed(self, values: np.ndarray, known: np.ndarray, fwhm_mm: float) -> np.ndarray:
-        """Smooth maps (map, vertex), but never across a gap in one's cortex.
+    @property
+    def maps(self) -> dict[str, np.ndarray]:
+        """The statistics on the whole mesh, by their names in files. An untested vertex has a p of 1."""
+        found = self.finding
+        sizes = {found.statistic_name: found.statistic, "effect": found.effect}
+        p_values = {"p": found.p, "pfwe": found.p_fwe, "pfdr": found.p_fdr, "pcluster": found.p_cluster}
+        whole = {name: self._on_whole_mesh(own, 0) for name, own in sizes.items() if own is not None}
+        return whole | {name: self._on_whole_mesh(own, 1) for name, own in p_values.items()}
 
-        Beside a gap, the mean is one-sided, and ordinary anatomy would pass for an effect. So of a map
-        with a gap, only its departure from the mean map is smoothed that way.
-        """
-        inner = ~self.near_wall
-        gaps = np.vstack([inner & ~known, inner & ~known.any(0)])
-        has_gap, usual = np.flatnonzero(gaps[:-1].any(1)), mean_and_sd(values, known)["mean"]
-        parts = np.vstack([values, usual], dtype=values.dtype)
-        parts[has_gap] -= usual
-        parts = smoothed(self.mesh, parts, np.vstack([known, known.any(0)]), fwhm_mm, gaps)
-        parts[has_gap] += parts[-1] * known[has_gap]
-        return parts[:-1]
+    def smallest_effect(self) -> float | None:
+        """Return the effect that would be found at a typical vertex, or None for a test that has no t."""
+        found, valid = self.finding, np.flatnonzero(self.has_p)
+        if found.standard_error is None or not valid.size:
+            return None
+        some = valid[:: max(len(valid) // SAMPLED_VERTICES, 1)]
+        sizes = smallest_effect(
+            found.standard_error[some], found.critical[some], found.degrees_of_freedom[some]
+        )
+        return float(np.median(sizes))
 
-    def sheet(self, tested: np.ndarray) -> Sheet:
-        if not tested.any():
-            raise InputError("No vertex has a value in enough animals: leave out those with partial maps.")
-        mesh = self.mesh
-        return Sheet(mesh.averaging[tested][:, tested], mesh.vertex_areas[tested])
-
-    def cluster_rows(self, finding: Finding, tested: np.ndarray, alpha: float) -> dict[int, dict[str, Any]]:
-        """Return a row for each significant cluster, largest first. Vertices are numbered per hemisphere."""
-        rows: dict[int, dict[str, Any]] = {}
-        mesh, vertices = self.mesh, np.flatnonzero(tested)
-        areas = mesh.vertex_areas[tested]
-        for number in np.unique(finding.clusters[finding.p_cluster <= alpha]):
-            own = np.flatnonzero(finding.clusters == number)
-            peak = own[abs(finding.statistic[own]).argmax()]
-            side, vertex = divmod(
-                int(vertices[peak]), self.space.vertices[0]
-            )  # the left is never the smaller
-            effect = None if finding.effect is None else np.average(finding.effect[own], weights=areas[own])
-            row = {"hemisphere": SIDES[side], "lobe": self.lobe_at(vertices[peak])}
-            rows[number] = (
-                row
-                | {"area_mm2": areas[own].sum(), "mean_effect": effect, "p_cluster": finding.p_cluster[peak]}
-                | {"peak_statistic": finding.statistic[peak], "peak_p_fwe": finding.p_fwe[peak]}
-                | {"peak_vertex": vertex, **dict(zip("xyz", mesh.points[vertices[peak]], strict=True))}
-            )
-        return dict(sorted(rows.items(), key=lambda item: -item[1]["area_mm2"]))
-
-    def lobe_at(self, vertex: int) -> str:
-        """Name the nearest lobe, since animals' entorhinal cortex reaches into the template's medial wall."""
-        points = self.mesh.points
-        return LOBES[
-            self.lobes[self.mask][np.linalg.norm(points[self.mask] - points[vertex], axis=1).argmin()]
-        ]
+    def _on_whole_mesh(self, values: np.ndarray, elsewhere: float) -> np.ndarray:
+        whole = np.full(len(self.tested), elsewhere, "f8")
+        whole[self.tested] = values
+        return whole
 
 
-def per_subject(subjects: list[str], values: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Average each subject's sessions, so that an animal counts once however often it was scanned."""
-    names, numbers = np.unique(subjects, return_inverse=True)
-    if len(names) == len(subjects):
-        return values, known
-    members = sparse.csr_array((np.ones(len(numbers), "f4"), (numbers, range(len(numbers)))))
-    counts = members @ known
-    return members @ values / counts.clip(1), counts > 0
+@dataclass(frozen=True)
+class VertexFit:
+    """A model's results at the vertices."""
+
+    tested: np.ndarray
+    count: np.ndarray  # of the scans that have each vertex
+    harmonized: np.ndarray | None  # (scan, vertex), if the model has sites
+    tests: list[VertexTest]  # one for each contrast
 
 
-def mean_and_sd(values: np.ndarray, known: np.ndarray) -> dict[str, np.ndarray]:
-    """Return each vertex's mean and SD over the animals that have it, or 0 where there are too few."""
-    count = known.sum(0)
-    mean = values.sum(0, "f8", where=known) / count.clip(1)
-    squares = sum((own - mean) ** 2 * has for own, has in zip(values, known, strict=True))
-    return {"mean": mean, "sd": np.sqrt(squares / (count - 1).clip(1))}
+def fit_vertices(model: Model, cortex: CommonCortex) -> VertexFit:
+    """Smooth the animals' maps, and test each contrast wherever enough animals have a value."""
+    design, settings = model.design, model.settings
+    values, known = _smoothed_maps(model, cortex)
+    tested, count = design.testable(known), known.sum(0)
+    sheet = cortex.sheet(tested)
+    harmonized = model.harmonized(values, known)
+    values, known = values[:, tested], known[:, tested]
+    tests = []
+    for contrast in design.contrasts:
+        log.debug("Resampling for %s", contrast.title, extra={"running": True})
+        finding = design.fit(contrast, values, known, settings.permutations, settings.seed, sheet)
+        clusters = _clusters(finding, cortex, tested)
+        places = _places_of_findings(finding, clusters)
+        means = {title: _scan_means(values, known, sheet.areas_mm2, own) for title, own in places.items()}
+        tests.append(VertexTest(tested, finding, list(clusters.values()), means))
+    return VertexFit(tested, count, harmonized, tests)
+
+
+def _smoothed_maps(model: Model, cortex: CommonCortex) -> tuple[np.ndarray, np.ndarray]:
+    """Return the values that are modelled, and where they are known, both as (scan, vertex)."""
+    measure, design = model.formula.measure, model.design
+    values, known = maps(design.animals, "thickness" if measure == "asymmetry" else measure, cortex.space)
+    if measure == "myelin":
+        values *= myelin_gains(design.animals)[:, None]
+    values = cortex.smoothed(values, known, model.settings.fwhm_mm)
+    if measure == "asymmetry":
+        values, known = left_less_right(values, known)
+        values *= design.signs[:, None]
+    return values, known
+
+
+def _clusters(finding: Finding, cortex: CommonCortex, tested: np.ndarray) -> dict[int, Cluster]:
+    """Return the significant clusters by their numbers in `finding`, largest first."""
+    vertices, areas_mm2 = np.flatnonzero(tested), cortex.mesh.vertex_areas[tested]
+    clusters = {}
+    for number in np.unique(finding.clusters[finding.p_cluster <= ALPHA]):
+        own = np.flatnonzero(finding.clusters == number)
+        peak = own[abs(finding.statistic[own]).argmax()]
+        # This holds on every mesh, since the right hemisphere never has more vertices than the left.
+        side, vertex = divmod(int(vertices[peak]), cortex.space.vertices[0])
+        clusters[number] = Cluster(
+            SIDES[side],
+            cortex.lobe_at(vertices[peak]),
+            areas_mm2[own].sum(),
+            None if finding.effect is None else np.average(finding.effect[own], weights=areas_mm2[own]),
+            finding.p_cluster[peak],
+            finding.statistic[peak],
+            finding.p_fwe[peak],
+            vertex,
+            *cortex.mesh.points[vertices[peak]],
+        )
+    return dict(sorted(clusters.items(), key=lambda item: -item[1].area_mm2))
+
+
+def _places_of_findings(finding: Finding, clusters: dict[int, Cluster]) -> dict[str, np.ndarray]:
+    """Mark the vertices of each cluster, and the strongest significant vertex that is in none of them."""
+    places = {}
+    for rank, (number, cluster) in enumerate(clusters.items(), 1):
+        title = f"Cluster {rank}: {cluster.lobe} {cluster.hemisphere}, {cluster.area_mm2:.0f} mm²"
+        places[title] = finding.clusters == number
+    outside = (finding.p_fwe <= ALPHA) & ~np.isin(finding.clusters, list(clusters))
+    if outside.any():
+        peak = np.flatnonzero(outside)[abs(finding.statistic[outside]).argmax()]
+        places["The strongest vertex outside the clusters"] = np.arange(len(outside)) == peak
+    return places
+
+
+def _scan_means(
+    values: np.ndarray, known: np.ndarray, areas_mm2: np.ndarray, place: np.ndarray
+) -> np.ndarray:
+    """Return each scan's mean over the marked vertices, or NaN if it lacks half of their area."""
+    weights = known[:, place] * areas_mm2[place]
+    is_covered = weights.sum(1) > areas_mm2[place].sum() / 2
+    return (values[:, place] * weights).sum(1) / np.where(is_covered, weights.sum(1), np.nan)

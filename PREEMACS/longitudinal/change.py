@@ -14,15 +14,19 @@ from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.system.wording import listed
 
 RATED = ("thickness_mean_mm", "area_mm2", "volume_mm3", "myelin_mean", "gyrification_index")
-MAX_SHARE_CHANGE = 0.005  # in a region's damage: less than rescans differ in its volume
-WITH_CORTEX = ("Brain", "Cerebral-Cortex")  # these also lose the margin of any damage, which no share counts
+# A region's damaged share may change so much between sessions. Rescans differ more in its volume.
+MAX_SHARE_CHANGE = 0.005
+# These structures also lose the margin of any damage, which their damaged share does not count.
+WITH_CORTEX = ("Brain", "Cerebral-Cortex")
 
 
 @dataclass(frozen=True)
 class Timeline:
+    """An animal's sessions in order, with their times since the first."""
+
     sessions: list[OutputPaths]  # earliest first
     times: np.ndarray
-    unit: str
+    unit: str  # "year" or "session"
 
     @classmethod
     def of(cls, sessions: Sequence[OutputPaths], years: dict[str, float]) -> "Timeline":
@@ -50,7 +54,7 @@ class Timeline:
         return centred @ np.asarray(values, "f8") / (centred @ centred)
 
     def rate_map(self, maps_mm: np.ndarray) -> np.ndarray:
-        """Return each vertex's slope over the sessions that measure it, or 0 if they are all of one time."""
+        """Return each vertex's slope over the sessions that measure it, or 0 if those span no time."""
         known = maps_mm > 0
         centred = known * (self.times[:, None] - self.times @ known / known.sum(0).clip(1))
         spread = (centred**2).sum(0)

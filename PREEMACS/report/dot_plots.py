@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-LEFT, RIGHT, TOP, BOTTOM = 46, 290, 8, 150  # as in group_parts.html
+from PREEMACS.group.contrasts import Contrast
+from PREEMACS.group.design import Design
+from PREEMACS.group.members import case_name
+
+LEFT, RIGHT, TOP, BOTTOM = 46, 290, 8, 150  # the edges of the axes, in the SVG of group_parts.html
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-MOST_NAMED = 60  # dots that show their animal's name when pointed at
+MOST_NAMED = 60  # with more dots, pointing at one does not show its animal's name
 
 
 @dataclass(frozen=True)
@@ -18,10 +22,25 @@ class Layout:
     """Where each scan goes along the axis, and its colour. The plots of one contrast share it."""
 
     names: Sequence[str]
-    subjects: np.ndarray  # whose scans are joined by lines
-    label: str
+    subjects: np.ndarray  # the scans of one subject are joined by a line
+    label: str  # of the horizontal axis
     along: np.ndarray  # numbers or categories
     kinds: np.ndarray  # categories, each with a colour
+
+    @classmethod
+    def of(cls, design: Design, contrast: Contrast) -> "Layout":
+        """Plot a contrast along one of its variables, a number if it has any, and colour it by a category."""
+        values = {name: np.array(own) for name, own in design.values.items()}
+        categories = {name for name in values if values[name].dtype.kind == "U"}
+        ordered = sorted(values, key=lambda name: (name not in contrast.variables, name in categories))
+        names, everyone = [scan.name for scan in design.animals], np.full(len(design.animals), "all")
+        if design.case is not None:
+            kinds = np.where(design.case, case_name(design.animals, design.case), "others")
+            label = next((name for name in ordered if name not in categories), "")
+            return cls(names, design.subjects, label, values.get(label, kinds), kinds)
+        label = ordered[0] if contrast.variables else ""
+        kinds = next((values[name] for name in ordered if name != label and name in categories), everyone)
+        return cls(names, design.subjects, label, values.get(label, everyone), kinds)
 
     @cached_property
     def legend(self) -> dict[str, str]:
@@ -36,10 +55,11 @@ class Layout:
 
     @cached_property
     def places(self) -> np.ndarray:
+        """Each scan's horizontal position. The golden ratio spreads the animals of a category evenly."""
         if not self._categories:
             return self.across(self.along)
         nudges = np.unique(self.subjects, return_inverse=True)[1] * 0.618 % 1 - 0.5
-        return self.across(np.array([*map(self._categories.index, self.along)]) + 0.4 * nudges)
+        return self.across(np.array([self._categories.index(one) for one in self.along]) + 0.4 * nudges)
 
     @cached_property
     def ticks(self) -> list[tuple[float, str]]:
@@ -48,13 +68,17 @@ class Layout:
         return _ticks(_limits(self.along), LEFT, RIGHT)
 
     def across(self, values: np.ndarray) -> np.ndarray:
+        """Turn numbers, or the numbers of categories, into horizontal positions."""
         limits = (-0.5, len(self._categories) - 0.5) if self._categories else _limits(self.along)
         return np.interp(values, limits, [LEFT, RIGHT]).round(1)
 
     def plot(
         self, title: str, values: np.ndarray, curves: tuple[np.ndarray, np.ndarray] | None = None
     ) -> dict[str, Any]:
-        """Return what the page draws. Values may be NaN, and `curves` are places and rows of heights."""
+        """Return the SVG paths of one plot, which has a dot for each value that is not NaN.
+
+        `curves` are some numbers along the axis, and each curve's values there as (curve, number).
+        """
         shown = np.flatnonzero(np.isfinite(values))
         limits = _limits(np.append(values[shown], curves[1] if curves else []))
         shown = shown[np.lexsort([self.places[shown], self.subjects[shown]])]

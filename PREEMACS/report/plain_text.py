@@ -5,7 +5,7 @@ from matplotlib.text import Text
 
 
 def with_plain_text(figure: Figure) -> Figure:
-    """Keep matplotlib from reading what stands between two dollar signs as a formula."""
+    """Keep matplotlib from reading the text between two dollar signs as a formula."""
     for text in figure.findobj(Text):
         if "$" in text.get_text():
             text.set(parse_math=False, usetex=False)

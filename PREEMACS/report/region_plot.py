@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from PREEMACS.system.wording import shortened
 
-MOST_REGIONS = 16
+MOST_REGIONS = 16  # keeps the figure about square
 LINE_LETTERS = 40  # as many as fit beside or under the axes
 SIDE_STYLES = {
     "L": ("Left", "#0072b2", -0.16),

@@ -5,26 +5,24 @@ neuroCombat gives the same, but cannot take missing values, which every lesion a
 
 import numpy as np
 
-MIN_SCANS = 2  # of each site, at a place
-ROUNDS = 30
+MIN_SCANS = 2  # each site needs so many at a place, to have a variance
+ROUNDS = 30  # of the iteration for the empirical Bayes estimates
 
 
 def harmonized(values: np.ndarray, known: np.ndarray, sites: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """Return values (scan, place) with each site's mean and variance made the common ones.
 
-    The effects of the columns `kept` stay. A value is NaN where a site has too few, or none that differ.
+    The effects of the columns `kept` stay. A place is NaN if a site has too few scans, or nothing varies.
     """
     members = (sites[:, None] == np.unique(sites)).astype("f8")
     kept = kept / abs(kept).max(0, initial=1e-300)  # or an age in days, cubed, would look singular
     design, counts = np.hstack([members, kept]), members.T @ known
     values, result = np.where(known, values, 0), np.full(values.shape, np.nan, values.dtype)
-    products = (known.T @ np.einsum("sa,sb->sab", design, design).reshape(len(design), -1)).reshape(
-        -1, *[design.shape[1]] * 2
-    )
-    usable = (counts >= MIN_SCANS).all(0) & (
-        np.linalg.matrix_rank(products, hermitian=True) == design.shape[1]
-    )
-    weights = np.zeros((design.shape[1], values.shape[1]))
+    columns = design.shape[1]
+    of_scans = np.einsum("sa,sb->sab", design, design).reshape(len(design), -1)
+    products = (known.T @ of_scans).reshape(-1, columns, columns)
+    usable = (counts >= MIN_SCANS).all(0) & (np.linalg.matrix_rank(products, hermitian=True) == columns)
+    weights = np.zeros((columns, values.shape[1]))
     weights[:, usable] = np.linalg.solve(products[usable], (values.T @ design)[usable, :, None])[..., 0].T
     spread = np.sqrt((((values - design @ weights) * known) ** 2).sum(0) / counts.sum(0).clip(1))
     usable &= spread > 1e-9 * abs(values).max(0)

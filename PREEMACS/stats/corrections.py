@@ -8,21 +8,26 @@ from scipy import special
 
 from PREEMACS.stats.null import TAIL, Null, share_as_large
 
-DOUBT, GRAVE_DOUBT = 0.2, 0.01  # the p below which the others are not normal, and have long tails
-LONG_TAILS = np.linspace(0.2, 1, 9)  # Weibull shapes. At 1, large maps are as much commoner as middling ones.
-TOP_SHARE = 0.2  # of the null values, which give the power law that reaches beyond them
+DOUBT = 0.2  # below this p, the other animals' maps are taken not to be normal
+GRAVE_DOUBT = 0.01  # below this p, they are also taken to have long tails
+# The Weibull shapes that long tails may have. At 1, large maps are in the same excess as middling ones.
+LONG_TAILS = np.linspace(0.2, 1, 9)
+TOP_SHARE = 0.2  # a power law is fitted to this share of the null values, to reach beyond the largest
 
 
 @dataclass(frozen=True)
 class Corrected:
+    """The corrected p values of a map's places and clusters."""
+
     null: Null
-    alpha: float  # the p of a finding
-    sizes: np.ndarray  # of the places
+    alpha: float  # the largest p that is significant
+    sizes: np.ndarray  # the unsigned statistic at each place
     masses: np.ndarray  # of the clusters
     p_fdr: np.ndarray
     p_fwe: np.ndarray
-    p_mass: np.ndarray
+    p_mass: np.ndarray  # of each cluster
     critical: float  # the size that passes the family-wise correction
+    # The scans of the other animals that stand out enough to cost a single case a finding.
     rivals: np.ndarray = field(default_factory=partial(np.zeros, 0, int))
 
     @classmethod
@@ -34,15 +39,13 @@ class Corrected:
         return cls(null, alpha, sizes, masses, p_fdr, p_fwe, p_mass, critical)
 
     def among(self, others: Null, scans: np.ndarray) -> "Corrected":
-        """Hold a single case against the maps of the `scans` tested in its place, if they are not normal."""
+        """Raise a single case's p values if the `scans` that were tested in its place stand out too often."""
         if (chance := others.chance_among(self.null)) >= DOUBT:
             return self
         null, has_long_tails = self.null, chance < GRAVE_DOUBT
         by_peaks = partial(_held_against, null.peaks, others.peaks, has_long_tails=has_long_tails)
-        p_fwe, p_mass = (
-            by_peaks(self.sizes),
-            _held_against(null.heaviest, others.heaviest, self.masses, has_long_tails),
-        )
+        p_fwe = by_peaks(self.sizes)
+        p_mass = _held_against(null.heaviest, others.heaviest, self.masses, has_long_tails)
         are_rivals = self._rivals(others.peaks, self.sizes, self.p_fwe, p_fwe)
         are_rivals |= self._rivals(others.heaviest, self.masses, self.p_mass, p_mass)
         return replace(
@@ -59,7 +62,7 @@ class Corrected:
     def _rivals(
         self, others: np.ndarray, found: np.ndarray, before: np.ndarray, after: np.ndarray
     ) -> np.ndarray:
-        """Mark the others whose largest value matches the strongest finding that they have cost the case."""
+        """Mark the other animals whose largest value matches the strongest finding that the case has lost."""
         lost = found[(before <= self.alpha) & (after > self.alpha)]
         return others >= (lost.max() if lost.size else np.inf)
 

@@ -1,4 +1,4 @@
-"""Measuring from all places at once whether animals have slopes of their own, and settings noises.
+"""Measuring from all places at once whether animals differ in their slopes, and protocols in their noise.
 
 One place has too few scans to tell, and allowing for both everywhere would cost much of the power.
 """
@@ -12,19 +12,21 @@ from scipy import linalg, stats
 from PREEMACS.stats.estimates import FLAT, least_deviance
 from PREEMACS.stats.variation import MIN_SLOPES, ROUNDING, Variation
 
-DOUBT = 0.1  # the p below which the plain model is given up
-MOST_SCANS, MOST_PLACES, MOST_SLOPES = 400, 5000, 8  # which bound the time and the memory
+DOUBT = 0.1  # below this p, the model without slopes or unequal noise is given up
+MOST_SCANS, MOST_PLACES, MOST_SLOPES = 400, 5000, 8  # limits on the time and the memory
 ROUNDS = 6  # of Fisher scoring
 LEAST_NOISE, LEAST_SLOPE = 0.01, 1e-4  # as shares of a group's variance
-AMPLE_FREEDOM = 4  # a setting with less may look quiet by chance, and would then get too much weight
-REACHES, REACH_PLACES = (0.0, 0.5, 1.0), 30
+AMPLE_FREEDOM = 4  # a protocol with less may look quiet by chance, and would then get too much weight
+# How far an animal's slope may count from the study's mean time (1), and not from its own scans' mean (0).
+REACHES = (0.0, 0.5, 1.0)
+REACH_PLACES = 30  # enough to choose among those
 
 
 def measured(variation: Variation, values: np.ndarray, design: np.ndarray, known: np.ndarray) -> Variation:
     """Return the variation with the slopes and the noises that the values (scan, place) show."""
     groups, changing = variation.groups, _changing_columns(design, variation)
-    settings = groups if variation.settings is None else variation.settings * (groups.max() + 1) + groups
-    cells = np.unique(settings, return_inverse=True)[1]
+    protocols = groups if variation.protocols is None else variation.protocols * (groups.max() + 1) + groups
+    cells = np.unique(protocols, return_inverse=True)[1]
     if cells.max() == groups.max() and not changing.size:
         return variation
     scans = _some_scans(variation, cells, known[:, known.sum(0).argmax()])
@@ -32,7 +34,8 @@ def measured(variation: Variation, values: np.ndarray, design: np.ndarray, known
     some = values[np.ix_(scans, places[:: len(places) // MOST_PLACES + 1])].astype("f8")
     animals = np.arange(len(groups)) if variation.animals is None else variation.animals
     same_animal = animals[scans, None] == animals[scans]
-    fixed = np.hstack([design[scans], same_animal * (variation.animals is not None)])
+    own_levels = np.zeros_like(same_animal) if variation.animals is None else same_animal
+    fixed = np.hstack([design[scans], own_levels])
     residuals = _Residuals.of(some, fixed)
     if not residuals.values.size:
         return variation
@@ -41,26 +44,27 @@ def measured(variation: Variation, values: np.ndarray, design: np.ndarray, known
     residuals = _Residuals.of(some / sds, fixed / sds)
     has_noises, has_slopes = False, variation.wants_slopes
     for _ in range(2):  # since either can hide the other
-        levels, columns = cells if has_noises else groups, changing[:, : MOST_SLOPES * has_slopes]
-        fit = residuals.fitted(levels[scans], columns[scans], same_animal)
+        levels = cells if has_noises else groups
+        columns = changing if has_slopes else changing[:, :0]
+        noises, covariance, excess = residuals.fitted(levels[scans], columns[scans], same_animal)
         of_slopes = [np.outer(own, own) * same_animal for own in changing[scans].T]
         of_cells = [np.diag(1.0 * (cells[scans] == cell)) for cell in np.unique(cells[scans])]
         before = has_noises, has_slopes
-        has_slopes |= fit[2].lacks(of_slopes)
-        has_noises |= fit[2].lacks(of_cells)
+        has_slopes |= excess.lacks(of_slopes)
+        has_noises |= excess.lacks(of_cells)
         if before == (has_noises, has_slopes):
             break
     else:
         levels, columns = cells, changing
-        fit = residuals.fitted(levels[scans], columns[scans], same_animal)
-    variances = np.append(fit[0], np.ones(levels.max()))[levels]
+        noises, covariance, _ = residuals.fitted(levels[scans], columns[scans], same_animal)
+    variances = np.append(noises, np.ones(levels.max()))[levels]
     usual = (np.bincount(groups, variances) / np.bincount(groups))[groups]
     if has_noises:
         freedom = np.bincount(cells[scans], (residuals.space**2).sum(1), cells.max() + 1)[cells]
-        noises = np.maximum(variances / usual, freedom < AMPLE_FREEDOM)
-        variation = replace(variation, noise_sds=np.sqrt(noises))
+        least = np.where(freedom < AMPLE_FREEDOM, 1, 0)
+        variation = replace(variation, noise_sds=np.sqrt(np.maximum(variances / usual, least)))
     if columns.size:
-        sizes, directions = np.linalg.eigh(fit[1])
+        sizes, directions = np.linalg.eigh(covariance)
         slopes = (columns @ directions * np.sqrt(sizes.clip(LEAST_SLOPE) / usual[:, None]))[:, ::-1]
         variation = _with_slopes(variation, slopes, values, design, known)
     return variation
@@ -69,7 +73,7 @@ def measured(variation: Variation, values: np.ndarray, design: np.ndarray, known
 def _with_slopes(
     variation: Variation, slopes: np.ndarray, values: np.ndarray, design: np.ndarray, known: np.ndarray
 ) -> Variation:
-    """Choose by REML if a slope also reaches over the time before an animal's scans, or only over them."""
+    """Choose by REML whether an animal's slope acts only over its own scans, or also on its level."""
     means, step = _means(slopes, variation), values.shape[1] // REACH_PLACES + 1
     choices = [replace(variation, slopes=slopes - (1 - reach) * means) for reach in REACHES]
     return min(choices, key=lambda one: least_deviance(values[:, ::step], design, known[:, ::step], one))
@@ -117,9 +121,10 @@ class _Fit:
     values: np.ndarray  # (direction, place), whitened
 
     def lacks(self, terms: list[np.ndarray]) -> bool:
-        """Return whether the excess goes with any of these (scan, scan) more than its rotations would.
+        """Return whether any of these further terms (scan, scan) explains more than chance would.
 
-        So places that vary together count as one. What all share can drown the rest, which gets a test too.
+        Chance is judged by rotating the residuals, so places that vary together count as one. What all places
+        share can drown the rest, so the test is repeated without it.
         """
         if not terms:
             return False
@@ -133,11 +138,9 @@ class _Fit:
         return bool((chances * chances.size < DOUBT).any())
 
     def _beyond(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the directions that the model's terms leave of some columns, and which have any."""
-        left = (
-            columns
-            - self.terms @ np.linalg.lstsq(self.terms.T @ self.terms, self.terms.T @ columns, ROUNDING)[0]
-        )
+        """Return what the model's terms leave of some columns, at unit length, and where that is not 0."""
+        weights = np.linalg.lstsq(self.terms.T @ self.terms, self.terms.T @ columns, ROUNDING)[0]
+        left = columns - self.terms @ weights
         lengths = np.linalg.norm(left, axis=0)
         is_new = lengths > 1e-6 * np.linalg.norm(columns, axis=0) + ROUNDING
         return left / np.where(is_new, lengths, np.inf), is_new
@@ -150,6 +153,8 @@ def _excess(values: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Residuals:
+    """The values of some scans, in the directions that the fixed terms cannot fit."""
+
     space: np.ndarray  # (scan, direction): what the design and the animals' levels leave
     values: np.ndarray  # (direction, place), where anything varies
 
@@ -162,11 +167,11 @@ class _Residuals:
     def fitted(
         self, levels: np.ndarray, columns: np.ndarray, same_animal: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, _Fit]:
-        """Return each level's variance and the slopes' covariance by REML, with each place its own scale."""
-        count, pairs = levels.max() + 1, [*combinations_with_replacement(range(columns.shape[1]), 2)]
+        """Return each level's variance and the slopes' covariance by REML. Each place has its own scale."""
+        count, pairs = levels.max() + 1, list(combinations_with_replacement(range(columns.shape[1]), 2))
         products = [np.outer(columns[:, a], columns[:, b]) * same_animal for a, b in pairs]
         terms = [np.diag(1.0 * (levels == n)) for n in range(count)]
-        terms += [(own + own.T) / (1 + (a == b)) for own, (a, b) in zip(products, pairs, strict=True)]
+        terms += [(own + own.T) / (2 if a == b else 1) for own, (a, b) in zip(products, pairs, strict=True)]
         seen, upper = self.space.T @ np.array(terms) @ self.space, np.triu_indices(columns.shape[1])
         weights, slopes = 1.0 * (np.arange(len(terms)) < count), np.zeros([columns.shape[1]] * 2)
         for _ in range(ROUNDS if len(terms) > 1 else 1):

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-POWER = 0.8
-SHARES = (np.arange(400) + 0.5) / 400  # at which the distribution of an SD's estimate is sampled
-HALVINGS = 20
+POWER = 0.8  # the usual choice: an effect is found four times in five
+SHARES = (np.arange(400) + 0.5) / 400  # the quantiles that stand for the distribution of an estimated SD
+HALVINGS = 20  # of the bisection, which leave a millionth of its first interval
 
 
 def standardized(

@@ -13,17 +13,18 @@ from scipy import stats
 from PREEMACS.stats.variation import Variation
 from PREEMACS.system.threads import in_threads
 
-PART_VALUES = 500_000
-# A test needs this much freedom in each stratum that has more than this share in it: about three animals.
+PART_VALUES = 500_000  # in the arrays that are worked on at once, to bound the memory
+# Each stratum with more than MIN_SHARE in a test's variance needs MIN_FREEDOM, which is about three animals.
 MIN_FREEDOM, MIN_SHARE = 1.5, 0.1
-FLAT = 1e-20  # of the values' sum of squares: nothing varies there but rounding
-LEAST_NOISE = 1e-12  # of what the other terms leave
-LOG_RATIOS, NARROWINGS = np.linspace(-12, 12, 13), 12
+FLAT = 1e-20  # residuals under this share of the values' sum of squares are only rounding
+LEAST_NOISE = 1e-12  # a floor under the residuals' squares, as a share of what the untested terms leave
+LOG_RATIOS = np.linspace(-12, 12, 13)  # where the search for a ratio of variances starts
+NARROWINGS = 12  # the rounds of that search, each with half the step
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """Each array has a value for each place."""
+    """A model's estimates and its uncorrected test. Each array has a value for each place."""
 
     effect: np.ndarray  # of the last column
     standard_error: np.ndarray
@@ -33,12 +34,12 @@ class Estimates:
     spread: np.ndarray  # the SD of scans around the model, or NaN where nothing varies
     variances: np.ndarray  # this and the next two are (place, stratum)
     strata_freedom: np.ndarray
-    shares: np.ndarray  # in the variance of the tested columns
+    shares: np.ndarray  # each stratum's share in the variance of the tested columns
 
 
 @dataclass(frozen=True)
 class Basis:
-    """A design as orthonormal columns over rows, for one place or for each."""
+    """The QR decomposition of a design, which all places share or each has its own."""
 
     columns: np.ndarray  # (place, row, column)
     triangle: np.ndarray
@@ -52,7 +53,7 @@ class Basis:
         return cls(columns * signs[:, None], triangle * signs[..., None], freedom.round(9))
 
     def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the parts (place, column) of rows (place, row, 1), and their residuals (place, row)."""
+        """Split values (place, row, 1) into their parts along the columns, and residuals (place, row)."""
         parts = self.columns.mT @ values
         return parts[..., 0], (values - self.columns @ parts)[..., 0]
 
@@ -95,7 +96,10 @@ def estimated(
 
 
 def parts_of(values: np.ndarray, known: np.ndarray, columns: int) -> Iterator[tuple[np.ndarray, ...]]:
-    """Yield some places, their values (place, scan, 1), and which are known: one row if all are."""
+    """Yield batches of places, with their values (place, scan, 1) and where those are known.
+
+    The places that lack no scan come first, and share a single row of `known`.
+    """
     is_whole, size = known.all(0), max(PART_VALUES // (len(values) * columns), 1)
     for kind in (True, False):
         chosen = np.flatnonzero(is_whole == kind)
@@ -141,10 +145,10 @@ def least_deviance(values: np.ndarray, design: np.ndarray, known: np.ndarray, va
 def _deviance(
     values: np.ndarray, design: np.ndarray, known: np.ndarray, variation: Variation, ratios: np.ndarray
 ) -> np.ndarray:
+    """Return each place's REML deviance at these ratios, up to a constant."""
     both = np.concatenate([np.broadcast_to(design, (len(values), *design.shape)), values], -1)
-    logs = 2 * np.log(
-        abs(np.diagonal(np.linalg.qr(variation.rows(both, known, ratios), "r"), 0, 1, 2)) + 1e-300
-    )
+    triangle = np.linalg.qr(variation.rows(both, known, ratios), "r")
+    logs = 2 * np.log(abs(np.diagonal(triangle, 0, 1, 2)) + 1e-300)
     of_animals = variation.log_determinants(known, ratios)
     return of_animals + logs[:, :-1].sum(1) + (known.sum(1) - design.shape[1]) * logs[:, -1]
 
@@ -158,6 +162,7 @@ def _estimated(
     ratios: np.ndarray,
     is_own_ratio: bool,
 ) -> tuple[np.ndarray, ...]:
+    """Return the fields of `Estimates` for one batch of places."""
     strata, rows = variation.strata, variation.rows(values, known, ratios)
     basis = Basis.of(variation.rows(design[None], known, ratios), variation.dimensions(known), strata)
     (parts, residuals), products = basis.split(rows), basis.products(count, strata)

@@ -17,8 +17,9 @@ from PREEMACS.stats.skew import STRAIGHT, straightening
 from PREEMACS.stats.stand_ins import StandIns
 from PREEMACS.stats.variation import Variation
 
-ALPHA, CLUSTER_FORMING_P = 0.05, 0.01
-RATIO_PLACES = 60  # the vertices from which a map's one ratio of variances is taken
+ALPHA = 0.05  # the largest p that is significant
+CLUSTER_FORMING_P = 0.01  # vertices with a lower uncorrected p join into clusters
+RATIO_PLACES = 60  # a map has one ratio of variances, which is the median of so many vertices
 
 
 @dataclass(frozen=True)
@@ -37,11 +38,11 @@ class Finding:
     p: np.ndarray
     p_fdr: np.ndarray
     p_fwe: np.ndarray
-    clusters: np.ndarray  # all 0 without a sheet
+    clusters: np.ndarray  # each place's cluster, or 0 outside them and without a sheet
     p_cluster: np.ndarray
     rivals: np.ndarray  # a scan of each animal that stands out enough to cost a single case a finding
-    variation: Variation  # with what was measured of it
-    is_skewed: bool  # so that the corrections allow for it
+    variation: Variation  # with the slopes and noises that the values showed
+    is_skewed: bool  # whether the corrections have allowed for skewed values
 
     @property
     def statistic_name(self) -> str:
@@ -106,7 +107,7 @@ def fit(
         effect=found.effect if count == 1 else None,
         standard_error=found.standard_error * valid if count == 1 else None,
         spread=found.spread,
-        statistic=found.size ** (1 + (count > 1)) * valid,
+        statistic=(found.size if count == 1 else found.size**2) * valid,
         critical=evened(critical, count, most, found.freedom.clip(1)) * valid,
         p=found.p * valid,
         p_fdr=corrected.p_fdr,
@@ -120,7 +121,10 @@ def fit(
 
 
 def _gains(parts: np.ndarray | None, freedom: int) -> np.ndarray:
-    """Return the gains that about divide a place's p by how many times its part fits in the largest."""
+    """Return gains for `_weighed` that give each part about the same share of the family-wise error.
+
+    They divide a place's p by about the size of the largest part over that of its own.
+    """
     if parts is None:
         return np.array(1, "f4")
     _, numbers, counts = np.unique(parts, return_inverse=True, return_counts=True)
@@ -135,7 +139,7 @@ def _weighed(sizes: np.ndarray, gains: np.ndarray, scale: float) -> np.ndarray:
 def _ratios(
     values: np.ndarray, design: np.ndarray, known: np.ndarray, variation: Variation, is_map: bool
 ) -> np.ndarray:
-    """Return the ratio of a random intercept for each place, or one for a whole map.
+    """Return the variance between animals over that within them, for each place or once for a whole map.
 
     A single case needs each place's own, since it may have fewer scans than the others.
     """

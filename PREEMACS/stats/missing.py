@@ -1,4 +1,4 @@
-"""A design's rows at places that some animals lack, as where they have been operated on."""
+"""Means and designs at places for which some scans have no value."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,20 @@ import numpy as np
 
 from PREEMACS.system.kernels import kernel
 
-MIN_SHARE = 0.5  # of a model's animals
+MIN_SHARE = 0.5  # of a model's scans must have a place, or it is not tested
 MIN_DEGREES_OF_FREEDOM = 2
+
+
+def known_mean(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Return the mean of values (scan, place) over the scans that are known, or 0 where none is."""
+    return values.sum(0, "f8", where=known) / known.sum(0).clip(1)
+
+
+def known_sd(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Return the SD of values (scan, place) over the scans that are known, or 0 where fewer than two are."""
+    mean = known_mean(values, known)
+    squares = sum((own - mean) ** 2 * has for own, has in zip(values, known, strict=True))
+    return np.sqrt(squares / (known.sum(0) - 1).clip(1))
 
 
 def least_animals(design: np.ndarray) -> int:
@@ -24,14 +36,14 @@ def testable(design: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Subsets:
-    """The distinct sets of animals among some places. The first is that of all animals."""
+    """The distinct sets of animals that some places have values for. The first set holds all animals."""
 
     present: np.ndarray  # (subset, animal)
     numbers: np.ndarray  # each place's subset
 
     @classmethod
     def of(cls, known: np.ndarray) -> "Subsets":
-        """`known` is (animal, place)."""
+        """Sort the places by which animals they have. `known` is (animal, place)."""
         partial, numbers = ~known.all(0), np.zeros(known.shape[1], int)
         packed = np.packbits(known[:, partial].T, 1)
         _, firsts, members = np.unique(packed, axis=0, return_index=True, return_inverse=True)
@@ -42,7 +54,8 @@ class Subsets:
     def orders(self, order: np.ndarray) -> np.ndarray:
         """Narrow a permutation of all animals to each subset, as (subset, animal).
 
-        Following it past the absent keeps it uniform, and nearly the same at neighbouring places.
+        Where it leads to an absent animal, it is followed on to the next present one. That keeps every order
+        equally likely, and nearly the same at neighbouring places.
         """
         return _narrowed(order, self.present)
 

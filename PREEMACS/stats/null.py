@@ -9,15 +9,17 @@ from scipy import stats
 from PREEMACS.stats.sheet import Sheet
 from PREEMACS.system.threads import in_threads
 
-TIE = 1e-9  # a shuffle that gives the design back must count against the finding
-BATCH_VALUES, MOST_DRAWS = 2_500_000, 250  # of the null maps that are made at once
+TIE = 1e-9  # values this close are equal, so a shuffle that changes nothing counts against a finding
+BATCH_VALUES, MOST_DRAWS = 2_500_000, 250  # limits on the null maps that are made at once
 TAIL = np.geomspace(2, 1000, 600)  # the sizes beyond which null values are counted
 
 
 @dataclass(frozen=True)
 class Null:
-    peaks: np.ndarray
-    heaviest: np.ndarray  # 0 without a sheet
+    """What is kept of many null maps."""
+
+    peaks: np.ndarray  # each map's largest size
+    heaviest: np.ndarray  # each map's largest mass of a cluster, or 0 without a sheet
     beyond: np.ndarray  # how many values of all maps pass each size of TAIL
     value_count: int
 
@@ -31,12 +33,17 @@ class Null:
         sheet: Sheet | None,
         threshold: float,
     ) -> "Null":
-        """`sizes` turns some draws into maps, whose peaks are `weighed`. Clusters pass the threshold."""
+        """Make and summarize a null map for each of the draws.
+
+        `sizes` turns some draws into maps. Peaks are taken once the maps are `weighed`, and clusters are
+        formed where they pass `threshold`.
+        """
 
         def summary(some: np.ndarray) -> tuple[np.ndarray, list[float], np.ndarray]:
             maps = sizes(some) * is_valid
             masses = [sheet.clusters(one.astype("f8"), threshold)[1].max() if sheet else 0 for one in maps]
-            far = np.sort((unsigned := abs(maps))[unsigned > TAIL[0]])
+            unsigned = abs(maps)
+            far = np.sort(unsigned[unsigned > TAIL[0]])
             return weighed(unsigned).max(1), masses, (len(far) - np.searchsorted(far, TAIL)).astype("i4")
 
         size = min(BATCH_VALUES // len(is_valid) + 1, MOST_DRAWS)
@@ -46,18 +53,18 @@ class Null:
         return cls(np.concatenate(peaks), np.concatenate(masses), np.sum(counts, 0), value_count)
 
     def calibrated(self, sizes: np.ndarray, p: np.ndarray) -> np.ndarray:
-        """Replace the p of each large size by the share of null values that pass it, itself among them."""
+        """Replace the p of each large size by the share of null values that pass it, counting itself."""
         return np.where(sizes > TAIL[0], np.interp(sizes, TAIL, self.beyond + 1) / (self.value_count + 1), p)
 
     def chance_among(self, expected: "Null") -> float:
-        """Return the p of peaks or of clusters so much larger than expected, by Fisher's combination."""
-        pairs = [(expected.peaks, self.peaks), (expected.heaviest, self.heaviest)][
-            : 1 + bool(expected.heaviest.any())
-        ]
+        """Return the chance of peaks or clusters as large as these in `expected`, by Fisher's combination."""
+        pairs = [(expected.peaks, self.peaks)]
+        if expected.heaviest.any():
+            pairs.append((expected.heaviest, self.heaviest))
         return len(pairs) * float(min(stats.combine_pvalues(share_as_large(*pair)).pvalue for pair in pairs))
 
 
-NO_NULL = Null(np.zeros(1), np.zeros(1), 0 * TAIL, 1)  # where no place has a valid test
+NO_NULL = Null(np.zeros(1), np.zeros(1), np.zeros_like(TAIL), 1)  # where no place has a valid test
 
 
 def share_as_large(null: np.ndarray, found: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from PREEMACS.stats.estimates import FLAT, LEAST_NOISE, Basis, evened, parts_of
 from PREEMACS.stats.missing import Subsets
 from PREEMACS.system.kernels import kernel
 
-PART_PLACES = 2048
+PART_PLACES = 2048  # worked on at once, to bound the memory
 
 
 def is_mean(design: np.ndarray, count: int) -> bool:
@@ -15,7 +15,7 @@ def is_mean(design: np.ndarray, count: int) -> bool:
 
 
 class Permutations:
-    """A mean is changed by no order, so its signs are flipped instead."""
+    """Makes null maps by shuffling the scans. That cannot change a mean, so its test flips their signs."""
 
     def __init__(self, values: np.ndarray, design: np.ndarray, count: int, known: np.ndarray) -> None:
         (scans, columns), whole = design.shape, np.ones((len(design), 1))
@@ -55,6 +55,7 @@ class Permutations:
         return sizes
 
     def _sizes(self, parts: np.ndarray, places: slice | np.ndarray) -> np.ndarray:
+        """Return t, or the root of F, from the residuals' parts (column, draw, place) along the basis."""
         total, squares = self._totals[places], parts**2
         noise = np.maximum(total - squares.sum(0), LEAST_NOISE * total) / self._freedom[places]
         return (parts[-1] if self._count == 1 else np.sqrt(squares[-self._count :].mean(0))) / np.sqrt(noise)
@@ -76,10 +77,7 @@ def _parts(
         for column in range(len(parts)):
             total = 0.0
             for scan in range(len(signs)):
-                total += (
-                    bases[subset, np.uint64(orders[subset, scan]), column]
-                    * signs[scan]
-                    * residuals[place, scan]
-                )
+                other = np.uint64(orders[subset, scan])  # unsigned, so that numba need not check for wrapping
+                total += bases[subset, other, column] * signs[scan] * residuals[place, scan]
             parts[column, n] = total
     return parts

@@ -10,12 +10,16 @@ from scipy.special import digamma
 from PREEMACS.stats.estimates import FLAT, LEAST_NOISE, Basis, Estimates, evened, parts_of
 from PREEMACS.stats.variation import Variation
 
-PART_PLACES = 1024
+PART_PLACES = 1024  # worked on at once, to bound the memory
 AMPLE_FREEDOM = 15  # with more in a stratum, a missing scan hardly lengthens the tails
 
 
 class Rotations:
-    """Rotated residuals fill every row. Where a small stratum lacks scans, directions are left out."""
+    """Makes null maps by rotating each stratum's residuals.
+
+    Rotated residuals fill every row, even those of missing scans. So where a small stratum lacks scans,
+    as many directions are left out, and its null values have as little freedom as its real ones.
+    """
 
     def __init__(
         self,
@@ -27,7 +31,7 @@ class Rotations:
         ratio: np.ndarray,
         found: Estimates,
     ) -> None:
-        """`ratio` is the usual one of a random intercept."""
+        """Prepare to test the last `count` columns. `ratio` is the typical variance ratio of the animals."""
         strata, dimensions = variation.strata, variation.dimensions(variation.everyone)
         basis = Basis.of(variation.rows(design[None], variation.everyone, ratio), dimensions, strata)
         self._variation, self._count, self._most = variation, count, len(design) - design.shape[1]
@@ -72,7 +76,11 @@ class Rotations:
         return sizes.take(self._back, 1)
 
     def _sizes(self, seen: np.ndarray, totals: np.ndarray, inverse_freedom: np.ndarray) -> np.ndarray:
-        """`seen` is (direction, draw, place), and `totals` are (stratum, draw, place)."""
+        """Return t, or the root of F, from the rotated residuals.
+
+        `seen` (direction, draw, place) is their part in the design's span, and `totals`
+        (stratum, draw, place) are their sums of squares.
+        """
         fitted = np.tensordot(self._by_stratum, seen**2 - np.tensordot(self._unfitted, seen, 1) ** 2, 1)
         terms = np.maximum(totals - fitted, LEAST_NOISE) * (self._shares * inverse_freedom)
         variance, parts = terms.sum(0) + np.float32(1e-30), np.tensordot(self._tested, seen, 1)
@@ -95,14 +103,14 @@ def _frames(noise: np.ndarray) -> np.ndarray:
 
 
 def usual_variances(found: Estimates) -> np.ndarray:
-    """Return each stratum's geometric mean over places, less the bias that few degrees of freedom give it."""
+    """Return each stratum's typical variance, relative to the largest.
+
+    It is the geometric mean over places, less the bias that few degrees of freedom give that.
+    """
     variances = found.variances
     halves, is_known = found.strata_freedom.max(0).clip(1) / 2, variances > 0
-    logs = (
-        np.log(np.where(is_known, variances, 1)).sum(0) / is_known.sum(0).clip(1)
-        - digamma(halves)
-        + np.log(halves)
-    )
+    mean_logs = np.log(np.where(is_known, variances, 1)).sum(0) / is_known.sum(0).clip(1)
+    logs = mean_logs - digamma(halves) + np.log(halves)
     logs = np.where(is_known.any(0), logs, logs[is_known.any(0)].max(initial=-700))
     return np.exp((logs - logs.max()).clip(-12))
 
@@ -115,7 +123,7 @@ def _null_residuals(
     ratio: np.ndarray,
     usual: np.ndarray,
 ) -> np.ndarray:
-    """Return the rows (place, row) that the other terms leave, scaled for what fitting those has taken.
+    """Return the residuals (place, row) of the untested terms, scaled up for the freedom that those take.
 
     The fit leans on the steadier strata, so that little of a variable one's scatter passes to the rest.
     """

@@ -16,7 +16,7 @@ class Sheet:
     areas_mm2: np.ndarray
 
     def clusters(self, statistic: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
-        """Each place's cluster, from 1, and each cluster's mass: area times the size of the statistic."""
+        """Return each place's cluster, from 1, and each cluster's mass: its area times the statistic."""
         labels = _connected(statistic, threshold, self.neighbours.indptr, self.neighbours.indices)
         members = np.flatnonzero(labels)
         return labels, np.bincount(labels[members], self.areas_mm2[members] * abs(statistic[members]), 1)

@@ -1,7 +1,7 @@
-"""Taking out of a test's statistics what skewed values do to them.
+"""Correcting a test's statistics for skewed values.
 
 In a small group, skew ties the SD to the mean, so one tail of t grows and the other shrinks. Rotations and
-flipped signs know nothing of that. The skew is measured over all places, and its work on t is simulated.
+flipped signs know nothing of that. The skew is measured over all places, and its effect on t is simulated.
 """
 
 from dataclasses import dataclass, replace
@@ -13,19 +13,22 @@ from scipy import special
 from PREEMACS.stats.estimates import FLAT, PART_VALUES, Basis, evened
 from PREEMACS.stats.variation import Variation
 
-BENDS = np.array(
-    [0, 0.15, 0.3, 0.5, 0.75, 1.1]
-)  # the SD of a log-normal's log, about a third of its skewness
-MOST_PLACES, PAIRED_PLACES = 4000, 500  # from which the skew is taken, and the places' correlation
-TABLE_PLACES = 1000  # simulated for each bend
-# Simulated statistics: for each real place, within limits, and beyond the outermost of the quantiles.
-NULL_EACH, NULL_PLACES, OUTER_VALUES, QUANTILES = 100, (10_000, 100_000), 30, 35
+# A bend is the SD of a log-normal's log, which is about a third of its skewness. These are simulated.
+BENDS = np.array([0, 0.15, 0.3, 0.5, 0.75, 1.1])
+TABLE_PLACES = 1000  # simulated for each of those bends
+MOST_PLACES = 4000  # the skew is measured at no more places
+PAIRED_PLACES = 500  # the correlation between places is measured among no more
+NULL_EACH = 100  # statistics are simulated for each real place
+NULL_PLACES = (10_000, 100_000)  # the least and the most that are simulated in all
+QUANTILES = 35  # at which skewed and normal statistics are matched
+OUTER_VALUES = 30  # simulated statistics lie beyond the outermost of those quantiles
 # An estimate within so many standard errors of 0 is taken for 0. With fewer strata, fewer can err by chance.
 LEAST_ERRORS = 3
-LEAST_EFFECT_BEND = 0.01  # less changes no rate of false findings by a tenth
-TAIL_SHARE, STEP = 0.01, 0.01  # of the simulated places, whose slopes are taken over so many SDs of the noise
+LEAST_EFFECT_BEND = 0.01  # a smaller bend changes no rate of false findings by a tenth
+TAIL_SHARE = 0.01  # of the simulated places in each tail, at which the map's slope is measured
+STEP = 0.01  # the step for that slope, in SDs of the noise
 HEAVIEST_POWER = 0.75  # larger clusters are also fewer, so the heaviest grows less than they do
-FAR = 1e6
+FAR = 1e6  # a size beyond any real one, at which the tables of quantiles end
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,12 @@ class Straightening:
     spreads: np.ndarray  # how much larger the skew makes clusters of negative and of positive values
 
     def __call__(self, sizes: np.ndarray) -> np.ndarray:
+        """Return the sizes that would be as rare among normal values."""
         return np.interp(sizes, self.skewed, self.normal)
 
     def masses(self, masses: np.ndarray, clusters: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """Return the masses that a map's clusters would have among normal values."""
-        return masses / self.spreads[1 * (np.bincount(clusters, sizes) > 0)]
+        return masses / np.where(np.bincount(clusters, sizes) > 0, self.spreads[1], self.spreads[0])
 
     def either_way(self) -> "Straightening":
         """Treat both tails as the longer one, for values that are skewed up here and down there."""
@@ -53,7 +57,7 @@ class Straightening:
         return Straightening(skewed, normal, np.full(2, self.spreads.max()))
 
     def needed(self, sizes: np.ndarray) -> np.ndarray:
-        """Return the sizes that count as these in the tail where that is hardest."""
+        """Return how large skewed statistics must be to count as these normal ones, in the longer tail."""
         return abs(np.interp([-sizes, sizes], self.normal, self.skewed)).max(0)
 
 
@@ -69,7 +73,10 @@ def straightening(
     variances: np.ndarray,
     rng: np.random.Generator,
 ) -> Straightening:
-    """`values` (scan, place) lack no scan, and `variances` are the strata's usual ones."""
+    """Measure the skew of values (scan, place), and return what undoes its effect on the statistic.
+
+    The places must lack no scan. `variances` are the typical ones of the strata.
+    """
     everyone = variation.everyone
     basis = Basis.of(
         variation.rows(design[None], everyone, ratio), variation.dimensions(everyone), variation.strata
@@ -99,18 +106,19 @@ def _simulated_straightening(
     # Farther out, the two keep their ratio, but with Welch's freedom only their difference. F has one tail.
     is_welch = variation.groups.any() and not variation.is_single_case
     ends = quantiles[[0, -1]] + [[-FAR], [FAR]] if is_welch else FAR * quantiles[[0, -1]]
-    table = np.vstack([ends[0] * (count == 1), quantiles, ends[1]])
+    table = np.vstack([ends[0] if count == 1 else np.zeros(2), quantiles, ends[1]])
     found = Straightening(table[:, 0], table[:, 1], np.ones(2))
     # A cluster's area goes with the inverse square of the map's slope, at a given roughness of the residuals.
     slopes = abs(np.array([found(stepped[0]) - found(tails[0]), stepped[1] - tails[1]])).mean(2)
     skewed, normal = roughness.mean(1, keepdims=True) / slopes**2
-    # A single case's clusters are held against those of the others, which the skew spreads alike.
-    return replace(found, spreads=(skewed / normal) ** (HEAVIEST_POWER * (not variation.is_single_case)))
+    if variation.is_single_case:  # its clusters are held against the others', which the skew spreads alike
+        return found
+    return replace(found, spreads=(skewed / normal) ** HEAVIEST_POWER)
 
 
 @dataclass(frozen=True)
 class _Model:
-    """A design over rows, which its methods take as (row, place)."""
+    """A design in which skewed values are simulated and tested. Its methods take them as (row, place)."""
 
     basis: Basis
     count: int
@@ -133,10 +141,8 @@ class _Model:
         terms = (strata * shares / self._freedom).T @ self.residuals(rows) ** 2
         parts, variance = columns[:, -self.count :].T @ rows, terms.sum(0)
         size = parts[0] if self.count == 1 else np.sqrt((parts**2).mean(0))
-        freedom, most = (
-            variance**2 / (1 / self._freedom @ terms**2),
-            len(self.variation.groups) - len(columns.T),
-        )
+        freedom = variance**2 / (1 / self._freedom @ terms**2)
+        most = len(self.variation.groups) - columns.shape[1]
         return evened(size / np.sqrt(variance), self.count, freedom, most)
 
     def simulated(self, bends: np.ndarray, places: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
@@ -146,7 +152,7 @@ class _Model:
         """
         noise, count = rng.standard_normal((len(self.sds), places), "f4"), int(TAIL_SHARE * places) + 1
         steps, results = STEP * rng.standard_normal((len(self.sds), 2 * count), "f4"), []
-        for own in (bends, 0 * bends):
+        for own in (bends, np.zeros_like(bends)):
             order = (sizes := self.sizes(self.rows(noise, own))).argsort()
             tails = np.append(order[:count], order[-count:])
             stepped = self.sizes(self.rows(noise[:, tails] + steps, own))
@@ -157,14 +163,14 @@ class _Model:
         return tuple(map(np.array, zip(*results, strict=True)))
 
     def effect_bends(self, bends: np.ndarray) -> np.ndarray:
-        """Return about the bend of each tested column's estimate. Equal groups cancel each other's."""
+        """Return the approximate bend of each tested effect. The bends of two equal groups cancel."""
         parts = self.basis.columns[0, :, -self.count :].T * self.sds
         return parts**3 @ (self.variation.strata @ bends) / (parts**2).sum(1) ** 1.5
 
     def bends(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, bool]:
         """Return the bends that would skew each stratum as these rows are, and whether their sign varies.
 
-        Each is drawn towards the one that the strata have in common, and that towards 0.
+        Each bend is shrunk towards the strata's common one, which is itself shrunk towards 0.
         """
         noise, ones = rng.standard_normal((len(rows), TABLE_PLACES), "f4"), np.ones(len(self._freedom))
         simulated = np.array([self._skews(self.rows(noise, bend * ones)) for bend in BENDS])
@@ -215,4 +221,5 @@ class _Model:
 
 
 def _shrunk(estimates: np.ndarray, precisions: np.ndarray, errors: int) -> np.ndarray:
+    """Shrink estimates towards 0, and set those within so many standard errors of it to 0."""
     return estimates * (1 - errors**2 / (estimates**2 * precisions + 1e-30)).clip(0)

@@ -13,12 +13,15 @@ from PREEMACS.stats.estimates import estimated, evened
 from PREEMACS.stats.missing import testable
 from PREEMACS.stats.variation import Variation
 
-MOST_STAND_INS = 39  # each costs a fit. One of so many may pass a finding at p = 0.05.
+MOST_STAND_INS = 39  # each costs a fit. With so many, a finding that one of them passes still has p = 0.05.
 
 
 @dataclass(frozen=True)
 class StandIns:
-    """The design's last column marks the case, who counts among the others of each stand-in."""
+    """Tests other animals as if each were the single case, which the design's last column marks.
+
+    In each of those tests, the real case counts as one of the controls.
+    """
 
     values: np.ndarray
     design: np.ndarray
@@ -38,7 +41,7 @@ class StandIns:
 
     def sizes(self, scans: np.ndarray) -> np.ndarray:
         """Return the t map of each scan's animal as it would be with the most freedom, or 0 if untested."""
-        sizes, most = np.zeros((len(scans), self.values.shape[1])), np.subtract(*self.design.shape)
+        sizes, most = np.zeros((len(scans), self.values.shape[1])), len(self.design) - self.design.shape[1]
         for design, own in zip(map(self._design, scans), sizes, strict=True):
             if (places := testable(design, self.known)).any():
                 ratios = self.ratios[places] if self.ratios.ndim else self.ratios
@@ -50,7 +53,7 @@ class StandIns:
 
 
 def _peers(case: np.ndarray, variation: Variation) -> np.ndarray:
-    """Return the first scan of each other animal with the case's variance. Other sites' peaks differ."""
+    """Return the first scan of each other animal in the case's variance group, since peaks differ by site."""
     firsts = np.unique(_animals(variation), return_index=True)[1]
     return firsts[~case[firsts] & (variation.groups[firsts] == variation.groups[case.argmax()])]
 

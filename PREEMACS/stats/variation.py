@@ -10,25 +10,29 @@ from functools import cached_property
 import numpy as np
 
 MIN_SLOPES = 3  # fewer animals' slopes give no variance of their own
-ROUNDING = 1e-9  # of a column's squares
+ROUNDING = 1e-9  # a smaller share of a column's squares is only rounding
 
 
 @dataclass(frozen=True, eq=False)
 class Variation:
-    """Arrays that its methods take have places first and scans second. One place may stand for all."""
+    """The structure of a model's errors.
+
+    The arrays that its methods take have places first and scans second. A single place may stand for all.
+    """
 
     groups: np.ndarray  # each scan's variance group, from 0
     animals: np.ndarray | None = None  # each scan's animal, from 0, if the model has a random intercept
     is_single_case: bool = False
-    has_few_orders: bool = False  # so that no shuffling could give a significant p
-    settings: np.ndarray | None = None  # numbers the sites and protocols, which may differ in noise
-    wants_slopes: bool = False  # whether the formula gives each animal its own
+    has_few_orders: bool = False  # whether there are too few permutations for a significant p
+    protocols: np.ndarray | None = None  # each scan's site and protocol, from 0, which may differ in noise
+    wants_slopes: bool = False  # whether the formula gives each animal its own slope
     # These two are measured from the values, in SDs of the noise of each variance group.
     noise_sds: np.ndarray | None = None  # of each scan
     slopes: np.ndarray | None = None  # (scan, slope): how far one SD of its animal's slope moves a scan
 
     @classmethod
     def pooled(cls, scans: int) -> "Variation":
+        """Return the variation of independent scans that all share one variance."""
         return cls(np.zeros(scans, int))
 
     @property
@@ -76,7 +80,7 @@ class Variation:
         return np.hstack([known - squares.sum(2), self.sums(squares).mT.reshape(len(known), -1).round()])
 
     def confined(self, noise: np.ndarray) -> np.ndarray:
-        """Keep of some independent rows (draw, row, column) what the rows of scans could hold."""
+        """Project independent noise (draw, row, column) onto the values that `rows` can return."""
         if self.animals is None:
             return noise
         scans = len(self.groups)
@@ -90,7 +94,7 @@ class Variation:
 
     @cached_property
     def everyone(self) -> np.ndarray:
-        """What is `known` at a place that lacks no scan."""
+        """The value of `known` for a single place that lacks no scan."""
         return np.ones((1, len(self.groups)), bool)
 
     @cached_property
@@ -119,7 +123,7 @@ class Variation:
         return self._everyones_axes if known.all() and len(known) == 1 else self._orthonormal(known)
 
     def _orthonormal(self, known: np.ndarray) -> np.ndarray:
-        """Make the own terms orthonormal within each animal, from the last, or zero if its scans run out."""
+        """Make each animal's level and then its slopes orthonormal. A term is 0 if it has too few scans."""
         terms = self._own_terms(known)
         axes = np.zeros(terms.shape)
         for n in reversed(range(terms.shape[2])):

@@ -9,9 +9,12 @@ from PIL import Image
 from scipy import stats
 
 from PREEMACS.cli.main import main
-from PREEMACS.commands.group import _subset_name, free_label
 from PREEMACS.formats.gifti import read_values
+from PREEMACS.group.cohort import Cohort
+from PREEMACS.group.folders import model_folder, subset_folder
 from PREEMACS.group.formula import Formula
+from PREEMACS.group.model import plan_models
+from PREEMACS.group.settings import GroupSettings
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.ratings import Rating, save_rating
 from PREEMACS.outputs.record import updating
@@ -116,8 +119,9 @@ def test_animals_of_another_template_or_atlas_are_not_pooled(study, tmp_path, ca
     assert {row["participant_id"] for row in rows} == {"sub-17"}
 
 
-def test_a_label_with_a_plus_and_two_labels_name_different_subsets():
-    assert _subset_name(["01", "02"], []) == "subset_sub-01+02" != _subset_name(["01+02"], [])
+def test_a_label_with_a_plus_and_two_labels_name_different_subsets(tmp_path):
+    two, one = (subset_folder(tmp_path, GroupSettings(labels)).name for labels in (("01", "02"), ("01+02",)))
+    assert two == "subset_sub-01+02" != one
 
 
 def test_a_subset_never_replaces_the_studys_tables(study, tmp_path, capsys):
@@ -167,11 +171,17 @@ def test_choosing_only_a_stopped_animal_keeps_the_earlier_results(study, tmp_pat
 
 
 def test_another_model_gets_another_folder(tmp_path):
-    formula, request = Formula.parsed("a * b"), {"FWHMmm": 3, "Sessions": ["pre"], "Subjects": []}
-    assert free_label(tmp_path, formula, request) == "aByBSesPreFwhm3"
-    write_json(tmp_path / "model-aByBSesPreFwhm3/model.json", {"Request": request})
-    assert free_label(tmp_path, formula, request) == "aByBSesPreFwhm3"
-    assert free_label(tmp_path, formula, request | {"Subjects": ["1"]}) == "aByBSesPreFwhm3v2"
+    cohort = Cohort([OutputPaths(tmp_path, str(n), "ab"[n % 2]) for n in range(8)], {})
+
+    def planned(**options):
+        settings = GroupSettings(formula="area ~ session", sessions=("b", "a"), **options)
+        return plan_models(Formula.of(settings), None, cohort, [], settings)[0]
+
+    first = model_folder(tmp_path, planned())
+    assert first == tmp_path / "group/model-areaSessionSesASesBFwhm3"
+    write_json(first / "model.json", {"Request": planned().request})
+    assert model_folder(tmp_path, planned(seed=1)) == first
+    assert model_folder(tmp_path, planned(subjects=("1",))).name == f"{first.name}v2"
 
 
 def test_cortex_that_the_animals_have_in_the_templates_wall_is_tested(tmp_path):

@@ -9,10 +9,11 @@ import statsmodels.api as sm
 from PREEMACS.cli.main import main
 from PREEMACS.group.atlases import chosen_atlases
 from PREEMACS.group.cohort import Cohort
-from PREEMACS.group.design import Choices, Design
+from PREEMACS.group.design import Design
 from PREEMACS.group.formula import Formula
 from PREEMACS.group.participants import Participants
-from PREEMACS.group.regional import RegionalValues, regional_findings
+from PREEMACS.group.regional import RegionalValues, fit_regions
+from PREEMACS.group.settings import GroupSettings
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import Entry, Record
 from PREEMACS.stats.inference import fit
@@ -51,7 +52,7 @@ def design(tmp_path, animals):
                 row[name] = "new" if n in marked else "old"
         write_table(tmp_path / "p.tsv", rows)
         table, parsed = Participants.read(tmp_path / "p.tsv", animals), Formula.parsed(formula)
-        return Design.of(parsed, table, Cohort(members, {}), Choices(**choices))
+        return Design.of(parsed, table, Cohort(members, {}), GroupSettings(formula=formula, **choices))
 
     return made
 
@@ -67,7 +68,7 @@ def test_a_term_that_cannot_be_told_from_a_circumstance_gets_its_effect_alone(de
     group, age = results(found, rng.normal(size=(12, 3)))
     assert np.isnan([group.p, group.p_fwe, group.p_fdr, group.statistic]).all()
     assert np.isfinite([group.effect, age.p]).all()
-    assert f"cannot be told from the {name} (" in found.adjustment.untold["group b vs a"]
+    assert f"cannot be told from the {name} (" in found.adjustment.untested["group b vs a"]
 
 
 @pytest.mark.parametrize("name", [*CHANGES, "site"])
@@ -89,23 +90,23 @@ def test_a_place_that_the_one_newer_animal_lacks_is_tested_on_the_rest(design, r
 
 
 def test_one_newer_animal_does_not_cost_three_against_three_their_test(design, animals):
-    assert design("method version", [7], "group", animals[3:9]).adjustment.untold == {}
+    assert design("method version", [7], "group", animals[3:9]).adjustment.untested == {}
 
 
 def test_other_columns_and_voxels_that_hardly_differ_are_no_circumstances(design, animals):
     for animal, mm in zip(animals, 0.54 + 0.02 * GROUP, strict=True):
         with_voxels(animal, mm)
     found = design("lesion_site", range(6, 12)).adjustment
-    assert (found.names, found.untold) == ([], {})
+    assert (found.names, found.untested) == ([], {})
 
 
 def test_a_case_that_is_alone_in_its_protocol_gets_no_test(design):
-    assert [*design("voxel size", [3], "age", case="3").adjustment.untold] == ["sub-3 vs others"]
-    assert design("voxel size", [3, 4, 5], "age", case="3").adjustment.untold == {}
+    assert [*design("voxel size", [3], "age", compare="3").adjustment.untested] == ["sub-3 vs others"]
+    assert design("voxel size", [3, 4, 5], "age", compare="3").adjustment.untested == {}
 
 
-@pytest.mark.parametrize(("movers", "untold"), [(8, ["mean"]), (4, [])])
-def test_a_move_between_sites_does_not_pass_for_a_rate(tmp_path, movers, untold, rng):
+@pytest.mark.parametrize(("movers", "untested"), [(8, ["mean"]), (4, [])])
+def test_a_move_between_sites_does_not_pass_for_a_rate(tmp_path, movers, untested, rng):
     scans = [OutputPaths(tmp_path, str(n), visit) for n in range(8) for visit in "12"]
     rows = [
         {"participant_id": one.subject, "session_id": one.session, "site": "ab"[n % 2 and n < 2 * movers]}
@@ -117,7 +118,7 @@ def test_a_move_between_sites_does_not_pass_for_a_rate(tmp_path, movers, untold,
     cohort = Cohort([scan.average for scan in scans[::2]], {})
     found = Design.of(Formula.parsed("rate ~ 1"), Participants.read(tmp_path / "p.tsv", scans), cohort)
     (mean,) = results(found, rng.normal(0, 0.01, (8, 1)) + (np.arange(8) < movers)[:, None])
-    assert [*found.adjustment.untold] == untold and mean.effect == pytest.approx(len(untold), abs=0.02)
+    assert [*found.adjustment.untested] == untested and mean.effect == pytest.approx(len(untested), abs=0.02)
 
 
 @pytest.fixture(scope="module")
@@ -152,7 +153,7 @@ def test_the_page_says_why_a_term_has_no_p_value_in_the_chosen_atlas(two_sites):
 def test_all_atlases_are_one_family(design, rng):
     found, values = design(), rng.normal(size=(12, 60))
     regions = [(f"atlas{n // 20}", str(n), "L") for n in range(60)]
-    (_, rows), _ = regional_findings(found, RegionalValues(regions, values), 99, 0)
+    (_, rows), _ = fit_regions(found, RegionalValues(regions, values), 99, 0)
     together = fit(values, found.matrix, [1], 99, variation=found.contrasts[0].variation)
     assert [row["p_fwe"] for row in rows] == pytest.approx(together.p_fwe)
     assert [row["p_fdr"] for row in rows] == pytest.approx(together.p_fdr)

@@ -3,9 +3,10 @@ import pytest
 
 from PREEMACS import InputError
 from PREEMACS.group.cohort import Cohort
-from PREEMACS.group.design import Choices, Design
+from PREEMACS.group.design import Design
 from PREEMACS.group.formula import Formula
 from PREEMACS.group.participants import Participants
+from PREEMACS.group.settings import GroupSettings
 from PREEMACS.outputs.layout import AveragePaths, OutputPaths
 
 TABLE = """participant_id,group,Age (years),site
@@ -28,10 +29,10 @@ def design(tmp_path):
         animals = animals or [OutputPaths(tmp_path, f"0{n}") for n in range(1, 9)]
         (tmp_path / "p.csv").write_bytes(table.encode(encoding))
         return Design.of(
-            Formula.parsed(formula, has_case="case" in choices),
+            Formula.parsed(formula, has_case="compare" in choices),
             Participants.read(tmp_path / "p.csv", animals),
             Cohort(animals, {}),
-            Choices(**choices),
+            GroupSettings(formula=formula, **choices),
         )
 
     return made
@@ -190,7 +191,7 @@ def test_a_mixed_model_takes_every_session_and_knows_their_labels(design, tmp_pa
 
 @pytest.mark.parametrize("name", ["5", "05", "sub-05"])
 def test_a_compared_animal_is_the_only_contrast(design, name):
-    found = design("age_years", case=name)
+    found = design("age_years", compare=name)
     assert [(one.title, one.columns) for one in found.contrasts] == [("sub-05 vs others", [2])]
     assert found.matrix[:, 2].tolist() == [0, 0, 0, 0, 1, 0, 0, 0]
 
@@ -199,12 +200,12 @@ def test_a_compared_session_is_not_compared_with_the_same_animal(design, tmp_pat
     animals = [
         OutputPaths(tmp_path, f"0{n}", session) for n in range(1, 9) for session in "ab"[: 1 + (n == 1)]
     ]
-    assert [*design("1", animals=animals, case="sub-01_ses-b").left_out] == ["sub-01_ses-a"]
+    assert [*design("1", animals=animals, compare="sub-01_ses-b").left_out] == ["sub-01_ses-a"]
 
 
 def test_a_compared_animal_that_is_left_out_gets_the_reason(design):
     with pytest.raises(InputError, match=r"names none.*It has no age_years"):
-        design("age_years", TABLE.replace("7.5", "n/a"), case="05")
+        design("age_years", TABLE.replace("7.5", "n/a"), compare="05")
 
 
 def with_sites(sites):

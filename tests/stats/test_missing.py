@@ -10,7 +10,7 @@ from scipy import stats
 from PREEMACS.group.cohort import Cohort
 from PREEMACS.group.design import Design
 from PREEMACS.group.formula import Formula
-from PREEMACS.group.regional import SIZE_COLUMNS, RegionalValues, regional_findings, tidy_rows
+from PREEMACS.group.regional import SIZE_COLUMNS, RegionalValues, fit_regions
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.stats import missing
 from PREEMACS.stats.inference import fit
@@ -91,21 +91,9 @@ def test_a_hidden_size_and_the_mean_of_a_remnant_are_missing(tmp_path, rng, meas
     assert np.isfinite(RegionalValues.of(design, measure).values).sum() == count
 
 
-def test_the_group_table_keeps_its_earlier_columns_in_place(tmp_path):
-    animal, row = OutputPaths.named(tmp_path, "a"), {"name": "a", "hemisphere": "L"}
-    write_table(animal.path("cortex_table"), [row | {"thickness_se_mm": 1, "damaged_share": 0}])
-    write_table(animal.region_table("D99"), [row | {"index": 1, "damaged_share": 0}])
-    assert list(next(tidy_rows([animal], None)))[-4:] == [
-        "index",
-        "thickness_se_mm",
-        "damaged_share",
-        "method",
-    ]
-
-
 def test_a_region_that_never_varies_has_no_effect_size(tmp_path):
     animals = [OutputPaths(tmp_path, str(n), "ab"[n // 8]) for n in range(16)]
     design = Design.of(Formula.parsed("session"), None, Cohort(animals, {}))
     regional = RegionalValues([("lobes", name, "L") for name in "ab"], np.tile([0.0, 5], (16, 1)))
-    ((_, rows),) = regional_findings(design, regional, 9, 0)
+    ((_, rows),) = fit_regions(design, regional, 9, 0)
     assert {row[name] for row in rows for name in SIZE_COLUMNS} == {None}
