@@ -14,15 +14,11 @@ if TYPE_CHECKING:
 class ContrastResult:
     """What one test of a model has found.
 
-    Attributes
-    ----------
-    conclusion
-        A sentence with the numbers of significant clusters, vertices and regions.
-    tables
-        The contrast's rows of "regions" and "effect_sizes", and its significant "clusters", if vertices
-        were tested.
-    maps
-        "effect" and "t", or else "F", and "p", "pfwe", "pfdr" and "pcluster". Untested vertices are NaN.
+    - `conclusion`: a sentence with the numbers of significant clusters, vertices and regions.
+    - `tables`: the contrast's rows of "regions" and "effect_sizes", and its significant "clusters", if
+      vertices were tested.
+    - `maps`: "effect" and "t", or else "F", and "p", "pfwe", "pfdr" and "pcluster". Untested vertices are
+      NaN.
     """
 
     conclusion: str
@@ -34,23 +30,15 @@ class ContrastResult:
 class ModelResult:
     """A linear model that was fitted in one space.
 
-    Attributes
-    ----------
-    page
-        The model's HTML page. Its files are in the same folder.
-    space
-        The mesh that its maps are on.
-    contrasts
-        Each test by its title, such as "group lesion vs control".
-    tables
-        "design", and "regions" and "effect_sizes" for all contrasts. Some models add "centiles" or
-        "harmonized".
-    maps
-        "desc-tested_mask" and "stat-count_statmap", and with sites also one like "desc-harmonized_thickness".
-    left_out
-        Why each scan that is not in the model was left out, by its name.
-    cautions
-        The warnings at the top of the page.
+    - `page`: the model's HTML page. Its files are in the same folder.
+    - `space`: the mesh that its maps are on.
+    - `contrasts`: each test by its title, such as "group lesion vs control".
+    - `tables`: "design", and "regions" and "effect_sizes" for all contrasts. Some models add "centiles" or
+      "harmonized".
+    - `maps`: "desc-tested_mask" and "stat-count_statmap", and with sites also one like
+      "desc-harmonized_thickness".
+    - `left_out`: why each scan that is not in the model was left out, by its name.
+    - `cautions`: the warnings at the top of the page.
     """
 
     page: Path
@@ -66,23 +54,15 @@ class ModelResult:
 class GroupResult:
     """The summary of a group, and its models.
 
-    Attributes
-    ----------
-    page
-        The summary's HTML page, beside its files. It is None if no animal counts and nothing was written.
-    overview
-        The HTML page with the quality of all animals.
-    models
-        The formula's model in each of the output spaces. Without a model, the list is empty.
-    tables
-        "morph", "asymmetry", "rates" and "left_out", as far as they have rows.
-    maps
-        Each map by the end of its file's name, such as "stat-mean_thickness". In a standard space, the name
-        starts with that, as in "space-Yerkes19_den-32k_stat-mean_thickness".
-    left_out
-        Why each scan that is not in the summary was left out, by its name.
-    not_found
-        The first few animals that the participants table lists and the output folder lacks.
+    - `page`: the summary's HTML page, beside its files. It is None if no animal counts and nothing was
+      written.
+    - `overview`: the HTML page with the quality of all animals.
+    - `models`: the formula's model in each of the output spaces. Without a model, the list is empty.
+    - `tables`: "morph", "asymmetry", "rates" and "left_out", as far as they have rows.
+    - `maps`: each map by the end of its file's name, such as "stat-mean_thickness". In a standard space, the
+      name starts with that, as in "space-Yerkes19_den-32k_stat-mean_thickness".
+    - `left_out`: why each scan that is not in the summary was left out, by its name.
+    - `not_found`: the first few animals that the participants table lists and the output folder lacks.
     """
 
     page: Path | None
