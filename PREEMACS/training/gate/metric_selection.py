@@ -1,6 +1,7 @@
 """Choosing metrics as Garcia-Saldivar et al. 2021 do: a clique of pairs that separate the verdicts."""
 
-import networkx
+from collections.abc import Iterator
+
 import numpy as np
 
 PAPERS_FIVE = ("summary_gm_p05", "snr_gm", "tpm_overlap_wm", "tpm_overlap_gm", "icvs_csf")
@@ -9,8 +10,22 @@ PAPERS_FIVE = ("summary_gm_p05", "snr_gm", "tpm_overlap_wm", "tpm_overlap_gm", "
 def clique_selection(values: np.ndarray, classes: np.ndarray) -> list[int]:
     """Return the columns of `values` in the largest clique. The highest scores break a tie."""
     scores = pair_scores(values, classes)
-    cliques = networkx.find_cliques(networkx.from_numpy_array(scores >= sparsest_threshold(scores)))
+    is_joined = scores >= sparsest_threshold(scores)
+    neighbours = [set(np.flatnonzero(row).tolist()) for row in is_joined]
+    cliques = maximal_cliques(neighbours, set(range(len(scores))), set())
     return sorted(max(cliques, key=lambda clique: (len(clique), scores[np.ix_(clique, clique)].sum())))
+
+
+def maximal_cliques(neighbours: list[set[int]], untried: set[int], tried: set[int]) -> Iterator[list[int]]:
+    """Yield each clique of `untried` nodes that no node can be added to (Bron-Kerbosch, with a pivot)."""
+    if not untried | tried:
+        yield []
+        return
+    pivot = max(untried | tried, key=lambda node: len(untried & neighbours[node]))
+    for node in untried - neighbours[pivot]:
+        for clique in maximal_cliques(neighbours, untried & neighbours[node], tried & neighbours[node]):
+            yield [node, *clique]
+        untried, tried = untried - {node}, tried | {node}
 
 
 def pair_scores(values: np.ndarray, classes: np.ndarray) -> np.ndarray:
