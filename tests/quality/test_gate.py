@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 
 from PREEMACS import InputError
-from PREEMACS.quality.gate import Gate, grade_for, shipped_gate_path, verdict_for
+from PREEMACS.quality.gate import Gate, grade_for, logarithms, shipped_gate_path, verdict_for
 from PREEMACS.quality.glossary import CAUSES, GATE_METRICS, VERDICTS
 from PREEMACS.simulation.degradation import ARTEFACTS
 from PREEMACS.stages.models import checked_gate, read_gate
 from PREEMACS.system.files import checksum, read_json, read_table, write_json, write_table
 from PREEMACS.system.resources import data_folder
-from PREEMACS.training.gate.fit import MIDDLE, SELECTIONS, SHIPPED, Examples, fit_gate
+from PREEMACS.training.gate.fit import MIDDLE, SELECTIONS, SHIPPED, Examples, fit_gate, gate_from
+from PREEMACS.training.gate.refit import read_cases
 from PREEMACS.training.gate.validation import leave_one_brain_out
 from PREEMACS.workflow.references import References
 
@@ -32,6 +33,21 @@ def table():
     return [{name: value(name, cell) for name, cell in row.items()} for row in rows]
 
 
+@pytest.fixture(scope="module")
+def cases():
+    """The table as the fitting code takes it."""
+    return read_cases(data_folder("qc") / "training_table.tsv")
+
+
+@pytest.fixture(scope="module")
+def gate_without(cases, gate):
+    """For each brain, a gate that was made as the shipped one was, but from the other brains alone."""
+    return {
+        brain: gate_from([case for case in cases if case["brain"] != brain], gate.promise)[0]
+        for brain in {case["brain"] for case in cases}
+    }
+
+
 @pytest.fixture
 def usual(gate):
     return {name: sum(limits) / 2 for name, limits in gate.usable.items()}
@@ -50,7 +66,7 @@ def test_the_table_is_broad_and_balanced(table):
     assert min(Counter(row["verdict"] for row in table).values()) >= len(table) / 4
 
 
-def test_the_table_gives_the_stated_scores_and_they_meet_the_targets(table, gate):
+def test_brains_that_are_left_out_give_the_stated_scores_and_they_meet_the_targets(table, gate):
     rows = [row | {"grade": grade_for(row["thickness_error_mm"])} for row in table]
     scores = leave_one_brain_out(Examples.of(rows, GATE_METRICS), SELECTIONS[SHIPPED], gate.promise)
     called_minimal = {verdict: row["minimal"] for verdict, row in scores["PredictedByMeasured"].items()}
@@ -62,18 +78,24 @@ def test_the_table_gives_the_stated_scores_and_they_meet_the_targets(table, gate
     assert scores["CalibrationError"] <= 0.05
 
 
-def test_the_shipped_gate_knows_the_table_and_explains_its_stops(gate, table):
-    found = [gate.assess(row) for row in table]
-    assert sum(one.verdict == row["verdict"] for one, row in zip(found, table, strict=True)) > 0.8 * len(
-        table
-    )
+def test_the_shipped_gate_is_what_the_fitting_code_makes_of_the_table(gate, cases):
+    """So the scores of that code on brains that were left out speak for the shipped gate."""
+    fitted, logs = gate_from(cases, gate.promise)[0], logarithms(cases, gate.features)
+    assert (fitted.features, fitted.gamma, fitted.scans) == (gate.features, gate.gamma, gate.scans)
+    assert fitted.probabilities(logs) == pytest.approx(gate.probabilities(logs), abs=0.01)
+
+
+def test_a_gate_judges_brains_that_it_never_met_and_explains_its_stops(gate_without, table):
+    found = [gate_without[row["brain"]].assess(row) for row in table]
+    assert np.mean([one.verdict == row["verdict"] for one, row in zip(found, table, strict=True)]) > 0.8
     stops = [one for one in found if one.verdict == "large"]
     assert sum("usable scans have" in one.reasons[0] for one in stops) > 0.9 * len(stops)
 
 
 @pytest.mark.parametrize("artefact", ARTEFACTS)
 def test_a_scan_far_worse_than_any_seen_is_stopped(gate, table, usual, artefact):
-    worst = max(table, key=lambda row: row[f"severity_{artefact}"] * (row["verdict"] == "large"))
+    stopped = [row for row in table if row["verdict"] == "large"]
+    worst = max(stopped, key=lambda row: row[f"severity_{artefact}"])
     found = gate.assess({name: usual[name] * (worst[name] / usual[name]) ** 3 for name in GATE_METRICS})
     assert found.verdict == "large"
     assert sum(found.probabilities.values()) == pytest.approx(1)

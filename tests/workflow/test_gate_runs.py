@@ -1,16 +1,47 @@
-"""The gate on real scans. `inb` itself, and in another pose and scale, is among the whole runs."""
+"""The shipped gate on whole scans. `inb` itself, also in another pose and scale, is among the whole runs."""
+
+import re
 
 import numpy as np
 import pytest
 
 import PREEMACS
+from PREEMACS.quality.gate import Gate, shipped_gate_path, verdict_for
 from PREEMACS.quality.glossary import CAUSES
 from PREEMACS.scans.reading import read_scans
 from PREEMACS.simulation.artefacts import with_motion, with_rician_noise
+from PREEMACS.system.files import read_json
+from PREEMACS.training.common.sources import Nmt, TrainingBrain
+from PREEMACS.training.gate.cases import Case, Reference
 
-pytestmark = pytest.mark.slow
+
+def test_the_simulated_animal_gets_the_verdict_of_its_true_error(demo):
+    error_mm = re.search(r"known truth: ([\d.]+) mm", (demo.out / ".printed").read_text())[1]
+    assert read_json(demo.path("quality"))["Verdict"] == verdict_for(float(error_mm))
 
 
+@pytest.fixture(scope="module")
+def unseen_brain(data, nmt_release, tmp_path_factory):
+    """The clean surfaces of an animal that no model or template has learned from. Its header is oblique."""
+    folder = tmp_path_factory.mktemp("unseen")
+    reference = Reference(TrainingBrain(data / "eval/danny", Nmt(nmt_release), folder), "simulated", folder)
+    reference.measure()
+    return reference
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "severities",
+    [{}, {"noise": 1.0}, {"motion": 0.5, "blur": 0.5}, {"motion": 1.0, "blur": 1.0, "noise": 1.0}],
+    ids=["clean", "noisy", "moved", "ruined"],
+)
+def test_a_new_scan_of_an_unseen_brain_gets_the_verdict_of_its_measured_error(unseen_brain, severities):
+    case = Case(unseen_brain, number=len(severities), seed=1, severities=severities)
+    error_mm = case.outcome()["error_mm"]
+    assert Gate.load(shipped_gate_path()).assess(case.metrics()).verdict == verdict_for(error_mm)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["train/f99/T1w.nii.gz", "eval/danny/T1w_brain.nii.gz"], ids=["f99", "danny"]
 )
@@ -22,6 +53,7 @@ def test_a_usable_scan_passes(data, tmp_path, name):
 UNDERRATED = pytest.mark.xfail(strict=True, reason="the gate says medium, and the error is 0.5 mm")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "metric"),
     [

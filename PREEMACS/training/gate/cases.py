@@ -92,7 +92,7 @@ class Case:
         return clean.degraded(self.severities, rng)
 
     def outcome(self) -> dict[str, Any]:
-        """Run the case once, and return whether Module 1 refused it and its error, None without surfaces."""
+        """Run the case once. Return whether Module 1 refused it, and its error if it gave surfaces."""
         record = self.folder / "outcome.json"
         if not record.exists():
             refused, error_mm = True, None
@@ -112,10 +112,13 @@ class Case:
             head, mask, damage, in_template = (
                 Volume.load(self.folder / f"{name}.nii") for name in ("head", "mask", "damage", "in_template")
             )
-            t1, t2 = (None, head) if self.reference.t1w else (head, None)
-            brain = Brain(t1, t2, mask.data > 0, damage.data if damage.data.any() else None)
             posteriors = load_probabilities(self.folder / "posteriors.nii")
-            anatomy = Anatomy(brain.cropped(), in_template, posteriors, TEMPLATE)
+            # Saving rounds an oblique header, so cropping around the mask again could give another box.
+            box = posteriors.like(np.ones(posteriors.shape, "u1")).padded().resampled(head, order=0).data
+            scan, mask, damage = (image.cropped(box, 0) for image in (head, mask, damage))
+            t1, t2 = (None, scan) if self.reference.t1w else (scan, None)
+            brain = Brain(t1, t2, mask.data > 0, damage.data if damage.data.any() else None)
+            anatomy = Anatomy(brain, in_template, posteriors, TEMPLATE)
             write_json(record, measure_quality(anatomy, head, read_json(self.folder / "bias.json")))
         return read_json(record)
 
@@ -138,7 +141,7 @@ def _reconstructed(anatomy: Anatomy) -> dict[str, Hemisphere]:
 
 
 def _segmented(result: Preprocessed, folder: Path, registered: Path | None = None) -> Anatomy:
-    """Segment a scan and save its images. One that was not turned reuses the clean warp."""
+    """Segment a scan and save its images. Unless Module 1 turned it, it takes the clean scan's warp."""
     damage = find_damage(result.brain)
     whole = with_even_signal(replace(result.brain, damage=damage if damage.any() else None))
     head, brain = whole.scan, whole.cropped()
