@@ -12,6 +12,7 @@ from PREEMACS.viewer.server import Viewer
 
 
 def run_viewer(out: Path, port: int, opens_browser: bool) -> None:
+    """Print the link to a viewer of the folder, and serve it until Ctrl-C."""
     with Viewer(out, port) as viewer, suppress(KeyboardInterrupt), ExitStack() as stack:
         for ending in (signal.SIGTERM, signal.SIGHUP):  # tidy up as after Ctrl-C, unless nohup is in force
             if signal.getsignal(ending) == signal.SIG_DFL:
@@ -22,7 +23,7 @@ def run_viewer(out: Path, port: int, opens_browser: bool) -> None:
             tunnel = f"ssh -N -L {viewer.server_port}:127.0.0.1:{viewer.server_port} {socket.gethostname()}"
             print(f"On your own computer, first run: {tunnel}")
         print("Ctrl-C ends the viewer.", flush=True)
-        has_screen = sys.platform == "darwin" or {"DISPLAY", "WAYLAND_DISPLAY"} & {*os.environ}
+        has_screen = sys.platform == "darwin" or "DISPLAY" in os.environ or "WAYLAND_DISPLAY" in os.environ
         if opens_browser and has_screen and "SSH_CONNECTION" not in os.environ:
             stack.enter_context(opened_in_browser(viewer.url))
         viewer.serve_forever()

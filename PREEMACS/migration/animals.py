@@ -126,7 +126,7 @@ class OldAnimal:
         )
 
     def _written(self, key: str, stage: OldStage) -> Written:
-        """Judge an output, which had no checksum, by the stages that read it and by its date."""
+        """Vouch for an output, which had no checksum, by its date and by what later stages read."""
         path, seen = self._file(key), self._seen.get(key, [])
         if not path.is_file():
             return Written(next(iter(seen), ""), 0, 0)
@@ -150,7 +150,7 @@ class OldAnimal:
 
     def _shown_mask(self, name: str, key: str) -> Entry:
         animal, ledger = self.animal, self._read(f"shown_{name}")
-        automatic, edits = animal.automatic(name), [*map(animal.key, animal.edit_places(name))]
+        automatic, edits = animal.automatic(name), [animal.key(path) for path in animal.edit_places(name)]
         made = checksum(automatic) if automatic.exists() else None
         edit = next((one for one in edits if self._file(one).exists()), edits[0])
         inputs = {animal.key(automatic): made} | dict.fromkeys(edits) | {edit: ledger.get("Edit")}

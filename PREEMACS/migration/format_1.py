@@ -45,7 +45,7 @@ def migrate_folder(out: Path, animals: Sequence[OutputPaths], only_reads: bool) 
             describe_dataset(out)
             log.info("%s is now in output format %d. No result has changed.", out, FORMAT_VERSION)
         old_files = [*old_group_files(out), *(path for old in migrated for path in old.record_files)]
-        # Once the first have gone, the others no longer count. The last tells that some are left.
+        # Without FIRST_RECORDS the other files no longer count, and LAST_RECORD shows that some are left.
         order = {name: n - 2 for n, name in enumerate(FIRST_RECORDS)} | {LAST_RECORD: 1}
         for path in sorted(old_files, key=lambda path: order.get(path.name, 0)):
             path.unlink(missing_ok=True)

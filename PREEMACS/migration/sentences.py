@@ -7,7 +7,7 @@ from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import Record
 from PREEMACS.stages.job import Job
 
-# By stage: the last method that today's sentence is wrong for, and the words that it takes in that case.
+# For each stage, the last method that today's sentence does not describe, and the words for that method.
 EARLIER_WORDS = {
     "preprocess": (2, "N4 (Tustison et al., 2010)"),
     "register": (2, "with ANTs SyN (Avants et al., 2008)"),

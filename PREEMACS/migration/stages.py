@@ -23,12 +23,12 @@ FIRST_SHIPPED = (
     *("bf391d60fed8", "dad285393786", "87f66c146ae7", "879e8cd487e7"),
 )
 MASK_MODEL = ("mask_coarse.npz", "mask_fine.npz", "mask_model.json")
-LAST_METHOD_WITH_DAMAGE_IN = 1  # of the registration
+LAST_METHOD_WITH_DAMAGE_IN = 1  # later methods of registration leave damage out
 
 
 @dataclass(frozen=True)
 class OldStage:
-    """It lists inputs by role, which is mostly the file's name, and outputs by their paths in OUT."""
+    """A stage's old record. It lists inputs by role, mostly a file's name, and outputs by their paths."""
 
     name: str
     stored: dict[str, Any]
@@ -60,7 +60,7 @@ class OldStage:
 
     @cached_property
     def output_keys(self) -> list[str]:
-        """Those within the animal's own places, whatever else the list may name."""
+        """The keys of the listed outputs, without any that lie outside the animal's own places."""
         own, listed = self.written_as, self.stored.get("Outputs", [])
         paths = (own.out / name for name in listed if not LEAVING.search(name))
         places = own.anat, own.log, own.freesurfer, own.report
@@ -93,18 +93,13 @@ class OldStage:
             return own.edits / ("drawn-on" if role == "drawn on" else "") / name
         if name.startswith(("tpl-PREEMACS", "seg-", "NMT_")):
             return own.sourcedata / ("template" if name.startswith("tpl") else "atlases") / name
-        if name in (own.presurf_aseg.name, own.path("aseg").name):  # which was the tissue model's own
+        if name in (own.presurf_aseg.name, own.path("aseg").name):  # format 1 showed the tissue model's aseg
             return own.presurf_aseg
         if found := re.match(rf"sub-{own.subject}_(?:ses-([A-Za-z0-9]+)_)?", name):
-            is_averaged = "_to-longitudinal_" in name or (own.session and not found[1])
-            maker = (
-                own.average
-                if is_averaged
-                else OutputPaths(own.out, own.subject, found[1])
-                if found[1]
-                else own
-            )
-            return maker.anat / name
+            session = found[1]
+            if "_to-longitudinal_" in name or (own.session and not session):
+                return own.average.anat / name
+            return (OutputPaths(own.out, own.subject, session) if session else own).anat / name
         return own.times if name == own.times.name else None
 
     def _absent(self) -> list[Path]:

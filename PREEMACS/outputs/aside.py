@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 def new_occasion() -> str:
-    """Return a name for the folder of what is set aside together."""
+    """Return a new name for a folder of files that are set aside together."""
     return f"{time.strftime('%Y%m%dT%H%M%S')}_{secrets.token_hex(2)}"
 
 
@@ -36,7 +36,7 @@ def set_aside(
     copy_aside(moves if keeps else (), out, occasion)
     is_news = {path: keeps or _move(path, place, out) for path, place in moves.items()}
     if told := [path for path in moves if is_news[path]]:
-        more = f" and {len(told) - 1} more are" if told[1:] else " is"
+        more = f" and {len(told) - 1} more are" if len(told) > 1 else " is"
         log.warning("%s: %s%s kept in %s.", why, told[0].name, more, out / SET_ASIDE / occasion)
     return list(moves.values())
 
@@ -49,7 +49,7 @@ def copy_aside(paths: Iterable[Path], out: Path, occasion: str) -> None:
 
 
 def _move(path: Path, place: Path, out: Path) -> bool:
-    """Move a file or folder, and return whether anything of it was not there already."""
+    """Move a file or folder, and return whether any of it had not been set aside already."""
     if path.is_dir() and not path.is_symlink():
         moved = [_move(inner, place / inner.name, out) for inner in sorted(path.iterdir())]
         path.rmdir()

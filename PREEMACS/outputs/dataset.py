@@ -9,7 +9,7 @@ from PREEMACS.system.files import read_json, write_json, write_text
 from PREEMACS.version import __version__
 
 FORMAT_VERSION = 2
-# What BIDS 1.10 has no names for.
+# The files that BIDS 1.10 has no names for.
 BIDS_IGNORED = (
     *("*.html", "log", "edits", "*.gii", "*_xfm.*", "*_quality.json", "*_morph.tsv", GROUP_TABLE),
     *("*.dscalar.nii", "*.spec", "*_seg-*", "group", "longitudinal", "*_thickness.json", "maps"),
@@ -26,7 +26,7 @@ def animal_folders(out: Path) -> list[OutputPaths]:
 
 def started_animals(out: Path) -> list[OutputPaths]:
     """Return the animals that are preprocessed, or that failed before that."""
-    return [*filter(is_started, animal_folders(out))]
+    return [animal for animal in animal_folders(out) if is_started(animal)]
 
 
 def is_started(animal: OutputPaths) -> bool:
@@ -43,7 +43,7 @@ def is_preprocessed(animal: OutputPaths) -> bool:
 
 
 def find_animals(out: Path, subjects: list[str], session: str | None) -> list[OutputPaths]:
-    """The preprocessed animals in `out`: all of them, or every session of the given subjects."""
+    """Return the preprocessed animals in `out`: all of them, or every session of the given subjects."""
     check_format(out)
     found = [animal for animal in animal_folders(out) if is_preprocessed(animal)]
     if session:

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Draft:
-    """Only the holder of the animal's lock may change it."""
+    """An animal's draft, which only the holder of the animal's lock may change."""
 
     finished: OutputPaths
 
@@ -46,7 +46,7 @@ class Draft:
 
     @property
     def replaces_results(self) -> bool:
-        """Whether it does more than add to the finished results, or mend them."""
+        """Whether the draft does more than add to the finished results, or mend them."""
         old, new = Record.of(self.finished), Record.of(self.finished.latest).stages
         return (self.exists and self.has_own_edits) or any(
             name not in new or _made(new[name]) != _made(entry) for name, entry in _results(old).items()
@@ -118,7 +118,7 @@ class Draft:
         self.drop(outdated_stages(Record.of(self.paths)) - {REPORT})  # the next page reuses its pictures
 
     def swap(self, is_redo: bool = False) -> None:
-        """Put the draft in the place of the finished results, and keep those that it cannot stand for."""
+        """Replace the finished results by the draft. Set them aside if they could not be made again."""
         old, new, occasion = Record.of(self.finished), Record.of(self.paths), new_occasion()
         if why := _reason_to_keep(old, new, is_redo, self.has_own_edits):
             own = *map(self.finished.place, old.outputs), *self.finished.edits.rglob("*")
@@ -140,7 +140,7 @@ class Draft:
             raise
 
     def _swap_files(self) -> None:
-        """Each step can be repeated. The old files all go before the first new one comes."""
+        """Remove the old files, and only then link the new ones. Each step is safe to repeat."""
         if not swap_mark(animal := self.finished).exists():
             return
         new = Record.of(self.paths)
@@ -175,7 +175,7 @@ def set_aside_outdated_maps(record: Record, occasion: str | None = None) -> None
 
 
 def _results(record: Record) -> dict[str, Entry]:
-    """Return the entries that are more than a picture or a copy of others."""
+    """Return a record's entries, without the report and those that only copy a file."""
     return {name: one for name, one in record.stages.items() if name != REPORT and not name.startswith(SHOWN)}
 
 

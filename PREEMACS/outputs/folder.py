@@ -42,7 +42,7 @@ class ResultFolder:
         return Record.of(self).stages.get(RESULTS)
 
     def provide(self, write: Callable[[Path], None], settings: dict[str, Any]) -> None:
-        """Have the folder written, unless it is whole and was made with these settings."""
+        """Call `write` to fill the folder, unless it is whole and was made with these settings."""
         if not (self.entry and self.entry.settings == settings) or Record.of(self).damaged(RESULTS):
             with self.replacing(Entry(settings=settings)) as draft:
                 write(draft)

@@ -15,7 +15,7 @@ SCAN = "scan"  # a key that stands for "t1", or for "t2" in an animal that has n
 BRAIN, CORTEX = (SCAN, "mask"), ("white", "pial", "cortex")  # keys that stages often read together
 HEAD = (*BRAIN, "damage")
 ANATOMY = (*HEAD, "from_template", "posteriors")
-MAPS = ("thickness", "myelin")  # which are also resampled to the template
+MAPS = ("thickness", "myelin")  # the maps that are also resampled to the template
 OWN_SEGMENTATIONS = ("cortex", "lobes", "aseg")
 
 NAMES = {
@@ -86,7 +86,7 @@ UNREAD = re.compile(
 class OutputPaths:
     """The paths of one subject, or of one session of it, in an output folder.
 
-    With a `root`, they are those of a draft of its results.
+    With a `root`, the paths lead into a draft of its results.
     """
 
     out: Path
@@ -94,7 +94,7 @@ class OutputPaths:
     session: str | None = None
     _: KW_ONLY
     root: Path | None = None
-    sees_drafts: bool = False  # of its average, or of its sessions
+    sees_drafts: bool = False  # whether the paths of its average or its sessions lead into their drafts
 
     @classmethod
     def named(cls, out: Path, subject: str, session: str | None = None) -> "OutputPaths":
@@ -136,7 +136,7 @@ class OutputPaths:
 
     @property
     def draft(self) -> Self:
-        """Where new results are built, until they take the place of the finished ones."""
+        """The paths where new results are built, until they take the place of the finished ones."""
         return replace(self, root=self.home / "log" / ".draft", sees_drafts=True)
 
     @property
@@ -189,12 +189,12 @@ class OutputPaths:
 
     @property
     def damage_found(self) -> Path:
-        """The file that exists only if it has damage, so that finding none outdates nothing."""
+        """A file that exists only if there is damage, so a search that finds none outdates no result."""
         return self.log / "damage_found.json"
 
     @property
     def presurf_aseg(self) -> Path:
-        """The tissue model's own aseg."""
+        """The aseg as the tissue model gave it, before there were surfaces."""
         return self.log / "aseg_presurf.nii.gz"
 
     @property
@@ -208,7 +208,7 @@ class OutputPaths:
 
     @property
     def warnings(self) -> list[str]:
-        """Those that its stages have stored: about its scans, its edited mask, damage and surfaces."""
+        """The stored warnings about the animal's scans, edited mask, damage and surfaces."""
         paths = self.path("sidecar"), self.mask_check, *self.paths("damage_sidecar", "surface_quality")
         return [text for path in paths for text in read_json_or_nothing(path).get("Warnings", [])]
 
@@ -249,12 +249,12 @@ class OutputPaths:
 
     @property
     def times(self) -> Path:
-        """When each of its subject's sessions was. While this file is there, their runs are longitudinal."""
+        """The file with the times of the subject's sessions. While it exists, runs are longitudinal."""
         return self.out / self.entities[0] / AVERAGE / "log" / "times.json"
 
     @property
     def recon_all(self) -> Path:
-        """Where the FreeSurfer engine works, with voxels declared as 1 mm."""
+        """The folder where the FreeSurfer engine works, with voxels declared as 1 mm."""
         return self.sourcedata / "recon-all" / self.name
 
     @property
@@ -312,27 +312,29 @@ class OutputPaths:
         return [folder / (stem + extension) for extension in EDIT_EXTENSIONS]
 
     def edit(self, key: str) -> Path | None:
-        """The user's correction of an EDITABLE output."""
+        """Return the user's correction of an EDITABLE output, if there is one."""
         found = [path for path in self.edit_places(key) if path.exists() or path.is_symlink()]
         if len(found) > 1:
             raise InputError(f"{found[0]} and {found[1].name} correct the same mask: move one of them away.")
         return found[0] if found else None
 
     def paths(self, *keys: str) -> list[Path]:
-        """The files of these keys, with both hemispheres where there are two."""
+        """Return the files of these keys, with both hemispheres where there are two."""
         single = {SCAN, *NAMES}
         return [self.path(key, side) for key in keys for side in ((None,) if key in single else SIDES)]
 
     @property
     def average(self) -> "AveragePaths":
-        """Where its subject's average is, or would be."""
+        """The paths of the subject's average over sessions, whether or not there is one."""
         average = AveragePaths(self.out, self.subject)
         return average.latest if self.sees_drafts else average
 
     def average_paths(self, *keys: str) -> list[Path]:
         """Return this session's transform to its average, and these files of the average if it has one."""
-        average, is_averaged = self.average, bool(average_of(self))
-        return [average.placement(self), *average.paths(*keys) * is_averaged] if self.session else []
+        if not self.session:
+            return []
+        average = self.average
+        return [average.placement(self), *(average.paths(*keys) if average_of(self) else [])]
 
     def all_paths(self) -> list[Path]:
         return self.paths(*NAMES, *HEMISPHERE_NAMES)
@@ -362,7 +364,7 @@ class AveragePaths(OutputPaths):
         return self.anat / f"{session.name}_from-T1w_to-longitudinal_mode-image_xfm.txt"
 
     def change_map(self, side: str, session: OutputPaths | None = None, density: str | None = None) -> Path:
-        """Return the map of a session's thickness less the first's, or else that of the rate."""
+        """Return the map of a session's change since the first, or with no session that of the rate."""
         space = f"space-PREEMACS_den-{density}_" if density else ""
         name, kind = (session.name, "change") if session else (self.name, "rate")
         return self.anat / f"{name}_hemi-{side}_{space}desc-{kind}_thickness.shape.gii"

@@ -33,7 +33,7 @@ def put_notice(home: Home, stage: str, notice: str) -> None:
 
 
 def mark_page(animal: OutputPaths, record: Record | None = None) -> State:
-    """Make an animal's page tell what has become of its results since, and return their state."""
+    """Put a notice on an animal's page if its results are out of date, and return their state."""
     record = record or Record.of(animal)
     found, page = state(animal, record), record.stages.get(REPORT)
     if not page or record.name != animal.name or swap_mark(animal).exists():

@@ -34,12 +34,12 @@ class Home(Protocol):
 
 
 class Written(NamedTuple):
-    """A file as we left it. While its size and date are the same, it need not be read."""
+    """The checksum, size and date of a written file. While the last two hold, it need not be read."""
 
     checksum: str
     size: int
     modified_ns: int
-    is_surely_ours: bool = True  # or it is never deleted
+    is_surely_ours: bool = True  # a file that may be the user's is set aside, and never deleted
 
     @classmethod
     def of(cls, path: Path) -> "Written":
@@ -59,14 +59,14 @@ class Entry:
     version: str = ""
     sentence: str = ""  # for the methods paragraph
     seconds: float | None = None
-    notice: str = ""  # that has been put on its page since
+    notice: str = ""  # the out-of-date notice that has since been put on its page
 
     @property
     def checksums(self) -> dict[str, str]:
         return {key: written.checksum for key, written in self.outputs.items()}
 
     def as_json(self) -> dict[str, Any]:
-        outputs = {key: [*written] for key, written in self.outputs.items()}
+        outputs = {key: list(written) for key, written in self.outputs.items()}
         return {name.title(): value for name, value in (vars(self) | {"outputs": outputs}).items()}
 
     @classmethod
@@ -81,11 +81,11 @@ class Entry:
 @dataclass
 class Record:
     home: Home
-    name: str  # that the files were written under
+    name: str  # the animal's name when the files were written
     stages: dict[str, Entry] = field(default_factory=dict)
     maps: dict[str, Entry] = field(default_factory=dict)  # the user's mapped data, by name
-    notes: dict[str, Any] = field(default_factory=dict)  # what outlasts the results
-    has_read_outputs: bool = False  # since their sizes or dates were not the recorded ones
+    notes: dict[str, Any] = field(default_factory=dict)  # facts that outlast the results
+    has_read_outputs: bool = False  # whether any was read, as its size or date had changed
     _relatives: dict[Any, "Record"] = field(default_factory=dict, compare=False)
 
     @classmethod
@@ -120,7 +120,7 @@ class Record:
 
     @property
     def outdated_maps(self) -> list[str]:
-        """The names of mapped data whose surfaces have been replaced. Damaged ones may yet be mended."""
+        """The names of mapped data whose surfaces have been replaced, and not merely damaged."""
         made = {key: written.checksum for key, written in self.outputs.items()} if self.maps else {}
         return [name for name, one in self.maps.items() if not one.inputs.items() <= made.items()]
 
@@ -152,7 +152,7 @@ class Record:
         return (written := self.written(key)) is not None and self.checksum_now(key) == written.checksum
 
     def is_damaged(self, key: str) -> bool:
-        """Return whether an output must be made again. One that nothing reads need only be whole."""
+        """Return whether an output must be made again. If nothing reads it, a user may change it."""
         if not (written := self.written(key)) or (now := self.checksum_now(key)) == written.checksum:
             return False
         return now is None or self.home.is_read(key) or is_broken(self.home.place(key), written.size)
@@ -197,7 +197,7 @@ def updating(home: Home) -> Iterator[Record]:
 
 
 def note(home: Home, name: str, value: Any) -> None:
-    """Remember something apart from the results. None forgets it."""
+    """Store a note in the record, which outlasts the results. A value of None removes it."""
     if Record.of(home).notes.get(name) != value:
         with updating(home) as record:
             record.notes = {

@@ -21,21 +21,17 @@ def adopt(animal: OutputPaths) -> None:
     log.info("%s was copied or renamed from %s, and its files take its name.", animal.name, earlier)
     Draft(animal).discard()
     with updating(animal) as record:
-        for path in [
-            path for folder in (animal.anat, animal.edits, animal.maps) for path in folder.rglob("*")
-        ]:
+        folders = animal.anat, animal.edits, animal.maps
+        for path in [path for folder in folders for path in folder.rglob("*")]:
             # One name may start with the other, as when an animal's folder becomes a session's.
             start = max(
                 (one for one in (earlier, animal.name) if path.name.startswith(f"{one}_")), default=""
             )
-            if (
-                start == earlier
-                and not (new := path.with_name(animal.name + path.name[len(start) :])).exists()
-            ):
+            new = path.with_name(animal.name + path.name.removeprefix(start))
+            if start == earlier and not new.exists():
                 path.rename(new)
         record.clear(key for key in record.outputs if key.endswith(".spec"))  # they list the files by name
         is_own = any(record.is_as_written(key) for key in record.outputs if key.startswith("freesurfer/"))
-        set_aside(
-            [animal.report, *[animal.freesurfer] * (not is_own)], animal.out, "From before the renaming"
-        )
+        earlier_copies = [animal.report] if is_own else [animal.report, animal.freesurfer]
+        set_aside(earlier_copies, animal.out, "From before the renaming")
         record.name = animal.name

@@ -12,7 +12,7 @@ from PREEMACS.outputs.record import Record
 from PREEMACS.scans.corrections import Corrections
 from PREEMACS.system.files import checksum
 
-FIRST_STAGE = "preprocess"  # whose entry in the record holds the source
+FIRST_STAGE = "preprocess"  # its entry in the record holds the source
 FLAGS = {"T1w": "--t1", "T2w": "--t2", "mask": "--mask"}
 NOT_COMPARED = ("Paths", "LeftOut")  # the same scans may come from another place
 
@@ -21,7 +21,7 @@ NOT_COMPARED = ("Paths", "LeftOut")  # the same scans may come from another plac
 class Source:
     scans: dict[str, list[str]]  # for each kind in FLAGS, the checksums of its files in order
     corrections: dict[str, Any]
-    paths: dict[str, str]  # by checksum, each file's scan. It is named from OUT, which may be passed on.
+    paths: dict[str, str]  # each scan's path by its checksum; relative to OUT, which may be passed on
     left_out: list[str]  # a warning on each scan that was given or found, and is not used
 
     @classmethod
@@ -85,5 +85,8 @@ def checksums_of(scan: Path) -> list[str]:
 
 
 def _typed(name: str, value: Any) -> str:
-    words = [f"{one:g}" for one in value] if isinstance(value, list) else [value] * isinstance(value, str)
-    return " ".join([f"--{name.replace('_', '-')}", *words])
+    """Return a correction as the user typed it on the command line."""
+    flag = f"--{name.replace('_', '-')}"
+    if isinstance(value, list):
+        return " ".join([flag, *(f"{one:g}" for one in value)])
+    return f"{flag} {value}" if isinstance(value, str) else flag

@@ -1,4 +1,4 @@
-"""The one question that every reader of an animal's results asks: are they current?"""
+"""Whether an animal's results are current. Every reader of results asks this first."""
 
 import os
 import shlex
@@ -14,7 +14,7 @@ from PREEMACS.outputs.source import FIRST_STAGE
 from PREEMACS.system.files import read_json_or_nothing
 
 REPORT = "report"  # the last stage of every pipeline, which also runs after a failure
-SHOWN = "shown "  # how the entries start that only put a copy of another file in `anat`
+SHOWN = "shown "  # the prefix of those entries of a record that only copy a file into `anat`
 COPIES = (REPORT, "export")  # the stages that nothing rests on
 MEASURING_STAGES = (FIRST_STAGE, "register", "segment", "cortex", "spheres", "measure", "regions")
 OWN_RESULTS = ("anat/", "log/")
@@ -44,7 +44,7 @@ class State:
 
     @property
     def is_stale(self) -> bool:
-        """Whether files are there that could be taken for results, and are not."""
+        """Whether there are files that look like results, but are outdated or damaged."""
         return self.status in (Status.OUTDATED, Status.DAMAGED)
 
     def __str__(self) -> str:
@@ -58,7 +58,8 @@ def state(animal: OutputPaths, record: Record | None = None) -> State:
 
 
 def _judged(animal: OutputPaths, record: Record) -> State:
-    is_large, last = verdict(animal) == "large", "change" if isinstance(animal, AveragePaths) else "regions"
+    is_large = verdict(animal) == "large"
+    last = "change" if isinstance(animal, AveragePaths) else "regions"
     remedy = surface_remedy(animal, is_large and "cortex" in record.stages)
     if is_misnamed(animal, record):
         return State(Status.OUTDATED, f"Its files are still named after {record.name}.", remedy)
@@ -84,8 +85,9 @@ def _judged(animal: OutputPaths, record: Record) -> State:
 
 
 def surface_remedy(animal: OutputPaths, ignores_gate: bool = False) -> str:
-    words = f" --subject {animal.subject}" + f" --session {animal.session}" * bool(animal.session)
-    return f"Run {SURFACE}{words}{' --ignore-gate' * ignores_gate}`."
+    session = f" --session {animal.session}" if animal.session else ""
+    gate = " --ignore-gate" if ignores_gate else ""
+    return f"Run {SURFACE} --subject {animal.subject}{session}{gate}`."
 
 
 def with_folder(text: str, out: Path) -> str:
@@ -99,7 +101,7 @@ def verdict(animal: OutputPaths) -> str | None:
 
 
 def failed_checks(animal: OutputPaths) -> list[str]:
-    """Return what is implausible in an animal's surfaces."""
+    """Return a warning for each check that the animal's surfaces have failed."""
     return read_json_or_nothing(animal.path("surface_quality")).get("Warnings", [])
 
 
@@ -109,7 +111,7 @@ def swap_mark(animal: OutputPaths) -> Path:
 
 
 def is_misnamed(animal: OutputPaths, record: Record) -> bool:
-    """Return whether the folder is another animal's copy, or was renamed, and its files were not."""
+    """Return whether the folder was copied or renamed, and its files still have the earlier name."""
     return record.name != animal.name and any(animal.anat.glob(f"{record.name}_*"))
 
 
@@ -123,7 +125,7 @@ def strays(record: Record) -> list[str]:
     names = os.listdir(animal.anat) if animal.anat.exists() else []  # noqa: PTH208
     keys = {f"anat/*_{name.removeprefix(start)}" for name in names if name.startswith(start)}
     if others := keys - outputs.keys():
-        ours = {*map(animal.key, (*animal.all_paths(), animal.freesurfer_sidecar))}
+        ours = {animal.key(path) for path in (*animal.all_paths(), animal.freesurfer_sidecar)}
         found += [key for key in sorted(others) if key in ours or fnmatch(key, "anat/[*]_seg-*_morph.tsv")]
     return found
 
@@ -151,10 +153,10 @@ def _fault_of_average(animal: OutputPaths, record: Record, remedy: str) -> State
     """Return why a session's surfaces are outdated, if the average that they started from is."""
     if not ("cortex" in record.stages and (average := average_of(animal))):
         return None
-    fault = _fault(average, Record.of(average), remedy, apart_from="change")  # which rests on the sessions
-    return fault and State(
-        Status.OUTDATED, f"Its average over sessions is {fault.status}. {fault.cause}", remedy
-    )
+    # The measures of change rest on the sessions, so they cannot outdate one.
+    if not (fault := _fault(average, Record.of(average), remedy, apart_from="change")):
+        return None
+    return State(Status.OUTDATED, f"Its average over sessions is {fault.status}. {fault.cause}", remedy)
 
 
 def _fault(animal: OutputPaths, record: Record, remedy: str, apart_from: str = "") -> State | None:
@@ -185,9 +187,8 @@ def _change(animal: OutputPaths, key: str, is_there: bool) -> str:
         return "It was registered to another template."
     if place == "sourcedata":
         atlas = name.removeprefix("seg-").partition("_")[0]
-        return (
-            f"Its regions are from another edition of the atlas {atlas}{', which is gone' * (not is_there)}."
-        )
+        gone = "" if is_there else ", which is gone"
+        return f"Its regions are from another edition of the atlas {atlas}{gone}."
     for mask in (mask for mask in EDITABLE if animal.path(mask).name == name):
         if edit := next(filter(Path.exists, animal.edit_places(mask)), None):
             return _change(animal, animal.key(edit), is_there=True)

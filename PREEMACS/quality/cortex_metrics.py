@@ -16,7 +16,7 @@ from PREEMACS.quality.glossary import CORTEX_METRICS
 
 MIN_CONTRAST = 0.01  # of the white level, so that a scan with none gets the worst values
 FLUID_LEVEL = 0.5  # of the grey level
-TENSOR_STRIDE = 25  # voxels of cortex for each one that is used
+TENSOR_STRIDE = 25  # one voxel of cortex in so many is used
 
 
 def cortex_metrics(anatomy: Anatomy) -> dict[str, float]:

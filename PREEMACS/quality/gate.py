@@ -67,7 +67,7 @@ class Gate:
     cuts: list[float]  # the grades at which a worse verdict becomes as likely as not
     sharpness: float
     usable: dict[str, list[float]]  # each metric's range among the scans of minimal error
-    scans: list[str] = field(default_factory=lambda: ["T1w"])  # the kinds that it learned from
+    scans: list[str] = field(default_factory=lambda: ["T1w"])  # the contrasts that it learned from
     promise: float = 0.0  # the least probability at which it says minimal
 
     @classmethod
@@ -97,7 +97,7 @@ class Gate:
 
     @property
     def unmeasured(self) -> list[str]:
-        """Those of its features that are not among the metrics for gates."""
+        """The metrics that this gate reads, but that are no longer measured."""
         return [name for name in self.features if name not in GATE_METRICS]
 
     def grades(self, logs: np.ndarray) -> np.ndarray:
@@ -159,7 +159,7 @@ def verdict_for(thickness_error_mm: float | None) -> str:
 
 
 def decided(chances: np.ndarray, promise: float) -> np.ndarray:
-    """Return the index of the likeliest of (..., verdict), but of minimal only if that is sure enough."""
+    """Return the index of each likeliest verdict. Minimal also needs a chance of at least `promise`."""
     return np.where(chances[..., 0] >= promise, chances.argmax(-1), 1 + chances[..., 1:].argmax(-1))
 
 

@@ -15,7 +15,7 @@ from PREEMACS.report.rendering import embedded, rendered
 from PREEMACS.report.surface_views import painted, spread, views_of
 from PREEMACS.system.files import read_json
 
-LEAST_REACH_MM = 0.3  # of the colours, or the noise of a rescan would look like change
+LEAST_REACH_MM = 0.3  # on a narrower colour scale, the noise of a rescan would look like change
 
 
 def render_change(base: AveragePaths, head: Brain | None) -> str:
@@ -36,7 +36,7 @@ def _change(base: AveragePaths) -> dict[str, Any]:
 
     def picture(session: OutputPaths | None, label: str, least: float) -> str:
         values = np.concatenate([read_values(base.change_map(side, session)) for side in SIDES])
-        cortex = values != 0  # which it is on the medial wall, and where too few sessions are intact
+        cortex = values != 0  # the map is 0 on the medial wall, and where too few sessions are intact
         reach = max(spread(values[cortex], is_signed=True)[1], least)
         return embedded(as_jpeg(painted(views, values, cortex, label, (-reach, reach), "RdBu_r"), dpi=220))
 

@@ -7,9 +7,9 @@ import numpy as np
 from PREEMACS.anatomy.template import LOBES
 from PREEMACS.surface.cortex import Hemisphere
 
-COUNT = 5
+COUNT = 5  # places, which fit across one picture
 ROUNDS = 30  # of smoothing, so that a place is a patch about 3 mm wide and no single vertex
-APART_MM = 8.0
+APART_MM = 8.0  # or two places would show the same patch
 
 
 @dataclass(frozen=True)

@@ -138,7 +138,7 @@ def outlines_on(image: Volume, brain: Volume, white: Sequence[Mesh], pial: Seque
 def _through(head: Brain, centres_mm: Sequence[Sequence[float]]) -> tuple[Figure, list[Panel]]:
     points = head.scan.points_mm(head.whole)
     shares = (np.array(centres_mm) - points.min(0)) / np.ptp(points, axis=0)
-    return panels(head.scan, head.scan.like(head.whole), [[*enumerate(row)] for row in shares], margin=0)
+    return panels(head.scan, head.scan.like(head.whole), [list(enumerate(row)) for row in shares], margin=0)
 
 
 def _outline_damage(head: Brain, made: Sequence[Panel]) -> None:

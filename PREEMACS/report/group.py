@@ -35,7 +35,9 @@ class Summary:
             stored(animal.path(key)) for key in ("sidecar", "quality", "surface_quality")
         )
         found = known or state(animal)
-        faults = [str(found)] * found.is_stale + [*filter(None, [found.failure])]
+        faults = [str(found)] if found.is_stale else []
+        if found.failure:
+            faults.append(found.failure)
         notes = [*faults, *quality.get("Reasons", []), *animal.warnings]
         measures = checked.get("Metrics", {}) | {"mask_uncertainty": sidecar.get("MaskUncertainty")}
         measures = {} if found.is_stale else measures | quality.get("Metrics", {})

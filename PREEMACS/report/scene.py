@@ -73,7 +73,7 @@ def scene(halves: dict[str, ShownHemisphere], head: Brain) -> dict[str, Any]:
 
 
 def _mosaic(scan: Volume, brain_values: np.ndarray) -> str:
-    """Return the coronal slices, one under the other, as a JPEG's address."""
+    """Return the coronal slices, one under the other, as the data URL of a JPEG."""
     levels = (scan.data * (255 / (1.1 * np.percentile(brain_values[::20], 99)))).clip(0, 255).astype("u1")
     picture = Image.fromarray(levels.transpose(1, 2, 0).reshape(-1, scan.shape[0]))
     picture.save(stream := BytesIO(), "jpeg", quality=85)

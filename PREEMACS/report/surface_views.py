@@ -12,7 +12,7 @@ from scipy import sparse
 
 from PREEMACS.mesh.mesh import Mesh, unit
 
-PIXELS = 640  # along a hemisphere
+PIXELS = 640  # from the back of a hemisphere to its front
 WIDTH_INCHES = 7.1  # two columns of a journal
 WALL_GREY = 0.72
 FAINT = 0.3  # the strength of colours outside the outlines
@@ -21,7 +21,7 @@ FAINT = 0.3  # the strength of colours outside the outlines
 @dataclass(frozen=True)
 class View:
     title: str
-    vertices: slice  # its hemisphere's, among those of both
+    vertices: slice  # this hemisphere's part of an array of both
     covered: np.ndarray  # (row, column)
     interpolation: sparse.csr_array  # from the vertices to the covered pixels
     light: np.ndarray  # at those pixels

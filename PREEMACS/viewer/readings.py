@@ -20,7 +20,7 @@ from PREEMACS.system.files import read_table
 from PREEMACS.viewer.shown import Shown
 
 GREY = (WALL_GREY,) * 3 + (1.0,)
-NEAR_MM = 0.5  # beyond the cortex, within which a place is taken to be in it
+NEAR_MM = 0.5  # a place this near to the cortex counts as in it
 VALUES = {"thickness": "Thickness (mm)", "error": "Its error, SD (mm)", "myelin": "T1w/T2w"}
 
 
@@ -29,11 +29,9 @@ def map_titles(shown: Shown) -> dict[str, str]:
     if not shown.halves:
         return {}
     titles = {key: PAINTED[key].label for key in VALUES if shown.has(key)}
-    return (
-        titles
-        | ({"damaged": "Damage"} if shown.has("damaged") else {})
-        | {f"seg-{name}": f"Atlas: {name}" for name in _atlases(shown)}
-    )
+    if shown.has("damaged"):
+        titles["damaged"] = "Damage"
+    return titles | {f"seg-{name}": f"Atlas: {name}" for name in _atlases(shown)}
 
 
 def colouring(shown: Shown, key: str) -> dict[str, Any]:
@@ -57,7 +55,7 @@ def colouring(shown: Shown, key: str) -> dict[str, Any]:
         colours = [np.where(own[:, None] > 0, paint(Normalize(*limits)(own)), GREY) for own in maps]
         scale = {
             "limits": [f"{one:.2g}" for one in limits],
-            "colours": [*map(to_hex, paint(np.linspace(0, 1, 9)))],
+            "colours": [to_hex(colour) for colour in paint(np.linspace(0, 1, 9))],
         }
     packed = (b64encode(np.round(255 * own).astype("u1").tobytes()).decode() for own in colours)
     return {"sides": dict(zip(SIDES, packed, strict=True)), "scale": scale}
@@ -80,13 +78,10 @@ def place_at(shown: Shown, page_mm: np.ndarray) -> dict[str, Any]:
     }
     side = min(distances, key=lambda side: distances[side].min())
     half, vertex = shown.halves[side], int(distances[side].argmin())
-    if (
-        distances[side][vertex]
-        < np.linalg.norm(half.pial.points[vertex] - half.white.points[vertex]) / 2 + NEAR_MM
-    ):
-        rows += (
-            _vertex_rows(shown, side, vertex) if half.cortex[vertex] else [("Cortex", "not measured here")]
-        )
+    half_thickness_mm = np.linalg.norm(half.pial.points[vertex] - half.white.points[vertex]) / 2
+    if distances[side][vertex] < half_thickness_mm + NEAR_MM:
+        is_measured = half.cortex[vertex]
+        rows += _vertex_rows(shown, side, vertex) if is_measured else [("Cortex", "not measured here")]
     return {"rows": rows, "side": side, "vertex": vertex}
 
 

@@ -18,8 +18,8 @@ from PREEMACS.system.files import digest_of
 
 @dataclass(frozen=True)
 class Access:
-    secret: str  # of one output folder on one port
-    salt: str = field(default_factory=lambda: secrets.token_hex(16))  # which anyone may ask for
+    secret: str  # each output folder has one for each port
+    salt: str = field(default_factory=lambda: secrets.token_hex(16))  # anyone may ask for it
 
     @classmethod
     def of(cls, out: Path, port: int) -> "Access":

@@ -29,7 +29,7 @@ MZ3_MAGIC, MZ3_FACES_AND_POINTS = 23117, 3
 
 
 def shown(animal: OutputPaths) -> "Shown":
-    """Return what is loaded of an animal, which is read again once its files have changed."""
+    """Return an animal's results, which stay loaded until one of its files changes."""
     files = [*animal.anat.glob("[!.]*"), *animal.edits.glob("[!.]*"), animal.report]
     if strays := [path for path in files if not path.resolve().is_relative_to(animal.out)]:
         raise InputError(
@@ -76,7 +76,7 @@ class Shown:
         return all(path.exists() for path in self.animal.paths(*keys))
 
     def described(self) -> dict[str, Any]:
-        """Return what there is to show."""
+        """List the scans, surfaces, masks and uncertain places that the page can show."""
         if not self.has(SCAN, "mask"):
             return {"scans": []}
         brain = mapped(self.to_page, self.mask.cropped(self.mask.data, 0).corners_mm())

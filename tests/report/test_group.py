@@ -24,7 +24,7 @@ def out(tmp_path):
         write_json(animal.path("sidecar"), {"Warnings": [], "MaskUncertainty": 0.08})
         found = {
             "Verdict": "large" if is_bad else "minimal",
-            "Reasons": ["Noisy."] * is_bad,
+            "Reasons": ["Noisy."] if is_bad else [],
             "GateMetrics": [],
         }
         write_json(animal.path("quality"), found | {"Metrics": {"cjv": cjv, "summary_gm_k": -0.5}})

@@ -20,7 +20,7 @@ from PREEMACS.version import __version__
 
 RECIPE = "gate_recipe.json"
 MIN_PER_VERDICT = MIN_BRAINS = 3
-REPEATS = 100  # the paper's
+REPEATS = 100  # of the cross-validation, as in the paper
 
 log = logging.getLogger(__name__)
 

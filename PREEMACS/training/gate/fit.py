@@ -17,10 +17,10 @@ from PREEMACS.quality.glossary import GATE_METRICS
 from PREEMACS.training.gate.metric_selection import PAPERS_FIVE, clique_selection
 
 INNER_FOLDS = 6
-MIN_GAIN = 0.05  # of the squared error. Smaller ones are luck
-TUBE = 0.1  # of a grade
+MIN_GAIN = 0.05  # a smaller relative fall in the squared error is luck
+TUBE = 0.1  # the error, in grades, that the regression ignores
 USABLE_PERCENTILES = (5, 95)
-USUAL_SHARPNESS = 5.0  # with GRADE_LIMITS, what a small table's calibration leans towards
+USUAL_SHARPNESS = 5.0  # a small table's calibration leans towards this and GRADE_LIMITS
 
 
 class Settings(NamedTuple):

@@ -36,7 +36,8 @@ def read_cases(table: Path) -> list[dict[str, Any]]:
     """Read a gate's table into rows with a `brain`, a `grade`, the metrics and any kind of `scan`."""
     cases = []
     for row in read_table(table):
-        names = [*row][[*row].index("grade" if "grade" in row else "verdict") + 1 :]
+        columns = list(row)
+        names = columns[columns.index("grade" if "grade" in row else "verdict") + 1 :]
         grade = float(row["grade"]) if "grade" in row else grade_for(_number(row["thickness_error_mm"]))
         about = {"brain": row["brain"], "scan": row.get("scan", "T1w"), "grade": grade}
         cases.append(about | {name: _number(row[name]) for name in names})

@@ -18,7 +18,7 @@ from PREEMACS.training.gate.cases import Case, Reference
 MIXED = "mixed"
 KINDS = (*ARTEFACTS, *[MIXED] * 4)
 ROUND = 14  # cases, after which the severities are aimed anew
-AIMS_MM = (0.08, 0.85)  # drawn evenly in the logarithm. High, because bias and ghosts often fall short
+AIMS_MM = (0.08, 0.85)  # the errors aimed at, which are high since bias and ghosts often fall short
 USUAL_ERROR_MM = 0.04  # from the noise and bias that every case has
 RUINOUS_ERROR_MM = 0.7
 T2W_EVERY, OPERATED_EVERY = 5, 7  # cases. Neither shares a factor with the number of kinds.
