@@ -17,14 +17,19 @@ from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.mesh.mesh import Mesh
 from PREEMACS.mesh.sphere import resampling
 from PREEMACS.outputs.layout import SIDES, OutputPaths
-from PREEMACS.surface.spherical_registration import DEPTH, FoldingAtlas, template_sphere
+from PREEMACS.surface.spherical_registration import (
+    DEPTH,
+    FoldingAtlas,
+    resampling_to_template,
+    template_sphere,
+)
 from PREEMACS.training.common.sources import NMT, Nmt
 
 CHARM_AREAS = {"M1": 79, "V1": 246, "area 32": 4, "insula": 225}
 
 
 def on_template(sphere: Mesh, values: np.ndarray, side: str) -> np.ndarray:
-    return resampling(sphere, template_sphere(side, "41k").points) @ values
+    return resampling_to_template(sphere, side, "41k") @ values
 
 
 def charm_areas(nmt: OutputPaths) -> dict[str, np.ndarray]:

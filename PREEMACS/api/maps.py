@@ -36,12 +36,12 @@ def map_data(
     It returns the files that it has written, which are in the animal's maps folder.
     """
     from PREEMACS.projection.owners import animals_with_surfaces  # these imports are slow
-    from PREEMACS.references.store import SpaceStore
+    from PREEMACS.references.store import ReferenceStore
 
     named = named_spaces(output_spaces)
     animals = animals_with_surfaces(opened(out), subject, session)
     settings = MapSettings(
-        output_spaces=named if output_spaces else SpaceStore(animals[0].out).chosen,
+        output_spaces=named if output_spaces else ReferenceStore(animals[0].out).chosen_spaces,
         source_space=source_space,
         align=align,
         reference=optional_path(reference),
@@ -70,9 +70,9 @@ def surface_image(
     """Return one of an animal's results as nilearn's SurfaceImage, with NaN where it has no value."""
     from PREEMACS.projection.images import image_of  # these imports are slow
     from PREEMACS.projection.owners import animals_with_surfaces, only_one
-    from PREEMACS.references.store import SpaceStore
+    from PREEMACS.references.store import ReferenceStore
 
     animal = only_one(animals_with_surfaces(opened(out), subject, session), f"The {data}")
     spaces = named_spaces(space)
-    SpaceStore(animal.out).stock(spaces, optional_path(spaces_dir))
+    ReferenceStore(animal.out).add_meshes(spaces, optional_path(spaces_dir))
     return image_of(animal, data, spaces[0] if spaces else None, surface)

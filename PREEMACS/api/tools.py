@@ -74,8 +74,8 @@ def view(out: PathLike, *, port: int = 0, no_browser: bool = False) -> None:
 
 
 @explained_with(folder="A folder to give as the spaces folder later. The default is the cache.")
-def fetch(folder: PathLike | None = None) -> list[str]:
-    """Get all meshes and atlases, for machines without a network."""
-    from PREEMACS.commands.fetch import fetch_all
+def fetch(folder: PathLike | None = None) -> tuple[Path, Path]:
+    """Get all meshes and atlases, for machines without a network, and return the folder of each."""
+    from PREEMACS.commands.fetch import fetch_references
 
-    return fetch_all(optional_path(folder))
+    return fetch_references(optional_path(folder))

@@ -78,5 +78,8 @@ def simulate(**options: Any) -> None:
 
 
 def fetch(folder: Path | None) -> None:
-    for line in api.fetch(folder):
-        print(line)
+    meshes, atlases = api.fetch(folder)
+    print(f"The standard meshes and M132 are in {meshes}.")
+    print(f"CHARM, SARM and D99 are in {atlases}.")
+    if folder:
+        print(f"Pass --spaces-dir {folder} to use them.")

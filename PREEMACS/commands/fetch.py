@@ -36,10 +36,3 @@ def fetch_references(folder: Path | None) -> FetchedFolders:
         remedy = "Repeat this command where there is a network, with a folder that you can write to."
         raise combined([*errors, PreemacsError(remedy)])
     return FetchedFolders(meshes, atlases)
-
-
-def fetch_all(folder: Path | None) -> list[str]:
-    """Fetch the published files, and return the lines to print."""
-    meshes, atlases = fetch_references(folder)
-    lines = [f"The standard meshes and M132 are in {meshes}.", f"CHARM, SARM and D99 are in {atlases}."]
-    return [*lines, f"Pass --spaces-dir {folder} to use them."] if folder else lines

@@ -23,7 +23,7 @@ from PREEMACS.outputs.folder import PAGE, ResultFolder
 from PREEMACS.outputs.record import Entry
 from PREEMACS.outputs.state import with_folder
 from PREEMACS.references.space import TEMPLATE
-from PREEMACS.references.store import SpaceStore
+from PREEMACS.references.store import ReferenceStore
 from PREEMACS.report.group_figures import draw_measure
 from PREEMACS.report.group_files import write_measure, write_model, write_summary
 from PREEMACS.report.group_pages import write_model_pages, write_summary_page
@@ -38,9 +38,9 @@ def run_group(out: Path, settings: GroupSettings) -> GroupResult:
     check_writable(out)
     formula = Formula.of(settings) if settings.has_model else None
     migrate(out)
-    overview, store = write_overview(out), SpaceStore(out)
-    spaces = dict.fromkeys([TEMPLATE, *store.chosen, *settings.spaces])
-    store.stock(spaces, settings.spaces_dir)
+    overview, store = write_overview(out), ReferenceStore(out)
+    spaces = dict.fromkeys([TEMPLATE, *store.chosen_spaces, *settings.spaces])
+    store.add_meshes(spaces, settings.spaces_dir)
     template, everyone = Template.used_in(out), started_animals(out)
 
     chosen = chosen_animals(everyone, settings.subjects, settings.sessions)

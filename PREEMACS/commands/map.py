@@ -13,7 +13,7 @@ from PREEMACS.projection.naming import files_by_name
 from PREEMACS.projection.outputs import PICTURE, TRANSFORM, Mapped, surface_checksums, write_projection
 from PREEMACS.projection.settings import MapSettings
 from PREEMACS.projection.volumes import PlacedVolume, VolumePlacer
-from PREEMACS.references.store import SpaceStore
+from PREEMACS.references.store import ReferenceStore
 from PREEMACS.report.figures import as_jpeg, outlines_on
 from PREEMACS.system.files import atomic, check_writable
 
@@ -27,7 +27,7 @@ def map_files(files: Sequence[Path], animals: Sequence[OutputPaths], settings: M
         check_writable(animal.maps)
     # These are read first, since a redo may replace the surfaces while the files are being mapped.
     surfaces = {animal: surface_checksums(animal) for animal in animals}
-    SpaceStore(animals[0].out).stock(settings.output_spaces, settings.spaces_dir)
+    ReferenceStore(animals[0].out).add_meshes(settings.output_spaces, settings.spaces_dir)
     describe_dataset(animals[0].out)
     placer, written = VolumePlacer(animals, settings), []
     for name, paths in named_files:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PREEMACS.errors import InputError
 from PREEMACS.outputs.layout import OutputPaths
-from PREEMACS.references.recognition import entity, label_of
+from PREEMACS.references.file_names import entity, label_of
 
 
 def chosen_atlases(given: Sequence[str], animals: Sequence[OutputPaths]) -> list[str]:

@@ -15,7 +15,7 @@ from PREEMACS.outputs.ratings import EXCLUDE, check_exclusions, read_ratings
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.roll import past_and_present
 from PREEMACS.outputs.state import MEASURING_STAGES, failed_checks, state, surface_remedy, verdict
-from PREEMACS.references.own_maps import own_map
+from PREEMACS.references.correspondence import own_map
 from PREEMACS.references.space import TEMPLATE, Space
 from PREEMACS.surface.myelin_level import has_gaps, whole_cortex_gain
 from PREEMACS.system.files import read_json, read_json_or_nothing, read_table

@@ -7,7 +7,7 @@ from typing import Any
 from PREEMACS.anatomy.template import Template
 from PREEMACS.outputs.layout import AveragePaths, OutputPaths
 from PREEMACS.outputs.source import FIRST_STAGE
-from PREEMACS.references.atlas import AtlasStore
+from PREEMACS.references.store import ReferenceStore
 from PREEMACS.system.files import checksum
 
 UNKNOWN_METHOD = 0
@@ -26,8 +26,8 @@ def guessed_records(animal: OutputPaths, kept: Collection[str]) -> dict[str, dic
     if not kept:
         files = sorted({*animal.anat.glob(f"{animal.name}_*")} - {*first})
         later = [path for path in files if path in animal.all_paths() or "_seg-" in path.name]
-        store, template = AtlasStore(animal.out), Template(animal.sourcedata / "template")
-        read = *first, animal.lesion_mask, template.t1_path, *store.files, *store.surface_files
+        store, template = ReferenceStore(animal.out), Template(animal.sourcedata / "template")
+        read = *first, animal.lesion_mask, template.t1_path, *store.atlas_files, *store.surface_atlas_files
         records["register"] = _record(animal, later, [path for path in read if path.exists()])
         if animal.path("lobe_table").exists() or animal.average.change_sidecar in files:
             last = "change" if isinstance(animal, AveragePaths) else "regions"

@@ -13,8 +13,8 @@ from PREEMACS.mesh.resampler import Resampler
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.projection.angles import averaged
 from PREEMACS.references.correspondence import Correspondence
-from PREEMACS.references.meshes import StandardMesh
 from PREEMACS.references.space import Space
+from PREEMACS.references.standard_mesh import StandardMesh
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,10 @@ from PREEMACS.projection.carrying import Carrier, Projection
 from PREEMACS.projection.owners import owner, owners
 from PREEMACS.projection.settings import MapSettings
 from PREEMACS.projection.vertex_meanings import interpreted
-from PREEMACS.references.recognition import entity, fits, space_of
+from PREEMACS.references.file_names import entity
+from PREEMACS.references.mesh_recognition import fits, space_of
 from PREEMACS.references.space import Space, named_spaces
-from PREEMACS.references.store import SpaceStore
+from PREEMACS.references.store import ReferenceStore
 
 
 def project_surface_files(
@@ -24,7 +25,7 @@ def project_surface_files(
     is_native = None in sources.values()
     if is_native and not settings.output_spaces:
         raise InputError(f"{paths[0]} is on the animal's own mesh: say where to with --output-spaces.")
-    SpaceStore(animals[0].out).stock(filter(None, sources.values()), settings.spaces_dir)
+    ReferenceStore(animals[0].out).add_meshes(filter(None, sources.values()), settings.spaces_dir)
     animals = [owner(paths[0], animals)] if is_native else owners(paths[0], animals)
     meshes = {side: Carrier(animals[0]).mesh_and_cortex(space, side) for side, space in sources.items()}
     halves = interpreted(halves, meshes, settings.labels, settings.period)
@@ -49,4 +50,4 @@ def _mesh_of(half: VertexMaps, animals: Sequence[OutputPaths], settings: MapSett
         return None
     if settings.source_space:
         raise InputError(f"{half.path} is not on the animal's present mesh: check --subject and --from.")
-    return space_of(half, SpaceStore(animals[0].out), settings.spaces_dir)
+    return space_of(half, ReferenceStore(animals[0].out), settings.spaces_dir)

@@ -9,7 +9,7 @@ from PREEMACS.formats.surface_files import is_surface_file, read_vertex_maps
 from PREEMACS.outputs.layout import OutputPaths, bids_label
 from PREEMACS.projection.owners import owners
 from PREEMACS.projection.settings import MapSettings
-from PREEMACS.references.recognition import label_of
+from PREEMACS.references.file_names import label_of
 from PREEMACS.scans.scan_files import check_readable
 
 

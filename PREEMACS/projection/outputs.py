@@ -18,8 +18,8 @@ from PREEMACS.outputs.draft import set_aside_outdated_maps
 from PREEMACS.outputs.layout import SIDES, OutputPaths
 from PREEMACS.outputs.record import Entry, Record, Written, updating
 from PREEMACS.projection.carrying import Projection
-from PREEMACS.references.meshes import StandardMesh
 from PREEMACS.references.space import STANDARD, TEMPLATES, Space
+from PREEMACS.references.standard_mesh import StandardMesh
 from PREEMACS.references.surface_atlases import numbered
 from PREEMACS.system.files import checksum, read_json_or_nothing, write_json
 from PREEMACS.version import __version__

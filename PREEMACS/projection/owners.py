@@ -9,7 +9,7 @@ from PREEMACS.errors import InputError
 from PREEMACS.outputs.dataset import find_animals, is_preprocessed
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.state import state, with_folder
-from PREEMACS.references.recognition import entity
+from PREEMACS.references.file_names import entity
 from PREEMACS.system.files import read_json
 
 AVERAGES = re.compile(r"(?i)|all|group\w*|mean|average|avg|template|cortical")  # labels that name no animal

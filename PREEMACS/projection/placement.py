@@ -14,7 +14,8 @@ from PREEMACS.image.volume import Volume
 from PREEMACS.outputs.layout import SCAN, OutputPaths
 from PREEMACS.projection.owners import named_in, same_label
 from PREEMACS.projection.series import Series
-from PREEMACS.references.nmt import animal_to_nmt
+from PREEMACS.references.file_names import entity
+from PREEMACS.references.nmt_registration import animal_to_nmt
 from PREEMACS.references.nmt_versions import (
     ASYMMETRIC,
     OLDER,
@@ -26,7 +27,6 @@ from PREEMACS.references.nmt_versions import (
     nearly_fills_nmt,
     share_in_box,
 )
-from PREEMACS.references.recognition import entity
 from PREEMACS.references.space import NMT
 from PREEMACS.system.files import read_json
 

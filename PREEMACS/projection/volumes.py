@@ -24,7 +24,7 @@ from PREEMACS.projection.ribbon import sampled
 from PREEMACS.projection.series import Series
 from PREEMACS.projection.settings import MapSettings
 from PREEMACS.projection.zeros import masked_voxels
-from PREEMACS.references.nmt import nmt_to_animal
+from PREEMACS.references.nmt_registration import nmt_to_animal
 from PREEMACS.references.nmt_versions import check_origin
 from PREEMACS.references.space import NMT, Space
 from PREEMACS.surface.cortex import Hemisphere

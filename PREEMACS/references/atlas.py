@@ -56,10 +56,3 @@ class SurfaceAtlas:
         counts = Counter(label.name for label in table.values())
         twins = {n: Label(f"{name}_{n}", rgba) for n, (name, rgba) in table.items() if counts[name] > 1}
         return cls(name, space, half.side, half.values[:, 0], table | twins)
-
-
-# Former names, until their importers are rewired.
-def __getattr__(name):  # type: ignore[no-untyped-def]
-    if name != "AtlasStore":
-        raise AttributeError(name)
-    return __import__("importlib").import_module("PREEMACS.references.store").SpaceStore

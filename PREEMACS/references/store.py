@@ -150,15 +150,3 @@ class ReferenceStore:
 
 def _atlas_name(path: Path) -> str:
     return path.name.removeprefix("seg-").partition("_")[0]
-
-
-# Former names, until their importers are rewired.
-from PREEMACS.references.space import written_spaces  # noqa: E402, F401
-
-
-class SpaceStore(ReferenceStore):
-    stock, chosen = ReferenceStore.add_meshes, property(lambda self: self.chosen_spaces)
-    files, surface_files = (
-        property(lambda self: self.atlas_files),
-        property(lambda self: self.surface_atlas_files),
-    )

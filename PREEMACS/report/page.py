@@ -19,7 +19,7 @@ from PREEMACS.outputs.state import MEASURING_STAGES
 from PREEMACS.quality.gate import MINIMAL_ERROR_MM
 from PREEMACS.quality.glossary import CAUSES, title
 from PREEMACS.references.atlas import PUBLISHED
-from PREEMACS.references.store import written_spaces
+from PREEMACS.references.space import written_spaces
 from PREEMACS.report import figures
 from PREEMACS.report.doubts import least_certain_places
 from PREEMACS.report.drawings import Drawings

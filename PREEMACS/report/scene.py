@@ -14,11 +14,10 @@ from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.formats.gifti import read_mesh, read_values
 from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
-from PREEMACS.mesh.sphere import resampling
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.report.figures import THICKNESS_COLOURS, THICKNESS_RANGE_MM
 from PREEMACS.report.rendering import embedded
-from PREEMACS.surface.spherical_registration import template_sphere
+from PREEMACS.surface.spherical_registration import resampling_to_template, template_sphere
 
 SURFACES = ("pial", "white", "inflated")
 RADIUS = 32000  # of the scene, in the 16-bit units of its points
@@ -32,7 +31,7 @@ class ShownHemisphere:
     @classmethod
     def of(cls, animal: OutputPaths, side: str) -> Self:
         sphere = template_sphere(side, "41k")
-        onto = resampling(read_mesh(animal.path("registered", side)), sphere.points)
+        onto = resampling_to_template(read_mesh(animal.path("registered", side)), side, "41k")
         meshes = {
             name: Mesh(onto @ read_mesh(animal.path(name, side)).points, sphere.faces) for name in SURFACES
         }

@@ -13,7 +13,6 @@ from PREEMACS.execution.stage import Stage
 from PREEMACS.formats.gifti import read_mesh, write_labels, write_values
 from PREEMACS.image.volume import Volume
 from PREEMACS.mesh.mesh import Mesh
-from PREEMACS.mesh.sphere import resampling
 from PREEMACS.outputs.layout import ANATOMY, CORTEX, OutputPaths
 from PREEMACS.stages.job import Job
 from PREEMACS.surface import measures, tables
@@ -23,7 +22,7 @@ from PREEMACS.surface.error_model import error_model_path
 from PREEMACS.surface.faint_cortex import with_faint_hidden
 from PREEMACS.surface.gyrification import gyrification_index
 from PREEMACS.surface.plausibility import Lobe, implausibilities, surface_metrics, template_thickness_mm
-from PREEMACS.surface.spherical_registration import template_sphere
+from PREEMACS.surface.spherical_registration import resampling_to_template
 from PREEMACS.surface.stored import load_anatomy, load_head, load_hemispheres
 from PREEMACS.surface.t2_check import without_poor_t2
 from PREEMACS.system.files import write_json, write_table
@@ -80,7 +79,7 @@ def _write_maps(
     half: Hemisphere, myelin: np.ndarray | None, registered: Mesh, side: str, draft: OutputPaths
 ) -> None:
     maps = {"thickness": half.thickness_mm} | ({} if myelin is None else {"myelin": myelin})
-    onto = resampling(registered, template_sphere(side, "164k").points)
+    onto = resampling_to_template(registered, side, "164k")
     for name, values in list(maps.items()):
         resampled = measures.on_template(values, half.cortex if name == "thickness" else values > 0, onto)
         # The 41k mesh is the start of the 164k mesh.

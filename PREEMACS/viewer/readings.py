@@ -11,7 +11,6 @@ from matplotlib.colors import Normalize, to_hex, to_rgb
 from PREEMACS.anatomy.damage import Damage
 from PREEMACS.anatomy.structures import label_names
 from PREEMACS.image.sampling import mapped
-from PREEMACS.image.volume import Volume
 from PREEMACS.outputs.layout import SIDES
 from PREEMACS.report.figures import DAMAGE_COLOURS
 from PREEMACS.report.page import PAINTED
@@ -69,7 +68,7 @@ def place_at(shown: Shown, page_mm: np.ndarray) -> dict[str, Any]:
         ("aseg", "Structure", label_names()),
         ("damage", "Damage", {one.value: one.name.lower() for one in Damage}),
     ):
-        if shown.has(key) and (name := names.get(_label_at(shown.volume(key), point))):
+        if shown.has(key) and (name := names.get(int(shown.volume(key).sample_nearest(point)))):
             rows.append((title, name))
     if not shown.halves:
         return {"rows": rows}
@@ -107,8 +106,3 @@ def _atlases(shown: Shown) -> list[str]:
 def _looked_up(labels: np.ndarray, table: dict[int, Any]) -> np.ndarray:
     numbers, members = np.unique(labels, return_inverse=True)
     return np.array([(*table.get(int(number), GREY)[:3], 1.0) for number in numbers])[members]
-
-
-def _label_at(labels: Volume, point_mm: np.ndarray) -> int:
-    voxel = mapped(np.linalg.inv(labels.affine), point_mm).round().astype(int)
-    return int(labels.data[*voxel]) if (voxel >= 0).all() and (voxel < labels.shape).all() else 0

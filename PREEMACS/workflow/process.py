@@ -31,8 +31,8 @@ def process(
     out: Path, jobs: Sequence[Job], modules: Sequence[int], settings: Settings, bids_dir: Path | None = None
 ) -> Failures:
     """Run the modules on the animals, and on any session that shares an average. Return what stopped each."""
-    from PREEMACS.references.atlas import AtlasStore  # these imports are too slow for --help
-    from PREEMACS.references.stocking import warn_of_missing
+    from PREEMACS.references.store import ReferenceStore
+    from PREEMACS.references.volume_atlases import warn_of_missing
     from PREEMACS.stages.shared_files import provide_shared_files
     from PREEMACS.workflow.overview import refresh_overview
     from PREEMACS.workflow.pipeline import stage_names
@@ -68,7 +68,7 @@ def process(
         refresh_overview(out)
     if 3 in modules and None in failures.values():
         provide_shared_files(out)
-        warn_of_missing(AtlasStore(out))
+        warn_of_missing(ReferenceStore(out))
     checked = {*jobs} if 3 in modules else set()
     return refused | {
         job: error or unmet or (_stop_by_check(job) if job in checked else None)

@@ -16,7 +16,7 @@ from PREEMACS.execution.settings import Execution
 from PREEMACS.image.volume import Volume
 from PREEMACS.outputs.dataset import find_animals
 from PREEMACS.outputs.layout import OutputPaths
-from PREEMACS.references import stocking
+from PREEMACS.references import volume_atlases
 from PREEMACS.scans.corrections import Corrections
 from PREEMACS.stages import shared_files
 from PREEMACS.stages.given_scans import with_stored_scans
@@ -167,7 +167,7 @@ def lab(tmp_path, monkeypatch):
 
     for name, stage in STAGES.items():
         monkeypatch.setitem(STAGES, name, stand_in(stage))
-    monkeypatch.setattr(stocking, "stock", lambda *_: None)
+    monkeypatch.setattr(volume_atlases, "add_volume_atlases", lambda *_: None)
     monkeypatch.setattr(shared_files, "provide_shared_files", lambda _: None)
     monkeypatch.setattr(overview, "render_group", lambda _: "</html>")
     monkeypatch.setattr(os, "fsync", lambda _: None)  # only a power cut needs it

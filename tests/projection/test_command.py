@@ -19,9 +19,9 @@ from PREEMACS.image.volume import Volume
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.projection.placement import evident_coordinates
 from PREEMACS.projection.series import Series
-from PREEMACS.references.nmt import animal_to_nmt
-from PREEMACS.references.published import M132
-from PREEMACS.references.shipped import shipped
+from PREEMACS.references.mesh_files import M132_FILE
+from PREEMACS.references.nmt_registration import animal_to_nmt
+from PREEMACS.references.shipped_registrations import shipped
 from PREEMACS.surface.stored import load_hemispheres
 from PREEMACS.system.files import read_json, visible_files, write_json
 from PREEMACS.workflow.overview import write_overview
@@ -224,7 +224,7 @@ def test_a_map_goes_to_yerkes_and_back_and_its_zeros_on_the_wall_thin_nothing(sm
 
 def test_published_labels_reach_the_animal_and_another_mesh(small, spaces_dir):
     options = {"output_spaces": "Yerkes19:den-10k", "spaces_dir": spaces_dir, "name": "M"}
-    left, *_, cifti = PREEMACS.map_data(small.out, spaces_dir / M132.path, **options)
+    left, *_, cifti = PREEMACS.map_data(small.out, spaces_dir / M132_FILE.path, **options)
     (half,) = read_vertex_maps(left)
     (v1,) = (number for number, label in half.labels.items() if label.name == "V1")
     fronts_mm = left_middle(small)[:, 1]

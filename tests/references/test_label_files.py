@@ -5,7 +5,7 @@ from nibabel.affines import from_matvec
 from PREEMACS import InputError
 from PREEMACS.references.label_files import custom_atlases, regions_beside
 from PREEMACS.references.region_names import read_regions
-from PREEMACS.references.shipped import shipped
+from PREEMACS.references.shipped_registrations import shipped
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,0 @@
-"""Former names, until their importers are rewired."""
-
-from PREEMACS.references.standard_mesh import StandardMesh  # noqa: F401
