@@ -10,11 +10,15 @@ from PREEMACS.api.studies import run_bids
 from PREEMACS.api.tools import fetch, run_demo, simulate_study, strip_skull, view
 from PREEMACS.api.training import train
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
+from PREEMACS.group.results import ContrastResult, GroupResult, ModelResult
 from PREEMACS.results import Outcome, PreprocessResult, QualityResult, SurfaceResult
 from PREEMACS.version import __version__ as __version__
 
 __all__ = [
+    "ContrastResult",
+    "GroupResult",
     "InputError",
+    "ModelResult",
     "Outcome",
     "PreemacsError",
     "PreprocessResult",

@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import Any
 
 GB_PER_UNIT = {"": 1e-3, "m": 1e-3, "g": 1.0, "t": 1e3}  # a bare number is in MB, as in other BIDS Apps
-MAX_FWHM_MM = 40  # half the length of a macaque's brain
-MAX_PERMUTATIONS = 1_000_000  # which give p values down to a millionth
 
 
 def positive(text: str) -> int:
@@ -17,18 +15,10 @@ def positive(text: str) -> int:
     return int(text)
 
 
-def permutations(text: str) -> int:
-    if (count := positive(text)) > MAX_PERMUTATIONS:
-        raise ArgumentTypeError(f"{count:,} is past the limit of {MAX_PERMUTATIONS:,}: 10,000 is plenty")
-    return count
-
-
 def smoothing_mm(text: str) -> float:
     found = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?(mm)?", text)
     if not found:
         raise ArgumentTypeError(f"expected a length in mm, as in 2.5, not {text!r}")
-    if float(found[1]) > MAX_FWHM_MM:
-        raise ArgumentTypeError(f"{text} is past the limit of {MAX_FWHM_MM} mm: 2 to 6 mm suit a macaque")
     return float(found[1])
 
 

@@ -10,7 +10,6 @@ from PREEMACS.group.common_cortex import CommonCortex
 from PREEMACS.group.fitting import FittedModel, fit_model
 from PREEMACS.group.folders import model_folder, subset_folder
 from PREEMACS.group.formula import Formula
-from PREEMACS.group.freshness import resting_on
 from PREEMACS.group.model import plan_models
 from PREEMACS.group.participants import Participants
 from PREEMACS.group.reading import WrittenFolder, folder_maps, folder_tables, model_result
@@ -20,6 +19,7 @@ from PREEMACS.group.summary import GroupSummary, summarize
 from PREEMACS.migration import migrate
 from PREEMACS.outputs.dataset import describe_dataset, started_animals
 from PREEMACS.outputs.folder import PAGE, ResultFolder
+from PREEMACS.outputs.freshness import resting_on
 from PREEMACS.outputs.record import Entry
 from PREEMACS.outputs.state import with_folder
 from PREEMACS.references.space import TEMPLATE

@@ -5,9 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from PREEMACS.group.cohort import scans_of
-from PREEMACS.group.freshness import label, resting_on
 from PREEMACS.migration.animals import OldAnimal
 from PREEMACS.outputs.folder import RESULTS, ResultFolder
+from PREEMACS.outputs.freshness import label, resting_on
 from PREEMACS.outputs.layout import GROUP_PAGE, GROUP_TABLE, AveragePaths, OutputPaths
 from PREEMACS.outputs.record import LEAVING, Entry, Record, Written
 from PREEMACS.outputs.roll import SCANS

@@ -7,8 +7,6 @@ from matplotlib.figure import Figure
 
 from PREEMACS.report.figures import as_jpeg
 
-PICTURE = r'<img id="(\w+)" src="(data:image/\w+;base64,[\w+/=]+)"'  # a picture in a page, for the tests
-
 
 @dataclass
 class Drawings:

@@ -17,4 +17,7 @@ def optional_path(given: PathLike | None) -> Path | None:
 
 
 def label_list(given: str | Sequence[str] | None) -> list[str]:
-    return [given] if isinstance(given, str) else list(given or [])
+    """Return one label or several as a list. Several may be a column of a DataFrame."""
+    if given is None:
+        return []
+    return [given] if isinstance(given, str) else [str(label) for label in given]

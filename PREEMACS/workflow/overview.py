@@ -7,9 +7,9 @@ from pathlib import Path
 from filelock import FileLock
 
 from PREEMACS.errors import InputError
-from PREEMACS.group.freshness import mark_group_results
 from PREEMACS.outputs.dataset import check_format, ignore_lone_sidecars, started_animals
 from PREEMACS.outputs.folder import ResultFolder
+from PREEMACS.outputs.freshness import mark_group_results
 from PREEMACS.outputs.layout import GROUP_PAGE, GROUP_TABLE, OutputPaths
 from PREEMACS.outputs.pages import tend
 from PREEMACS.outputs.roll import call_roll

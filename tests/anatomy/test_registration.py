@@ -45,13 +45,13 @@ def test_ants_resamples_by_our_transforms_as_we_do(registered, template):
         assert abs(theirs - ours).mean() < 0.002 * ours.max()
 
 
-def test_the_transforms_of_the_first_release_are_read_as_ants_reads_them(small, template):
-    grid, path = Volume.load(small.path("t1")), small.path("from_template")
+def test_the_transforms_of_the_first_release_are_read_as_ants_reads_them(old_animal, template):
+    grid, path = Volume.load(old_animal.path("t1")), old_animal.path("from_template")
     ramp = template.t1.padded(40).empty_grid(2)
     ramp = ramp.like(ramp.points_mm() @ [1, 2, 3])
     with repeatable_ants():
         theirs = ants.apply_transforms(to_ants(grid), to_ants(ramp), [str(path)]).numpy()
-    inside = Volume.load(small.path("mask")).data > 0
+    inside = Volume.load(old_animal.path("mask")).data > 0
     assert np.allclose((source_points(path, grid).data @ [1, 2, 3])[inside], theirs[inside], atol=0.05)
 
 

@@ -25,13 +25,18 @@ def write_animal(animal, thickness_mm, template):
     cohorts.record_results(animal)
 
 
-def test_the_mean_of_an_earlier_releases_animal_is_written_in_a_space(small, spaces_dir):
-    assert main(["group", str(small.out), "--space", str(YERKES_10K), "--spaces-dir", str(spaces_dir)]) == 0
+def test_the_mean_of_an_earlier_releases_animal_is_written_in_a_space(old_animal, spaces_dir):
+    assert (
+        main(["group", str(old_animal.out), "--space", str(YERKES_10K), "--spaces-dir", str(spaces_dir)]) == 0
+    )
     stem = f"{YERKES_10K.entities}_stat-mean_thickness"
-    _, right = read_vertex_maps(small.out / f"group/{stem}.dscalar.nii")
-    gifti, listed = read_values(small.out / f"group/hemi-R_{stem}.shape.gii"), np.isfinite(right.values[:, 0])
+    _, right = read_vertex_maps(old_animal.out / f"group/{stem}.dscalar.nii")
+    gifti, listed = (
+        read_values(old_animal.out / f"group/hemi-R_{stem}.shape.gii"),
+        np.isfinite(right.values[:, 0]),
+    )
     assert np.array_equal(right.values[listed, 0], gifti[listed]) and np.mean(gifti[listed] > 0) > 0.95
-    own = read_values(small.path("thickness", "R"))
+    own = read_values(old_animal.path("thickness", "R"))
     assert np.median(gifti[gifti > 0]) == pytest.approx(np.median(own[own > 0]), abs=0.1)
 
 

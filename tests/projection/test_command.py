@@ -1,4 +1,4 @@
-"""`preemacs map` and `surface_image`, on an animal of release 0.6.0."""
+"""`preemacs map` and `surface_image`, on the small simulated animal."""
 
 import shutil
 

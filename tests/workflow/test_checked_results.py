@@ -39,8 +39,8 @@ def test_another_animals_white_mask_is_refused_as_an_edit(copy):
         PREEMACS.reconstruct(copy.out)
 
 
-def test_an_earlier_releases_cut_brain_is_left_out_of_groups(small, as_if_written):
+def test_an_earlier_releases_cut_brain_is_left_out_of_groups(old_animal, as_if_written):
     warning = "The field of view of T1w.nii cuts the brain: check the results near its edge."
-    write_json(path := small.path("sidecar"), read_json(path) | {"Warnings": [warning]})
-    as_if_written(small, path)
-    assert "--redo" in Cohort.of([small], ignore_gate=True).left_out[small.name]
+    write_json(path := old_animal.path("sidecar"), read_json(path) | {"Warnings": [warning]})
+    as_if_written(old_animal, path)
+    assert "--redo" in Cohort.of([old_animal], ignore_gate=True).left_out[old_animal.name]

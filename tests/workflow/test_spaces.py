@@ -23,7 +23,6 @@ from PREEMACS.outputs.record import Record
 from PREEMACS.references.mesh_files import M132_FILE, YERKES_CIFTI
 from PREEMACS.references.space import MEBRAINS, NMT, STANDARD, YERKES
 from PREEMACS.references.store import ReferenceStore
-from PREEMACS.report.drawings import PICTURE
 from PREEMACS.system.files import checksum, visible_files
 
 
@@ -47,7 +46,8 @@ def test_adding_a_space_redoes_no_surface_and_no_picture(added, inb):
     assert redone == ["Standard spaces", "Surface atlas regions", "Report"]
     assert all(checksum(path) == checksum(animal.anat / path.name) for path in visible_files(inb.anat))
     before, after = (one.report.read_text("utf-8") for one in (inb, animal))
-    assert re.findall(PICTURE, before) == re.findall(PICTURE, after)
+    pictures = [re.findall(r'<img id="\w+" src="(.+?)"', page) for page in (before, after)]
+    assert pictures[0] == pictures[1] != []
     assert all(words in after and words not in before for words in ("Donahue CJ", "Markov NT", "M132"))
 
 

@@ -137,9 +137,9 @@ def test_the_measures_agree_with_each_other(inb):
     assert np.corrcoef(left[left * right > 0], right[left * right > 0])[0, 1] > 0.6
 
 
-def test_later_modules_reuse_a_finished_run(demo):
-    written = demo.path("pial", "L").stat().st_mtime_ns
-    (quality,), (surface,) = PREEMACS.assess_quality(demo.out), PREEMACS.reconstruct(demo.out, "sub-demo")
+def test_later_modules_reuse_a_finished_run(copy):
+    written = copy.path("pial", "L").stat().st_mtime_ns
+    (quality,), (surface,) = PREEMACS.assess_quality(copy.out), PREEMACS.reconstruct(copy.out, "sub-demo")
     assert (quality.verdict, surface.warnings) == ("minimal", [])
     assert [name for name, value in quality.metrics.items() if value is None] == []
     assert surface.pial["L"].stat().st_mtime_ns == written
