@@ -11,13 +11,14 @@ from PREEMACS.api.tools import fetch, run_demo, simulate_study, strip_skull, vie
 from PREEMACS.api.training import train
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.group.results import ContrastResult, GroupResult, ModelResult
-from PREEMACS.results import Outcome, PreprocessResult, QualityResult, SurfaceResult
+from PREEMACS.results import MaskResult, Outcome, PreprocessResult, QualityResult, SurfaceResult
 from PREEMACS.version import __version__ as __version__
 
 __all__ = [
     "ContrastResult",
     "GroupResult",
     "InputError",
+    "MaskResult",
     "ModelResult",
     "Outcome",
     "PreemacsError",

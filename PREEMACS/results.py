@@ -53,6 +53,16 @@ class SurfaceResult(Result):
 
 
 @dataclass(frozen=True)
+class MaskResult:
+    """The brain mask of one scan, with the map of its uncertainty and that map's score."""
+
+    mask: Path
+    volume_ml: float
+    uncertainty: Path
+    uncertainty_score: float
+
+
+@dataclass(frozen=True)
 class Outcome:
     """What became of one animal of a study. Its status is done, failed, stopped by the gate or left out."""
 

@@ -20,8 +20,8 @@ from PREEMACS.migration import migrate
 from PREEMACS.outputs.draft import Draft
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import Entry, Written, updating
-from PREEMACS.stages.job import Job
 from PREEMACS.viewer.server import Viewer
+from PREEMACS.workflow.job import PipelineJob
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 STORED_FORMATS = Path(__file__).with_name("migration")
@@ -244,8 +244,8 @@ def job_with(monkeypatch):
     """Makes a job whose pipeline is the given stages."""
 
     def job(animal, *stages, **options):
-        monkeypatch.setattr(Job, "stages", lambda *_, **__: {stage.name: stage for stage in stages})
-        return Job(animal, **options)
+        monkeypatch.setattr(PipelineJob, "stages", lambda *_, **__: {stage.name: stage for stage in stages})
+        return PipelineJob(animal, **options)
 
     return job
 
@@ -343,7 +343,7 @@ def assert_valid(judge):
 @pytest.fixture(scope="session")
 def usual_stages(tmp_path_factory):
     """The stages of a run that asks for no standard space."""
-    job = Job(OutputPaths.named(tmp_path_factory.mktemp("none"), "a"))
+    job = PipelineJob(OutputPaths.named(tmp_path_factory.mktemp("none"), "a"))
     return {name: stage for name, stage in job.stages().items() if stage.applies_to(job)}
 
 

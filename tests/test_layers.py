@@ -2,6 +2,7 @@
 
 import ast
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -31,6 +32,18 @@ def test_no_package_imports_from_one_above_it():
         assert {name.partition(".")[2].split(".")[0] for name in names if name.startswith("PREEMACS")} <= {
             *LEAVES
         }
+
+
+def test_no_imports_go_round_in_a_circle():
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in ROOT.glob("PREEMACS/**/*.py")
+    }
+    needs = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imported(path)} & paths.keys()
+        for module, path in paths.items()
+    }
+    assert set(TopologicalSorter(needs).static_order()) == paths.keys()  # a circle raises, and is named
 
 
 def test_the_product_mocks_nothing():

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PREEMACS.api.meanings import explained_with
-from PREEMACS.execution.settings import Execution
+from PREEMACS.api.meanings import CORES, explained_with
 from PREEMACS.group.results import GroupResult
 from PREEMACS.group.settings import DEFAULTS, GroupSettings
 from PREEMACS.references.space import named_spaces
 from PREEMACS.system.paths import PathLike, label_list, optional_path
-from PREEMACS.system.threads import default_threads, limited_threads, one_blas_thread
+from PREEMACS.system.threads import (
+    threads_for,
+)
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     name="The label of the model's folder. The default comes from the formula.",
     atlas="The names of the atlases to test. The default is all.",
     output_spaces="Where to test. The default is the template's mesh.",
-    nprocs="The cores to use. The default is all.",
+    nprocs=CORES,
 )
 def fit_group(
     out: PathLike,
@@ -53,7 +54,6 @@ def fit_group(
     It writes what `preemacs group` writes. The result has the tables as pandas DataFrames,
     and the maps as nilearn SurfaceImages.
     """
-    threads = Execution.checked(nprocs).nprocs or default_threads()
     settings = GroupSettings(
         subjects=tuple(label_list(subject)),
         sessions=tuple(label_list(session)),
@@ -74,5 +74,5 @@ def fit_group(
     )
     from PREEMACS.commands.group import run_group  # a slow import
 
-    with limited_threads(threads), one_blas_thread():
+    with threads_for(nprocs):
         return run_group(Path(out), settings)

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PREEMACS.api.meanings import explained
+from PREEMACS.api.meanings import CORES, explained, explained_with
 from PREEMACS.commands.modules import opened
 from PREEMACS.projection.settings import MapSettings
 from PREEMACS.references.space import named_spaces
 from PREEMACS.system.paths import PathLike, Paths, optional_path, path_list
-from PREEMACS.system.threads import one_blas_thread
+from PREEMACS.system.threads import threads_for
 
 if TYPE_CHECKING:
     from nilearn.surface import SurfaceImage
 
 
-@explained
+@explained_with(nprocs=CORES)
 def map_data(
     out: PathLike,
     files: Paths,
@@ -30,6 +30,7 @@ def map_data(
     period: float | None = None,
     name: str | None = None,
     spaces_dir: PathLike | None = None,
+    nprocs: int | None = None,
 ) -> list[Path]:
     """Take your volumes to an animal's surface, or maps and labels between its mesh and standard ones.
 
@@ -52,7 +53,7 @@ def map_data(
     )
     from PREEMACS.commands.map import map_files  # the slowest import waits until the animals are found
 
-    with one_blas_thread():
+    with threads_for(nprocs):
         return map_files(path_list(files), animals, settings)
 
 

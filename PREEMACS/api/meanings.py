@@ -7,6 +7,7 @@ from typing import TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+CORES = "The cores to use. The default is all."  # for functions that never use a cluster
 MEANINGS = {
     "t1": "T1w files, or folders of runs or of DICOM. True repeats are aligned to the first and averaged.",
     "t2": "T2w files or folders likewise, if there are any. They may be given without a T1w.",

@@ -9,8 +9,8 @@ from PREEMACS.commands.modules import opened, run_modules, run_on_stored
 from PREEMACS.execution.settings import Execution
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.scans.corrections import Corrections
-from PREEMACS.stages.job import new_job
 from PREEMACS.system.paths import PathLike, Paths
+from PREEMACS.workflow.job import new_job
 from PREEMACS.workflow.settings import Settings, named_references
 
 

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from PREEMACS import results
-from PREEMACS.api.meanings import explained_with
+from PREEMACS.api.meanings import CORES, explained_with
 from PREEMACS.errors import InputError
 from PREEMACS.execution.settings import Execution
 from PREEMACS.system.paths import PathLike, optional_path
-from PREEMACS.system.threads import default_threads, limited_threads, one_blas_thread
+from PREEMACS.system.threads import (
+    threads_for,
+)
 from PREEMACS.workflow.settings import Settings, named_references
 
 
@@ -16,7 +18,7 @@ from PREEMACS.workflow.settings import Settings, named_references
     scan="A T1w or T2w, in any pose.",
     out="The mask's file, which is written on the scan's grid.",
     mask_model="A folder from `preemacs train mask`. The default is our own.",
-    nprocs="The cores to use. The default is all.",
+    nprocs=CORES,
 )
 def strip_skull(
     scan: PathLike,
@@ -25,12 +27,12 @@ def strip_skull(
     voxel_size: float | Sequence[float] | None = None,
     mask_model: PathLike | None = None,
     nprocs: int | None = None,
-) -> str:
+) -> results.MaskResult:
     """Write the brain mask of one scan, and a map of its uncertainty."""
     from PREEMACS.commands import mask
 
-    with limited_threads(Execution.checked(nprocs).nprocs or default_threads()), one_blas_thread():
-        return mask.strip_skull(Path(scan), Path(out), optional_path(mask_model), voxel_size)  # type: ignore[arg-type]
+    with threads_for(nprocs):
+        return mask.strip_skull(Path(scan), Path(out), optional_path(mask_model), voxel_size)
 
 
 @explained_with(out="The output folder. The default is preemacs-demo.")

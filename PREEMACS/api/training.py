@@ -4,11 +4,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from PREEMACS.api.meanings import explained_with
+from PREEMACS.api.meanings import CORES, explained_with
 from PREEMACS.execution.scratch import scratch_in
-from PREEMACS.execution.settings import Execution
 from PREEMACS.system.paths import PathLike, label_list, optional_path
-from PREEMACS.system.threads import available_cores, default_threads, limited_threads
+from PREEMACS.system.threads import (
+    available_cores,
+    checked_cores,
+    default_threads,
+    limited_threads,
+)
 from PREEMACS.training.common.run import TrainingRun
 
 
@@ -17,7 +21,7 @@ from PREEMACS.training.common.run import TrainingRun
     data="A folder per brain, NMT v2 among them. For a template or ratings, an output folder serves too.",
     out="The folder to write the result to.",
     work_dir="What a rerun resumes from. The default is preemacs-training.",
-    nprocs="The cores to use. The default is all.",
+    nprocs=CORES,
     steps="By default 2400 for a mask (200 on your own scans), 9500 for boundaries and 10000 for damage.",
     minutes="For a mask: the time for each network, in place of steps.",
     init="For a mask: start from `shipped` or a model's folder. The data may then be your own scans.",
@@ -60,7 +64,7 @@ def train(
         cases,
         label_list(brains),
     )
-    threads = Execution.checked(nprocs).nprocs
+    threads = checked_cores(nprocs)
     with limited_threads(threads or default_threads()), scratch_in(Path(work_dir)):
         run = TrainingRun(Path(out), Path(work_dir), seed, threads or available_cores())
         return build(what, optional_path(data), choices, run)

@@ -13,7 +13,7 @@ from PREEMACS.errors import InputError, QualityGateError
 from PREEMACS.migration import migrate
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.scans.corrections import Corrections
-from PREEMACS.stages.job import Job, new_job, stored_jobs
+from PREEMACS.workflow.job import PipelineJob, new_job, stored_jobs
 from PREEMACS.workflow.references import References
 
 
@@ -89,7 +89,7 @@ def surface(dry_run: bool, **options: Any) -> None:
             print(f"Report: {result.report}")
 
 
-def print_dry_run(jobs: list[Job], engine: str | None, longitudinal: bool | None) -> None:
+def print_dry_run(jobs: list[PipelineJob], engine: str | None, longitudinal: bool | None) -> None:
     if longitudinal:
         raise InputError(
             "--dry-run is for FreeSurfer, and only the native engine can do --longitudinal: drop one."

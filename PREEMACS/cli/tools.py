@@ -58,13 +58,15 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("folder", type=Path, nargs="?", metavar="DIR")
 
 
-def map_data(nprocs: int | None, **options: Any) -> None:
+def map_data(**options: Any) -> None:
     for path in maps.map_data(**options):
         print(path)
 
 
 def mask(**options: Any) -> None:
-    print(api.strip_skull(**options))
+    result = api.strip_skull(**options)
+    print(f"Mask: {result.mask} ({result.volume_ml:.1f} ml)")
+    print(f"Uncertainty: {result.uncertainty} (score {result.uncertainty_score:.3f})")
 
 
 def demo(**options: Any) -> None:

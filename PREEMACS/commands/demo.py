@@ -10,9 +10,9 @@ from PREEMACS.migration import migrate
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.scans.corrections import Corrections
 from PREEMACS.simulation.phantom import simulate_animal, thickness_error_mm
-from PREEMACS.stages.job import new_job
 from PREEMACS.surface.stored import load_hemispheres
 from PREEMACS.system.files import check_writable
+from PREEMACS.workflow.job import new_job
 from PREEMACS.workflow.settings import Settings
 
 SUBJECT = "demo"

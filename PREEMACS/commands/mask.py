@@ -11,6 +11,7 @@ from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.outputs.aside import set_aside
 from PREEMACS.preprocessing.header_fixes import resizing
 from PREEMACS.preprocessing.voxel_size import find_brain_of_true_size
+from PREEMACS.results import MaskResult
 from PREEMACS.scans.corrections import Corrections
 from PREEMACS.scans.reading import read_scans
 from PREEMACS.scans.scan_files import runs_in
@@ -21,9 +22,9 @@ log = logging.getLogger(__name__)
 
 
 def strip_skull(
-    scan_path: Path, mask_path: Path, model: Path | None, voxel_size: Sequence[float] | None
-) -> str:
-    """Write a mask and its uncertainty on the grid of the scan's first run. Return the lines to print."""
+    scan_path: Path, mask_path: Path, model: Path | None, voxel_size: float | Sequence[float] | None
+) -> MaskResult:
+    """Write a mask and its uncertainty on the grid of the scan's first run."""
     ending = next((end for end in (".nii", ".nii.gz", ".mgz") if mask_path.name.lower().endswith(end)), None)
     if not ending:
         raise InputError(f"{mask_path} is not an image's name: end it in .nii.gz, .nii or .mgz.")
@@ -50,5 +51,5 @@ def strip_skull(
         set_aside(others, mask_path.absolute().parent, "Replaced by another mask")
         for path, new in drawn.items():
             copy_file(new, path)
-    size = f"Mask: {mask_path} ({mask.sum() * scan.volume.voxel_mm3 / 1000:.1f} ml)"
-    return f"{size}\nUncertainty: {map_path} (score {outline.uncertainty_score:.3f})"
+    volume_ml = float(mask.sum() * scan.volume.voxel_mm3 / 1000)
+    return MaskResult(mask_path, volume_ml, map_path, outline.uncertainty_score)

@@ -6,8 +6,8 @@ from pathlib import Path
 from PREEMACS.errors import combined
 from PREEMACS.migration import migrate
 from PREEMACS.outputs.layout import OutputPaths
-from PREEMACS.stages.job import Job, stored_jobs
 from PREEMACS.system.paths import PathLike
+from PREEMACS.workflow.job import PipelineJob, stored_jobs
 from PREEMACS.workflow.process import process
 from PREEMACS.workflow.settings import Settings
 
@@ -18,7 +18,7 @@ def opened(out: PathLike) -> Path:
     return Path(out)
 
 
-def run_modules(jobs: Sequence[Job], modules: Sequence[int], settings: Settings) -> None:
+def run_modules(jobs: Sequence[PipelineJob], modules: Sequence[int], settings: Settings) -> None:
     """Run the modules on every animal, and then raise whatever stopped any of them."""
     failures = process(jobs[0].animal.out, jobs, modules, settings)
     if errors := [error for error in dict.fromkeys(failures.values()) if error]:

@@ -22,8 +22,8 @@ from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import CHANGED, Record, note
 from PREEMACS.scans.corrections import Corrections
 from PREEMACS.scans.masks import read_mask
-from PREEMACS.stages.job import new_job
 from PREEMACS.system.files import checksum, copy_file, read_json, write_json
+from PREEMACS.workflow.job import new_job
 from PREEMACS.workflow.settings import Settings
 
 NAMES = {

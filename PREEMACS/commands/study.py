@@ -17,9 +17,9 @@ from PREEMACS.results import Outcome, surface_result
 from PREEMACS.scans import bids
 from PREEMACS.scans.bids_lesions import find_lesion_masks
 from PREEMACS.scans.corrections import Corrections
-from PREEMACS.stages.job import Job, new_job
 from PREEMACS.system.files import check_writable, write_table
 from PREEMACS.system.paths import PathLike, label_list, optional_path
+from PREEMACS.workflow.job import PipelineJob, new_job
 from PREEMACS.workflow.process import process, report_failure
 from PREEMACS.workflow.settings import Settings
 
@@ -73,7 +73,7 @@ def run_study(
             log.warning(error)
             outcomes[visit.name] = Outcome(visit.name, "failed", str(error), error)
             with suppress(InputError):  # its label cannot be part of a file's name
-                report_failure(Job(OutputPaths.named(out, visit.subject, visit.session)), error)
+                report_failure(PipelineJob(OutputPaths.named(out, visit.subject, visit.session)), error)
     side_by_side = replace(settings, execution=replace(settings.execution, side_by_side=True))
     for job, failure in process(out, jobs, (1, 2, 3), side_by_side, root).items():
         earlier = outcomes.get(job.animal.name)  # an average may draw in a session whose scans were refused
@@ -83,16 +83,18 @@ def run_study(
     return list(outcomes.values())
 
 
-def listed_jobs(study: Study, out: Path) -> list[Job]:
+def listed_jobs(study: Study, out: Path) -> list[PipelineJob]:
     """Return the dataset's jobs for a dry run, which reads no voxel."""
     return [
-        Job(OutputPaths.named(out, visit.subject, visit.session), visit.t1, visit.t2, left_out=visit.left_out)
+        PipelineJob(
+            OutputPaths.named(out, visit.subject, visit.session), visit.t1, visit.t2, left_out=visit.left_out
+        )
         for visit in study.visits()
         if visit.has_scans
     ]
 
 
-def _job(visit: bids.Visit, root: Path, out: Path, corrections: Corrections) -> Job:
+def _job(visit: bids.Visit, root: Path, out: Path, corrections: Corrections) -> PipelineJob:
     if not visit.has_scans:
         raise InputError(
             f"{visit.name} has no T1w or T2w scan in {root}: check its file names, and any filter."

@@ -15,6 +15,7 @@ from PREEMACS.execution.batch import DEFAULTS
 from PREEMACS.execution.schedulers import SCHEDULERS
 from PREEMACS.system.files import check_writable
 from PREEMACS.system.paths import PathLike
+from PREEMACS.system.threads import checked_cores
 
 LOCAL_PLUGINS = ("Linear", "MultiProc")
 MAX_JOBS = 100  # in the queue at once, which most sites allow
@@ -41,8 +42,7 @@ class Execution:
         plugin_args: PluginArgs | None = None,
         memory_gb: float | None = None,
     ) -> "Execution":
-        if nprocs is not None and nprocs < 1:
-            raise InputError(f"nprocs is {nprocs}: give 1 or more, or leave it out to use every core.")
+        checked_cores(nprocs)
         if memory_gb is not None and not memory_gb > 0:
             raise InputError(
                 f"memory_gb is {memory_gb}: give more than 0, or leave it out to use what there is."

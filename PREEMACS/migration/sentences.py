@@ -5,7 +5,7 @@ from contextlib import suppress
 from PREEMACS.migration.lost_records import UNKNOWN_METHOD
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.record import Record
-from PREEMACS.stages.job import Job
+from PREEMACS.workflow.job import PipelineJob
 
 # For each stage, the last method that today's sentence does not describe, and the words for that method.
 EARLIER_WORDS = {
@@ -16,7 +16,7 @@ EARLIER_WORDS = {
 
 
 def add_sentences(record: Record, animal: OutputPaths) -> None:
-    for name, stage in (job := Job(animal)).stages().items():
+    for name, stage in (job := PipelineJob(animal)).stages().items():
         if entry := record.stages.get(name):
             last, words = EARLIER_WORDS.get(name, (0, ""))
             with suppress(Exception):  # a file may be damaged. The page asks again once that is mended.

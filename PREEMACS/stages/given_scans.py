@@ -3,6 +3,7 @@
 import logging
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 from PREEMACS.errors import InputError
 from PREEMACS.outputs.record import Record
@@ -10,10 +11,12 @@ from PREEMACS.outputs.source import FIRST_STAGE, FLAGS, Source, checksums_of
 from PREEMACS.scans.corrections import Corrections
 from PREEMACS.stages.job import Job
 
+AnyJob = TypeVar("AnyJob", bound=Job)
+
 log = logging.getLogger(__name__)
 
 
-def with_source(job: Job) -> Job:
+def with_source(job: AnyJob) -> AnyJob:
     """Settle which scans a job uses, and refuse any that would replace a finished animal's unasked."""
     if not (job.t1 or job.t2):
         return job

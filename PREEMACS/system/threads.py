@@ -12,6 +12,7 @@ from math import ceil
 from threading import Event
 from typing import TypeVar
 
+from PREEMACS.errors import InputError
 from PREEMACS.system.cgroups import cpu_quota
 from PREEMACS.system.environment import environment
 
@@ -88,6 +89,19 @@ def one_blas_thread() -> Iterator[None]:
     _load_blas()  # only one that is loaded can be limited
     with threadpool_limits(1, "blas"):
         yield
+
+
+@contextmanager
+def threads_for(nprocs: int | None) -> Iterator[None]:
+    """Use the cores that a user allows, with results that do not depend on their number."""
+    with limited_threads(checked_cores(nprocs) or default_threads()), one_blas_thread():
+        yield
+
+
+def checked_cores(nprocs: int | None) -> int | None:
+    if nprocs is not None and nprocs < 1:
+        raise InputError(f"nprocs is {nprocs}: give 1 or more, or leave it out to use every core.")
+    return nprocs
 
 
 @contextmanager

@@ -18,17 +18,21 @@ from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.source import FIRST_STAGE
 from PREEMACS.outputs.state import failed_checks
 from PREEMACS.stages.given_scans import with_source
-from PREEMACS.stages.job import Job, with_lesion_mask
 from PREEMACS.stages.surface_engines import warn_of_untried_engine
 from PREEMACS.system.paths import optional_path
 from PREEMACS.system.threads import one_blas_thread
+from PREEMACS.workflow.job import PipelineJob, with_lesion_mask
 from PREEMACS.workflow.settings import Settings
 
 log = logging.getLogger(__name__)
 
 
 def process(
-    out: Path, jobs: Sequence[Job], modules: Sequence[int], settings: Settings, bids_dir: Path | None = None
+    out: Path,
+    jobs: Sequence[PipelineJob],
+    modules: Sequence[int],
+    settings: Settings,
+    bids_dir: Path | None = None,
 ) -> Failures:
     """Run the modules on the animals, and on any session that shares an average. Return what stopped each."""
     from PREEMACS.references.store import ReferenceStore
@@ -76,7 +80,7 @@ def process(
     }
 
 
-def _stop_by_check(job: Job) -> QualityGateError | None:
+def _stop_by_check(job: PipelineJob) -> QualityGateError | None:
     """Return the stop that implausible surfaces cause. They are finished first, so that users can look."""
     if not (faults := failed_checks(job.animal)):
         return None
@@ -87,7 +91,7 @@ def _stop_by_check(job: Job) -> QualityGateError | None:
     return QualityGateError(f"{finding} See {job.animal.report}: correct them, or go on with --ignore-gate.")
 
 
-def _settled(jobs: Sequence[Job], settings: Settings) -> tuple[list[Job], Failures]:
+def _settled(jobs: Sequence[PipelineJob], settings: Settings) -> tuple[list[PipelineJob], Failures]:
     """Return the jobs with the command's options and their source, and those that are refused."""
     settled, refused = [], Failures()
     for job in jobs:
@@ -107,7 +111,7 @@ def _settled(jobs: Sequence[Job], settings: Settings) -> tuple[list[Job], Failur
     return settled, refused
 
 
-def report_failure(job: Job, error: PreemacsError) -> None:
+def report_failure(job: PipelineJob, error: PreemacsError) -> None:
     """Write the report of an animal that failed before it had one. Bad input leaves earlier results alone."""
     animal = job.animal
     is_kept = isinstance(error, InputError) and is_preprocessed(animal)

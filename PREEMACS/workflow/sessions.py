@@ -16,13 +16,13 @@ from PREEMACS.outputs.draft import Draft
 from PREEMACS.outputs.layout import AveragePaths, OutputPaths, average_of
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.state import outdated_stages, verdict
-from PREEMACS.stages.job import Job
 from PREEMACS.stages.surface_engines import FREESURFER, engine_of
+from PREEMACS.workflow.job import PipelineJob
 from PREEMACS.workflow.pipeline import AVERAGE_STAGES
 
 AVERAGE = tuple(AVERAGE_STAGES)[:-2]  # all before the change and the report, which need the sessions
 
-Process = Callable[[Sequence[Job], tuple[str, ...]], Failures]
+Process = Callable[[Sequence[PipelineJob], tuple[str, ...]], Failures]
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,11 @@ class Longitudinal:
 
     @classmethod
     def checked(
-        cls, wanted: bool | None, table: Path | None, jobs: Sequence[Job], bids_dir: Path | None = None
+        cls,
+        wanted: bool | None,
+        table: Path | None,
+        jobs: Sequence[PipelineJob],
+        bids_dir: Path | None = None,
     ) -> "Longitudinal":
         """Choose the subjects. Their times come from `table`, an earlier one, or the dataset's files."""
         animals = [*(job.animal for job in jobs), *(started_animals(jobs[0].animal.out) if jobs else [])]
@@ -59,7 +63,7 @@ class Longitudinal:
                 refused[average] = error
         return cls(times, refused)
 
-    def run(self, jobs: Sequence[Job], names: tuple[str, ...], process: Process) -> Failures:
+    def run(self, jobs: Sequence[PipelineJob], names: tuple[str, ...], process: Process) -> Failures:
         """Run the jobs, and any session that the command did not name but that shares their average."""
         sessions = {job: job.animal.average for job in jobs if job.animal.session}
         own = [job for job, average in sessions.items() if average in self.times]
@@ -69,10 +73,10 @@ class Longitudinal:
         failures |= self._run_together(own, names, process) if own else {}
         return {j: end for j, end in failures.items() if j in jobs or not isinstance(end, QualityGateError)}
 
-    def _run_together(self, jobs: list[Job], names: tuple[str, ...], process: Process) -> Failures:
+    def _run_together(self, jobs: list[PipelineJob], names: tuple[str, ...], process: Process) -> Failures:
         """Run the sessions by way of their averages. Finished results stay until the new surfaces exist."""
 
-        def begin(jobs: Sequence[Job], names: tuple[str, ...]) -> Failures:
+        def begin(jobs: Sequence[PipelineJob], names: tuple[str, ...]) -> Failures:
             failures = process([replace(job, waits=True) for job in jobs], names)
             return {replace(job, waits=False): error for job, error in failures.items()}
 
@@ -96,7 +100,7 @@ class Longitudinal:
             for job, error in failures.items()
         }
 
-    def _average(self, average: AveragePaths, jobs: Sequence[Job]) -> Job | None:
+    def _average(self, average: AveragePaths, jobs: Sequence[PipelineJob]) -> PipelineJob | None:
         """Return the job of a subject's average, which takes the sessions that the gate lets through."""
         usable = [
             job.animal
@@ -117,7 +121,7 @@ class Longitudinal:
                 average.path("white_mask"),
             )
         log.info(average.name)
-        return Job(average, sessions=tuple(sessions), redo=any(job.redo for job in jobs))
+        return PipelineJob(average, sessions=tuple(sessions), redo=any(job.redo for job in jobs))
 
 
 def _comparable(sessions: list[OutputPaths]) -> list[OutputPaths]:
@@ -141,7 +145,7 @@ def _is_averaged(session: OutputPaths) -> bool:
     return bool(average_of(session)) and "cortex" in record.stages.keys() - outdated_stages(record)
 
 
-def _check_engines(jobs: Sequence[Job]) -> None:
+def _check_engines(jobs: Sequence[PipelineJob]) -> None:
     for job in (*jobs, *_other_sessions(jobs)):
         if engine_of(job) == FREESURFER:
             raise InputError(
@@ -169,7 +173,7 @@ def _times(
     return stored
 
 
-def _run_apart(jobs: list[Job], names: tuple[str, ...], process: Process) -> Failures:
+def _run_apart(jobs: list[PipelineJob], names: tuple[str, ...], process: Process) -> Failures:
     """Run each job alone. A subject that was longitudinal loses its average, and all its sessions rerun."""
     leaving = [job for job in jobs if job.animal.session and job.animal.average.times.exists()]
     others, subjects = _other_sessions(leaving), {job.animal.average for job in leaving}
@@ -181,11 +185,11 @@ def _run_apart(jobs: list[Job], names: tuple[str, ...], process: Process) -> Fai
     return failures
 
 
-def _other_sessions(jobs: Sequence[Job]) -> list[Job]:
+def _other_sessions(jobs: Sequence[PipelineJob]) -> list[PipelineJob]:
     """Return jobs for the other sessions, which keep their verdicts and their place in the average."""
     given, models = {job.animal for job in jobs}, {job.animal.subject: job for job in jobs}
     return [
-        Job(
+        PipelineJob(
             animal,
             ignore_gate=model.ignore_gate or bool(average_of(animal) and verdict(animal) == "large"),
             engine=model.engine,

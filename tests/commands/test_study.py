@@ -17,8 +17,8 @@ from PREEMACS.image.volume import Volume
 from PREEMACS.outputs.dataset import BIDS_IGNORED
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.ratings import Rating, save_rating
-from PREEMACS.stages.job import Job
 from PREEMACS.system.files import read_json, read_table, write_json, write_table, write_text
+from PREEMACS.workflow.job import PipelineJob
 from PREEMACS.workflow.pipeline import STAGES
 
 
@@ -106,7 +106,7 @@ def test_an_animal_with_only_a_t2w_is_run(tmp_path, monkeypatch, radii):
 
 
 def test_a_refused_session_fails_though_its_average_draws_it_in(tmp_path, monkeypatch):
-    drawn_in = Job(OutputPaths.named(tmp_path / "out", "a", "2"))
+    drawn_in = PipelineJob(OutputPaths.named(tmp_path / "out", "a", "2"))
     monkeypatch.setattr("PREEMACS.commands.study.process", lambda *_: {drawn_in: None})
     write_text(tmp_path / "raw/sub-a/ses-2/anat/sub-a_ses-2_T1w.nii", "not a scan")
     assert main(["bids", str(tmp_path / "raw"), str(tmp_path / "out"), "participant"]) == 2
@@ -130,7 +130,7 @@ def test_results_never_go_among_the_raw_scans(dataset, preemacs):
     ("cores", "memory_gb", "expected"), [(64, 500, 9), (4, 500, 4), (64, 7.2, 2), (4, 2, 1)]
 )
 def test_cores_and_memory_both_bound_the_animals_at_work(tmp_path, cores, memory_gb, expected):
-    jobs = [Job(OutputPaths.named(tmp_path, "a"))] * 9
+    jobs = [PipelineJob(OutputPaths.named(tmp_path, "a"))] * 9
     assert concurrency(jobs, tuple(STAGES), Execution(cores, memory_gb=memory_gb)) == expected
 
 

@@ -14,7 +14,7 @@ from PREEMACS.execution.batch import Batch, BatchJob, JobError
 from PREEMACS.execution.runner import run_tasks
 from PREEMACS.execution.settings import Execution
 from PREEMACS.outputs.layout import OutputPaths
-from PREEMACS.stages.job import Job
+from PREEMACS.workflow.job import PipelineJob
 
 NO_WAITING = {"retry_timeout": 0, "job_finished_timeout": 0, "stuck_timeout": 0, "queue_interval": 0}
 ROUNDS = 5  # more than any job here needs, and more than a refusal is tried
@@ -59,7 +59,7 @@ def test_a_lost_refused_stuck_or_crashed_job_fails_its_own_animal_only(plugin, t
     (start := tmp_path / "start").mkdir()
     monkeypatch.chdir(start)
     jobs = {
-        name: Job(OutputPaths.named(tmp_path / "out", name))
+        name: PipelineJob(OutputPaths.named(tmp_path / "out", name))
         for name in ("lose", "refuse", "stick", "crash", "ok")
     }
     for name in ("lose", "refuse", "stick"):

@@ -22,8 +22,8 @@ from PREEMACS.execution.settings import Execution
 from PREEMACS.execution.stage import RETAINED_GB
 from PREEMACS.formats.gifti import read_values
 from PREEMACS.outputs.layout import OutputPaths
-from PREEMACS.stages.job import Job
 from PREEMACS.system.files import checksum
+from PREEMACS.workflow.job import PipelineJob
 from PREEMACS.workflow.pipeline import STAGES
 
 CONFIGURATION = """
@@ -153,7 +153,7 @@ def test_a_job_left_in_the_queue_does_no_harm(slurm, copy, ending):
 
 def reports(out, names, **plugin_args):
     """Have Slurm write the report of each of some empty animals, and return what stopped each."""
-    animals = [Job(OutputPaths.named(out, name)) for name in names]
+    animals = [PipelineJob(OutputPaths.named(out, name)) for name in names]
     endings = run_tasks(animals, (), Execution.checked(None, None, "slurm", QUICK | plugin_args))
     assert [job.animal.report.exists() for job in animals] == [not endings[job] for job in animals]
     return [endings[job] for job in animals]

@@ -16,16 +16,16 @@ from PREEMACS.execution.stage import Stage
 from PREEMACS.formats.ants_calls import to_ants
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.state import state
-from PREEMACS.stages.job import Job
 from PREEMACS.system import threads
 from PREEMACS.system.files import write_text
+from PREEMACS.workflow.job import PipelineJob
 from PREEMACS.workflow.pipeline import STAGES
 
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     """From a source to the posteriors to the ribbon, and a report. `during` is called inside each stage."""
-    job = Job(OutputPaths.named(tmp_path, "a"))
+    job = PipelineJob(OutputPaths.named(tmp_path, "a"))
     write_text(job.animal.lesion_mask, "one")
     steps = {
         "register": (lambda paths: paths.lesion_mask, "posteriors"),

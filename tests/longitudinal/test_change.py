@@ -10,8 +10,8 @@ from PREEMACS.group.cohort import read_regions
 from PREEMACS.longitudinal.change import Timeline
 from PREEMACS.outputs.layout import SIDES, OutputPaths
 from PREEMACS.stages import change
-from PREEMACS.stages.job import Job
 from PREEMACS.system.files import write_table
+from PREEMACS.workflow.job import PipelineJob
 from PREEMACS.workflow.sessions import Longitudinal
 
 
@@ -26,7 +26,7 @@ def timeline(sessions, tmp_path):
         (path := tmp_path / name).parent.mkdir(exist_ok=True)
         path.write_text(text)
         plan = Longitudinal.checked(
-            True, path if name == "times.csv" else None, [*map(Job, sessions)], tmp_path
+            True, path if name == "times.csv" else None, [*map(PipelineJob, sessions)], tmp_path
         )
         return Timeline.of(sessions, plan.times[sessions[0].average].years)
 
@@ -137,7 +137,7 @@ def test_a_region_that_surgery_has_cut_gets_its_rate_from_the_vertices_that_are_
             rows.append({"name": LOBES[number], "hemisphere": "L"} | measures)
         write_table(session.path("lobe_table"), rows)
     average = sessions[0].average
-    change.make(Job(average, sessions=sessions), average)
+    change.make(PipelineJob(average, sessions=sessions), average)
     rates = [(row["thickness_mean_mm"], row["area_mm2"]) for row in read_regions(average, "lobes")]
     assert rates == [(pytest.approx(-0.1), None), (pytest.approx(0.2), 0)]
     found = read_values(average.change_map("L", sessions[1]))

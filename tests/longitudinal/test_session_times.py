@@ -5,8 +5,8 @@ import pytest
 from PREEMACS import InputError
 from PREEMACS.longitudinal.change import Timeline
 from PREEMACS.outputs.layout import OutputPaths
-from PREEMACS.stages.job import Job
 from PREEMACS.system.files import write_json, write_text
+from PREEMACS.workflow.job import PipelineJob
 from PREEMACS.workflow.sessions import Longitudinal
 
 OWN, BESIDE, TOP = "sub-01/sub-01_sessions.tsv", "sub-01/sub-01_sessions.json", "sessions.json"
@@ -33,7 +33,7 @@ def years(sessions, tmp_path):
             write_text(root / name, text)
         if stored:
             write_json(base.times, stored | {"Given": False})
-        plan = Longitudinal.checked(True, table and root / table, [*map(Job, sessions)], root)
+        plan = Longitudinal.checked(True, table and root / table, [*map(PipelineJob, sessions)], root)
         if base in plan.refused:
             raise plan.refused[base]
         return plan.times[base].years

@@ -26,9 +26,9 @@ from PREEMACS.outputs.record import Record, updating
 from PREEMACS.outputs.source import Source
 from PREEMACS.outputs.state import state
 from PREEMACS.stages import damage, report
-from PREEMACS.stages.job import Job
 from PREEMACS.system.files import checksum, read_json, read_table, write_json
 from PREEMACS.system.resources import is_shipped
+from PREEMACS.workflow.job import PipelineJob
 from PREEMACS.workflow.overview import write_overview
 
 HERE = Path(__file__).parent
@@ -259,7 +259,7 @@ def test_damage_that_is_found_later_outdates_them_at_once(first, monkeypatch):
         damage, "find_damage", lambda _: (np.cumsum(mask.data).reshape(mask.shape) == 900) & (mask.data > 0)
     )
     with running(first):
-        damage.STAGE.update(Job(first))
+        damage.STAGE.update(PipelineJob(first))
     assert "do not leave out the damage" in str(state(first))
 
 
@@ -292,7 +292,9 @@ def test_a_copy_that_may_have_been_changed_is_kept_when_it_is_written_anew(first
 def test_a_report_from_before_its_pictures_were_stored_is_current(tmp_path, monkeypatch):
     animal = OutputPaths.named(shutil.copytree(HERE / "format-2", tmp_path / "out"), "demo")
     monkeypatch.setattr(report, "__version__", Record.of(animal).stages["report"].version)
-    assert report.STAGE.is_current(Job(animal)) and not report.STAGE.missing_outputs(Job(animal))
+    assert report.STAGE.is_current(PipelineJob(animal)) and not report.STAGE.missing_outputs(
+        PipelineJob(animal)
+    )
 
 
 @pytest.mark.slow
@@ -306,7 +308,7 @@ def test_freesurfers_surfaces_gain_outputs_on_a_machine_without_it(old_animal, m
     monkeypatch.delenv("FREESURFER_HOME", raising=False)
     with updating(old_animal) as stored:
         stored.stages["cortex"].settings = {"Engine": "freesurfer", "Build": "of another machine"}
-    assert "cortex" in Plan.of(Job(old_animal), ("segment", "cortex")).remaining
+    assert "cortex" in Plan.of(PipelineJob(old_animal), ("segment", "cortex")).remaining
 
 
 @pytest.mark.slow

@@ -20,9 +20,9 @@ from PREEMACS.references import volume_atlases
 from PREEMACS.scans.corrections import Corrections
 from PREEMACS.stages import shared_files
 from PREEMACS.stages.given_scans import with_stored_scans
-from PREEMACS.stages.job import Job
 from PREEMACS.system.files import read_json, write_json, write_text
 from PREEMACS.workflow import overview
+from PREEMACS.workflow.job import PipelineJob
 from PREEMACS.workflow.pipeline import STAGES
 from PREEMACS.workflow.process import process
 from PREEMACS.workflow.settings import Settings, named_references
@@ -102,7 +102,9 @@ class Lab:
         """Scans are given as words. Without any, this is `surface`. It returns any failure."""
         self.made.clear()
         scans = (tuple(map(self.scan, words.split())) for words in (t1, t2, offered))
-        job = Job(self.animal(name), next(scans), next(scans), mask and self.scan(mask), offered=next(scans))
+        job = PipelineJob(
+            self.animal(name), next(scans), next(scans), mask and self.scan(mask), offered=next(scans)
+        )
         job = replace(job, corrections=Corrections.checked(**corrections or {}))
         try:
             if not t1:

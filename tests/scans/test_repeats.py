@@ -10,7 +10,7 @@ from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.scans.corrections import Corrections
 from PREEMACS.scans.repeats import check_one_animal
 from PREEMACS.scans.scan_files import runs_in, scan_files
-from PREEMACS.stages.job import new_job
+from PREEMACS.workflow.job import new_job
 
 VOXELS = np.random.default_rng(0).integers(1, 200, (10, 11, 12)).astype("i2")
 MPRAGE = {"RepetitionTime": 2.3, "EchoTime": 0.003, "InversionTime": 0.9, "FlipAngle": 8}

@@ -13,9 +13,9 @@ from PREEMACS.outputs.record import Written, updating
 from PREEMACS.outputs.source import Source
 from PREEMACS.scans.corrections import Corrections
 from PREEMACS.stages import damage
-from PREEMACS.stages.job import Job, with_lesion_mask
 from PREEMACS.surface.stored import load_head
 from PREEMACS.system.files import read_json, write_json
+from PREEMACS.workflow.job import PipelineJob, with_lesion_mask
 
 QUARTER_TURN = from_matvec(np.array([[0, -1.0, 0], [1, 0, 0], [0, 0, 1]]))
 
@@ -206,9 +206,9 @@ def test_a_wrong_file_is_refused_and_changes_nothing(animal, run, drawn, radii, 
 def test_a_scan_is_no_lesion_mask_and_one_mask_serves_one_animal(animal, drawn, radii, spot, rng, tmp_path):
     radii.like(rng.uniform(50, 900, radii.shape)).save(tmp_path / "scan.nii")
     with pytest.raises(InputError, match="like a scan"):
-        with_lesion_mask([Job(animal)], tmp_path / "scan.nii")
+        with_lesion_mask([PipelineJob(animal)], tmp_path / "scan.nii")
     with pytest.raises(InputError, match="one scan only"):
-        with_lesion_mask([Job(animal), Job(animal)], drawn(spot(8, 0, 0)))
+        with_lesion_mask([PipelineJob(animal), PipelineJob(animal)], drawn(spot(8, 0, 0)))
 
 
 def test_another_species_is_not_searched_and_says_so(animal, job_with, carried_out):

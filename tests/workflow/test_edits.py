@@ -10,9 +10,9 @@ from PREEMACS.execution.stage import Stage
 from PREEMACS.image.volume import Volume
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.scans.masks import read_mask
-from PREEMACS.stages.job import Job
 from PREEMACS.surface.stored import load_head
 from PREEMACS.system.files import write_json
+from PREEMACS.workflow.job import PipelineJob
 from PREEMACS.workflow.pipeline import STAGES
 
 
@@ -168,7 +168,7 @@ def test_freesurfers_mark_for_an_erased_voxel_is_outside(radii, tmp_path):
 
 def test_a_white_edit_is_an_input_of_the_surfaces_alone(animal, radii):
     radii.save(edit := animal.edits / animal.path("white_mask").name)
-    assert [name for name, stage in STAGES.items() if edit in stage.reads(Job(animal))] == ["cortex"]
+    assert [name for name, stage in STAGES.items() if edit in stage.reads(PipelineJob(animal))] == ["cortex"]
 
 
 def test_misplaced_edits_and_two_of_a_kind_are_refused(animal, radii, caplog):

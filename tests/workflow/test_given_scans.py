@@ -7,7 +7,7 @@ from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.outputs.source import Source
 from PREEMACS.scans.corrections import Corrections
 from PREEMACS.stages.given_scans import with_source
-from PREEMACS.stages.job import new_job
+from PREEMACS.workflow.job import new_job
 
 
 @pytest.fixture

@@ -18,8 +18,8 @@ from PREEMACS.outputs.record import Record, updating
 from PREEMACS.outputs.state import state
 from PREEMACS.report import drawings
 from PREEMACS.report.figures import as_jpeg
-from PREEMACS.stages.job import Job
 from PREEMACS.system.files import read_json, read_table, write_json
+from PREEMACS.workflow.job import PipelineJob
 from PREEMACS.workflow.pipeline import STAGES
 
 MARKUP = "</script><img src=//localhost/x onerror=alert(1)>{{ 1 / 0 }}.nii"
@@ -69,9 +69,11 @@ def test_the_page_is_whole_small_and_offline(demo, opened, usual_stages):
 
 def test_the_methods_say_what_was_done_to_this_animal(copy):
     def methods():
-        return " ".join(stage.sentence(Job(copy)) for stage in STAGES.values())
+        return " ".join(stage.sentence(PipelineJob(copy)) for stage in STAGES.values())
 
-    stored = [Record.of(copy).stages[name].sentence for name in STAGES if STAGES[name].applies_to(Job(copy))]
+    stored = [
+        Record.of(copy).stages[name].sentence for name in STAGES if STAGES[name].applies_to(PipelineJob(copy))
+    ]
     assert " ".join(stored).split() == methods().split()
     for name in ("CHARM1", "Ours"):
         shutil.copy(copy.path("lobe_table"), copy.region_table(name))

@@ -17,9 +17,9 @@ from PREEMACS.longitudinal.session_times import SessionTimes
 from PREEMACS.outputs.layout import AveragePaths, OutputPaths
 from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.state import state
-from PREEMACS.stages.job import Job
 from PREEMACS.system.files import read_json, write_json, write_text
 from PREEMACS.system.resources import is_shipped
+from PREEMACS.workflow.job import PipelineJob
 from PREEMACS.workflow.sessions import Longitudinal
 
 OUTPUTS = {
@@ -66,7 +66,7 @@ def study(tmp_path, monkeypatch):
 
     def run(labels, wanted=None, table=None, **options):
         made.clear()
-        jobs = [Job(OutputPaths(tmp_path, "a", label), **options) for label in labels.split()]
+        jobs = [PipelineJob(OutputPaths(tmp_path, "a", label), **options) for label in labels.split()]
         plan = Longitudinal.checked(wanted, table, jobs)
         endings = plan.run(jobs, stages.stage_names((1, 2, 3)), process)
         return {job.animal.session: type(error) for job, error in endings.items() if error}
@@ -99,7 +99,7 @@ def test_a_new_session_redoes_the_others_surfaces_but_not_their_verdicts(study, 
 def test_a_faulty_sessions_file_stops_only_its_animal_and_keeps_its_average(study, tmp_path):
     assert study.run("1 2", wanted=True) == {}
     write_text(tmp_path / "raw/sub-a/sub-a_sessions.tsv", "session_id\tage\nses-1\t4\nses-2\t-999\n")
-    jobs = [Job(OutputPaths(tmp_path, subject, session)) for subject in "ab" for session in "12"]
+    jobs = [PipelineJob(OutputPaths(tmp_path, subject, session)) for subject in "ab" for session in "12"]
     plan = Longitudinal.checked(True, None, jobs, tmp_path / "raw")
     endings = plan.run(jobs, stages.stage_names((1, 2, 3)), study.process)
     assert [isinstance(endings[job], InputError) for job in jobs[:2]] == [True, True]

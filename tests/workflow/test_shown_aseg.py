@@ -5,8 +5,8 @@ import pytest
 from PREEMACS.execution.stage import Stage
 from PREEMACS.outputs.draft import Draft
 from PREEMACS.outputs.layout import OutputPaths
-from PREEMACS.stages.job import Job
 from PREEMACS.system.files import write_text
+from PREEMACS.workflow.job import PipelineJob
 
 
 def text(path):
@@ -57,7 +57,7 @@ def test_the_aseg_is_bounded_for_as_long_as_the_surfaces_stand(run, animal):
 def test_a_deleted_aseg_comes_back_bounded(run, animal):
     run("one", "segment", "measure")
     animal.path("aseg").unlink()
-    Draft(animal).open(Job(animal).purpose)  # as the end of any command does
+    Draft(animal).open(PipelineJob(animal).purpose)  # as the end of any command does
     assert run("one", "segment") == "bounded one"
 
 

@@ -8,9 +8,9 @@ from PREEMACS.errors import PreemacsError
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.stages import preprocess
-from PREEMACS.stages.job import Job
 from PREEMACS.system.files import checksum, write_json
 from PREEMACS.system.resources import is_shipped
+from PREEMACS.workflow.job import PipelineJob
 from PREEMACS.workflow.pipeline import STAGES
 
 # Each stage's method version, and how the checksums of the shipped files that it reads start.
@@ -54,7 +54,7 @@ def seen_by_the_science(template, monkeypatch, tmp_path):
 
 def test_a_new_shipped_file_needs_a_new_method_version(tmp_path):
     """If this fails, raise the stage's `method`, so that groups can tell old results from new."""
-    job = Job(OutputPaths.named(tmp_path, "a"))
+    job = PipelineJob(OutputPaths.named(tmp_path, "a"))
     for name, stage in STAGES.items():
         shipped = [checksum(path)[:4] for path in stage.reads(job) if is_shipped(path)]
         assert (stage.method, " ".join(shipped)) == METHODS[name]

@@ -17,8 +17,8 @@ from PREEMACS.outputs.dataset import describe_dataset, ignore_lone_sidecars
 from PREEMACS.outputs.layout import SCAN, OutputPaths
 from PREEMACS.quality.gate import NO_FLUID_REASON, T2_ALONE_REASON, Gate, shipped_gate_path
 from PREEMACS.stages import quality as quality_stage
-from PREEMACS.stages.job import Job
 from PREEMACS.system.files import read_json, write_json
+from PREEMACS.workflow.job import PipelineJob
 
 
 def preprocessed(out, subject, t1_runs):
@@ -72,7 +72,7 @@ def test_a_gate_vouches_only_for_what_it_has_met(radii, tmp_path, monkeypatch, s
     monkeypatch.setattr(quality_stage, "load_anatomy", lambda _: SimpleNamespace(brain=None))
     monkeypatch.setattr(quality_stage, "measure_quality", lambda *_: usual)
     monkeypatch.setattr(quality_stage, "lacks_bright_fluid", lambda _: is_fixed)
-    quality_stage.make(Job(animal, gate_model=tmp_path / "gate.json"), animal)
+    quality_stage.make(PipelineJob(animal, gate_model=tmp_path / "gate.json"), animal)
     found = read_json(animal.path("quality"))
     assert (found["Verdict"], found["Reasons"]) == ("medium" if reasons else "minimal", reasons)
 
