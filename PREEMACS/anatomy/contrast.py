@@ -7,7 +7,8 @@ from PREEMACS.anatomy.segmentation import Brain
 
 # In a T2w's brain, these percentiles are within 7% of the two tissues' medians.
 WHITE_PERCENTILE, GREY_PERCENTILE = 15, 60
-# As a share of the white level. Darker still are vessels, and the fluid around a fixed brain.
+# Tissue is brighter than this share of the white level. Darker still are vessels, and the fluid around a
+# fixed brain.
 DARKEST_TISSUE = 0.75
 RIM_VOXELS = 2
 FLUID_PERCENTILE = 99

@@ -17,8 +17,7 @@ from PREEMACS.system.threads import in_parts, in_threads
 ITERATIONS = 3  # with more, classes drift away from their anatomy
 # A voxel's own evidence counts this much, since its neighbours bring much the same again.
 INTENSITY_WEIGHT = 0.5
-# In nuclei, intensity and denoising count only this much, since they register better than folds, and some are
-# thin.
+# Intensity and denoising count only this much in nuclei, which register better than folds and may be thin.
 NUCLEUS_WEIGHT = 0.2
 MRF_BETA = 0.04
 LOCAL_SIGMA_MM = 1.5  # the thalamus, for one, is like white matter at its side and like cortex at the midline

@@ -12,7 +12,7 @@ from PREEMACS.outputs.layout import SIDES
 from PREEMACS.system.files import write_text
 
 XFM = "mri/transforms/talairach.xfm"  # in a subject's folder
-CEREBRUM_BOX = np.array([[-68, -102, -42], [68, 70, 74]])  # of Talairach and Tournoux (1988), in mm
+CEREBRUM_BOX = np.array([[-68, -102, -42], [68, 70, 74]])  # in mm, from Talairach and Tournoux (1988)
 GEOMETRY = """valid = 1  # volume info valid
 filename = mri/orig.mgz
 volume = 256 256 256

@@ -19,7 +19,7 @@ from PREEMACS.surface.spherical_registration import template_sphere
 from PREEMACS.system.files import checksum, read_json_or_nothing, write_json
 
 NAME = f"tpl-{SPACE}"
-DENSITY = "41k"  # that of the template's lobes, and a quarter of the size of the finer mesh
+DENSITY = "41k"  # the template's lobes are on this mesh, which is a quarter of the size of the finer one
 SOURCES = "template.json"  # the checksums of the files that the subject was made from
 
 

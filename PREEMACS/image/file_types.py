@@ -15,7 +15,7 @@ EXTENSIONS = (".nii", ".nii.gz", ".mgz", ".mgh", ".hdr", ".hdr.gz", *ITK_EXTENSI
 MAX_HEADER_BYTES = 2**20  # Slicer lists every segment there
 MAX_GZIP_RATIO = 1032  # gzip cannot shrink anything by more
 EITHER_PACKING = zlib.MAX_WBITS | 32  # zlib then tells its own header from gzip's
-# The words for each size of value, in bytes.
+# For each size of a value in bytes, the words that name such types in a header.
 TYPE_WORDS = {8: "double|64|long.?long", 2: "short|16", 1: "char|8", 4: "float|int|long"}
 # A header may name its data files in a list, or by a pattern.
 SEVERAL_FILES = re.compile(r"(?i)list\b(?!\.)|.*%\d*d")
@@ -125,6 +125,6 @@ def check_compression(name: str | Path) -> float:
         with gzip.open(name) as stream:
             return sum(map(len, iter(partial(stream.read, 2**24), b"")))
     except gzip.BadGzipFile as error:
-        if not str(error).startswith("Not a gzipped file"):  # which it also says of padding after the end
+        if not str(error).startswith("Not a gzipped file"):  # gzip says this of padding after the end too
             raise
     return inf

@@ -11,7 +11,7 @@ import psutil
 from PREEMACS.errors import InputError
 from PREEMACS.image.file_types import most_bytes_in
 
-# In a scan with all its runs, or in one volume of a series. A brain at 0.1 mm has half as many.
+# This holds for a scan with all its runs, or for one volume of a series. A brain at 0.1 mm has half as many.
 MAX_VOXELS = 400_000_000
 MAX_STACKED_RUNS = 12
 MIN_VOXELS_PER_AXIS = 8

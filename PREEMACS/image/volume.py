@@ -126,7 +126,7 @@ class Volume:
 
     @property
     def _channels(self) -> np.ndarray:
-        # As floats, they would take four times the memory.
+        # Channels of bytes stay bytes, since floats would take four times the memory.
         is_bytes = self.data.dtype == "u1" and self.data.ndim > 3
         return np.ascontiguousarray(self.data, None if is_bytes else "f4").reshape(*self.shape, -1)
 

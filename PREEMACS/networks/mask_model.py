@@ -25,7 +25,8 @@ class MaskModel:
     """The two skull-stripping networks and the brains they expect. The default is the shipped model."""
 
     folder: Path = field(default_factory=lambda: data_folder("templates"))
-    # This is the fine network's. The coarse one is always 3-D, since only that copes with any pose.
+    # The architecture is that of the fine network. The coarse one is always 3-D, since only that copes with
+    # any pose.
     architecture: str = ARCHITECTURES[0]
     brain_scale: float = 1.0  # a brain's length over the template's
     min_likeness: float = 0.3  # a scan that is less like the template is taken to hold no brain

@@ -7,7 +7,7 @@ import numpy as np
 
 from PREEMACS.system.resources import data_folder
 
-VOXEL_MM = 0.5  # of the working grid, on which the boundary network is trained and used
+VOXEL_MM = 0.5  # the boundary network is trained and used on a working grid of this size
 MASK_MARGIN_MM = 0.15  # beyond NMT's outline, so that the mask never cuts cortex
 
 

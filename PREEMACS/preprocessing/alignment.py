@@ -13,7 +13,8 @@ from PREEMACS.image.volume import Volume
 from PREEMACS.preprocessing.pose import UPRIGHT, find_pose
 from PREEMACS.surface.t2_check import detail_agreement
 
-MIN_T2_AGREEMENT = 0.45  # of fine detail with a T1w. Another animal's T2w reaches 0.4.
+# The least correlation of fine detail with the T1w. Another animal's T2w reaches 0.4.
+MIN_T2_AGREEMENT = 0.45
 
 
 def register_brain(brain: Brain, template: Template, to_template: Path, from_template: Path) -> None:

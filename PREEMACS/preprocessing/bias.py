@@ -20,8 +20,7 @@ DEPTH_CLASSES = 6
 STEPS = 20  # three times as many change the field by less than 1%
 STEP_SHARE = 0.8  # each step is this share of a Newton step
 BINS, KERNEL_BINS = 400, 4
-# The histogram's blur is this share of the log image's interquartile range, so that any contrast is treated
-# alike.
+# The histogram is blurred by this share of the log image's interquartile range, to suit any contrast.
 KERNEL_SHARE = 0.07
 MIN_SPREAD = 1e-3  # a floor for that range, in case the image is flat
 # Levels under this share of a histogram's peak, as of vessels or a void, hardly pull on the field.

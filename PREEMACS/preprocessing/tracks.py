@@ -32,7 +32,7 @@ RADIUS_MM = 1.0
 class Track:
     ends_mm: np.ndarray  # (2, 3)
     shown_mm: int  # how much of its length stands out
-    pierced_mm: int  # and how much of that is in white matter
+    pierced_mm: int  # how much of that length is in white matter
 
     def distance_mm(self, points_mm: np.ndarray) -> np.ndarray:
         start, span = self.ends_mm[0], self.ends_mm[1] - self.ends_mm[0]

@@ -11,8 +11,7 @@ from PREEMACS.mesh.voxels import enclosed
 from PREEMACS.surface.cortex import Hemisphere
 
 # The radius of the ball that closes the sulci, over the cube root of the hemisphere's volume: 3 mm in a
-# macaque.
-# The ball of Schaer et al. (2008), 15 mm across, has that share of a human hemisphere.
+# macaque. The ball of Schaer et al. (2008), 15 mm across, has that share of a human hemisphere.
 RADIUS_SHARE = 0.09
 VOXELS_PER_RADIUS = 6
 

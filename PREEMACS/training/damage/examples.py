@@ -151,7 +151,8 @@ def _scanned(image: np.ndarray, kept: np.ndarray | int, rng: np.random.Generator
     gain = np.exp(max(rng.uniform(-1, 0.6), 0) * smooth_noise(image.shape, 2, rng))
     before, after = (kept, 1) if rng.random() < 0.4 else (1, kept)
     noisy = with_rician_noise(image * before * gain, rng.exponential(0.03), rng) / gain
-    floor = max(rng.uniform(-0.2, 0.25), 0) / gain  # of magnitude noise, which averaging voxels keeps
+    # The floor of magnitude noise, which averaging voxels does not lower.
+    floor = max(rng.uniform(-0.2, 0.25), 0) / gain
     return np.hypot(noisy, floor) * after * np.exp(rng.normal(0, 0.07))
 
 
