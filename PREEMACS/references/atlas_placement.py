@@ -35,11 +35,12 @@ class Placement:
         return atlas.labels.sample_nearest(self.voxels_mm)
 
     def on_surfaces(self, atlas: Atlas) -> dict[str, np.ndarray]:
-        """Return the atlas's label at each vertex, by side."""
-        return {
+        """Return the atlas's label at each vertex, by side, or nothing if it has no cortex."""
+        labels = {
             side: _majority_labels(half, atlas.labels.sample_nearest(self._columns_in_cortex[side]))
             for side, half in self.halves.items()
         }
+        return labels if any(own.any() for own in labels.values()) else {}
 
     def in_volume(self, atlas: Atlas, on_surfaces: dict[str, np.ndarray]) -> np.ndarray:
         """Return the label of each voxel of the mask. Without surface labels, the atlas is only warped."""

@@ -40,22 +40,18 @@ class Registrations:
         with atomic(path) as partial:
             np.savez_compressed(partial, allow_pickle=False, **arrays)
 
-    @staticmethod
-    @cache
-    def load(path: Path) -> "Registrations":
-        with np.load(path) as stored:
-            spheres = {
-                key.removeprefix("sphere_"): RADIUS * unit(stored[key].astype("f8"))
-                for key in stored
-                if key.startswith("sphere_")
-            }
-            to_nmt, from_nmt = (_warp(stored[name], *stored[f"{name}_matrices"]) for name in WARPS)
-            grid = Volume(np.zeros(stored["nmt_shape"], "f4"), stored["nmt_affine"])
-        return Registrations(spheres, to_nmt, from_nmt, grid)
 
-
+@cache
 def shipped() -> Registrations:
-    return Registrations.load(shipped_path())
+    with np.load(shipped_path()) as stored:
+        spheres = {
+            key.removeprefix("sphere_"): RADIUS * unit(stored[key].astype("f8"))
+            for key in stored
+            if key.startswith("sphere_")
+        }
+        to_nmt, from_nmt = (_warp(stored[name], *stored[f"{name}_matrices"]) for name in WARPS)
+        grid = Volume(np.zeros(stored["nmt_shape"], "f4"), stored["nmt_affine"])
+    return Registrations(spheres, to_nmt, from_nmt, grid)
 
 
 def _whole(values: np.ndarray) -> np.ndarray:

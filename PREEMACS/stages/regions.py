@@ -15,7 +15,7 @@ from PREEMACS.outputs.layout import CORTEX, SCAN, SIDES, OutputPaths, average_of
 from PREEMACS.references.atlas import PUBLISHED, SARM
 from PREEMACS.references.atlas_placement import DEPTHS, Placement
 from PREEMACS.references.nmt_registration import template_to_atlases
-from PREEMACS.references.regions import Regions
+from PREEMACS.references.regions import atlas_rows
 from PREEMACS.references.store import ReferenceStore
 from PREEMACS.stages.job import Job
 from PREEMACS.surface.faint_cortex import with_faint_hidden
@@ -44,16 +44,19 @@ def make(job: Job, draft: OutputPaths) -> None:
         return
     placement = _placement(animal, store)
     myelin = {side: read_values(path) for side in SIDES if (path := animal.path("myelin", side)).exists()}
-    folder = SubjectFolder(draft.freesurfer, placement.brain.like(placement.brain.data.astype("u1")))
+    brain = placement.brain
+    folder = SubjectFolder(draft.freesurfer, brain.like(brain.data.astype("u1")))
     parcellations = Parcellations(folder, placement.halves, read_volumes(animal.path("structure_table")))
     for name in store.atlas_names:
-        regions = Regions.of(store.load_atlas(name), placement, is_deep=name in SARM)
-        regions.volume.save(draft.region_labels(name))
-        listed = regions.atlas.regions.items()
+        atlas = store.load_atlas(name)
+        on_surfaces = {} if name in SARM else placement.on_surfaces(atlas)
+        in_brain = placement.in_volume(atlas, on_surfaces)
+        brain.scattered(in_brain, brain.data, in_brain.dtype).save(draft.region_labels(name))
+        listed = atlas.regions.items()
         write_table(draft.region_names(name), [{"index": n, "name": region.name} for n, region in listed])
-        write_table(draft.region_table(name), regions.rows(myelin))
-        names = {0: MEDIAL_WALL} | {number: region.name for number, region in regions.atlas.regions.items()}
-        for side, labels in regions.on_surfaces.items():
+        write_table(draft.region_table(name), atlas_rows(atlas, placement, on_surfaces, in_brain, myelin))
+        names = {0: MEDIAL_WALL} | {number: region.name for number, region in listed}
+        for side, labels in on_surfaces.items():
             write_labels(draft.region_labels(name, side), labels, names, side)
             parcellations.write(side, name, np.searchsorted(list(names), labels), list(names.values()))
 

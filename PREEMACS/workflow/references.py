@@ -54,16 +54,15 @@ class References:
             _keep_copy({path.name: path for path in self.mask_model_files}, out, MASK_MODEL)
         if self.gate_model:
             self._bring_gate(self.gate_model, out)
-        is_new = False
         if template:
             files = [*template.files, *template.folder.glob("template_recipe.json")]
             is_new = _keep_copy({path.name: path for path in files}, out, own_template_folder(out).name)
-        if is_new and any(animal.path("from_template").exists() for animal in started_animals(out)):
-            log.warning(
-                "%s has a new template. Redo every animal with it: `preemacs surface` keeps their brain "
-                "masks, and `run` or `bids` draws them again.",
-                out,
-            )
+            if is_new and any(animal.path("from_template").exists() for animal in started_animals(out)):
+                log.warning(
+                    "%s has a new template. Redo every animal with it: `preemacs surface` keeps their brain "
+                    "masks, and `run` or `bids` draws them again.",
+                    out,
+                )
         for name in ("template", MASK_MODEL, GATE_MODEL):
             if folder := kept_model(out, name):
                 log.info("Using the %s in %s", name.replace("_", " "), folder)

@@ -9,8 +9,16 @@ from PREEMACS.anatomy.damage import SHARE_COLUMNS
 from PREEMACS.image.volume import Volume
 from PREEMACS.references.atlas import Atlas
 from PREEMACS.references.atlas_placement import DEPTHS, Placement
-from PREEMACS.references.regions import Regions
+from PREEMACS.references.regions import atlas_rows
 from PREEMACS.surface.cortex import Hemisphere
+
+
+def measured(atlas, placement):
+    """Return the rows by side and label, and the label of each voxel of the brain."""
+    on_surfaces = placement.on_surfaces(atlas)
+    in_brain = placement.in_volume(atlas, on_surfaces)
+    rows = atlas_rows(atlas, placement, on_surfaces, in_brain, {})
+    return {(row["hemisphere"], row["index"]): row for row in rows}, in_brain
 
 
 def test_the_cortex_follows_the_surfaces_and_deep_regions_the_warp(ball):
@@ -28,18 +36,16 @@ def test_the_cortex_follows_the_surfaces_and_deep_regions_the_warp(ball):
     columns = {side: half.columns(DEPTHS) for side, half in halves.items()}
     ribbon = ((radius > 8) & (radius < 10))[brain]
     placement = Placement(halves, columns, grid.like(brain), points[brain], ribbon, grid.like(cortex))
-    regions = Regions.of(atlas, placement, is_deep=False)
-    rows = {(row["hemisphere"], row["index"]): row for row in regions.rows({})}
+    rows, in_brain = measured(atlas, placement)
     measures = [rows["L", 5000][name] for name in ("thickness_mean_mm", "area_mm2", "volume_mm3")]
     assert measures == pytest.approx([2, 2 * np.pi * 64, 2 / 3 * np.pi * (1000 - 512)], rel=0.04)
     assert (rows["R", 5000]["volume_mm3"], rows["R", 5000]["thickness_mean_mm"]) == (0, None)
     assert rows["R", 7]["volume_mm3"] == pytest.approx(4 / 3 * np.pi * 64, rel=0.03)
-    labelled = regions.volume.data == 5000
-    assert labelled.sum() / 8 == pytest.approx(measures[2], rel=0.03) and radius[labelled].min() > 8
+    labelled = in_brain == 5000
+    assert labelled.sum() / 8 == pytest.approx(measures[2], rel=0.03) and radius[brain][labelled].min() > 8
 
     front = (points[..., 1] > 0) & (points[..., 0] < 0)
-    damaged = Regions.of(atlas, replace(placement, damage=(front * (1 + (radius < 4)))[brain]), is_deep=False)
-    rows = {(row["hemisphere"], row["index"]): row for row in damaged.rows({})}
+    rows, _ = measured(atlas, replace(placement, damage=(front * (1 + (radius < 4)))[brain]))
     shares = [[rows[key][name] for name in SHARE_COLUMNS] for key in (("L", 5000), ("L", 7), ("R", 7))]
     assert shares == pytest.approx(np.array([[0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0, 0]]), abs=0.05)
     assert rows["L", 7]["volume_mm3"] == pytest.approx(2 / 3 * np.pi * 64, rel=0.1)
