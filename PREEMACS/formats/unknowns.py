@@ -28,13 +28,17 @@ def check_measurements(numbers: Mapping[Row, float], heading: str, unit: str | N
         is_centred = _is_centred(numbers.values())
         too_light = [row for row, weight in numbers.items() if weight <= 0 and not is_centred]
         _refuse_any([*too_light, *_out_of_scale(numbers, MAX_WEIGHT_KG)], heading, "which no macaque weighs")
+    for row in unknown_codes(numbers, name):
+        raise row.refusal(
+            f"{heading} is {row.cells[heading]}, which looks like a code for unknown: write n/a. "
+            f"If it was measured, write it as {numbers[row] + 0.01:.2f}."
+        )
+
+
+def unknown_codes(numbers: Mapping[Row, float], name: str) -> list[Row]:
+    """Return the rows whose number is a usual code for unknown, and unlike the column's other values."""
     others = {value for value in numbers.values() if not _is_code(value)}
-    for row, value in numbers.items():
-        if _is_code(value) and _stands_apart(value, others, name):
-            raise row.refusal(
-                f"{heading} is {row.cells[heading]}, which looks like a code for unknown: write n/a. "
-                f"If it was measured, write it as {value + 0.01:.2f}."
-            )
+    return [row for row, value in numbers.items() if _is_code(value) and _stands_apart(value, others, name)]
 
 
 def _is_code(value: float) -> bool:

@@ -8,8 +8,9 @@ import numpy as np
 from PREEMACS.errors import InputError
 from PREEMACS.formats.roster import meant_label
 from PREEMACS.formats.table_sidecars import sidecar_of
+from PREEMACS.formats.unknowns import unknown_codes
 from PREEMACS.formats.user_tables import SESSION, Row, bare_label
-from PREEMACS.group.columns import holds_codes, stated_levels
+from PREEMACS.group.columns import holds_codes, names_settings, stated_levels
 from PREEMACS.group.formula import Variable
 from PREEMACS.group.levels import misspelt
 from PREEMACS.group.participants import Participants, Value
@@ -66,7 +67,22 @@ def _column(table: Participants, variable: Variable) -> dict[Row, Value]:
     heading = table.columns[name]
     texts = {row.cells[heading].removesuffix(".0") for row in table.filled(heading)}
     is_marked = variable.as_categories or name in table.categorical
-    return table.column(name, is_marked or holds_codes(name, texts, table.path))
+    is_coded = not is_marked and holds_codes(name, texts, table.path)
+    if is_coded and not names_settings(name):  # a site or a scanner may have any number
+        _check_codes(table, name)
+    return table.column(name, is_marked or is_coded)
+
+
+def _check_codes(table: Participants, name: str) -> None:
+    """Refuse a code for unknown among numbered categories, which would be fitted as a group of its own."""
+    heading, stated = table.columns[name], stated_levels(name, table.path)
+    numbers = {row: float(row.cells[heading]) for row in table.filled(heading)}
+    for row in unknown_codes(numbers, name):
+        if f"{numbers[row]:g}" not in stated:
+            raise row.refusal(
+                f"{heading} is {row.cells[heading]}, which looks like a code for unknown: write n/a. "
+                f"If it is a category, write C({name}) in the formula."
+            )
 
 
 def _check_spelling(table: Participants, variable: Variable, known: Known) -> None:

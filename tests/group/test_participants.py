@@ -60,6 +60,22 @@ def test_a_code_or_an_impossible_value_is_refused_with_its_line(column, name, ce
         column(name, cells)
 
 
+def test_a_code_for_unknown_is_no_category_unless_the_user_says_so(tmp_path):
+    animals = [OutputPaths(tmp_path, name) for name in "abc"]
+    write_text(tmp_path / "t.csv", "participant_id,sex,group,site\na,9,999,999\nb,1,1,1\nc,2,2,2\n")
+
+    def first_value(variable):
+        known, _ = known_values([variable], Participants.read(tmp_path / "t.csv", animals), animals)
+        return known[animals[0]][variable]
+
+    for name in ("sex", "group"):
+        with pytest.raises(InputError, match=rf"line 2: {name} is 9+, .* write n/a.* C\({name}\)"):
+            first_value(Variable(name, False))
+    assert first_value(Variable("group", True)) == first_value(Variable("site", False)) == "999"
+    write_json(tmp_path / "t.json", {"group": {"Levels": {"1": "sham", "2": "lesion", "999": "pilot"}}})
+    assert first_value(Variable("group", False)) == "999"
+
+
 @pytest.mark.parametrize(
     ("name", "cells"),
     [
