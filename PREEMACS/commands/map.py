@@ -8,9 +8,10 @@ from PREEMACS.formats.itk import write_affine
 from PREEMACS.formats.surface_files import is_surface_file
 from PREEMACS.outputs.dataset import describe_dataset
 from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.outputs.record import Record
 from PREEMACS.projection.meshes import project_surface_files
 from PREEMACS.projection.naming import files_by_name
-from PREEMACS.projection.outputs import PICTURE, TRANSFORM, Mapped, surface_checksums, write_projection
+from PREEMACS.projection.outputs import PICTURE, SURFACES, TRANSFORM, Mapped, write_projection
 from PREEMACS.projection.settings import MapSettings
 from PREEMACS.projection.volumes import PlacedVolume, VolumePlacer
 from PREEMACS.references.store import ReferenceStore
@@ -26,7 +27,7 @@ def map_files(files: Sequence[Path], animals: Sequence[OutputPaths], settings: M
     for animal in animals:
         check_writable(animal.maps)
     # These are read first, since a redo may replace the surfaces while the files are being mapped.
-    surfaces = {animal: surface_checksums(animal) for animal in animals}
+    surfaces = {animal: Record.of(animal).checksums_now(animal.paths(*SURFACES)) for animal in animals}
     ReferenceStore(animals[0].out).add_meshes(settings.output_spaces, settings.spaces_dir)
     describe_dataset(animals[0].out)
     placer, written = VolumePlacer(animals, settings), []

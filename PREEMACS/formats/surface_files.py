@@ -2,7 +2,6 @@
 
 import logging
 import re
-import struct
 from collections.abc import Iterator, Mapping, Set
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -160,7 +159,7 @@ def _row_shape(path: Path) -> tuple[int, ...]:
         return ()
     try:
         shape = tuple(map(int, declared_shape(path) or nb.load(path).shape))
-    except (*READ_FAILURES, struct.error):  # reading it as a volume will report the fault
+    except READ_FAILURES:  # reading it as a volume will report the fault
         return ()
     return shape if shape[0] >= MIN_ROW and shape[1:2] in ((), (1,)) else ()
 

@@ -24,7 +24,8 @@ SEVERAL_FILES = re.compile(r"(?i)list\b(?!\.)|.*%\d*d")
 def stored_parts(path: Path) -> list[Path]:
     """Return the files that hold one scan, which are several if its header is a separate file."""
     if is_itk_format(path) and path.is_file():
-        return [path, *_data_files(path)]
+        name = _data_name(header_fields(path))
+        return [path] if name.upper() == "LOCAL" or SEVERAL_FILES.match(name) else [path, path.parent / name]
     plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
     if plain.suffix.lower() not in (".hdr", ".img") or path.is_dir():
         return [path]
@@ -50,12 +51,6 @@ def _text_header(path: Path) -> bytes:
         start = stream.read(MAX_HEADER_BYTES)
     end = re.search(rb"\r?\n\r?\n" if start.startswith(b"NRRD") else rb"ElementDataFile.*\n", start)
     return start[: end.end()] if end else start
-
-
-def _data_files(header: Path) -> list[Path]:
-    """Return the one file that holds the voxels of a detached header, if it names one."""
-    name = _data_name(header_fields(header))
-    return [] if name.upper() == "LOCAL" or SEVERAL_FILES.match(name) else [header.parent / name]
 
 
 def _data_name(fields: dict[str, str]) -> str:

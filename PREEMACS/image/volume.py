@@ -188,12 +188,9 @@ class Volume:
         """Return the weighted Gaussian mean around each voxel, or the overall mean far from any weight."""
         floor = 1e-3 * weights.mean()
         overall = np.average(self.data, weights=weights)
-        total = self.like(self.data * weights)._broadly_smoothed(sigma_mm) + floor * overall
-        return (total / (self.like(weights)._broadly_smoothed(sigma_mm) + floor)).astype("f4")
-
-    def _broadly_smoothed(self, sigma_mm: float) -> np.ndarray:
-        """Approximate a Gaussian by three box filters."""
-        return filters.boxes(self.data, 2 * np.round(sigma_mm / self.spacing_mm).astype(int) + 1, times=3)
+        widths = 2 * np.round(sigma_mm / self.spacing_mm).astype(int) + 1  # three boxes are near a Gaussian
+        total = filters.boxes(self.data * weights, widths, times=3) + floor * overall
+        return (total / (filters.boxes(weights, widths, times=3) + floor)).astype("f4")
 
     def signed_distance_mm(self) -> np.ndarray:
         """Return each voxel's distance to the outline of this mask, negative inside."""

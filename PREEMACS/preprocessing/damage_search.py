@@ -1,7 +1,6 @@
 """Finding lesions and signal voids in a head, before any registration could bend around them."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
@@ -31,15 +30,15 @@ def can_be_searched(head: Brain) -> bool:
     return PLAUSIBLE_SIZE[0] < relative_length(head.scan.like(head.mask), Template()) ** 3 < PLAUSIBLE_SIZE[1]
 
 
-def find_damage(head: Brain, weights: Path | None = None) -> np.ndarray:
-    """Return the Damage label of each voxel of the head, with the installed weights unless given others.
-
-    Any damage that the head is already known to have keeps its label.
-    """
+def find_damage(head: Brain) -> np.ndarray:
+    """Return the Damage label of each voxel of the head. Damage that is already known keeps its label."""
 
     def searched(one: Brain) -> np.ndarray:
-        found = sure_places(damage_chances(one, weights), head.scan)
-        return found if head.damage is None else _with_known(found, head)
+        found = sure_places(damage_chances(one), head.scan)
+        if head.damage is None:
+            return found
+        # The network takes the rim of known damage for more, so what it finds there is ignored.
+        return np.where(head.spoiled | (head.scan.data == 0), head.damage, found)
 
     labels = searched(head)
     for _ in range(REPEATS):
@@ -49,16 +48,7 @@ def find_damage(head: Brain, weights: Path | None = None) -> np.ndarray:
     return np.where(tracks, Damage.REMOVED, labels).astype("u1")
 
 
-def _with_known(found: np.ndarray, head: Brain) -> np.ndarray:
-    """Add newly found damage to what is known.
-
-    The network takes the rim of known damage for more, so what it finds there is ignored.
-    """
-    assert head.damage is not None
-    return np.where(head.spoiled | (head.scan.data == 0), head.damage, found)
-
-
-def damage_chances(head: Brain, weights: Path | None = None) -> Volume:
+def damage_chances(head: Brain) -> Volume:
     """Return the probabilities (x, y, z, 2) that a voxel is damaged, and that its damage is a void."""
     from PREEMACS.networks.damage_net import damage_logits, trained_damage_net  # loads TensorFlow
 
@@ -68,7 +58,7 @@ def damage_chances(head: Brain, weights: Path | None = None) -> Volume:
     in_head = grid.moved(find_pose(scan, scan.like(head.whole), template, UPRIGHT).from_template)
     image = scan.resampled(in_head).data / np.median(scan.data[head.intact & (scan.data > 0)])
     channels = damage_channels(image, not head.t1, expected.sample_on(grid))
-    chances = expit(damage_logits(trained_damage_net(weights), channels))
+    chances = expit(damage_logits(trained_damage_net(), channels))
     beyond_mm = grid.like(template.mask.resampled(grid).data > 0.5).signed_distance_mm()
     could_be_brain = (beyond_mm < SHAPE_DOUBT_MM) | (scan.like(head.mask).resampled(in_head).data > 0.5)
     return in_head.like(chances * could_be_brain[..., None])

@@ -16,7 +16,7 @@ from PREEMACS.formats.surface_files import NO_LABEL, Cycle, VertexMaps
 from PREEMACS.formats.workbench import write_dense
 from PREEMACS.outputs.draft import set_aside_outdated_maps
 from PREEMACS.outputs.layout import SIDES, OutputPaths
-from PREEMACS.outputs.record import Entry, Record, Written, updating
+from PREEMACS.outputs.record import Entry, Written, updating
 from PREEMACS.projection.carrying import Projection
 from PREEMACS.references.space import STANDARD, TEMPLATES, Space
 from PREEMACS.references.standard_mesh import StandardMesh
@@ -157,10 +157,6 @@ def write_projection(projection: Projection, mapped: Mapped, may_replace: bool) 
         for target in projection.targets:
             written += files.write([projection.carrier.to_space(half, target) for half in halves], target)
     return written
-
-
-def surface_checksums(animal: OutputPaths) -> dict[str, str | None]:
-    return Record.of(animal).checksums_now(animal.paths(*SURFACES))
 
 
 def _belong_together(halves: Sequence[VertexMaps]) -> bool:

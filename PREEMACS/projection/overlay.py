@@ -148,8 +148,8 @@ def _best_covered(series: Series, places: Mapping[str, np.ndarray], animal: Outp
     if len(places) == 1:
         return next(iter(places))
     brain = Volume.load(animal.path("mask"))
-    points_mm = brain.points_mm(brain.data > 0)
-    shares = {own: series.filled.sample(mapped(matrix, points_mm)).mean() for own, matrix in places.items()}
+    points_mm, filled = brain.points_mm(brain.data > 0), series.volume.like(series.sizes.data > 0).padded()
+    shares = {own: filled.sample(mapped(matrix, points_mm)).mean() for own, matrix in places.items()}
     if max(shares.values()) > CLEAR_RATIO * min(shares.values()):
         return max(shares, key=shares.__getitem__)
     # A volume in the corrected coordinates was resampled to our results, so it lies within their box.

@@ -1,12 +1,10 @@
-"""Telling which coordinates a user's volume is in, and mapping an animal's points into them."""
+"""Telling which coordinates a user's volume is in, and the matrix that takes an animal into them."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
 import numpy as np
-from nibabel.affines import apply_affine
 
 from PREEMACS.errors import InputError
 from PREEMACS.formats.headers import affine_mm, open_image
@@ -15,7 +13,6 @@ from PREEMACS.outputs.layout import SCAN, OutputPaths
 from PREEMACS.projection.owners import named_in, same_label
 from PREEMACS.projection.series import Series
 from PREEMACS.references.file_names import entity
-from PREEMACS.references.nmt_registration import animal_to_nmt
 from PREEMACS.references.nmt_versions import (
     ASYMMETRIC,
     OLDER,
@@ -92,13 +89,6 @@ def matrix_into(coordinates: str, animal: OutputPaths) -> np.ndarray:
     if coordinates == OUTPUT:
         return np.eye(4)
     return np.linalg.inv(read_json(animal.path("sidecar"))["InputToOutput"])
-
-
-def way_into(coordinates: str, animal: OutputPaths) -> Callable[[np.ndarray], np.ndarray]:
-    """Return the function that takes points from the mm of an animal's results to `coordinates`."""
-    if coordinates == NMT.name:
-        return animal_to_nmt(animal)
-    return partial(apply_affine, matrix_into(coordinates, animal))
 
 
 def is_on_grid_of(volume: Volume, path: Path) -> bool:

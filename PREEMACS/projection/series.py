@@ -79,11 +79,6 @@ class Series:
         """Each voxel's largest absolute value."""
         return self.volume.like(largest_of(self.volume.data))
 
-    @cached_property
-    def filled(self) -> Volume:
-        """The mask of its values other than zero, which is 0 beyond its edge."""
-        return self.volume.like(np.asarray(self.sizes.data > 0, "f4")).padded()
-
     @property
     def is_in_a_template(self) -> bool:
         """Whether its header, or AFNI's +tlrc in its name, puts it in a template's space."""

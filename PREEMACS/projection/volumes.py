@@ -24,7 +24,7 @@ from PREEMACS.projection.ribbon import sampled
 from PREEMACS.projection.series import Series
 from PREEMACS.projection.settings import MapSettings
 from PREEMACS.projection.zeros import masked_voxels
-from PREEMACS.references.nmt_registration import nmt_to_animal
+from PREEMACS.references.nmt_registration import animal_to_nmt, nmt_to_animal
 from PREEMACS.references.nmt_versions import check_origin
 from PREEMACS.references.space import NMT, Space
 from PREEMACS.surface.cortex import Hemisphere
@@ -102,9 +102,14 @@ class PlacedVolume:
     @cached_property
     def _way(self) -> Callable[[np.ndarray], np.ndarray]:
         """The function from points in the animal's mm to the same places in the volume's."""
-        if self.matrix is None:
-            return placement.way_into(self.coordinates, self.animal)
-        return partial(apply_affine, self.matrix)
+        if self.coordinates == NMT.name:
+            return animal_to_nmt(self.animal)
+        return partial(apply_affine, self._to_volume)
+
+    @property
+    def _to_volume(self) -> np.ndarray:
+        """The matrix from the animal's mm to those of a volume that is not in NMT."""
+        return placement.matrix_into(self.coordinates, self.animal) if self.matrix is None else self.matrix
 
     def _masked(self, cortex_mm: np.ndarray) -> np.ndarray | None:
         """Return the voxels in which zero stands for a missing value, or None if there are none."""
@@ -119,8 +124,7 @@ class PlacedVolume:
         brain = self.brain_mask.padded()
         if self.coordinates == NMT.name:
             return brain.sample(nmt_to_animal(self.animal)(points_mm)) > 0.5
-        matrix = placement.matrix_into(self.coordinates, self.animal) if self.matrix is None else self.matrix
-        return brain.moved(matrix).sample(points_mm) > 0.5
+        return brain.moved(self._to_volume).sample(points_mm) > 0.5
 
     def _check_cover(self, share: float) -> None:
         if not share:
