@@ -15,7 +15,6 @@ from PREEMACS.projection.placement import CHOICES, ORIGINAL, OUTPUT, held_share,
 from PREEMACS.projection.rigid import Alignment, Pair
 from PREEMACS.projection.series import Series
 from PREEMACS.references.nmt_versions import COMMISSURE_MM, PARTLY, WHOLE, boxed_shares, nearly_fills_nmt
-from PREEMACS.references.space import NMT
 from PREEMACS.system.files import read_json
 
 ENLARGEMENTS = (2, 1.5, 2.7, 3.6)  # voxel sizes are faked by these factors for human tools
@@ -48,8 +47,6 @@ def overlaid(series: Series, evident: str | None, animal: OutputPaths) -> str:
 
 def aligned(reference: Series, coordinates: str | None, animal: OutputPaths) -> np.ndarray:
     """Return the matrix from an animal's mm to those of an image that shows its brain."""
-    if coordinates == NMT.name:
-        raise InputError(f"{reference.path} is in NMT, which no rigid move undoes: leave out --align.")
     if np.ptp(reference.mean.data) == 0:
         raise InputError(f"{reference.path} is blank: pass an image that shows the brain to --reference.")
     starts = list(_places(coordinates, animal).values())

@@ -166,6 +166,10 @@ class VolumePlacer:
                 yield PlacedVolume(series, animal, overlaid(series, coordinates, animal))
 
     def _aligned(self, series: Series, coordinates: str | None, animal: OutputPaths) -> PlacedVolume:
+        if coordinates == NMT.name:
+            raise InputError(
+                f"{series.path} is in NMT, which no rigid move undoes: leave out --align and --reference."
+            )
         reference = Series.read(self.settings.reference) if self.settings.reference else series
         check_named_for(reference.path, animal)
         placement.check_shares_place(series, reference)

@@ -120,6 +120,15 @@ def test_a_moved_image_of_another_contrast_is_aligned_for_a_map_on_its_grid(smal
     assert read_affine(transform)[:3, :3] == pytest.approx(move[:3, :3], abs=0.02)
 
 
+def test_a_volume_in_nmt_is_refused_even_if_its_reference_is_aligned_already(
+    small, places, unchecked, monkeypatch
+):
+    monkeypatch.setattr("PREEMACS.projection.volumes.aligned", lambda *_: np.eye(4))
+    files = [places("own.nii"), places("stat_space-NMT31Sym.nii")]
+    with pytest.raises(InputError, match=r"stat_space-NMT31Sym\.nii is in NMT"):
+        PREEMACS.map_data(small.out, files, reference=small.path("t2"))
+
+
 def test_label_volumes_keep_their_numbers_and_names(small, tmp_path, unchecked):
     labels = WIDE.like(np.digitize(WIDE.points_mm()[..., 1], [0, 60]).astype("i2") * 5 + 1)
     labels.save(tmp_path / "areas_dseg.nii")
