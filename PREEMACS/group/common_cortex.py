@@ -82,7 +82,8 @@ class CommonCortex:
         parts = np.vstack([values, usual], dtype=values.dtype)
         parts[has_gap] -= usual
         parts = smoothed(self.mesh, parts, np.vstack([known, known.any(0)]), fwhm_mm, gaps)
-        parts[has_gap] += parts[-1] * known[has_gap]
+        for n in has_gap:  # all at once would take two more copies of the maps
+            parts[n] += parts[-1] * known[n]
         return parts[:-1]
 
     def sheet(self, tested: np.ndarray) -> Sheet:

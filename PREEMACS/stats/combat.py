@@ -34,6 +34,7 @@ def harmonized(values: np.ndarray, known: np.ndarray, sites: np.ndarray, kept: n
         scores = np.where(known[own][:, usable], (values[own][:, usable] - expected[own]) / spread, np.nan)
         shift, variance = _shrunk(scores)
         result[np.ix_(own, usable)] = (scores - shift) / np.sqrt(variance) * spread + expected[own]
+        del scores  # or two sites' would be in memory at once
     return result
 
 
