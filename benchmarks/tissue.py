@@ -6,14 +6,17 @@ python benchmarks/tissue.py OUT, after `cases.py OUT mebrains` and, for the last
 """
 
 import sys
+from contextlib import nullcontext
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from cases import EVAL, finished
 
+from PREEMACS.anatomy import tissue_model
+from PREEMACS.anatomy.neighbours import Neighbours
 from PREEMACS.anatomy.segmentation import Anatomy, Brain, segment
 from PREEMACS.anatomy.structures import Structure, freesurfer_labels
-from PREEMACS.anatomy.tissue_model import Term, fit_tissue_model
 from PREEMACS.image.volume import Volume
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.simulation.artefacts import with_bias, with_larger_voxels, with_rician_noise
@@ -21,10 +24,10 @@ from PREEMACS.surface.channels import measure_levels, tissue_regions
 from PREEMACS.surface.stored import load_anatomy
 
 MODELS = {
-    "Full model": Term.ALL,
-    "No MRF": Term.ALL ^ Term.MRF,
-    "No bias": Term.ALL ^ Term.BIAS,
-    "No denoising": Term.ALL ^ Term.DENOISING,
+    "Full model": nullcontext(),
+    "No MRF": patch.object(tissue_model, "MRF_BETA", 0),
+    "No bias": patch.object(tissue_model, "_log_bias", lambda *_: 0),
+    "No denoising": patch.object(Neighbours, "denoised", lambda _self, measured, _posteriors: measured),
 }
 
 
@@ -32,8 +35,9 @@ def print_table(title: str, t1: Volume, anatomy: Anatomy) -> None:
     mask, truth = anatomy.brain.mask, Volume.load(EVAL / "mebrains/aseg.nii.gz").resampled(t1, order=0).data
     priors = anatomy.template.priors.sample(anatomy.in_template.data[mask])
     found = {"Registration alone": priors.argmax(1)}
-    for name, terms in MODELS.items():
-        found[name] = fit_tissue_model(t1, mask, priors, terms).data[mask].argmax(1)
+    for name, switched_off in MODELS.items():
+        with switched_off:
+            found[name] = tissue_model.fit_tissue_model(t1, mask, priors).data[mask].argmax(1)
     print(f"\n| {title} | {' | '.join(found)} |\n|{'---|' * (len(found) + 1)}")
     rows = {}
     for structure, label in freesurfer_labels().items():

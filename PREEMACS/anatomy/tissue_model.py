@@ -1,7 +1,6 @@
 """Primatologist's model (Balbastre et al. 2017): Gaussian mixture, MRF, bias and noise, fitted by EM."""
 
 import math
-from enum import Flag, auto
 from functools import partial
 
 import numpy as np
@@ -36,16 +35,7 @@ NUCLEI = [structure for structure in (*UNDER_WHITE_SURFACE, *LIMBIC) if structur
 OUTLIERS = np.where(np.isin(list(Structure), FLUID), FLUID_OUTLIER_DENSITY, OUTLIER_DENSITY).astype("f4")
 
 
-class Term(Flag):
-    """The parts of the tissue model that can be switched off, to measure what each adds."""
-
-    MRF = auto()
-    BIAS = auto()
-    DENOISING = auto()
-    ALL = MRF | BIAS | DENOISING
-
-
-def fit_tissue_model(scan: Volume, mask: np.ndarray, priors: np.ndarray, terms: Term = Term.ALL) -> Volume:
+def fit_tissue_model(scan: Volume, mask: np.ndarray, priors: np.ndarray) -> Volume:
     """Return posteriors (x, y, z, structure), given priors (n, structure) for the voxels in `mask`.
 
     The scan may have any contrast. Where it shows no difference between structures, their priors stand.
@@ -68,21 +58,18 @@ def fit_tissue_model(scan: Volume, mask: np.ndarray, priors: np.ndarray, terms: 
         density = by_rows(partial(_gaussian, variance=variance), squares)
         del squares, weights  # these arrays would set the stage's peak memory
         posteriors = by_rows(_own_posteriors, priors, density, as_fluid, trust)
-        if Term.MRF in terms:
-            # Neighbours pass on only what the scan adds to the atlas. The rest would favour large classes.
-            support = by_rows(
-                lambda own, usual: np.log((own @ cliques.T) / (usual @ cliques.T)), posteriors, priors
-            )
-            posteriors = by_rows(
-                lambda own, sums: _normalized(own * np.exp(sums)), posteriors, neighbours.sums(support)
-            )
-            del support
+        # Neighbours pass on only what the scan adds to the atlas. The rest would favour large classes.
+        support = by_rows(
+            lambda own, usual: np.log((own @ cliques.T) / (usual @ cliques.T)), posteriors, priors
+        )
+        posteriors = by_rows(
+            lambda own, sums: _normalized(own * np.exp(sums)), posteriors, neighbours.sums(support)
+        )
+        del support
         if remaining:
             weights, values = by_rows(_without_outliers, posteriors, density, as_fluid), np.log(measured)
-            if Term.DENOISING in terms:
-                values += trust * (np.log(neighbours.denoised(measured, posteriors)) - values)
-            if Term.BIAS in terms:
-                values -= _log_bias(scan, mask, values, weights, means)
+            values += trust * (np.log(neighbours.denoised(measured, posteriors)) - values)
+            values -= _log_bias(scan, mask, values, weights, means)
     return scan.scattered(posteriors, mask)
 
 
