@@ -7,6 +7,7 @@ from nibabel.affines import from_matvec
 
 from PREEMACS.anatomy.segmentation import Brain
 from PREEMACS.anatomy.template import Template
+from PREEMACS.anatomy.warp import fitted_affine
 from PREEMACS.image.volume import Volume
 from PREEMACS.outputs.layout import SIDES
 from PREEMACS.system.files import write_text
@@ -28,9 +29,8 @@ def to_talairach(brain: Brain, in_template: Volume, template: Template) -> np.nd
 
     `in_template` holds the template's mm at each voxel of `brain`.
     """
-    points = brain.scan.points_mm(brain.mask)
-    fit = np.linalg.lstsq(np.column_stack([points, np.ones(len(points))]), in_template.data[brain.mask])[0]
-    return template_to_talairach(template) @ from_matvec(fit[:3].T, fit[3])
+    fit = fitted_affine(brain.scan.points_mm(brain.mask), in_template.data[brain.mask])
+    return template_to_talairach(template) @ fit
 
 
 def template_to_talairach(template: Template) -> np.ndarray:

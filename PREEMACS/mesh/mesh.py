@@ -133,11 +133,7 @@ def _area_vectors(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
 
 @kernel(nogil=True, error_model="numpy")
 def _normals(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    vectors, sums = _area_vectors(points, faces), np.zeros(points.shape)
-    for face in range(len(faces)):
-        for corner in range(3):
-            for axis in range(3):
-                sums[np.uint64(faces[face, corner]), axis] += vectors[face, axis]
+    sums = _sum_at_vertices(_area_vectors(points, faces), faces, len(points))
     for vertex in range(len(sums)):
         length = np.sqrt(sums[vertex, 0] ** 2 + sums[vertex, 1] ** 2 + sums[vertex, 2] ** 2) + 1e-30
         for axis in range(3):
@@ -151,5 +147,5 @@ def _sum_at_vertices(values: np.ndarray, faces: np.ndarray, count: int) -> np.nd
     for face in range(len(faces)):
         for corner in range(3):
             for column in range(values.shape[1]):
-                sums[faces[face, corner], column] += values[face, column]
+                sums[np.uint64(faces[face, corner]), column] += values[face, column]
     return sums

@@ -27,9 +27,12 @@ ENTRY_REACH, EXIT_REACH = 2, 4
 def build_boundary_net(dtype: str = "float32") -> keras.Model:
     """Build the untrained network. A voxel depends only on its neighbourhood, so it can learn from cubes."""
     layers, scans = keras.layers, keras.Input((None, None, None, CHANNELS))
-    full, half, quarter = _levels(scans, dtype)
-    quarter = residual_block(quarter, dtype)
-    half = _marked(residual_block(_plain_block(joined(quarter, half, dtype), dtype), dtype), EXIT, dtype)
+    full = CubeConv(WIDTHS[0], activation="relu", dtype=dtype)(scans)
+    half = _plain_block(layers.Conv3D(WIDTHS[1], 2, strides=2, dtype=dtype, name=ENTRY)(full), dtype)
+    quarter = _plain_block(layers.Conv3D(WIDTHS[2], 2, strides=2, dtype=dtype)(half), dtype)
+    quarter = residual_block(_plain_block(quarter, dtype), dtype)
+    half = residual_block(_plain_block(joined(quarter, half, dtype), dtype), dtype)
+    half = layers.Identity(name=EXIT, dtype=dtype)(half)
     full = residual_block(joined(half, full, dtype), dtype)
     distances = layers.Dense(2, dtype="float32")(full)
     # Errors are broad, so they also get the wider features of the level below.
@@ -37,19 +40,6 @@ def build_boundary_net(dtype: str = "float32") -> keras.Model:
     usual = keras.initializers.Constant(USUAL_LOG_ERROR_MM)
     log_errors = layers.Dense(2, kernel_initializer="zeros", bias_initializer=usual)(doubt)
     return keras.Model(scans, layers.Concatenate()([distances, log_errors]))
-
-
-def _levels(scans: keras.KerasTensor, dtype: str) -> list[keras.KerasTensor]:
-    """Return the features at full, half and quarter size."""
-    levels = [CubeConv(WIDTHS[0], activation="relu", dtype=dtype)(scans)]
-    for width, name in zip(WIDTHS[1:], (ENTRY, None), strict=True):
-        halving = keras.layers.Conv3D(width, 2, strides=2, dtype=dtype, name=name)
-        levels.append(_plain_block(halving(levels[-1]), dtype))
-    return [*levels[:-1], _plain_block(levels[-1], dtype)]
-
-
-def _marked(features: keras.KerasTensor, name: str, dtype: str) -> keras.KerasTensor:
-    return keras.layers.Identity(name=name, dtype=dtype)(features)
 
 
 def _plain_block(features: keras.KerasTensor, dtype: str) -> keras.KerasTensor:
