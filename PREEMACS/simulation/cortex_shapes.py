@@ -89,7 +89,8 @@ def vary_shape(anatomy: Anatomy, halves: dict[str, Hemisphere], rng: np.random.G
         Map.TONE: _tones(moved(anatomy.brain.scan.data), grey_level, white_level),
         Map.CORTEX_TONE: 1 + (moved(cortex_level) - grey_level) / (white_level - grey_level),
     }
-    atlas = atlas_channels(anatomy.template, in_template + random_shifts(grid, MISREGISTRATION_MM, 12, rng))
+    misplaced = in_template + random_shifts(grid, MISREGISTRATION_MM, 12, rng)
+    atlas = atlas_channels(anatomy.template).sample(misplaced)
     stacked = np.concatenate([np.stack([maps[name] for name in sorted(maps)], -1), atlas], -1, dtype="f2")
     truth = split(Hemisphere(white, pial, cortex), left.white, right.white)
     return VariedBrain(grid, stacked, in_template, truth)

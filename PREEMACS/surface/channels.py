@@ -50,7 +50,7 @@ def input_reader(anatomy: Anatomy, with_t2: bool) -> Callable[[Any], np.ndarray]
         # Specks of no signal in bone and air are not gaps in the scan's coverage.
         covered = ndimage.binary_closing(t2.data > 0, iterations=2)
         second = Scaled(np.maximum(t2.data, 1e-3 * levels.grey * covered), levels)
-    atlas = _atlas(anatomy.template)
+    atlas = atlas_channels(anatomy.template)
 
     def channels(part: Any) -> np.ndarray:
         scans = (Scaled(scan.image[part], scan.levels) if scan else None for scan in (first, second))
@@ -86,11 +86,7 @@ def measure_levels(scan: np.ndarray, regions: list[np.ndarray]) -> Levels:
     return Levels(*(float(np.median(values if values.size else fallback)) for values in seen))
 
 
-def atlas_channels(template: Template, in_template_mm: np.ndarray) -> np.ndarray:
-    return _atlas(template).sample(in_template_mm)
-
-
-def _atlas(template: Template) -> Volume:
+def atlas_channels(template: Template) -> Volume:
     groups = in_threads(lambda group: template.prior(group).smoothed(ATLAS_SIGMA_MM), ATLAS_GROUPS)
     return groups[0].like(np.stack([group.data for group in groups], -1))
 

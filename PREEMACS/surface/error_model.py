@@ -1,6 +1,6 @@
 """How far thickness can be trusted: the error of each vertex, and the standard error of a region's mean."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from PREEMACS.image.volume import Volume
 from PREEMACS.surface.boundaries import Boundaries
 from PREEMACS.surface.cortex import Hemisphere
 from PREEMACS.surface.placement import RIM_ROUNDS, STANDOFF_MM
-from PREEMACS.system.files import read_json, write_json
+from PREEMACS.system.files import read_json
 from PREEMACS.system.resources import data_folder
 
 ROUNDS = 2  # these rounds of smoothing reach about as far as a vertex may lie from its true place
@@ -30,11 +30,7 @@ class ErrorModel:
     @staticmethod
     @cache
     def shipped() -> "ErrorModel":
-        stored = read_json(error_model_path())
-        return ErrorModel(*(stored[field.name] for field in fields(ErrorModel)))
-
-    def save(self, path: Path) -> None:
-        write_json(path, vars(self))
+        return ErrorModel(**read_json(error_model_path()))
 
     def sd_mm(self, signs: dict[str, np.ndarray]) -> np.ndarray:
         return np.sqrt(np.sum([weight * signs[name] ** 2 for name, weight in self.weights.items()], axis=0))

@@ -17,7 +17,7 @@ from PREEMACS.networks.boundary_net import (
 from PREEMACS.networks.scales import boundary_weights
 from PREEMACS.simulation.cortex_shapes import vary_shape
 from PREEMACS.surface.channels import network_input
-from PREEMACS.system.files import atomic, copy_file, write_json
+from PREEMACS.system.files import atomic, copy_file
 from PREEMACS.training.boundaries.examples import RealBrain
 from PREEMACS.training.boundaries.fit import fit
 from PREEMACS.training.common.parallel import in_parallel
@@ -53,8 +53,7 @@ def train_boundaries(data: Path, steps: int, rounds: list[int] | None, run: Trai
         save_weights(weights := folder / weights.name, model.get_weights())
     copy_file(weights, run.out / weights.name)
     flags = f"--rounds {' '.join(map(str, rounds))}" if rounds else f"--steps {steps}"
-    recipe = run.recipe("boundaries", flags, Inputs=[brain.described() for brain in brains])
-    write_json(run.out / "boundaries_recipe.json", recipe)
+    run.write_recipe("boundaries", flags, Inputs=[brain.described() for brain in brains])
 
 
 def _materials(

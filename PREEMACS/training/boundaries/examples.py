@@ -1,9 +1,7 @@
 """Training examples for the boundary network: painted scans of known cortex, and real scans made worse."""
 
 from dataclasses import dataclass, replace
-from enum import IntEnum
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -31,25 +29,7 @@ THINNER_SHARE, EVEN_THINNER_SHARE = 0.35, 0.8
 # Only good scans get even tissue. In a poor one, the network must expect the layers that real cortex has.
 EVEN_SHARE = 0.4
 SCANS = {"T1w": 0.44, "pair": 0.32, "T2w": 0.17, "ex vivo": 0.07}  # the share of each among painted examples
-
-
-class Target(IntEnum):
-    WHITE_MM = 0
-    PIAL_MM = 1
-    WALL = 2
-
-
-class Example(NamedTuple):
-    inputs: np.ndarray
-    targets: np.ndarray
-
-
-class Rescan(NamedTuple):
-    """The inputs of one real cube as it is and under a worse protocol, and the targets of both."""
-
-    clean: np.ndarray
-    worse: np.ndarray
-    targets: np.ndarray
+WALL = 2  # the channel of the targets that follows the white and pial distances
 
 
 @dataclass(frozen=True)
@@ -70,7 +50,8 @@ class RealBrain:
         t1, t2 = relative(brain.scan.data), relative(brain.t2.data) if brain.t2 else None
         places = anatomy.in_template.data + random_shifts(brain.scan, MISREGISTRATION_MM, 12, rng)
         scans = np.stack([t1.image, t2.image if t2 else 0 * t1.image, brain.mask], -1)
-        maps = np.concatenate([scans, distances, atlas_channels(anatomy.template, places)], -1, dtype="f2")
+        atlas = atlas_channels(anatomy.template).sample(places)
+        maps = np.concatenate([scans, distances, atlas], -1, dtype="f2")
         return cls(maps, t1.levels, t2.levels if t2 else None)
 
     @classmethod
@@ -82,7 +63,8 @@ class RealBrain:
         save_arrays(path, [self.maps, *(np.array(each) for each in (self.t1_levels, self.t2_levels) if each)])
 
 
-def draw_painted(shapes: list[np.ndarray], rng: np.random.Generator) -> Example:
+def draw_painted(shapes: list[np.ndarray], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Return the inputs and the targets of one painted cube."""
     shape = shapes[rng.integers(len(shapes))]
     while True:
         centre = rng.integers(shape.shape[:3])
@@ -115,10 +97,11 @@ def draw_painted(shapes: list[np.ndarray], rng: np.random.Generator) -> Example:
     elif not t1:
         t2 = scanned(Contrast.t2w(rng) if scans == "T2w" else Contrast.ex_vivo(rng))
     targets = np.moveaxis(maps[[Map.WHITE_MM, Map.PIAL_MM, Map.WALL]], 0, -1)
-    return Example(_inputs(t1, t2, _other_atlas(maps[Map.ATLAS :], rng)), _core(targets))
+    return _inputs(t1, t2, _other_atlas(maps[Map.ATLAS :], rng)), _core(targets)
 
 
-def draw_rescanned(brains: list[RealBrain], rng: np.random.Generator) -> Rescan:
+def draw_rescanned(brains: list[RealBrain], rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+    """Return the inputs of one real cube as it is and under a worse protocol, and the targets of both."""
     shares = np.array([3.0 if brain.t2_levels else 1.0 for brain in brains])  # a real T2w is rare
     brain = brains[rng.choice(len(brains), p=shares / shares.sum())]
     while brain.maps[*(centre := rng.integers(brain.maps.shape[:3])), ATLAS_CORTEX] < 0.6:
@@ -137,7 +120,7 @@ def draw_rescanned(brains: list[RealBrain], rng: np.random.Generator) -> Rescan:
     targets = _core(np.stack([white_mm, pial_mm, wall], -1, dtype="f4"))
     priors = _other_atlas(np.array(atlas), rng)
     clean = _as_it_is(t1, rng), _as_it_is(t2, rng) if t2 and rng.random() < 0.5 else None
-    return Rescan(_inputs(*clean, priors), _inputs(worse_t1, worse_t2, priors), targets)
+    return _inputs(*clean, priors), _inputs(worse_t1, worse_t2, priors), targets
 
 
 def _other_atlas(atlas: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from PREEMACS.networks.backend import keras, tf
 from PREEMACS.networks.boundary_net import DISTANCES_MM, LOG_ERRORS_MM, USUAL_LOG_ERROR_MM
 from PREEMACS.surface.placement import STANDOFF_MM
-from PREEMACS.training.boundaries.examples import RealBrain, Target, draw_painted, draw_rescanned
+from PREEMACS.training.boundaries.examples import WALL, RealBrain, draw_painted, draw_rescanned
 from PREEMACS.training.common.loop import Batches, Schedule, Trainer
 
 LEARNING_RATE = 1.2e-3
@@ -71,7 +71,7 @@ def _stacks(
 
 def _loss(model: keras.Model, inputs: tf.Tensor, targets: tf.Tensor) -> dict[str, tf.Tensor]:
     """Score a batch. Only its painted patches, which come first, have a truth to learn errors from."""
-    outputs, distances, wall = model(inputs), targets[..., DISTANCES_MM], targets[..., Target.WALL, None]
+    outputs, distances, wall = model(inputs), targets[..., DISTANCES_MM], targets[..., WALL, None]
     weights = (0.08 + tf.exp(-(((distances - FOCUS_MM) / VOXEL_FOCUS_MM) ** 2))) * (1 - 0.8 * wall)
     read = tf.exp(-(((distances - FOCUS_MM) / REGION_FOCUS_MM) ** 2)) * (1 - wall)
     errors = outputs[..., DISTANCES_MM] - distances

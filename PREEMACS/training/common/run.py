@@ -1,11 +1,10 @@
 """The options that every `train` command has, and the recipe that records what it built."""
 
-import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from PREEMACS.system.files import check_writable, checksum
+from PREEMACS.system.files import check_writable, checksum, write_json
 from PREEMACS.version import __version__
 
 
@@ -25,11 +24,9 @@ class TrainingRun:
         command = f"preemacs train {what} DATA --out OUT {flags}".strip() + f" --seed {self.seed}"
         return {"Version": __version__, "Command": command, "Seed": self.seed, **details}
 
+    def write_recipe(self, what: str, flags: str = "", **details: Any) -> None:
+        write_json(self.out / f"{what}_recipe.json", self.recipe(what, flags, **details))
+
 
 def recipe_input(name: str, credit: str, t1_path: Path) -> dict[str, str]:
     return {"Name": name, "Credit": credit, "T1wSHA256": checksum(t1_path)}
-
-
-def fingerprint(settings: object) -> str:
-    """Return a short hash to name a checkpoint by, so that only the same run resumes from it."""
-    return hashlib.sha256(repr(settings).encode()).hexdigest()[:12]

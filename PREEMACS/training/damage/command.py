@@ -15,11 +15,10 @@ from PREEMACS.networks.backend import keras, tf, training_precision
 from PREEMACS.networks.damage_net import DAMAGED, HIDDEN, build_damage_net
 from PREEMACS.networks.scales import DAMAGE, damage_weights
 from PREEMACS.preprocessing.pose import UPRIGHT, find_pose
-from PREEMACS.system.files import write_json
 from PREEMACS.training.common.loop import Batches, Schedule, Trainer
 from PREEMACS.training.common.run import TrainingRun
 from PREEMACS.training.common.sources import TrainingBrain, aligned_brains
-from PREEMACS.training.damage.examples import Example, OperatedHeads
+from PREEMACS.training.damage.examples import OperatedHeads
 from PREEMACS.training.mask.heads import head_synthesizer
 
 LEARNING_RATE = 1.5e-3
@@ -37,8 +36,7 @@ def train_damage(data: Path, steps: int, run: TrainingRun) -> None:
     trainer = Trainer(model, _loss, Schedule(LEARNING_RATE, steps), checkpoint)
     trainer.train(_batches(operated_heads(brains), np.random.default_rng([run.seed, trainer.steps])))
     save_weights(run.out / damage_weights().name, model.get_weights())
-    recipe = run.recipe("damage", f"--steps {steps}", Inputs=[brain.described() for brain in brains])
-    write_json(run.out / "damage_recipe.json", recipe)
+    run.write_recipe("damage", f"--steps {steps}", Inputs=[brain.described() for brain in brains])
 
 
 def operated_heads(brains: list[TrainingBrain]) -> OperatedHeads:
@@ -57,11 +55,11 @@ def _ventricles(template: Template) -> Volume:
 
 
 def _batches(heads: OperatedHeads, rng: np.random.Generator) -> Batches:
-    pool: deque[Example] = deque(maxlen=POOL)
+    pool: deque[tuple[np.ndarray, ...]] = deque(maxlen=POOL)
     while True:
-        pool.extend(chosen := [heads.draw(rng) for _ in range(NEW)])
-        chosen += [Example(*(part[::-1] for part in pool[n])) for n in rng.integers(len(pool), size=RECENT)]
-        yield [np.stack(arrays) for arrays in zip(*chosen, strict=True)]
+        pool.extend(new := [heads.draw(rng) for _ in range(NEW)])
+        recent = [[part[::-1] for part in pool[n]] for n in rng.integers(len(pool), size=RECENT)]
+        yield [np.stack(arrays) for arrays in zip(*new, *recent, strict=True)]
 
 
 def _loss(model: keras.Model, inputs: tf.Tensor, targets: tf.Tensor) -> dict[str, tf.Tensor]:

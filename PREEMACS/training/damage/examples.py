@@ -1,7 +1,6 @@
 """Training examples for the damage network: cubes of random heads, intact or operated on."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from nibabel.affines import apply_affine
@@ -24,11 +23,6 @@ INSET_MM = np.array([[3], [-3]])  # so that some fields of view cut the brain, w
 USUAL_VOXELS = 1000  # a smaller injury counts for more in each voxel, or tracks would be ignored
 
 
-class Example(NamedTuple):
-    inputs: np.ndarray
-    targets: np.ndarray  # the shares of a voxel that are damaged and hidden, and its weight
-
-
 @dataclass(frozen=True)
 class OperatedHeads:
     heads: HeadSynthesizer
@@ -36,7 +30,8 @@ class OperatedHeads:
     expectation: Volume
     ventricles: Volume  # in the template: the distance from them in mm, and the direction away from them
 
-    def draw(self, rng: np.random.Generator) -> Example:
+    def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Return a cube's inputs, and the damaged share, hidden share and weight of each voxel."""
         number = rng.choice(len(self.poses), p=self.heads.chances)
         brain, contrast = (
             self.heads.brains[number],
@@ -56,7 +51,7 @@ class OperatedHeads:
         seen = field_of_view(points, brain.bounds_mm + INSET_MM, rng) if rng.random() < 0.4 else 1
         image = _scanned(image, _kept(site, operations, rng) if is_stripped else 1, rng) * seen
         inputs = damage_channels(image, contrast != "t1", self.expectation.sample(places))
-        return Example(inputs, _targets(operations, seen))
+        return inputs, _targets(operations, seen)
 
     def _window(self, rng: np.random.Generator) -> np.ndarray:
         """Return the template's mm at each voxel of a cube whose middle lies in the brain."""

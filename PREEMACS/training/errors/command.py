@@ -20,6 +20,6 @@ def train_errors(data: Path, run: TrainingRun) -> None:
     folder = run.work_dir / f"errors_seed-{run.seed}"
     log.info("Simulating and reconstructing %d brains", len(brains))
     planned = [Case(brain, number, run.seed, folder) for number, brain in enumerate(brains)]
-    fit_errors(in_parallel(Case.results, planned, nprocs=run.nprocs)).save(run.out / error_model_path().name)
-    recipe = run.recipe("errors", Inputs=[brain.described() for brain in brains])
-    write_json(run.out / "errors_recipe.json", recipe)
+    model = fit_errors(in_parallel(Case.results, planned, nprocs=run.nprocs))
+    write_json(run.out / error_model_path().name, vars(model))
+    run.write_recipe("errors", Inputs=[brain.described() for brain in brains])

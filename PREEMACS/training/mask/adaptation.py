@@ -14,12 +14,12 @@ from PREEMACS.networks.backend import keras, training_precision
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.scales import COARSE, FINE
 from PREEMACS.preprocessing.brain_mask import Outline
-from PREEMACS.system.files import checksum, read_json, write_json
+from PREEMACS.system.files import checksum, digest_of, read_json, write_json
 from PREEMACS.training.common.loop import Schedule, Trainer
-from PREEMACS.training.common.run import TrainingRun, fingerprint
+from PREEMACS.training.common.run import TrainingRun
 from PREEMACS.training.mask import lab_outlines
 from PREEMACS.training.mask.fit import mask_batches, mask_loss
-from PREEMACS.training.mask.lab_examples import Example, Mixture
+from PREEMACS.training.mask.lab_examples import Example, draw_mixed
 from PREEMACS.training.mask.lab_scans import LabScan
 
 LEARNING_RATE = 7e-4
@@ -39,7 +39,7 @@ def adapt_mask(scans: list[LabScan], init: MaskModel, steps: int | None, run: Tr
     weights = {path.name: checksum(path) for path in init.files if path.exists()}
     inputs = [{"Name": path.name, "SHA256": checksum(path)} for scan in scans for path in scan.files]
     recipe = run.recipe("mask", f"--init MODEL --steps {schedule.steps}", Init=weights, Inputs=inputs)
-    folder = run.work_dir / f"mask_adaptation_{fingerprint(recipe)}"
+    folder = run.work_dir / f"mask_adaptation_{digest_of(recipe)}"
     epochs = _Adaptation(scans, init, schedule, folder, run.seed)
     dice = [epochs.run_epoch(epoch) for epoch in range(EPOCHS + 1)]
     chosen = max(range(EPOCHS + 1), key=lambda epoch: (dice[epoch] or 0, epoch))
@@ -105,11 +105,10 @@ class _Adaptation:
         pseudo_labels = lab_outlines.surest_outlines(candidates, teacher, self.template)
         if not (self.examples or pseudo_labels):
             raise self._needs_a_mask()
-        mixture = Mixture(self.examples, self._examples(pseudo_labels))
+        pseudo_labelled = self._examples(pseudo_labels)
         for scale, trainer in self.trainers.items():
-            batches = mask_batches(
-                self.networks[scale], partial(mixture.draw, scale), self.seed, trainer.steps
-            )
+            draw = partial(draw_mixed, self.examples, pseudo_labelled, scale)
+            batches = mask_batches(self.networks[scale], draw, self.seed, trainer.steps)
             trainer.train(batches, until=epoch / EPOCHS)
         return teacher
 

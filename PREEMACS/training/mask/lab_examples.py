@@ -38,14 +38,10 @@ class Example:
         return roughly_normalized(image, target, scale, rng), target
 
 
-@dataclass(frozen=True)
-class Mixture:
-    """Draws pseudo-labelled examples half as often as those with the lab's own masks, as in BEN."""
-
-    labelled: list[Example]
-    pseudo_labelled: list[Example]
-
-    def draw(self, scale: Scale, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        use_pseudo = not self.labelled or (self.pseudo_labelled and rng.random() < 1 / 3)
-        examples = self.pseudo_labelled if use_pseudo else self.labelled
-        return examples[rng.integers(len(examples))].draw(scale, rng)
+def draw_mixed(
+    labelled: list[Example], pseudo_labelled: list[Example], scale: Scale, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw pseudo-labelled examples half as often as those with the lab's own masks, as in BEN."""
+    use_pseudo = not labelled or (pseudo_labelled and rng.random() < 1 / 3)
+    examples = pseudo_labelled if use_pseudo else labelled
+    return examples[rng.integers(len(examples))].draw(scale, rng)

@@ -8,9 +8,9 @@ from PREEMACS.networks.backend import keras, training_precision
 from PREEMACS.networks.mask_model import MaskModel
 from PREEMACS.networks.mask_network import VolumeNetwork
 from PREEMACS.networks.scales import COARSE, FINE, Scale
-from PREEMACS.system.files import checksum, write_json
+from PREEMACS.system.files import checksum, digest_of
 from PREEMACS.training.common.loop import Schedule, Trainer
-from PREEMACS.training.common.run import TrainingRun, fingerprint
+from PREEMACS.training.common.run import TrainingRun
 from PREEMACS.training.common.sources import TrainingBrain, aligned_brains
 from PREEMACS.training.mask.fit import mask_batches, mask_loss
 from PREEMACS.training.mask.heads import head_synthesizer
@@ -36,9 +36,7 @@ def train_on_synthetic_heads(
         {s: trained_network(model, s, brains, schedule, run.work_dir, run.seed, init) for s in (COARSE, FINE)}
     )
     flags += f" --minutes {minutes:g}" if minutes else f" --steps {schedule.steps}"
-    write_json(
-        run.out / "mask_recipe.json", run.recipe("mask", flags, Inputs=[one.described() for one in brains])
-    )
+    run.write_recipe("mask", flags, Inputs=[brain.described() for brain in brains])
 
 
 def trained_network(
@@ -56,8 +54,8 @@ def trained_network(
     if init:
         network.load(scale.weights(init.folder))
         start = checksum(scale.weights(init.folder))
-    settings = __version__, start, schedule, seed, [checksum(brain.t1_path) for brain in brains]
-    checkpoint = work_dir / f"mask_{scale.name}_{fingerprint(settings)}.npz"
+    settings = __version__, start, vars(schedule), seed, [checksum(brain.t1_path) for brain in brains]
+    checkpoint = work_dir / f"mask_{scale.name}_{digest_of(settings)}.npz"
     trainer = Trainer(network.model, mask_loss, schedule, checkpoint)
     trainer.train(mask_batches(network, head_synthesizer(brains, scale).draw, seed, trainer.steps))
     return network

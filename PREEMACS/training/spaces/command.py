@@ -19,7 +19,7 @@ from PREEMACS.references import space
 from PREEMACS.references.shipped_registrations import FILE, Registrations
 from PREEMACS.surface.average_registration import register_average
 from PREEMACS.surface.spherical_registration import folding_features
-from PREEMACS.system.files import checksum, write_json
+from PREEMACS.system.files import checksum
 from PREEMACS.training.common.parallel import in_parallel
 from PREEMACS.training.common.run import TrainingRun
 from PREEMACS.training.common.sources import NMT, Nmt
@@ -44,8 +44,7 @@ def train_spaces(data: Path, spaces_dir: Path, run: TrainingRun) -> None:
         warps = read_warp(onto_ours, template.t1), read_warp(onto_nmt, image)
     Registrations(dict(zip(surfaces, places, strict=True)), *warps, image).save(run.out / FILE)
     checksums = {path.name: checksum(path) for path in (template.t1_path, template.folding_path, *inputs)}
-    recipe = run.recipe("spaces", "--spaces-dir DIR", Credit=space.CREDITS, SHA256=checksums)
-    write_json(run.out / "spaces_recipe.json", recipe)
+    run.write_recipe("spaces", "--spaces-dir DIR", Credit=space.CREDITS, SHA256=checksums)
 
 
 def _surfaces(nmt: Path, rhemap: Path) -> dict[str, list[Path]]:

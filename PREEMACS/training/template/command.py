@@ -11,8 +11,8 @@ from PREEMACS.freesurfer.steps import shipped_tiff
 from PREEMACS.outputs.dataset import started_animals
 from PREEMACS.outputs.layout import SIDES
 from PREEMACS.system.environment import environment
-from PREEMACS.system.files import write_json
-from PREEMACS.training.common.run import TrainingRun, fingerprint
+from PREEMACS.system.files import digest_of
+from PREEMACS.training.common.run import TrainingRun
 from PREEMACS.training.common.sources import TrainingBrain, aligned_brains
 from PREEMACS.training.template.lab import LabBrain, build_lab_template, lab_brains
 from PREEMACS.training.template.surfaces import build_surface_templates
@@ -32,7 +32,7 @@ def train_template(data: Path, run: TrainingRun) -> None:
                 log.warning("%s is left out. %s", name, why)
             log.info("Averaging %s", ", ".join(brain.name for brain in brains))
             settings = [run.seed, *(brain.checksums for brain in brains)]
-            built = build_lab_template(brains, run.work_dir / f"template-{fingerprint(settings)}", run.nprocs)
+            built = build_lab_template(brains, run.work_dir / f"template-{digest_of(settings)}", run.nprocs)
         else:
             brains = aligned_brains(data, run.work_dir, run.nprocs)
             log.info("Averaging %d brains", len(brains))
@@ -40,8 +40,7 @@ def train_template(data: Path, run: TrainingRun) -> None:
             log.info("Reconstructing and averaging their surfaces")
             build_surface_templates(brains, built, run.work_dir / "surfaces", run.nprocs)
     shutil.copytree(built.folder, run.out, dirs_exist_ok=True)
-    recipe = run.recipe("template", Inputs=[brain.described() for brain in brains])
-    write_json(run.out / "template_recipe.json", recipe)
+    run.write_recipe("template", Inputs=[brain.described() for brain in brains])
     template = Template(run.out.resolve())
     for side in SIDES:
         tiff = shipped_tiff(side)

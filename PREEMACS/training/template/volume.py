@@ -42,13 +42,12 @@ def build_volume_template(sources: list[TrainingBrain], work_dir: Path, nprocs: 
         average_brains(map(_labelled, sources), [pair[0] for pair in pairs], first.t1, second)
     if not final.priors_path.exists():
         copy_file(second.t1_path, final.t1_path)
-        build_priors(sources, final, work_dir / "surfaces", nprocs)  # the surfaces reuse its registrations
+        _build_priors(sources, final, work_dir / "surfaces", nprocs)  # the surfaces reuse its registrations
     return final
 
 
-def build_priors(sources: list[TrainingBrain], template: Template, folder: Path, nprocs: int) -> None:
+def _build_priors(sources: list[TrainingBrain], template: Template, folder: Path, nprocs: int) -> None:
     """Write the priors of a template that has its T1w. The registrations to it are cached in `folder`."""
-    in_parallel(_label, sources, nprocs=nprocs)
     pairs = in_parallel(TrainingBrain.registered, sources, template, folder, nprocs=nprocs)
     total = np.zeros((*template.t1.shape, len(Structure)), "f4")
     for source, (to_template, _) in zip(sources, pairs, strict=True):
