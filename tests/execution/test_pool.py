@@ -1,12 +1,14 @@
 """The animals of `qc` and `surface`, side by side."""
 
 import shutil
+import signal
 import subprocess
 import sys
 
 import pytest
 
 from PREEMACS import InputError, assess_quality
+from PREEMACS.execution.locks import running
 from PREEMACS.outputs.layout import OutputPaths
 
 # It has no main guard, as a script written for an earlier release need not.
@@ -46,3 +48,45 @@ def test_with_memory_for_one_animal_they_take_turns_in_this_process(pair, caplog
 def test_no_memory_at_all_is_refused(small):
     with pytest.raises(InputError, match="memory_gb"):
         assess_quality(small.out, memory_gb=0)
+
+
+# Stand-ins for an animal's work, in a pool of two: a is killed, b finishes, and c holds its lock for ever.
+POOL = """
+import os, signal, sys, time
+from pathlib import Path
+from PREEMACS.execution.locks import running
+from PREEMACS.execution.pool import run_in_pool
+from PREEMACS.execution.settings import Execution
+from PREEMACS.outputs.layout import OutputPaths
+from PREEMACS.workflow.job import PipelineJob
+
+def work(jobs, *_):
+    if jobs[0].animal.subject == "a":
+        os.kill(os.getpid(), signal.SIGKILL)
+    with running(jobs[0].animal):
+        while jobs[0].animal.subject == "c":
+            print(os.getpid(), flush=True)
+            time.sleep(60)
+    return dict.fromkeys(jobs)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+jobs = [PipelineJob(OutputPaths.named(Path(sys.argv[1]), name)) for name in sys.argv[2]]
+print(*run_in_pool(jobs, (), Execution(2), work).values(), sep="\\n")
+"""
+
+
+def test_a_process_that_is_killed_fails_its_own_animal_only(tmp_path):
+    result = subprocess.run([sys.executable, "-c", POOL, tmp_path, "ab"], capture_output=True, text=True)
+    killed, other = result.stdout.splitlines()
+    assert "sub-a died (SIGKILL(-9))" in killed and (other, result.stderr) == ("None", "")
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_no_process_outlives_its_command_to_keep_an_animal_locked(tmp_path, ending):
+    command = [sys.executable, "-c", POOL, tmp_path, "c"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as parent:
+        assert parent.stdout.readline().strip().isdigit()
+        parent.send_signal(ending)
+        parent.communicate(timeout=30)  # the pipe closes once the worker has gone too
+    with running(OutputPaths.named(tmp_path, "c")):
+        assert parent.returncode == -ending
