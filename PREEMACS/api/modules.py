@@ -5,12 +5,13 @@ from typing import Any
 
 from PREEMACS import results
 from PREEMACS.api.meanings import explained
-from PREEMACS.commands.modules import opened, run_modules, run_on_stored
+from PREEMACS.commands.modules import opened, raise_any, run_on_stored
 from PREEMACS.execution.settings import Execution
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.scans.corrections import Corrections
 from PREEMACS.system.paths import PathLike, Paths
 from PREEMACS.workflow.job import new_job
+from PREEMACS.workflow.process import process
 from PREEMACS.workflow.settings import Settings, named_references
 
 
@@ -64,7 +65,8 @@ def run(
     )
     animal = OutputPaths.named(opened(out), subject, session)
     corrections = Corrections.checked(sphinx, orientation, flip_lr, voxel_size, commissures)
-    run_modules([new_job(animal, t1, t2, mask, corrections)], (1, 2, 3), settings)
+    job = new_job(animal, t1, t2, mask, corrections)
+    raise_any(process(animal.out, [job], (1, 2, 3), settings))
     return results.surface_result(animal)
 
 
@@ -112,7 +114,8 @@ def preprocess(
     )
     animal = OutputPaths.named(opened(out), subject, session)
     corrections = Corrections.checked(sphinx, orientation, flip_lr, voxel_size, commissures)
-    run_modules([new_job(animal, t1, t2, mask, corrections)], (1,), settings)
+    job = new_job(animal, t1, t2, mask, corrections)
+    raise_any(process(animal.out, [job], (1,), settings))
     return results.preprocess_result(animal)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from PREEMACS.anatomy.template import Template
-from PREEMACS.commands.modules import run_modules
+from PREEMACS.commands.modules import raise_any
 from PREEMACS.migration import migrate
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.scans.corrections import Corrections
@@ -13,6 +13,7 @@ from PREEMACS.simulation.phantom import simulate_animal, thickness_error_mm
 from PREEMACS.surface.stored import load_hemispheres
 from PREEMACS.system.files import check_writable
 from PREEMACS.workflow.job import new_job
+from PREEMACS.workflow.process import process
 from PREEMACS.workflow.settings import Settings
 
 SUBJECT = "demo"
@@ -31,5 +32,6 @@ def run_simulated_animal(out: Path, settings: Settings) -> tuple[OutputPaths, fl
     phantom.t2.save(t2)
     animal = OutputPaths.named(out, SUBJECT)
     # It replaces an earlier demo, since another machine or release may simulate other bytes.
-    run_modules([new_job(animal, t1, t2, None, Corrections())], (1, 2, 3), replace(settings, replace=True))
+    job = new_job(animal, t1, t2, None, Corrections())
+    raise_any(process(animal.out, [job], (1, 2, 3), replace(settings, replace=True)))
     return animal, thickness_error_mm(load_hemispheres(animal), phantom.truth)

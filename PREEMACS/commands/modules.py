@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from PREEMACS.errors import combined
+from PREEMACS.execution.stage import Failures
 from PREEMACS.migration import migrate
 from PREEMACS.outputs.layout import OutputPaths
 from PREEMACS.system.paths import PathLike
-from PREEMACS.workflow.job import PipelineJob, stored_jobs
+from PREEMACS.workflow.job import stored_jobs
 from PREEMACS.workflow.process import process
 from PREEMACS.workflow.settings import Settings
 
@@ -18,9 +19,8 @@ def opened(out: PathLike) -> Path:
     return Path(out)
 
 
-def run_modules(jobs: Sequence[PipelineJob], modules: Sequence[int], settings: Settings) -> None:
-    """Run the modules on every animal, and then raise whatever stopped any of them."""
-    failures = process(jobs[0].animal.out, jobs, modules, settings)
+def raise_any(failures: Failures) -> None:
+    """Raise whatever stopped any animal, as one error."""
     if errors := [error for error in dict.fromkeys(failures.values()) if error]:
         raise combined(errors)
 
@@ -34,5 +34,5 @@ def run_on_stored(
 ) -> list[OutputPaths]:
     """Run the modules on the chosen preprocessed animals, and return those animals."""
     jobs = stored_jobs(opened(out), subject, session, settings.references)
-    run_modules(jobs, modules, settings)
+    raise_any(process(jobs[0].animal.out, jobs, modules, settings))
     return [job.animal for job in jobs]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from PREEMACS.commands.modules import run_modules, run_on_stored
+from PREEMACS.commands.modules import raise_any, run_on_stored
 from PREEMACS.edits.masks import EditableMask, apply_edits
 from PREEMACS.errors import InputError
 from PREEMACS.execution.locks import running
@@ -24,6 +24,7 @@ from PREEMACS.scans.corrections import Corrections
 from PREEMACS.scans.masks import read_mask
 from PREEMACS.system.files import checksum, copy_file, read_json, write_json
 from PREEMACS.workflow.job import new_job
+from PREEMACS.workflow.process import process
 from PREEMACS.workflow.settings import Settings
 
 NAMES = {
@@ -58,7 +59,8 @@ class OldFolder:
         if self._is_from_2021:
             raise InputError(f"{self.path} holds the results of the 2021 scripts: choose another -out_path.")
         self._keep_corrected_mask()
-        run_modules([new_job(self.animal, t1, t2, None, corrections)], (1,), settings)
+        job = new_job(self.animal, t1, t2, None, corrections)
+        raise_any(process(self.animal.out, [job], (1,), settings))
         with running(self.animal):
             self._write("t1", self._conformed("t1"))
             self._write("t2", self._conformed("t2") if self.animal.path("t2").exists() else None)
@@ -104,9 +106,8 @@ class OldFolder:
                 copy_file(self._file("mask"), earlier_mask)
             self._note({ADOPTED: self._file("t1"), "mask": self._file("mask")})
         t2, mask = (path if path.exists() else None for path in (self._file("t2"), earlier_mask))
-        run_modules(
-            [new_job(self.animal, self._file("t1"), t2, mask, Corrections())], (1,), Settings(execution)
-        )
+        job = new_job(self.animal, self._file("t1"), t2, mask, Corrections())
+        raise_any(process(self.animal.out, [job], (1,), Settings(execution)))
 
     def _keep_corrected_mask(self) -> None:
         """Take a correction of brain_mask.nii.gz, which users of the scripts make in place, as an edit."""

@@ -65,12 +65,14 @@ def test_bm_goes_on_from_the_files_of_the_2021_m1(m1, dice, tmp_path):
 
 @pytest.mark.parametrize("flags", [["-mc", "1", "2", "3", "4", "5", "6.5"], ["-mcc", "points.txt"]])
 def test_commissures_are_an_option_and_no_prompt(flags, tmp_path, monkeypatch):
-    given = {}
+    given = []
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(OldFolder, "preprocess", lambda _, **options: given.update(options))
+    monkeypatch.setattr(
+        OldFolder, "preprocess", lambda _, t1, t2, corrections, settings: given.append(corrections)
+    )
     (tmp_path / "points.txt").write_text("AC: 1, 2, 3\r\nPC: 4, 5, 6.5\r\n")
     assert main(["M1", "-id", "m_1", "-t1_path", "t1", "-out_path", "out", "-sphinx", *flags]) == 0
-    assert (given["commissures"], given["sphinx"]) == ([1, 2, 3, 4, 5, 6.5], True)
+    assert (given[0].commissures, given[0].sphinx) == ((1, 2, 3, 4, 5, 6.5), True)
 
 
 @pytest.mark.parametrize("name", ["../a", "a/b", "..", ""])

@@ -11,7 +11,9 @@ def layered(radii, template, monkeypatch):
     expected = np.stack(
         [radii.data < 8, (radii.data >= 8) & (radii.data < 10), *np.zeros((2, *radii.shape))], -1
     )
-    monkeypatch.setattr("PREEMACS.surface.channels._atlas", lambda _: radii.like(expected).smoothed(0.8))
+    monkeypatch.setattr(
+        "PREEMACS.surface.channels.atlas_channels", lambda _: radii.like(expected).smoothed(0.8)
+    )
     monkeypatch.setattr(type(template), "prior", lambda *_: radii.like(np.ones(radii.shape)))
 
     def anatomy(outer_layers, with_t2=True, pial_mm=10):

@@ -129,7 +129,7 @@ def test_an_interrupt_ends_a_helpers_nested_work():
 
 ON_MACOS = """
 import os, sys
-from PREEMACS import threads
+from PREEMACS.system import threads
 from PREEMACS.cli import main
 
 def report(**_):

@@ -8,7 +8,6 @@ from types import SimpleNamespace
 
 import pytest
 
-from PREEMACS import stages
 from PREEMACS.edits import masks
 from PREEMACS.errors import InputError, PreemacsError, QualityGateError
 from PREEMACS.execution.runner import run_tasks
@@ -19,6 +18,7 @@ from PREEMACS.outputs.record import Record
 from PREEMACS.outputs.state import state
 from PREEMACS.system.files import read_json, write_json, write_text
 from PREEMACS.system.resources import is_shipped
+from PREEMACS.workflow import pipeline
 from PREEMACS.workflow.job import PipelineJob
 from PREEMACS.workflow.sessions import Longitudinal
 
@@ -68,10 +68,10 @@ def study(tmp_path, monkeypatch):
         made.clear()
         jobs = [PipelineJob(OutputPaths(tmp_path, "a", label), **options) for label in labels.split()]
         plan = Longitudinal.checked(wanted, table, jobs)
-        endings = plan.run(jobs, stages.stage_names((1, 2, 3)), process)
+        endings = plan.run(jobs, pipeline.stage_names((1, 2, 3)), process)
         return {job.animal.session: type(error) for job, error in endings.items() if error}
 
-    for table in (stages.STAGES, stages.AVERAGE_STAGES):
+    for table in (pipeline.STAGES, pipeline.AVERAGE_STAGES):
         for name, stage in table.items():
             monkeypatch.setitem(table, name, stand_in(stage))
     monkeypatch.setattr(masks.EditableMask, "bring_up_to_date", lambda *_: None)
@@ -101,7 +101,7 @@ def test_a_faulty_sessions_file_stops_only_its_animal_and_keeps_its_average(stud
     write_text(tmp_path / "raw/sub-a/sub-a_sessions.tsv", "session_id\tage\nses-1\t4\nses-2\t-999\n")
     jobs = [PipelineJob(OutputPaths(tmp_path, subject, session)) for subject in "ab" for session in "12"]
     plan = Longitudinal.checked(True, None, jobs, tmp_path / "raw")
-    endings = plan.run(jobs, stages.stage_names((1, 2, 3)), study.process)
+    endings = plan.run(jobs, pipeline.stage_names((1, 2, 3)), study.process)
     assert [isinstance(endings[job], InputError) for job in jobs[:2]] == [True, True]
     assert [endings[job] for job in jobs[2:]] == [None, None]
     assert study.averaged() == ["1", "2"] and jobs[2].animal.average.change_sidecar.exists()
