@@ -35,6 +35,7 @@ def largest_change(first, second):
     return max(np.abs(one - other).max() for one, other in pairs)
 
 
+@pytest.mark.slow
 def test_rounds_start_from_random_weights_and_each_learns_from_the_last(
     train, known_cortex, work_dir, tmp_path
 ):

@@ -25,6 +25,7 @@ def train(template, tmp_path, monkeypatch):
     return lambda: main(["train", "mask", f"{tmp_path}/scans", "--init", "shipped", "--steps", "2", *folders])
 
 
+@pytest.mark.slow
 def test_a_model_tuned_on_a_mask_resumes_and_is_used(train, template, dice, tmp_path, monkeypatch):
     truth, scan, model = template.mask.padded(20).moved(HALVED), tmp_path / "scans/a.nii", tmp_path / "model"
     truth.save(tmp_path / "scans/a_mask.nii")

@@ -11,6 +11,7 @@ from PREEMACS.system.files import read_json
 from PREEMACS.training.template import command, surfaces
 
 
+@pytest.mark.slow
 def test_a_template_built_from_the_shipped_one_is_like_it(
     train, known_cortex, template, dice, tmp_path, monkeypatch
 ):
