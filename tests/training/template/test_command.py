@@ -1,6 +1,7 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 import tifffile
 
 from PREEMACS.anatomy.template import Template
